@@ -1,0 +1,62 @@
+"""Equilibria of electricity markets on a transmission grid.
+
+The names in `__all__` are the public interface. They are imported on first use, so that the
+command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridnash._version import __version__
+from gridnash.errors import GridnashError, InputError, NoSolutionError, NotSolvedError, SolveError
+
+if TYPE_CHECKING:
+    from gridnash.case import Case
+    from gridnash.equilibrate import solve
+    from gridnash.io import read_case, read_result, write_case, write_result
+    from gridnash.network import Network
+    from gridnash.results import Equilibrium
+    from gridnash.solvers import solve_lcp
+    from gridnash.verification import verify
+
+__all__ = [
+    "Case",
+    "Equilibrium",
+    "GridnashError",
+    "InputError",
+    "Network",
+    "NoSolutionError",
+    "NotSolvedError",
+    "SolveError",
+    "__version__",
+    "read_case",
+    "read_result",
+    "solve",
+    "solve_lcp",
+    "verify",
+    "write_case",
+    "write_result",
+]
+
+_HOMES = {
+    "Case": "case",
+    "Equilibrium": "results",
+    "Network": "network",
+    "read_case": "io",
+    "read_result": "io",
+    "solve": "equilibrate",
+    "solve_lcp": "solvers",
+    "verify": "verification",
+    "write_case": "io",
+    "write_result": "io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridnash' has no attribute {name!r}")
+    return getattr(import_module(f"gridnash.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

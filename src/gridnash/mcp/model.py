@@ -1,0 +1,117 @@
+"""Named blocks of variables, each paired with one block of conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from gridnash._arrays import Floats
+from gridnash.errors import InputError, listing
+from gridnash.mcp.expression import Expression, Term
+from gridnash.mcp.lcp import LCP
+
+
+class Variable(Expression):
+    """A block of variables, one for each label, that sits at `span` in z."""
+
+    def __init__(
+        self, name: str, labels: pd.Index, start: int, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        entries = np.arange(len(labels))
+        own = Term(entries, start + entries, np.ones(len(labels)))
+        super().__init__((own,), np.zeros(len(labels)))
+        self.name = name
+        self.labels = labels
+        self.span = slice(start, start + len(labels))
+        self.lower, self.upper = (
+            _fitted(bound, self, "bounds").constant for bound in (lower, upper)
+        )
+
+    def describe(self, entry: int) -> str:
+        label = self.labels[entry]
+        return f"{self.name}[{', '.join(map(str, label)) if isinstance(label, tuple) else label}]"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An assembled problem: its matrix form, and the names of its rows."""
+
+    lcp: LCP
+    variables: Mapping[str, Variable]
+
+    def describe(self, row: int) -> str:
+        block = next(block for block in self.variables.values() if row < block.span.stop)
+        return block.describe(row - block.span.start)
+
+
+class Model:
+    """Collects variables and their conditions."""
+
+    def __init__(self) -> None:
+        self._variables: dict[str, Variable] = {}
+        self._conditions: dict[str, Expression] = {}
+        self._size = 0
+
+    def variable(
+        self, name: str, labels: pd.Index, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Variable:
+        if name in self._variables:
+            raise InputError(f"two variables are named {name}")
+        self._variables[name] = block = Variable(name, labels, self._size, lower, upper)
+        self._size += block.size
+        return block
+
+    def condition(self, variable: Variable, expression: Expression | ArrayLike) -> None:
+        """State `expression ⟂ lower ≤ variable ≤ upper`."""
+        if not isinstance(variable, Variable) or self._variables.get(variable.name) is not variable:
+            raise InputError("a condition must be paired with a whole variable of this model")
+        if variable.name in self._conditions:
+            raise InputError(f"{variable.name} has two conditions")
+        self._conditions[variable.name] = _fitted(expression, variable, "condition")
+
+    def build(self) -> Problem:
+        blocks = list(self._variables.values())
+        if faults := [fault for block in blocks if (fault := self._fault(block))]:
+            raise InputError(*faults)
+        terms = [
+            term._replace(rows=term.rows + block.span.start)
+            for block in blocks
+            for term in self._conditions[block.name].terms
+        ]
+        none = Term(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        rows, columns, weights = map(np.concatenate, zip(none, *terms, strict=True))
+        matrix = sp.csr_array((weights, (rows, columns)), shape=(self._size, self._size))
+        matrix.eliminate_zeros()
+        lcp = LCP(
+            matrix,
+            q=_joined([self._conditions[block.name].constant for block in blocks]),
+            lower=_joined([block.lower for block in blocks]),
+            upper=_joined([block.upper for block in blocks]),
+        )
+        return Problem(lcp, dict(self._variables))
+
+    def _fault(self, block: Variable) -> str | None:
+        condition = self._conditions.get(block.name)
+        if condition is None:
+            return f"{block.name} has no condition"
+        empty = ~(block.lower <= block.upper) | (block.lower == np.inf) | (block.upper == -np.inf)
+        if empty.any():
+            return f"no value fits the bounds of {listing(map(block.describe, *empty.nonzero()))}"
+        numbers = [condition.constant, *(term.weights for term in condition.terms)]
+        if not all(np.isfinite(array).all() for array in numbers):
+            return f"the condition of {block.name} holds a number that is not finite"
+        return None
+
+
+def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Expression:
+    try:
+        return Expression.of(value).broadcast(variable.size)
+    except InputError as error:
+        raise InputError(f"the {role} of {variable.name}: {error}") from None
+
+
+def _joined(arrays: list[Floats]) -> Floats:
+    return np.concatenate([np.zeros(0), *arrays])
