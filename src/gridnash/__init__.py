@@ -12,7 +12,7 @@ from gridnash.errors import GridnashError, InputError, NoSolutionError, NotSolve
 
 if TYPE_CHECKING:
     from gridnash.case import Case
-    from gridnash.equilibrate import solve
+    from gridnash.equilibrate import solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.network import Network
     from gridnash.results import Equilibrium
@@ -34,6 +34,7 @@ __all__ = [
     "solve",
     "solve_lcp",
     "verify",
+    "welfare_loss",
     "write_case",
     "write_result",
 ]
@@ -47,6 +48,7 @@ _HOMES = {
     "solve": "equilibrate",
     "solve_lcp": "solvers",
     "verify": "verification",
+    "welfare_loss": "equilibrate",
     "write_case": "io",
     "write_result": "io",
 }

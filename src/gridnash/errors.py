@@ -40,10 +40,10 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(items[:most]) + rest
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     """A "did you mean" clause, or nothing when no known name is close."""
     by_lower_case = {name.lower(): name for name in known}
-    close = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    close = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
 
 

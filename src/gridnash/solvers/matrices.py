@@ -37,9 +37,11 @@ def solve_lcp(
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     size = matrix.shape[0]
-    lcp = LCP(matrix, _vector("q", q, size), *(
-        _vector(name, bound, size) for name, bound in (("lower", lower), ("upper", upper))
-    ))
+    lcp = LCP(
+        matrix,
+        _vector("q", q, size),
+        *(_vector(name, bound, size) for name, bound in (("lower", lower), ("upper", upper))),
+    )
     rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
     faults = {
         "M is not finite in row": np.unique(rows[~np.isfinite(matrix.data)]),
@@ -67,5 +69,7 @@ def _vector(name: str, value: ArrayLike, size: int) -> Floats:
     if vector.ndim == 0:
         return np.full(size, vector)
     if vector.shape not in ((size,), (size, 1)):
-        raise InputError(f"{name} must have {size} entries, as M has rows, not shape {vector.shape}")
+        raise InputError(
+            f"{name} must have {size} entries, as M has rows, not shape {vector.shape}"
+        )
     return vector.ravel()

@@ -1,0 +1,139 @@
+"""The input of a solve, as users build and edit it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from typing import Any
+
+import pandas as pd
+
+from gridnash.errors import InputError, unknown_choice
+from gridnash.network import Network
+from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Settings, check
+
+_SETTINGS = tuple(field.name for field in fields(Settings))
+
+
+class Case:
+    """A grid with its plants, firms and demands.
+
+    Each table is a DataFrame, a dict of columns or a list of rows, with the columns of the file
+    of the same name. It comes back as a DataFrame attribute, indexed by name, with defaults
+    filled in. Tables and settings may be edited in place; a solve checks them again.
+
+    >>> case = Case(
+    ...     buses=["A"],
+    ...     generators=[{"name": "G", "bus": "A", "marginal_cost": 20, "firm": "F"}],
+    ...     demands=[{"name": "D", "bus": "A", "intercept": 100, "slope": 0.5}],
+    ... )
+    >>> case.generators.loc["G", "capacity"] = 60
+    """
+
+    __slots__ = (*TABLES, *_SETTINGS, "_last_checked")
+
+    buses: pd.DataFrame
+    lines: pd.DataFrame
+    links: pd.DataFrame
+    flowgates: pd.DataFrame
+    ptdf: pd.DataFrame
+    firms: pd.DataFrame
+    generators: pd.DataFrame
+    steps: pd.DataFrame
+    demands: pd.DataFrame
+    name: str
+    source: str
+    currency: str
+    market: str
+    base_mva: float
+    susceptance: str
+    hubs: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        *,
+        network: Network | None = None,
+        buses: Any = None,
+        lines: Any = None,
+        links: Any = None,
+        flowgates: Any = None,
+        ptdf: Any = None,
+        firms: Any = None,
+        generators: Any = None,
+        steps: Any = None,
+        demands: Any = None,
+        name: str | None = None,
+        source: str | None = None,
+        currency: str | None = None,
+        market: str | None = None,
+        base_mva: float | None = None,
+        susceptance: str | None = None,
+        hubs: str | Iterable[str] | None = None,
+        notes: Iterable[str] | None = None,
+    ) -> None:
+        arguments = locals()
+        given = {key: arguments[key] for key in (*TABLES, *_SETTINGS) if arguments[key] is not None}
+        self._adopt(_checked_with(_network_parts(network, given) | given, None))
+
+    @classmethod
+    def _of(cls, checked: Checked) -> Case:
+        case = cls.__new__(cls)
+        case._adopt(checked)
+        return case
+
+    @property
+    def network(self) -> Network:
+        return Network._of(self._checked())
+
+    def replace(self, **changes: Any) -> Case:
+        """A checked copy, with any tables or settings replaced."""
+        parts = {key: getattr(self, key) for key in (*TABLES, *_SETTINGS)}
+        changes = _network_parts(changes.pop("network", None), changes) | changes
+        if unknown := [key for key in changes if key not in parts]:
+            raise InputError(*(unknown_choice("table or setting", key, parts) for key in unknown))
+        return Case._of(_checked_with(parts | changes, self._last_checked))
+
+    def __repr__(self) -> str:
+        frames = self._last_checked.frames
+        sizes = ", ".join(f"{len(frames[name]):,} {name}" for name in TABLES if len(frames[name]))
+        return f"<Case {self.name!r}: {sizes}>"
+
+    def _adopt(self, checked: Checked) -> None:
+        self._last_checked = checked
+        for name, frame in checked.frames.items():
+            setattr(self, name, frame.copy())
+        for name, value in asdict(checked.settings).items():
+            setattr(self, name, value)
+
+    def _checked(self) -> Checked:
+        """The tables as they stand now, checked again only if they were edited."""
+        last = self._last_checked
+        same_tables = all(last.frames[name].equals(getattr(self, name)) for name in TABLES)
+        if not same_tables or any(getattr(self, k) != v for k, v in asdict(last.settings).items()):
+            self._last_checked = self.replace()._last_checked
+        return self._last_checked
+
+
+def _checked_with(parts: dict[str, Any], earlier: Checked | None) -> Checked:
+    """Check tables and settings. A table that keeps its rows keeps its file's row numbers."""
+    origins = {
+        name: earlier.origins[name]
+        for name in TABLES
+        if earlier is not None
+        and isinstance(parts[name], pd.DataFrame)
+        and parts[name].index.equals(earlier.names(name))
+    }
+    return check(parts, {key: parts.get(key) for key in _SETTINGS}, origins)
+
+
+def _network_parts(network: Network | None, given: dict[str, Any]) -> dict[str, Any]:
+    if network is None:
+        return {}
+    if not isinstance(network, Network):
+        raise InputError("network must be a gridnash.Network; Network.from_networkx takes a graph")
+    if twice := [name for name in NETWORK_TABLES if name in given]:
+        raise InputError(f"give either network or {', '.join(twice)}, not both")
+    tables = network._tables
+    settings = {key: getattr(tables.settings, key) for key in ("base_mva", "susceptance", "hubs")}
+    return {name: tables.frames[name] for name in NETWORK_TABLES} | settings

@@ -1,0 +1,69 @@
+"""The demands of a case as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, Mask, ratio
+from gridnash.schema import Checked
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """Elastic demands pay `intercept − slope × quantity`; the others take `fixed` at any price.
+
+    What does not apply to a demand is zero.
+    """
+
+    names: pd.Index
+    bus: Ints
+    elastic: Mask
+    fixed: Floats
+    intercept: Floats
+    slope: Floats
+
+    @staticmethod
+    def of(case: Checked, reference_prices: Floats | None = None) -> Demands:
+        """Curves that await a price take it from `reference_prices`, or without them stay fixed."""
+        quantity, elasticity, price, intercept, slope = (
+            case.numbers("demands", column)
+            for column in ("quantity", "elasticity", "price", "intercept", "slope")
+        )
+        if reference_prices is not None:
+            price = np.where(np.isnan(price), reference_prices, price)
+        fitted = (elasticity < 0) & (quantity > 0) & (price > 0)
+        slope = np.where(fitted, ratio(price, quantity * -elasticity), slope)
+        intercept = np.where(fitted, price + slope * quantity, intercept)
+        elastic = ~np.isnan(slope)
+        return Demands(
+            case.names("demands"),
+            case.positions("demands", "bus"),
+            elastic,
+            fixed=np.where(elastic, 0.0, quantity),
+            intercept=np.where(elastic, intercept, 0.0),
+            slope=np.where(elastic, slope, 0.0),
+        )
+
+    @staticmethod
+    def awaiting_price(case: Checked) -> Mask:
+        """The curves that are to pass through the competitive price."""
+        quantity, elasticity, price = (
+            case.numbers("demands", column) for column in ("quantity", "elasticity", "price")
+        )
+        return (elasticity < 0) & (quantity > 0) & np.isnan(price)
+
+    @property
+    def buys(self) -> Mask:
+        return self.elastic | (self.fixed > 0)
+
+    @property
+    def response(self) -> Floats:
+        """MW given up for each unit that the price rises."""
+        return np.where(self.elastic, ratio(1.0, self.slope, otherwise=np.inf), 0.0)
+
+    def benefit(self, consumption: Floats) -> Floats:
+        """The area under each curve. A fixed load has none that can be counted."""
+        return (self.intercept - self.slope * consumption / 2) * consumption

@@ -1,0 +1,130 @@
+"""The part of MATLAB that a MATPOWER case is written in: assignments of literal values.
+
+Nothing is evaluated. Any other statement could change the tables, so it is refused.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridnash._arrays import Floats
+from gridnash.io.text import read_text
+from gridnash.schema import Faults, Origin
+
+_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+_NOT_CODE = re.compile(rf"({_STRING})|(\.\.\.).*|[%#].*")
+_GAP = re.compile(r"[\s;,]*")
+_FUNCTION = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[^\n;]*")
+_HARMLESS = re.compile(r"(?:end|endfunction|define_constants)(?=[ \t]*(?:[;,\n]|\Z))")
+_VALUE = r"\[[^\[\]]*\]|\{[^{}]*\}|'[^'\n]*'|[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_ASSIGNMENT = re.compile(rf"(\w+)\.([\w.]+)\s*=\s*({_VALUE})(?=[ \t]*(?:[;,\n]|\Z))")
+_STATEMENT = re.compile(r"(?:\.\.\.\n|[^\n])*")
+
+
+@dataclass(frozen=True)
+class Literal:
+    text: str
+    path: Path
+    line: int
+
+    @property
+    def where(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def matrix(self, faults: Faults) -> tuple[Floats, Origin]:
+        """The numbers, and the line of each row. Rows that are faulty are reported and left out."""
+        rows, lines, carried = [], [], ""
+        for number, line in enumerate(
+            self.text.strip("[]").replace(",", " ").split("\n"), self.line
+        ):
+            if line.endswith("..."):
+                carried += line[:-3] + " "
+                continue
+            for part in (carried + line).split(";"):
+                if cells := part.split():
+                    rows.append(cells)
+                    lines.append(number)
+            carried = ""
+        origin = Origin(str(self.path), lines, "line")
+        widths = np.array([len(row) for row in rows], dtype=int)
+        width = int(np.bincount(widths, minlength=1).argmax())
+        parsed = [_numbers(row) for row in rows]
+        unreadable = np.array([row is None for row in parsed], dtype=bool)
+        faults.add_rows(unreadable, origin.row, lambda row: _why_unreadable(rows[row]))
+        ragged = (widths != width) & ~unreadable
+        faults.add_rows(ragged, origin.row, lambda row: f"{widths[row]} values, not {width}")
+        (kept,) = np.nonzero(~ragged & ~unreadable)
+        values = np.array([parsed[row] for row in kept], dtype=float).reshape(len(kept), width)
+        return values, Origin(str(self.path), [lines[row] for row in kept], "line")
+
+
+def _numbers(cells: list[str]) -> list[float] | None:
+    try:
+        return list(map(float, cells))
+    except ValueError:
+        return None
+
+
+def _why_unreadable(cells: list[str]) -> str:
+    cell = next(cell for cell in cells if _numbers([cell]) is None)
+    return f"{cell!r} is not a plain number, and expressions are not evaluated"
+
+
+def read_assignments(path: Path, faults: Faults) -> dict[str, Literal]:
+    """The value of each field of the case's structure."""
+    code = _without_comments(read_text(path, errors="replace"))
+    fields: dict[str, Literal] = {}
+    refused: list[tuple[int, str]] = []
+    structure, position, line = "mpc", 0, 1
+    while (gap := _GAP.match(code, position)) and gap.end() < len(code):
+        start = gap.end()
+        line += code.count("\n", position, start)
+        if (found := _FUNCTION.match(code, start)) and not fields:
+            structure = found[1]
+        elif (found := _ASSIGNMENT.match(code, start)) and found[1] == structure:
+            value_line = line + code.count("\n", start, found.start(3))
+            fields[found[2]] = Literal(found[3], path, value_line)
+        elif not (found := _HARMLESS.match(code, start)):
+            found = _STATEMENT.match(code, start)
+            assert found is not None
+            refused.append((line, " ".join(found[0].split())))
+        position = found.end()
+        line += code.count("\n", start, position)
+    _report_code(path, refused, structure, faults)
+    return fields
+
+
+def _report_code(
+    path: Path, refused: list[tuple[int, str]], structure: str, faults: Faults
+) -> None:
+    """Point at the statements that assign to the case, or else at the first that is not data."""
+    changes = [(line, text) for line, text in refused if text.startswith(f"{structure}.")]
+    for line, text in changes[:10] or refused[:1]:
+        shown = text if len(text) <= 70 else f"{text[:67]}..."
+        if re.fullmatch(r"[\w.]+ ?= ?[\[{][^\]}]*", text):
+            cause = f"`{shown}` is not closed by a plain bracket; is the file cut off?"
+        else:
+            cause = (
+                f"`{shown}` is code, which may change the tables and is not run. Write the final "
+                "numbers to a new file with MATPOWER's savecase"
+            )
+        faults.add(f"{path}, line {line}", cause)
+
+
+def _without_comments(text: str) -> str:
+    """The code alone, on its original lines, with brackets and separators blanked in strings."""
+    lines, depth = text.split("\n"), 0
+    for number, line in enumerate(lines):
+        if depth or "%" in line or "'" in line or "..." in line or '"' in line or "#" in line:
+            depth += line.strip() == "%{"
+            lines[number] = "" if depth else _NOT_CODE.sub(_kept, line)
+            depth -= depth > 0 and line.strip() == "%}"
+    return "\n".join(lines)
+
+
+def _kept(match: re.Match[str]) -> str:
+    if match[1]:
+        return "'" + re.sub(r"[^\w .-]", " ", match[1][1:-1]) + "'"
+    return match[2] or ""

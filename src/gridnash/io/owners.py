@@ -1,0 +1,38 @@
+"""A file that says who owns which plant."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridnash.case import Case
+from gridnash.case.changes import with_owners
+from gridnash.io.csv_table import read_table
+from gridnash.schema import TABLES, Faults
+from gridnash.schema.parse import TableParser
+from gridnash.schema.tables import Table, Text
+
+_OWNERS = Table(
+    "The owner of each plant.",
+    Text("generator", "The plant.", required=True, refers_to="generators"),
+    (
+        Text("firm", "Its owner.", required=True),
+        replace(TABLES["firms"].columns[0], default=np.nan),
+    ),  # type: ignore[call-arg]
+)
+
+
+def apply_owners(case: Case, path: Path) -> Case:
+    """Plants that the file does not list become price takers."""
+    cells, origin = read_table(path)
+    faults = Faults()
+    owners = TableParser(
+        _OWNERS, cells, origin, {"generators": case.generators.index}, faults
+    ).frame
+    conduct = owners.groupby("firm", sort=False)["conduct"]
+    differs = owners["conduct"].notna() & (owners["conduct"] != conduct.transform("first"))
+    faults.add_rows(differs.to_numpy(), origin.row, "the firm has another conduct in a row above")
+    if not len(owners):
+        faults.add(str(path), "it lists no plants; its columns are generator, firm and conduct")
+    faults.raise_any()
+    return with_owners(case, owners["firm"], conduct.first().to_frame())

@@ -1,0 +1,61 @@
+"""Open a case, whatever its format."""
+
+from os import PathLike
+from pathlib import Path
+
+from gridnash.case import Case
+from gridnash.case.changes import deal_plants, fit_curves
+from gridnash.errors import InputError, suggestion
+from gridnash.io.builtin import builtin_cases
+from gridnash.io.case_folder import read_folder
+from gridnash.io.matpower import read_matpower
+from gridnash.io.owners import apply_owners
+
+
+def read_case(
+    source: str | PathLike[str],
+    *,
+    firms: int | None = None,
+    owners: str | PathLike[str] | None = None,
+    elasticity: float | None = None,
+    reference_price: float | None = None,
+    susceptance: str | None = None,
+) -> Case:
+    """Read a case folder, a MATPOWER file, or a built-in case by name.
+
+    `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file that names
+    each plant's firm. `elasticity` turns each load into a curve through the load and
+    `reference_price`, by default the competitive price. `susceptance` overrides the case's rule.
+    """
+    if firms is not None and owners is not None:
+        raise InputError("give either a number of firms or a file of owners, not both")
+    if not isinstance(source, str | PathLike) or not str(source):
+        raise InputError(f"a case is a path or a built-in name, not {source!r}")
+    try:
+        case = _open(Path(source))
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read ({error.strerror})") from None
+    if susceptance is not None:
+        case = case.replace(susceptance=susceptance)
+    if firms is not None:
+        case = deal_plants(case, firms)
+    if owners is not None:
+        case = apply_owners(case, Path(owners))
+    if elasticity is not None or reference_price is not None:
+        case = fit_curves(case, elasticity, reference_price)
+    return case
+
+
+def _open(path: Path) -> Case:
+    builtin = builtin_cases()
+    # A result folder that was named after its built-in case must not hide that case.
+    if str(path) in builtin and not (path / "buses.csv").exists():
+        return read_folder(builtin[str(path)])
+    if path.is_dir():
+        return read_folder(path)
+    if not path.exists():
+        hint = suggestion(str(path), builtin) or "; `gridnash cases` lists the built-in ones"
+        raise InputError(f"{path}: there is no such file, folder or built-in case{hint}")
+    if path.suffix.lower() == ".m":
+        return read_matpower(path)
+    raise InputError(f"{path}: this version reads a folder of CSV tables, or a MATPOWER .m file")

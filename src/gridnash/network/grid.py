@@ -1,0 +1,149 @@
+"""The grid as arrays, and the laws of the DC load flow on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, ratio
+from gridnash.network.topology import components, first_members, incidence, loops
+from gridnash.schema import Checked, Faults
+
+
+class Branches(NamedTuple):
+    """Lines, links or flowgates, with `lower ≤ flow ≤ upper`.
+
+    `matrix` is the incidence on buses for lines and links, and the weight of each line's flow for
+    flowgates.
+    """
+
+    names: pd.Index
+    matrix: sp.csr_array
+    lower: Floats
+    upper: Floats
+
+
+class VoltageLaw(NamedTuple):
+    """One equation a line: `across @ angle - drop @ flow = shift`, with no angle for a hub."""
+
+    across: sp.csr_array
+    drop: sp.csr_array
+    shift: Floats
+
+
+class Grid:
+    """An island is joined by AC lines; an area is a set of islands joined by links.
+
+    A grid of flowgates alone is one island. It is given a line from each bus to the hub, with no
+    reactance and no limit, so that it needs no code of its own.
+    """
+
+    def __init__(self, case: Checked) -> None:
+        self.buses = case.names("buses")
+        size = len(self.buses)
+        chosen = self.buses.get_indexer(case.settings.hubs) if case.settings.hubs else []
+        self.has_lines = bool(len(case.names("lines"))) or not len(case.names("flowgates"))
+        if self.has_lines:
+            names = case.names("lines")
+            start, end = _ends(case, "lines")
+            reactance, shift = _impedances(case)
+            lower, upper = _line_limits(case, reactance, shift)
+        else:
+            start = np.arange(1, size)
+            names, end = self.buses[start], np.zeros_like(start)
+            reactance = shift = np.zeros(size - 1)
+            lower, upper = np.full(size - 1, -np.inf), np.full(size - 1, np.inf)
+        self.lines = Branches(names, incidence(start, end, size), lower, upper)
+
+        conducts = np.isfinite(reactance)
+        self.island = components(start[conducts], end[conducts], size)
+        self.hubs = _hubs(self.island, np.asarray(chosen, dtype=int))
+        self.is_hub = np.zeros(size, dtype=bool)
+        self.is_hub[self.hubs] = True
+        self.law = self._voltage_law(start, end, reactance, shift)
+
+        start, end = _ends(case, "links")
+        self.links = Branches(
+            case.names("links"), incidence(start, end, size), *case.limits("links")
+        )
+        self.area = components(self.island[start], self.island[end], len(self.hubs))[self.island]
+        self.area_hubs = _hubs(self.area, np.concatenate([chosen, self.hubs]).astype(int))
+        self.flowgates = Branches(
+            case.names("flowgates"), self._gate_weights(case), *case.limits("flowgates")
+        )
+
+    @property
+    def branch_names(self) -> pd.Index:
+        """The columns of a table of flows: lines, then links, then flowgates."""
+        lines = self.lines.names if self.has_lines else self.lines.names[:0]
+        others = [part.names for part in (self.links, self.flowgates) if len(part.names)]
+        return lines.append(others) if others else lines
+
+    def by_branch(self, lines: Floats, links: Floats, flowgates: Floats) -> Floats:
+        """Join values in the order of `branch_names`."""
+        return np.concatenate([lines if self.has_lines else lines[..., :0], links, flowgates], -1)
+
+    def _voltage_law(self, start: Ints, end: Ints, reactance: Floats, shift: Floats) -> VoltageLaw:
+        conducts = np.isfinite(reactance)
+        sizes = abs(reactance[conducts & (reactance != 0)])
+        # Angles are counted in units of a typical reactance, which keeps them the size of flows.
+        unit = np.median(sizes) if len(sizes) else 1.0
+        drop = sp.diags_array(np.where(conducts, reactance / unit, 1.0), format="csr")
+        has_angles = conducts.copy()
+        if len(ties := np.flatnonzero(reactance == 0)):
+            # Angles cannot split the flow round a loop of zero reactances. Split it as equal ones do.
+            closing, loop = loops(start[ties], end[ties], len(self.buses))
+            entries = loop.tocoo()
+            where = (ties[closing][entries.row], ties[entries.col])
+            drop = drop + sp.csr_array((entries.data, where), shape=drop.shape)
+            has_angles[ties[closing]] = False
+        across = sp.diags_array(has_angles * 1.0) @ self.lines.matrix[:, ~self.is_hub]
+        return VoltageLaw(sp.csr_array(across), drop, shift / unit)
+
+    def _gate_weights(self, case: Checked) -> sp.csr_array:
+        gates = case.names("flowgates")
+        if not len(gates):
+            return sp.csr_array((0, len(self.lines.names)))
+        weights = case.frames["ptdf"].reindex(index=gates, columns=self.buses, fill_value=0.0)
+        return sp.csr_array(sp.csr_array(weights.to_numpy(float)) @ self.lines.matrix.T)
+
+
+def _ends(case: Checked, table: str) -> tuple[Ints, Ints]:
+    return case.positions(table, "from_bus"), case.positions(table, "to_bus")
+
+
+def _hubs(group: Ints, preferred: Ints) -> Ints:
+    """For each group its first preferred bus, or else its first bus."""
+    candidates = np.concatenate([preferred, first_members(group)])
+    return candidates[first_members(group[candidates])]
+
+
+def _impedances(case: Checked) -> tuple[Floats, Floats]:
+    """1/susceptance, and the phase shift, for `flow × reactance = base_mva × angle − shift`."""
+    x, r, tap = (case.numbers("lines", column) for column in ("reactance", "resistance", "tap"))
+    match case.settings.susceptance:
+        case "tap":
+            shift = case.settings.base_mva * np.radians(case.numbers("lines", "phase_shift"))
+            return x * np.where(tap == 0, 1.0, tap), shift
+        case "series":
+            return np.where(r == 0, x, ratio(r**2 + x**2, x, otherwise=np.inf)), np.zeros(len(x))
+    return x, np.zeros(len(x))
+
+
+def _line_limits(case: Checked, reactance: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """The ratings, tightened to the flows at which the angle limits are reached."""
+    lower, upper = case.limits("lines")
+    low, high = (
+        case.settings.base_mva * np.radians(case.numbers("lines", column)) - shift
+        for column in ("min_angle", "max_angle")
+    )
+    regular = np.isfinite(reactance) & (reactance != 0)
+    divisor = np.where(regular, reactance, 1.0)
+    lower = np.where(regular, np.maximum(lower, np.minimum(low / divisor, high / divisor)), lower)
+    upper = np.where(regular, np.minimum(upper, np.maximum(low / divisor, high / divisor)), upper)
+    faults = Faults()
+    impossible = (lower > upper) | ((reactance == 0) & ((low > 0) | (high < 0)))
+    faults.add_rows(impossible, case.where("lines"), "no flow meets its limits and angle limits")
+    faults.raise_any()
+    return lower, upper

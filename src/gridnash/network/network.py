@@ -1,0 +1,122 @@
+"""The grid as users build and inspect it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridnash._arrays import Ints
+from gridnash.errors import InputError, listing
+from gridnash.network.grid import Grid
+from gridnash.network.loadflow import LoadFlow
+from gridnash.schema import Checked, check
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_MOST_FACTORS = 50_000_000
+
+
+class Network:
+    """A transmission grid. Its tables have the columns of a case's tables of the same names.
+
+    >>> lines = {"name": ["AB", "BC", "AC"], "from_bus": list("ABA"), "to_bus": list("BCC")}
+    >>> grid = Network(["A", "B", "C"], lines | {"reactance": 0.1}, hubs="C")
+    >>> grid.ptdf(["AC"]).round(3).to_numpy()
+    array([[0.667, 0.333, 0.   ]])
+    """
+
+    def __init__(
+        self,
+        buses: Any,
+        lines: Any = None,
+        *,
+        links: Any = None,
+        flowgates: Any = None,
+        ptdf: Any = None,
+        susceptance: str | None = None,
+        base_mva: float | None = None,
+        hubs: str | Iterable[str] | None = None,
+    ) -> None:
+        tables = dict(buses=buses, lines=lines, links=links, flowgates=flowgates, ptdf=ptdf)  # noqa: C408
+        settings = {"susceptance": susceptance, "base_mva": base_mva, "hubs": hubs}
+        self._tables = check(tables, settings, {})
+        self._grid = Grid(self._tables)
+
+    @classmethod
+    def _of(cls, tables: Checked) -> Network:
+        network = cls.__new__(cls)
+        network._tables, network._grid = tables, Grid(tables)
+        return network
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph) -> Network:
+        """Nodes become buses and edges become lines, or links where `kind="link"`."""
+        from gridnash.network.graph import from_graph
+
+        return cls(**from_graph(graph))
+
+    def to_networkx(self) -> nx.MultiGraph:
+        """A multigraph with an edge for each line and link, keyed by its name."""
+        from gridnash.network.graph import to_graph
+
+        return to_graph(self._tables)
+
+    @property
+    def islands(self) -> pd.Series:
+        """For each bus, the hub of its island."""
+        grid = self._grid
+        return pd.Series(grid.buses[grid.hubs[grid.island]], grid.buses.rename("bus"), name="hub")
+
+    def ptdf(self, lines: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The flow on each line or flowgate when 1 MW enters at a bus and leaves at its hub."""
+        names, weights = self._monitored
+        if lines is not None:
+            rows = _find(names, [lines] if isinstance(lines, str) else lines, "line or flowgate")
+            names, weights = names[rows], weights[rows]
+        if len(names) * len(self._grid.buses) > _MOST_FACTORS:
+            raise InputError(
+                f"a PTDF of {len(names):,} lines by {len(self._grid.buses):,} buses is too large; "
+                "ask for some lines at a time, as in ptdf(['L1', 'L2'])"
+            )
+        factors = self._load_flow.ptdf(weights) + 0.0
+        return pd.DataFrame(factors, names.rename("line"), self._grid.buses.rename("bus"))
+
+    def flows(self, injections: Mapping[str, float] | pd.Series) -> pd.Series:
+        """The flows for MW injected at buses, phase shifts included. Hubs make up the balance."""
+        given = pd.to_numeric(pd.Series(injections, dtype=object), errors="coerce").astype(float)
+        if len(unreadable := given.index[~np.isfinite(given)]):
+            raise InputError(f"the injection at {listing(unreadable)} is not a number")
+        net = np.zeros(len(self._grid.buses))
+        np.add.at(net, _find(self._grid.buses, given.index, "bus"), given.to_numpy())
+        names, weights = self._monitored
+        return pd.Series(weights @ self._load_flow.flows(net), names.rename("line"), name="flow")
+
+    def __repr__(self) -> str:
+        grid = self._grid
+        counts = f"{len(grid.buses):,} buses, {len(grid.branch_names):,} branches"
+        return f"<Network: {counts}, {len(grid.hubs):,} islands>"
+
+    @cached_property
+    def _load_flow(self) -> LoadFlow:
+        return LoadFlow(self._grid)
+
+    @cached_property
+    def _monitored(self) -> tuple[pd.Index, sp.csr_array]:
+        grid, lines = self._grid, self._tables.names("lines")
+        own = sp.eye_array(len(lines), len(grid.lines.names))
+        weights = sp.vstack([own, grid.flowgates.matrix], format="csr")
+        return lines.append(grid.flowgates.names), weights
+
+
+def _find(names: pd.Index, wanted: Iterable[object], kind: str) -> Ints:
+    labels = pd.Index([str(name) for name in wanted], dtype=str)
+    rows: Ints = names.get_indexer(labels)
+    if (rows < 0).any():
+        raise InputError(f"there is no {kind} named {listing(labels[rows < 0])}")
+    return rows

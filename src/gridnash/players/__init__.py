@@ -1,0 +1,8 @@
+"""The players. Each emits its KKT conditions, and meets the others only in markets."""
+
+from gridnash.players.arbitrager import Arbitrager
+from gridnash.players.consumer import Consumer
+from gridnash.players.genco import BilateralGenCo, PoolGenCo
+from gridnash.players.tso import TSO
+
+__all__ = ["TSO", "Arbitrager", "BilateralGenCo", "Consumer", "PoolGenCo"]

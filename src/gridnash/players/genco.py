@@ -1,0 +1,118 @@
+"""Generating companies, after Hobbs (2001). Conduct κ runs from 0 (price taker) to 1 (Cournot)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, Mask, ratio, sum_by
+from gridnash.case import Plants
+from gridnash.markets import Game, Player
+from gridnash.mcp import Expression
+
+PRICE_TAKERS = "(price takers)"
+
+
+class Sellers(NamedTuple):
+    """A seller is one strategic firm in one area, or all the price takers there."""
+
+    names: pd.Index
+    of_plant: Ints
+    area: Ints
+    conduct: Floats
+
+    @staticmethod
+    def of(plants: Plants, area: Ints) -> "Sellers":
+        firm = np.where(plants.conduct > 0, plants.firm, len(plants.firms))
+        key = firm * len(area) + area[plants.bus]
+        _, first, of_plant = np.unique(key, return_index=True, return_inverse=True)
+        names = plants.firms.append(pd.Index([PRICE_TAKERS]))[firm[first]]
+        return Sellers(names, of_plant, area[plants.bus[first]], plants.conduct[first])
+
+    def outlets(self, buyers: Mask, area: Ints) -> tuple[Ints, Ints]:
+        """Pair each seller with each bus in its area that has a buyer."""
+        (buses,) = np.nonzero(buyers)
+        seller, outlet = np.nonzero(self.area[:, None] == area[buses])
+        return seller, buses[outlet]
+
+
+@dataclass
+class GenCo(Player):
+    """What the firms do in every design: run each plant until marginal cost meets its worth."""
+
+    plants: Plants
+    name = "GenCo"
+
+    def produce(self, m: Game, worth: Expression) -> Expression:
+        """The plants' outputs, where a further MW from each is `worth` this much to its owner."""
+        bands = self.plants.bands()
+        g = m.variable("band", bands.labels, bands.lower, bands.upper)
+        m.condition(g, bands.cost + bands.slope * g - worth[bands.plant])
+        output = g.sum_by(bands.plant, len(self.plants.names))
+        m.report("output", output)
+        return output
+
+
+class PoolGenCo(GenCo):
+    """Sells at its plants' buses, and expects G more MW to lower all prices by κ G / B."""
+
+    def kkt(self, m: Game) -> None:
+        plants, sellers = self.plants, Sellers.of(self.plants, m.energy.area)
+        _, response = m.energy.survey()
+        B = sum_by(response, m.energy.area, m.energy.areas)[..., sellers.area]
+        moves_price = (sellers.conduct > 0) & (B > 0) & (B < np.inf)
+
+        # One variable a firm, rather than κ G / B in each plant's row, keeps the matrix sparse.
+        reach = np.where(moves_price, np.inf, 0.0)
+        markup = m.variable("markup", sellers.names, -reach, reach)
+        g = self.produce(m, m.energy.price(plants.bus) - markup[sellers.of_plant])
+        G = g.sum_by(sellers.of_plant, markup.size)
+        m.condition(markup, np.where(moves_price, ratio(B, sellers.conduct), 0.0) * markup - G)
+
+        m.energy.sell(plants.bus, g)
+        m.report("plant_price", m.energy.price(plants.bus))
+
+
+@dataclass
+class BilateralGenCo(GenCo):
+    """Sells to each bus, pays the fees, and expects s more MW to lower the price there by κ β s.
+
+    A bus with only fixed load has no β. Firms compete for it on price, unless there is `resale`:
+    then strategic firms leave it to the arbitrager, who would otherwise resell it elsewhere.
+    """
+
+    resale: bool = False
+
+    def kkt(self, m: Game) -> None:
+        plants, sellers = self.plants, Sellers.of(self.plants, m.energy.area)
+        buyers, response = m.energy.survey()
+        seller, bus = sellers.outlets(buyers, m.energy.area)
+        count = len(sellers.names)
+        kappa, beta = sellers.conduct[seller], ratio(1.0, response[..., bus], otherwise=0.0)
+
+        stays_out = self.resale & (kappa > 0) & (response[..., bus] == 0)
+        may_buy = self.resale & (sum_by(plants.min_output, sellers.of_plant, count) < 0)
+        s = m.variable(
+            "sales",
+            _pairs(sellers.names, seller, m.energy.prices.labels, bus),
+            lower=np.where(may_buy[..., seller] & ~stays_out, -np.inf, 0.0),
+            upper=np.where(stays_out, 0.0, np.inf),
+        )
+        theta = m.variable("marginal_value", sellers.names)
+        p, w = m.energy.price, m.transmission.price
+        worth, markup = theta[sellers.of_plant] + w(plants.bus), kappa * beta * s
+        g = self.produce(m, worth)
+        m.condition(s, theta[seller] + w(bus) - p(bus) + markup)
+        m.condition(theta, g.sum_by(sellers.of_plant, count) - s.sum_by(seller, count))
+
+        m.energy.sell(bus, s)
+        m.transmission.buy(bus, s)
+        m.transmission.sell(plants.bus, g)
+        m.report("plant_price", worth)
+        m.report("sales_markup", markup)
+
+
+def _pairs(sellers: pd.Index, seller: Ints, buses: pd.Index, bus: Ints) -> pd.MultiIndex:
+    codes, names = sellers.factorize()
+    return pd.MultiIndex([names, buses], [codes[seller], bus], verify_integrity=False)

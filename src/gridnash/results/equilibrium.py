@@ -1,0 +1,79 @@
+"""The result of a solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridnash.case import Case
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equilibrium:
+    """A certified equilibrium. Quantities are in MW, and prices in currency per MWh.
+
+    `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
+    have a row for each period, and `sales` for each period and seller. `firms`, `generators` and
+    `demands` hold totals, with a row for each name.
+    """
+
+    case: Case
+    market: str
+    solver: str
+    failures: Mapping[str, str]
+    residual: float
+    seconds: float
+    notes: tuple[str, ...]
+
+    prices: pd.DataFrame
+    fees: pd.DataFrame
+    generation: pd.DataFrame
+    consumption: pd.DataFrame
+    flows: pd.DataFrame
+    shadow_prices: pd.DataFrame
+    sales: pd.DataFrame
+    reference_prices: pd.DataFrame
+
+    firms: pd.DataFrame
+    generators: pd.DataFrame
+    demands: pd.DataFrame
+    congestion_rent: float
+
+    @property
+    def energy_prices(self) -> pd.DataFrame:
+        """The part of each price that is not the fee from the hub."""
+        return self.prices - self.fees
+
+    @property
+    def congestion_prices(self) -> pd.DataFrame:
+        """The part of each price that is the fee from the hub."""
+        return self.fees.where(self.prices.notna())
+
+    @property
+    def cost(self) -> float:
+        return float(self.firms["cost"].sum())
+
+    @property
+    def producer_surplus(self) -> float:
+        return float(self.firms["profit"].sum())
+
+    @property
+    def consumer_surplus(self) -> float:
+        """The area under the demand curves, less all payments. A fixed load only pays."""
+        return float(self.demands["surplus"].sum())
+
+    @property
+    def welfare(self) -> float:
+        """The area under the demand curves, less the cost of generation."""
+        return float(self.demands["benefit"].sum()) - self.cost
+
+    @property
+    def hhi(self) -> float:
+        """The Herfindahl-Hirschman index of the firms' shares of output, from 0 to 10,000."""
+        return float(((100 * self.firms["share"]) ** 2).sum())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Equilibrium of {self.case.name!r}: {self.market}, welfare {self.welfare:,.2f}, "
+            f"residual {self.residual:.1e} by {self.solver}>"
+        )

@@ -1,0 +1,125 @@
+"""Read the quantities and prices of a market out of a solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, largest, ratio, sum_by
+from gridnash.markets import Assembly
+from gridnash.network import Grid
+from gridnash.players.genco import Sellers
+from gridnash.results.setting import Setting
+
+ARBITRAGER = "(arbitrager)"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Arrays with a row for each period. A price is NaN where nothing can be bought or sold.
+
+    `revenue` is net of fees. `sales` is by period, seller and bus, and has no sellers in a pool.
+    """
+
+    prices: Floats
+    fees: Floats
+    generation: Floats
+    consumption: Floats
+    flows: Floats
+    shadow_prices: Floats
+    revenue: Floats
+    payment: Floats
+    congestion_rent: Floats
+    sellers: pd.Index
+    sales: Floats
+
+    @staticmethod
+    def of(setting: Setting, assembly: Assembly, z: Floats) -> Outcome:
+        grid, demands, owned = setting.grid, setting.demands, len(setting.plants.names)
+        prices, output = assembly.value("energy.price", z), assembly.value("GenCo.output", z)
+        consumption = assembly.value("Consumer.consumption", z).copy()
+        revenue = output * assembly.value("GenCo.plant_price", z)
+        payment = consumption * prices[:, demands.bus]
+
+        # Negative loads were sold like plants' output. They go back to being loads.
+        negative = demands.fixed < 0
+        consumption[:, negative] -= output[:, owned:]
+        payment[:, negative] -= revenue[:, owned:]
+        generation, revenue = output[:, :owned], revenue[:, :owned]
+
+        if "transmission.fee" in assembly.problem.variables:
+            fees = assembly.value("transmission.fee", z)
+            sellers, sales = _sales(assembly, z)
+            revenue = revenue + _sales_margins(setting, assembly, z, generation)
+        else:
+            fees = prices - prices[:, grid.area_hubs[grid.area]]
+            sellers, sales = pd.Index([], dtype=str), np.zeros((len(z), 0, len(grid.buses)))
+        fees = np.where(abs(fees) > 1e-12 * largest(prices), fees, 0.0)
+
+        size = len(grid.buses)
+        delivery = sum_by(consumption, demands.bus, size)
+        delivery -= sum_by(generation, setting.plants.bus, size)
+        return Outcome(
+            _quoted(setting, prices, consumption),
+            fees,
+            generation,
+            consumption,
+            *branch_values(grid, assembly, z),
+            revenue,
+            payment,
+            (fees * delivery).sum(axis=1),
+            sellers,
+            sales,
+        )
+
+
+def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Floats]:
+    """The flows on lines, links and flowgates, and their shadow prices."""
+    flows = grid.by_branch(
+        *(assembly.value(f"TSO.{name}", z) for name in ("flow", "link_flow", "gate_flow"))
+    )
+    rents = grid.by_branch(
+        *(assembly.value(f"TSO.{name}", z) for name in ("line_rent", "link_rent", "gate_price"))
+    )
+    lower = grid.by_branch(grid.lines.lower, grid.links.lower, grid.flowgates.lower)
+    upper = grid.by_branch(grid.lines.upper, grid.links.upper, grid.flowgates.upper)
+    binds = np.where(rents > 0, flows >= upper, flows <= lower)
+    return flows, np.where(binds, rents, 0.0) + 0.0
+
+
+def _sales(assembly: Assembly, z: Floats) -> tuple[pd.Index, Floats]:
+    pairs = assembly.problem.variables["GenCo.sales"].labels
+    sellers, buses = pairs.levels
+    sales = np.zeros((len(z), len(sellers), len(buses)))
+    sales[:, pairs.codes[0], pairs.codes[1]] = assembly.value("GenCo.sales", z)
+    if "Arbitrager.sales" in assembly.problem.variables:
+        sales = np.concatenate([sales, assembly.value("Arbitrager.sales", z)[:, None]], axis=1)
+        sellers = sellers.append(pd.Index([ARBITRAGER]))
+    return sellers, sales
+
+
+def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: Floats) -> Floats:
+    """What each firm's sales earn above its marginal value, shared among its plants by output."""
+    sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
+    of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
+    buyers = sum_by(setting.demands.buys, setting.demands.bus, len(setting.grid.buses)) > 0
+    seller, _ = sellers.outlets(buyers, setting.grid.area)
+    margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_markup", z)
+    per_mw = ratio(sum_by(margins, seller, count), sum_by(generation, of_plant, count), 0.0)
+    return generation * per_mw[:, of_plant]
+
+
+def _quoted(setting: Setting, prices: Floats, consumption: Floats) -> Floats:
+    grid, demands = setting.grid, setting.demands
+    size = len(grid.buses)
+    has_buyer = sum_by(demands.buys, demands.bus, size) > 0
+    if setting.market != "bilateral":
+        trades = has_buyer | (sum_by(setting.plants.min_output < 0, setting.plants.bus, size) > 0)
+        return np.where(sum_by(trades, grid.area, size)[..., grid.area] > 0, prices, np.nan)
+    # Where nobody sells, any price from the demand curve's top up to the cost of delivery holds.
+    top = np.full(prices.shape, -np.inf)
+    np.maximum.at(top, (..., demands.bus), np.where(demands.elastic, demands.intercept, -np.inf))
+    unserved = sum_by(consumption > 0, demands.bus, size) == 0
+    return np.where(has_buyer, np.where(unserved, top, prices), np.nan)

@@ -1,0 +1,18 @@
+"""The input tables: one schema, and the checks that come from it."""
+
+from gridnash.schema.checked import Checked
+from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.rules import check
+from gridnash.schema.settings import MARKETS, Settings
+from gridnash.schema.tables import NETWORK_TABLES, TABLES
+
+__all__ = [
+    "MARKETS",
+    "NETWORK_TABLES",
+    "TABLES",
+    "Checked",
+    "Faults",
+    "Origin",
+    "Settings",
+    "check",
+]

@@ -1,0 +1,50 @@
+"""Collect the faults of a case, each with its file and row, to report them all at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridnash._arrays import Ints, Mask
+from gridnash.errors import InputError
+
+_MOST_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from. `rows` are the numbers that an editor shows for its rows."""
+
+    label: str
+    rows: Sequence[int] | None = None
+    word: str = "row"
+
+    def row(self, position: int, name: str = "") -> str:
+        number = position + 1 if self.rows is None else self.rows[position]
+        return f"{self.label}, {self.word} {number}" + (f" ({name})" if name else "")
+
+    def only(self, rows: Mask | Ints) -> "Origin":
+        """The origin of some of a file's rows."""
+        return Origin(self.label, np.asarray(self.rows, dtype=int)[rows].tolist(), self.word)
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, where: str, cause: str) -> None:
+        self.messages.append(f"{where}: {cause}")
+
+    def add_rows(
+        self, faulty: Mask, where: Callable[[int], str], cause: str | Callable[[int], str]
+    ) -> None:
+        """Report each faulty row, or the first of many with a count of the rest."""
+        rows = np.flatnonzero(faulty).tolist()
+        for row in rows[:_MOST_ROWS]:
+            self.add(where(row), cause if isinstance(cause, str) else cause(row))
+        if len(rows) > _MOST_ROWS:
+            self.messages[-1] += f" (and {len(rows) - _MOST_ROWS:,} more rows like this)"
+
+    def raise_any(self) -> None:
+        if self.messages:
+            raise InputError(*self.messages)

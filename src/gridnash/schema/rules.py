@@ -1,0 +1,131 @@
+"""The checks that span columns or tables: one small function for each kind of fault."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridnash._arrays import Mask
+from gridnash.errors import suggestion
+from gridnash.schema.checked import Checked, parse_tables
+from gridnash.schema.faults import Faults, Origin
+
+_BRANCHES = ("lines", "links", "flowgates")
+
+
+def check(
+    tables: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    origins: Mapping[str, Origin],
+    faults: Faults | None = None,
+) -> Checked:
+    """Check tables against the schema. Raise one error with every fault, a reader's own included."""
+    faults = faults or Faults()
+    case, spoilt = parse_tables(tables, settings, origins, faults)
+    report = _Report(case, spoilt, faults)
+    if len(case.names("buses")):
+        _hubs(case, faults)
+    elif tables.get("buses") is not ...:
+        faults.add(case.label("buses"), "a case needs at least one bus")
+    for rule in (_ends, _limits, _angles, _branch_names, _weights, _outputs, _steps, _demands):
+        rule(case, report)
+    faults.raise_any()
+    return case
+
+
+class _Report:
+    def __init__(self, case: Checked, spoilt: Mapping[str, Mask], faults: Faults) -> None:
+        self._case, self._spoilt, self._faults = case, spoilt, faults
+
+    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[int], str]) -> None:
+        self._faults.add_rows(faulty, self._case.where(table), cause)
+
+    def sound(self, table: str) -> Mask:
+        """Rows where NaN stands for an empty cell, and never for a faulty one."""
+        return ~self._spoilt[table]
+
+
+def _hubs(case: Checked, faults: Faults) -> None:
+    buses = case.names("buses")
+    for hub in case.settings.hubs:
+        if hub not in buses:
+            cause = f"the hub {hub!r} is not in buses{suggestion(hub, buses)}"
+            faults.add(case.label("settings"), cause)
+
+
+def _ends(case: Checked, report: _Report) -> None:
+    for table in ("lines", "links"):
+        start, end = case.positions(table, "from_bus"), case.positions(table, "to_bus")
+        report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
+
+
+def _limits(case: Checked, report: _Report) -> None:
+    for table in _BRANCHES:
+        least, most = case.limits(table)
+        crossed = (least > most) & report.sound(table)
+        report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
+
+
+def _angles(case: Checked, report: _Report) -> None:
+    least, most = case.numbers("lines", "min_angle"), case.numbers("lines", "max_angle")
+    report("lines", least > most, "min_angle is above max_angle")
+    shifts = (abs(case.numbers("lines", "phase_shift")) > 0) & (case.settings.susceptance == "tap")
+    tie = case.numbers("lines", "reactance") == 0
+    report("lines", tie & shifts, "a line with a phase shift needs a reactance")
+
+
+def _branch_names(case: Checked, report: _Report) -> None:
+    for earlier, later in (("lines", "links"), ("lines", "flowgates"), ("links", "flowgates")):
+        if len(case.names(later)):
+            taken = case.names(later).isin(case.names(earlier))
+            report(later, taken, f"the name is also in {earlier}, and flows share one table")
+
+
+def _weights(case: Checked, report: _Report) -> None:
+    weighted = case.names("flowgates").isin(case.names("ptdf"))
+    report("flowgates", ~weighted, "it has no row in ptdf")
+
+
+def _outputs(case: Checked, report: _Report) -> None:
+    least, most = case.numbers("generators", "min_output"), case.numbers("generators", "capacity")
+    report(
+        "generators",
+        least > most,
+        lambda row: f"min_output, {least[row]:g}, is above capacity, {most[row]:g}",
+    )
+
+
+def _steps(case: Checked, report: _Report) -> None:
+    plant = case.positions("steps", "generator")
+    start, cost = case.numbers("steps", "from_output"), case.numbers("steps", "marginal_cost")
+    order = np.lexsort((start, plant))
+    previous = np.empty_like(order)
+    previous[order] = np.append(-1, order[:-1])[: len(order)]
+    follows = (previous >= 0) & (plant[previous] == plant) & (plant >= 0)
+    own = np.append(case.numbers("generators", "marginal_cost"), np.nan)[plant]
+    below = np.where(follows, cost[previous], own)
+    report("steps", follows & (start[previous] == start), "two steps start at this output")
+    report(
+        "steps",
+        cost < below,
+        lambda row: f"marginal cost falls from {below[row]:g} to {cost[row]:g}: it is not convex",
+    )
+
+
+def _demands(case: Checked, report: _Report) -> None:
+    columns = ("quantity", "intercept", "slope", "elasticity", "price")
+    quantity, _, _, elasticity, price = numbers = [case.numbers("demands", c) for c in columns]
+    given = dict(zip(columns, (~np.isnan(values) for values in numbers), strict=True))
+    by_point = given["quantity"] & ~given["intercept"] & ~given["slope"]
+    by_point &= given["elasticity"] | ~given["price"]
+    by_line = given["intercept"] & given["slope"]
+    by_line &= ~given["quantity"] & ~given["elasticity"] & ~given["price"]
+
+    def mixed(row: int) -> str:
+        found = ", ".join(column for column in columns if given[column][row]) or "none of them"
+        forms = "quantity; or intercept and slope; or quantity, elasticity and optionally price"
+        return f"give {forms}. This row has {found}"
+
+    report("demands", ~by_point & ~by_line & report.sound("demands"), mixed)
+    report("demands", (elasticity < 0) & (quantity < 0), "a negative load cannot be elastic")
+    report("demands", (elasticity < 0) & (price <= 0), "an elasticity needs a price above 0")
