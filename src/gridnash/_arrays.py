@@ -1,13 +1,11 @@
 """Array types and helpers that every layer shares."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
@@ -20,6 +18,16 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
     count = len(group)
     members = sp.csr_array((np.ones(count), (np.arange(count), group)), shape=(count, size))
     return np.asarray(values @ members)
+
+
+def least_by(values: Floats, group: Ints, size: int) -> Floats:
+    """The least along the last axis of `values` in each of `size` groups; inf for an empty one."""
+    least = np.full((*values.shape[:-1], size), np.inf)
+    if len(group):
+        order = np.argsort(group, kind="stable")
+        present, starts = np.unique(group[order], return_index=True)
+        least[..., present] = np.minimum.reduceat(values[..., order], starts, axis=-1)
+    return least
 
 
 def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan) -> Floats:

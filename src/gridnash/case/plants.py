@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,9 @@ class Plants:
         added = {"bus": demands.bus[rows], "firm": np.full(len(rows), -1), "conduct": none}
         added |= {"min_output": output, "capacity": output}
         added |= {"marginal_cost": none, "cost_slope": none, "fixed_cost": none}
-        longer = {name: np.concatenate([getattr(self, name), new]) for name, new in added.items()}
+        longer: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), new]) for name, new in added.items()
+        }
         return replace(self, names=self.names.append(demands.names[rows]), **longer)
 
     def cost(self, output: Floats) -> Floats:

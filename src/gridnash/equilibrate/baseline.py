@@ -10,7 +10,7 @@ from gridnash.results import Equilibrium, Setting
 
 
 class WelfareLoss(NamedTuple):
-    """Welfare that nobody gets, and what consumers pay above competitive prices for what they buy."""
+    """Welfare that nobody gets, and what consumers pay above the competitive prices."""
 
     deadweight_loss: float
     transfer: float

@@ -7,11 +7,39 @@ import numpy as np
 from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
 from gridnash.errors import InputError, NoSolutionError, SolveError, listing
 from gridnash.markets import Game, Player, assemble
+from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
 from gridnash.players import TSO
 from gridnash.results import Setting, branch_values
 from gridnash.schema import Faults
-from gridnash.solvers import solve_certified
+from gridnash.solvers import Explainer, solve_certified
+
+
+@dataclass
+class MarketExplainer(Explainer):
+    setting: Setting
+    problem: Problem
+
+    def describe(self, row: int) -> str:
+        return self.problem.describe(row)
+
+    def diagnose(self) -> None:
+        _refuse_undeliverable(self.setting)
+
+    def contradiction(self) -> str:
+        """The grid can serve the load, or `diagnose` would have raised. Two causes are left."""
+        setting, faults = self.setting, Faults()
+        flat = setting.demands.elastic & (setting.demands.slope == 0)
+        if np.isinf(setting.plants.capacity).any():
+            cause = (
+                "a slope of 0 buys any amount, and a plant with unlimited capacity may cost less"
+            )
+            faults.add_rows(flat, setting.case.where("demands"), cause)
+        if setting.market == "bilateral":
+            cause = "in a bilateral market, only its own firm's plants can supply a pump"
+            faults.add_rows(setting.plants.capacity < 0, setting.case.where("generators"), cause)
+        headline = "no equilibrium exists: the players' conditions contradict each other."
+        return "\n  ".join([headline, *faults.messages])
 
 
 def refuse_impossible(setting: Setting) -> None:
@@ -109,7 +137,7 @@ class _Balancer(Player):
         m.energy.sell(np.arange(p.size), injection + shed - spilt)
 
 
-def refuse_undeliverable(setting: Setting) -> None:
+def _refuse_undeliverable(setting: Setting) -> None:
     """Find the least load to shed and output to spill. If there is any, name the lines at fault."""
     grid, plants, demands = setting.grid, setting.plants, setting.demands
     size = len(grid.buses)

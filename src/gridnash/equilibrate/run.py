@@ -1,6 +1,5 @@
 """The steps of a solve."""
 
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash.case import Case, Demands
 from gridnash.equilibrate.designs import assemble_design
-from gridnash.equilibrate.obstacles import refuse_impossible, refuse_undeliverable
+from gridnash.equilibrate.obstacles import MarketExplainer, refuse_impossible
 from gridnash.errors import InputError, SolveError, unknown_choice
 from gridnash.mcp import TOLERANCE
 from gridnash.network import Grid
@@ -45,9 +44,8 @@ def solve(
 def clear(setting: Setting, solver: str, tolerance: float) -> tuple[Outcome, Solution]:
     refuse_impossible(setting)
     assembly = assemble_design(setting.market, setting.grid, setting.plants, setting.demands)
-    problem = assembly.problem
-    diagnose = partial(refuse_undeliverable, setting)
-    solution = solve_certified(problem.lcp, solver, tolerance, problem.describe, diagnose)
+    explainer = MarketExplainer(setting, assembly.problem)
+    solution = solve_certified(assembly.problem.lcp, solver, tolerance, explainer)
     return Outcome.of(setting, assembly, solution.z[None]), solution
 
 

@@ -110,7 +110,9 @@ def _matrix(kind: str, literal: Literal | None, path: Path, faults: Faults) -> _
             faults.add(literal.where, f"mpc.{kind} needs at least {max(used) + 1} columns")
         values = np.zeros((0, max(used) + 1))
     read = [*used, *range(11, min(13, values.shape[1]))] if kind == "branch" else used
-    faults.add_rows(np.isnan(values[:, read]).any(axis=1), origin.row, f"mpc.{kind} has NaN here")
+    faults.add_rows(
+        np.isnan(values[:, read]).sum(axis=1) > 0, origin.row, f"mpc.{kind} has NaN here"
+    )
     return _Matrix(kind, values, np.arange(len(values)) + 1, origin)
 
 

@@ -8,17 +8,17 @@ import numpy as np
 from gridnash.case import Case
 from gridnash.case.changes import with_owners
 from gridnash.io.csv_table import read_table
-from gridnash.schema import TABLES, Faults
+from gridnash.schema import Faults
 from gridnash.schema.parse import TableParser
-from gridnash.schema.tables import Table, Text
+from gridnash.schema.tables import CONDUCT, Table, Text
 
 _OWNERS = Table(
     "The owner of each plant.",
     Text("generator", "The plant.", required=True, refers_to="generators"),
     (
         Text("firm", "Its owner.", required=True),
-        replace(TABLES["firms"].columns[0], default=np.nan),
-    ),  # type: ignore[call-arg]
+        replace(CONDUCT, default=np.nan),
+    ),
 )
 
 

@@ -15,7 +15,7 @@ from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.staging import files_in, staged
 from gridnash.io.text import read_text
-from gridnash.results import Equilibrium, Setting
+from gridnash.results import Equilibrium, Setting, seller_names
 from gridnash.schema import MARKETS, Faults
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.tables import Number
@@ -41,7 +41,7 @@ _CELL = Number("a cell", "", "", required=True, words={"true": 1.0, "false": 0.0
 
 
 def write_result(result: Equilibrium, folder: str | PathLike[str]) -> None:
-    """Write a result folder, whole or not at all. It replaces an earlier result, and nothing else."""
+    """Write a result folder, whole or not at all. It replaces only an earlier result."""
     if not isinstance(result, Equilibrium):
         raise InputError(f"write_result takes the result of solve, not {result!r}")
     folder = Path(folder)
@@ -158,6 +158,9 @@ def _refuse_mismatch(result: Equilibrium, folder: Path) -> None:
             faults.add(str(folder / f"{name}.csv"), f"its columns are not the case's {kind} names")
         if name != "sales" and list(table.index) != list(setting.periods):
             faults.add(str(folder / f"{name}.csv"), "its rows are not the case's periods")
+    sellers = seller_names(setting)
+    if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
+        faults.add(str(folder / "sales.csv"), "its rows are not the case's periods and sellers")
     for name, columns in _ACCOUNTS.items():
         if absent := [column for column in columns if column not in getattr(result, name)]:
             faults.add(str(folder / f"{name}.csv"), f"it lacks the column {listing(absent)}")

@@ -30,7 +30,7 @@ class Game:
         return self._model.variable(f"{self._player}.{name}", labels, lower, upper)
 
     def condition(self, variable: Variable, expression: Expression | ArrayLike) -> None:
-        """State `expression ⟂ lower ≤ variable ≤ upper`. For a decision it is −∂profit/∂variable."""
+        """State `expression ⟂ lower ≤ variable ≤ upper`. A decision has −∂profit/∂variable."""
         self._model.condition(variable, expression)
 
     def report(self, name: str, expression: Expression) -> None:

@@ -92,7 +92,7 @@ class Grid:
         drop = sp.diags_array(np.where(conducts, reactance / unit, 1.0), format="csr")
         has_angles = conducts.copy()
         if len(ties := np.flatnonzero(reactance == 0)):
-            # Angles cannot split the flow round a loop of zero reactances. Split it as equal ones do.
+            # Angles cannot split the flow round a loop of zero reactances; split it as if equal.
             closing, loop = loops(start[ties], end[ties], len(self.buses))
             entries = loop.tocoo()
             where = (ties[closing][entries.row], ties[entries.col])

@@ -61,7 +61,7 @@ class PoolGenCo(GenCo):
         plants, sellers = self.plants, Sellers.of(self.plants, m.energy.area)
         _, response = m.energy.survey()
         B = sum_by(response, m.energy.area, m.energy.areas)[..., sellers.area]
-        moves_price = (sellers.conduct > 0) & (B > 0) & (B < np.inf)
+        moves_price = (sellers.conduct > 0) & (B > 0) & np.isfinite(B)
 
         # One variable a firm, rather than κ G / B in each plant's row, keeps the matrix sparse.
         reach = np.where(moves_price, np.inf, 0.0)

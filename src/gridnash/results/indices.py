@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, ratio, sum_by
+from gridnash._arrays import Floats, least_by, ratio, sum_by
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 
@@ -22,14 +22,14 @@ def firm_indices(setting: Setting, outcome: Outcome, output: Floats) -> dict[str
 def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
     """Price and marginal cost of the plant that each firm would turn down first.
 
-    That is the one with the thinnest margin among those above their minimum. Both come weighted
-    by the firm's output, and are zero for a firm with no such plant.
+    That is the one with the thinnest margin among those above their minimum, or the mean of those
+    that tie. Both come weighted by the firm's output, and are zero for a firm with no such plant.
     """
     plants, g, count = setting.plants, outcome.generation, len(setting.plants.firms)
     price, cost = ratio(outcome.revenue, g), plants.cost_of_last_mw(g)
     margin = np.where((g > plants.min_output) & (g > 0), price - cost, np.inf)
-    thinnest = _least_by(margin, plants.firm, count)
-    marginal = np.isfinite(margin) & (margin == thinnest[:, plants.firm])
+    thinnest = least_by(margin, plants.firm, count)
+    marginal = np.isfinite(margin) & (margin <= thinnest[:, plants.firm] + 1e-8 * abs(price))
     weight = ratio(
         sum_by(np.maximum(g, 0.0), plants.firm, count), sum_by(marginal, plants.firm, count), 0.0
     )
@@ -56,10 +56,4 @@ def _residual_supply(setting: Setting, outcome: Outcome) -> Floats:
     rivals = np.where(others(unlimited * 1.0) > 0, np.inf, others(finite))
     demand = sum_by(outcome.consumption, area[setting.demands.bus], areas)[:, where]
     supply = ratio(rivals, np.maximum(demand, 0.0), otherwise=np.inf)
-    return _least_by(supply.min(axis=0), firm, len(plants.firms))
-
-
-def _least_by(values: Floats, group: Ints, size: int) -> Floats:
-    least = np.full((*values.shape[:-1], size), np.inf)
-    np.minimum.at(least, (..., group), values)
-    return least
+    return least_by(supply.min(axis=0), firm, len(plants.firms))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest, ratio, sum_by
+from gridnash._arrays import Floats, largest, least_by, ratio, sum_by
 from gridnash.markets import Assembly
 from gridnash.network import Grid
 from gridnash.players.genco import Sellers
@@ -32,7 +32,6 @@ class Outcome:
     revenue: Floats
     payment: Floats
     congestion_rent: Floats
-    sellers: pd.Index
     sales: Floats
 
     @staticmethod
@@ -51,11 +50,9 @@ class Outcome:
 
         if "transmission.fee" in assembly.problem.variables:
             fees = assembly.value("transmission.fee", z)
-            sellers, sales = _sales(assembly, z)
             revenue = revenue + _sales_margins(setting, assembly, z, generation)
         else:
             fees = prices - prices[:, grid.area_hubs[grid.area]]
-            sellers, sales = pd.Index([], dtype=str), np.zeros((len(z), 0, len(grid.buses)))
         fees = np.where(abs(fees) > 1e-12 * largest(prices), fees, 0.0)
 
         size = len(grid.buses)
@@ -70,8 +67,7 @@ class Outcome:
             revenue,
             payment,
             (fees * delivery).sum(axis=1),
-            sellers,
-            sales,
+            _sales(setting, assembly, z),
         )
 
 
@@ -89,15 +85,23 @@ def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Fl
     return flows, np.where(binds, rents, 0.0) + 0.0
 
 
-def _sales(assembly: Assembly, z: Floats) -> tuple[pd.Index, Floats]:
-    pairs = assembly.problem.variables["GenCo.sales"].labels
-    sellers, buses = pairs.levels
-    sales = np.zeros((len(z), len(sellers), len(buses)))
-    sales[:, pairs.codes[0], pairs.codes[1]] = assembly.value("GenCo.sales", z)
+def seller_names(setting: Setting) -> pd.Index:
+    """The rows of a table of sales. A pool has none."""
+    if not setting.market.startswith("bilateral"):
+        return pd.Index([], dtype=str)
+    sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
+    names = sellers.names.unique()
+    return names if setting.market == "bilateral" else names.append(pd.Index([ARBITRAGER]))
+
+
+def _sales(setting: Setting, assembly: Assembly, z: Floats) -> Floats:
+    sales = np.zeros((len(z), len(seller_names(setting)), len(setting.grid.buses)))
+    if "GenCo.sales" in assembly.problem.variables:
+        seller, bus = assembly.problem.variables["GenCo.sales"].labels.codes
+        sales[:, seller, bus] = assembly.value("GenCo.sales", z)
     if "Arbitrager.sales" in assembly.problem.variables:
-        sales = np.concatenate([sales, assembly.value("Arbitrager.sales", z)[:, None]], axis=1)
-        sellers = sellers.append(pd.Index([ARBITRAGER]))
-    return sellers, sales
+        sales[:, -1] = assembly.value("Arbitrager.sales", z)
+    return sales
 
 
 def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: Floats) -> Floats:
@@ -119,7 +123,6 @@ def _quoted(setting: Setting, prices: Floats, consumption: Floats) -> Floats:
         trades = has_buyer | (sum_by(setting.plants.min_output < 0, setting.plants.bus, size) > 0)
         return np.where(sum_by(trades, grid.area, size)[..., grid.area] > 0, prices, np.nan)
     # Where nobody sells, any price from the demand curve's top up to the cost of delivery holds.
-    top = np.full(prices.shape, -np.inf)
-    np.maximum.at(top, (..., demands.bus), np.where(demands.elastic, demands.intercept, -np.inf))
+    top = -least_by(np.where(demands.elastic, -demands.intercept, np.inf), demands.bus, size)
     unserved = sum_by(consumption > 0, demands.bus, size) == 0
     return np.where(has_buyer, np.where(unserved, top, prices), np.nan)

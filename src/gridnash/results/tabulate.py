@@ -10,7 +10,7 @@ from gridnash.case import Case
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.results.indices import firm_indices
 from gridnash.results.notes import notes
-from gridnash.results.outcome import Outcome
+from gridnash.results.outcome import Outcome, seller_names
 from gridnash.results.setting import Setting
 from gridnash.solvers import Solution
 
@@ -42,7 +42,9 @@ def tabulate(setting: Setting, outcome: Outcome, solution: Solution, started: fl
         reference_prices=by_period(references[:, fitted], demands.names[fitted], "demand"),
         sales=pd.DataFrame(
             outcome.sales.reshape(-1, len(grid.buses)),
-            pd.MultiIndex.from_product([periods, outcome.sellers], names=["period", "seller"]),
+            pd.MultiIndex.from_product(
+                [periods, seller_names(setting)], names=["period", "seller"]
+            ),
             grid.buses.rename("bus"),
         ),
         firms=_firm_accounts(setting, outcome, generators),

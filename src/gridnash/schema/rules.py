@@ -19,7 +19,7 @@ def check(
     origins: Mapping[str, Origin],
     faults: Faults | None = None,
 ) -> Checked:
-    """Check tables against the schema. Raise one error with every fault, a reader's own included."""
+    """Check tables against the schema. Raise one error with every fault, a reader's included."""
     faults = faults or Faults()
     case, spoilt = parse_tables(tables, settings, origins, faults)
     report = _Report(case, spoilt, faults)

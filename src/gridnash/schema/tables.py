@@ -1,4 +1,4 @@
-"""Each column's type, unit, default and meaning. The checks and the reference page come from here."""
+"""Each column's type, unit, default and meaning. The checks and the reference page follow it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -45,6 +45,15 @@ def _bus(name: str, meaning: str) -> Text:
 
 _NAME = Text("name", "A unique name.", required=True)
 _ENDS = (_bus("from_bus", "Where positive flow starts."), _bus("to_bus", "Where it ends."))
+CONDUCT = Number(
+    "conduct",
+    "",
+    "`cournot` or 1, `competitive` or 0, or a number between.",
+    1.0,
+    least=0,
+    most=1,
+    words={"cournot": 1.0, "competitive": 0.0},
+)
 _LIMITS = (
     Number("limit", "MW", "The most that may flow forward.", inf, infinite=inf),
     Number("limit_back", "MW", "The most that may flow backward; `limit` if empty.", infinite=inf),
@@ -78,17 +87,7 @@ TABLES = {
     "firms": Table(
         "The owners. Without this table, every firm named in `generators` plays Cournot.",
         _NAME,
-        (
-            Number(
-                "conduct",
-                "",
-                "`cournot` or 1, `competitive` or 0, or a number between.",
-                1.0,
-                least=0,
-                most=1,
-                words={"cournot": 1.0, "competitive": 0.0},
-            ),
-        ),
+        (CONDUCT,),
     ),
     "generators": Table(
         "The plants.",

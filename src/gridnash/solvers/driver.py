@@ -1,7 +1,6 @@
 """Try methods in turn until an answer passes the certificate."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +34,19 @@ class Solution:
     failures: Mapping[str, str]
 
 
+class Explainer:
+    """Words a failure. A caller that knows what the problem means can do better than this."""
+
+    def describe(self, row: int) -> str:
+        return f"z[{row}]"
+
+    def diagnose(self) -> None:
+        """Called once the first method has failed. It may raise `NoSolutionError`."""
+
+    def contradiction(self) -> str:
+        return "no solution exists: the conditions contradict each other"
+
+
 def method_names(solver: str) -> list[str]:
     """The methods that `solver` asks for: "auto", a name, or names joined by commas."""
     if not isinstance(solver, str):
@@ -48,17 +60,10 @@ def method_names(solver: str) -> list[str]:
 
 
 def solve_certified(
-    lcp: LCP,
-    solver: str = "auto",
-    tolerance: float = TOLERANCE,
-    describe: Callable[[int], str] = "z[{}]".format,
-    diagnose: Callable[[], None] = lambda: None,
+    lcp: LCP, solver: str = "auto", tolerance: float = TOLERANCE, explainer: Explainer | None = None
 ) -> Solution:
-    """Solve, or raise a `SolveError` that names the worst conditions through `describe`.
-
-    `diagnose` is called once the first method has failed. A caller that knows what the problem
-    means can raise a better `NoSolutionError` there than the general one.
-    """
+    """Solve, or raise a `SolveError` that says why not."""
+    explainer = explainer or Explainer()
     names = method_names(solver)
     if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
@@ -73,11 +78,12 @@ def solve_certified(
             except GaveUp as reason:
                 failures[name] = str(reason)
             if len(failures) == 1:
-                diagnose()
-                _refute(search.presolved.lcp)
+                explainer.diagnose()
+                if _is_contradictory(search.presolved.lcp):
+                    raise NoSolutionError(explainer.contradiction())
     reasons = "".join(f"\n  {name}: {reason}" for name, reason in failures.items())
     raise NotSolvedError(
-        f"no solution was found, although one may exist.{reasons}{search.worst_rows(describe)}"
+        f"no solution was found, although one may exist.{reasons}{search.worst_rows(explainer)}"
     )
 
 
@@ -101,16 +107,17 @@ class _Search:
                     return z
         raise GaveUp("its answer failed the certificate")
 
-    def worst_rows(self, describe: Callable[[int], str]) -> str:
+    def worst_rows(self, explainer: Explainer) -> str:
         if not np.isfinite(self.closest).all():
             return ""
         rows = [row for row in np.argsort(-self.closest)[:5] if self.closest[row] > self.tolerance]
         return f"\nThe closest point misses the tolerance, {self.tolerance:g}, most at:" + "".join(
-            f"\n  {describe(int(row))}: {self.closest[row]:.2g}" for row in rows
+            f"\n  {explainer.describe(int(row))}: {self.closest[row]:.2g}" for row in rows
         )
 
 
-def _refute(lcp: LCP) -> None:
-    with suppress(GaveUp):
-        if Relaxation(lcp).point() is None:
-            raise NoSolutionError("no solution exists: the conditions contradict each other")
+def _is_contradictory(lcp: LCP) -> bool:
+    try:
+        return Relaxation(lcp).point() is None
+    except GaveUp:
+        return False

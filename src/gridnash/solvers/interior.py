@@ -15,7 +15,7 @@ from gridnash.solvers.method import GaveUp
 
 _MOST_STEPS = 200
 _PATIENCE = 25
-_FIRST_OFFER = 1e-8
+_FIRST_OFFER = 1e-10
 _DIVERGED = 1e14
 
 
@@ -57,6 +57,7 @@ class _CentralPath:
         reach = max(1.0, np.sqrt(largest((self.z - anchor) * springs)))
         self.slack = np.maximum(self._distance(), reach)
         self.multiplier = reach**2 / self.slack
+        self.most_centring = 0.1
         self._measure()
 
     def error(self) -> float:
@@ -70,11 +71,12 @@ class _CentralPath:
         length = self._longest(slack, multiplier)
         if self.gap > 0:
             reached = (self.slack + length * slack) @ (self.multiplier + length * multiplier)
-            centring = min(1.0, reached / len(slack) / self.gap) ** 3
+            centring = min(self.most_centring, (reached / len(slack) / self.gap) ** 3)
             # After a very short predictor step its second-order term is no guide.
             second_order = slack * multiplier * (1.0 if length > 0.1 else length)
             dz, slack, multiplier = self._direction(centring * self.gap - second_order)
             length = 0.995 * self._longest(slack, multiplier)
+        self.most_centring = 0.1 if length > 0.1 else 1.0
         self.z = self.z + length * dz
         self.slack = self.slack + length * slack
         self.multiplier = self.multiplier + length * multiplier
@@ -101,7 +103,8 @@ class _CentralPath:
         return 1 / max(1.0, -float(shrinking))
 
     def _distance(self) -> Floats:
-        return self.sign * self.z[self.at] - self.level
+        distance: Floats = self.sign * self.z[self.at] - self.level
+        return distance
 
     def _gather(self, values: Floats) -> Floats:
         return sum_by(values, self.at, self.lcp.size)

@@ -90,7 +90,7 @@ class _Tableau:
     def blocking_row(self, entering: int) -> int:
         """The row that reaches zero first as `entering` rises, or -1 on a ray."""
         fall = -self.entries[:, self.place[entering]]
-        rows = np.flatnonzero(fall > _SMALLEST_PIVOT * max(1.0, largest(fall)))
+        rows: Ints = np.flatnonzero(fall > _SMALLEST_PIVOT * max(1.0, largest(fall)))
         if not len(rows):
             return -1
         rows = _least(rows, self.values[rows], fall[rows])
@@ -115,4 +115,4 @@ class _Tableau:
 def _least(rows: Ints, tops: Floats, bottoms: Floats) -> Ints:
     """The rows with the least ratio, allowing for rounding in `tops`."""
     limit = ((tops + _TIE * (1 + abs(tops))) / bottoms).min()
-    return rows[tops / bottoms <= limit]
+    return np.compress(tops / bottoms <= limit, rows)

@@ -11,17 +11,20 @@ from gridnash._arrays import Floats, largest
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.structure import symmetrising_signs
 
-# Ties and redundant limits make M singular. This shift makes any monotone M regular, and
-# refinement against the unshifted matrix removes its effect.
-_SHIFT = 1e-9
+# Ties and redundant limits make M singular. A shift of the diagonal makes any monotone M regular,
+# and refinement against the unshifted matrix removes its effect. LDLᵀ does not pivot, so it loses
+# every digit once the square of its shift nears the machine's precision.
+_LDL_SHIFT = 1e-7
+_LU_SHIFT = 1e-11
+_SMALLEST_FOR_LDL = 500
 
 
 class ShiftedSystem:
-    """Factors by LDLᵀ where row signs make M quasi-definite, and by pivoted LU otherwise."""
+    """Factors by LDLᵀ where row signs make a large M quasi-definite, else by pivoted LU."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
         self._matrix = matrix
-        self._signs = symmetrising_signs(matrix)
+        self._signs = symmetrising_signs(matrix) if matrix.shape[0] >= _SMALLEST_FOR_LDL else None
         self._ldl: qdldl.Solver | None = None
         if self._signs is not None:
             signed = sp.triu(sp.diags_array(self._signs) @ matrix, k=1)
@@ -31,47 +34,47 @@ class ShiftedSystem:
 
     def factor(self, diagonal: Floats) -> None:
         self._diagonal = diagonal
-        self._inverse = self._by_lu() if self._signs is None else self._by_ldl(self._signs)
+        try:
+            self._inverse = self._by_lu() if self._signs is None else self._by_ldl(self._signs)
+        except (RuntimeError, ValueError):
+            raise GaveUp("its linear system is singular") from None
 
     def solve(self, right: Floats, accuracy: float, refinements: int) -> Floats:
-        """Refine until the residual is `accuracy` or less, or stops falling."""
+        """Refine by conjugate residuals until the residual is `accuracy` or stops falling."""
         x = self._inverse(right)
-        error = right - self._matrix @ x - self._diagonal * x
+        error = right - self._times(x)
+        basis: list[tuple[Floats, Floats]] = []
         for _ in range(refinements):
             if not largest(error) > accuracy:
                 break
-            better = x + self._inverse(error)
-            remaining = right - self._matrix @ better - self._diagonal * better
-            gain = largest(remaining) / largest(error)
-            if gain < 1:
-                x, error = better, remaining
-            if not gain < 0.5:
+            step = self._inverse(error)
+            image = self._times(step)
+            for earlier, earlier_image in basis:
+                overlap = image @ earlier_image
+                step, image = step - overlap * earlier, image - overlap * earlier_image
+            size, length = np.linalg.norm(error), np.linalg.norm(image)
+            # What is left lies outside M's range; chasing it would only run along the null space.
+            if not (length > 1e-6 * size and abs(image @ error) > 0.1 * length * size):
                 break
-        if self._signs is not None and not largest(error) < max(accuracy, largest(right)):
-            # LDLᵀ does not pivot, and here it has lost every digit.
-            self._signs = None
-            self.factor(self._diagonal)
-            return self.solve(right, accuracy, refinements)
+            basis.append((step := step / length, image := image / length))
+            x, error = x + (image @ error) * step, error - (image @ error) * image
         return x
 
+    def _times(self, x: Floats) -> Floats:
+        product: Floats = self._matrix @ x + self._diagonal * x
+        return product
+
     def _by_ldl(self, signs: Floats) -> Callable[[Floats], Floats]:
-        pivots = signs * (self._own_diagonal + self._diagonal + _SHIFT)
+        pivots = signs * (self._own_diagonal + self._diagonal + _LDL_SHIFT)
         self._triangle.data[self._triangle.indptr[1:] - 1] = pivots
-        try:
-            if self._ldl is None:
-                self._ldl = qdldl.Solver(self._triangle, upper=True)
-            else:
-                self._ldl.update(self._triangle, upper=True)
-        except (RuntimeError, ValueError):
-            self._signs = None
-            return self._by_lu()
+        if self._ldl is None:
+            self._ldl = qdldl.Solver(self._triangle, upper=True)
+        else:
+            self._ldl.update(self._triangle, upper=True)
         ldl = self._ldl
         return lambda right: np.asarray(ldl.solve(signs * right))
 
     def _by_lu(self) -> Callable[[Floats], Floats]:
-        shifted = sp.csc_array(self._matrix + sp.diags_array(self._diagonal + _SHIFT))
-        try:
-            inverse: Callable[[Floats], Floats] = splu(shifted).solve
-        except RuntimeError:
-            raise GaveUp("its linear system is singular") from None
+        shifted = sp.csc_array(self._matrix + sp.diags_array(self._diagonal + _LU_SHIFT))
+        inverse: Callable[[Floats], Floats] = splu(shifted).solve
         return inverse

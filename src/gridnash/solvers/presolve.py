@@ -75,7 +75,7 @@ def _magnitudes(lcp: LCP) -> tuple[Floats, Floats]:
     about = np.concatenate([opposite, side, side])
     telling = np.isfinite(clues) & (clues > 0)
     logs, about = np.log2(clues[telling]), about[telling]
-    typical = ratio(sum_by(logs, about, count), np.bincount(about, minlength=count) * 1.0)
+    typical = _mean_by(logs, about, count)
 
     # A side without such clues takes its size from the other, through the diagonal that links them.
     diagonal = abs(lcp.M.diagonal())
@@ -87,6 +87,10 @@ def _magnitudes(lcp: LCP) -> tuple[Floats, Floats]:
         ]
     )
     about = np.concatenate([side[curved], opposite[curved]])
-    guessed = ratio(sum_by(guesses, about, count), np.bincount(about, minlength=count) * 1.0)
+    guessed = _mean_by(guesses, about, count)
     sizes = np.exp2(np.round(np.nan_to_num(np.where(np.isnan(typical), guessed, typical))))
     return sizes[side], sizes[opposite]
+
+
+def _mean_by(values: Floats, group: Ints, size: int) -> Floats:
+    return ratio(sum_by(values, group, size), sum_by(np.ones(len(group)), group, size))

@@ -50,6 +50,9 @@ class Relaxation:
             np.where(may_be_positive, np.inf, -lcp.q),
         )
         highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+            highs.clearSolver()  # The basis that an earlier call left may be unusable.
+            highs.run()
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             return np.array(highs.getSolution().col_value)

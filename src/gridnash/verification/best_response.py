@@ -1,138 +1,140 @@
-"""Each firm's own profit maximisation, solved as a quadratic programme by PIQP."""
+"""Each firm's own profit maximisation, solved for all firms and periods at once.
 
-from dataclasses import dataclass
+A seller maximises Σ (price − slope (s − sold)) s + Σ (fee g − cost(g)) subject to Σ s = Σ g. With a
+multiplier on that one constraint the problem falls apart into closed forms, and bisection finds
+the multiplier. By weak duality, the value found is never below what the seller could earn.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import piqp
-import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, largest, ratio, sum_by
-from gridnash.errors import NotSolvedError
-from gridnash.players.genco import PRICE_TAKERS
+from gridnash._arrays import Floats, Ints, largest, least_by, ratio, sum_by
+from gridnash.players.genco import Sellers
 from gridnash.results import Equilibrium, Setting
 
-# Bounds every decision, so that rounding in a price cannot make a price taker's problem unbounded.
+# Decisions stay within this many times the market's volume. Otherwise rounding in a price would
+# make a price taker's profit unbounded.
 _REACH = 10.0
+_HALVINGS = 80
 
 
-@dataclass(frozen=True)
-class Outlets:
-    """Where a firm can sell s MW: it has sold `sold`, and expects `price − slope (s − sold)`."""
+class _Outlets(NamedTuple):
+    """Where `seller` has sold `sold`, and expects `price − slope (s − sold)` for s ≥ `least`.
 
-    area: Ints
+    `least` is NaN where there is no price, and so nothing can be sold.
+    """
+
+    seller: Ints
     price: Floats
     slope: Floats
     sold: Floats
     least: Floats
 
-    def revenue(self, sales: Floats) -> float:
-        return float((self.price - self.slope * (sales - self.sold)) @ sales)
-
 
 def deviations(setting: Setting, result: Equilibrium) -> pd.DataFrame:
-    """Each strategic firm's profit and the best that it could do; price takers as one."""
-    plants = setting.plants
-    market = _Market(setting, result)
-    strategic = np.unique(plants.firm[plants.conduct > 0])
-    sellers = {plants.firms[firm]: np.flatnonzero(plants.firm == firm) for firm in strategic}
-    if (plants.conduct == 0).any():
-        sellers[PRICE_TAKERS] = np.flatnonzero(plants.conduct == 0)
-    rows = [market.compare(name, own) for name, own in sellers.items()]
-    table = pd.DataFrame(rows, list(sellers), ["profit", "best_profit", "turnover"], dtype=float)
-    table.insert(2, "gain", table["best_profit"] - table["profit"])
-    return table.rename_axis("firm")
+    """Each strategic firm's profit and the best that it could do; the price takers as one."""
+    problem = _Problem(setting, result)
+    revenue, cost = problem.accounts(problem.output, problem.outlets.sold)
+    best = problem.best_profit()
+    # A firm that is idle has no turnover of its own to be judged against.
+    turnover = abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level
+    columns = {"profit": revenue - cost, "best_profit": best, "gain": best - (revenue - cost)}
+    totals = {
+        name: values.sum(axis=0) for name, values in (columns | {"turnover": turnover}).items()
+    }
+    return (
+        pd.DataFrame(totals, problem.sellers.names)
+        .groupby(level=0, sort=False)
+        .sum()
+        .rename_axis("firm")
+    )
 
 
-class _Market:
-    """The prices and fees of a result, as a firm sees them."""
-
+class _Problem:
     def __init__(self, setting: Setting, result: Equilibrium) -> None:
-        self.setting, self.sales = setting, result.sales.droplevel("period")
-        demands, self.buses = setting.demands, len(setting.grid.buses)
-        self.output, self.fees = result.generation.to_numpy()[0], result.fees.to_numpy()[0]
-        self.netback = result.prices.to_numpy()[0] - self.fees
-        self.response = sum_by(demands.response, demands.bus, self.buses)
-        self.volume = abs(self.output).sum() + abs(result.consumption.to_numpy()).sum() or 1.0
-        self.cost = setting.plants.cost(self.output)
+        self.plants, self.output = setting.plants, result.generation.to_numpy()
+        if setting.market == "bilateral":  # There the price takers sell the negative loads too.
+            self.plants = self.plants.with_negative_loads(setting.demands)
+            embedded = self.plants.capacity[..., self.output.shape[1] :]
+            self.output = np.hstack([self.output, embedded + np.zeros((len(self.output), 1))])
+        self.sellers = Sellers.of(self.plants, setting.grid.area)
+        self.fees = result.fees.to_numpy()[:, self.plants.bus]
+        self.outlets = self._outlets(setting, result)
+        self.volume = largest(abs(self.output).sum(axis=1)) or 1.0
+        self.level = largest(self.outlets.price) + largest(self.plants.marginal_cost)
 
-    def compare(self, name: str, own: Ints) -> tuple[float, float, float]:
-        plants = self.setting.plants
-        outlets, given = self._outlets(name, own)
-        best_output = self.output.copy()
-        best_output[own], best_sales = self._optimise(name, own, outlets, given)
-        fees = self.fees[plants.bus[own]]
-        revenue = outlets.revenue(outlets.sold) + fees @ self.output[own]
-        best = outlets.revenue(best_sales) + fees @ best_output[own]
-        # A firm that is idle has no turnover of its own to be judged against.
-        floor = 1e-3 * self.volume * (largest(outlets.price) + largest(plants.marginal_cost[own]))
-        turnover = abs(revenue) + abs(self.cost[own]).sum() + floor
-        return revenue - self.cost[own].sum(), best - plants.cost(best_output)[own].sum(), turnover
-
-    def _outlets(self, name: str, own: Ints) -> tuple[Outlets, Floats]:
-        """The seller's outlets, and the MW that it has in each area besides its plants' output."""
-        plants, demands, grid = self.setting.plants, self.setting.demands, self.setting.grid
-        conduct, areas = plants.conduct[own[0]], len(grid.area_hubs)
-        present = sum_by(np.ones(len(own)), grid.area[plants.bus[own]], areas) > 0
-        given = np.zeros(areas)
-        if self.setting.market == "bilateral":
-            if not conduct:
-                given = sum_by(np.maximum(-demands.fixed, 0.0), grid.area[demands.bus], areas)
-            (bus,) = np.nonzero(~np.isnan(self.netback) & present[grid.area])
-            slope = ratio(conduct, self.response[bus], otherwise=0.0)
-            sold = self.sales.loc[name].to_numpy()[bus]
-            outlets = Outlets(grid.area[bus], self.netback[bus], slope, sold, np.zeros(len(bus)))
-            return outlets, given * present
-        # Arbitrage leaves one hub price in each area, with all its demand curves behind it.
-        (area,) = np.nonzero(present & ~np.isnan(self.netback[grid.area_hubs]))
-        slope = ratio(conduct, sum_by(self.response, grid.area, areas)[area], otherwise=0.0)
-        sold = sum_by(self.output[own], grid.area[plants.bus[own]], areas)[area]
-        price = self.netback[grid.area_hubs[area]]
-        return Outlets(area, price, slope, sold, np.full(len(area), -np.inf)), given
-
-    def _optimise(
-        self, name: str, own: Ints, outlets: Outlets, given: Floats
-    ) -> tuple[Floats, Floats]:
-        """Choose outputs g, sales s, and the excess e of g over the start of each cost step."""
-        plants, steps = self.setting.plants, self.setting.plants.steps
-        (stepped,) = np.nonzero(np.isin(steps.plant, own))
-        counts = (len(own), len(outlets.area), len(stepped))
-        linear = np.concatenate(
-            [
-                plants.marginal_cost[own] - self.fees[plants.bus[own]],
-                -outlets.price - outlets.slope * outlets.sold,
-                steps.rise[stepped],
-            ]
+    def _outlets(self, setting: Setting, result: Equilibrium) -> _Outlets:
+        grid, demands, sellers = setting.grid, setting.demands, self.sellers
+        netback = result.prices.to_numpy() - result.fees.to_numpy()
+        response = sum_by(demands.response, demands.bus, len(grid.buses))
+        if setting.market == "bilateral":
+            seller, bus = sellers.outlets(np.isfinite(netback).sum(axis=0) > 0, grid.area)
+            names = result.sales.index.unique("seller")
+            sales = result.sales.to_numpy().reshape(len(netback), len(names), len(grid.buses))
+            sold, least = sales[:, names.get_indexer(sellers.names)[seller], bus], 0.0
+            response = response[..., bus]
+        else:  # Arbitrage leaves one hub price in each area, with all its curves behind it.
+            seller, bus = np.arange(len(sellers.names)), grid.area_hubs[sellers.area]
+            sold, least = self._by_seller(self.output), -np.inf
+            response = sum_by(response, grid.area, len(grid.area_hubs))[..., sellers.area]
+        slope = ratio(sellers.conduct[seller], response, otherwise=0.0)
+        price = netback[:, bus]
+        closed = np.isnan(price)
+        return _Outlets(
+            seller, np.where(closed, 0.0, price), slope, sold, np.where(closed, np.nan, least)
         )
-        none, unlimited = np.zeros(counts[2]), np.full(counts[1] + counts[2], np.inf)
-        curvature = np.concatenate([plants.cost_slope[own], 2 * outlets.slope, none])
-        lower = np.concatenate([plants.min_output[own], outlets.least, none])
-        upper = np.concatenate([plants.capacity[own], unlimited])
 
-        areas = np.concatenate([self.setting.grid.area[plants.bus[own]], outlets.area])
-        present, row = np.unique(areas, return_inverse=True)
-        signs = np.repeat([-1.0, 1.0], counts[:2])
-        balance = sp.csc_matrix((signs, (row, np.arange(len(row)))), (len(present), sum(counts)))
-        every = sp.eye_array(sum(counts), format="csr")
-        excess = every[np.searchsorted(own, steps.plant[stepped])] - every[len(row) :]
-
-        # PIQP's tolerances are absolute, so count in units of the market's own size.
-        mw, money = self.volume / max(counts[1], 10), largest(outlets.price) or 1.0
-        reach = _REACH * self.volume + largest(steps.start)
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
-        solver.setup(
-            sp.csc_matrix(sp.diags_array(curvature * mw / money)),
-            linear / money,
-            balance,
-            given[present] / mw,
-            sp.csc_matrix(excess),
-            np.full(counts[2], -np.inf),
-            steps.start[stepped] / mw,
-            np.clip(-reach, lower, upper) / mw,
-            np.clip(2 * reach, lower, upper) / mw,
+    def accounts(self, output: Floats, sales: Floats) -> tuple[Floats, Floats]:
+        """Each seller's revenue net of fees, as it expects it, and its cost."""
+        _, price, slope, sold, _ = self.outlets
+        revenue = self._sold((price - slope * (sales - sold)) * sales)
+        return revenue + self._by_seller(self.fees * output), self._by_seller(
+            self.plants.cost(output)
         )
-        if (status := solver.solve()) != piqp.PIQP_SOLVED:
-            raise NotSolvedError(f"the best response of {name} was not found: {status.name}")
-        x = solver.result.x * mw
-        return x[: counts[0]], x[counts[0] : len(row)]
+
+    def best_profit(self) -> Floats:
+        bound = 1e3 * (self.level + largest(self.fees)) + largest(
+            self.plants.cost_of_last_mw(self.output)
+        )
+        high = np.full((len(self.output), len(self.sellers.names)), bound)
+        low = -high
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            short = self._by_seller(self._output_at(middle)) < self._sold(self._sales_at(middle))
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        output, sales = self._output_at(high), self._sales_at(high)
+        revenue, cost = self.accounts(output, sales)
+        best: Floats = revenue - cost + high * (self._by_seller(output) - self._sold(sales))
+        return best
+
+    def _output_at(self, value: Floats) -> Floats:
+        """Each plant's greatest output whose marginal cost is at most its worth."""
+        plants, steps = self.plants, self.plants.steps
+        worth = value[:, self.sellers.of_plant] + self.fees
+        output = _crossing(worth - plants.marginal_cost, plants.cost_slope)
+        stepped = _crossing(worth[:, steps.plant] - steps.cost, plants.cost_slope[..., steps.plant])
+        stops = least_by(np.maximum(stepped, steps.start), steps.plant, len(plants.names))
+        reach = _REACH * self.volume
+        limited: Floats = np.clip(
+            np.minimum(output, stops).clip(-reach, reach), plants.min_output, plants.capacity
+        )
+        return limited
+
+    def _sales_at(self, value: Floats) -> Floats:
+        seller, price, slope, sold, least = self.outlets
+        reach = _REACH * self.volume
+        sales = _crossing(price + slope * sold - value[:, seller], 2 * slope).clip(-reach, reach)
+        return np.where(np.isnan(least), 0.0, np.maximum(sales, least))
+
+    def _by_seller(self, by_plant: Floats) -> Floats:
+        return sum_by(by_plant, self.sellers.of_plant, len(self.sellers.names))
+
+    def _sold(self, by_outlet: Floats) -> Floats:
+        return sum_by(by_outlet, self.outlets.seller, len(self.sellers.names))
+
+
+def _crossing(margin: Floats, slope: Floats) -> Floats:
+    """The quantity at which a margin that falls by `slope` for each MW reaches zero."""
+    return np.where(slope > 0, ratio(margin, slope), np.where(margin > 0, np.inf, -np.inf))

@@ -1,0 +1,44 @@
+"""The command line. Commands import the library as they run, so that `--help` is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from gridnash._version import __version__
+from gridnash.cli import cases, convert, solve, verify
+from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM
+from gridnash.errors import GridnashError, SolveError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (solve.solve, verify.verify, cases.cases, convert.convert):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gridnash {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Equilibria of electricity markets on a transmission grid.
+
+    Exit status: 0 solved, 2 bad input, 3 no equilibrium found.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name may lie outside the terminal's code page.
+    try:
+        app(arguments, prog_name="gridnash")
+    except GridnashError as error:
+        print(f"gridnash: {error}", file=sys.stderr)
+        sys.exit(NO_EQUILIBRIUM if isinstance(error, SolveError) else BAD_INPUT)

@@ -1,0 +1,39 @@
+"""gridnash verify"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import gridnash
+from gridnash.cli import options
+
+
+def verify(
+    source: Annotated[
+        str, typer.Argument(metavar="RESULT", help="A result folder, or a case to solve first.")
+    ],
+    market: options.Market = None,
+    solver: options.Solver = None,
+    rows: options.Rows = 12,
+    firms: options.Firms = None,
+    owners: options.Owners = None,
+    elasticity: options.Elasticity = None,
+    reference_price: options.ReferencePrice = None,
+    susceptance: options.Susceptance = None,
+) -> None:
+    """Check an answer by solving each firm's own problem again."""
+    from gridnash.report.terminal import print_verification
+
+    changes: dict[str, Any] = {"firms": firms, "owners": owners, "susceptance": susceptance}
+    changes |= {"elasticity": elasticity, "reference_price": reference_price}
+    if not (Path(source) / "summary.json").exists():
+        result = gridnash.solve(gridnash.read_case(source, **changes), market, solver or "auto")
+    elif any(value is not None for value in (market, solver, *changes.values())):
+        raise gridnash.InputError(f"{source}: a result holds its own case, so it takes no options")
+    else:
+        result = gridnash.read_result(source)
+    verification = gridnash.verify(result)
+    print_verification(result, verification, rows)
+    if not verification.ok:
+        raise typer.Exit(options.NO_EQUILIBRIUM)

@@ -1,0 +1,118 @@
+"""What the commands print."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridnash.case import Case
+from gridnash.equilibrate import welfare_loss
+from gridnash.errors import SolveError
+from gridnash.report.layout import Page
+from gridnash.results import Equilibrium
+from gridnash.verification import Verification
+
+
+def print_result(result: Equilibrium, rows: int, folder: Path | None) -> None:
+    page = Page(rows)
+    _headline(page, result)
+    unit = f"{result.case.currency}/MWh" if result.case.currency else "per MWh"
+    page.table(f"Prices, {unit}", _buses(result), by="price", both_ends=True)
+    page.table("Generators, MW", _generators(result), by="output")
+    page.table("Flows, MW", _branches(result), by="shadow price")
+    page.table("Firms", _firms(result), by="output")
+    page.figures("Totals", _totals(result))
+    if result.notes:
+        page.heading("Notes")
+        for note in result.notes:
+            page.line(note)
+    if folder is not None:
+        page.heading(f"Wrote {folder}.")
+
+
+def print_verification(result: Equilibrium, verification: Verification, rows: int) -> None:
+    page = Page(rows)
+    _headline(page, result)
+    firms = verification.firms.rename(columns={"best_profit": "best response"})
+    page.table("Each firm's profit, and the most that it could make", firms.round(4), by="gain")
+    checks = verification.checks
+    verdicts = {
+        "relative error": checks["error"].map("{:.1e}".format),
+        "verdict": checks["ok"].map({True: "ok", False: "FAILED"}),
+    }
+    Page().table("Checks", pd.DataFrame(verdicts))
+    page.heading("Verified." if verification.ok else "This is not an equilibrium.")
+
+
+def print_cases(cases: list[Case]) -> None:
+    rows = [(case.name, len(case.buses), case.market, case.source) for case in cases]
+    table = pd.DataFrame(rows, columns=["name", "buses", "market", "source"])
+    Page().table("Built-in cases", table.set_index("name"))
+
+
+def _headline(page: Page, result: Equilibrium) -> None:
+    page.line(f"{result.case.name}: {result.market} equilibrium", "bold")
+    for method, reason in result.failures.items():
+        page.line(f"{method} did not solve it: {reason}.")
+    page.line(
+        f"Solved by {result.solver} in {result.seconds:.2f} s, "
+        f"and certified with a residual of {result.residual:.1e}."
+    )
+
+
+def _buses(result: Equilibrium) -> pd.DataFrame:
+    parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
+    table = pd.DataFrame({name: frame.mean() for name, frame in parts.items()})
+    load = result.consumption.mean().groupby(result.case.demands["bus"].to_numpy()).sum()
+    table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
+    if result.market.startswith("bilateral"):
+        table = table.rename(columns={"congestion": "fee"})
+    return table.dropna(subset="price")
+
+
+def _generators(result: Equilibrium) -> pd.DataFrame:
+    given = result.case.generators.replace({"capacity": {np.inf: np.nan}})
+    table = given[["bus", "firm", "capacity"]].assign(output=result.generation.mean())
+    return table.assign(profit=result.generators["profit"]).rename_axis("generator")
+
+
+def _branches(result: Equilibrium) -> pd.DataFrame:
+    case = result.case
+    given = pd.concat([case.lines, case.links, case.flowgates])
+    flow = result.flows.mean()
+    backward = (flow < 0) & given["limit_back"].notna()
+    columns = {
+        "from": given["from_bus"].fillna(""),
+        "to": given["to_bus"].fillna(""),
+        "flow": flow,
+        "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
+        "shadow price": result.shadow_prices.mean(),
+    }
+    return pd.DataFrame(columns).rename_axis("line")
+
+
+def _firms(result: Equilibrium) -> pd.DataFrame:
+    """Nothing where every plant is its own firm, as that table would repeat the generators'."""
+    headers = {"lerner": "Lerner", "residual_supply": "RSI"}
+    table = result.firms[["output", "revenue", "cost", "profit", "share", *headers]]
+    has_owners = (result.case.generators["firm"] != "").any()
+    return table.rename(columns=headers) if has_owners else table[:0]
+
+
+def _totals(result: Equilibrium) -> dict[str, float]:
+    totals = {"Consumption, MWh": result.demands["consumption"].sum(), "Cost": result.cost}
+    if result.demands["benefit"].any():
+        totals |= {"Consumer surplus": result.consumer_surplus}
+    else:
+        totals |= {"Paid by consumers": -result.consumer_surplus}
+    totals |= {"Producer surplus": result.producer_surplus}
+    totals |= {"Congestion rent": result.congestion_rent}
+    if result.demands["benefit"].any():
+        totals |= {"Welfare": result.welfare}
+    if result.firms["conduct"].any():
+        try:
+            loss, transfer = welfare_loss(result)
+        except SolveError:
+            loss = transfer = np.nan
+        totals |= {"Deadweight loss": loss, "Transfer from consumers": transfer, "HHI": result.hhi}
+    return totals

@@ -1,0 +1,34 @@
+import os
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from gridnash.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def data():
+    if not os.environ.get("GRIDNASH_DATA"):
+        pytest.skip("GRIDNASH_DATA does not name the folder of third-party data")
+    return Path(os.environ["GRIDNASH_DATA"])
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of the three-bus case, to edit."""
+    return shutil.copytree(ROOT / "networks" / "three-bus", tmp_path / "case")
