@@ -29,6 +29,8 @@ def read_table(path: Path) -> tuple[pd.DataFrame, Origin]:
     header, cells = np.array([cell.strip() for cell in cells[0]], dtype=object), cells[1:]
     origin = Origin(str(path), numbers[1:])
     stray = np.array([bool("".join(row).strip()) for row in cells[:, header == ""]], dtype=bool)
+    if len(stray) > 1 and stray[-2:].all() and (header != "").sum() < width - 1:
+        raise InputError(f"{path}, row {numbers[0]}: the first row must name every column")
     faults = Faults()
     cause = f"a cell has no header above it in row {numbers[0]}; is there a stray separator?"
     faults.add_rows(stray, origin.row, cause)

@@ -153,4 +153,4 @@ TABLES = {
 NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
 
 # Columns that start with one of these are the user's own remarks, kept as text.
-REMARKS = ("note", "comment", "#")
+REMARKS = ("note", "comment", "remark", "description", "#")

@@ -66,6 +66,8 @@ class _CentralPath:
         return max(self.gap, 1e-2 * infeasibility)
 
     def advance(self) -> None:
+        if 1e-6 > largest(self.imbalance) > max(1e-11, 10 * self.gap, 10 * largest(self.drift)):
+            self.system.start_pivoting()  # Exact steps would have shrunk all three together.
         self.system.factor(self._gather(self.multiplier / self.slack))
         dz, slack, multiplier = self._direction(0.0)
         length = self._longest(slack, multiplier)

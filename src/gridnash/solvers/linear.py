@@ -22,15 +22,20 @@ _SMALLEST_FOR_LDL = 500
 class ShiftedSystem:
     """Factors by LDLᵀ where row signs make a large M quasi-definite, else by pivoted LU."""
 
-    def __init__(self, matrix: sp.csr_array) -> None:
+    def __init__(self, matrix: sp.csr_array, pivoting: bool = False) -> None:
         self._matrix = matrix
-        self._signs = symmetrising_signs(matrix) if matrix.shape[0] >= _SMALLEST_FOR_LDL else None
+        pivoting = pivoting or matrix.shape[0] < _SMALLEST_FOR_LDL
+        self._signs = None if pivoting else symmetrising_signs(matrix)
         self._ldl: qdldl.Solver | None = None
         if self._signs is not None:
             signed = sp.triu(sp.diags_array(self._signs) @ matrix, k=1)
             self._triangle = sp.csc_matrix(signed + sp.eye_array(matrix.shape[0]))
             self._triangle.sort_indices()
             self._own_diagonal = matrix.diagonal()
+
+    def start_pivoting(self) -> None:
+        """Use LU from now on. It is several times slower, and far more exact."""
+        self._signs = None
 
     def factor(self, diagonal: Floats) -> None:
         self._diagonal = diagonal

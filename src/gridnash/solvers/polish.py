@@ -20,12 +20,13 @@ def polish(lcp: LCP, z: Floats) -> Iterator[Floats]:
         at_lower, at_upper = pushed <= lcp.lower, pushed >= lcp.upper
         mended = at_upper.astype(int) - at_lower
         changes, earlier = int((mended != guess).sum()), changes
-        if changes >= earlier or (lcp.size and not changes):
+        if changes >= earlier:
             return
         guess, free = mended, mended == 0
         z = np.where(free, z, np.where(at_lower, lcp.lower, lcp.upper))
         if free.any():
-            system = ShiftedSystem(lcp.M[free][:, free])
+            # If the guess stands, it was the arithmetic that fell short.
+            system = ShiftedSystem(lcp.M[free][:, free], pivoting=not changes)
             system.factor(np.zeros(free.sum()))
             for _ in range(2):
                 z[free] -= system.solve(lcp.conditions(z)[free], accuracy=1e-15, refinements=10)
