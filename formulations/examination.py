@@ -20,7 +20,7 @@ unlimited = gridnash.solve(case.replace(generators=case.generators.drop(columns=
 with Figures("2. Dispatch with quadratic costs") as figures:
     figures.compare("price, no capacities", "36.119", unlimited.prices.iloc[0])
     figures.compare("price", "40.154", result.prices.iloc[0])
-    figures.compare("profit G1", "-209.1", result.generators.loc["G1", "profit"])
+    figures.compare("profit G1", "-209.1", result.generator_totals.loc["G1", "profit"])
 
 case = gridnash.read_case("exam-two-areas")
 result = gridnash.solve(case)

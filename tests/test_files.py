@@ -45,7 +45,8 @@ def test_a_result_and_its_case_read_back_exactly(tmp_path, seed, market):
 
 def test_names_stay_text(cli, tmp_path):
     plants = {"name": NAMES, "bus": NAMES, "marginal_cost": 1, "notes": "=kept"}
-    case = gridnash.Case(buses=NAMES, generators=plants)
+    loads = {"name": NAMES, "bus": NAMES, "quantity": 1}
+    case = gridnash.Case(buses=NAMES, generators=plants, demands=loads)
     gridnash.write_case(case, tmp_path / "case")
     assert_same_case(gridnash.read_case(tmp_path / "case"), case)
     assert "[bold]é" in cli("solve", tmp_path / "case", "--out", tmp_path / "out").out

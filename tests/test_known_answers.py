@@ -16,7 +16,7 @@ def _beside_the_scripts(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "formulations")
 
 
-@pytest.mark.parametrize("solver", ["interior", "lemke"])
+@pytest.mark.parametrize("solver", ["reduced", "interior", "lemke"])
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_formulation_with_each_solver_alone(script, solver, monkeypatch, capsys):
     solve = gridnash.solve
@@ -53,8 +53,9 @@ def test_rts_gmlc_matches_matpower(data):
 
 
 @pytest.mark.parametrize("market", ["poolco", "bilateral", "bilateral-arbitrage"])
+@pytest.mark.parametrize("solver", ["reduced", "interior"])
 @pytest.mark.parametrize("grid", ["118_ieee", "300_ieee", "588_sdet"])
-def test_cournot_on_real_grids_is_verified(grid, market):
+def test_cournot_on_real_grids_is_verified(grid, market, solver):
     path = BASELINE["FOLDER"] / f"pglib_opf_case{grid}.m"
     case = gridnash.read_case(path, firms=5, elasticity=-0.3, reference_price=40)
-    assert gridnash.verify(gridnash.solve(case, market, "interior")).ok
+    assert gridnash.verify(gridnash.solve(case, market, solver)).ok

@@ -8,7 +8,7 @@ from conftest import ROOT
 import gridnash
 
 PACKAGE = ROOT / "src" / "gridnash"
-EVERYWHERE = {"_arrays", "_version", "errors"}
+EVERYWHERE = {"_arrays", "_paths", "_version", "errors"}
 MAY_IMPORT = {
     "mcp": set(),
     "solvers": {"mcp"},
@@ -16,10 +16,10 @@ MAY_IMPORT = {
     "network": {"schema"},
     "case": {"schema", "network"},
     "markets": {"mcp", "network"},
-    "players": {"mcp", "network", "case", "markets"},
+    "players": {"mcp", "schema", "network", "case", "markets"},
     "results": {"solvers", "schema", "network", "case", "markets", "players"},
     "equilibrate": {"mcp", "solvers", "schema", "network", "case", "markets", "players", "results"},
-    "verification": {"network", "players", "results"},
+    "verification": {"schema", "network", "players", "results"},
     "io": {"schema", "case", "results"},
     "report": {"case", "results", "equilibrate", "verification"},
     "cli": {"io", "report"},
@@ -36,7 +36,7 @@ def imports(path):
     "layer", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
 )
 def test_a_layer_imports_only_those_below_it(layer):
-    used = set().union(*map(imports, (PACKAGE / layer).glob("*.py")))
+    used = set().union(*map(imports, (PACKAGE / layer).rglob("*.py")))
     assert used <= MAY_IMPORT[layer] | EVERYWHERE | {layer}
 
 

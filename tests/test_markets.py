@@ -38,7 +38,9 @@ def test_equal_firms(market, conduct, count):
     assert_allclose(result.firms["lerner"], markup / (10 + markup), atol=1e-12)
     assert_allclose(result.firms["markup"], markup / 10, atol=1e-12)
     assert result.hhi == pytest.approx(10_000 / count)
-    assert gridnash.welfare_loss(result) == pytest.approx((markup**2 / 2, markup * (90 - markup)))
+    loss = gridnash.welfare_loss(result)
+    assert loss.deadweight_loss == pytest.approx(markup**2 / 2, abs=1e-9)
+    assert loss.transfer == pytest.approx(markup * (90 - markup), abs=1e-9)
 
 
 @pytest.mark.parametrize("market", STRATEGIC)
@@ -104,8 +106,8 @@ def test_islands_joined_by_a_link_trade_as_one_market():
 def test_an_open_price_is_noted():
     load = [{"name": "D", "bus": "A", "quantity": 50}]
     result = solve("competitive", [plant("G", 10, capacity=50)], load)
-    assert result.prices.iloc[0]["A"] >= 10
-    assert "other prices would hold" in result.notes[0]
+    assert result.prices.iloc[0]["A"] == pytest.approx(10)
+    assert "Other prices would hold too at A" in result.notes[0]
 
 
 def test_price_parts_and_sales():
@@ -132,7 +134,7 @@ def test_a_solve_leaves_its_input_alone_and_sees_later_edits():
 def test_verify_measures_the_gain_from_deviating(market):
     case = gridnash.read_case("hobbs-duopoly")
     meek = gridnash.solve(case.replace(firms={"name": ["A", "B"], "conduct": 1e-12}), market)
-    verification = gridnash.verify(dataclasses.replace(meek, case=case))
+    verification = gridnash.verify(dataclasses.replace(meek, _tables=case._checked()))
     # Against a rival's 50, the best output is 37.5, which earns 1406.25 rather than 1250.
     assert not verification.ok
     assert_allclose(verification.firms["gain"], 156.25, rtol=1e-6)

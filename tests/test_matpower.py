@@ -113,8 +113,8 @@ def test_dc_lines_become_links_and_the_rest_is_reported(read):
     extra = "mpc.dcline = [1 7 1 0 0 0 0 1 1 -5 15 0 0 0 0 1 0];\nmpc.if.lims = [1 0 0];"
     result = gridnash.solve(read(CASE + extra))
     assert result.flows.iloc[0]["DC1"] == 15
-    assert "losses of DC lines DC1" in result.notes[-2]
-    assert "mpc.if.lims" in result.notes[-1]
+    assert "losses of DC lines DC1" in result.notes[3]
+    assert "mpc.if.lims" in result.notes[4]
 
 
 def test_owners_and_curves(read, tmp_path):

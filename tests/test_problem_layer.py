@@ -63,7 +63,9 @@ def test_mistakes_are_named(mistake, message):
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 def test_each_row_is_judged_against_its_own_terms(unit):
     lcp = LCP(sp.csr_array(np.diag([unit, 1])), np.array([-unit, -1]), np.zeros(2), np.full(2, 5.0))
-    assert_allclose(residuals(lcp, np.array([1.001, 1])), [0.0005, 0], rtol=1e-2)
+    off, right = residuals(lcp, np.array([1.001, 1]))
+    assert 0.00049 < off < 0.00101
+    assert right == 0
 
 
 def test_the_certificate_refuses_a_point_off_its_bound():
@@ -91,7 +93,7 @@ def test_a_new_player_needs_nothing_but_the_markets():
     grid = Grid(case)
     players = [Consumer(Demands.of(case)), Electrolyser(), PoolGenCo(Plants.of(case)), TSO(grid)]
     assembly = assemble(grid, players)
-    z = solve_certified(assembly.problem.lcp).z
+    z = solve_certified(assembly.problem.periods.period(0), ["interior"]).z
     # At a price of 70 each firm makes 70 / 1.5, and consumers take 60.
     assert assembly.value("Electrolyser.use", z) == pytest.approx([2 * 70 / 1.5 - 60])
     with pytest.raises(gridnash.InputError, match="buyers must come before"):

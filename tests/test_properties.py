@@ -23,7 +23,7 @@ def reference(seed, market):
 
 
 @cache
-def solved(seed, market, solver="interior"):
+def solved(seed, market, solver="auto"):
     return gridnash.solve(case_for(seed)[0], market, solver)
 
 
@@ -55,12 +55,13 @@ def assert_same(one, other, mw):
 def test_engine_lemke_and_an_independent_qp_agree(seed, market):
     mw, expected = case_for(seed)[1], reference(seed, market)
     if expected is None:
-        for solver in ("interior", "lemke"):
+        for solver in ("reduced", "interior", "lemke"):
             with pytest.raises(gridnash.NoSolutionError):
                 solved(seed, market, solver)
         return
     result = solved(seed, market)
     assert_same(result, solved(seed, market, "lemke"), mw)
+    assert_same(result, solved(seed, market, "interior"), mw)
     assert_allclose(result.consumption.iloc[0] / mw, expected.consumption, atol=2e-3)
     if market != "bilateral" or result.case.demands["slope"].notna().all():
         outputs = result.firms.loc[list(expected.outputs), "output"]
@@ -78,14 +79,14 @@ def test_the_hub_and_the_order_of_rows_change_nothing(seed, market):
     case, mw = case_for(seed)
     tables = ("buses", "lines", "firms", "generators", "steps", "demands")
     shuffled = {name: getattr(case, name).sample(frac=1, random_state=seed) for name in tables}
-    other = gridnash.solve(case.replace(**shuffled, hubs=case.buses.index[-1]), market, "interior")
+    other = gridnash.solve(case.replace(**shuffled, hubs=case.buses.index[-1]), market)
     assert_same(solved(seed, market), other, mw)
 
 
 @pytest.mark.parametrize(("seed", "market"), GAMES)
 def test_the_money_adds_up(seed, market):
     result, close = solved(seed, market), {"abs": 1e-5 * case_for(seed)[1], "rel": 1e-8}
-    paid, earned = result.demands["payment"].sum(), result.firms["revenue"].sum()
+    paid, earned = result.demand_totals["payment"].sum(), result.firms["revenue"].sum()
     assert paid == pytest.approx(earned + result.congestion_rent, **close)
     rent_by_line = (result.shadow_prices * result.flows).to_numpy().sum()
     assert result.congestion_rent == pytest.approx(rent_by_line, **close)

@@ -76,9 +76,10 @@ def test_lemke_does_not_cycle_on_kostrevas_example():
 
 
 @pytest.mark.parametrize("solver", ["auto", "interior", "lemke", "branching"])
-def test_a_diverging_point_is_not_a_solution(solver):
+@pytest.mark.parametrize("q", [[-1, -1, 0], [-1, 0, 1e4], [-1, 0.9999, 0], [-1, 0.999999, -1e6]])
+def test_a_diverging_point_is_not_a_solution(solver, q):
     with pytest.raises(NoSolutionError):
-        solve_lcp([[1, -1], [-1, 1]], [-1, -1], solver=solver)
+        solve_lcp([[1, -1, 0], [-1, 1, 0], [0, 0, 1]], q, solver=solver)
 
 
 def test_none_exists_is_told_from_none_found():
@@ -108,9 +109,9 @@ def test_empty_and_fixed_problems():
         ({"M": [[1, 2]]}, "square"),
         ({"M": [[1, 2], [3]]}, "real numbers"),
         ({"M": [[1j, 0], [0, 1]]}, "real numbers"),
-        ({"M": [[1, 0], [np.nan, 1]]}, "M is not finite in row 1"),
+        ({"M": [[1, 0], [np.nan, 1]]}, "M is not finite.* in row 1"),
         ({"q": [1, 2, 3]}, "2 entries"),
-        ({"q": [1, np.inf]}, "q is not finite at 1"),
+        ({"q": [1, np.inf]}, "q is not finite.* at 1"),
         ({"lower": [0, 3], "upper": 2}, "between lower and upper at 1"),
         ({"solver": "lemky"}, "did you mean 'lemke'"),
         ({"tolerance": 0}, "between 0 and 1"),

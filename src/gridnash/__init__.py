@@ -8,16 +8,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gridnash._version import __version__
-from gridnash.errors import GridnashError, InputError, NoSolutionError, NotSolvedError, SolveError
+from gridnash.errors import (
+    GridnashError,
+    InputError,
+    NoSolutionError,
+    NotSolvedError,
+    PartialResultError,
+    SolveError,
+)
 
 if TYPE_CHECKING:
     from gridnash.case import Case
-    from gridnash.equilibrate import solve, welfare_loss
+    from gridnash.equilibrate import WelfareLoss, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.network import Network
     from gridnash.results import Equilibrium
-    from gridnash.solvers import solve_lcp
-    from gridnash.verification import verify
+    from gridnash.solvers import Solution, solve_lcp
+    from gridnash.verification import Verification, verify
 
 __all__ = [
     "Case",
@@ -27,7 +34,11 @@ __all__ = [
     "Network",
     "NoSolutionError",
     "NotSolvedError",
+    "PartialResultError",
+    "Solution",
     "SolveError",
+    "Verification",
+    "WelfareLoss",
     "__version__",
     "read_case",
     "read_result",
@@ -43,6 +54,9 @@ _HOMES = {
     "Case": "case",
     "Equilibrium": "results",
     "Network": "network",
+    "Solution": "solvers",
+    "Verification": "verification",
+    "WelfareLoss": "equilibrate",
     "read_case": "io",
     "read_result": "io",
     "solve": "equilibrate",

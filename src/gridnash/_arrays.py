@@ -1,5 +1,7 @@
 """Array types and helpers that every layer shares."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -16,8 +18,31 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
     if len(values) == 1:
         return sum_by(values[0], group, size)[None]
     count = len(group)
-    members = sp.csr_array((np.ones(count), (np.arange(count), group)), shape=(count, size))
-    return np.asarray(values @ members)
+    members = sp.csc_array((np.ones(count), group, np.arange(count + 1)), shape=(size, count))
+    return product(members, values)
+
+
+def product(matrix: sp.sparray, vectors: Floats | Mask) -> Floats:
+    """The matrix times each vector that runs along the last axis."""
+    result: Floats = matrix @ vectors.T
+    return result.T
+
+
+def rows_of(array: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
+    """Some rows of an array in Fortran order, in that order too."""
+    index = np.flatnonzero(rows) if rows.dtype == bool else rows
+    return np.take(array.T, index, axis=1).T
+
+
+def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
+    """Join along the last axis. An array without a row for each period is the same in all."""
+    periods = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return np.concatenate([np.broadcast_to(a, (*periods, a.shape[-1])) for a in arrays], axis=-1)
+
+
+def ever(mask: Mask) -> Mask:
+    """Whether each entry is true in any period."""
+    return np.asarray(mask.any(axis=0)) if mask.ndim > 1 else mask
 
 
 def least_by(values: Floats, group: Ints, size: int) -> Floats:

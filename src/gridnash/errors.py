@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridnash.results import Equilibrium
 
 
 class GridnashError(Exception):
@@ -33,6 +37,22 @@ class NotSolvedError(SolveError):
     """No solution was found, although one may exist."""
 
 
+class PartialResultError(SolveError):
+    """Some periods were not solved. `result` holds the others, and `result.unsolved` says why."""
+
+    @property
+    def result(self) -> "Equilibrium":
+        result: Equilibrium = self.args[0]
+        return result
+
+    def __str__(self) -> str:
+        unsolved, count = self.result.unsolved, len(self.result.prices)
+        reasons = "".join(f"\nIn {period}, {why}" for period, why in list(unsolved.items())[:3])
+        return (
+            f"{len(unsolved):,} of {count:,} periods were not solved: {listing(unsolved)}{reasons}"
+        )
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Join names with commas, cutting a long list short."""
     items = [str(name) for name in names]
@@ -53,3 +73,8 @@ def unknown_choice(kind: str, word: object, known: Iterable[str]) -> str:
     return f"unknown {kind} {word!r} (choose from {', '.join(choices)})" + suggestion(
         str(word), choices
     )
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not (isinstance(tolerance, float) and 0 < tolerance < 1):
+        raise InputError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")

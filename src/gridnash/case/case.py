@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
+from gridnash._arrays import ever
+from gridnash.case.changes import owner_column, with_curves
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
 from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Settings, check
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
+_PARTS = (*TABLES, "series", *_SETTINGS)
 
 
 class Case:
@@ -20,7 +23,8 @@ class Case:
 
     Each table is a DataFrame, a dict of columns or a list of rows, with the columns of the file
     of the same name. It comes back as a DataFrame attribute, indexed by name, with defaults
-    filled in. Tables and settings may be edited in place; a solve checks them again.
+    filled in. `series` maps names such as "demands.quantity" to tables with a row for each period.
+    All may be edited in place; a solve checks them again.
 
     >>> case = Case(
     ...     buses=["A"],
@@ -30,7 +34,7 @@ class Case:
     >>> case.generators.loc["G", "capacity"] = 60
     """
 
-    __slots__ = (*TABLES, *_SETTINGS, "_last_checked")
+    __slots__ = (*_PARTS, "_last_checked")
 
     buses: pd.DataFrame
     lines: pd.DataFrame
@@ -41,6 +45,8 @@ class Case:
     generators: pd.DataFrame
     steps: pd.DataFrame
     demands: pd.DataFrame
+    periods: pd.DataFrame
+    series: dict[str, pd.DataFrame]
     name: str
     source: str
     currency: str
@@ -63,6 +69,8 @@ class Case:
         generators: Any = None,
         steps: Any = None,
         demands: Any = None,
+        periods: Any = None,
+        series: Mapping[str, Any] | None = None,
         name: str | None = None,
         source: str | None = None,
         currency: str | None = None,
@@ -73,7 +81,7 @@ class Case:
         notes: Iterable[str] | None = None,
     ) -> None:
         arguments = locals()
-        given = {key: arguments[key] for key in (*TABLES, *_SETTINGS) if arguments[key] is not None}
+        given = {key: arguments[key] for key in _PARTS if arguments[key] is not None}
         self._adopt(_checked_with(_network_parts(network, given) | given, None))
 
     @classmethod
@@ -88,11 +96,36 @@ class Case:
 
     def replace(self, **changes: Any) -> Case:
         """A checked copy, with any tables or settings replaced."""
-        parts = {key: getattr(self, key) for key in (*TABLES, *_SETTINGS)}
+        parts = {key: getattr(self, key) for key in _PARTS}
         changes = _network_parts(changes.pop("network", None), changes) | changes
         if unknown := [key for key in changes if key not in parts]:
             raise InputError(*(unknown_choice("table or setting", key, parts) for key in unknown))
         return Case._of(_checked_with(parts | changes, self._last_checked))
+
+    def with_owners(self, owners: int | Mapping[str, str]) -> Case:
+        """A copy in which Cournot firms own the plants, in place of any present owners.
+
+        `owners` maps plants to firms, and the other plants take prices. Or it is a number of firms,
+        F1, F2, ..., to which the plants that can produce are dealt in turn. A competitive market
+        would ignore the firms, so it becomes a PoolCo.
+        """
+        return self.replace(
+            generators=self.generators.assign(firm=owner_column(self.generators, owners)),
+            firms=None,
+            market="poolco" if self.market == "competitive" else self.market,
+        )
+
+    def with_elasticity(
+        self, elasticity: float | None, reference_price: float | None = None
+    ) -> Case:
+        """A copy in which each positive load is a curve. `None` keeps what the case has."""
+        tables = self._checked()
+        loads = ever(tables.numbers("demands", "quantity") > 0)
+        given = {"demands.elasticity": elasticity, "demands.price": reference_price}
+        return self.replace(
+            demands=with_curves(tables.frames["demands"], loads, elasticity, reference_price),
+            series={key: frame for key, frame in self.series.items() if given.get(key) is None},
+        )
 
     def __repr__(self) -> str:
         frames = self._last_checked.frames
@@ -103,14 +136,18 @@ class Case:
         self._last_checked = checked
         for name, frame in checked.frames.items():
             setattr(self, name, frame.copy())
-        for name, value in asdict(checked.settings).items():
-            setattr(self, name, value)
+        self.series = {key: frame.copy() for key, frame in checked.series.items()}
+        for name in _SETTINGS:
+            setattr(self, name, getattr(checked.settings, name))
 
     def _checked(self) -> Checked:
         """The tables as they stand now, checked again only if they were edited."""
         last = self._last_checked
         same_tables = all(last.frames[name].equals(getattr(self, name)) for name in TABLES)
-        if not same_tables or any(getattr(self, k) != v for k, v in asdict(last.settings).items()):
+        same_settings = all(getattr(self, key) is getattr(last.settings, key) for key in _SETTINGS)
+        same_series = isinstance(self.series, dict) and self.series.keys() == last.series.keys()
+        same_series = same_series and all(last.series[k].equals(v) for k, v in self.series.items())
+        if not (same_tables and same_settings and same_series):
             self._last_checked = self.replace()._last_checked
         return self._last_checked
 

@@ -1,45 +1,41 @@
-"""Give a case the owners and the demand curves that grid data lack."""
+"""The tables that give a case the owners and the demand curves that grid data lack."""
 
+from collections.abc import Mapping
 from math import isfinite
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridnash.case.case import Case
-from gridnash.errors import InputError
+from gridnash._arrays import Mask
+from gridnash.errors import InputError, listing
 
 
-def deal_plants(case: Case, count: int) -> Case:
-    """Deal the plants that can produce to Cournot firms F1, F2, ... in turn."""
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"firms must be a whole number of at least 1, not {count!r}")
-    producing = (case.generators["capacity"] > 0).to_numpy()
-    firms = [f"F{number + 1}" for number in range(min(count, producing.sum()))]
-    owners = np.full(len(producing), "", dtype=object)
-    owners[producing] = np.resize(np.array(firms, dtype=object), producing.sum())
-    return with_owners(case, pd.Series(owners, case.generators.index), firms)
+def owner_column(generators: pd.DataFrame, owners: int | Mapping[str, str]) -> Any:
+    if isinstance(owners, Mapping | pd.Series):
+        named = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)
+        if len(unknown := named.index.difference(generators.index)):
+            raise InputError(f"there is no generator named {listing(unknown)}")
+        return named.reindex(generators.index)
+    if not isinstance(owners, Integral) or isinstance(owners, bool) or owners < 1:
+        raise InputError(f"the number of firms must be whole and at least 1, not {owners!r}")
+    producing = (generators["capacity"] > 0).to_numpy()
+    column = np.full(len(producing), "", dtype=object)
+    column[producing] = [f"F{turn % owners + 1}" for turn in range(producing.sum())]
+    return column
 
 
-def with_owners(case: Case, owners: pd.Series, firms: object) -> Case:
-    """Replace every owner. A competitive market would ignore them, so it becomes a PoolCo."""
-    return case.replace(
-        generators=case.generators.assign(firm=owners.reindex(case.generators.index)),
-        firms=firms,
-        market="poolco" if case.market == "competitive" else case.market,
-    )
-
-
-def fit_curves(case: Case, elasticity: float | None, price: float | None) -> Case:
-    """Give every positive load an elasticity, or every curve through a load a price, or both."""
+def with_curves(
+    demands: pd.DataFrame, loads: Mask, elasticity: float | None, price: float | None
+) -> pd.DataFrame:
     if elasticity is not None and not (_is_number(elasticity) and elasticity < 0):
         raise InputError(f"elasticity must be below 0, such as -0.3, not {elasticity!r}")
     if price is not None and not (_is_number(price) and price > 0):
         raise InputError(f"the reference price must be above 0, not {price!r}")
-    demands = case.demands.copy()
-    loads = demands["quantity"] > 0
+    demands = demands.copy()
     if not loads.any():
-        raise InputError(f"{case.name}: no demand has a quantity for a curve to pass through")
+        raise InputError("no demand has a quantity for a curve to pass through")
     if elasticity is not None:
         demands.loc[loads, "elasticity"] = elasticity
     curves = loads & (demands["elasticity"] < 0)
@@ -47,7 +43,7 @@ def fit_curves(case: Case, elasticity: float | None, price: float | None) -> Cas
         raise InputError("a reference price needs an elasticity too, such as -0.3")
     if price is not None:
         demands.loc[curves, "price"] = price
-    return case.replace(demands=demands)
+    return demands
 
 
 def _is_number(value: float) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, ratio
+from gridnash._arrays import Floats, Ints, Mask, ever, ratio
 from gridnash.schema import Checked
 
 
@@ -15,7 +15,7 @@ from gridnash.schema import Checked
 class Demands:
     """Elastic demands pay `intercept − slope × quantity`; the others take `fixed` at any price.
 
-    What does not apply to a demand is zero.
+    What does not apply to a demand is zero. What changes has a row for each period.
     """
 
     names: pd.Index
@@ -38,11 +38,15 @@ class Demands:
         slope = np.where(fitted, ratio(price, quantity * -elasticity), slope)
         intercept = np.where(fitted, price + slope * quantity, intercept)
         elastic = ~np.isnan(slope)
+        if elastic.ndim > 1 and (elastic == elastic[0]).all():
+            elastic = elastic[0]  # Keeps the bounds, which follow from it, the same in all periods.
         return Demands(
             case.names("demands"),
             case.positions("demands", "bus"),
             elastic,
-            fixed=np.where(elastic, 0.0, quantity),
+            fixed=np.zeros(elastic.shape[-1])
+            if elastic.all()
+            else np.where(elastic, 0.0, quantity),
             intercept=np.where(elastic, intercept, 0.0),
             slope=np.where(elastic, slope, 0.0),
         )
@@ -58,6 +62,14 @@ class Demands:
     @property
     def buys(self) -> Mask:
         return self.elastic | (self.fixed > 0)
+
+    @property
+    def ever_buys(self) -> Mask:
+        return ever(self.buys)
+
+    @property
+    def ever_negative(self) -> Mask:
+        return ever(self.fixed < 0)
 
     @property
     def response(self) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, sum_by
+from gridnash._arrays import Floats, Ints, joined, sum_by
 from gridnash.case.demands import Demands
 from gridnash.schema import Checked
 
@@ -68,15 +68,15 @@ class Plants:
 
     def with_negative_loads(self, demands: Demands) -> Plants:
         """Append each negative load as a price taker that must run, and belongs to no firm."""
-        (rows,) = np.nonzero(demands.fixed < 0)
+        (rows,) = np.nonzero(demands.ever_negative)
         if not len(rows):
             return self
-        output, none = -demands.fixed[rows], np.zeros(len(rows))
+        output, none = np.maximum(-demands.fixed[..., rows], 0.0), np.zeros(len(rows))
         added = {"bus": demands.bus[rows], "firm": np.full(len(rows), -1), "conduct": none}
         added |= {"min_output": output, "capacity": output}
         added |= {"marginal_cost": none, "cost_slope": none, "fixed_cost": none}
         longer: dict[str, Any] = {
-            name: np.concatenate([getattr(self, name), new]) for name, new in added.items()
+            name: joined(getattr(self, name), new) for name, new in added.items()
         }
         return replace(self, names=self.names.append(demands.names[rows]), **longer)
 

@@ -8,8 +8,8 @@ import typer
 
 from gridnash._version import __version__
 from gridnash.cli import cases, convert, solve, verify
-from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM
-from gridnash.errors import GridnashError, SolveError
+from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
+from gridnash.errors import GridnashError, PartialResultError, SolveError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (solve.solve, verify.verify, cases.cases, convert.convert):
@@ -30,7 +30,7 @@ def _root(
 ) -> None:
     """Equilibria of electricity markets on a transmission grid.
 
-    Exit status: 0 solved, 2 bad input, 3 no equilibrium found.
+    Exit status: 0 solved, 2 bad input, 3 no equilibrium found, 4 some periods not solved.
     """
 
 
@@ -41,4 +41,6 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="gridnash")
     except GridnashError as error:
         print(f"gridnash: {error}", file=sys.stderr)
+        if isinstance(error, PartialResultError):
+            sys.exit(PARTIAL)
         sys.exit(NO_EQUILIBRIUM if isinstance(error, SolveError) else BAD_INPUT)

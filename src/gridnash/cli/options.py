@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-BAD_INPUT, NO_EQUILIBRIUM = 2, 3
+BAD_INPUT, NO_EQUILIBRIUM, PARTIAL = 2, 3, 4
 _CHANGES = "Changes to the case"
 
 CaseSource = Annotated[
@@ -20,7 +20,7 @@ Market = Annotated[
 ]
 Solver = Annotated[
     str | None,
-    Option(help="auto, interior, lemke or branching; or a list with commas.", show_default="auto"),
+    Option(help="auto, reduced, interior, lemke, branching, or a list.", show_default="auto"),
 ]
 Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
 Firms = Annotated[

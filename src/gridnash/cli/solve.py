@@ -1,21 +1,30 @@
 """gridnash solve"""
 
-from pathlib import Path
-from typing import Annotated
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from typing import Annotated, Any
 
 import typer
 
 import gridnash
+from gridnash._paths import as_path
 from gridnash.cli import options
+
+_SECONDS_TO_CONNECT = 10
 
 
 def solve(
     source: options.CaseSource,
     market: options.Market = None,
     solver: options.Solver = None,
-    out: Annotated[Path | None, typer.Option(help="Write the result to this folder.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write the result to this folder.")
+    ] = None,
     rows: options.Rows = 12,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the periods over a Dask cluster.")
+    ] = None,
     firms: options.Firms = None,
     owners: options.Owners = None,
     elasticity: options.Elasticity = None,
@@ -33,8 +42,39 @@ def solve(
         reference_price=reference_price,
         susceptance=susceptance,
     )
-    result = gridnash.solve(case, market, solver or "auto")
+    checkpoint = None if out is None else f"{as_path(out, '--out').resolve()}.progress"
+    partial = None
+    with _cluster(scheduler) as client:
+        try:
+            result = gridnash.solve(
+                case,
+                market,
+                solver or "auto",
+                executor=client,
+                checkpoint=checkpoint,
+                progress=not quiet and sys.stderr.isatty(),
+            )
+        except gridnash.PartialResultError as error:
+            result, partial = error.result, error
     if out is not None:
         gridnash.write_result(result, out)
     if not quiet:
         print_result(result, rows, out)
+    if partial:
+        raise partial
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise gridnash.InputError(
+            "--scheduler needs gridnash's dask extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client: AbstractContextManager[Any] = Client(address, timeout=_SECONDS_TO_CONNECT)
+    except (OSError, ValueError) as error:
+        raise gridnash.InputError(f"{address}: no Dask scheduler answers there ({error})") from None
+    return client

@@ -37,3 +37,5 @@ def verify(
     print_verification(result, verification, rows)
     if not verification.ok:
         raise typer.Exit(options.NO_EQUILIBRIUM)
+    if result.unsolved:
+        raise typer.Exit(options.PARTIAL)

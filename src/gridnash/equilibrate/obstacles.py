@@ -1,111 +1,94 @@
-"""Say, in the case's own terms, why it has no equilibrium."""
-
-from dataclasses import dataclass
+"""Say, in the case's own terms, why a period has no equilibrium."""
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
+from gridnash._arrays import sum_by
+from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import InputError, NoSolutionError, SolveError, listing
-from gridnash.markets import Game, Player, assemble
 from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
-from gridnash.players import TSO
-from gridnash.results import Setting, branch_values
+from gridnash.results import Setting
 from gridnash.schema import Faults
-from gridnash.solvers import Explainer, solve_certified
+from gridnash.solvers import Failure
 
 
-@dataclass
-class MarketExplainer(Explainer):
-    setting: Setting
-    problem: Problem
-
-    def describe(self, row: int) -> str:
-        return self.problem.describe(row)
-
-    def diagnose(self) -> None:
-        _refuse_undeliverable(self.setting)
-
-    def contradiction(self) -> str:
-        """The grid can serve the load, or `diagnose` would have raised. Two causes are left."""
-        setting, faults = self.setting, Faults()
-        flat = setting.demands.elastic & (setting.demands.slope == 0)
-        if np.isinf(setting.plants.capacity).any():
-            cause = (
-                "a slope of 0 buys any amount, and a plant with unlimited capacity may cost less"
-            )
-            faults.add_rows(flat, setting.case.where("demands"), cause)
-        if setting.market == "bilateral":
-            cause = "in a bilateral market, only its own firm's plants can supply a pump"
-            faults.add_rows(setting.plants.capacity < 0, setting.case.where("generators"), cause)
-        headline = "no equilibrium exists: the players' conditions contradict each other."
-        return "\n  ".join([headline, *faults.messages])
-
-
-def refuse_impossible(setting: Setting) -> None:
-    """Raise for what the totals of each area already rule out."""
+def impossible_periods(setting: Setting) -> dict[int, SolveError]:
+    """The periods that the totals of each area already rule out."""
     _refuse_cancelling_reactances(setting)
-    plants, demands, area = setting.plants, setting.demands, setting.grid.area
-    count = len(setting.grid.area_hubs)
-    plant_area, demand_area = area[plants.bus], area[demands.bus]
-    load = sum_by(demands.fixed, demand_area, count)
-    least = sum_by(plants.min_output, plant_area, count)
-    most = sum_by(plants.capacity, plant_area, count)
-    rigid = sum_by(demands.elastic, demand_area, count) == 0
-    slack = 1e-12 * sum_by(abs(demands.fixed), demand_area, count)
-    strategic = (plants.conduct > 0) & (plants.capacity > plants.min_output)
-    trades = (sum_by(demands.buys, demand_area, count) > 0) | (least < 0)
+    if not (setting.demands.buys.any() or (setting.plants.min_output < 0).any()):
+        raise InputError(f"{setting.case.label('demands')}: the case has no demand, so no market")
+    totals = _Totals(setting)
+    faulty = (totals.short | totals.forced | totals.unbounded).any(axis=1)
+    return {row: totals.error(row) for row in np.flatnonzero(faulty).tolist()}
 
-    def first_demand(index: int) -> str:
-        return _first(
-            setting, "demands", (demand_area == index) & (demands.fixed > 0), -demands.fixed
+
+class _Totals:
+    """Arrays by period and area."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, plants, demands = setting, setting.plants, setting.demands
+        area, shape = setting.grid.area, (len(setting.periods), len(setting.grid.area_hubs))
+        self.plant_area, self.demand_area = area[plants.bus], area[demands.bus]
+        self.strategic = (plants.conduct > 0) & (plants.capacity > plants.min_output)
+        self.load, gross, curves, buyers = (
+            np.broadcast_to(sum_by(values, self.demand_area, shape[1]), shape)
+            for values in (demands.fixed, abs(demands.fixed), demands.elastic, demands.buys)
+        )
+        self.least, self.most, strategic = (
+            np.broadcast_to(sum_by(values, self.plant_area, shape[1]), shape)
+            for values in (plants.min_output, plants.capacity, self.strategic)
+        )
+        self.short = self.load > self.most + 1e-12 * gross
+        self.forced = (curves == 0) & (self.least > self.load + 1e-12 * gross)
+        self.unbounded = (curves == 0) & ((buyers > 0) | (self.least < 0)) & (strategic > 0)
+
+    def error(self, row: int) -> SolveError:
+        case, plants = self.setting.case, self.setting.plants
+        load, least, most = self.load[row], self.least[row], self.most[row]
+        fixed, forced, strategic = (
+            values[row] if values.ndim > 1 else values
+            for values in (self.setting.demands.fixed, plants.min_output, self.strategic)
         )
 
-    def first_forced(index: int) -> str:
-        return _first(setting, "generators", plant_area == index, -plants.min_output)
+        def largest_load(area: int) -> str:
+            return case.first_row("demands", (self.demand_area == area) & (fixed > 0), -fixed)
 
-    def place(index: int) -> str:
-        buses = setting.grid.buses[area == index]
-        return f"the island of bus{'es' * (len(buses) > 1)} {listing(buses)}"
+        def place(area: int) -> str:
+            buses = self.setting.grid.buses[self.setting.grid.area == area]
+            return f"the island of bus{'es' * (len(buses) > 1)} {listing(buses)}"
 
-    def cournot_firms(index: int) -> str:
-        return listing(plants.firms[np.unique(plants.firm[strategic & (plant_area == index)])])
+        def firms(area: int) -> str:
+            return listing(
+                plants.firms[np.unique(plants.firm[strategic & (self.plant_area == area)])]
+            )
 
-    faults = Faults()
-    faults.add_rows(
-        load > most + slack,
-        first_demand,
-        lambda i: (
-            f"load cannot be served: {place(i)} has {load[i]:,.8g} MW of fixed load and "
-            f"{most[i]:,.8g} MW of capacity"
-        ),
-    )
-    faults.add_rows(
-        rigid & (least > load + slack),
-        first_forced,
-        lambda i: (
-            f"output cannot be absorbed: {place(i)} has {least[i]:,.8g} MW of minimum output and "
-            f"{load[i]:,.8g} MW of load, net of negative loads"
-        ),
-    )
-    faults.add_rows(
-        rigid & trades & (sum_by(strategic, plant_area, count) > 0),
-        first_demand,
-        lambda i: (
-            f"Cournot firms ({cournot_firms(i)}) face only fixed demand on {place(i)}, so nothing "
-            "limits their price. Give an elasticity in the demands table or with "
-            "--elasticity -0.3, or use the competitive market"
-        ),
-    )
-    if faults.messages:
-        raise NoSolutionError("\n  ".join(["no equilibrium exists.", *faults.messages]))
-
-
-def _first(setting: Setting, table: str, rows: Mask, order: Floats) -> str:
-    """The file and row that comes first in `order` among `rows`."""
-    if not rows.any():
-        return setting.case.label(table)
-    return setting.case.where(table)(int(np.where(rows, order, np.inf).argmin()))
+        faults = Faults()
+        faults.add_rows(
+            self.short[row],
+            largest_load,
+            lambda area: (
+                f"load cannot be served: {place(area)} has {load[area]:,.12g} MW of fixed load and "
+                f"{most[area]:,.12g} MW of capacity"
+            ),
+        )
+        faults.add_rows(
+            self.forced[row],
+            lambda area: case.first_row("generators", self.plant_area == area, -forced),
+            lambda area: (
+                f"output cannot be absorbed: {place(area)} has {least[area]:,.12g} MW of minimum "
+                f"output and {load[area]:,.12g} MW of load, net of negative loads"
+            ),
+        )
+        faults.add_rows(
+            self.unbounded[row],
+            largest_load,
+            lambda area: (
+                f"Cournot firms ({firms(area)}) face only fixed demand on {place(area)}, so their "
+                "mark-up has no bound. Give an elasticity in the demands table or with "
+                "--elasticity -0.3, or use the competitive market"
+            ),
+        )
+        return NoSolutionError("\n  ".join(["no equilibrium exists.", *faults.messages]))
 
 
 def _refuse_cancelling_reactances(setting: Setting) -> None:
@@ -118,76 +101,23 @@ def _refuse_cancelling_reactances(setting: Setting) -> None:
             raise InputError(f"{setting.case.label('lines')}: {error}; see {suspects}") from None
 
 
-@dataclass
-class _Balancer(Player):
-    """Injects between `least` and `most` at each bus for nothing, and beyond that at 1 a MW."""
-
-    least: Floats
-    most: Floats
-    name = "Balancer"
-
-    def kkt(self, m: Game) -> None:
-        p = m.energy.prices
-        injection = m.variable("injection", p.labels, self.least, self.most)
-        shed = m.variable("shed", p.labels, 0.0, np.maximum(-self.most, 0.0))
-        spilt = m.variable("spilt", p.labels, 0.0, np.maximum(self.least, 0.0))
-        m.condition(injection, -p)
-        m.condition(shed, 1 - p)
-        m.condition(spilt, 1 + p)
-        m.energy.sell(np.arange(p.size), injection + shed - spilt)
-
-
-def _refuse_undeliverable(setting: Setting) -> None:
-    """Find the least load to shed and output to spill. If there is any, name the lines at fault."""
-    grid, plants, demands = setting.grid, setting.plants, setting.demands
-    size = len(grid.buses)
-    most_load = np.where(demands.elastic, np.inf, demands.fixed)
-    least = sum_by(plants.min_output, plants.bus, size) - sum_by(most_load, demands.bus, size)
-    most = sum_by(plants.capacity, plants.bus, size) - sum_by(demands.fixed, demands.bus, size)
-    assembly = assemble(grid, [_Balancer(least, most), TSO(grid)])
-    try:
-        z = solve_certified(assembly.problem.lcp, "interior").z
-    except NoSolutionError:
-        raise NoSolutionError(
-            f"no equilibrium exists.\n  {setting.case.label('lines')}: phase shifts, angle limits "
-            "or one-way limits force flows that the grid cannot carry, whatever load is shed"
-        ) from None
-    except SolveError:
-        return
-    shed, spilt = assembly.value("Balancer.shed", z), assembly.value("Balancer.spilt", z)
-    noise = 1e-9 * (largest(demands.fixed) + largest(shed) + largest(spilt))
-    if shed.sum() + spilt.sum() <= noise:
-        return
-    messages = [
-        f"{_largest_at(setting, table, bus, amount)}: {amount.sum():,.6g} MW of {what} at "
-        f"{listing(grid.buses[_descending(amount, noise)])}"
-        for table, bus, amount, what in (
-            ("demands", demands.bus, shed, "load cannot be served"),
-            ("generators", plants.bus, spilt, "minimum output cannot be carried away"),
-        )
-        if amount.sum() > noise
-    ]
-    flows, rents = branch_values(grid, assembly, z)
-    binding = _descending(abs(rents), 1e-7)
-    for branch in binding[:10]:
-        where = _branch_row(setting, int(branch))
-        messages.append(f"{where}: it is at its limit, {abs(flows[branch]):,.6g} MW")
-    if len(binding) > 10:
-        messages.append(f"and so are {listing(grid.branch_names[binding[10:]])}")
-    raise NoSolutionError("\n  ".join(["no equilibrium exists.", *messages]))
-
-
-def _descending(values: Floats, noise: float) -> Ints:
-    return np.argsort(-values, kind="stable")[: (values > noise).sum()]
-
-
-def _largest_at(setting: Setting, table: str, bus: Ints, amount: Floats) -> str:
-    return _first(setting, table, amount[bus] > 0, -amount[bus])
-
-
-def _branch_row(setting: Setting, branch: int) -> str:
-    for table in ("lines", "links", "flowgates"):
-        if branch < (count := len(setting.case.names(table))):
-            break
-        branch -= count
-    return setting.case.where(table)(branch)
+def explained(
+    setting: Setting, row: int, problem: Problem, failure: Failure, closely: bool
+) -> SolveError:
+    """The error for a period that the solvers failed on. To look `closely` costs another solve."""
+    if closely and failure.attempted:
+        try:
+            refuse_undeliverable(setting.of_periods(np.array([row])))
+        except NoSolutionError as error:
+            return error
+    if not failure.proof:
+        return failure.error(problem.describe)
+    faults, plants, demands = Faults(), setting.plants, setting.demands
+    if np.isinf(plants.capacity).any():
+        cause = "a slope of 0 buys any amount, and a plant with unlimited capacity may cost less"
+        setting.case.report(faults, "demands", demands.elastic & (demands.slope == 0), cause)
+    if setting.market == "bilateral":
+        cause = "in a bilateral market, only its own firm's plants can supply a pump"
+        setting.case.report(faults, "generators", plants.capacity < 0, cause)
+    headline = "no equilibrium exists: the players' conditions contradict each other."
+    return NoSolutionError("\n  ".join([headline, *faults.messages]))

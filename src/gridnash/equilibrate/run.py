@@ -1,31 +1,56 @@
 """The steps of a solve."""
 
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
-from gridnash._arrays import Floats
+from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case, Demands
-from gridnash.equilibrate.designs import assemble_design
-from gridnash.equilibrate.obstacles import MarketExplainer, refuse_impossible
-from gridnash.errors import InputError, SolveError, unknown_choice
+from gridnash.equilibrate.clearing import Options, clear
+from gridnash.equilibrate.progress import progress_bar
+from gridnash.errors import (
+    InputError,
+    PartialResultError,
+    SolveError,
+    check_tolerance,
+    listing,
+    unknown_choice,
+)
 from gridnash.mcp import TOLERANCE
 from gridnash.network import Grid
-from gridnash.results import Equilibrium, Outcome, Setting, tabulate
+from gridnash.results import Equilibrium, Setting, tabulate
 from gridnash.schema import MARKETS, Checked, Faults
-from gridnash.solvers import Solution, method_names, solve_certified
+from gridnash.solvers import Checkpoint, Schedule, method_names
+
+_ABOUT_THE_REFERENCE = (
+    "This is the competitive run that gives the demand curves their prices. To do without it, fill "
+    "in the demands' price column, or pass --reference-price."
+)
 
 
 def solve(
-    case: Case, market: str | None = None, solver: str = "auto", *, tolerance: float = TOLERANCE
+    case: Case,
+    market: str | None = None,
+    solver: str | Sequence[str] = "auto",
+    *,
+    tolerance: float = TOLERANCE,
+    executor: Executor | None = None,
+    checkpoint: PathArgument | None = None,
+    progress: bool = False,
 ) -> Equilibrium:
     """Find the certified equilibrium of a case.
 
     `market` is "competitive", "poolco", "bilateral" or "bilateral-arbitrage", by default the
-    case's own. `solver` is "auto", a method's name, or names joined by commas to try in order.
+    case's own. `solver` is "auto", a method's name, or several to try in order.
 
-    Raises `InputError` for a faulty case, `NoSolutionError` where no equilibrium exists, and
-    `NotSolvedError` where none was found.
+    Periods run on this machine's cores, or on `executor`, which may be a Dask client. Finished
+    ones are kept in the folder `checkpoint` until all are done, so that a second call resumes.
+
+    Raises `InputError` for a faulty case, `NoSolutionError` where no equilibrium exists,
+    `NotSolvedError` where none was found, and `PartialResultError` if only some periods have one.
     """
     started = perf_counter()
     if not isinstance(case, Case):
@@ -34,42 +59,61 @@ def solve(
     market = tables.settings.market if market is None else str(market).strip().lower()
     if market not in MARKETS:
         raise InputError(unknown_choice("market", market, MARKETS))
-    method_names(solver)
-    grid = Grid(tables)
-    setting = Setting.of(tables, grid, market, reference_prices(tables, grid, solver, tolerance))
-    outcome, solution = clear(setting, solver, tolerance)
-    return tabulate(setting, outcome, solution, started)
+    check_tolerance(tolerance)
+    kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
+    runs = 1 + bool(Demands.awaiting_price(tables).any())
+    with progress_bar(runs * len(tables.periods), progress and len(tables.periods) > 1) as advance:
+        options = Options(method_names(solver), tolerance, Schedule(_pool(executor), kept, advance))
+        setting, known = _with_reference_prices(tables, market, options)
+        cleared = clear(setting, options, known)
+    unsolved = {setting.periods[row]: str(error) for row, error in cleared.errors.items()}
+    result = tabulate(setting, cleared.outcome, cleared.solutions, unsolved, started)
+    if unsolved:
+        raise PartialResultError(result)
+    if kept:
+        kept.discard()
+    return result
 
 
-def clear(setting: Setting, solver: str, tolerance: float) -> tuple[Outcome, Solution]:
-    refuse_impossible(setting)
-    assembly = assemble_design(setting.market, setting.grid, setting.plants, setting.demands)
-    explainer = MarketExplainer(setting, assembly.problem)
-    solution = solve_certified(assembly.problem.lcp, solver, tolerance, explainer)
-    return Outcome.of(setting, assembly, solution.z[None]), solution
+def _pool(executor: Executor | None) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
+    return executor
 
 
-def reference_prices(tables: Checked, grid: Grid, solver: str, tolerance: float) -> Floats | None:
-    """The competitive price at each demand, if any curve is to pass through it."""
-    awaiting = Demands.awaiting_price(tables)
+def _with_reference_prices(
+    tables: Checked, market: str, options: Options
+) -> tuple[Setting, dict[int, SolveError]]:
+    """Run the competitive market first if any curve is to pass through its price."""
+    grid, awaiting = Grid(tables), Demands.awaiting_price(tables)
     if not awaiting.any():
-        return None
+        return Setting.of(tables, grid, market, None), {}
     try:
-        outcome, _ = clear(Setting.of(tables, grid, "competitive", None), solver, tolerance)
+        cleared = clear(Setting.of(tables, grid, "competitive", None), options)
     except SolveError as error:
-        raise type(error)(
-            f"{error}\nThis is the competitive run that gives the demand curves their prices. To "
-            "do without it, fill in the demands' price column, or pass --reference-price."
-        ) from None
-    prices = outcome.prices[0, tables.positions("demands", "bus")]
+        raise type(error)(f"{error}\n{_ABOUT_THE_REFERENCE}") from None
+    bus = tables.positions("demands", "bus")
+    prices = np.where(awaiting, cleared.outcome.prices[:, bus], np.nan)
+    prices[list(cleared.errors)] = np.nan
     faults = Faults()
-    faults.add_rows(
-        awaiting & ~(prices > 0),
-        tables.where("demands"),
-        lambda row: (
-            f"the competitive price here is {prices[row]:g}, but an elasticity needs a price "
+    tables.report(
+        faults,
+        "demands",
+        prices <= 0,
+        lambda pick: (
+            f"the competitive price here is {pick(prices):g}, but an elasticity needs a price "
             "above 0; fill in the price column, or pass --reference-price"
         ),
     )
     faults.raise_any()
-    return np.where(awaiting, prices, np.nan)
+    setting = Setting.of(tables, grid, market, prices if len(prices) > 1 else prices[0])
+    if (unsure := cleared.outcome.open_prices[bus] & ~np.isnan(prices).all(axis=0)).any():
+        note = (
+            f"The competitive price at {listing(tables.names('demands')[unsure])} is not unique. "
+            "The curves pass through the one nearest zero; another would give another result."
+        )
+        setting = replace(setting, notes=(note,))
+    errors = {row: type(e)(f"{e}\n{_ABOUT_THE_REFERENCE}") for row, e in cleared.errors.items()}
+    return setting, errors

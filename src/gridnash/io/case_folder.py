@@ -1,43 +1,47 @@
 """A case as a folder of CSV tables, with its settings in `case.toml`."""
 
 import json
+import re
 import tomllib
 from dataclasses import asdict, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.staging import staged
 from gridnash.io.text import read_text
-from gridnash.schema import TABLES, Checked, Faults, Origin, Settings, check
+from gridnash.schema import SERIES, TABLES, Checked, Faults, Origin, Settings, check
 from gridnash.schema.tables import Number
+from gridnash.schema.whole import unknown_series
 
 FORMAT = 1
-_FILES = ["case.toml", *(f"{table}.csv" for table in TABLES)]
+_FILES = ["case.toml", *(f"{table}.csv" for table in (*TABLES, *SERIES))]
 
 
 def read_folder(folder: Path) -> Case:
     faults = Faults()
     files, ignored = _files(folder, faults)
-    if not files.keys() & set(_FILES):
-        hint = "; the case of a result is in its 'case' folder" * (folder / "case").is_dir()
-        raise InputError(f"{folder}: this folder holds no case, which starts with buses.csv{hint}")
+    if "buses.csv" not in files and (folder / "summary.json").exists():
+        raise InputError(f"{folder}: this is a result; its case is {folder / 'case'}")
+    if not files:
+        raise InputError(f"{folder}: this folder holds no case, which starts with buses.csv")
     settings = _settings(files["case.toml"], faults) if "case.toml" in files else {}
     settings.setdefault("name", folder.resolve().name)
     tables: dict[str, Any] = {}
     origins = {name: Origin(str(folder / f"{name}.csv")) for name in TABLES}
     origins["settings"] = Origin(str(folder / "case.toml"))
-    for name in (name for name in TABLES if f"{name}.csv" in files):
+    for name in (name for name in (*TABLES, *SERIES) if f"{name}.csv" in files):
         try:
             tables[name], origins[name] = read_table(files[f"{name}.csv"])
         except InputError as error:
             faults.messages += error.faults
             tables[name] = ...
+    tables["series"] = {key: tables[key] for key in SERIES if key in tables}
     checked = check(tables, settings, origins, faults)
     if ignored:
         notes = (*checked.settings.notes, f"Not tables of a case, so not read: {listing(ignored)}.")
@@ -58,10 +62,12 @@ def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
             faults.add(str(path), f"{files[name].name} is there too; keep one")
         elif name in _FILES:
             files[name] = path
+        elif re.sub(r"(\.csv|\.txt)*$", ".csv", name, count=1) in absent and path.is_file():
+            faults.add(str(path), "end its name with one .csv, or move it out of the folder")
         elif name.startswith((".", "~")) or not name.endswith((".csv", ".tsv", ".xlsx", ".toml")):
             continue
-        elif stem == "periods" or (stem in TABLES and name.count(".") == 2):
-            faults.add(str(path), "this version solves one period, and reads no time series")
+        elif name.count(".") == 2 and name.endswith(".csv") and suggestion(stem, TABLES):
+            faults.add(str(path), unknown_series(name.removesuffix(".csv")))
         elif hint := suggestion(f"{stem}.toml" if "toml" in name else f"{stem}.csv", absent, 0.8):
             faults.add(str(path), f"a case has no such file{hint}")
         else:
@@ -85,11 +91,11 @@ def _settings(path: Path, faults: Faults) -> dict[str, Any]:
     return settings
 
 
-def write_case(case: Case, folder: str | PathLike[str]) -> None:
+def write_case(case: Case, folder: PathArgument) -> None:
     """Write a case folder. A folder that already holds a case is refused."""
     if not isinstance(case, Case):
         raise InputError(f"write_case takes a Case, not {case!r}")
-    folder = Path(folder)
+    folder = as_path(folder, "the folder")
     if present := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(f"{folder}: it already has {listing(present)}. Choose another folder")
     with staged(folder) as stage:
@@ -111,6 +117,8 @@ def write_tables(case: Checked, folder: Path) -> None:
         if len(frame):
             keyed = TABLES[name].key is not None
             write_table(folder / f"{name}.csv", _without_defaults(name, frame), index=keyed)
+    for key, frame in case.series.items():
+        write_table(folder / f"{key}.csv", frame)
 
 
 def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:

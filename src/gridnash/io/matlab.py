@@ -17,7 +17,7 @@ _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _NOT_CODE = re.compile(rf"({_STRING})|(\.\.\.).*|[%#].*")
 _GAP = re.compile(r"[\s;,]*")
 _FUNCTION = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[^\n;]*")
-_HARMLESS = re.compile(r"(?:end|endfunction|define_constants)(?=[ \t]*(?:[;,\n]|\Z))")
+_HARMLESS = re.compile(r"define_constants\b|end(?:function)?[\s;]*\Z")
 _VALUE = r"\[[^\[\]]*\]|\{[^{}]*\}|'[^'\n]*'|[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _ASSIGNMENT = re.compile(rf"(\w+)\.([\w.]+)\s*=\s*({_VALUE})(?=[ \t]*(?:[;,\n]|\Z))")
 _STATEMENT = re.compile(r"(?:\.\.\.\n|[^\n])*")
@@ -62,7 +62,7 @@ class Literal:
 
 def _numbers(cells: list[str]) -> list[float] | None:
     try:
-        return list(map(float, cells))
+        return None if "_" in "".join(cells) else list(map(float, cells))
     except ValueError:
         return None
 

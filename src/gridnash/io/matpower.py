@@ -47,6 +47,7 @@ class _Matrix(NamedTuple):
 def read_matpower(path: Path) -> Case:
     faults = Faults()
     fields = read_assignments(path, faults)
+    only_code = len(faults.messages)
     if absent := [
         f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields
     ]:
@@ -59,14 +60,18 @@ def read_matpower(path: Path) -> Case:
     whole = {kind: _matrix(kind, fields.get(kind), path, faults) for kind in _COLUMNS}
     base, _ = fields["baseMVA"].matrix(faults)
     gencost = fields["gencost"].matrix(faults) if "gencost" in fields else None
-    faults.raise_any()
+    if len(faults.messages) > only_code:  # Rows are missing, so further checks would mislead.
+        faults.raise_any()
     assert gencost is not None
+    odd_type = ~np.isin(whole["bus"].column("type"), (1, 2, _REFERENCE_BUS, _ISOLATED_BUS))
+    faults.add_rows(odd_type, whole["bus"].origin.row, "a bus's type must be 1, 2, 3 or 4")
 
     bus, gen, branch, dcline = kept = _in_service(**whole)
     if len(gencost[0]) not in (len(whole["gen"].values), 2 * len(whole["gen"].values)):
         raise InputError(
+            *faults.messages,
             f"{fields['gencost'].where}: mpc.gencost has {len(gencost[0])} rows, but mpc.gen has "
-            f"{len(whole['gen'].values)}"
+            f"{len(whole['gen'].values)}",
         )
     rows = gen.numbers - 1
     costs = read_costs(gencost[0][rows], gencost[1].only(rows), gen.names("G"), faults)

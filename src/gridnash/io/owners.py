@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.case.changes import with_owners
 from gridnash.io.csv_table import read_table
 from gridnash.schema import Faults
 from gridnash.schema.parse import TableParser
@@ -35,4 +34,4 @@ def apply_owners(case: Case, path: Path) -> Case:
     if not len(owners):
         faults.add(str(path), "it lists no plants; its columns are generator, firm and conduct")
     faults.raise_any()
-    return with_owners(case, owners["firm"], conduct.first().to_frame())
+    return case.with_owners(owners["firm"]).replace(firms=conduct.first().to_frame())

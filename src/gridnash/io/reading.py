@@ -1,10 +1,10 @@
 """Open a case, whatever its format."""
 
-from os import PathLike
+from collections.abc import Mapping
 from pathlib import Path
 
+from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.case.changes import deal_plants, fit_curves
 from gridnash.errors import InputError, suggestion
 from gridnash.io.builtin import builtin_cases
 from gridnash.io.case_folder import read_folder
@@ -13,36 +13,36 @@ from gridnash.io.owners import apply_owners
 
 
 def read_case(
-    source: str | PathLike[str],
+    source: PathArgument,
     *,
     firms: int | None = None,
-    owners: str | PathLike[str] | None = None,
+    owners: PathArgument | Mapping[str, str] | None = None,
     elasticity: float | None = None,
     reference_price: float | None = None,
     susceptance: str | None = None,
 ) -> Case:
     """Read a case folder, a MATPOWER file, or a built-in case by name.
 
-    `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file that names
-    each plant's firm. `elasticity` turns each load into a curve through the load and
-    `reference_price`, by default the competitive price. `susceptance` overrides the case's rule.
+    `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
+    mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
+    and `reference_price`, by default the competitive price. `susceptance` replaces the case's rule.
     """
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
-    if not isinstance(source, str | PathLike) or not str(source):
-        raise InputError(f"a case is a path or a built-in name, not {source!r}")
     try:
-        case = _open(Path(source))
+        case = _open(as_path(source, "a case"))
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
     if susceptance is not None:
         case = case.replace(susceptance=susceptance)
     if firms is not None:
-        case = deal_plants(case, firms)
-    if owners is not None:
-        case = apply_owners(case, Path(owners))
+        case = case.with_owners(firms)
+    if isinstance(owners, Mapping):
+        case = case.with_owners(owners)
+    elif owners is not None:
+        case = apply_owners(case, as_path(owners, "owners"))
     if elasticity is not None or reference_price is not None:
-        case = fit_curves(case, elasticity, reference_price)
+        case = case.with_elasticity(elasticity, reference_price)
     return case
 
 

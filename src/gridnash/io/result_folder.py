@@ -2,70 +2,65 @@
 
 import hashlib
 import json
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
 from gridnash.errors import InputError, listing
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.staging import files_in, staged
 from gridnash.io.text import read_text
-from gridnash.results import Equilibrium, Setting, seller_names
+from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits
 from gridnash.schema import MARKETS, Faults
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.tables import Number
 
 FORMAT = 1
-_BY_PERIOD = {
-    "prices": "bus",
-    "fees": "bus",
-    "generation": "generator",
-    "consumption": "demand",
-    "flows": "line",
-    "shadow_prices": "line",
-    "reference_prices": "demand",
-}
-_ACCOUNTS = {
-    "firms": ("output", "revenue", "cost", "profit", "share"),
-    "generators": ("output", "revenue", "cost", "profit"),
-    "demands": ("consumption", "benefit", "payment", "surplus"),
-}
 _DERIVED = ("energy_prices", "congestion_prices")
-_TOTALS = ("cost", "consumer_surplus", "producer_surplus", "congestion_rent", "welfare", "hhi")
+_FIGURES = ("cost", "consumer_surplus", "producer_surplus", "congestion_rent", "welfare", "hhi")
 _CELL = Number("a cell", "", "", required=True, words={"true": 1.0, "false": 0.0})
 
 
-def write_result(result: Equilibrium, folder: str | PathLike[str]) -> None:
+def write_result(result: Equilibrium, folder: PathArgument) -> None:
     """Write a result folder, whole or not at all. It replaces only an earlier result."""
     if not isinstance(result, Equilibrium):
         raise InputError(f"write_result takes the result of solve, not {result!r}")
-    folder = Path(folder)
+    folder = as_path(folder, "the folder")
     with staged(folder, _written_before(folder)) as stage:
         (stage / "case").mkdir()
-        write_tables(result.case._checked(), stage / "case")
-        for name in (*_BY_PERIOD, *_DERIVED, "sales", *_ACCOUNTS):
+        write_tables(result._tables, stage / "case")
+        for name in (*BY_PERIOD, *_DERIVED, "sales", *TOTALS):
             write_table(stage / f"{name}.csv", getattr(result, name))
-        fields = ("market", "solver", "failures", "residual", *_TOTALS, "seconds", "notes")
+        fields = (
+            "market",
+            "solver",
+            "failures",
+            "residual",
+            *_FIGURES,
+            "seconds",
+            "notes",
+            "unsolved",
+        )
         summary = {
             "format": FORMAT,
-            "status": "solved",
+            "status": "partial" if result.unsolved else "solved",
             **{name: getattr(result, name) for name in fields},
             "version": __version__,
-            "input_hash": _hash(stage / "case"),
+            "input_hash": _hash(stage, files_in(stage)),
             "files": files_in(stage),
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
-def _hash(folder: Path) -> str:
+def _hash(folder: Path, files: list[str]) -> str:
     digest = hashlib.sha256()
-    for name in files_in(folder):
+    for name in (name for name in files_in(folder) if name in files and name.startswith("case/")):
         digest.update(f"{name}\0{read_text(folder / name)}\0".encode())
     return f"sha256:{digest.hexdigest()}"
 
@@ -89,7 +84,14 @@ def _summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid JSON: {error}") from None
     if not isinstance(summary, dict) or summary.get("format") != FORMAT:
         raise InputError(f"{path}: this version reads only results of format {FORMAT}")
-    kinds = {"market": str, "solver": str, "failures": dict, "notes": list, "files": list}
+    kinds = {
+        "market": str,
+        "solver": str,
+        "failures": dict,
+        "unsolved": dict,
+        "notes": list,
+        "files": list,
+    }
     numbers = dict.fromkeys(("residual", "seconds", "congestion_rent"), float | int)
     wrong = [
         key for key, kind in (kinds | numbers).items() if not isinstance(summary.get(key), kind)
@@ -99,28 +101,30 @@ def _summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_result(folder: str | PathLike[str]) -> Equilibrium:
+def read_result(folder: PathArgument) -> Equilibrium:
     """Open a folder that `write_result` or `gridnash solve --out` wrote."""
-    folder = Path(folder)
+    folder = as_path(folder, "the folder")
     summary = _summary(folder)
-    if not (folder / "case").is_dir():
-        raise InputError(f"{folder}: the result's 'case' folder is missing")
+    if summary.get("input_hash") != _hash(folder, summary["files"]):
+        raise InputError(f"{folder / 'case'}: this is no longer the case that was solved")
     tables = {
         name: _numbers(folder / f"{name}.csv", 1).rename_axis(columns=kind)
-        for name, kind in _BY_PERIOD.items()
+        for name, kind in BY_PERIOD.items()
     }
     tables["sales"] = _numbers(folder / "sales.csv", 2).rename_axis(columns="bus")
-    tables |= {name: _numbers(folder / f"{name}.csv", 1) for name in _ACCOUNTS}
+    tables |= {name: _numbers(folder / f"{name}.csv", 1) for name in TOTALS}
     if "pivotal" in tables["firms"]:
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
-    stored = ("market", "solver", "failures", "residual", "seconds", "congestion_rent")
+    stored = ("market", "solver", "failures", "unsolved", "residual", "seconds", "congestion_rent")
     result = Equilibrium(
-        case=read_folder(folder / "case"),
+        _tables=read_folder(folder / "case")._checked(),
         notes=tuple(summary["notes"]),
         **{key: summary[key] for key in stored},
         **tables,
     )
-    _refuse_mismatch(result, folder)
+    if faults := misfits(result):
+        raise InputError(*(f"{folder / table}.csv: {cause}" for table, cause in faults.items()))
+    _refuse_other_totals(result, summary, folder)
     return result
 
 
@@ -143,25 +147,13 @@ def _numbers(path: Path, labels: int) -> pd.DataFrame:
     return pd.DataFrame(np.reshape(values, cells.shape), index, columns)
 
 
-def _refuse_mismatch(result: Equilibrium, folder: Path) -> None:
-    """The tables must line up with the case, or their numbers would be read as another's."""
-    periods = result.prices.index
-    if not result.reference_prices.index.equals(periods) or len(periods) != 1:
-        raise InputError(f"{folder}: its tables do not hold the periods of its case")
-    setting = Setting.of_result(result)
-    names = {"bus": setting.grid.buses, "line": setting.grid.branch_names}
-    names |= {"generator": setting.plants.names, "demand": setting.demands.names}
-    faults = Faults()
-    for name, kind in (_BY_PERIOD | {"sales": "bus"}).items():
-        table = getattr(result, name)
-        if name != "reference_prices" and list(table.columns) != list(names[kind]):
-            faults.add(str(folder / f"{name}.csv"), f"its columns are not the case's {kind} names")
-        if name != "sales" and list(table.index) != list(setting.periods):
-            faults.add(str(folder / f"{name}.csv"), "its rows are not the case's periods")
-    sellers = seller_names(setting)
-    if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
-        faults.add(str(folder / "sales.csv"), "its rows are not the case's periods and sellers")
-    for name, columns in _ACCOUNTS.items():
-        if absent := [column for column in columns if column not in getattr(result, name)]:
-            faults.add(str(folder / f"{name}.csv"), f"it lacks the column {listing(absent)}")
-    faults.raise_any()
+def _refuse_other_totals(result: Equilibrium, summary: dict[str, Any], folder: Path) -> None:
+    size = abs(result.cost) + abs(result.welfare)
+    differ = [
+        name
+        for name in _FIGURES
+        if not isinstance(summary.get(name), float | int)
+        or not abs(summary[name] - getattr(result, name)) <= 1e-6 * (size + abs(summary[name]))
+    ]
+    if differ:
+        raise InputError(f"{folder / 'summary.json'}: the tables give another {listing(differ)}")

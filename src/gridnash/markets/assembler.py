@@ -1,7 +1,7 @@
 """Join the players' conditions and market clearing into one complementarity problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,10 @@ class Game:
         """State `expression ⟂ lower ≤ variable ≤ upper`. A decision has −∂profit/∂variable."""
         self._model.condition(variable, expression)
 
+    def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
+        """Say that the conditions of `prices` fix `states`, which lets solvers eliminate both."""
+        self._model.network(states, prices)
+
     def report(self, name: str, expression: Expression) -> None:
         """Name an expression whose value the results need."""
         self.reports[f"{self._player}.{name}"] = expression
@@ -60,9 +64,11 @@ class Assembly:
         return z[..., self.problem.variables[name].span]
 
 
-def assemble(grid: Grid, players: Iterable[Player], unbundled: bool = False) -> Assembly:
+def assemble(
+    grid: Grid, players: Iterable[Player], periods: int = 1, unbundled: bool = False
+) -> Assembly:
     """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it."""
-    model = Model()
+    model = Model(periods)
     energy = EnergyMarket(model.variable("energy.price", grid.buses), grid.area)
     markets: list[Market] = [energy]
     if unbundled:

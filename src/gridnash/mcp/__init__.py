@@ -2,7 +2,18 @@
 
 from gridnash.mcp.certificate import TOLERANCE, residuals
 from gridnash.mcp.expression import Expression
-from gridnash.mcp.lcp import LCP
+from gridnash.mcp.lcp import LCP, NetworkBlock
 from gridnash.mcp.model import Model, Problem, Variable
+from gridnash.mcp.periods import Periods
 
-__all__ = ["LCP", "TOLERANCE", "Expression", "Model", "Problem", "Variable", "residuals"]
+__all__ = [
+    "LCP",
+    "TOLERANCE",
+    "Expression",
+    "Model",
+    "NetworkBlock",
+    "Periods",
+    "Problem",
+    "Variable",
+    "residuals",
+]

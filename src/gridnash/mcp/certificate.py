@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash._arrays import Floats, largest, ratio
+from gridnash._arrays import Floats
 from gridnash.mcp.lcp import LCP
 
 TOLERANCE = 1e-8
@@ -18,18 +18,38 @@ def residuals(lcp: LCP, z: Floats) -> Floats:
 
     A variable that is outside its bounds, or is not a number, has an infinite residual.
     """
-    valid = np.isfinite(z) & (z >= lcp.lower) & (z <= lcp.upper)
-    if not valid.all():
-        return np.where(valid, 0.0, np.inf)
-    values = lcp.conditions(z)
-    too_high = np.where(z > lcp.lower, values, 0.0)
-    too_low = np.where(z < lcp.upper, -values, 0.0)
-    violation = np.maximum(np.maximum(too_high, too_low), 0.0)
-    return ratio(violation, _row_sizes(lcp, z), otherwise=0.0)
+    with np.errstate(all="ignore"):
+        at_lower, at_upper = z == lcp.lower, z == lcp.upper
+        values = lcp.conditions(z)
+        holds = (at_lower & (values > 0)) | (at_upper & (values < 0)) | (values == 0)
+        misses = np.abs(values, out=values)
+        misses /= _row_sizes(lcp, z, np.clip(z * (at_lower | at_upper), lcp.lower, lcp.upper))
+        misses[holds] = 0.0
+        misses[~((z >= lcp.lower) & (z <= lcp.upper) & np.isfinite(z)) | np.isnan(misses)] = np.inf
+    return misses
 
 
-def _row_sizes(lcp: LCP, z: Floats) -> Floats:
-    rounding = _ROUNDING_SHARE * largest(z) * lcp.term_sizes(np.ones(lcp.size))
-    sizes: Floats = lcp.term_sizes(z) + abs(lcp.q) + np.minimum(rounding, 1.0)
-    data = largest(lcp.term_sizes(np.clip(0.0, lcp.lower, lcp.upper)) + abs(lcp.q))
-    return np.minimum(sizes, _LARGEST_CREDIBLE * data) if data else sizes
+def _row_sizes(lcp: LCP, z: Floats, anchor: Floats) -> Floats:
+    """Each row's own terms, but no more than the problem's data can account for.
+
+    The data are the terms at `anchor`, where only the bounds keep a variable from zero.
+    """
+    constants = abs(lcp.q)
+    sizes, data = lcp.term_sizes(z), lcp.term_sizes(anchor)
+    sizes += constants
+    data += constants
+    # At a solution, Σ move × F is zero. Its violation is held against Σ |move| × data.
+    moves = abs(z - anchor)
+    work = np.einsum("...i,...i->...", data, moves)[..., None]
+    np.minimum(sizes, np.divide(_positive(work), moves, out=moves), out=sizes)
+    most = _positive(data.max(axis=-1, keepdims=True, initial=0.0))
+    np.minimum(sizes, _LARGEST_CREDIBLE * most, out=sizes)
+    rounding = _ROUNDING_SHARE * abs(z).max(axis=-1, keepdims=True, initial=0.0)
+    rounding = np.multiply(rounding, lcp.row_sums, out=data)
+    sizes += np.minimum(rounding, np.minimum(most, 1.0), out=rounding)
+    return sizes
+
+
+def _positive(limit: Floats) -> Floats:
+    """A limit of zero means that there are no data to go by, and so no limit."""
+    return np.where(limit > 0, limit, np.inf)

@@ -35,7 +35,8 @@ class Expression:
     """A vector of affine functions of the variables, used like a NumPy array.
 
     It supports `+`, `-`, `*` and `/` with data, `matrix @ expression`, indexing and `sum_by`.
-    Entries run along the last axis of the data.
+    Entries run along the last axis of the data. Data that change with the period have a row for
+    each; an expression then stands for one vector in each period.
     """
 
     # Makes NumPy and pandas hand `array * expression` to us instead of looping over the array.

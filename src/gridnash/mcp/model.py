@@ -1,6 +1,6 @@
 """Named blocks of variables, each paired with one block of conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,10 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
 from gridnash.mcp.expression import Expression, Term
-from gridnash.mcp.lcp import LCP
+from gridnash.mcp.lcp import Entries, NetworkBlock
+from gridnash.mcp.periods import Periods, Series
 
 
 class Variable(Expression):
@@ -39,7 +39,7 @@ class Variable(Expression):
 class Problem:
     """An assembled problem: its matrix form, and the names of its rows."""
 
-    lcp: LCP
+    periods: Periods
     variables: Mapping[str, Variable]
 
     def describe(self, row: int) -> str:
@@ -48,9 +48,11 @@ class Problem:
 
 
 class Model:
-    """Collects variables and their conditions."""
+    """Collects variables and their conditions. Each variable exists once in each period."""
 
-    def __init__(self) -> None:
+    def __init__(self, periods: int = 1) -> None:
+        self._periods = periods
+        self._network: NetworkBlock | None = None
         self._variables: dict[str, Variable] = {}
         self._conditions: dict[str, Expression] = {}
         self._size = 0
@@ -72,6 +74,11 @@ class Model:
             raise InputError(f"{variable.name} has two conditions")
         self._conditions[variable.name] = _fitted(expression, variable, "condition")
 
+    def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
+        """Point solvers to a `NetworkBlock`. The expressions are variables, or parts of them."""
+        sides = ([part.terms[0].columns for part in side] for side in (states, prices))
+        self._network = NetworkBlock(*map(np.concatenate, sides))
+
     def build(self) -> Problem:
         blocks = list(self._variables.values())
         if faults := [fault for block in blocks if (fault := self._fault(block))]:
@@ -81,17 +88,21 @@ class Model:
             for block in blocks
             for term in self._conditions[block.name].terms
         ]
-        none = Term(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-        rows, columns, weights = map(np.concatenate, zip(none, *terms, strict=True))
-        matrix = sp.csr_array((weights, (rows, columns)), shape=(self._size, self._size))
+        steady = [term for term in terms if term.weights.ndim == 1 or len(term.weights) == 1]
+        changing = [term for term in terms if term.weights.ndim == 2 and len(term.weights) > 1]
+        rows, columns, weights = _joined(steady, 1)
+        where = (rows.astype(np.int32), columns.astype(np.int32))
+        matrix = sp.csr_array((weights[0], where), shape=(self._size, self._size))
         matrix.eliminate_zeros()
-        lcp = LCP(
+        periods = Periods(
             matrix,
-            q=_joined([self._conditions[block.name].constant for block in blocks]),
-            lower=_joined([block.lower for block in blocks]),
-            upper=_joined([block.upper for block in blocks]),
+            _joined(changing, self._periods),
+            Series.joined([self._conditions[b.name].constant for b in blocks], self._periods),
+            Series.joined([block.lower for block in blocks], self._periods),
+            Series.joined([block.upper for block in blocks], self._periods),
+            self._network,
         )
-        return Problem(lcp, dict(self._variables))
+        return Problem(periods, dict(self._variables))
 
     def _fault(self, block: Variable) -> str | None:
         condition = self._conditions.get(block.name)
@@ -99,8 +110,11 @@ class Model:
             return f"{block.name} has no condition"
         empty = ~(block.lower <= block.upper) | (block.lower == np.inf) | (block.upper == -np.inf)
         if empty.any():
-            return f"no value fits the bounds of {listing(map(block.describe, *empty.nonzero()))}"
+            return f"no value fits the bounds of {listing(map(block.describe, np.unique(empty.nonzero()[-1])))}"
         numbers = [condition.constant, *(term.weights for term in condition.terms)]
+        rows = {len(array) for array in (*numbers, block.lower, block.upper) if array.ndim > 1}
+        if other := rows - {1, self._periods}:
+            return f"{block.name} has data for {other.pop()} periods, not {self._periods}"
         if not all(np.isfinite(array).all() for array in numbers):
             return f"the condition of {block.name} holds a number that is not finite"
         return None
@@ -113,5 +127,10 @@ def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Exp
         raise InputError(f"the {role} of {variable.name}: {error}") from None
 
 
-def _joined(arrays: list[Floats]) -> Floats:
-    return np.concatenate([np.zeros(0), *arrays])
+def _joined(terms: list[Term], periods: int) -> Entries:
+    none = np.zeros(0, dtype=int)
+    return Entries(
+        np.concatenate([none, *(term.rows for term in terms)]),
+        np.concatenate([none, *(term.columns for term in terms)]),
+        np.hstack([np.zeros((periods, 0)), *(np.atleast_2d(term.weights) for term in terms)]),
+    )

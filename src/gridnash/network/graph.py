@@ -7,10 +7,11 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from gridnash.errors import InputError, suggestion
+from gridnash.errors import InputError, listing, suggestion
 from gridnash.schema import TABLES, Checked
 
 _SETTINGS = ("base_mva", "susceptance", "hubs")
+_ONE_WAY = {"limit_back", "phase_shift", "min_angle", "max_angle"}
 _KINDS = {"line": "lines", "link": "links"}
 
 
@@ -43,6 +44,15 @@ def from_graph(graph: nx.Graph) -> dict[str, Any]:
         name = key if isinstance(key, str) else f"{start}-{end}" + (f"#{key}" if key else "")
         if (kind := data.get("kind", "line")) not in _KINDS:
             raise InputError(f"the edge {name} has the kind {kind!r}, not 'line' or 'link'")
+        if not graph.is_directed() and "from_bus" not in data and (one_way := _ONE_WAY & set(data)):
+            raise InputError(
+                f"the edge {name} has {listing(sorted(one_way))}, but an undirected graph has no "
+                "directions; give the edge a from_bus, or use a DiGraph"
+            )
+        if "limit" not in data and (other := {"capacity", "rating"} & set(data)):
+            raise InputError(
+                f"the edge {name} has {listing(sorted(other))}; call its limit 'limit'"
+            )
         row = {"name": name} | _known(_KINDS[kind], data) | {"from_bus": start, "to_bus": end}
         arguments[_KINDS[kind]].append(row)
     return arguments

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, ratio
+from gridnash._arrays import Floats, Ints, joined, ratio
 from gridnash.network.topology import components, first_members, incidence, loops
 from gridnash.schema import Checked, Faults
 
@@ -82,7 +82,7 @@ class Grid:
 
     def by_branch(self, lines: Floats, links: Floats, flowgates: Floats) -> Floats:
         """Join values in the order of `branch_names`."""
-        return np.concatenate([lines if self.has_lines else lines[..., :0], links, flowgates], -1)
+        return joined(lines if self.has_lines else lines[..., :0], links, flowgates)
 
     def _voltage_law(self, start: Ints, end: Ints, reactance: Floats, shift: Floats) -> VoltageLaw:
         conducts = np.isfinite(reactance)
@@ -144,6 +144,6 @@ def _line_limits(case: Checked, reactance: Floats, shift: Floats) -> tuple[Float
     upper = np.where(regular, np.minimum(upper, np.maximum(low / divisor, high / divisor)), upper)
     faults = Faults()
     impossible = (lower > upper) | ((reactance == 0) & ((low > 0) | (high < 0)))
-    faults.add_rows(impossible, case.where("lines"), "no flow meets its limits and angle limits")
+    case.report(faults, "lines", impossible, "no flow meets its limits and angle limits")
     faults.raise_any()
     return lower, upper

@@ -31,7 +31,12 @@ class LoadFlow:
         except RuntimeError:
             singular = True
         if singular:
-            raise InputError("negative reactances cancel others exactly, so flows are undefined")
+            cause = (
+                "negative reactances cancel others"
+                if (own_drop < 0).any()
+                else "the reactances differ too much in size"
+            )
+            raise InputError(f"{cause}, so flows cannot be computed")
 
     def flows(self, injections: Floats) -> Floats:
         """The flow on each line. The hub of each island makes up its balance."""

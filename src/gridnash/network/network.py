@@ -77,7 +77,8 @@ class Network:
         """The flow on each line or flowgate when 1 MW enters at a bus and leaves at its hub."""
         names, weights = self._monitored
         if lines is not None:
-            rows = _find(names, [lines] if isinstance(lines, str) else lines, "line or flowgate")
+            several = isinstance(lines, Iterable) and not isinstance(lines, str)
+            rows = _find(names, lines if several else [lines], "line or flowgate")
             names, weights = names[rows], weights[rows]
         if len(names) * len(self._grid.buses) > _MOST_FACTORS:
             raise InputError(

@@ -16,7 +16,7 @@ class Consumer(Player):
     name = "Consumer"
 
     def kkt(self, m: Game) -> None:
-        demands, buys = self.demands, self.demands.buys
+        demands, buys = self.demands, self.demands.ever_buys
         least = np.maximum(demands.fixed, 0.0)
         d = m.variable(
             "consumption", demands.names, least, np.where(demands.elastic, np.inf, least)

@@ -10,8 +10,7 @@ from gridnash._arrays import Floats, Ints, Mask, ratio, sum_by
 from gridnash.case import Plants
 from gridnash.markets import Game, Player
 from gridnash.mcp import Expression
-
-PRICE_TAKERS = "(price takers)"
+from gridnash.schema.tables import PRICE_TAKERS
 
 
 class Sellers(NamedTuple):

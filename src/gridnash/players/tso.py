@@ -41,5 +41,6 @@ class TSO(Player):
 
         delivery = -(lines.matrix.T @ flow) - links.matrix.T @ link_flow
         m.transmission.sell(np.arange(w.size), delivery)
+        m.network([flow, gate_flow, angle], [law_price, gate_price, w[~grid.is_hub]])
         m.report("line_rent", line_rent)
         m.report("link_rent", link_rent)

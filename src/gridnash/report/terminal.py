@@ -1,21 +1,25 @@
 """What the commands print."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
+from gridnash._arrays import ratio
 from gridnash.case import Case
-from gridnash.equilibrate import welfare_loss
-from gridnash.errors import SolveError
+from gridnash.equilibrate import WelfareLoss, welfare_loss
+from gridnash.errors import SolveError, listing
 from gridnash.report.layout import Page
-from gridnash.results import Equilibrium
+from gridnash.results import Equilibrium, solved_part
 from gridnash.verification import Verification
 
 
-def print_result(result: Equilibrium, rows: int, folder: Path | None) -> None:
+def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
     page = Page(rows)
     _headline(page, result)
+    result = solved_part(result)
+    if len(result.prices) > 1:
+        page.line(
+            f"Prices and MW are means over {len(result.prices):,} periods, weighted by hours."
+        )
     unit = f"{result.case.currency}/MWh" if result.case.currency else "per MWh"
     page.table(f"Prices, {unit}", _buses(result), by="price", both_ends=True)
     page.table("Generators, MW", _generators(result), by="output")
@@ -52,18 +56,28 @@ def print_cases(cases: list[Case]) -> None:
 
 def _headline(page: Page, result: Equilibrium) -> None:
     page.line(f"{result.case.name}: {result.market} equilibrium", "bold")
+    if result.unsolved:
+        page.line(f"This result is partial: it leaves out {listing(result.unsolved)}.")
     for method, reason in result.failures.items():
-        page.line(f"{method} did not solve it: {reason}.")
+        page.line(
+            f"{method} did not solve {'it' if len(result.prices) == 1 else 'every period'}: {reason}."
+        )
     page.line(
         f"Solved by {result.solver} in {result.seconds:.2f} s, "
         f"and certified with a residual of {result.residual:.1e}."
     )
 
 
+def _mean(result: Equilibrium, table: pd.DataFrame) -> pd.Series:
+    hours = result.case.periods["hours"].to_numpy() if len(table) > 1 else np.ones(1)
+    values = table.to_numpy()
+    return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)
+
+
 def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
-    table = pd.DataFrame({name: frame.mean() for name, frame in parts.items()})
-    load = result.consumption.mean().groupby(result.case.demands["bus"].to_numpy()).sum()
+    table = pd.DataFrame({name: _mean(result, frame) for name, frame in parts.items()})
+    load = _mean(result, result.consumption).groupby(result.case.demands["bus"].to_numpy()).sum()
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
     if result.market.startswith("bilateral"):
         table = table.rename(columns={"congestion": "fee"})
@@ -72,21 +86,21 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
 
 def _generators(result: Equilibrium) -> pd.DataFrame:
     given = result.case.generators.replace({"capacity": {np.inf: np.nan}})
-    table = given[["bus", "firm", "capacity"]].assign(output=result.generation.mean())
-    return table.assign(profit=result.generators["profit"]).rename_axis("generator")
+    table = given[["bus", "firm", "capacity"]].assign(output=_mean(result, result.generation))
+    return table.assign(profit=result.generator_totals["profit"]).rename_axis("generator")
 
 
 def _branches(result: Equilibrium) -> pd.DataFrame:
     case = result.case
     given = pd.concat([case.lines, case.links, case.flowgates])
-    flow = result.flows.mean()
+    flow = _mean(result, result.flows)
     backward = (flow < 0) & given["limit_back"].notna()
     columns = {
         "from": given["from_bus"].fillna(""),
         "to": given["to_bus"].fillna(""),
         "flow": flow,
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
-        "shadow price": result.shadow_prices.mean(),
+        "shadow price": _mean(result, result.shadow_prices),
     }
     return pd.DataFrame(columns).rename_axis("line")
 
@@ -100,19 +114,20 @@ def _firms(result: Equilibrium) -> pd.DataFrame:
 
 
 def _totals(result: Equilibrium) -> dict[str, float]:
-    totals = {"Consumption, MWh": result.demands["consumption"].sum(), "Cost": result.cost}
-    if result.demands["benefit"].any():
+    totals = {"Consumption, MWh": result.demand_totals["consumption"].sum(), "Cost": result.cost}
+    if result.demand_totals["benefit"].any():
         totals |= {"Consumer surplus": result.consumer_surplus}
     else:
         totals |= {"Paid by consumers": -result.consumer_surplus}
     totals |= {"Producer surplus": result.producer_surplus}
     totals |= {"Congestion rent": result.congestion_rent}
-    if result.demands["benefit"].any():
+    if result.demand_totals["benefit"].any():
         totals |= {"Welfare": result.welfare}
     if result.firms["conduct"].any():
         try:
-            loss, transfer = welfare_loss(result)
+            loss = welfare_loss(result)
         except SolveError:
-            loss = transfer = np.nan
-        totals |= {"Deadweight loss": loss, "Transfer from consumers": transfer, "HHI": result.hhi}
+            loss = WelfareLoss(np.nan, np.nan)
+        totals |= {"Deadweight loss": loss.deadweight_loss}
+        totals |= {"Transfer from consumers": loss.transfer, "HHI": result.hhi}
     return totals

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.schema import Checked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -13,17 +15,19 @@ class Equilibrium:
     """A certified equilibrium. Quantities are in MW, and prices in currency per MWh.
 
     `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
-    have a row for each period, and `sales` for each period and seller. `firms`, `generators` and
-    `demands` hold totals, with a row for each name.
+    have a row for each period, and `sales` for each period and seller. `firms`,
+    `generator_totals` and `demand_totals` hold totals, with a row for each name. They are weighted
+    by hours, and leave out any `unsolved` periods, whose rows are empty.
     """
 
-    case: Case
+    _tables: Checked
     market: str
     solver: str
     failures: Mapping[str, str]
     residual: float
     seconds: float
     notes: tuple[str, ...]
+    unsolved: Mapping[str, str]
 
     prices: pd.DataFrame
     fees: pd.DataFrame
@@ -35,9 +39,14 @@ class Equilibrium:
     reference_prices: pd.DataFrame
 
     firms: pd.DataFrame
-    generators: pd.DataFrame
-    demands: pd.DataFrame
+    generator_totals: pd.DataFrame
+    demand_totals: pd.DataFrame
     congestion_rent: float
+
+    @cached_property
+    def case(self) -> Case:
+        """A copy of the case as it was solved. Editing it changes nothing in this result."""
+        return Case._of(self._tables)
 
     @property
     def energy_prices(self) -> pd.DataFrame:
@@ -60,12 +69,12 @@ class Equilibrium:
     @property
     def consumer_surplus(self) -> float:
         """The area under the demand curves, less all payments. A fixed load only pays."""
-        return float(self.demands["surplus"].sum())
+        return float(self.demand_totals["surplus"].sum())
 
     @property
     def welfare(self) -> float:
         """The area under the demand curves, less the cost of generation."""
-        return float(self.demands["benefit"].sum()) - self.cost
+        return float(self.demand_totals["benefit"].sum()) - self.cost
 
     @property
     def hhi(self) -> float:
@@ -74,6 +83,6 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         return (
-            f"<Equilibrium of {self.case.name!r}: {self.market}, welfare {self.welfare:,.2f}, "
+            f"<Equilibrium of {self._tables.settings.name!r}: {self.market}, welfare {self.welfare:,.2f}, "
             f"residual {self.residual:.1e} by {self.solver}>"
         )

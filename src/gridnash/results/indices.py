@@ -34,7 +34,7 @@ def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
         sum_by(np.maximum(g, 0.0), plants.firm, count), sum_by(marginal, plants.firm, count), 0.0
     )
     price, cost = (
-        (weight * sum_by(np.where(marginal, value, 0.0), plants.firm, count)).sum(axis=0)
+        setting.total(weight * sum_by(np.where(marginal, value, 0.0), plants.firm, count))
         for value in (price, cost)
     )
     return price, cost

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from gridnash._arrays import sum_by
+from gridnash._arrays import ever, sum_by
 from gridnash.errors import listing
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
@@ -13,7 +14,9 @@ from gridnash.results.setting import Setting
 def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
     return (
         *setting.case.settings.notes,
+        *setting.notes,
         *_on_the_grid(setting),
+        *_on_names(setting),
         *_on_conduct(setting, outcome),
         *_on_open_prices(setting, outcome),
     )
@@ -37,32 +40,38 @@ def _on_the_grid(setting: Setting) -> Iterator[str]:
         )
 
 
+def _on_names(setting: Setting) -> Iterator[str]:
+    firms = setting.plants.firms[np.unique(setting.plants.firm[setting.plants.conduct > 0])]
+    folded = pd.Index([name.casefold() for name in firms])
+    if not folded.is_unique:
+        alike = listing(firms[folded.duplicated(keep=False)])
+        yield f"These are rival firms, although their names differ only in letter case: {alike}."
+
+
 def _on_conduct(setting: Setting, outcome: Outcome) -> Iterator[str]:
     plants, demands, area = setting.plants, setting.demands, setting.grid.area
-    strategic = sum_by(plants.conduct, area[plants.bus], len(area)) > 0
-    facing = strategic[area[demands.bus]]
+    facing = (sum_by(plants.conduct, area[plants.bus], len(area)) > 0)[area[demands.bus]]
+    shut = facing & demands.elastic & (outcome.consumption == 0)
     if setting.market == "bilateral":
         curves = sum_by(demands.elastic, demands.bus, len(area))[..., demands.bus]
         if (facing & (demands.fixed > 0) & (curves == 0)).any():
             yield "Buses with only fixed load are served with no mark-up, by the cheapest sellers."
-    elif (shut := (facing & demands.elastic & (outcome.consumption == 0)).any(axis=0)).any():
+        shut &= sum_by(outcome.consumption > 0, demands.bus, len(area))[:, demands.bus] > 0
+    if shut.any():
         yield (
-            f"The price shuts out {listing(demands.names[shut])}. Firms still count these curves, "
-            "so they expect more response than there is."
+            f"The price shuts out {listing(demands.names[ever(shut)])}. Firms still count these "
+            "curves, so they expect more response than there is."
+        )
+    if (flat := facing & demands.elastic & (demands.slope == 0)).any():
+        yield (
+            "Firms that face a flat demand curve expect no price to move, so they act as price "
+            f"takers: {listing(demands.names[ever(flat)])}."
         )
 
 
 def _on_open_prices(setting: Setting, outcome: Outcome) -> Iterator[str]:
-    plants, demands, grid = setting.plants, setting.demands, setting.grid
-    count, g = len(grid.area_hubs), outcome.generation
-    steps = plants.steps
-    at_kink = sum_by((g[:, steps.plant] == steps.start) & (steps.rise > 0), steps.plant, g.shape[1])
-    flexible = (g > plants.min_output) & (g < plants.capacity) & (at_kink == 0)
-    setters = sum_by(flexible, grid.area[plants.bus], count)
-    setters += sum_by(demands.elastic & (outcome.consumption > 0), grid.area[demands.bus], count)
-    priced = sum_by(~np.isnan(outcome.prices), grid.area, count) > 0
-    if (unset := (priced & (setters == 0)).any(axis=0)).any():
+    if outcome.open_prices.any():
         yield (
-            "No plant or demand is at the margin on the island of "
-            f"{listing(grid.buses[grid.area_hubs[unset]])}, so other prices would hold there too."
+            f"Other prices would hold too at {listing(setting.grid.buses[outcome.open_prices])}, "
+            "as nothing is at the margin there. These are the ones nearest zero."
         )

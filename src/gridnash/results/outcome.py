@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, largest, least_by, ratio, sum_by
 from gridnash.markets import Assembly
 from gridnash.network import Grid
 from gridnash.players.genco import Sellers
 from gridnash.results.setting import Setting
-
-ARBITRAGER = "(arbitrager)"
+from gridnash.schema.tables import ARBITRAGER
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,7 @@ class Outcome:
     """Arrays with a row for each period. A price is NaN where nothing can be bought or sold.
 
     `revenue` is net of fees. `sales` is by period, seller and bus, and has no sellers in a pool.
+    `open_prices` marks the buses whose price is not unique in some period.
     """
 
     prices: Floats
@@ -33,6 +33,11 @@ class Outcome:
     payment: Floats
     congestion_rent: Floats
     sales: Floats
+    open_prices: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    def of_periods(self, rows: Ints) -> Outcome:
+        by_period = (f.name for f in fields(self) if f.name != "open_prices")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_period})
 
     @staticmethod
     def of(setting: Setting, assembly: Assembly, z: Floats) -> Outcome:
@@ -43,7 +48,7 @@ class Outcome:
         payment = consumption * prices[:, demands.bus]
 
         # Negative loads were sold like plants' output. They go back to being loads.
-        negative = demands.fixed < 0
+        negative = demands.ever_negative
         consumption[:, negative] -= output[:, owned:]
         payment[:, negative] -= revenue[:, owned:]
         generation, revenue = output[:, :owned], revenue[:, :owned]
@@ -108,7 +113,7 @@ def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: 
     """What each firm's sales earn above its marginal value, shared among its plants by output."""
     sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
     of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
-    buyers = sum_by(setting.demands.buys, setting.demands.bus, len(setting.grid.buses)) > 0
+    buyers = sum_by(setting.demands.ever_buys, setting.demands.bus, len(setting.grid.buses)) > 0
     seller, _ = sellers.outlets(buyers, setting.grid.area)
     margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_markup", z)
     per_mw = ratio(sum_by(margins, seller, count), sum_by(generation, of_plant, count), 0.0)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, Ints
 from gridnash.case import Demands, Plants
-from gridnash.errors import InputError
 from gridnash.network import Grid
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.schema import Checked
@@ -22,6 +22,7 @@ class Setting:
     plants: Plants
     demands: Demands
     reference_prices: Floats | None
+    notes: tuple[str, ...] = ()
 
     @staticmethod
     def of(case: Checked, grid: Grid, market: str, reference_prices: Floats | None) -> Setting:
@@ -32,12 +33,24 @@ class Setting:
     @staticmethod
     def of_result(result: Equilibrium, market: str | None = None) -> Setting:
         """The setting that a result was solved in, or the same with another market."""
-        if not isinstance(result, Equilibrium):
-            raise InputError(f"expected the result of solve or read_result, not {result!r}")
-        case = result.case._checked()
-        prices = result.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)[0]
+        case, prices = result._tables, None
+        if not result.reference_prices.empty:
+            prices = result.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
+            prices = prices if len(prices) > 1 else prices[0]
         return Setting.of(case, Grid(case), market or result.market, prices)
 
     @property
     def periods(self) -> pd.Index:
-        return pd.Index(["0"], name="period")
+        return self.case.periods
+
+    def of_periods(self, rows: Ints) -> Setting:
+        case, prices = self.case.of_periods(rows), self.reference_prices
+        if prices is not None and prices.ndim > 1:
+            prices = prices[rows if len(rows) > 1 else rows[0]]
+        return replace(Setting.of(case, Grid(case), self.market, prices), notes=self.notes)
+
+    def total(self, by_period: Floats) -> Floats:
+        """The sum over the periods, weighted by their hours."""
+        hours = self.case.numbers("periods", "hours")
+        weighted: Floats = (hours if len(hours) else np.ones(1)) @ by_period
+        return weighted

@@ -5,33 +5,46 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, sum_by
-from gridnash.case import Case
+from gridnash._arrays import Floats, ever, sum_by
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.results.indices import firm_indices
 from gridnash.results.notes import notes
 from gridnash.results.outcome import Outcome, seller_names
 from gridnash.results.setting import Setting
-from gridnash.solvers import Solution
+from gridnash.solvers import Solutions
 
 
-def tabulate(setting: Setting, outcome: Outcome, solution: Solution, started: float) -> Equilibrium:
-    grid, plants, demands, periods = setting.grid, setting.plants, setting.demands, setting.periods
+def tabulate(
+    setting: Setting, outcome: Outcome, found: Solutions, unsolved: dict[str, str], started: float
+) -> Equilibrium:
+    tables, periods = setting.case, setting.periods
+    solved = np.flatnonzero(~periods.isin(unsolved)) if unsolved else np.arange(len(periods))
+    if unsolved:
+        setting, outcome = setting.of_periods(solved), outcome.of_periods(solved)
+    grid, plants, demands = setting.grid, setting.plants, setting.demands
+
+    def padded(values: Floats) -> Floats:
+        if not unsolved:
+            return values
+        whole = np.full((len(periods), *values.shape[1:]), np.nan)
+        whole[solved] = values
+        return whole
 
     def by_period(values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
-        return pd.DataFrame(values, periods, names.rename(kind))
+        return pd.DataFrame(padded(values), periods, names.rename(kind))
 
     references = setting.reference_prices
     references = np.full(len(demands.names), np.nan) if references is None else references
+    fitted = ever(~np.isnan(references))
     references = np.broadcast_to(references, outcome.consumption.shape)
-    fitted = ~np.isnan(references).all(axis=0)
     generators = _generator_accounts(setting, outcome)
     return Equilibrium(
-        case=Case._of(setting.case),
+        _tables=tables,
         market=setting.market,
-        solver=solution.solver,
-        failures=solution.failures,
-        residual=solution.residual,
+        solver=",".join(found.solvers),
+        failures=found.failures,
+        residual=float(found.residuals[solved].max()),
+        unsolved=unsolved,
         notes=notes(setting, outcome),
         prices=by_period(outcome.prices, grid.buses, "bus"),
         fees=by_period(outcome.fees, grid.buses, "bus"),
@@ -41,23 +54,23 @@ def tabulate(setting: Setting, outcome: Outcome, solution: Solution, started: fl
         shadow_prices=by_period(outcome.shadow_prices, grid.branch_names, "line"),
         reference_prices=by_period(references[:, fitted], demands.names[fitted], "demand"),
         sales=pd.DataFrame(
-            outcome.sales.reshape(-1, len(grid.buses)),
+            padded(outcome.sales).reshape(-1, len(grid.buses)),
             pd.MultiIndex.from_product(
                 [periods, seller_names(setting)], names=["period", "seller"]
             ),
             grid.buses.rename("bus"),
         ),
         firms=_firm_accounts(setting, outcome, generators),
-        generators=pd.DataFrame(generators, plants.names.rename("generator")),
-        demands=_demand_accounts(setting, outcome),
-        congestion_rent=float(outcome.congestion_rent.sum()),
+        generator_totals=pd.DataFrame(generators, plants.names.rename("generator")),
+        demand_totals=_demand_accounts(setting, outcome),
+        congestion_rent=float(setting.total(outcome.congestion_rent)),
         seconds=perf_counter() - started,
     )
 
 
 def _generator_accounts(setting: Setting, outcome: Outcome) -> dict[str, Floats]:
-    output, revenue = outcome.generation.sum(axis=0), outcome.revenue.sum(axis=0)
-    cost = setting.plants.cost(outcome.generation).sum(axis=0)
+    output, revenue = setting.total(outcome.generation), setting.total(outcome.revenue)
+    cost = setting.total(setting.plants.cost(outcome.generation))
     return {"output": output, "revenue": revenue, "cost": cost, "profit": revenue - cost}
 
 
@@ -72,8 +85,8 @@ def _firm_accounts(setting: Setting, outcome: Outcome, plants: dict[str, Floats]
 
 
 def _demand_accounts(setting: Setting, outcome: Outcome) -> pd.DataFrame:
-    benefit = setting.demands.benefit(outcome.consumption).sum(axis=0)
-    payment = outcome.payment.sum(axis=0)
-    columns = {"consumption": outcome.consumption.sum(axis=0), "benefit": benefit}
+    benefit = setting.total(setting.demands.benefit(outcome.consumption))
+    payment = setting.total(outcome.payment)
+    columns = {"consumption": setting.total(outcome.consumption), "benefit": benefit}
     columns |= {"payment": payment, "surplus": benefit - payment}
     return pd.DataFrame(columns, setting.demands.names.rename("demand"))

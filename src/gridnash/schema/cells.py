@@ -36,7 +36,9 @@ def as_numbers(cells: pd.Series, column: Number) -> tuple[Floats, Mask]:
 
 def _number(value: object, column: Number) -> float:
     if not isinstance(value, str):
-        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+        if not isinstance(value, Real) or isinstance(value, bool):
+            return np.nan
+        return float(str(value) if isinstance(value, int) else value)  # Text cannot overflow.
     try:
         return float(value) if value and "_" not in value else np.nan
     except ValueError:

@@ -1,33 +1,61 @@
 """The tables of a case once they have passed every check."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.parse import TableParser
-from gridnash.schema.settings import Settings, parse_settings
+from gridnash.schema.settings import Settings
 from gridnash.schema.tables import TABLES
+
+Pick = Callable[[Floats | Mask], float]
+"""Gives an array's value at the row, and in the period, that is being reported."""
 
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """Typed tables with their defaults filled in. Nothing changes them afterwards."""
+    """Typed tables with their defaults filled in. Nothing changes them afterwards.
+
+    Each of the `series` has a row for each period, in order, and a column for some names.
+    """
 
     settings: Settings
     origins: Mapping[str, Origin]
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
     references: dict[str, dict[str, Ints]] = field(default_factory=dict)
+    series: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def names(self, table: str) -> pd.Index:
         return self.frames[table].index
 
+    @cached_property
+    def periods(self) -> pd.Index:
+        names = self.names("periods")
+        return (names if len(names) else pd.Index(["0"])).rename("period")
+
+    @cached_property
+    def _arrays(self) -> dict[str, Floats]:
+        return {}
+
     def numbers(self, table: str, column: str) -> Floats:
-        return np.asarray(self.frames[table][column], dtype=float)
+        """A column's values, with a row for each period if they change over several."""
+        if (key := f"{table}.{column}") not in self._arrays:
+            values = self.frames[table][column].to_numpy(dtype=float, copy=True)
+            if (series := self.series.get(key)) is not None:
+                values = np.tile(values, (len(series), 1))
+                numeric = series.select_dtypes(float)
+                columns, given = self.names(table).get_indexer(numeric.columns), numeric.to_numpy()
+                values[:, columns] = np.where(np.isnan(given), values[:, columns], given)
+                values = values[0] if len(values) == 1 else values
+            values.flags.writeable = False
+            self._arrays[key] = values
+        return self._arrays[key]
 
     def positions(self, table: str, column: str) -> Ints:
         """The rows of the other table that a column refers to; -1 for an empty cell."""
@@ -38,6 +66,13 @@ class Checked:
         limit, back = self.numbers(table, "limit"), self.numbers(table, "limit_back")
         return -np.where(np.isnan(back), limit, back), limit
 
+    def of_periods(self, rows: Ints) -> Checked:
+        if not len(self.names("periods")):
+            return self
+        series = {key: frame.iloc[rows] for key, frame in self.series.items()}
+        frames = self.frames | {"periods": self.frames["periods"].iloc[rows]}
+        return replace(self, frames=frames, series=series)
+
     def label(self, table: str) -> str:
         return self.origins[table].label
 
@@ -46,27 +81,35 @@ class Checked:
         names = self.names(table) if TABLES[table].key else self.frames[table].iloc[:, 0].array
         return lambda row: self.origins[table].row(row, names[row])
 
+    def first_row(self, table: str, rows: Mask, order: Floats) -> str:
+        """The file and row that comes first in `order` among `rows`."""
+        if not rows.any():
+            return self.label(table)
+        return self.where(table)(int(np.where(rows, order, np.inf).argmin()))
 
-def parse_tables(
-    tables: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    origins: Mapping[str, Origin],
-    faults: Faults,
-) -> tuple[Checked, dict[str, Mask]]:
-    """Type each table, and mark the rows that hold a faulty number.
+    def report(
+        self, faults: Faults, table: str, faulty: Mask, cause: str | Callable[[Pick], str]
+    ) -> None:
+        """Report each faulty row once. If it depends on the period, name the first."""
+        if not faulty.any():
+            return
+        by_period = np.atleast_2d(faulty)
 
-    A table given as `Ellipsis` could not be read, so references to it are taken on trust.
-    """
-    origins = {name: origins.get(name, Origin(name)) for name in (*TABLES, "settings")}
-    case = Checked(parse_settings(settings, origins["settings"].label, faults), origins)
-    known: dict[str, pd.Index] = {}
-    spoilt = {}
-    for name, table in TABLES.items():
-        given = tables.get(name)
-        parser = TableParser(table, None if given is ... else given, origins[name], known, faults)
-        case.frames[name], case.references[name] = parser.frame, parser.positions
-        spoilt[name] = parser.spoilt
-        optional = name in ("buses", "firms") and not len(parser.frame)
-        if given is not ... and parser.names_are_known and not optional:
-            known[name] = parser.frame.index
-    return case, spoilt
+        def message(row: int) -> str:
+            periods = np.flatnonzero(by_period[:, row])
+            first = periods[0]
+            text = (
+                cause
+                if isinstance(cause, str)
+                else cause(
+                    lambda values: float(values[first, row] if values.ndim > 1 else values[row])
+                )
+            )
+            if len(by_period) == 1:
+                return text
+            more = f" and {len(periods) - 1:,} more" * (len(periods) > 1)
+            files = [self.label(key) for key in self.series if key.startswith(f"{table}.")]
+            sources = f"; see {', '.join(files)}" * bool(files)
+            return f"in period {self.periods[first]}{more}, {text}{sources}"
+
+        faults.add_rows(np.asarray(by_period.any(axis=0)), self.where(table), message)

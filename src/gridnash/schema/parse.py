@@ -53,7 +53,7 @@ class TableParser:
         key = self._table.key.name if self._table.key else ""
         try:
             frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             forms = "a DataFrame, a dict of columns or a list of rows"
             self._faults.add(self._origin.label, f"this is not {forms} ({error})")
             self._whole = False

@@ -7,8 +7,10 @@ import numpy as np
 
 from gridnash._arrays import Mask
 from gridnash.errors import suggestion
-from gridnash.schema.checked import Checked, parse_tables
+from gridnash.schema.checked import Checked, Pick
 from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.tables import RESERVED
+from gridnash.schema.whole import parse_tables
 
 _BRANCHES = ("lines", "links", "flowgates")
 
@@ -27,7 +29,17 @@ def check(
         _hubs(case, faults)
     elif tables.get("buses") is not ...:
         faults.add(case.label("buses"), "a case needs at least one bus")
-    for rule in (_ends, _limits, _angles, _branch_names, _weights, _outputs, _steps, _demands):
+    for rule in (
+        _ends,
+        _limits,
+        _angles,
+        _branch_names,
+        _weights,
+        _firm_names,
+        _outputs,
+        _steps,
+        _demands,
+    ):
         rule(case, report)
     faults.raise_any()
     return case
@@ -37,8 +49,8 @@ class _Report:
     def __init__(self, case: Checked, spoilt: Mapping[str, Mask], faults: Faults) -> None:
         self._case, self._spoilt, self._faults = case, spoilt, faults
 
-    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[int], str]) -> None:
-        self._faults.add_rows(faulty, self._case.where(table), cause)
+    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[Pick], str]) -> None:
+        self._case.report(self._faults, table, faulty, cause)
 
     def sound(self, table: str) -> Mask:
         """Rows where NaN stands for an empty cell, and never for a faulty one."""
@@ -86,12 +98,19 @@ def _weights(case: Checked, report: _Report) -> None:
     report("flowgates", ~weighted, "it has no row in ptdf")
 
 
+def _firm_names(case: Checked, report: _Report) -> None:
+    plants = case.frames["generators"]
+    cause = "this name is kept for a row of the results"
+    report("firms", case.names("firms").isin(RESERVED), cause)
+    report("generators", plants["firm"].isin(RESERVED).to_numpy(), f"its firm: {cause}")
+
+
 def _outputs(case: Checked, report: _Report) -> None:
     least, most = case.numbers("generators", "min_output"), case.numbers("generators", "capacity")
     report(
         "generators",
         least > most,
-        lambda row: f"min_output, {least[row]:g}, is above capacity, {most[row]:g}",
+        lambda pick: f"min_output, {pick(least):g}, is above capacity, {pick(most):g}",
     )
 
 
@@ -102,13 +121,16 @@ def _steps(case: Checked, report: _Report) -> None:
     previous = np.empty_like(order)
     previous[order] = np.append(-1, order[:-1])[: len(order)]
     follows = (previous >= 0) & (plant[previous] == plant) & (plant >= 0)
-    own = np.append(case.numbers("generators", "marginal_cost"), np.nan)[plant]
+    costs = case.numbers("generators", "marginal_cost")
+    own = np.concatenate([costs, np.full((*costs.shape[:-1], 1), np.nan)], axis=-1)[..., plant]
     below = np.where(follows, cost[previous], own)
     report("steps", follows & (start[previous] == start), "two steps start at this output")
     report(
         "steps",
         cost < below,
-        lambda row: f"marginal cost falls from {below[row]:g} to {cost[row]:g}: it is not convex",
+        lambda pick: (
+            f"marginal cost falls from {pick(below):g} to {pick(cost):g}: it is not convex"
+        ),
     )
 
 
@@ -117,12 +139,12 @@ def _demands(case: Checked, report: _Report) -> None:
     quantity, _, _, elasticity, price = numbers = [case.numbers("demands", c) for c in columns]
     given = dict(zip(columns, (~np.isnan(values) for values in numbers), strict=True))
     by_point = given["quantity"] & ~given["intercept"] & ~given["slope"]
-    by_point &= given["elasticity"] | ~given["price"]
+    by_point = by_point & (given["elasticity"] | ~given["price"])
     by_line = given["intercept"] & given["slope"]
-    by_line &= ~given["quantity"] & ~given["elasticity"] & ~given["price"]
+    by_line = by_line & ~given["quantity"] & ~given["elasticity"] & ~given["price"]
 
-    def mixed(row: int) -> str:
-        found = ", ".join(column for column in columns if given[column][row]) or "none of them"
+    def mixed(pick: Pick) -> str:
+        found = ", ".join(column for column in columns if pick(given[column])) or "none of them"
         forms = "quantity; or intercept and slope; or quantity, elasticity and optionally price"
         return f"give {forms}. This row has {found}"
 

@@ -1,6 +1,6 @@
 """The settings of a case, as `case.toml` holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from math import isfinite
 from numbers import Real
@@ -34,7 +34,7 @@ def parse_settings(given: Mapping[str, Any], where: str, faults: Faults) -> Sett
         elif value is None:
             continue
         elif isinstance(defaults[key], tuple):
-            items = value if isinstance(value, list | tuple) else [value]
+            items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
             parsed[key] = tuple(str(item) for item in items)
         elif isinstance(defaults[key], float):
             number = isinstance(value, Real) and not isinstance(value, bool)

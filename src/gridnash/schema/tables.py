@@ -27,6 +27,7 @@ class Number:
     infinite: float | None = None  # The one infinite value that is allowed.
     words: Mapping[str, float] = field(default_factory=dict)
     out_of_range: str = ""
+    varies: bool = False  # Whether a time series may give it.
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,14 @@ CONDUCT = Number(
     words={"cournot": 1.0, "competitive": 0.0},
 )
 _LIMITS = (
-    Number("limit", "MW", "The most that may flow forward.", inf, infinite=inf),
-    Number("limit_back", "MW", "The most that may flow backward; `limit` if empty.", infinite=inf),
+    Number("limit", "MW", "The most that may flow forward.", inf, infinite=inf, varies=True),
+    Number(
+        "limit_back",
+        "MW",
+        "The most that may flow backward; `limit` if empty.",
+        infinite=inf,
+        varies=True,
+    ),
 )
 
 # A table refers only to tables above it.
@@ -94,10 +101,23 @@ TABLES = {
         _NAME,
         (
             _bus("bus", "Where it injects."),
-            Number("marginal_cost", "per MWh", "The marginal cost at zero output.", required=True),
+            Number(
+                "marginal_cost",
+                "per MWh",
+                "The marginal cost at zero output.",
+                required=True,
+                varies=True,
+            ),
             Text("firm", "The owner. A plant without one is a price taker.", refers_to="firms"),
-            Number("capacity", "MW", "The greatest output.", inf, infinite=inf),
-            Number("min_output", "MW", "The least output; below 0 for a pump.", 0.0, infinite=-inf),
+            Number("capacity", "MW", "The greatest output.", inf, infinite=inf, varies=True),
+            Number(
+                "min_output",
+                "MW",
+                "The least output; below 0 for a pump.",
+                0.0,
+                infinite=-inf,
+                varies=True,
+            ),
             Number(
                 "cost_slope",
                 "per MWh per MW",
@@ -105,8 +125,9 @@ TABLES = {
                 0.0,
                 least=0,
                 out_of_range="a falling marginal cost is not convex",
+                varies=True,
             ),
-            Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0),
+            Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
         ),
     ),
     "steps": Table(
@@ -129,14 +150,20 @@ TABLES = {
         _NAME,
         (
             _bus("bus", "Where it withdraws."),
-            Number("quantity", "MW", "The load. A fixed load may be negative."),
-            Number("intercept", "per MWh", "The curve is `price = intercept − slope × quantity`."),
+            Number("quantity", "MW", "The load. A fixed load may be negative.", varies=True),
+            Number(
+                "intercept",
+                "per MWh",
+                "The curve is `price = intercept − slope × quantity`.",
+                varies=True,
+            ),
             Number(
                 "slope",
                 "per MWh per MW",
                 "0 buys any amount at the intercept.",
                 least=0,
                 out_of_range="the demand curve rises (price = intercept − slope × quantity)",
+                varies=True,
             ),
             Number(
                 "elasticity",
@@ -144,13 +171,35 @@ TABLES = {
                 "The curve's elasticity at `quantity`. 0 is a fixed load.",
                 most=0,
                 out_of_range="the demand curve rises (a usual elasticity is -0.3)",
+                varies=True,
             ),
-            Number("price", "per MWh", "The price at `quantity`; the competitive one if empty."),
+            Number(
+                "price",
+                "per MWh",
+                "The price at `quantity`; the competitive one if empty.",
+                varies=True,
+            ),
         ),
     ),
+    "periods": Table(
+        "The periods: consecutive hours, or load blocks. Each is a market of its own.",
+        _NAME,
+        (Number("hours", "h", "The period's length, which weights the totals.", 1.0, least=0),),
+    ),
+}
+
+# The columns that a time series may give, by the name of its file.
+SERIES = {
+    f"{name}.{column.name}": column
+    for name, table in TABLES.items()
+    for column in table.columns
+    if isinstance(column, Number) and column.varies
 }
 
 NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
 
 # Columns that start with one of these are the user's own remarks, kept as text.
 REMARKS = ("note", "comment", "remark", "description", "#")
+
+# Sellers in the results that are not firms of the case.
+RESERVED = PRICE_TAKERS, ARBITRAGER = "(price takers)", "(arbitrager)"

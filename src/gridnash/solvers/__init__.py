@@ -1,6 +1,22 @@
 """Methods for mixed linear complementarity problems. Nothing here knows of electricity."""
 
-from gridnash.solvers.driver import Explainer, Solution, method_names, solve_certified
+from gridnash.solvers.batch import Request, Solutions
+from gridnash.solvers.checkpoint import Checkpoint
+from gridnash.solvers.driver import Failure, Solution, method_names, solve_certified
 from gridnash.solvers.matrices import solve_lcp
+from gridnash.solvers.schedule import Schedule, solve_periods
+from gridnash.solvers.settle import settle
 
-__all__ = ["Explainer", "Solution", "method_names", "solve_certified", "solve_lcp"]
+__all__ = [
+    "Checkpoint",
+    "Failure",
+    "Request",
+    "Schedule",
+    "Solution",
+    "Solutions",
+    "method_names",
+    "settle",
+    "solve_certified",
+    "solve_lcp",
+    "solve_periods",
+]

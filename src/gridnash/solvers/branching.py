@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridnash._arrays import Floats
-from gridnash.errors import NoSolutionError
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import GaveUp, Refuted
 from gridnash.solvers.relaxation import AT_LOWER, AT_UPPER, BETWEEN, UNDECIDED, Relaxation
 
 _MOST_VARIABLES = 300
@@ -40,6 +39,6 @@ def branching(lcp: LCP) -> Iterator[Floats]:
                     open_branches[-1][worst] = state
         if not open_branches:
             if all_refuted:
-                raise NoSolutionError("no solution exists: every active set was ruled out")
+                raise Refuted("every active set was ruled out")
             raise GaveUp("its answer failed the certificate")
     raise GaveUp(f"it did not end within {_MOST_BRANCHES:,} branches")

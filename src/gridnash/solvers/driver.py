@@ -1,22 +1,23 @@
 """Try methods in turn until an answer passes the certificate."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridnash._arrays import Floats, largest
-from gridnash.errors import InputError, NoSolutionError, NotSolvedError, unknown_choice
+from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, unknown_choice
 from gridnash.mcp import LCP, TOLERANCE, residuals
 from gridnash.solvers.branching import branching
 from gridnash.solvers.interior import interior
 from gridnash.solvers.lemke import lemke
-from gridnash.solvers.method import GaveUp, Method
+from gridnash.solvers.method import GaveUp, Method, Refuted
 from gridnash.solvers.polish import polish
 from gridnash.solvers.presolve import Presolved
 from gridnash.solvers.relaxation import Relaxation
 
-# In the order that `auto` tries them.
+# `auto` tries the fast path, and then these in order.
+FAST_PATH = "reduced"
 METHODS: dict[str, Method] = {"interior": interior, "lemke": lemke, "branching": branching}
 
 
@@ -34,57 +35,73 @@ class Solution:
     failures: Mapping[str, str]
 
 
-class Explainer:
-    """Words a failure. A caller that knows what the problem means can do better than this."""
+@dataclass(frozen=True)
+class Failure:
+    """Why each method gave up, and either a `proof` that all must, or the `worst` rows' residuals.
 
-    def describe(self, row: int) -> str:
-        return f"z[{row}]"
+    It was not `attempted` if no method got to run.
+    """
 
-    def diagnose(self) -> None:
-        """Called once the first method has failed. It may raise `NoSolutionError`."""
+    reasons: dict[str, str]
+    proof: str = ""
+    worst: dict[int, float] = field(default_factory=dict)
+    attempted: bool = True
 
-    def contradiction(self) -> str:
-        return "no solution exists: the conditions contradict each other"
+    def error(self, describe: Callable[[int], str] = "z[{}]".format) -> SolveError:
+        if self.proof:
+            return NoSolutionError(f"no solution exists: {self.proof}")
+        lines = ["no solution was found, although one may exist."]
+        lines += [f"  {name}: {reason}" for name, reason in self.reasons.items()]
+        if self.worst:
+            lines += ["The closest point has its largest residuals at:"]
+            lines += [f"  {describe(row)}: {miss:.2g}" for row, miss in self.worst.items()]
+        return NotSolvedError("\n".join(lines))
 
 
-def method_names(solver: str) -> list[str]:
-    """The methods that `solver` asks for: "auto", a name, or names joined by commas."""
+def method_names(solver: str | Sequence[str], with_network: bool = True) -> list[str]:
+    """The methods that `solver` asks for: "auto", a name, or names in a list or with commas."""
+    if isinstance(solver, list | tuple):
+        solver = ",".join(map(str, solver))
     if not isinstance(solver, str):
         raise InputError(f"solver must be text, such as 'interior,lemke', not {solver!r}")
+    known = [FAST_PATH, *METHODS] if with_network else list(METHODS)
     names: list[str] = []
     for name in (name.strip().lower() for name in solver.split(",")):
-        if name != "auto" and name not in METHODS:
-            raise InputError(unknown_choice("solver", name, ["auto", *METHODS]))
-        names += METHODS if name == "auto" else [name]
+        if name != "auto" and name not in known:
+            raise InputError(unknown_choice("solver", name, ["auto", *known]))
+        names += known if name == "auto" else [name]
     return list(dict.fromkeys(names))
 
 
 def solve_certified(
-    lcp: LCP, solver: str = "auto", tolerance: float = TOLERANCE, explainer: Explainer | None = None
-) -> Solution:
-    """Solve, or raise a `SolveError` that says why not."""
-    explainer = explainer or Explainer()
-    names = method_names(solver)
-    if not (isinstance(tolerance, float) and 0 < tolerance < 1):
-        raise InputError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
-    failures: dict[str, str] = {}
+    lcp: LCP,
+    methods: Sequence[str],
+    tolerance: float = TOLERANCE,
+    diagnose: Callable[[], None] | None = None,
+) -> Solution | Failure:
+    """Solve one period. Once a method has failed, look for a proof that there is no solution.
+
+    A caller that knows what the problem means may find one sooner: `diagnose` is called first, and
+    may raise.
+    """
+    reasons: dict[str, str] = {}
     # Overflow in a diverging method ends in a failed certificate, which says more than a warning.
     with np.errstate(all="ignore"):
         search = _Search(lcp, tolerance)
-        for name in names:
-            try:
-                z = search.run(METHODS[name])
-                return Solution(z, lcp.conditions(z), largest(search.closest), name, failures)
-            except GaveUp as reason:
-                failures[name] = str(reason)
-            if len(failures) == 1:
-                explainer.diagnose()
-                if _is_contradictory(search.presolved.lcp):
-                    raise NoSolutionError(explainer.contradiction())
-    reasons = "".join(f"\n  {name}: {reason}" for name, reason in failures.items())
-    raise NotSolvedError(
-        f"no solution was found, although one may exist.{reasons}{search.worst_rows(explainer)}"
-    )
+        for stage, names in enumerate([methods[:1], methods[1:]]):
+            for name in names:
+                try:
+                    z = search.run(METHODS[name])
+                    return Solution(z, lcp.conditions(z), largest(search.closest), name, reasons)
+                except Refuted as proof:
+                    return Failure(reasons, str(proof))
+                except GaveUp as reason:
+                    reasons[name] = str(reason)
+            if stage == 0 and diagnose:
+                diagnose()
+            if stage == 0 and _is_contradictory(search.presolved.lcp):
+                return Failure(reasons, "the conditions contradict each other")
+    return Failure(reasons, worst=search.worst_rows())
 
 
 class _Search:
@@ -107,13 +124,9 @@ class _Search:
                     return z
         raise GaveUp("its answer failed the certificate")
 
-    def worst_rows(self, explainer: Explainer) -> str:
-        if not np.isfinite(self.closest).all():
-            return ""
-        rows = [row for row in np.argsort(-self.closest)[:5] if self.closest[row] > self.tolerance]
-        return f"\nThe closest point misses the tolerance, {self.tolerance:g}, most at:" + "".join(
-            f"\n  {explainer.describe(int(row))}: {self.closest[row]:.2g}" for row in rows
-        )
+    def worst_rows(self) -> dict[int, float]:
+        worst = {int(row): float(self.closest[row]) for row in np.argsort(-self.closest)[:5]}
+        return {row: miss for row, miss in worst.items() if self.tolerance < miss < np.inf}
 
 
 def _is_contradictory(lcp: LCP) -> bool:

@@ -42,7 +42,10 @@ class ShiftedSystem:
         try:
             self._inverse = self._by_lu() if self._signs is None else self._by_ldl(self._signs)
         except (RuntimeError, ValueError):
-            raise GaveUp("its linear system is singular") from None
+            if self._signs is None:
+                raise GaveUp("its linear system is singular") from None
+            self.start_pivoting()
+            self.factor(diagonal)
 
     def solve(self, right: Floats, accuracy: float, refinements: int) -> Floats:
         """Refine by conjugate residuals until the residual is `accuracy` or stops falling."""
@@ -63,6 +66,13 @@ class ShiftedSystem:
                 break
             basis.append((step := step / length, image := image / length))
             x, error = x + (image @ error) * step, error - (image @ error) * image
+        return x
+
+    def null_vector(self) -> Floats:
+        """A random vector's part in the null space, which the shifted inverse magnifies."""
+        x = np.random.default_rng(0).uniform(1, 2, self._matrix.shape[0])
+        for _ in range(4):
+            x = self._inverse(x) * (_LU_SHIFT if self._signs is None else _LDL_SHIFT)
         return x
 
     def _times(self, x: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The solvers, opened to any matrix."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from gridnash._arrays import Floats
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError, check_tolerance, listing
 from gridnash.mcp import LCP, TOLERANCE
-from gridnash.solvers.driver import Solution, solve_certified
+from gridnash.solvers.driver import Failure, Solution, method_names, solve_certified
 
 
 def solve_lcp(
@@ -17,7 +18,7 @@ def solve_lcp(
     q: ArrayLike,
     lower: ArrayLike = 0.0,
     upper: ArrayLike = np.inf,
-    solver: str = "auto",
+    solver: str | Sequence[str] = "auto",
     *,
     tolerance: float = TOLERANCE,
 ) -> Solution:
@@ -44,22 +45,26 @@ def solve_lcp(
     )
     rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
     faults = {
-        "M is not finite in row": np.unique(rows[~np.isfinite(matrix.data)]),
-        "q is not finite at": np.flatnonzero(~np.isfinite(lcp.q)),
+        "M is not finite, or beyond ±1e150, in row": np.unique(rows[~(abs(matrix.data) < 1e150)]),
+        "q is not finite, or beyond ±1e150, at": np.flatnonzero(~(abs(lcp.q) < 1e150)),
         "no value lies between lower and upper at": np.flatnonzero(
             ~(lcp.lower <= lcp.upper) | (lcp.lower == np.inf) | (lcp.upper == -np.inf)
         ),
     }
     if found := [f"{cause} {listing(where)}" for cause, where in faults.items() if len(where)]:
         raise InputError(*found)
-    return solve_certified(lcp, solver, tolerance)
+    check_tolerance(tolerance)
+    answer = solve_certified(lcp, method_names(solver, with_network=False), tolerance)
+    if isinstance(answer, Failure):
+        raise answer.error()
+    return answer
 
 
 def _numbers(name: str, value: Any) -> Floats:
     try:
-        if not np.iscomplexobj(value):
+        if value is not None and not np.iscomplexobj(value):
             return np.array(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} must be an array of real numbers")
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, largest
 from gridnash.mcp import LCP
 from gridnash.solvers.linear import ShiftedSystem
 
 _MOST_GUESSES = 4
 _NOISE = 1e-13
+_STILL = 1e-3
 
 
 def polish(lcp: LCP, z: Floats) -> Iterator[Floats]:
@@ -29,7 +30,11 @@ def polish(lcp: LCP, z: Floats) -> Iterator[Floats]:
             system = ShiftedSystem(lcp.M[free][:, free], pivoting=not changes)
             system.factor(np.zeros(free.sum()))
             for _ in range(2):
-                z[free] -= system.solve(lcp.conditions(z)[free], accuracy=1e-15, refinements=10)
+                step = system.solve(lcp.conditions(z)[free], accuracy=1e-15, refinements=10)
+                z[free] -= step
+            # Equations that contradict each other, however slightly, push z on at every pass.
+            if not largest(step) < _STILL * (1 + largest(z)):
+                continue
         yield _snapped(lcp, z)
         yield np.clip(z, lcp.lower, lcp.upper)
 

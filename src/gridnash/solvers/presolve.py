@@ -32,6 +32,9 @@ class Presolved:
             reduced.upper / self._column,
         )
 
+    def reduce(self, z: Floats) -> Floats:
+        return z[self._kept] / self._column
+
     def restore(self, z: Floats) -> Floats:
         whole = self._fixed.copy()
         whole[self._kept] = z * self._column

@@ -1,12 +1,12 @@
-"""The checks that need no optimisation: physics, consumers, the operator, and the money."""
+"""The checks that need no optimisation: physics, consumers, the operator and sales."""
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, largest, sum_by
+from gridnash._arrays import Floats, largest, product, sum_by
 from gridnash.network import LoadFlow
-from gridnash.players.genco import PRICE_TAKERS
 from gridnash.results import Equilibrium, Setting
+from gridnash.schema.tables import PRICE_TAKERS
 
 
 class Balances:
@@ -15,8 +15,8 @@ class Balances:
     def __init__(self, setting: Setting, result: Equilibrium) -> None:
         self.setting, self.result, self.grid = setting, result, setting.grid
         tables = (result.prices, result.fees, result.generation, result.consumption, result.flows)
-        self.prices, self.fees, self.g, self.d, self.flows = (t.to_numpy()[0] for t in tables)
-        self.rents = result.shadow_prices.to_numpy()[0]
+        self.prices, self.fees, self.g, self.d, self.flows = (table.to_numpy() for table in tables)
+        self.rents = result.shadow_prices.to_numpy()
         self.load_flow = LoadFlow(self.grid)
         self.mw = max(largest(self.g), largest(self.d), largest(self.flows)) or 1.0
         self.level = max(largest(np.nan_to_num(self.prices)), largest(self.fees))
@@ -37,7 +37,6 @@ class Balances:
             "the operator cannot earn more": self._operator(),
             "no arbitrage is left": self._arbitrage() / self.level,
             "sales match output and demand": self._sales() / self.mw,
-            "the money adds up": self._money() / (self.mw * self.level),
         }
 
     def _plant_limits(self) -> float:
@@ -47,47 +46,55 @@ class Balances:
         size = len(self.grid.buses)
         net = sum_by(self.g, self.setting.plants.bus, size)
         net -= sum_by(self.d, self.setting.demands.bus, size)
-        net -= self.grid.links.matrix.T @ np.split(self.flows, self.ends)[1]
+        net -= product(self.grid.links.matrix.T, np.split(self.flows, self.ends, axis=1)[1])
         return net
 
     def _balance(self) -> float:
         return largest(sum_by(self._injections(), self.grid.island, len(self.grid.hubs)))
 
     def _load_flow(self) -> float:
-        lines, links = self.load_flow.flows(self._injections()), np.split(self.flows, self.ends)[1]
-        expected = self.grid.by_branch(lines, links, self.grid.flowgates.matrix @ lines)
+        lines, links = (
+            self.load_flow.flows(self._injections()),
+            np.split(self.flows, self.ends, axis=1)[1],
+        )
+        expected = self.grid.by_branch(lines, links, product(self.grid.flowgates.matrix, lines))
         return largest(expected - self.flows)
 
     def _consumers(self) -> float:
         demands = self.setting.demands
-        surplus = demands.intercept - demands.slope * self.d - self.prices[demands.bus]
+        surplus = demands.intercept - demands.slope * self.d - self.prices[:, demands.bus]
         regret = np.where(self.d > 0, abs(surplus), np.maximum(surplus, 0.0))
         missed = np.where(demands.elastic, np.minimum(self.d, 0.0), self.d - demands.fixed)
         return float(
-            np.max([largest(regret[demands.elastic]) / self.level, largest(missed) / self.mw])
+            np.max(
+                [
+                    largest(np.where(demands.elastic, regret, 0.0)) / self.level,
+                    largest(missed) / self.mw,
+                ]
+            )
         )
 
     def _operator(self) -> float:
         """By duality: fees are −PTDFᵀ × shadow prices, and only binding limits have a price."""
         grid = self.grid
-        lines, links, gates = np.split(self.rents, self.ends)
-        weights = grid.flowgates.matrix.T @ gates + (lines if grid.has_lines else 0.0)
-        within = self.fees - self.fees[grid.hubs[grid.island]]
-        unexplained = np.concatenate(
+        lines, links, gates = np.split(self.rents, self.ends, axis=1)
+        weights = product(grid.flowgates.matrix.T, gates) + (lines if grid.has_lines else 0.0)
+        within = self.fees - self.fees[:, grid.hubs[grid.island]]
+        unexplained = np.hstack(
             [
-                within + self.load_flow.ptdf(sp.csr_array(weights[None]))[0],
-                links + grid.links.matrix @ self.fees,
+                within + self.load_flow.ptdf(sp.csr_array(weights)),
+                links + product(grid.links.matrix, self.fees),
             ]
         )
         room = np.where(self.rents > 0, self.upper - self.flows, self.flows - self.lower)
         idle = self.rents * np.minimum(abs(room) / self.mw, 1.0)
-        return largest(np.concatenate([unexplained, idle])) / self.level
+        return largest(np.hstack([unexplained, idle])) / self.level
 
     def _arbitrage(self) -> float:
         if self.setting.market == "bilateral":
             return 0.0
         netback = np.nan_to_num(self.prices - self.fees)
-        return largest(netback - netback[self.grid.area_hubs[self.grid.area]])
+        return largest(netback - netback[:, self.grid.area_hubs[self.grid.area]])
 
     def _sales(self) -> float:
         sales, plants, demands = self.result.sales, self.setting.plants, self.setting.demands
@@ -95,17 +102,11 @@ class Balances:
             return 0.0
         bought = sum_by(np.maximum(self.d, 0.0), demands.bus, len(self.grid.buses))
         seller = np.where(plants.conduct > 0, plants.firms[plants.firm], PRICE_TAKERS)
-        names = sales.index.get_level_values("seller")
-        made = sum_by(self.g, names.get_indexer(seller) % max(len(names), 1), len(names))
-        made[names == PRICE_TAKERS] -= np.minimum(self.d, 0.0).sum()
-        sold = sales.to_numpy()
-        return largest(np.concatenate([sold.sum(axis=0) - bought, sold.sum(axis=1) - made]))
-
-    def _money(self) -> float:
-        result, setting = self.result, self.setting
-        welfare = setting.demands.benefit(self.d).sum() - setting.plants.cost(self.g).sum()
-        shares = result.consumer_surplus + result.producer_surplus + result.congestion_rent
-        return largest(np.array([shares - welfare, result.welfare - welfare]))
+        names = sales.index.unique("seller")
+        made = sum_by(self.g, names.get_indexer(seller), len(names))
+        made[:, names == PRICE_TAKERS] -= np.minimum(self.d, 0.0).sum(axis=1, keepdims=True)
+        sold = sales.to_numpy().reshape(len(self.g), len(names), len(self.grid.buses))
+        return largest(np.hstack([sold.sum(axis=1) - bought, sold.sum(axis=2) - made]))
 
 
 def _outside(values: Floats, lower: Floats, upper: Floats) -> float:

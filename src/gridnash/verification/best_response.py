@@ -42,7 +42,7 @@ def deviations(setting: Setting, result: Equilibrium) -> pd.DataFrame:
     turnover = abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level
     columns = {"profit": revenue - cost, "best_profit": best, "gain": best - (revenue - cost)}
     totals = {
-        name: values.sum(axis=0) for name, values in (columns | {"turnover": turnover}).items()
+        name: setting.total(values) for name, values in (columns | {"turnover": turnover}).items()
     }
     return (
         pd.DataFrame(totals, problem.sellers.names)

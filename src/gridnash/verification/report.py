@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridnash._arrays import largest, ratio
-from gridnash.results import Equilibrium, Setting
+from gridnash.errors import check_tolerance
+from gridnash.results import Equilibrium, Setting, solved_part
+from gridnash.verification.accounts import account_errors
 from gridnash.verification.balances import Balances
 from gridnash.verification.best_response import deviations
 
@@ -30,9 +32,12 @@ def verify(result: Equilibrium, *, tolerance: float = 1e-6) -> Verification:
 
     Errors are relative: a firm's gain to its turnover, the rest to the market's volume and prices.
     """
+    check_tolerance(tolerance)
+    result = solved_part(result)
     setting = Setting.of_result(result)
     firms = deviations(setting, result)
     gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
     errors = {"no firm gains by deviating": largest(gains), **Balances(setting, result).errors()}
+    errors |= account_errors(setting, result, firms["profit"])
     checks = pd.DataFrame({"error": errors}).rename_axis("check")
     return Verification(firms, checks.assign(ok=checks["error"] <= tolerance))

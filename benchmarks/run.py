@@ -1,0 +1,159 @@
+"""Run gridnash and its peers in turn, check that they agree, and print the ratios.
+
+python benchmarks/run.py [--only WORD] [--peers piqp,clarabel,pyomo] [--repeats 5]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+from statistics import geometric_mean, median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import cases
+import numpy as np
+import peers
+
+import gridnash
+
+LARGE = ("2869_pegase", "9241_pegase", "13659_pegase", "30000_goc", "78484_epigrids")
+WORK = [  # The group, the market, and the arguments of `cases.build`.
+    *(("poolco", "poolco", {"grid": grid}) for grid in LARGE),
+    *(("bilateral", "bilateral", {"grid": grid}) for grid in LARGE[:2]),
+    *(("eastern", market, {"grid": "eastern"}) for market in ("poolco", "bilateral")),
+    ("hours", "poolco", {"grid": "118_ieee", "hours": 8760}),
+    ("hours", "poolco", {"grid": "2869_pegase", "hours": 168}),
+    *(
+        ("other", "poolco", {"grid": g})
+        for g in ("4917_goc", "6470_rte", "8387_pegase", "20758_epigrids")
+    ),
+    *(("other", "poolco", {"grid": "9241_pegase", "firms": firms}) for firms in (5, 200)),
+    *(("other", "bilateral", {"grid": "2869_pegase", "firms": firms}) for firms in (5, 200)),
+    ("other", "bilateral", {"grid": "4917_goc"}),
+    ("other", "poolco", {"grid": "eastern", "seed": 1}),
+    ("other", "poolco", {"grid": "118_ieee", "hours": 876, "seed": 1}),
+    ("other", "poolco", {"grid": "1888_rte", "hours": 168, "seed": 1}),
+]
+# The slower peers solve a sample of a long run's periods, and their time is scaled up.
+SAMPLE = 24
+# The peers stop at their default tolerances, which leave about this much of the mean load.
+AGREEMENT = 1e-2
+
+
+def timed(function, *arguments):
+    started = perf_counter()
+    return function(*arguments), perf_counter() - started
+
+
+def peer_seconds(peer, case, market, consumption):
+    """NaN if the peer fails. The run stops if it finds another answer."""
+    count = len(consumption)
+    periods = np.arange(0, count, 1 if peer == "piqp" else max(1, count // SAMPLE))
+    total = 0.0
+    for ours, qp in zip(consumption[periods], peers.programmes(case, market, periods), strict=True):
+        theirs, seconds = getattr(peers, peer)(qp)
+        if theirs is None:
+            return np.nan
+        if (gap := abs(theirs[: len(ours)] - ours).max() / ours.mean()) > AGREEMENT:
+            sys.exit(f"{case.name}: {peer} differs by {gap:.2g} of the mean load")
+        total += seconds
+    return total * count / len(periods)
+
+
+def measure(case, market, chosen, repeats):
+    """Median seconds. Ours is all of `solve`. A peer that takes seconds runs only once."""
+    times = {name: [] for name in ("gridnash", *chosen)}
+    gridnash.solve(gridnash.read_case("three-bus"))  # Imports everything.
+    for _ in range(repeats):
+        result, seconds = timed(gridnash.solve, case, market)
+        times["gridnash"].append(seconds)
+        for peer in (peer for peer in chosen if sum(times[peer]) < 3):
+            times[peer].append(peer_seconds(peer, case, market, result.consumption.to_numpy()))
+    return {name: median(seconds) for name, seconds in times.items()}, result.solver
+
+
+def stages(case, market):
+    with TemporaryDirectory() as folder:
+        gridnash.write_case(case, folder)
+        command = [sys.executable, Path(__file__).with_name("stages.py"), folder, market]
+        return json.loads(subprocess.check_output(command))
+
+
+def row(*cells):
+    print(
+        "|", " | ".join(f"{c:,.3g}" if isinstance(c, float) else c for c in cells), "|", flush=True
+    )
+
+
+def header(*names):
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def markets(only, chosen, repeats):
+    work = [entry for entry in WORK if only in str(entry)]
+    if not work:
+        return
+    header("Case", "Market", "Method", "Ours, s", f"{chosen[0]}, s", *(f"× {p}" for p in chosen))
+    ratios, profiles = [], []
+    for group, market, arguments in work:
+        case = cases.build(**arguments)
+        extra = (f"{key} {value}" for key, value in arguments.items() if key != "grid")
+        name = ", ".join([case.name, *extra])
+        times, method = measure(case, market, chosen, repeats)
+        speed = [times[peer] / times["gridnash"] for peer in chosen]
+        row(name, market, method, times["gridnash"], times[chosen[0]], *speed)
+        ratios += speed[:1] * (group == "poolco")
+        if group != "other":
+            profiles.append((name, market, stages(case, market)))
+    if len(ratios) == len(LARGE):
+        print(f"\nGeometric mean of the five PoolCo grids: {geometric_mean(ratios):.2f}")
+    if profiles:
+        header("Case", "Market", *profiles[0][2])
+    for name, market, profile in profiles:
+        peak = profile.pop("peak MB")
+        row(name, market, *(f"{seconds:.3f}" for seconds in profile.values()), f"{peak:.0f}")
+
+
+def lemke(repeats):
+    from quantecon.optimize import lcp_lemke
+
+    header("Lemke, variables", "Ours, s", "QuantEcon, s", "× QuantEcon")
+    lcp_lemke(np.eye(2), -np.ones(2))  # Compiles it.
+    for size in (200, 500, 1000):
+        times = []
+        for seed in range(repeats):
+            random = np.random.default_rng(seed)
+            root, q = random.normal(size=(size, size)), random.normal(size=size)
+            M = root @ root.T / size + 0.1 * np.eye(size)
+            ours, our_seconds = timed(gridnash.solve_lcp, M, q, 0, np.inf, "lemke")
+            theirs, their_seconds = timed(lcp_lemke, M, q)
+            if abs(ours.z - theirs.z).max() > 1e-6:
+                sys.exit(f"QuantEcon differs on {size} variables")
+            times.append((our_seconds, their_seconds))
+        ours, theirs = np.median(times, axis=0)
+        row(str(size), ours, theirs, theirs / ours)
+
+
+def start_up(repeats):
+    header("Command", "s")
+    for arguments in (["--help"], ["solve", "three-bus"]):
+        command = [sys.executable, "-m", "gridnash", *arguments]
+        seconds = [timed(subprocess.check_output, command)[1] for _ in range(repeats)]
+        row(f"`gridnash {' '.join(arguments)}`", median(seconds))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", default="", help="a group, a grid, 'lemke' or 'start-up'")
+    parser.add_argument("--peers", default="piqp,clarabel,pyomo")
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+    markets(options.only, options.peers.split(","), options.repeats)
+    if options.only in "lemke":
+        lemke(options.repeats)
+    if options.only in "start-up":
+        start_up(options.repeats)

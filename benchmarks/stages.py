@@ -1,0 +1,53 @@
+"""Where a solve spends its time, and its peak memory. It runs in a process of its own.
+
+python benchmarks/stages.py CASE_FOLDER MARKET
+"""
+
+import json
+import re
+import sys
+from collections import Counter
+from pathlib import Path
+from time import perf_counter
+
+import gridnash
+from gridnash.equilibrate import clearing, run
+from gridnash.solvers import batch, schedule
+
+seconds = Counter()
+
+
+def timed(module, name, stage):
+    function = getattr(module, name)
+
+    def wrapper(*arguments):
+        started = perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            seconds[stage] += perf_counter() - started
+
+    setattr(module, name, wrapper)
+
+
+def peak_megabytes():
+    """Linux only. `getrusage` would count the peak of the process that started this one."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) / 1024 if found else float("nan")
+
+
+if __name__ == "__main__":
+    timed(gridnash, "read_case", "read")
+    timed(run, "Grid", "assemble")
+    timed(clearing, "assemble_design", "assemble")
+    timed(clearing, "solve_periods", "solvers")
+    timed(schedule, "solve_batch", "tasks")
+    timed(batch, "residuals", "certificates")
+    result = gridnash.solve(gridnash.read_case(sys.argv[1]), sys.argv[2])
+    # Tasks overlap, so the certificate gets its share of the time that passed.
+    check = seconds["solvers"] * seconds["certificates"] / seconds["tasks"]
+    report = {"read": seconds["read"], "assemble": seconds["assemble"]}
+    report |= {"solve": seconds["solvers"] - check, "check": check}
+    report |= {"tables": result.seconds - seconds["assemble"] - seconds["solvers"]}
+    print(json.dumps(report | {"peak MB": peak_megabytes()}))

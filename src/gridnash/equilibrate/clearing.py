@@ -1,0 +1,95 @@
+"""Clear one market design in every period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gridnash._arrays import Mask, sum_by
+from gridnash.equilibrate.designs import assemble_design
+from gridnash.equilibrate.obstacles import explained, impossible_periods
+from gridnash.equilibrate.shortfall import refuse_undeliverable
+from gridnash.errors import SolveError
+from gridnash.markets import Assembly
+from gridnash.mcp import TOLERANCE
+from gridnash.results import Outcome, Setting
+from gridnash.solvers import Request, Schedule, Solutions, method_names, settle, solve_periods
+
+_MOST_DIAGNOSES = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    methods: Sequence[str] = tuple(method_names("auto"))
+    tolerance: float = TOLERANCE
+    schedule: Schedule = Schedule()  # noqa: RUF009
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """`errors` holds the periods with no equilibrium. Their rows in the rest have no meaning."""
+
+    outcome: Outcome
+    solutions: Solutions
+    errors: dict[int, SolveError]
+
+
+def clear(
+    setting: Setting, options: Options, known: dict[int, SolveError] | None = None
+) -> Clearing:
+    """Solve all periods but those `known` to fail. If none can be solved, raise the first error."""
+    count = len(setting.periods)
+    errors = impossible_periods(setting) | (known or {})
+    _refuse_if_all(setting, errors)
+    assembly = assemble_design(setting)
+    problem, prices = assembly.problem, assembly.problem.variables["energy.price"].span
+    asked = np.zeros(problem.periods.size, dtype=bool)
+    asked[prices] = _buses_with(setting, setting.demands.ever_buys)
+    # With one period, asking the grid first saves the solvers a long search for a proof.
+    diagnose = partial(refuse_undeliverable, setting) if count == 1 else None
+    request = Request(options.methods, options.tolerance, asked, diagnose)
+    options.schedule.advance(len(errors))
+    wanted = np.setdiff1d(np.arange(count), list(errors))
+    found = solve_periods(problem.periods, wanted, request, options.schedule)
+    for rank, (row, failure) in enumerate(sorted(found.unsolved.items())):
+        closely = count > 1 and rank < _MOST_DIAGNOSES
+        errors[row] = explained(setting, row, problem, failure, closely)
+    _refuse_if_all(setting, errors)
+    open_prices = _settle_prices(setting, assembly, found, options.tolerance)
+    outcome = replace(Outcome.of(setting, assembly, found.z), open_prices=open_prices)
+    return Clearing(outcome, found, dict(sorted(errors.items())))
+
+
+def _refuse_if_all(setting: Setting, errors: dict[int, SolveError]) -> None:
+    if len(errors) == len(setting.periods) == 1:
+        raise errors[0]
+    if len(errors) == len(setting.periods):
+        first = f"In the first, {setting.periods[0]}, {errors[0]}"
+        raise type(errors[0])(f"none of the {len(errors):,} periods was solved. {first}")
+
+
+def _buses_with(setting: Setting, demands: Mask) -> Mask:
+    return sum_by(demands, setting.demands.bus, len(setting.grid.buses)) > 0
+
+
+def _settle_prices(
+    setting: Setting, assembly: Assembly, found: Solutions, tolerance: float
+) -> Mask:
+    """Where consumers' prices are not unique, take those nearest zero. Return those buses."""
+    span = assembly.problem.variables["energy.price"].span
+    ever_open = np.zeros(len(setting.grid.buses), dtype=bool)
+    if not found.may_move.any():
+        return ever_open
+    buying = assembly.value("Consumer.consumption", found.z) > 0
+    # A curve that buys fixes its price. In `bilateral`, so does the rule for a bus with no sales.
+    unsure = _buses_with(setting, buying if setting.market == "bilateral" else setting.demands.buys)
+    unsure = unsure & ~_buses_with(setting, buying & setting.demands.elastic)
+    for row in np.flatnonzero(found.may_move & unsure.any(axis=1)).tolist():
+        watched = np.zeros(found.z.shape[1], dtype=bool)
+        watched[span] = unsure[row]
+        lcp = assembly.problem.periods.period(row)
+        found.z[row], residual, is_open = settle(lcp, found.z[row], watched, tolerance)
+        found.residuals[row] = max(found.residuals[row], residual)
+        ever_open |= is_open[span]
+    return ever_open

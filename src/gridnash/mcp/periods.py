@@ -1,0 +1,99 @@
+"""A problem over many independent periods, holding only once what does not change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, Mask
+from gridnash.mcp.lcp import LCP, Entries, NetworkBlock
+
+
+class Series(NamedTuple):
+    """A vector that is `base`, but for the entries at `where`, which have a row for each period."""
+
+    base: Floats
+    where: Ints
+    values: Floats
+
+    @staticmethod
+    def joined(blocks: list[Floats], periods: int) -> Series:
+        """Join vectors, each of them either constant or given by period."""
+        base = np.concatenate([np.zeros(0), *(np.atleast_2d(block)[0] for block in blocks)])
+        varies = [block.ndim == 2 and len(block) > 1 for block in blocks]
+        where = np.flatnonzero(np.repeat(varies, [block.shape[-1] for block in blocks]))
+        values = [block for block, changes in zip(blocks, varies, strict=True) if changes]
+        return Series(base, where, np.hstack([np.zeros((periods, 0)), *values]))
+
+    def expanded(self) -> Floats:
+        # In Fortran order, a sparse product or a choice of variables runs over contiguous memory.
+        whole = np.empty((len(self.values), len(self.base)), order="F")
+        whole[:] = self.base
+        whole[:, self.where] = self.values
+        return whole
+
+    def of_variables(self, kept: Mask) -> Series:
+        inside = kept[self.where]
+        return Series(
+            self.base[kept], _renumbered(self.where[inside], kept), self.values[:, inside]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    M: sp.csr_array
+    varying: Entries
+    q: Series
+    lower: Series
+    upper: Series
+    network: NetworkBlock | None
+
+    def __len__(self) -> int:
+        return len(self.q.values)
+
+    @property
+    def size(self) -> int:
+        return len(self.q.base)
+
+    def batch(self) -> LCP:
+        vectors = (series.expanded() for series in (self.q, self.lower, self.upper))
+        q, lower, upper = vectors
+        varying = self.varying if len(self.varying.rows) else None
+        return LCP(self.M, q, lower, upper, varying, self.network)
+
+    def period(self, row: int) -> LCP:
+        return self.of_periods(np.array([row])).batch().period(0)
+
+    def of_periods(self, rows: Ints) -> Periods:
+        changed = {name: getattr(self, name) for name in ("varying", "q", "lower", "upper")}
+        return replace(
+            self,
+            **{name: part._replace(values=part.values[rows]) for name, part in changed.items()},
+        )
+
+    def pattern(self) -> sp.csr_array:
+        """A matrix with an entry wherever any period has one."""
+        rows, columns, _ = self.varying
+        if not len(rows):
+            return self.M
+        return abs(self.M) + sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=self.M.shape)
+
+    def of_variables(self, kept: Mask) -> Periods:
+        """The problem of some variables, which must have no entry in common with the rest."""
+        rows, columns, values = self.varying
+        inside = kept[rows]
+        varying = Entries(
+            _renumbered(rows[inside], kept), _renumbered(columns[inside], kept), values[:, inside]
+        )
+        network = self.network and NetworkBlock(
+            *(_renumbered(side[kept[side]], kept) for side in self.network)
+        )
+        q, lower, upper = (series.of_variables(kept) for series in (self.q, self.lower, self.upper))
+        return Periods(self.M[kept][:, kept], varying, q, lower, upper, network)
+
+
+def _renumbered(variables: Ints, kept: Mask) -> Ints:
+    return (np.cumsum(kept) - 1)[variables]

@@ -1,0 +1,145 @@
+"""Solve the periods of one task: together by the fast path, and the rest one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+
+from gridnash._arrays import Floats, Ints, Mask
+from gridnash.mcp import LCP, Periods, residuals
+from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.reduced import reduced
+from gridnash.solvers.structure import parts
+
+_SMALLEST_PART = 2000
+
+
+@dataclass(frozen=True)
+class Request:
+    """`asked` marks the variables whose uniqueness matters. For `diagnose`, see `solve_certified`."""
+
+    methods: Sequence[str]
+    tolerance: float
+    asked: Mask
+    diagnose: Callable[[], None] | None = None
+
+
+@dataclass
+class Solutions:
+    """A row for each period. One that is `unsolved` has no meaning.
+
+    `may_move` marks the periods in which the variables that were asked about may not be unique.
+    `solvers` are the methods that solved any period, and `failures` those that failed in any.
+    """
+
+    z: Floats
+    residuals: Floats
+    may_move: Mask
+    solvers: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    unsolved: dict[int, Failure] = field(default_factory=dict)
+
+    @staticmethod
+    def empty(periods: int, size: int) -> Solutions:
+        z = np.zeros((periods, size), order="F")
+        return Solutions(z, np.zeros(periods), np.zeros(periods, dtype=bool))
+
+    def absorb(self, other: Solutions, periods: Ints, variables: Ints | None = None) -> None:
+        """Take in the solutions of some periods, or of some variables in them."""
+        adjacent = periods[-1] - periods[0] < len(periods)
+        rows = slice(periods[0], periods[-1] + 1) if adjacent else periods
+        self.z[rows if variables is None else np.ix_(periods, variables)] = other.z
+        self.residuals[periods] = np.maximum(self.residuals[periods], other.residuals)
+        self.may_move[periods] |= other.may_move
+        self.solvers = list(dict.fromkeys(self.solvers + other.solvers))
+        self.failures = other.failures | self.failures
+        for row, failure in other.unsolved.items():
+            if variables is not None:
+                failure = replace(
+                    failure, worst={variables[k]: v for k, v in failure.worst.items()}
+                )
+            self.unsolved[int(periods[row])] = failure
+
+
+def solve_batch(problem: Periods, request: Request) -> Solutions:
+    """Large independent parts, such as islands, are solved apart; the small ones together."""
+    part = parts(problem.pattern())
+    sizes = np.bincount(part)
+    sizes[sizes == 1] = 0
+    large = sizes >= _SMALLEST_PART
+    if large.sum() + (sizes[~large].sum() >= _SMALLEST_PART) < 2:
+        return _solve_together(problem.batch(), request)
+    group = np.where(large[part], part, -1)
+    whole = Solutions.empty(len(problem), problem.size)
+    for kept in (group == number for number in np.unique(group)):
+        own = replace(request, asked=request.asked[kept])
+        found = _solve_together(problem.of_variables(kept).batch(), own)
+        whole.absorb(found, np.arange(len(problem)), np.flatnonzero(kept))
+    return whole
+
+
+def _solve_together(lcp: LCP, request: Request) -> Solutions:
+    found = Solutions.empty(len(lcp.q), lcp.size)
+    waiting = np.arange(len(lcp.q))
+    stages = [list(names) for _, names in groupby(request.methods, FAST_PATH.__eq__)]
+    # Even with no method left, the driver still looks for a proof that there is no solution.
+    for methods in [*stages, []] if stages[-1] == [FAST_PATH] else stages:
+        if len(waiting) and methods == [FAST_PATH]:
+            waiting = _by_fast_path(lcp, waiting, request, found)
+        elif len(waiting):
+            waiting = _one_by_one(lcp, waiting, replace(request, methods=methods), found)
+    found.unsolved = {row: found.unsolved[row] for row in waiting.tolist()}
+    return found
+
+
+def _by_fast_path(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
+    solved, reason = np.zeros(len(lcp.q), dtype=bool), "its guesses of what binds did not settle"
+    batch = lcp if len(periods) == len(lcp.q) else lcp.periods(periods)
+    try:
+        with np.errstate(all="ignore"):
+            for rows, point, may_move in reduced(batch, request.asked):
+                misses = residuals(point.lcp, point.z).max(axis=1, initial=0.0)
+                rows = periods[rows]
+                found.z[rows], found.residuals[rows], found.may_move[rows] = (
+                    point.z,
+                    misses,
+                    may_move,
+                )
+                solved[rows] = misses <= request.tolerance
+                if not solved[rows].all():
+                    reason = "its answer failed the certificate"
+    except GaveUp as cause:
+        reason = str(cause)
+    if solved.any():
+        found.solvers.append(FAST_PATH)
+    if not solved[periods].all():
+        found.failures[FAST_PATH] = reason
+    return periods[~solved[periods]]
+
+
+def _one_by_one(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
+    left = []
+    for row in periods.tolist():
+        earlier = found.unsolved[row].reasons if row in found.unsolved else {}
+        answer = solve_certified(
+            lcp.period(row), request.methods, request.tolerance, request.diagnose
+        )
+        if isinstance(answer, Failure):
+            fast = {name: why for name, why in found.failures.items() if name == FAST_PATH}
+            found.unsolved[row] = replace(answer, reasons=earlier | fast | answer.reasons)
+            found.z[row], found.residuals[row], found.may_move[row] = 0.0, 0.0, False
+            found.failures = answer.reasons | found.failures
+            left.append(row)
+        else:
+            found.z[row], found.residuals[row], found.may_move[row] = (
+                answer.z,
+                answer.residual,
+                True,
+            )
+            found.solvers = list(dict.fromkeys([*found.solvers, answer.solver]))
+            found.failures |= answer.failures
+    return np.array(left, dtype=int)

@@ -1,0 +1,59 @@
+"""Keep each finished task on disk, so that an interrupted run can go on from there."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from gridnash.errors import InputError
+from gridnash.mcp import Periods, residuals
+from gridnash.solvers.batch import Request, Solutions
+
+
+class Checkpoint:
+    """A file is named after its problem's numbers, and its points are certified again when read."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._used: list[Path] = []
+
+    def load(self, problem: Periods, request: Request) -> Solutions | None:
+        try:
+            with np.load(self._path(problem, request)) as stored:
+                z, may_move = np.asfortranarray(stored["z"]), stored["may_move"]
+                solvers, failures = json.loads(stored["methods"].item())
+            misses = residuals(problem.batch(), z).max(axis=1)
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+        if not (misses <= request.tolerance).all():
+            return None
+        return Solutions(z, misses, may_move, solvers, failures)
+
+    def save(self, problem: Periods, request: Request, found: Solutions) -> None:
+        if found.unsolved:
+            return
+        path = self._path(problem, request)
+        methods = np.array(json.dumps([found.solvers, found.failures]))
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            np.savez(path, z=found.z, may_move=found.may_move, methods=methods)
+        except OSError as error:
+            raise InputError(f"{self._folder}: cannot be written ({error.strerror})") from None
+
+    def discard(self) -> None:
+        """Remove this run's files, and the folder if that leaves it empty."""
+        with suppress(OSError):
+            for path in self._used:
+                path.unlink(missing_ok=True)
+            self._folder.rmdir()
+
+    def _path(self, problem: Periods, request: Request) -> Path:
+        digest, matrix = hashlib.sha256(",".join(request.methods).encode()), problem.M
+        parts = (problem.varying, problem.q, problem.lower, problem.upper)
+        for array in (matrix.data, matrix.indices, matrix.indptr, *(a for p in parts for a in p)):
+            digest.update(array.tobytes())
+        self._used.append(self._folder / f"gridnash-{digest.hexdigest()[:32]}.npz")
+        return self._used[-1]

@@ -1,0 +1,111 @@
+"""Sort the variables by the part that they play, from the pattern of the matrix alone."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, Mask
+from gridnash.mcp import LCP
+from gridnash.solvers.method import GaveUp
+
+_FEWEST_LOCAL = 30
+_LARGEST_BORDER = 1500
+
+
+class Layout:
+    """Each attribute lists variables.
+
+    `states` and `prices` are the network block. A *separable* decision meets other variables only
+    through multipliers. It is `soft` if it responds smoothly to them, like demand, so that guessing
+    which of its bounds bind is enough; otherwise `hard`, like a plant. A `local` price belongs to
+    one demand curve and is eliminated with it. All else that is not constant is in the `border`.
+    """
+
+    def __init__(self, lcp: LCP, diagonal: Floats) -> None:
+        assert lcp.network is not None
+        self.states, self.prices = lcp.network
+        is_state, is_price = (_marked(block, lcp.size) for block in lcp.network)
+        pinned = lcp.lower == lcp.upper
+        graph = _Graph(lcp.M, ~pinned.all(axis=0) | is_state)
+        bounded = (np.isfinite(lcp.lower) | np.isfinite(lcp.upper)).any(axis=0)
+        curved = (diagonal != 0).any(axis=0)
+        in_network = is_state | is_price
+        inert = (graph.degree == 0) & ~curved & ~bounded
+        live = graph.nodes & ~in_network & ~inert
+        at_prices, at_states = graph.count(is_price), graph.count(is_state)
+        if (
+            (in_network & curved).any()
+            or (is_price & (bounded | (at_prices > 0))).any()
+            or (is_state & ((at_states > 0) | graph.askew)).any()
+        ):
+            raise GaveUp("a player's conditions reach into the network's own")
+
+        separable = live & (bounded | (at_prices > 0))
+        separable &= (at_prices < 2) & (at_states == 0) & ~graph.askew & (diagonal >= 0).all(axis=0)
+        separable &= ~graph.busier_end(separable)
+        local = live & ~separable & ~bounded & (graph.count(~separable) == 0)
+        own_curve = separable & curved & (graph.degree == 1)
+        local &= (graph.count(own_curve) > 0) | (graph.count(bounded) == 0)
+        local &= (graph.count(graph.count(local) > 1) == 0) & ~graph.sees_several(is_price)
+        if local.sum() < _FEWEST_LOCAL:
+            local[:] = False
+        open_ended = (np.isinf(lcp.lower) | np.isinf(lcp.upper)).any(axis=0)
+        smooth = open_ended & ((diagonal > 0) | pinned).all(axis=0)
+        soft = separable & (smooth | (graph.count(local) > 0))
+
+        self.soft, self.hard, self.local, self.border = (
+            np.flatnonzero(kind)
+            for kind in (soft, separable & ~soft, local, live & ~separable & ~local)
+        )
+        self.border_is_decision = at_prices[self.border] > 0
+        self.border_meets_states = np.flatnonzero(at_states[self.border])
+        if len(self.border) > _LARGEST_BORDER:
+            raise GaveUp(f"{len(self.border):,} variables would stay in its dense problem")
+
+
+def _marked(variables: Ints, size: int) -> Mask:
+    marks = np.zeros(size, dtype=bool)
+    marks[variables] = True
+    return marks
+
+
+class _Graph:
+    """The variables that can move, joined where either is in the other's condition."""
+
+    def __init__(self, matrix: sp.csr_array, nodes: Mask) -> None:
+        self.nodes = nodes
+        transpose = sp.csr_array(matrix.T)
+        self._rows, self._columns = self._edges(abs(matrix) + abs(transpose))
+        self.degree = np.bincount(self._rows, minlength=len(nodes))
+        self._links = sp.csr_array(
+            (np.ones(len(self._rows)), self._columns, np.append(0, np.cumsum(self.degree))),
+            shape=matrix.shape,
+        )
+        # In the conditions of a QP, each entry off the diagonal is minus its mirror image.
+        self.askew = _marked(self._edges(matrix + transpose)[0], len(nodes))
+
+    def _edges(self, matrix: sp.csr_array) -> tuple[Ints, Ints]:
+        rows = np.repeat(np.arange(len(self.nodes)), np.diff(matrix.indptr))
+        kept = (rows != matrix.indices) & self.nodes[rows] & self.nodes[matrix.indices]
+        return rows[kept], matrix.indices[kept]
+
+    def count(self, kind: Mask) -> Floats:
+        """How many neighbours of this kind each variable has."""
+        counts: Floats = self._links @ kind.astype(float)
+        return counts
+
+    def busier_end(self, kind: Mask) -> Mask:
+        """Of each two neighbours of this kind, the one with more neighbours."""
+        if not self.count(kind)[kind].any():
+            return np.zeros(len(kind), dtype=bool)
+        rank = self.degree * len(kind) + np.arange(len(kind))
+        rows, columns = self._rows, self._columns
+        return _marked(rows[kind[rows] & kind[columns] & (rank[rows] > rank[columns])], len(kind))
+
+    def sees_several(self, kind: Mask) -> Mask:
+        """The variables whose neighbours' neighbours of this kind are not all the same one."""
+        tags = np.random.default_rng(0).integers(1, 2**20, len(kind)) * kind * 1.0
+        count, first, second = (
+            self._links @ (self._links @ v) for v in (kind * 1.0, tags, tags**2)
+        )
+        several: Mask = abs(count * second - first**2) > 1e-13 * first**2
+        return several

@@ -1,0 +1,130 @@
+"""Guess which limits and soft bounds bind, solve the dense problem, and mend the guess."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnash._arrays import Floats, Ints, Mask, rows_of
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.reduced.master import Master
+from gridnash.solvers.reduced.round import Round
+from gridnash.solvers.reduced.space import Iterate, Space
+
+_MOST_ROUNDS = 40
+_MOST_LIMITS = 1500
+_FIRST_NEW_LIMITS = 50
+_FAR_FROM_BINDING = 0.05
+_NOISE = 1e-11
+# While limits are still being found, a rough point will do. Later, each failed polish asks for more.
+_ROUGH_GAP = 1e-2
+_FINE_GAPS = (1e-8, 1e-11, 1e-13)
+
+
+class Found(NamedTuple):
+    periods: Ints
+    point: Iterate
+    may_move: Mask
+
+
+class Search:
+    """The rounds for one group of periods, which share the list of `watched` limits."""
+
+    def __init__(self, space: Space, point: Iterate, periods: Ints, warm: bool) -> None:
+        self._space, self._point, self._periods = space, point, periods
+        self._exact = np.full(len(periods), warm)
+        self._misses = np.zeros(len(periods), dtype=int)
+        self._watched = (point.sides[:, space.layout.states] != 0).any(axis=0)
+        self._forgotten = np.zeros_like(self._watched)
+        self._newest, self._most_new = np.zeros(0, dtype=int), _FIRST_NEW_LIMITS
+        space.network.complete(point.lcp, point.z, point.multipliers)
+
+    def solutions(self, asked: Mask) -> Iterator[Found]:
+        """Yield the periods as they settle. Those that never do are left out."""
+        values, rough = self._point.lcp.conditions(self._point.z), not self._exact.any()
+        for _ in range(_MOST_ROUNDS):
+            point = self._point
+            step = Round(self._space, point, values, np.flatnonzero(self._watched))
+            solution, sides = self._solve(step.master, step.sides, rough)
+            step.apply(solution, sides)
+            values = point.lcp.conditions(point.z)
+            unsettled = self._mend_soft_sides(values) | self._watch_violated()
+            rough = len(self._newest) > max(3, self._watched.sum() / 10) and not self._exact.all()
+            failed = ~np.isfinite(solution).all(axis=1) | (self._misses >= len(_FINE_GAPS))
+            if (done := self._exact & ~unsettled & ~failed).any():
+                found = self._finished(point if done.all() else point.periods(done))
+                yield Found(self._periods[done], found, step.may_move(done, solution, asked))
+            if not (left := ~done & ~failed).any():
+                return
+            if not left.all():
+                self._point, values = point.periods(left), rows_of(values, left)
+                self._periods, self._exact = self._periods[left], self._exact[left]
+                self._misses = self._misses[left]
+
+    def _solve(self, master: Master, sides: Ints, rough: bool) -> tuple[Floats, Ints]:
+        """Try the last active set where there is one, and follow the central path elsewhere."""
+        z, exact = master.origin.copy(), self._exact
+        if (warm := exact.copy()).any():
+            z[warm], sides[warm], exact[warm] = master.periods(warm).polish(z[warm], sides[warm], 6)
+        if (cold := ~exact).any():
+            master = master.periods(cold)
+            near = master.follow_path(_ROUGH_GAP if rough else _FINE_GAPS[self._misses.max()])
+            z[cold], sides[cold] = near, master.sides(near)
+            if not rough:
+                polished, mended, exact[cold] = master.polish(near, sides[cold], 4)
+                z[cold & exact], sides[cold & exact] = polished[exact[cold]], mended[exact[cold]]
+                self._misses += ~exact
+        return z, sides
+
+    def _mend_soft_sides(self, values: Floats) -> Mask:
+        """Free the soft decisions that pull away from a bound, and hold those that crossed one."""
+        space, point, soft = self._space, self._point, self._space.layout.soft
+        z, sides, values = point.z[:, soft], point.sides[:, soft], values[:, soft]
+        lower, upper = point.lcp.lower[:, soft], point.lcp.upper[:, soft]
+        leaves = (sides * values > _NOISE * space.price) & (lower < upper)
+        noise = _NOISE * space.quantity
+        mended = sides * ~leaves + (z > upper + noise) - (z < lower - noise)
+        point.sides[:, soft] = mended
+        inexact = (abs(values) > _NOISE * space.price) & (sides == 0)
+        return np.asarray(((mended != sides) | inexact).any(axis=1))
+
+    def _watch_violated(self) -> Mask:
+        """Watch the most violated limits, and forget those that are far from binding, once."""
+        point, states = self._point, self._space.layout.states
+        z, lower, upper = point.z[:, states], point.lcp.lower[:, states], point.lcp.upper[:, states]
+        excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * self._space.quantity)
+        worst = np.fmax.reduce(excess, axis=0)
+        violated = np.flatnonzero((worst > _NOISE) & ~self._watched)
+        # Relieving one line relieves many, usually. Where it does not, take more at a time.
+        if (worst[self._newest] > -_FAR_FROM_BINDING).sum() > self._most_new / 2:
+            self._most_new *= 3
+        self._newest = violated[np.argsort(-worst[violated])[: self._most_new]]
+        idle = self._watched & ~self._forgotten & (worst < -_FAR_FROM_BINDING)
+        if idle.sum() > 10:
+            point.multipliers[:, idle], point.sides[:, states[idle]] = 0.0, 0
+            self._watched &= ~idle
+            self._forgotten |= idle
+        self._watched[self._newest] = True
+        if self._watched.sum() > _MOST_LIMITS:
+            raise GaveUp(f"more than {_MOST_LIMITS:,} limits are in play")
+        return np.asarray((excess[:, violated] > _NOISE).any(axis=1))
+
+    def _finished(self, point: Iterate) -> Iterate:
+        """Remove the rounding that elimination leaves, and put what binds exactly on its bound."""
+        lcp, layout = point.lcp, self._space.layout
+        states = layout.states[self._watched]
+        sides = point.sides[:, states]
+        point.multipliers[:, self._watched] *= sides != 0
+        _snap(point, np.concatenate([layout.hard, layout.border]), _NOISE * self._space.quantity)
+        self._space.network.complete(lcp, point.z, point.multipliers)
+        bound = np.where(sides < 0, lcp.lower[:, states], lcp.upper[:, states])
+        point.z[:, states] = np.where(sides == 0, point.z[:, states], bound)
+        np.clip(point.z, lcp.lower, lcp.upper, out=point.z)
+        return point
+
+
+def _snap(point: Iterate, variables: Ints, noise: float) -> None:
+    z = point.z[:, variables]
+    for bound in (point.lcp.lower[:, variables], point.lcp.upper[:, variables]):
+        np.copyto(z, bound, where=abs(z - bound) < noise)
+    point.z[:, variables] = z

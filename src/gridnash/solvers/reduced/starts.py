@@ -1,0 +1,82 @@
+"""Solve a few periods from nothing, and start the rest from the most similar of those."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridnash._arrays import Floats, Ints, Mask, rows_of
+from gridnash.mcp import LCP
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.reduced.search import Found, Search
+from gridnash.solvers.reduced.space import Iterate, Space, diagonal_of
+
+_STRIDES = (64, 8, 1)
+_LARGEST_STACK = 2**23
+_FEATURES = 16
+
+
+def reduced(lcp: LCP, asked: Mask) -> Iterator[Found]:
+    """Yield points for the periods of a batch that it can solve. They are not yet certified."""
+    if lcp.network is None:
+        raise GaveUp("the problem has no network block")
+    diagonal, count = diagonal_of(lcp), len(lcp.q)
+    space = Space(lcp, diagonal)
+    sides = -(lcp.lower == lcp.upper).astype(np.int8)
+    multipliers = np.zeros((count, len(space.layout.states)), order="F")
+    whole = Iterate(lcp, diagonal, np.clip(0.0, lcp.lower, lcp.upper), sides, multipliers)
+    if count == 1:
+        yield from Search(space, whole, np.arange(1), warm=False).solutions(asked)
+        return
+    features = _features(whole)
+    solved = np.zeros(count, dtype=bool)
+    for stride, group in _groups(space, count):
+        point = whole.periods(group)
+        if warm := bool(solved.any()):
+            _start_from(point, whole, _nearest(features, group, np.flatnonzero(solved)))
+        for found in Search(space, point, group, warm).solutions(asked):
+            if stride > 1:
+                rows = found.periods
+                solved[rows], whole.z[rows] = True, found.point.z
+                whole.sides[rows], whole.multipliers[rows] = (
+                    found.point.sides,
+                    found.point.multipliers,
+                )
+            yield found
+
+
+def _groups(space: Space, count: int) -> Iterator[tuple[int, Ints]]:
+    """Ever denser samples of the periods, in groups whose dense problems fit in memory."""
+    width = len(space.layout.border) + 50
+    each = width * max(width, len(space.soft.cells), len(space.hard.cells))
+    waiting = np.ones(count, dtype=bool)
+    for stride in _STRIDES:
+        periods = np.flatnonzero((np.arange(count) % stride == 0) & waiting)
+        waiting[periods] = False
+        if len(periods):
+            groups = min(len(periods), 1 + len(periods) * each // _LARGEST_STACK)
+            yield from ((stride, group) for group in np.array_split(periods, groups))
+
+
+def _features(whole: Iterate) -> Floats:
+    """A few random projections of the data that vary, which roughly keep distances."""
+    random, features = np.random.default_rng(0), np.zeros((len(whole.z), _FEATURES))
+    for data in (whole.lcp.q, whole.lcp.lower, whole.lcp.upper, whole.diagonal):
+        varying = np.nan_to_num(data[:, (data != data[0]).any(axis=0)], posinf=0.0, neginf=0.0)
+        relative = varying / np.maximum(abs(varying).max(axis=0), 1e-300)
+        features += (relative - relative[0]) @ random.normal(size=(varying.shape[1], _FEATURES))
+    return features
+
+
+def _nearest(features: Floats, periods: Ints, solved: Ints) -> Ints:
+    known = features[solved]
+    distances = (known**2).sum(axis=1) - 2 * features[periods] @ known.T
+    return np.take(solved, distances.argmin(axis=1))
+
+
+def _start_from(point: Iterate, whole: Iterate, others: Ints) -> None:
+    lower, upper = point.lcp.lower, point.lcp.upper
+    point.z, point.multipliers = rows_of(whole.z, others), rows_of(whole.multipliers, others)
+    np.clip(point.z, lower, upper, out=point.z)
+    point.sides = sides = rows_of(whole.sides, others)
+    sides *= ~(((sides < 0) & np.isinf(lower)) | ((sides > 0) & np.isinf(upper)))
+    sides -= (lower == upper) & (sides == 0)

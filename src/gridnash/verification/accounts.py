@@ -1,0 +1,50 @@
+"""Check a result's totals against its quantities and prices."""
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import largest, ratio, sum_by
+from gridnash.results import Equilibrium, Setting
+
+
+def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) -> dict[str, float]:
+    """`profits` are the sellers', worked out from their sales. Errors are shares of the turnover."""
+    plants, demands = setting.plants, setting.demands
+    g, d = result.generation.to_numpy(), result.consumption.to_numpy()
+    by_plant, by_demand, firms = result.generator_totals, result.demand_totals, result.firms
+    cost, benefit = setting.total(plants.cost(g)), setting.total(demands.benefit(d))
+    bills = setting.total(np.nan_to_num(result.prices.to_numpy())[:, demands.bus] * d)
+    # What a negative load is paid in a bilateral market is not in the tables by period.
+    priced = ~demands.ever_negative | (setting.market != "bilateral")
+    strategic = profits.index.intersection(firms.index)
+    money = [
+        by_plant["cost"] - cost,
+        by_plant["revenue"] - cost - by_plant["profit"],
+        by_demand["benefit"] - benefit,
+        (by_demand["payment"] - bills)[priced],
+        benefit - by_demand["payment"] - by_demand["surplus"],
+        firms.loc[strategic, "profit"] - profits[strategic],
+        *(
+            firms[column] - sum_by(by_plant[column].to_numpy(), plants.firm, len(firms))
+            for column in ("revenue", "cost", "profit")
+        ),
+    ]
+    output = sum_by(setting.total(g), plants.firm, len(firms))
+    energy = [
+        by_plant["output"] - setting.total(g),
+        by_demand["consumption"] - setting.total(d),
+        firms["output"] - output,
+        firms["share"] * output.clip(0).sum() - output.clip(0),
+    ]
+    volume = setting.total(abs(d)).sum() + setting.total(abs(g)).sum()
+    turnover = abs(bills).sum() + abs(cost).sum() + abs(benefit).sum()
+    turnover += 1e-3 * volume * largest(plants.marginal_cost)
+    errors = [
+        ratio(np.concatenate(part), size or 1.0)
+        for part, size in ((money, turnover), (energy, volume))
+    ]
+    shares = result.consumer_surplus + result.producer_surplus + result.congestion_rent
+    return {
+        "the totals follow from the periods": largest(np.concatenate(errors)),
+        "the money adds up": abs(shares - benefit.sum() + cost.sum()) / (turnover or 1.0),
+    }
