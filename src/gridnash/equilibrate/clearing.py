@@ -8,13 +8,25 @@ import numpy as np
 
 from gridnash._arrays import Mask, sum_by
 from gridnash.equilibrate.designs import assemble_design
-from gridnash.equilibrate.obstacles import explained, impossible_periods
+from gridnash.equilibrate.obstacles import (
+    explained,
+    impossible_periods,
+    refuse_cancelling_reactances,
+)
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import SolveError
 from gridnash.markets import Assembly
 from gridnash.mcp import TOLERANCE
 from gridnash.results import Outcome, Setting
-from gridnash.solvers import Request, Schedule, Solutions, method_names, settle, solve_periods
+from gridnash.solvers import (
+    FAST_PATH,
+    Request,
+    Schedule,
+    Solutions,
+    method_names,
+    settle,
+    solve_periods,
+)
 
 _MOST_DIAGNOSES = 20
 
@@ -47,11 +59,13 @@ def clear(
     asked = np.zeros(problem.periods.size, dtype=bool)
     asked[prices] = _buses_with(setting, setting.demands.ever_buys)
     # With one period, asking the grid first saves the solvers a long search for a proof.
-    diagnose = partial(refuse_undeliverable, setting) if count == 1 else None
+    diagnose = partial(_diagnose, setting) if count == 1 else None
     request = Request(options.methods, options.tolerance, asked, diagnose)
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
     found = solve_periods(problem.periods, wanted, request, options.schedule)
+    if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
+        refuse_cancelling_reactances(setting)
     for rank, (row, failure) in enumerate(sorted(found.unsolved.items())):
         closely = count > 1 and rank < _MOST_DIAGNOSES
         errors[row] = explained(setting, row, problem, failure, closely)
@@ -59,6 +73,11 @@ def clear(
     open_prices = _settle_prices(setting, assembly, found, options.tolerance)
     outcome = replace(Outcome.of(setting, assembly, found.z), open_prices=open_prices)
     return Clearing(outcome, found, dict(sorted(errors.items())))
+
+
+def _diagnose(setting: Setting) -> None:
+    refuse_cancelling_reactances(setting)
+    refuse_undeliverable(setting)
 
 
 def _refuse_if_all(setting: Setting, errors: dict[int, SolveError]) -> None:

@@ -14,7 +14,6 @@ from gridnash.solvers import Failure
 
 def impossible_periods(setting: Setting) -> dict[int, SolveError]:
     """The periods that the totals of each area already rule out."""
-    _refuse_cancelling_reactances(setting)
     if not (setting.demands.buys.any() or (setting.plants.min_output < 0).any()):
         raise InputError(f"{setting.case.label('demands')}: the case has no demand, so no market")
     totals = _Totals(setting)
@@ -91,7 +90,7 @@ class _Totals:
         return NoSolutionError("\n  ".join(["no equilibrium exists.", *faults.messages]))
 
 
-def _refuse_cancelling_reactances(setting: Setting) -> None:
+def refuse_cancelling_reactances(setting: Setting) -> None:
     reactance = setting.case.numbers("lines", "reactance")
     if (reactance < 0).any():
         try:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, Ints, Mask, sum_by
+from gridnash._arrays import Floats, Ints, Mask, product, sum_by
 from gridnash.errors import InputError
 
 
@@ -91,8 +91,8 @@ class Expression:
         terms = tuple(
             term.mapped(entries.row, entries.col, entries.data, whole.size) for term in whole.terms
         )
-        products = whole.constant[..., entries.col] * entries.data
-        return Expression(terms, sum_by(products, entries.row, entries.shape[0]))
+        constant = product(entries, whole.constant)
+        return Expression(terms, constant.reshape(*whole.constant.shape[:-1], entries.shape[0]))
 
     def _aligned(self, other: Expression | ArrayLike) -> tuple[Expression, Expression]:
         other = Expression.of(other)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, joined, ratio
+from gridnash._arrays import Floats, Ints, joined, product, ratio
 from gridnash.network.topology import components, first_members, incidence, loops
 from gridnash.schema import Checked, Faults
 
@@ -105,8 +105,12 @@ class Grid:
         gates = case.names("flowgates")
         if not len(gates):
             return sp.csr_array((0, len(self.lines.names)))
-        weights = case.frames["ptdf"].reindex(index=gates, columns=self.buses, fill_value=0.0)
-        return sp.csr_array(sp.csr_array(weights.to_numpy(float)) @ self.lines.matrix.T)
+        given = case.frames["ptdf"]
+        given = given.loc[:, given.columns.isin(self.buses)]
+        weights = np.zeros((len(gates), given.shape[1]))
+        weights[case.positions("ptdf", "flowgate")] = given.to_numpy(float)
+        ends = self.lines.matrix[:, self.buses.get_indexer(given.columns)]
+        return sp.csr_array(product(ends, weights))
 
 
 def _ends(case: Checked, table: str) -> tuple[Ints, Ints]:

@@ -79,6 +79,7 @@ class BilateralGenCo(GenCo):
 
     A bus with only fixed load has no β. Firms compete for it on price, unless there is `resale`:
     then strategic firms leave it to the arbitrager, who would otherwise resell it elsewhere.
+    Price takers then earn the same everywhere, so they sell at one bus only.
     """
 
     resale: bool = False
@@ -90,7 +91,8 @@ class BilateralGenCo(GenCo):
         count = len(sellers.names)
         kappa, beta = sellers.conduct[seller], ratio(1.0, response[..., bus], otherwise=0.0)
 
-        stays_out = self.resale & (kappa > 0) & (response[..., bus] == 0)
+        further = np.diff(seller, prepend=-1) == 0
+        stays_out = self.resale & np.where(kappa > 0, response[..., bus] == 0, further)
         may_buy = self.resale & (sum_by(plants.min_output, sellers.of_plant, count) < 0)
         s = m.variable(
             "sales",

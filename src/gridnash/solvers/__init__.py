@@ -2,12 +2,13 @@
 
 from gridnash.solvers.batch import Request, Solutions
 from gridnash.solvers.checkpoint import Checkpoint
-from gridnash.solvers.driver import Failure, Solution, method_names, solve_certified
+from gridnash.solvers.driver import FAST_PATH, Failure, Solution, method_names, solve_certified
 from gridnash.solvers.matrices import solve_lcp
 from gridnash.solvers.schedule import Schedule, solve_periods
 from gridnash.solvers.settle import settle
 
 __all__ = [
+    "FAST_PATH",
     "Checkpoint",
     "Failure",
     "Request",

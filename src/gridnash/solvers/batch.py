@@ -12,7 +12,7 @@ from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp import LCP, Periods, residuals
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
 from gridnash.solvers.method import GaveUp
-from gridnash.solvers.reduced import reduced
+from gridnash.solvers.reduced import Iterate, reduced
 from gridnash.solvers.structure import parts
 
 _SMALLEST_PART = 2000
@@ -97,21 +97,21 @@ def _solve_together(lcp: LCP, request: Request) -> Solutions:
 
 
 def _by_fast_path(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
-    solved, reason = np.zeros(len(lcp.q), dtype=bool), "its guesses of what binds did not settle"
+    solved, reason = (
+        np.zeros(len(lcp.q), dtype=bool),
+        "no guess of what binds passed the certificate",
+    )
     batch = lcp if len(periods) == len(lcp.q) else lcp.periods(periods)
+
+    def certify(rows: Ints, point: Iterate, may_move: Mask) -> Mask:
+        rows, misses = periods[rows], residuals(point.lcp, point.z).max(axis=1, initial=0.0)
+        found.z[rows], found.residuals[rows], found.may_move[rows] = point.z, misses, may_move
+        solved[rows] = misses <= request.tolerance
+        return solved[rows]
+
     try:
         with np.errstate(all="ignore"):
-            for rows, point, may_move in reduced(batch, request.asked):
-                misses = residuals(point.lcp, point.z).max(axis=1, initial=0.0)
-                rows = periods[rows]
-                found.z[rows], found.residuals[rows], found.may_move[rows] = (
-                    point.z,
-                    misses,
-                    may_move,
-                )
-                solved[rows] = misses <= request.tolerance
-                if not solved[rows].all():
-                    reason = "its answer failed the certificate"
+            reduced(batch, request.asked, certify)
     except GaveUp as cause:
         reason = str(cause)
     if solved.any():

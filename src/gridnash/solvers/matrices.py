@@ -1,16 +1,21 @@
 """The solvers, opened to any matrix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, largest
 from gridnash.errors import InputError, check_tolerance, listing
-from gridnash.mcp import LCP, TOLERANCE
+from gridnash.mcp import LCP, TOLERANCE, residuals
 from gridnash.solvers.driver import Failure, Solution, method_names, solve_certified
+from gridnash.solvers.lemke import MOST_VARIABLES, follow_path
+from gridnash.solvers.threads import one_blas_thread
+
+_EXACT = 1e-12
 
 
 def solve_lcp(
@@ -30,40 +35,58 @@ def solve_lcp(
     >>> solve_lcp([[2, 1], [1, 2]], [-4, 1]).z
     array([2., 0.])
     """
-    matrix = M if sp.issparse(M) else _numbers("M", M)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"M must be a square matrix, but its shape is {matrix.shape}")
-    matrix = sp.csr_array(matrix, copy=True)
-    matrix.data = _numbers("M", matrix.data)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    size = matrix.shape[0]
-    lcp = LCP(
-        matrix,
-        _vector("q", q, size),
-        *(_vector(name, bound, size) for name, bound in (("lower", lower), ("upper", upper))),
-    )
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    faults = {
-        "M is not finite, or beyond ±1e150, in row": np.unique(rows[~(abs(matrix.data) < 1e150)]),
-        "q is not finite, or beyond ±1e150, at": np.flatnonzero(~(abs(lcp.q) < 1e150)),
-        "no value lies between lower and upper at": np.flatnonzero(
-            ~(lcp.lower <= lcp.upper) | (lcp.lower == np.inf) | (lcp.upper == -np.inf)
-        ),
-    }
-    if found := [f"{cause} {listing(where)}" for cause, where in faults.items() if len(where)]:
-        raise InputError(*found)
     check_tolerance(tolerance)
-    answer = solve_certified(lcp, method_names(solver, with_network=False), tolerance)
+    methods, lcp = method_names(solver, with_network=False), _checked(M, q, lower, upper)
+    with one_blas_thread():
+        if methods[0] == "lemke" and (direct := _pivoted_as_given(lcp, tolerance)):
+            return direct
+        sparse = sp.csr_array(lcp.M)
+        sparse.sum_duplicates()
+        sparse.eliminate_zeros()
+        answer = solve_certified(replace(lcp, M=sparse), methods, tolerance)
     if isinstance(answer, Failure):
         raise answer.error()
     return answer
 
 
+def _pivoted_as_given(lcp: LCP, tolerance: float) -> Solution | None:
+    """A dense problem in standard form seldom needs scaling or polish, which cost more than it."""
+    standard = not lcp.lower.any() and np.isinf(lcp.upper).all()
+    if not (standard and isinstance(lcp.M, np.ndarray) and lcp.size <= MOST_VARIABLES):
+        return None
+    with np.errstate(all="ignore"):
+        z, _ = follow_path(lcp.M, lcp.q, np.ones(lcp.size))
+    residual = largest(residuals(lcp, z))
+    exact = residual <= min(tolerance, _EXACT)
+    return Solution(z, lcp.conditions(z), residual, "lemke", {}) if exact else None
+
+
+def _checked(M: Any, q: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> LCP:
+    """The problem, with its matrix still dense if it was given so."""
+    matrix = M if sp.issparse(M) else _numbers("M", M)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"M must be a square matrix, but its shape is {matrix.shape}")
+    if sp.issparse(matrix):
+        matrix = sp.csr_array(matrix, copy=True)
+        matrix.data = _numbers("M", matrix.data)
+    vectors = (("q", q), ("lower", lower), ("upper", upper))
+    constants, least, most = (_vector(*named, matrix.shape[0]) for named in vectors)
+    lcp = LCP(matrix, constants, least, most)
+    with np.errstate(all="ignore"):
+        faults = {
+            "M is not finite, or beyond ±1e150, in row": ~(lcp.row_sums < 1e150),
+            "q is not finite, or beyond ±1e150, at": ~(abs(constants) < 1e150),
+            "no value lies between lower and upper at": ~(most - least >= 0),
+        }
+    if found := [f"{why} {listing(np.flatnonzero(at))}" for why, at in faults.items() if at.any()]:
+        raise InputError(*found)
+    return lcp
+
+
 def _numbers(name: str, value: Any) -> Floats:
     try:
         if value is not None and not np.iscomplexobj(value):
-            return np.array(value, dtype=float)
+            return np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} must be an array of real numbers")

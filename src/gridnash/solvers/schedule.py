@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from gridnash._arrays import Ints
 from gridnash.mcp import Periods
 from gridnash.solvers.batch import Request, Solutions, solve_batch
 from gridnash.solvers.checkpoint import Checkpoint
 from gridnash.solvers.driver import Failure
+from gridnash.solvers.threads import one_blas_thread
 
 # A task is large enough to pay for its factorisation and its first solve from nothing. Its size
 # does not depend on the machine, so neither do the results or a checkpoint's files.
@@ -34,7 +33,7 @@ class Schedule:
 
 def solve_periods(problem: Periods, periods: Ints, request: Request, plan: Schedule) -> Solutions:
     """Solve the given periods. The rows of the others stay zero."""
-    with _threads().limit(limits=1):  # The matrices are small, and each task has its own core.
+    with one_blas_thread():
         if len(problem) == len(periods) == 1:
             return solve_batch(problem, request)
         whole = Solutions.empty(len(problem), problem.size)
@@ -45,11 +44,6 @@ def solve_periods(problem: Periods, periods: Ints, request: Request, plan: Sched
             plan.advance(len(task))
     whole.solvers.sort(key=request.methods.index)
     return whole
-
-
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _finished(

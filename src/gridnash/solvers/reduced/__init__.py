@@ -5,6 +5,7 @@ mark-up), one solve with the network's factors gives all prices, and each remain
 on its own. So the work is in a small dense problem, solved for many periods at once.
 """
 
+from gridnash.solvers.reduced.space import Iterate
 from gridnash.solvers.reduced.starts import reduced
 
-__all__ = ["reduced"]
+__all__ = ["Iterate", "reduced"]

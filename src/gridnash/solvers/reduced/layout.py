@@ -45,7 +45,8 @@ class Layout:
         local = live & ~separable & ~bounded & (graph.count(~separable) == 0)
         own_curve = separable & curved & (graph.degree == 1)
         local &= (graph.count(own_curve) > 0) | (graph.count(bounded) == 0)
-        local &= (graph.count(graph.count(local) > 1) == 0) & ~graph.sees_several(is_price)
+        local &= ~graph.sees_several(is_price)
+        local &= graph.count(graph.count(local) > 1) == 0
         if local.sum() < _FEWEST_LOCAL:
             local[:] = False
         open_ended = (np.isinf(lcp.lower) | np.isinf(lcp.upper)).any(axis=0)
@@ -68,25 +69,31 @@ def _marked(variables: Ints, size: int) -> Mask:
     return marks
 
 
+def _with_mirror_image(matrix: sp.csr_array) -> tuple[sp.csr_array, Floats]:
+    """The pattern of M and Mᵀ together, and the entries of M + Mᵀ on it."""
+    mirror = sp.csr_array(matrix.T)
+    if np.array_equal(mirror.indptr, matrix.indptr) and np.array_equal(
+        mirror.indices, matrix.indices
+    ):
+        return matrix, matrix.data + mirror.data
+    both = matrix + 1j * mirror  # Unlike a real sum, this keeps entries that cancel.
+    return both, both.data.real + both.data.imag
+
+
 class _Graph:
     """The variables that can move, joined where either is in the other's condition."""
 
     def __init__(self, matrix: sp.csr_array, nodes: Mask) -> None:
         self.nodes = nodes
-        transpose = sp.csr_array(matrix.T)
-        self._rows, self._columns = self._edges(abs(matrix) + abs(transpose))
+        pattern, skewness = _with_mirror_image(matrix)
+        rows = np.repeat(np.arange(len(nodes)), np.diff(pattern.indptr))
+        kept = (rows != pattern.indices) & nodes[rows] & nodes[pattern.indices]
+        self._rows, self._columns = rows[kept], pattern.indices[kept]
         self.degree = np.bincount(self._rows, minlength=len(nodes))
-        self._links = sp.csr_array(
-            (np.ones(len(self._rows)), self._columns, np.append(0, np.cumsum(self.degree))),
-            shape=matrix.shape,
-        )
+        starts = np.append(0, np.cumsum(self.degree)).astype(self._columns.dtype)
+        self._links = sp.csr_array((np.ones(len(self._rows)), self._columns, starts), matrix.shape)
         # In the conditions of a QP, each entry off the diagonal is minus its mirror image.
-        self.askew = _marked(self._edges(matrix + transpose)[0], len(nodes))
-
-    def _edges(self, matrix: sp.csr_array) -> tuple[Ints, Ints]:
-        rows = np.repeat(np.arange(len(self.nodes)), np.diff(matrix.indptr))
-        kept = (rows != matrix.indices) & self.nodes[rows] & self.nodes[matrix.indices]
-        return rows[kept], matrix.indices[kept]
+        self.askew = _marked(rows[kept & (skewness != 0)], len(nodes))
 
     def count(self, kind: Mask) -> Floats:
         """How many neighbours of this kind each variable has."""

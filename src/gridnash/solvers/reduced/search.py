@@ -1,7 +1,6 @@
 """Guess which limits and soft bounds bind, solve the dense problem, and mend the guess."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from gridnash.solvers.reduced.space import Iterate, Space
 
 _MOST_ROUNDS = 40
 _MOST_LIMITS = 1500
+_MANY_LIMITS = 270
 _FIRST_NEW_LIMITS = 50
 _FAR_FROM_BINDING = 0.05
 _NOISE = 1e-11
@@ -21,10 +21,8 @@ _ROUGH_GAP = 1e-2
 _FINE_GAPS = (1e-8, 1e-11, 1e-13)
 
 
-class Found(NamedTuple):
-    periods: Ints
-    point: Iterate
-    may_move: Mask
+Certify = Callable[[Ints, Iterate, Mask], Mask]
+"""Takes periods, their points and which may not be unique, and says which points pass."""
 
 
 class Search:
@@ -37,24 +35,32 @@ class Search:
         self._watched = (point.sides[:, space.layout.states] != 0).any(axis=0)
         self._forgotten = np.zeros_like(self._watched)
         self._newest, self._most_new = np.zeros(0, dtype=int), _FIRST_NEW_LIMITS
+        # Many limits are worth it where they save many periods, or many variables besides the grid's.
+        saved = np.sqrt(space.periods) * point.lcp.size / max(2 * len(self._watched), 1)
+        self._violated, self._too_many = 0, _MANY_LIMITS * saved
         space.network.complete(point.lcp, point.z, point.multipliers)
 
-    def solutions(self, asked: Mask) -> Iterator[Found]:
-        """Yield the periods as they settle. Those that never do are left out."""
+    def solutions(self, asked: Mask, certify: Certify) -> Iterator[tuple[Ints, Iterate]]:
+        """Yield periods and their points as they pass. Those that never do are left out."""
         values, rough = self._point.lcp.conditions(self._point.z), not self._exact.any()
         for _ in range(_MOST_ROUNDS):
             point = self._point
             step = Round(self._space, point, values, np.flatnonzero(self._watched))
             solution, sides = self._solve(step.master, step.sides, rough)
             step.apply(solution, sides)
+            unsettled = self._watch_violated()
             values = point.lcp.conditions(point.z)
-            unsettled = self._mend_soft_sides(values) | self._watch_violated()
+            unsettled |= self._mend_soft_sides(values)
             rough = len(self._newest) > max(3, self._watched.sum() / 10) and not self._exact.all()
-            failed = ~np.isfinite(solution).all(axis=1) | (self._misses >= len(_FINE_GAPS))
-            if (done := self._exact & ~unsettled & ~failed).any():
+            if (done := self._exact & ~unsettled).any():
                 found = self._finished(point if done.all() else point.periods(done))
-                yield Found(self._periods[done], found, step.may_move(done, solution, asked))
-            if not (left := ~done & ~failed).any():
+                passed = certify(self._periods[done], found, step.may_move(done, solution, asked))
+                self._misses[done] += ~passed
+                done[done] = passed
+                yield self._periods[done], found if passed.all() else found.periods(passed)
+                values = values if passed.all() else point.lcp.conditions(point.z)
+            left = ~done & np.isfinite(solution).all(axis=1) & (self._misses < len(_FINE_GAPS))
+            if not left.any():
                 return
             if not left.all():
                 self._point, values = point.periods(left), rows_of(values, left)
@@ -82,7 +88,7 @@ class Search:
         z, sides, values = point.z[:, soft], point.sides[:, soft], values[:, soft]
         lower, upper = point.lcp.lower[:, soft], point.lcp.upper[:, soft]
         leaves = (sides * values > _NOISE * space.price) & (lower < upper)
-        noise = _NOISE * space.quantity
+        noise = _NOISE * space.quantity / max(len(soft), 1)  # They are summed in one condition.
         mended = sides * ~leaves + (z > upper + noise) - (z < lower - noise)
         point.sides[:, soft] = mended
         inexact = (abs(values) > _NOISE * space.price) & (sides == 0)
@@ -96,12 +102,16 @@ class Search:
         worst = np.fmax.reduce(excess, axis=0)
         violated = np.flatnonzero((worst > _NOISE) & ~self._watched)
         # Relieving one line relieves many, usually. Where it does not, take more at a time.
-        if (worst[self._newest] > -_FAR_FROM_BINDING).sum() > self._most_new / 2:
+        if len(self._newest) == self._most_new and len(violated) > self._violated / 2:
+            if len(violated) > self._too_many:
+                raise GaveUp(f"{len(violated):,} limits are in play, so a sparse method is faster")
             self._most_new *= 3
+        self._violated = len(violated)
         self._newest = violated[np.argsort(-worst[violated])[: self._most_new]]
         idle = self._watched & ~self._forgotten & (worst < -_FAR_FROM_BINDING)
         if idle.sum() > 10:
             point.multipliers[:, idle], point.sides[:, states[idle]] = 0.0, 0
+            self._space.network.follow(point.z, point.multipliers - point.lcp.q[:, states])
             self._watched &= ~idle
             self._forgotten |= idle
         self._watched[self._newest] = True
@@ -117,6 +127,9 @@ class Search:
         point.multipliers[:, self._watched] *= sides != 0
         _snap(point, np.concatenate([layout.hard, layout.border]), _NOISE * self._space.quantity)
         self._space.network.complete(lcp, point.z, point.multipliers)
+        # The hub takes up the rounding in all balances, even if nothing should flow there.
+        flows = point.z[:, layout.states]
+        point.z[:, layout.states] = flows * (abs(flows) > _NOISE * self._space.quantity)
         bound = np.where(sides < 0, lcp.lower[:, states], lcp.upper[:, states])
         point.z[:, states] = np.where(sides == 0, point.z[:, states], bound)
         np.clip(point.z, lcp.lower, lcp.upper, out=point.z)

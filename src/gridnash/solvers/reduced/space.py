@@ -45,6 +45,7 @@ class Space:
     """The layout, the factors, the typical sizes, and the responses found so far."""
 
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:
+        self.periods = len(lcp.q)
         self.layout = layout = Layout(lcp, diagonal)
         self.network = Network(lcp, layout)
         self.soft, self.hard = (
@@ -80,7 +81,7 @@ def _typical_sizes(lcp: LCP, diagonal: Floats, layout: Layout) -> tuple[float, f
     q, hard, soft = lcp.q[0], layout.hard, layout.soft
     widths = lcp.upper[0, hard] - lcp.lower[0, hard]
     quantity = _typical(widths, q[soft] / diagonal[0, soft], lcp.lower[0], q[layout.prices])
-    return quantity, _typical(q[hard], q[soft])
+    return quantity, max(_typical(q[hard], q[soft]), 0.1 * _typical(q[soft], q[hard]))
 
 
 def _typical(*sources: Floats) -> float:

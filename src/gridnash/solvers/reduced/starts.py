@@ -7,7 +7,7 @@ import numpy as np
 from gridnash._arrays import Floats, Ints, Mask, rows_of
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
-from gridnash.solvers.reduced.search import Found, Search
+from gridnash.solvers.reduced.search import Certify, Search
 from gridnash.solvers.reduced.space import Iterate, Space, diagonal_of
 
 _STRIDES = (64, 8, 1)
@@ -15,8 +15,8 @@ _LARGEST_STACK = 2**23
 _FEATURES = 16
 
 
-def reduced(lcp: LCP, asked: Mask) -> Iterator[Found]:
-    """Yield points for the periods of a batch that it can solve. They are not yet certified."""
+def reduced(lcp: LCP, asked: Mask, certify: Certify) -> None:
+    """Hand `certify` a point for each period of the batch that it can solve."""
     if lcp.network is None:
         raise GaveUp("the problem has no network block")
     diagonal, count = diagonal_of(lcp), len(lcp.q)
@@ -25,7 +25,7 @@ def reduced(lcp: LCP, asked: Mask) -> Iterator[Found]:
     multipliers = np.zeros((count, len(space.layout.states)), order="F")
     whole = Iterate(lcp, diagonal, np.clip(0.0, lcp.lower, lcp.upper), sides, multipliers)
     if count == 1:
-        yield from Search(space, whole, np.arange(1), warm=False).solutions(asked)
+        list(Search(space, whole, np.arange(1), warm=False).solutions(asked, certify))
         return
     features = _features(whole)
     solved = np.zeros(count, dtype=bool)
@@ -33,15 +33,10 @@ def reduced(lcp: LCP, asked: Mask) -> Iterator[Found]:
         point = whole.periods(group)
         if warm := bool(solved.any()):
             _start_from(point, whole, _nearest(features, group, np.flatnonzero(solved)))
-        for found in Search(space, point, group, warm).solutions(asked):
+        for rows, found in Search(space, point, group, warm).solutions(asked, certify):
             if stride > 1:
-                rows = found.periods
-                solved[rows], whole.z[rows] = True, found.point.z
-                whole.sides[rows], whole.multipliers[rows] = (
-                    found.point.sides,
-                    found.point.multipliers,
-                )
-            yield found
+                solved[rows], whole.z[rows] = True, found.z
+                whole.sides[rows], whole.multipliers[rows] = found.sides, found.multipliers
 
 
 def _groups(space: Space, count: int) -> Iterator[tuple[int, Ints]]:
