@@ -42,7 +42,7 @@ def network(case):
 
 
 def programmes(case, market, periods):
-    """One for each of these periods. The variables are consumption, output, sales and the grid's."""
+    """One for each period. The variables are consumption, output, sales and the grid's."""
     plants, demands, buses = case.generators, case.demands, case.buses.index
     strategic = case.firms.index[case.firms["conduct"] > 0]
     seller = strategic.get_indexer(plants["firm"]) % (len(strategic) + 1)  # Price takers come last.

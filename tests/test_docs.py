@@ -8,7 +8,7 @@ import shlex
 import pytest
 from conftest import ROOT
 
-from gridnash.schema.tables import TABLES, Number
+from gridnash.schema.tables import SERIES, TABLES, Number
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "case-format.md"
@@ -60,6 +60,7 @@ def reference_page():
         for column in filter(None, (table.key, *table.columns, table.wide and table.wide[1])):
             header = column.name if " " in column.name else f"`{column.name}`"
             unit = column.unit if isinstance(column, Number) else "text"
+            header += " †" * (f"{name}.{column.name}" in SERIES)
             lines.append(f"| {header} | {unit} | {default(column)} | {column.meaning} |")
     return "\n".join(lines) + "\n"
 

@@ -151,9 +151,52 @@ def test_verify_measures_the_gain_from_deviating(market):
         ("fees", "no arbitrage is left"),
         ("sales", "sales match output and demand"),
         ("firms", "the money adds up"),
+        ("generator_totals", "the totals follow from the periods"),
+        ("demand_totals", "the totals follow from the periods"),
     ],
 )
 def test_verify_sees_a_table_that_is_slightly_off(table, check):
     result = gridnash.solve(gridnash.read_case("three-bus"), "bilateral-arbitrage")
     wrong = dataclasses.replace(result, **{table: getattr(result, table) * 1.001})
     assert not gridnash.verify(wrong).checks.loc[check, "ok"]
+
+
+@pytest.mark.parametrize("solver", ["reduced", "interior", "lemke"])
+@pytest.mark.parametrize(
+    ("plants", "demand", "price"),
+    [
+        ([plant("G", 10)], {"quantity": 50}, 10),
+        ([plant("G", 10), plant("H", 90, bus="B")], {"quantity": 50}, 10),
+        ([plant("G", 10, capacity=0)], {"intercept": 100, "slope": 1}, 100),
+        ([plant("G", 10, min_output=50)], {"quantity": 50}, 0),
+    ],
+)
+def test_every_solver_takes_the_open_price_nearest_zero(plants, demand, price, solver):
+    demands, lines = [{"name": "D", "bus": "B", **demand}], [LINE[0] | {"limit": 50}]
+    case = Case(buses=["A", "B"], lines=lines, generators=plants, demands=demands)
+    result = gridnash.solve(case, solver=solver)
+    assert result.prices.iloc[0]["B"] == pytest.approx(price, abs=1e-9)
+    assert "Other prices would hold too at B" in result.notes[0]
+
+
+def test_an_open_reference_price_is_noted():
+    plants = [plant("G", 10, capacity=50, firm="F"), plant("H", 90, capacity=50, firm="H")]
+    result = solve(
+        "poolco", plants, [{"name": "D", "bus": "A", "quantity": 50, "elasticity": -0.3}]
+    )
+    assert result.reference_prices.iloc[0]["D"] == pytest.approx(10)
+    assert "competitive price at D is not unique" in result.notes[0]
+
+
+def test_load_a_hair_above_a_limit_gets_no_price():
+    demands, lines = [{"name": "D", "bus": "B", "quantity": 5000.0001}], [LINE[0] | {"limit": 5000}]
+    with pytest.raises(gridnash.NoSolutionError, match=r"0\.0001 MW of load"):
+        solve("competitive", [plant("G", 10)], demands, ["A", "B"], lines=lines)
+
+
+@pytest.mark.parametrize("market", STRATEGIC)
+def test_a_flat_curve_removes_market_power_and_the_result_says_so(market):
+    flat = {"name": "flat", "bus": "A", "intercept": 1, "slope": 0}
+    result = solve(market, [plant("G", 10, firm="F")], [CURVE, flat])
+    assert result.prices.iloc[0]["A"] == pytest.approx(10)
+    assert "act as price takers: flat" in result.notes[-1]

@@ -113,9 +113,12 @@ def test_a_plain_graph_is_enough():
     nx.set_edge_attributes(graph, 0.1, "reactance")
     nx.set_node_attributes(graph, "red", "colour")
     assert_allclose(Network.from_networkx(graph).ptdf().loc["0-1"], [0, -2 / 3, -1 / 3])
-    graph.edges[0, 1]["limt"] = 5
-    with pytest.raises(InputError, match="did you mean 'limit'"):
-        Network.from_networkx(graph)
+    hints = {"limt": "did you mean 'limit'", "capacity": "call its", "limit_back": "no directions"}
+    for attribute, hint in hints.items():
+        faulty = graph.copy()
+        faulty.edges[0, 1][attribute] = 5
+        with pytest.raises(InputError, match=hint):
+            Network.from_networkx(faulty)
 
 
 def test_a_large_ptdf_comes_only_by_rows(monkeypatch):

@@ -1,6 +1,9 @@
 """Say, in the case's own terms, why a period has no equilibrium."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gridnash._arrays import sum_by
 from gridnash.equilibrate.shortfall import refuse_undeliverable
@@ -44,10 +47,8 @@ class _Totals:
     def error(self, row: int) -> SolveError:
         case, plants = self.setting.case, self.setting.plants
         load, least, most = self.load[row], self.least[row], self.most[row]
-        fixed, forced, strategic = (
-            values[row] if values.ndim > 1 else values
-            for values in (self.setting.demands.fixed, plants.min_output, self.strategic)
-        )
+        fixed, forced = _in(row, self.setting.demands.fixed), _in(row, plants.min_output)
+        strategic = _in(row, self.strategic)
 
         def largest_load(area: int) -> str:
             return case.first_row("demands", (self.demand_area == area) & (fixed > 0), -fixed)
@@ -88,6 +89,10 @@ class _Totals:
             ),
         )
         return NoSolutionError("\n  ".join(["no equilibrium exists.", *faults.messages]))
+
+
+def _in(period: int, values: NDArray[Any]) -> NDArray[Any]:
+    return values[period] if values.ndim > 1 else values
 
 
 def refuse_cancelling_reactances(setting: Setting) -> None:

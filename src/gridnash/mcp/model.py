@@ -110,7 +110,8 @@ class Model:
             return f"{block.name} has no condition"
         empty = ~(block.lower <= block.upper) | (block.lower == np.inf) | (block.upper == -np.inf)
         if empty.any():
-            return f"no value fits the bounds of {listing(map(block.describe, np.unique(empty.nonzero()[-1])))}"
+            entries = np.unique(empty.nonzero()[-1])
+            return f"no value fits the bounds of {listing(map(block.describe, entries))}"
         numbers = [condition.constant, *(term.weights for term in condition.terms)]
         rows = {len(array) for array in (*numbers, block.lower, block.upper) if array.ndim > 1}
         if other := rows - {1, self._periods}:

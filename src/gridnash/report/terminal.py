@@ -58,10 +58,9 @@ def _headline(page: Page, result: Equilibrium) -> None:
     page.line(f"{result.case.name}: {result.market} equilibrium", "bold")
     if result.unsolved:
         page.line(f"This result is partial: it leaves out {listing(result.unsolved)}.")
+    what = "it" if len(result.prices) == 1 else "every period"
     for method, reason in result.failures.items():
-        page.line(
-            f"{method} did not solve {'it' if len(result.prices) == 1 else 'every period'}: {reason}."
-        )
+        page.line(f"{method} did not solve {what}: {reason}.")
     page.line(
         f"Solved by {result.solver} in {result.seconds:.2f} s, "
         f"and certified with a residual of {result.residual:.1e}."

@@ -83,6 +83,6 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         return (
-            f"<Equilibrium of {self._tables.settings.name!r}: {self.market}, welfare {self.welfare:,.2f}, "
-            f"residual {self.residual:.1e} by {self.solver}>"
+            f"<Equilibrium of {self._tables.settings.name!r}: {self.market}, "
+            f"welfare {self.welfare:,.2f}, residual {self.residual:.1e} by {self.solver}>"
         )

@@ -20,7 +20,7 @@ _SMALLEST_PART = 2000
 
 @dataclass(frozen=True)
 class Request:
-    """`asked` marks the variables whose uniqueness matters. For `diagnose`, see `solve_certified`."""
+    """`asked` marks the variables whose uniqueness matters. `solve_certified` calls `diagnose`."""
 
     methods: Sequence[str]
     tolerance: float

@@ -70,7 +70,7 @@ class ShiftedSystem:
 
     def null_vector(self) -> Floats:
         """A random vector's part in the null space, which the shifted inverse magnifies."""
-        x = np.random.default_rng(0).uniform(1, 2, self._matrix.shape[0])
+        x: Floats = np.random.default_rng(0).uniform(1, 2, self._matrix.shape[0])
         for _ in range(4):
             x = self._inverse(x) * (_LU_SHIFT if self._signs is None else _LDL_SHIFT)
         return x

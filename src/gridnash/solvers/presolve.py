@@ -33,7 +33,8 @@ class Presolved:
         )
 
     def reduce(self, z: Floats) -> Floats:
-        return z[self._kept] / self._column
+        scaled: Floats = z[self._kept] / self._column
+        return scaled
 
     def restore(self, z: Floats) -> Floats:
         whole = self._fixed.copy()

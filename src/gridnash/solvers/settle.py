@@ -23,7 +23,7 @@ def settle(lcp: LCP, z: Floats, watched: Mask, tolerance: float) -> tuple[Floats
     presolved = Presolved(lcp)
     scaled, point = presolved.lcp, presolved.reduce(z)
     movable = _movable(scaled, point)
-    weights = ratio(movable * 1.0, presolved.reduce(watched * 1.0), otherwise=0.0)
+    weights = ratio(movable.astype(float), presolved.reduce(watched.astype(float)), otherwise=0.0)
     if not weights.any():
         return z, 0.0, np.zeros(lcp.size, dtype=bool)
     face = _Face(scaled, point, movable)

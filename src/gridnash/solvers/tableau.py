@@ -13,8 +13,8 @@ _PENDING = 48
 class Tableau:
     """The basic variables in terms of the others: basic = values + entries @ nonbasic.
 
-    Variables are numbered w (0 to n - 1), x (n to 2n - 1) and the artificial one (2n). A pivot needs
-    only one row and one column, so the rank-one updates are kept aside and applied many at a time.
+    Variables are numbered w (0 to n - 1), x (n to 2n - 1) and the artificial one (2n). A pivot
+    needs only one row and one column, so rank-one updates wait, and are applied many at a time.
     """
 
     def __init__(self, matrix: Floats, q: Floats, covering: Floats) -> None:
@@ -78,7 +78,7 @@ class Tableau:
     def _break_tie(self, rows: Ints, fall: Floats) -> int:
         """Choose as if q were raised by (ε, ε², ...): by the columns of the basis's inverse."""
         if self._place[self.artificial] in rows:
-            return self._place[self.artificial]
+            return int(self._place[self.artificial])
         self._apply_pending()
         for w in range(self.size):
             if len(rows) == 1:

@@ -8,7 +8,7 @@ from gridnash.results import Equilibrium, Setting
 
 
 def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) -> dict[str, float]:
-    """`profits` are the sellers', worked out from their sales. Errors are shares of the turnover."""
+    """`profits` are the sellers', from their sales. Errors are shares of the turnover."""
     plants, demands = setting.plants, setting.demands
     g, d = result.generation.to_numpy(), result.consumption.to_numpy()
     by_plant, by_demand, firms = result.generator_totals, result.demand_totals, result.firms

@@ -17,7 +17,7 @@ class DenseStack:
             self._factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
             return
         try:
-            self._inverses = np.linalg.inv(matrices)
+            self._inverses = np.asarray(np.linalg.inv(matrices), dtype=float)
         except np.linalg.LinAlgError:
             raise GaveUp("its dense problem is singular") from None
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask
+from gridnash._arrays import Floats, Ints, Mask, ever
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
 
@@ -26,8 +26,8 @@ class Layout:
         is_state, is_price = (_marked(block, lcp.size) for block in lcp.network)
         pinned = lcp.lower == lcp.upper
         graph = _Graph(lcp.M, ~pinned.all(axis=0) | is_state)
-        bounded = (np.isfinite(lcp.lower) | np.isfinite(lcp.upper)).any(axis=0)
-        curved = (diagonal != 0).any(axis=0)
+        bounded = ever(np.isfinite(lcp.lower) | np.isfinite(lcp.upper))
+        curved = ever(diagonal != 0)
         in_network = is_state | is_price
         inert = (graph.degree == 0) & ~curved & ~bounded
         live = graph.nodes & ~in_network & ~inert
@@ -49,7 +49,7 @@ class Layout:
         local &= graph.count(graph.count(local) > 1) == 0
         if local.sum() < _FEWEST_LOCAL:
             local[:] = False
-        open_ended = (np.isinf(lcp.lower) | np.isinf(lcp.upper)).any(axis=0)
+        open_ended = ever(np.isinf(lcp.lower) | np.isinf(lcp.upper))
         smooth = open_ended & ((diagonal > 0) | pinned).all(axis=0)
         soft = separable & (smooth | (graph.count(local) > 0))
 

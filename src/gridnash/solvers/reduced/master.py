@@ -55,9 +55,8 @@ class Master:
     def conditions(self, z: Floats) -> Floats:
         dense, outer = self._split(z - self.origin)
         values = (self.jacobian @ dense[..., None])[..., 0] + self._made(outer)
-        return self.at_origin + np.concatenate(
-            [values, self.curvature * outer - self._seen(dense)], 1
-        )
+        change: Floats = np.concatenate([values, self.curvature * outer - self._seen(dense)], 1)
+        return self.at_origin + change
 
     def factor(self, diagonal: Floats) -> None:
         """An infinite entry holds its variable still."""
@@ -118,7 +117,7 @@ class Master:
             moving = (path.gap > gap * self.worth) | (step == 0)
             if not (moving := moving & (path.gap < _FAR * self.worth)).any():
                 break
-            path.advance(moving * 1.0)
+            path.advance(moving.astype(float))
         return path.z
 
     def polish(self, z: Floats, sides: Ints, guesses: int) -> tuple[Floats, Ints, Mask]:

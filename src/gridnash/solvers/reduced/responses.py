@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, product
+from gridnash._arrays import Floats, Ints, ever, product
 from gridnash.mcp.expression import Term
 
 # A line that feeds a few buses has a row that is almost all zeros.
@@ -52,7 +52,7 @@ class Responses:
     def add_gram(self, jacobian: Floats, weights: Floats) -> None:
         """Add P diag(weights) Pᵀ for each period."""
         dense, sparse, roots = self._dense_at, self._sparse_at, np.sqrt(np.maximum(weights, 0.0))
-        used = (roots > 0).any(axis=0)
+        used = ever(roots > 0)
         if 2 * used.sum() < len(used):
             weighted = self._dense[:, used] * roots[:, None, used]
         else:

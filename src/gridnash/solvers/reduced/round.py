@@ -1,6 +1,9 @@
 """Carry a batch of problems into the dense problem, and its answer back."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.solvers.reduced.local import LocalElimination
@@ -40,7 +43,7 @@ class Round:
         unbounded = np.full((len(values), len(watched)), np.inf)
         multipliers = point.multipliers[:, watched]
 
-        def joined(whole: Floats, of_multipliers: Floats) -> Floats:
+        def joined(whole: NDArray[Any], of_multipliers: NDArray[Any]) -> NDArray[Any]:
             return np.ascontiguousarray(
                 np.hstack([whole[:, border], of_multipliers, whole[:, outer]])
             )
@@ -116,7 +119,7 @@ class Round:
         """For these periods, whether a variable that is `asked` about may not be unique."""
         layout, network = self._space.layout, self._space.network
         null = self.master.periods(rows).null_vector(solution[rows])
-        moves = (null != 0).sum(axis=1) > 0
+        moves: Mask = (null != 0).sum(axis=1) > 0
         if moves.any():
             count = len(layout.border)
             move = np.zeros((moves.sum(), len(asked)), order="F")

@@ -14,9 +14,9 @@ _MOST_ROUNDS = 40
 _MOST_LIMITS = 1500
 _MANY_LIMITS = 270
 _FIRST_NEW_LIMITS = 50
-_FAR_FROM_BINDING = 0.05
+_NEAR, _MOST_NEAR, _MOST_IDLE = 0.1, 10, 25
 _NOISE = 1e-11
-# While limits are still being found, a rough point will do. Later, each failed polish asks for more.
+# While limits are still being found, a rough point will do. Each failed polish asks for more.
 _ROUGH_GAP = 1e-2
 _FINE_GAPS = (1e-8, 1e-11, 1e-13)
 
@@ -35,7 +35,7 @@ class Search:
         self._watched = (point.sides[:, space.layout.states] != 0).any(axis=0)
         self._forgotten = np.zeros_like(self._watched)
         self._newest, self._most_new = np.zeros(0, dtype=int), _FIRST_NEW_LIMITS
-        # Many limits are worth it where they save many periods, or many variables besides the grid's.
+        # Many limits are worth it if they serve many periods, or many variables off the grid.
         saved = np.sqrt(space.periods) * point.lcp.size / max(2 * len(self._watched), 1)
         self._violated, self._too_many = 0, _MANY_LIMITS * saved
         space.network.complete(point.lcp, point.z, point.multipliers)
@@ -54,7 +54,8 @@ class Search:
             rough = len(self._newest) > max(3, self._watched.sum() / 10) and not self._exact.all()
             if (done := self._exact & ~unsettled).any():
                 found = self._finished(point if done.all() else point.periods(done))
-                passed = certify(self._periods[done], found, step.may_move(done, solution, asked))
+                may_move = step.may_move(done, solution, asked) | self._touches_a_bound(found)
+                passed = certify(self._periods[done], found, may_move)
                 self._misses[done] += ~passed
                 done[done] = passed
                 yield self._periods[done], found if passed.all() else found.periods(passed)
@@ -108,16 +109,28 @@ class Search:
             self._most_new *= 3
         self._violated = len(violated)
         self._newest = violated[np.argsort(-worst[violated])[: self._most_new]]
-        idle = self._watched & ~self._forgotten & (worst < -_FAR_FROM_BINDING)
-        if idle.sum() > 10:
+        # While a round is needed anyway, a few limits that nearly bind may save the next one.
+        near = np.flatnonzero((worst > -_NEAR) & (worst <= _NOISE) & ~self._watched)
+        near = near[np.argsort(-worst[near])[: min(_MOST_NEAR, 4 * len(violated))]]
+        idle = self._watched & ~self._forgotten & (worst < -_NEAR)
+        if idle.sum() > _MOST_IDLE:
             point.multipliers[:, idle], point.sides[:, states[idle]] = 0.0, 0
             self._space.network.follow(point.z, point.multipliers - point.lcp.q[:, states])
             self._watched &= ~idle
             self._forgotten |= idle
-        self._watched[self._newest] = True
+        self._watched[self._newest] = self._watched[near] = True
         if self._watched.sum() > _MOST_LIMITS:
             raise GaveUp(f"more than {_MOST_LIMITS:,} limits are in play")
         return np.asarray((excess[:, violated] > _NOISE).any(axis=1))
+
+    def _touches_a_bound(self, point: Iterate) -> Mask:
+        """Whether a variable that the dense problem takes to be free is at a bound."""
+        layout = self._space.layout
+        outside = np.concatenate([layout.soft, layout.states[~self._watched]])
+        z, lcp = point.z[:, outside], point.lcp
+        room = np.minimum(z - lcp.lower[:, outside], lcp.upper[:, outside] - z)
+        touches = (room < _NOISE * self._space.quantity) & (point.sides[:, outside] == 0)
+        return np.asarray(touches.any(axis=1))
 
     def _finished(self, point: Iterate) -> Iterate:
         """Remove the rounding that elimination leaves, and put what binds exactly on its bound."""

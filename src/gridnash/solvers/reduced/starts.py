@@ -65,7 +65,8 @@ def _features(whole: Iterate) -> Floats:
 def _nearest(features: Floats, periods: Ints, solved: Ints) -> Ints:
     known = features[solved]
     distances = (known**2).sum(axis=1) - 2 * features[periods] @ known.T
-    return np.take(solved, distances.argmin(axis=1))
+    nearest: Ints = solved[distances.argmin(axis=1)]
+    return nearest
 
 
 def _start_from(point: Iterate, whole: Iterate, others: Ints) -> None:

@@ -1,0 +1,105 @@
+"""The reduced method against the general engine, and against a hand-written QP on PIQP."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from numpy.testing import assert_allclose
+
+import gridnash
+from gridnash.markets import Player, assemble
+from gridnash.network import Grid
+from gridnash.players import TSO, Consumer, PoolGenCo
+from gridnash.results import Setting
+from gridnash.solvers import Request, batch
+from gridnash.solvers.reduced import search
+
+
+@pytest.fixture
+def build(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import cases
+
+    return cases.build
+
+
+@pytest.mark.parametrize("market", ["poolco", "bilateral"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"grid": "118_ieee", "hours": 70},
+        {"grid": "500_goc", "firms": 3, "hours": 10},
+        {"grid": "1354_pegase"},
+        {"grid": "2312_goc", "firms": 2},
+        {"grid": "eastern", "seed": 3},
+    ],
+    ids=lambda arguments: arguments["grid"],
+)
+def test_it_agrees_with_piqp(build, arguments, market):
+    import peers
+
+    case = build(**arguments)
+    result = gridnash.solve(case, market, "reduced")
+    rows = np.arange(len(result.prices))
+    for ours, qp in zip(
+        result.consumption.to_numpy(), peers.programmes(case, market, rows), strict=True
+    ):
+        assert_allclose(peers.piqp(qp)[0][: len(ours)], ours, atol=1e-3 * ours.mean())
+    assert gridnash.verify(result).ok
+
+
+class Newcomer(Player):
+    """A large buyer, with a levy that it does not feel in turn: no QP has these conditions."""
+
+    name = "Newcomer"
+
+    def kkt(self, m):
+        bus = np.array([5, 40])
+        use = m.variable("use", pd.Index(["a", "b"]), lower=0, upper=400)
+        levy = m.variable("levy", pd.Index(["all"]), lower=0)
+        m.condition(use, m.energy.price(bus) + 0.05 * use + 0.5 * levy - 70)
+        m.condition(levy, 10 * levy + 100 - use.sum())
+        m.energy.buy(bus, use)
+
+
+def test_a_new_player_keeps_the_fast_path(build):
+    tables = build("118_ieee", hours=5)._checked()
+    setting = Setting.of(tables, Grid(tables), "poolco", None)
+    players = [Consumer(setting.demands), Newcomer(), PoolGenCo(setting.plants), TSO(setting.grid)]
+    assembly = assemble(setting.grid, players, periods=5)
+    problem = assembly.problem.periods
+    fast, general = (
+        batch.solve_batch(problem, Request([method], 1e-8, np.zeros(problem.size, dtype=bool)))
+        for method in ("reduced", "interior")
+    )
+    assert (fast.solvers, fast.unsolved) == (["reduced"], {})
+    assert (assembly.value("Newcomer.levy", fast.z) > 0).all()
+    assert_allclose(*(assembly.value("energy.price", found.z) for found in (fast, general)))
+
+
+def test_large_islands_are_solved_apart(build, monkeypatch):
+    one = build("588_sdet", firms=4)
+    tables = {}
+    for name in ("buses", "lines", "generators", "demands"):
+        twin = getattr(one, name).rename(index=lambda label: f"{label}'")
+        for column in twin.columns.intersection(["bus", "from_bus", "to_bus"]):
+            twin[column] += "'"
+        tables[name] = pd.concat([getattr(one, name), twin])
+    expected, sizes, together = gridnash.solve(one).prices, [], batch._solve_together
+
+    def recording(lcp, request):
+        sizes.append(lcp.size)
+        return together(lcp, request)
+
+    monkeypatch.setattr(batch, "_solve_together", recording)
+    result = gridnash.solve(one.replace(**tables))
+    assert (result.solver, len(sizes), sizes[0]) == ("reduced", 2, sizes[1])
+    assert_allclose(result.prices, np.tile(expected, 2), atol=1e-8)
+
+
+def test_a_heavily_congested_grid_goes_to_the_general_engine(build, monkeypatch):
+    monkeypatch.setattr(search, "_MANY_LIMITS", 1)
+    monkeypatch.setattr(search, "_FIRST_NEW_LIMITS", 2)
+    result = gridnash.solve(build("2312_goc"))
+    assert result.solver == "interior"
+    assert "limits are in play" in result.failures["reduced"]
