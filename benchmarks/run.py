@@ -5,8 +5,10 @@ python benchmarks/run.py [--only WORD] [--peers piqp,clarabel,pyomo] [--repeats 
 
 import argparse
 import json
+import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 from tempfile import TemporaryDirectory
@@ -17,6 +19,7 @@ import numpy as np
 import peers
 
 import gridnash
+from gridnash.solvers.path import is_installed
 
 LARGE = ("2869_pegase", "9241_pegase", "13659_pegase", "30000_goc", "78484_epigrids")
 WORK = [  # The group, the market, and the arguments of `cases.build`.
@@ -138,6 +141,37 @@ def lemke(repeats):
         row(str(size), ours, theirs, theirs / ours)
 
 
+def newcomers(repeats):
+    """The tutorial's players make the game non-symmetric, so PIQP gets the game without them."""
+    players = runpy.run_path(Path(__file__).parents[1] / "examples" / "players.py")["players"]
+    header("2869_pegase", "With the players, s", "Without, s", "By `interior`, s", "× piqp without")
+    case = cases.build("2869_pegase")
+    for market in ("poolco", "bilateral"):
+        solve = partial(gridnash.solve, case, market, players=players(case))
+        plain, _ = measure(case, market, ["piqp"], repeats)
+        ours = median(timed(solve, "reduced")[1] for _ in range(repeats))
+        row(market, ours, plain["gridnash"], timed(solve, "interior")[1], plain["piqp"] / ours)
+
+
+def path(repeats):
+    """At the sizes that PATH allows without a licence. Both times are all of `solve`."""
+    if not is_installed():
+        print("\nPATH was not found, so it is left out.")
+        return
+    header("Case", "Market", "`auto`, s", "`path`, s", "× PATH")
+    for grid, market in (
+        ("14_ieee", "bilateral"),
+        ("39_epri", "poolco"),
+        ("30_ieee", "competitive"),
+    ):
+        solve = partial(gridnash.solve, cases.build(grid, firms=3), market)
+        runs = [[timed(solve, solver) for solver in ("auto", "path")] for _ in range(repeats)]
+        if not np.allclose(*(result.consumption for result, _ in runs[0])):
+            sys.exit(f"PATH differs on {grid}")
+        ours, theirs = np.median([[seconds for _, seconds in run] for run in runs], axis=0)
+        row(grid, market, ours, theirs, theirs / ours)
+
+
 def start_up(repeats):
     header("Command", "s")
     for arguments in (["--help"], ["solve", "three-bus"]):
@@ -148,12 +182,13 @@ def start_up(repeats):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="", help="a group, a grid, 'lemke' or 'start-up'")
+    parser.add_argument(
+        "--only", default="", help="a group, a grid, lemke, players, path or start-up"
+    )
     parser.add_argument("--peers", default="piqp,clarabel,pyomo")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     markets(options.only, options.peers.split(","), options.repeats)
-    if options.only in "lemke":
-        lemke(options.repeats)
-    if options.only in "start-up":
-        start_up(options.repeats)
+    others = {"lemke": lemke, "players": newcomers, "path": path, "start-up": start_up}
+    for name in (name for name in others if options.only in name):
+        others[name](options.repeats)

@@ -54,7 +54,7 @@ class Newcomer(Player):
     name = "Newcomer"
 
     def kkt(self, m):
-        bus = np.array([5, 40])
+        bus = [6, 41]
         use = m.variable("use", pd.Index(["a", "b"]), lower=0, upper=400)
         levy = m.variable("levy", pd.Index(["all"]), lower=0)
         m.condition(use, m.energy.price(bus) + 0.05 * use + 0.5 * levy - 70)
@@ -66,7 +66,7 @@ def test_a_new_player_keeps_the_fast_path(build):
     tables = build("118_ieee", hours=5)._checked()
     setting = Setting.of(tables, Grid(tables), "poolco", None)
     players = [Consumer(setting.demands), Newcomer(), PoolGenCo(setting.plants), TSO(setting.grid)]
-    assembly = assemble(setting.grid, players, periods=5)
+    assembly = assemble(setting.grid, players, setting.periods)
     problem = assembly.problem.periods
     fast, general = (
         batch.solve_batch(problem, Request([method], 1e-8, np.zeros(problem.size, dtype=bool)))

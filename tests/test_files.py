@@ -34,7 +34,7 @@ def test_a_result_and_its_case_read_back_exactly(tmp_path, seed, market):
     back = gridnash.read_result(tmp_path / "out")
     assert_same_case(back.case, result.case)
     assert back.case.name == result.case.name
-    for field in dataclasses.fields(result)[1:]:
+    for field in dataclasses.fields(result)[2:]:
         ours, theirs = getattr(result, field.name), getattr(back, field.name)
         if not isinstance(ours, pd.DataFrame):
             assert theirs == ours

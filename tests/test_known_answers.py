@@ -20,7 +20,9 @@ def _beside_the_scripts(monkeypatch):
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_formulation_with_each_solver_alone(script, solver, monkeypatch, capsys):
     solve = gridnash.solve
-    monkeypatch.setattr(gridnash, "solve", lambda case, market=None: solve(case, market, solver))
+    monkeypatch.setattr(
+        gridnash, "solve", lambda case, market=None, **more: solve(case, market, solver, **more)
+    )
     runpy.run_path(script, run_name="__main__")
     printed = capsys.readouterr().out
     assert "gridnash" in printed

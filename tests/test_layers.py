@@ -17,11 +17,12 @@ MAY_IMPORT = {
     "case": {"schema", "network"},
     "markets": {"mcp", "network"},
     "players": {"mcp", "schema", "network", "case", "markets"},
-    "results": {"solvers", "schema", "network", "case", "markets", "players"},
+    "results": {"mcp", "solvers", "schema", "network", "case", "markets", "players"},
     "equilibrate": {"mcp", "solvers", "schema", "network", "case", "markets", "players", "results"},
-    "verification": {"schema", "network", "players", "results"},
+    "verification": {"mcp", "markets", "equilibrate", "schema", "network", "players", "results"},
     "io": {"schema", "case", "results"},
-    "report": {"case", "results", "equilibrate", "verification"},
+    "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate"},
+    "report": {"mcp", "markets", "case", "results", "equilibrate", "verification"},
     "cli": {"io", "report"},
 }
 

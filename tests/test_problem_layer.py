@@ -23,6 +23,7 @@ MATRIX = np.array([[1.0, 0, 2], [0, -1, 3]])
         lambda x, y: (x - 2 * y + 1)[np.array([2, 2, 0])] * 3,
         lambda x, y: MATRIX @ (x + y.sum() - 1),
         lambda x, y: sp.csr_array(MATRIX).T @ (MATRIX @ (x - y))[np.array([1, 0])],
+        lambda x, y: MATRIX @ (x * y / (1 + y**2)) - 2 ** x[0],
         lambda x, y: x[np.array([True, False, True])] - y[1],
     ],
 )
@@ -47,7 +48,6 @@ def test_every_variable_needs_exactly_one_condition():
     [
         (lambda m, x: m.condition(x, x[:2]), "condition of x: shapes differ"),
         (lambda m, x: m.condition(x[:2], 0), "whole variable"),
-        (lambda m, x: m.condition(x, x * x), "not a linear"),
         (lambda m, x: m.condition(x, x + np.nan), "not finite"),
         (lambda m, x: m.variable("x", LABELS), "two variables"),
         (lambda m, x: m.condition(m.variable("y", LABELS, 1, [2, 0, 2]), x), r"bounds of y\[b\]"),
@@ -84,7 +84,7 @@ def test_a_new_player_needs_nothing_but_the_markets():
         name = "Electrolyser"
 
         def kkt(self, m):
-            bus = np.array([0])
+            bus = "market"
             use = m.variable("use", pd.Index(["E"]), lower=0, upper=100)
             m.condition(use, m.energy.price(bus) - 70)
             m.energy.buy(bus, use)

@@ -93,6 +93,7 @@ def test_none_exists_is_told_from_none_found():
 
 def test_auto_moves_on_when_an_answer_fails_the_certificate(monkeypatch):
     monkeypatch.setitem(driver.METHODS, "interior", lambda lcp: iter([np.full(lcp.size, np.nan)]))
+    monkeypatch.setattr(driver, "is_installed", lambda: False)
     solution = solve_lcp([[2, 1], [1, 2]], [-4, 1])
     assert (solution.solver, list(solution.z), list(solution.w)) == ("lemke", [2, 0], [0, 3])
     assert solution.failures == {"interior": "its answer failed the certificate"}

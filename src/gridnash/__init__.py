@@ -21,7 +21,10 @@ if TYPE_CHECKING:
     from gridnash.case import Case
     from gridnash.equilibrate import WelfareLoss, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
+    from gridnash.markets import Game, Market, Player
+    from gridnash.mcp import Expression
     from gridnash.network import Network
+    from gridnash.report.conditions import conditions
     from gridnash.results import Equilibrium
     from gridnash.solvers import Solution, solve_lcp
     from gridnash.verification import Verification, verify
@@ -29,17 +32,22 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "Equilibrium",
+    "Expression",
+    "Game",
     "GridnashError",
     "InputError",
+    "Market",
     "Network",
     "NoSolutionError",
     "NotSolvedError",
     "PartialResultError",
+    "Player",
     "Solution",
     "SolveError",
     "Verification",
     "WelfareLoss",
     "__version__",
+    "conditions",
     "read_case",
     "read_result",
     "solve",
@@ -53,10 +61,15 @@ __all__ = [
 _HOMES = {
     "Case": "case",
     "Equilibrium": "results",
+    "Expression": "mcp",
+    "Game": "markets",
+    "Market": "markets",
     "Network": "network",
+    "Player": "markets",
     "Solution": "solvers",
     "Verification": "verification",
     "WelfareLoss": "equilibrate",
+    "conditions": "report.conditions",
     "read_case": "io",
     "read_result": "io",
     "solve": "equilibrate",

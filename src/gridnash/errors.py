@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+from sysconfig import get_path
+from traceback import extract_tb
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -78,3 +81,15 @@ def unknown_choice(kind: str, word: object, known: Iterable[str]) -> str:
 def check_tolerance(tolerance: float) -> None:
     if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
+
+
+def where_it_arose(error: Exception) -> str:
+    """The rest of a message about an error in a user's code: its last line there, and the cause."""
+    libraries = map(get_path, ("stdlib", "purelib"))
+    ours = (str(Path(__file__).parent), "<frozen", *libraries)
+    frames = [
+        frame for frame in extract_tb(error.__traceback__) if not frame.filename.startswith(ours)
+    ]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    kind = "" if isinstance(error, GridnashError) else f"{type(error).__name__}: "
+    return f"{place}: {kind}{error}"

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, ratio
 from gridnash.schema import Checked
+from gridnash.schema.tables import CONSTANT_ELASTICITY
 
 
 @dataclass(frozen=True, eq=False)
 class Demands:
     """Elastic demands pay `intercept − slope × quantity`; the others take `fixed` at any price.
 
-    What does not apply to a demand is zero. What changes has a row for each period.
+    What does not apply to a demand is zero. What changes has a row for each period. Where
+    `power` is not zero, the line is the tangent at `anchor` MW of a curve of elasticity 1/power.
     """
 
     names: pd.Index
@@ -24,6 +26,8 @@ class Demands:
     fixed: Floats
     intercept: Floats
     slope: Floats
+    anchor: Floats
+    power: Floats
 
     @staticmethod
     def of(case: Checked, reference_prices: Floats | None = None) -> Demands:
@@ -40,15 +44,21 @@ class Demands:
         elastic = ~np.isnan(slope)
         if elastic.ndim > 1 and (elastic == elastic[0]).all():
             elastic = elastic[0]  # Keeps the bounds, which follow from it, the same in all periods.
+        anchor, power = np.ones(len(bus := case.positions("demands", "bus"))), np.zeros(len(bus))
+        if (bent := (case.frames["demands"]["curve"] == CONSTANT_ELASTICITY).to_numpy()).any():
+            anchor = np.where(fitted & bent, quantity, 1.0)
+            power = np.where(fitted & bent, ratio(1.0, elasticity), 0.0)
         return Demands(
             case.names("demands"),
-            case.positions("demands", "bus"),
+            bus,
             elastic,
             fixed=np.zeros(elastic.shape[-1])
             if elastic.all()
             else np.where(elastic, 0.0, quantity),
             intercept=np.where(elastic, intercept, 0.0),
             slope=np.where(elastic, slope, 0.0),
+            anchor=anchor,
+            power=power,
         )
 
     @staticmethod
@@ -77,5 +87,28 @@ class Demands:
         return np.where(self.elastic, ratio(1.0, self.slope, otherwise=np.inf), 0.0)
 
     def benefit(self, consumption: Floats) -> Floats:
-        """The area under each curve. A fixed load has none that can be counted."""
-        return (self.intercept - self.slope * consumption / 2) * consumption
+        """The area under each curve. A fixed load has none that can be counted.
+
+        With constant elasticity it may be infinite near zero, so up to `anchor` it is taken as
+        the price there times that quantity.
+        """
+        straight = (self.intercept - self.slope * consumption / 2) * consumption
+        if not self.power.any():
+            return straight
+        growth, rise = np.log(self._share(consumption)), self.power + 1
+        area = np.where(rise == 0, growth, ratio(np.expm1(rise * growth), rise))
+        worth = (self.intercept - self.slope * self.anchor) * self.anchor
+        return np.where(self.power != 0, worth * (1 + area), straight)
+
+    def tangent_at(self, consumption: Floats) -> Demands:
+        """The straight curves that touch these at the given quantities."""
+        if not self.power.any():
+            return self
+        share, bent = self._share(consumption), self.power != 0
+        price = (self.intercept - self.slope * self.anchor) * share**self.power
+        slope = self.slope * share ** (self.power - 1)
+        intercept = np.where(bent, price + slope * consumption, self.intercept)
+        return replace(self, intercept=intercept, slope=slope, power=np.zeros(len(self.bus)))
+
+    def _share(self, consumption: Floats) -> Floats:
+        return np.where((self.power != 0) & (consumption > 0), consumption / self.anchor, 1.0)

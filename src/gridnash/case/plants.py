@@ -26,7 +26,7 @@ class Steps(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """The straight pieces of the marginal cost curves. A plant's output is the sum of its bands."""
+    """The smooth pieces of the marginal cost curves. A plant's output is the sum of its bands."""
 
     labels: pd.Index
     plant: Ints
@@ -34,6 +34,7 @@ class Bands(NamedTuple):
     upper: Floats
     cost: Floats
     slope: Floats
+    exponent: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,21 @@ class Plants:
     capacity: Floats
     marginal_cost: Floats
     cost_slope: Floats
+    cost_exponent: Floats
     fixed_cost: Floats
     steps: Steps
 
     @staticmethod
     def of(case: Checked, competitive: bool = False) -> Plants:
         firms, firm, conduct = _owners(case)
-        columns = ("min_output", "capacity", "marginal_cost", "cost_slope", "fixed_cost")
+        columns = (
+            "min_output",
+            "capacity",
+            "marginal_cost",
+            "cost_slope",
+            "cost_exponent",
+            "fixed_cost",
+        )
         return Plants(
             names=case.names("generators"),
             firms=firms,
@@ -75,6 +84,7 @@ class Plants:
         added = {"bus": demands.bus[rows], "firm": np.full(len(rows), -1), "conduct": none}
         added |= {"min_output": output, "capacity": output}
         added |= {"marginal_cost": none, "cost_slope": none, "fixed_cost": none}
+        added |= {"cost_exponent": none + 1}
         longer: dict[str, Any] = {
             name: joined(getattr(self, name), new) for name, new in added.items()
         }
@@ -83,14 +93,21 @@ class Plants:
     def cost(self, output: Floats) -> Floats:
         steps = self.steps
         stepped = steps.rise * np.maximum(output[..., steps.plant] - steps.start, 0.0)
-        smooth = self.fixed_cost + (self.marginal_cost + self.cost_slope * output / 2) * output
+        mean_rise = self._rise(output) / (self.cost_exponent + 1)
+        smooth = self.fixed_cost + (self.marginal_cost + mean_rise) * output
         return smooth + sum_by(stepped, steps.plant, len(self.names))
 
     def cost_of_last_mw(self, output: Floats) -> Floats:
         steps = self.steps
         reached = output[..., steps.plant] > steps.start + 1e-12 * abs(steps.start)
         stepped = sum_by(steps.rise * reached, steps.plant, len(self.names))
-        return self.marginal_cost + self.cost_slope * output + stepped
+        return self.marginal_cost + self._rise(output) + stepped
+
+    def _rise(self, output: Floats) -> Floats:
+        bent = self.cost_exponent != 1
+        return self.cost_slope * (
+            np.where(bent, abs(output), output) ** self.cost_exponent if bent.any() else output
+        )
 
     def bands(self) -> Bands:
         """Each plant's first band, then one for each step. Convex costs fill them in order."""
@@ -111,6 +128,7 @@ class Plants:
             upper=np.clip(self.capacity[..., plant], floor, ceiling) - start,
             cost=cost + slope * start,
             slope=slope,
+            exponent=self.cost_exponent[plant],
         )
 
 

@@ -7,12 +7,18 @@ from typing import Annotated
 import typer
 
 from gridnash._version import __version__
-from gridnash.cli import cases, convert, solve, verify
+from gridnash.cli import cases, conditions, convert, solve, verify
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (solve.solve, verify.verify, cases.cases, convert.convert):
+for command in (
+    solve.solve,
+    verify.verify,
+    conditions.conditions,
+    cases.cases,
+    convert.convert,
+):
     app.command()(command)
 
 

@@ -20,7 +20,7 @@ Market = Annotated[
 ]
 Solver = Annotated[
     str | None,
-    Option(help="auto, reduced, interior, lemke, branching, or a list.", show_default="auto"),
+    Option(help="auto, reduced, interior, path, lemke, branching, or a list.", show_default="auto"),
 ]
 Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
 Firms = Annotated[
@@ -50,4 +50,7 @@ Susceptance = Annotated[
         show_default="the case's own; tap for MATPOWER",
         rich_help_panel=_CHANGES,
     ),
+]
+Players = Annotated[
+    Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]

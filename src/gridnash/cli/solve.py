@@ -17,6 +17,7 @@ def solve(
     source: options.CaseSource,
     market: options.Market = None,
     solver: options.Solver = None,
+    players: options.Players = None,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Write the result to this folder.")
     ] = None,
@@ -32,6 +33,7 @@ def solve(
     susceptance: options.Susceptance = None,
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
+    from gridnash.io.players_file import read_players
     from gridnash.report.terminal import print_result
 
     case = gridnash.read_case(
@@ -50,6 +52,7 @@ def solve(
                 case,
                 market,
                 solver or "auto",
+                players=read_players(players, case),
                 executor=client,
                 checkpoint=checkpoint,
                 progress=not quiet and sys.stderr.isatty(),

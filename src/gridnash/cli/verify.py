@@ -15,6 +15,7 @@ def verify(
     ],
     market: options.Market = None,
     solver: options.Solver = None,
+    players: options.Players = None,
     rows: options.Rows = 12,
     firms: options.Firms = None,
     owners: options.Owners = None,
@@ -23,17 +24,21 @@ def verify(
     susceptance: options.Susceptance = None,
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
+    from gridnash.io.players_file import read_players
     from gridnash.report.terminal import print_verification
 
     changes: dict[str, Any] = {"firms": firms, "owners": owners, "susceptance": susceptance}
     changes |= {"elasticity": elasticity, "reference_price": reference_price}
     if not (Path(source) / "summary.json").exists():
-        result = gridnash.solve(gridnash.read_case(source, **changes), market, solver or "auto")
+        case = gridnash.read_case(source, **changes)
+        added = read_players(players, case)
+        result = gridnash.solve(case, market, solver or "auto", players=added)
     elif any(value is not None for value in (market, solver, *changes.values())):
         raise gridnash.InputError(f"{source}: a result holds its own case, so it takes no options")
     else:
         result = gridnash.read_result(source)
-    verification = gridnash.verify(result)
+        added = read_players(players, result.case)
+    verification = gridnash.verify(result, players=added)
     print_verification(result, verification, rows)
     if not verification.ok:
         raise typer.Exit(options.NO_EQUILIBRIUM)

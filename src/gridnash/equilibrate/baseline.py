@@ -1,11 +1,15 @@
 """What market power costs, against the competitive run of the same case."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from gridnash._arrays import Floats
 from gridnash.equilibrate.clearing import Options, clear
-from gridnash.results import Equilibrium, Setting, solved_part
+from gridnash.errors import SolveError
+from gridnash.markets import Player
+from gridnash.results import Equilibrium, Setting, with_players
 
 
 @dataclass(frozen=True)
@@ -16,18 +20,26 @@ class WelfareLoss:
     transfer: float
 
 
-def welfare_loss(result: Equilibrium) -> WelfareLoss:
-    """Solve the result's case again as a competitive market, with the same curves, and compare."""
-    result = solved_part(result)
+def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> WelfareLoss:
+    """Solve the result's case again as a competitive market, with the same curves, and compare.
+
+    The user's own players act as before. A result that was read from a folder needs them again.
+    """
+    result = with_players(result, players)
     setting = Setting.of_result(result, market="competitive")
-    cleared = clear(setting, Options())
-    for error in cleared.errors.values():
-        raise error
+    skipped = setting.periods.isin(result.unsolved)
+    known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
+    cleared = clear(setting, Options(), known)
+    for row in cleared.errors.keys() - known.keys():
+        raise cleared.errors[row]
     best, demands = cleared.outcome, setting.demands
-    welfare = setting.total(demands.benefit(best.consumption)).sum()
-    welfare -= setting.total(setting.plants.cost(best.generation)).sum()
-    bill = np.nan_to_num(best.prices[:, demands.bus]) * result.consumption.to_numpy()
+
+    def total(by_period: Floats) -> float:
+        return float(setting.total(np.where(skipped[:, None], 0.0, by_period)).sum())
+
+    welfare = total(demands.benefit(best.consumption)) - total(setting.plants.cost(best.generation))
+    welfare += total(best.newcomers.surplus - best.newcomers.receipts)
+    bill = total(np.nan_to_num(best.prices[:, demands.bus]) * result.consumption.to_numpy())
     return WelfareLoss(
-        deadweight_loss=float(welfare - result.welfare),
-        transfer=float(result.demand_totals["payment"].sum() - setting.total(bill).sum()),
+        welfare - result.welfare, float(result.demand_totals["payment"].sum()) - bill
     )

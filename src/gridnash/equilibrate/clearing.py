@@ -1,7 +1,7 @@
 """Clear one market design in every period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -33,9 +33,9 @@ _MOST_DIAGNOSES = 20
 
 @dataclass(frozen=True)
 class Options:
-    methods: Sequence[str] = tuple(method_names("auto"))
+    methods: Sequence[str] = field(default_factory=lambda: method_names("auto"))
     tolerance: float = TOLERANCE
-    schedule: Schedule = Schedule()  # noqa: RUF009
+    schedule: Schedule = field(default_factory=Schedule)
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,15 @@ def clear(
 ) -> Clearing:
     """Solve all periods but those `known` to fail. If none can be solved, raise the first error."""
     count = len(setting.periods)
-    errors = impossible_periods(setting) | (known or {})
-    _refuse_if_all(setting, errors)
     assembly = assemble_design(setting)
+    errors = impossible_periods(setting, assembly.survey) | (known or {})
+    _refuse_if_all(setting, errors)
     problem, prices = assembly.problem, assembly.problem.variables["energy.price"].span
     asked = np.zeros(problem.periods.size, dtype=bool)
     asked[prices] = _buses_with(setting, setting.demands.ever_buys)
+    alone = count == 1 and problem.periods.curves is None
     # With one period, asking the grid first saves the solvers a long search for a proof.
-    diagnose = partial(_diagnose, setting) if count == 1 else None
+    diagnose = partial(_diagnose, setting) if alone else None
     request = Request(options.methods, options.tolerance, asked, diagnose)
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
@@ -67,7 +68,7 @@ def clear(
     if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
         refuse_cancelling_reactances(setting)
     for rank, (row, failure) in enumerate(sorted(found.unsolved.items())):
-        closely = count > 1 and rank < _MOST_DIAGNOSES
+        closely = not alone and rank < _MOST_DIAGNOSES
         errors[row] = explained(setting, row, problem, failure, closely)
     _refuse_if_all(setting, errors)
     open_prices = _settle_prices(setting, assembly, found, options.tolerance)

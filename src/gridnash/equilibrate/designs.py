@@ -1,8 +1,12 @@
 """Each market design is a choice of players and markets."""
 
+import numpy as np
+
+from gridnash.errors import InputError, listing
 from gridnash.markets import Assembly, Player, assemble
 from gridnash.players import TSO, Arbitrager, BilateralGenCo, Consumer, PoolGenCo
 from gridnash.results import Setting
+from gridnash.schema.tables import RESERVED
 
 
 def assemble_design(setting: Setting) -> Assembly:
@@ -14,6 +18,27 @@ def assemble_design(setting: Setting) -> Assembly:
         "bilateral": [BilateralGenCo(plants)],
         "bilateral-arbitrage": [BilateralGenCo(plants, resale=True), Arbitrager()],
     }
-    players = [Consumer(setting.demands), *sellers[setting.market], TSO(setting.grid)]
+    players = [
+        Consumer(setting.demands),
+        *setting.players,
+        *sellers[setting.market],
+        TSO(setting.grid),
+    ]
     unbundled = setting.market.startswith("bilateral")
-    return assemble(setting.grid, players, len(setting.periods), unbundled)
+    assembly = assemble(setting.grid, players, setting.periods, unbundled)
+    for name in setting.player_names:
+        _refuse_clashes(setting, assembly, name)
+    return assembly
+
+
+def _refuse_clashes(setting: Setting, assembly: Assembly, name: str) -> None:
+    if name in setting.plants.firms or name in RESERVED:
+        raise InputError(f"{name}: a player cannot have the name of a firm or of an unowned plant")
+    sold = assembly.accounts[name].sales.get("energy")
+    if sold is not None and setting.market == "bilateral":
+        buses = np.concatenate([*(term.rows for term in sold.terms), sold.constant.nonzero()[-1]])
+        if len(empty := np.unique(buses[~assembly.survey.buyers[buses]])):
+            raise InputError(
+                f"{name}: it sells at {listing(setting.grid.buses[empty])}, where nobody buys. In a "
+                "bilateral market, sell at a bus with demand and pay m.transmission for the way there"
+            )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gridnash._arrays import sum_by
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import InputError, NoSolutionError, SolveError, listing
+from gridnash.markets.market import Survey
 from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
 from gridnash.results import Setting
@@ -15,11 +16,11 @@ from gridnash.schema import Faults
 from gridnash.solvers import Failure
 
 
-def impossible_periods(setting: Setting) -> dict[int, SolveError]:
+def impossible_periods(setting: Setting, survey: Survey) -> dict[int, SolveError]:
     """The periods that the totals of each area already rule out."""
-    if not (setting.demands.buys.any() or (setting.plants.min_output < 0).any()):
+    if not (setting.players or setting.demands.buys.any() or (setting.plants.min_output < 0).any()):
         raise InputError(f"{setting.case.label('demands')}: the case has no demand, so no market")
-    totals = _Totals(setting)
+    totals = _Totals(setting, survey)
     faulty = (totals.short | totals.forced | totals.unbounded).any(axis=1)
     return {row: totals.error(row) for row in np.flatnonzero(faulty).tolist()}
 
@@ -27,7 +28,7 @@ def impossible_periods(setting: Setting) -> dict[int, SolveError]:
 class _Totals:
     """Arrays by period and area."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, survey: Survey) -> None:
         self.setting, plants, demands = setting, setting.plants, setting.demands
         area, shape = setting.grid.area, (len(setting.periods), len(setting.grid.area_hubs))
         self.plant_area, self.demand_area = area[plants.bus], area[demands.bus]
@@ -43,6 +44,10 @@ class _Totals:
         self.short = self.load > self.most + 1e-12 * gross
         self.forced = (curves == 0) & (self.least > self.load + 1e-12 * gross)
         self.unbounded = (curves == 0) & ((buyers > 0) | (self.least < 0)) & (strategic > 0)
+        if setting.players:  # They may supply or absorb anything, and firms may see their response.
+            self.short = self.forced = np.zeros(shape, dtype=bool)
+            buyers, response = (sum_by(values, area, shape[1]) for values in survey[:2])
+            self.unbounded = (buyers > 0) & (response == 0) & (strategic > 0)
 
     def error(self, row: int) -> SolveError:
         case, plants = self.setting.case, self.setting.plants

@@ -1,6 +1,6 @@
 """The steps of a solve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from time import perf_counter
@@ -10,6 +10,7 @@ import numpy as np
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case, Demands
 from gridnash.equilibrate.clearing import Options, clear
+from gridnash.equilibrate.designs import assemble_design
 from gridnash.equilibrate.progress import progress_bar
 from gridnash.errors import (
     InputError,
@@ -19,6 +20,7 @@ from gridnash.errors import (
     listing,
     unknown_choice,
 )
+from gridnash.markets import Assembly, Player
 from gridnash.mcp import TOLERANCE
 from gridnash.network import Grid
 from gridnash.results import Equilibrium, Setting, tabulate
@@ -36,6 +38,7 @@ def solve(
     market: str | None = None,
     solver: str | Sequence[str] = "auto",
     *,
+    players: Iterable[Player] = (),
     tolerance: float = TOLERANCE,
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
@@ -44,7 +47,8 @@ def solve(
     """Find the certified equilibrium of a case.
 
     `market` is "competitive", "poolco", "bilateral" or "bilateral-arbitrage", by default the
-    case's own. `solver` is "auto", a method's name, or several to try in order.
+    case's own. `solver` is "auto", a method's name, or several to try in order. `players`
+    are your own, who join those of the case.
 
     Periods run on this machine's cores, or on `executor`, which may be a Dask client. Finished
     ones are kept in the folder `checkpoint` until all are done, so that a second call resumes.
@@ -53,18 +57,13 @@ def solve(
     `NotSolvedError` where none was found, and `PartialResultError` if only some periods have one.
     """
     started = perf_counter()
-    if not isinstance(case, Case):
-        raise InputError(f"solve takes a Case, not {case!r}; read_case makes one from a file")
-    tables = case._checked()
-    market = tables.settings.market if market is None else str(market).strip().lower()
-    if market not in MARKETS:
-        raise InputError(unknown_choice("market", market, MARKETS))
+    tables, market, added = _arguments(case, market, players)
     check_tolerance(tolerance)
     kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
     runs = 1 + bool(Demands.awaiting_price(tables).any())
     with progress_bar(runs * len(tables.periods), progress and len(tables.periods) > 1) as advance:
         options = Options(method_names(solver), tolerance, Schedule(_pool(executor), kept, advance))
-        setting, known = _with_reference_prices(tables, market, options)
+        setting, known = _with_reference_prices(tables, market, added, options)
         cleared = clear(setting, options, known)
     unsolved = {setting.periods[row]: str(error) for row, error in cleared.errors.items()}
     result = tabulate(setting, cleared.outcome, cleared.solutions, unsolved, started)
@@ -73,6 +72,32 @@ def solve(
     if kept:
         kept.discard()
     return result
+
+
+def assembled(
+    case: Case, market: str | None, players: Iterable[Player]
+) -> tuple[Setting, Assembly]:
+    """The game that `solve` would solve."""
+    setting, _ = _with_reference_prices(*_arguments(case, market, players), Options())
+    return setting, assemble_design(setting)
+
+
+def period_row(setting: Setting, period: str | None) -> int:
+    if period is not None and str(period) not in setting.periods:
+        raise InputError(f"there is no period {period!r}; the case has {listing(setting.periods)}")
+    return 0 if period is None else int(setting.periods.get_loc(str(period)))
+
+
+def _arguments(
+    case: Case, market: str | None, players: Iterable[Player]
+) -> tuple[Checked, str, tuple[Player, ...]]:
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, not {case!r}; read_case makes one from a file")
+    tables = case._checked()
+    market = tables.settings.market if market is None else str(market).strip().lower()
+    if market not in MARKETS:
+        raise InputError(unknown_choice("market", market, MARKETS))
+    return tables, market, tuple(players) if isinstance(players, Iterable) else (players,)
 
 
 def _pool(executor: Executor | None) -> Executor | None:
@@ -84,14 +109,14 @@ def _pool(executor: Executor | None) -> Executor | None:
 
 
 def _with_reference_prices(
-    tables: Checked, market: str, options: Options
+    tables: Checked, market: str, players: tuple[Player, ...], options: Options
 ) -> tuple[Setting, dict[int, SolveError]]:
     """Run the competitive market first if any curve is to pass through its price."""
     grid, awaiting = Grid(tables), Demands.awaiting_price(tables)
     if not awaiting.any():
-        return Setting.of(tables, grid, market, None), {}
+        return Setting.of(tables, grid, market, None, players), {}
     try:
-        cleared = clear(Setting.of(tables, grid, "competitive", None), options)
+        cleared = clear(Setting.of(tables, grid, "competitive", None, players), options)
     except SolveError as error:
         raise type(error)(f"{error}\n{_ABOUT_THE_REFERENCE}") from None
     bus = tables.positions("demands", "bus")
@@ -108,7 +133,7 @@ def _with_reference_prices(
         ),
     )
     faults.raise_any()
-    setting = Setting.of(tables, grid, market, prices if len(prices) > 1 else prices[0])
+    setting = Setting.of(tables, grid, market, prices if len(prices) > 1 else prices[0], players)
     if (unsure := cleared.outcome.open_prices[bus] & ~np.isnan(prices).all(axis=0)).any():
         note = (
             f"The competitive price at {listing(tables.names('demands')[unsure])} is not unique. "

@@ -28,11 +28,13 @@ class _Balancer(Player):
         m.condition(injection, -p)
         m.condition(shed, 1 - p)
         m.condition(spilt, 1 + p)
-        m.energy.sell(np.arange(p.size), injection + shed - spilt)
+        m.energy.sell(None, injection + shed - spilt)
 
 
 def refuse_undeliverable(setting: Setting) -> None:
     """In one period, shed and spill the least. If that is anything, name the lines at fault."""
+    if setting.players:  # What they can supply or absorb is not known.
+        return
     grid, plants, demands = setting.grid, setting.plants, setting.demands
     size = len(grid.buses)
     most_load = np.where(demands.elastic, np.inf, demands.fixed)

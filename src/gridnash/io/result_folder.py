@@ -15,14 +15,22 @@ from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.staging import files_in, staged
 from gridnash.io.text import read_text
-from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits
+from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
 from gridnash.schema import MARKETS, Faults
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.tables import Number
 
 FORMAT = 1
 _DERIVED = ("energy_prices", "congestion_prices")
-_FIGURES = ("cost", "consumer_surplus", "producer_surplus", "congestion_rent", "welfare", "hhi")
+_FIGURES = (
+    "cost",
+    "consumer_surplus",
+    "producer_surplus",
+    "congestion_rent",
+    "market_rent",
+    "welfare",
+    "hhi",
+)
 _CELL = Number("a cell", "", "", required=True, words={"true": 1.0, "false": 0.0})
 
 
@@ -36,6 +44,7 @@ def write_result(result: Equilibrium, folder: PathArgument) -> None:
         write_tables(result._tables, stage / "case")
         for name in (*BY_PERIOD, *_DERIVED, "sales", *TOTALS):
             write_table(stage / f"{name}.csv", getattr(result, name))
+        write_table(stage / "variables.csv", _long_form(result.variables))
         fields = (
             "market",
             "solver",
@@ -92,7 +101,7 @@ def _summary(folder: Path) -> dict[str, Any]:
         "notes": list,
         "files": list,
     }
-    numbers = dict.fromkeys(("residual", "seconds", "congestion_rent"), float | int)
+    numbers = dict.fromkeys(("residual", "seconds", "congestion_rent", "market_rent"), float | int)
     wrong = [
         key for key, kind in (kinds | numbers).items() if not isinstance(summary.get(key), kind)
     ]
@@ -113,9 +122,19 @@ def read_result(folder: PathArgument) -> Equilibrium:
     }
     tables["sales"] = _numbers(folder / "sales.csv", 2).rename_axis(columns="bus")
     tables |= {name: _numbers(folder / f"{name}.csv", 1) for name in TOTALS}
+    tables["variables"] = _wide_form(folder / "variables.csv", tables["prices"].index)
     if "pivotal" in tables["firms"]:
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
-    stored = ("market", "solver", "failures", "unsolved", "residual", "seconds", "congestion_rent")
+    stored = (
+        "market",
+        "solver",
+        "failures",
+        "unsolved",
+        "residual",
+        "seconds",
+        "congestion_rent",
+        "market_rent",
+    )
     result = Equilibrium(
         _tables=read_folder(folder / "case")._checked(),
         notes=tuple(summary["notes"]),
@@ -126,6 +145,23 @@ def read_result(folder: PathArgument) -> Equilibrium:
         raise InputError(*(f"{folder / table}.csv: {cause}" for table, cause in faults.items()))
     _refuse_other_totals(result, summary, folder)
     return result
+
+
+def _long_form(variables: pd.DataFrame) -> pd.DataFrame:
+    rows = [(period, *label) for period in variables.index for label in variables.columns]
+    table = pd.DataFrame(rows, columns=["period", "variable", "label"], dtype=object)
+    return table.assign(value=variables.to_numpy().ravel()).set_index(list(table.columns))
+
+
+def _wide_form(path: Path, periods: pd.Index) -> pd.DataFrame:
+    table = _numbers(path, 3)
+    labels = [row[1:] for row in table.index[: len(table) // max(len(periods), 1)]]
+    if table.shape[1] != 1 or list(table.index) != [
+        (p, *label) for p in periods for label in labels
+    ]:
+        raise InputError(f"{path}: it must list the same variables for each period, in order")
+    values = table.to_numpy().reshape(len(periods), len(labels))
+    return pd.DataFrame(values, periods, variable_index(labels))
 
 
 def _numbers(path: Path, labels: int) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """What clears, and the assembler that joins players and markets into one problem."""
 
-from gridnash.markets.assembler import Assembly, Game, Player, assemble
+from gridnash.markets.assembler import Assembly, assemble
+from gridnash.markets.game import Account, Game, Player
+from gridnash.markets.market import At, Market
 
-__all__ = ["Assembly", "Game", "Player", "assemble"]
+__all__ = ["Account", "Assembly", "At", "Game", "Market", "Player", "assemble"]

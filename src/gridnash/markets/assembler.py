@@ -1,86 +1,81 @@
 """Join the players' conditions and market clearing into one complementarity problem."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from gridnash._arrays import Floats
-from gridnash.markets.market import EnergyMarket, Market
-from gridnash.mcp import Expression, Model, Problem, Variable
+from gridnash.errors import InputError, where_it_arose
+from gridnash.markets.derivation import derive, refuse_unless_concave
+from gridnash.markets.game import Account, Game, Player
+from gridnash.markets.market import EnergyMarket, Market, Survey
+from gridnash.mcp import Model, Problem
 from gridnash.network import Grid
-
-
-class Game:
-    """What one player sees: the markets, and a place for its own variables and conditions."""
-
-    def __init__(
-        self, player: str, model: Model, energy: EnergyMarket, transmission: Market
-    ) -> None:
-        self.energy, self.transmission = energy, transmission
-        self.reports: dict[str, Expression] = {}
-        self._player, self._model = player, model
-
-    def variable(
-        self, name: str, labels: pd.Index, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
-    ) -> Variable:
-        return self._model.variable(f"{self._player}.{name}", labels, lower, upper)
-
-    def condition(self, variable: Variable, expression: Expression | ArrayLike) -> None:
-        """State `expression ⟂ lower ≤ variable ≤ upper`. A decision has −∂profit/∂variable."""
-        self._model.condition(variable, expression)
-
-    def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
-        """Say that the conditions of `prices` fix `states`, which lets solvers eliminate both."""
-        self._model.network(states, prices)
-
-    def report(self, name: str, expression: Expression) -> None:
-        """Name an expression whose value the results need."""
-        self.reports[f"{self._player}.{name}"] = expression
-
-
-class Player(ABC):
-    """A kind of participant. One object stands for all of its kind, as arrays."""
-
-    name: str
-
-    @abstractmethod
-    def kkt(self, m: Game) -> None:
-        """Declare variables, state their conditions, and trade in the markets."""
 
 
 @dataclass(frozen=True)
 class Assembly:
     problem: Problem
-    reports: Mapping[str, Expression]
+    accounts: Mapping[str, Account]
+    markets: Mapping[str, Market]
+    survey: Survey
 
     def value(self, name: str, z: Floats) -> Floats:
         """The value of a variable or a reported expression."""
-        if name in self.reports:
-            return self.reports[name].value(z)
-        return z[..., self.problem.variables[name].span]
+        if name in self.problem.variables:
+            return z[..., self.problem.variables[name].span]
+        return self.accounts[name.rpartition(".")[0]].reports[name].value(z)
 
 
 def assemble(
-    grid: Grid, players: Iterable[Player], periods: int = 1, unbundled: bool = False
+    grid: Grid, players: Iterable[Player], periods: pd.Index | None = None, unbundled: bool = False
 ) -> Assembly:
     """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it."""
-    model = Model(periods)
+    periods = pd.Index(["0"]) if periods is None else periods
+    model = Model(len(periods))
     energy = EnergyMarket(model.variable("energy.price", grid.buses), grid.area)
-    markets: list[Market] = [energy]
+    markets: dict[str, Market] = {"energy": energy}
     if unbundled:
         # A fee is the charge from the hub, so the hub's own is zero. It clears when the rest do.
         reach = np.full(len(grid.buses), np.inf)
         reach[grid.area_hubs] = 0.0
-        markets.append(Market(model.variable("transmission.fee", grid.buses, -reach, reach)))
-    reports: dict[str, Expression] = {}
+        markets["transmission"] = Market(
+            model.variable("transmission.fee", grid.buses, -reach, reach)
+        )
+    accounts: dict[str, Account] = {}
     for player in players:
-        game = Game(player.name, model, energy, transmission=markets[-1])
-        player.kkt(game)
-        reports |= game.reports
-    for market in markets:
-        model.condition(market.prices, market.excess_supply)
-    return Assembly(model.build(), reports)
+        if (name := name_of(player)) in accounts:
+            raise InputError(f"two players are named {name}; give each its own `name`")
+        accounts[name] = account = Account(name)
+        with _blamed_on(name):
+            player.kkt(Game(account, model, markets, periods))
+            derive(account, model)
+        for kind, market in markets.items():
+            if market._sold is not None:
+                account.sales[kind], market._sold = market._sold, None
+    for kind, market in markets.items():
+        sales = [account.sales[kind] for account in accounts.values() if kind in account.sales]
+        model.condition(market.prices, sum(sales, market._supply))
+    problem = model.build()
+    for name, account in accounts.items():
+        with _blamed_on(name):
+            refuse_unless_concave(account, problem.periods.start, len(periods))
+    return Assembly(problem, accounts, markets, energy._survey)
+
+
+def name_of(player: Player) -> str:
+    if not isinstance(player, Player):
+        raise InputError(f"a player must be an instance of a gridnash.Player, not {player!r}")
+    return str(getattr(player, "name", "")) or type(player).__name__
+
+
+@contextmanager
+def _blamed_on(player: str) -> Iterator[None]:
+    """A player is the user's code, so whatever it raises is a fault in the input."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"{player}{where_it_arose(error)}") from error

@@ -1,28 +1,73 @@
 """A market: prices, and the condition that supply meets demand at each."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridnash._arrays import Floats, Ints, Mask, sum_by
-from gridnash.errors import InputError
+from gridnash.errors import InputError, listing, suggestion
 from gridnash.mcp import Expression, Variable
 
 
+class At(NamedTuple):
+    """Places by position, which spares looking up their names."""
+
+    positions: Ints
+
+
+Where = At | str | int | Iterable[str | int] | None
+"""One place's name, several, or None for all in order."""
+
+
 class Market:
-    """Players trade at `prices`, by position, and `excess_supply ⟂ prices` clears it."""
+    """Players trade at `prices`, which settle where their sales and any fixed supply meet."""
 
-    def __init__(self, prices: Variable) -> None:
+    def __init__(self, prices: Variable, supply: ArrayLike = 0.0, paid: bool = True) -> None:
         self.prices = prices
-        self.excess_supply = Expression.of(np.zeros(prices.size))
+        self._supply, self._paid = Expression.of(supply).broadcast(prices.size), paid
+        self._sold: Expression | None = None
 
-    def price(self, where: Ints) -> Expression:
-        return self.prices[where]
+    def price(self, where: Where = None) -> Expression:
+        return self.prices[self._positions(where)]
 
-    def sell(self, where: Ints, quantity: Expression | ArrayLike) -> None:
-        self.excess_supply += Expression.of(quantity).sum_by(where, self.prices.size)
+    def sell(self, where: Where, quantity: Expression | ArrayLike) -> None:
+        quantity, positions = Expression.of(quantity), self._positions(where)
+        if len(positions) == 1:
+            positions = np.repeat(positions, quantity.size)
+        sold = quantity.sum_by(positions, self.prices.size)
+        self._sold = sold if self._sold is None else self._sold + sold
 
-    def buy(self, where: Ints, quantity: Expression | ArrayLike) -> None:
+    def buy(self, where: Where, quantity: Expression | ArrayLike) -> None:
         self.sell(where, -Expression.of(quantity))
+
+    def _positions(self, where: Where) -> Ints:
+        labels = self.prices.labels
+        if where is None or isinstance(where, At):
+            return np.arange(len(labels)) if where is None else where.positions
+        several = isinstance(where, Iterable) and not isinstance(where, str)
+        names = pd.Index([str(name) for name in (where if several else [where])], dtype=str)  # type: ignore[union-attr]
+        found: Ints = labels.get_indexer(names)
+        if (found < 0).any():
+            hint = suggestion(names[found < 0][0], labels)
+            market = self.prices.name.partition(".")[0]
+            raise InputError(
+                f"{listing(names[found < 0])} is not a place in the {market} market{hint}"
+            )
+        return found
+
+
+class Survey(NamedTuple):
+    """Which buses have a buyer, and the MW that they give up for each unit that the price rises.
+
+    That is `response`, plus `bend` where curves are not straight.
+    """
+
+    buyers: Mask
+    response: Floats
+    bend: Expression
 
 
 class EnergyMarket(Market):
@@ -30,22 +75,32 @@ class EnergyMarket(Market):
 
     def __init__(self, prices: Variable, area: Ints) -> None:
         super().__init__(prices)
-        self.area = area
-        self.areas = int(area.max()) + 1
-        self._buyers = np.zeros(prices.size, dtype=bool)
-        self._response: Floats = np.zeros(prices.size)
-        self._surveyed = False
+        self._area, self._areas = area, int(area.max()) + 1
+        none = np.zeros(prices.size)
+        self._survey = Survey(none > 0, none, Expression.of(none))
+        self._closed = False
 
-    def buy(self, where: Ints, quantity: Expression | ArrayLike, response: ArrayLike = 0.0) -> None:
+    def buy(
+        self, where: Where, quantity: Expression | ArrayLike, response: ArrayLike = 0.0
+    ) -> None:
         """`response` is the MW that the buyer gives up for each unit that the price rises."""
-        if self._surveyed:
+        if self._closed:
             raise InputError("buyers must come before the sellers that survey them")
         super().buy(where, quantity)
-        self._buyers[where] = True
-        each = np.asarray(response) + np.zeros(len(where))
-        self._response = self._response + sum_by(each, where, self.prices.size)
+        positions, (buyers, before, bend) = self._positions(where), self._survey
+        each = Expression.of(response).broadcast(len(positions)).constant
+        buyers = buyers | (np.bincount(positions, minlength=len(buyers)) > 0)
+        self._survey = Survey(buyers, before + sum_by(each, positions, len(buyers)), bend)
 
-    def survey(self) -> tuple[Mask, Floats]:
-        """Which buses have a buyer, and the response at each bus."""
-        self._surveyed = True
-        return self._buyers, self._response
+    def response(self, where: Where = None) -> Expression:
+        """The response of the buyers so far, over the whole area of each of these buses."""
+        by_bus = self._survey.bend + self._survey.response
+        return by_bus.sum_by(self._area, self._areas)[self._area[self._positions(where)]]
+
+    def _bend(self, positions: Ints, change: Expression) -> None:
+        bend = self._survey.bend + change.sum_by(positions, self.prices.size)
+        self._survey = self._survey._replace(bend=bend)
+
+    def _close(self) -> Survey:
+        self._closed = True
+        return self._survey

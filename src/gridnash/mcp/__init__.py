@@ -1,7 +1,7 @@
 """Mixed complementarity problems, F(z) ⟂ lower ≤ z ≤ upper. Nothing here knows of electricity."""
 
 from gridnash.mcp.certificate import TOLERANCE, residuals
-from gridnash.mcp.expression import Expression
+from gridnash.mcp.expression import Expression, Relation
 from gridnash.mcp.lcp import LCP, NetworkBlock
 from gridnash.mcp.model import Model, Problem, Variable
 from gridnash.mcp.periods import Periods
@@ -14,6 +14,7 @@ __all__ = [
     "NetworkBlock",
     "Periods",
     "Problem",
+    "Relation",
     "Variable",
     "residuals",
 ]

@@ -1,42 +1,76 @@
-"""Arrays of affine expressions, kept sparse."""
+"""Arrays of expressions in the variables, kept sparse."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, Ints, Mask, product, sum_by
+from gridnash._arrays import Floats, Ints, Mask, joined, product, sum_by
 from gridnash.errors import InputError
 
 
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A NumPy function, by name, of expressions of one size. A power's exponent is constant."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+    def value(self, z: Floats, frozen: Floats | None = None) -> Floats:
+        values = (argument.value(z, frozen) for argument in self.arguments)
+        return np.asarray(getattr(np, self.function)(*values))
+
+
 class Term(NamedTuple):
-    """Entry `rows[k]` of an expression holds `weights[k]` times variable `columns[k]`."""
+    """Entry `rows[k]` of an expression holds `weights[k]` times variable `columns[k]`.
+
+    With a `source`, the columns are its entries instead. A `held` term counts in the value, but a
+    player takes it as given.
+    """
 
     rows: Ints
     columns: Ints
     weights: Floats
+    source: Node | None = None
+    held: bool = False
 
     def mapped(self, targets: Ints, sources: Ints, factors: Floats, size: int) -> Term:
         """Add `factors[k]` times entry `sources[k]` to a new entry `targets[k]`."""
         if len(self.rows) == size and np.array_equal(self.rows, np.arange(size)):
-            return Term(targets, self.columns[sources], self.weights[..., sources] * factors)
+            return Term(
+                targets, self.columns[sources], self.weights[..., sources] * factors, *self[3:]
+            )
         per_row = np.bincount(self.rows, minlength=size)
         counts = per_row[sources]
         pair = np.repeat(np.arange(len(sources)), counts)
         shift = (np.cumsum(per_row) - per_row)[sources] - (np.cumsum(counts) - counts)
         picked = np.argsort(self.rows, kind="stable")[np.arange(len(pair)) + shift[pair]]
-        return Term(targets[pair], self.columns[picked], self.weights[..., picked] * factors[pair])
+        weights = self.weights[..., picked] * factors[pair]
+        return Term(targets[pair], self.columns[picked], weights, self.source, self.held)
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`excess ≤ 0`, or `excess = 0` for an equation."""
+
+    excess: Expression
+    equation: bool
+
+    def __bool__(self) -> NoReturn:
+        raise InputError("a comparison of expressions has no truth value; state each side alone")
 
 
 class Expression:
-    """A vector of affine functions of the variables, used like a NumPy array.
+    """A vector of smooth functions of the variables, used like a NumPy array.
 
-    It supports `+`, `-`, `*` and `/` with data, `matrix @ expression`, indexing and `sum_by`.
-    Entries run along the last axis of the data. Data that change with the period have a row for
-    each; an expression then stands for one vector in each period.
+    It supports `+`, `-`, `*`, `/`, `**`, `matrix @ expression`, indexing, `sum`, `sum_by`, `exp`
+    and `log`. Entries run along the last axis of the data. Data that change with the period have
+    a row for each; an expression then stands for one vector in each period.
     """
 
     # Makes NumPy and pandas hand `array * expression` to us instead of looping over the array.
@@ -53,21 +87,36 @@ class Expression:
             return value
         return Expression((), np.atleast_1d(np.asarray(value, dtype=float)))
 
+    @staticmethod
+    def stacked(parts: Sequence[Expression]) -> Expression:
+        """The entries of all the parts, one after another."""
+        starts = np.cumsum([0, *(part.size for part in parts)])
+        terms = [
+            term._replace(rows=term.rows + start)
+            for part, start in zip(parts, starts, strict=False)
+            for term in part.terms
+        ]
+        return Expression(tuple(terms), joined(np.zeros(0), *(part.constant for part in parts)))
+
     @property
     def size(self) -> int:
         return int(self.constant.shape[-1])
 
-    def value(self, z: Floats) -> Floats:
+    def value(self, z: Floats, frozen: Floats | None = None) -> Floats:
+        """At z, but with the held terms at `frozen` if that is given."""
         total = self.constant
         for term in self.terms:
-            total = total + sum_by(term.weights * z[..., term.columns], term.rows, self.size)
+            point = frozen if term.held and frozen is not None else z
+            inputs = point if term.source is None else term.source.value(point, frozen)
+            total = total + sum_by(term.weights * inputs[..., term.columns], term.rows, self.size)
         return total
 
-    def sum_by(self, group: Ints, size: int) -> Expression:
+    def sum_by(self, group: ArrayLike, size: int) -> Expression:
         """Add entry k to group `group[k]`, of `size` groups."""
-        whole = self.broadcast(len(group))
-        terms = tuple(term._replace(rows=group[term.rows]) for term in whole.terms)
-        return Expression(terms, sum_by(whole.constant, group, size))
+        groups = np.asarray(group, dtype=int)
+        whole = self.broadcast(len(groups))
+        terms = tuple(term._replace(rows=groups[term.rows]) for term in whole.terms)
+        return Expression(terms, sum_by(whole.constant, groups, size))
 
     def sum(self) -> Expression:
         return self.sum_by(np.zeros(self.size, dtype=int), 1)
@@ -79,6 +128,21 @@ class Expression:
             raise InputError(f"shapes differ: {self.size} entries where {size} are needed")
         return self[np.zeros(size, dtype=int)]
 
+    def held(self) -> Expression:
+        return Expression(tuple(term._replace(held=True) for term in self.terms), self.constant)
+
+    def apply(self, function: str, *others: Expression) -> Expression:
+        node, entries = Node(function, (self, *others)), np.arange(self.size)
+        if not any(argument.terms for argument in node.arguments):
+            return Expression((), node.value(np.zeros(0)))
+        return Expression((Term(entries, entries, np.ones(self.size), node),), np.zeros(self.size))
+
+    def exp(self) -> Expression:
+        return self.apply("exp")
+
+    def log(self) -> Expression:
+        return self.apply("log")
+
     def __getitem__(self, key: Ints | Mask | slice | int) -> Expression:
         sources = np.atleast_1d(np.arange(self.size)[key])
         targets, ones = np.arange(len(sources)), np.ones(len(sources))
@@ -86,7 +150,7 @@ class Expression:
         return Expression(terms, self.constant[..., sources])
 
     def __rmatmul__(self, matrix: Any) -> Expression:
-        entries = sp.coo_array(matrix)
+        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.atleast_2d(matrix))
         whole = self.broadcast(entries.shape[1])
         terms = tuple(
             term.mapped(entries.row, entries.col, entries.data, whole.size) for term in whole.terms
@@ -106,7 +170,7 @@ class Expression:
     def __mul__(self, other: Expression | ArrayLike) -> Expression:
         left, right = self._aligned(other)
         if left.terms and right.terms:
-            raise InputError("a product of two variables is not a linear condition")
+            return left.apply("multiply", right)
         if right.terms:
             left, right = right, left
         terms = tuple(
@@ -118,6 +182,17 @@ class Expression:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __pow__(self, exponent: Expression | ArrayLike) -> Expression:
+        base, power = self._aligned(exponent)
+        if power.terms:
+            return (power * base.log()).exp()
+        if (power.constant == 0).all():
+            return Expression.of(np.ones(base.size))
+        return base if (power.constant == 1).all() else base.apply("power", power)
+
+    def __rpow__(self, base: ArrayLike) -> Expression:
+        return Expression.of(base) ** self
+
     def __neg__(self) -> Expression:
         terms = tuple(term._replace(weights=-term.weights) for term in self.terms)
         return Expression(terms, -self.constant)
@@ -128,5 +203,19 @@ class Expression:
     def __rsub__(self, other: ArrayLike) -> Expression:
         return -self + other
 
-    def __truediv__(self, other: ArrayLike) -> Expression:
-        return self * (1 / np.asarray(other, dtype=float))
+    def __truediv__(self, other: Expression | ArrayLike) -> Expression:
+        return self * Expression.of(other) ** -1
+
+    def __rtruediv__(self, other: ArrayLike) -> Expression:
+        return self**-1 * other
+
+    def __le__(self, other: Expression | ArrayLike) -> Relation:
+        return Relation(self - other, equation=False)
+
+    def __ge__(self, other: Expression | ArrayLike) -> Relation:
+        return Relation(-self + other, equation=False)
+
+    def __eq__(self, other: Expression | ArrayLike) -> Relation:  # type: ignore[override]
+        return Relation(self - other, equation=True)
+
+    __hash__ = object.__hash__

@@ -8,6 +8,7 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
 from gridnash.mcp.expression import Expression, Term
 from gridnash.mcp.lcp import Entries, NetworkBlock
@@ -18,21 +19,31 @@ class Variable(Expression):
     """A block of variables, one for each label, that sits at `span` in z."""
 
     def __init__(
-        self, name: str, labels: pd.Index, start: int, lower: ArrayLike, upper: ArrayLike
+        self,
+        name: str,
+        labels: pd.Index,
+        first: int,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        start: ArrayLike,
     ) -> None:
         entries = np.arange(len(labels))
-        own = Term(entries, start + entries, np.ones(len(labels)))
+        own = Term(entries, first + entries, np.ones(len(labels)))
         super().__init__((own,), np.zeros(len(labels)))
         self.name = name
         self.labels = labels
-        self.span = slice(start, start + len(labels))
+        self.span = slice(first, first + len(labels))
         self.lower, self.upper = (
             _fitted(bound, self, "bounds").constant for bound in (lower, upper)
         )
+        self.start = _fitted(start, self, "start").constant
+
+    def label(self, entry: int) -> str:
+        label = self.labels[entry]
+        return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
     def describe(self, entry: int) -> str:
-        label = self.labels[entry]
-        return f"{self.name}[{', '.join(map(str, label)) if isinstance(label, tuple) else label}]"
+        return f"{self.name}[{label}]" if (label := self.label(entry)) else self.name
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class Problem:
 
     periods: Periods
     variables: Mapping[str, Variable]
+    conditions: Mapping[str, Expression]
 
     def describe(self, row: int) -> str:
         block = next(block for block in self.variables.values() if row < block.span.stop)
@@ -58,11 +70,16 @@ class Model:
         self._size = 0
 
     def variable(
-        self, name: str, labels: pd.Index, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self,
+        name: str,
+        labels: pd.Index,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        start: ArrayLike = 1.0,
     ) -> Variable:
         if name in self._variables:
             raise InputError(f"two variables are named {name}")
-        self._variables[name] = block = Variable(name, labels, self._size, lower, upper)
+        self._variables[name] = block = Variable(name, labels, self._size, lower, upper, start)
         self._size += block.size
         return block
 
@@ -88,6 +105,8 @@ class Model:
             for block in blocks
             for term in self._conditions[block.name].terms
         ]
+        curved = tuple(term for term in terms if term.source is not None)
+        terms = [term for term in terms if term.source is None]
         steady = [term for term in terms if term.weights.ndim == 1 or len(term.weights) == 1]
         changing = [term for term in terms if term.weights.ndim == 2 and len(term.weights) > 1]
         rows, columns, weights = _joined(steady, 1)
@@ -101,8 +120,10 @@ class Model:
             Series.joined([block.lower for block in blocks], self._periods),
             Series.joined([block.upper for block in blocks], self._periods),
             self._network,
+            Expression(curved, np.zeros(self._size)) if curved else None,
+            np.concatenate([np.zeros(0), *map(_first_start, blocks)]),
         )
-        return Problem(periods, dict(self._variables))
+        return Problem(periods, dict(self._variables), dict(self._conditions))
 
     def _fault(self, block: Variable) -> str | None:
         condition = self._conditions.get(block.name)
@@ -126,6 +147,12 @@ def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Exp
         return Expression.of(value).broadcast(variable.size)
     except InputError as error:
         raise InputError(f"the {role} of {variable.name}: {error}") from None
+
+
+def _first_start(block: Variable) -> Floats:
+    start, lower, upper = (np.atleast_2d(a)[0] for a in (block.start, block.lower, block.upper))
+    inside: Floats = np.clip(start, lower, upper)
+    return inside
 
 
 def _joined(terms: list[Term], periods: int) -> Entries:

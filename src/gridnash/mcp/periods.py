@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask
+from gridnash.mcp.calculus import in_periods, jacobian
+from gridnash.mcp.expression import Expression
 from gridnash.mcp.lcp import LCP, Entries, NetworkBlock
 
 
@@ -44,12 +46,16 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Periods:
+    """The conditions are M z + q, plus any nonlinear `curves`, which are solved from `start`."""
+
     M: sp.csr_array
     varying: Entries
     q: Series
     lower: Series
     upper: Series
     network: NetworkBlock | None
+    curves: Expression | None
+    start: Floats
 
     def __len__(self) -> int:
         return len(self.q.values)
@@ -64,13 +70,25 @@ class Periods:
         varying = self.varying if len(self.varying.rows) else None
         return LCP(self.M, q, lower, upper, varying, self.network)
 
+    def linearised(self, row: int, z: Floats) -> LCP:
+        """A period's problem with the tangents at z in place of its curves."""
+        lcp = self.period(row)
+        if self.curves is None:
+            return lcp
+        curves = in_periods(self.curves, row)
+        with np.errstate(all="ignore"):
+            slopes = jacobian(curves, z)
+            return replace(lcp, M=lcp.M + slopes, q=lcp.q + curves.value(z) - slopes @ z)
+
     def period(self, row: int) -> LCP:
-        return self.of_periods(np.array([row])).batch().period(0)
+        """A period's linear part."""
+        return replace(self, curves=None).of_periods(np.array([row])).batch().period(0)
 
     def of_periods(self, rows: Ints) -> Periods:
         changed = {name: getattr(self, name) for name in ("varying", "q", "lower", "upper")}
         return replace(
             self,
+            curves=self.curves and in_periods(self.curves, rows),
             **{name: part._replace(values=part.values[rows]) for name, part in changed.items()},
         )
 
@@ -82,7 +100,7 @@ class Periods:
         return abs(self.M) + sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=self.M.shape)
 
     def of_variables(self, kept: Mask) -> Periods:
-        """The problem of some variables, which must have no entry in common with the rest."""
+        """The linear problem of some variables, which must have no entry in common with the rest."""
         rows, columns, values = self.varying
         inside = kept[rows]
         varying = Entries(
@@ -92,7 +110,9 @@ class Periods:
             *(_renumbered(side[kept[side]], kept) for side in self.network)
         )
         q, lower, upper = (series.of_variables(kept) for series in (self.q, self.lower, self.upper))
-        return Periods(self.M[kept][:, kept], varying, q, lower, upper, network)
+        return Periods(
+            self.M[kept][:, kept], varying, q, lower, upper, network, None, self.start[kept]
+        )
 
 
 def _renumbered(variables: Ints, kept: Mask) -> Ints:

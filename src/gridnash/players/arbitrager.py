@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from gridnash.markets import Game, Player
@@ -15,10 +14,10 @@ class Arbitrager(Player):
     name = "Arbitrager"
 
     def kkt(self, m: Game) -> None:
-        p, w, area = m.energy.prices, m.transmission.prices, m.energy.area
+        p, w, area = m.energy.prices, m.transmission.prices, m.energy._area
         a = m.variable("sales", p.labels)
-        hub_price = m.variable("hub_price", pd.RangeIndex(m.energy.areas))
+        hub_price = m.variable("hub_price", pd.RangeIndex(m.energy._areas))
         m.condition(a, hub_price[area] + w - p)
-        m.condition(hub_price, -a.sum_by(area, m.energy.areas))
-        m.energy.sell(np.arange(p.size), a)
-        m.transmission.buy(np.arange(p.size), a)
+        m.condition(hub_price, -a.sum_by(area, m.energy._areas))
+        m.energy.sell(None, a)
+        m.transmission.buy(None, a)

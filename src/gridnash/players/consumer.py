@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridnash._arrays import Ints, ever
 from gridnash.case import Demands
-from gridnash.markets import Game, Player
+from gridnash.markets import At, Game, Player
+from gridnash.mcp import Expression
 
 
 @dataclass
@@ -18,8 +20,30 @@ class Consumer(Player):
     def kkt(self, m: Game) -> None:
         demands, buys = self.demands, self.demands.ever_buys
         least = np.maximum(demands.fixed, 0.0)
-        d = m.variable(
-            "consumption", demands.names, least, np.where(demands.elastic, np.inf, least)
+        most = np.where(demands.elastic, np.inf, least)
+        d = m.variable("consumption", demands.names, least, most, start=demands.anchor)
+        willing = demands.intercept - demands.slope * d
+        m.energy.buy(At(demands.bus[buys]), d[buys], response=demands.response[..., buys])
+        if len(bent := np.flatnonzero(ever(demands.power != 0))):
+            willing += self._departure_from_tangent(m, d[bent], bent).sum_by(bent, d.size)
+        m.condition(d, m.energy.price(At(demands.bus)) - willing)
+
+    def _departure_from_tangent(self, m: Game, d: Expression, bent: Ints) -> Expression:
+        """For constant elasticity ε, the price is P (d/Q)^(1/ε) and the response |ε| d / price."""
+        curves = self.demands
+        Q, power, intercept, slope, response = (
+            values[..., bent]
+            for values in (
+                curves.anchor,
+                curves.power,
+                curves.intercept,
+                curves.slope,
+                curves.response,
+            )
         )
-        m.condition(d, m.energy.price(demands.bus) - (demands.intercept - demands.slope * d))
-        m.energy.buy(demands.bus[buys], d[buys], response=demands.response[..., buys])
+        applies = (power != 0) * 1.0  # A load of zero has no curve in that period.
+        share = d * (applies / Q) + (1 - applies)
+        m.energy._bend(
+            curves.bus[bent], np.where(power != 0, response, 0.0) * (share ** (1 - power) - 1)
+        )
+        return applies * ((intercept - slope * Q) * share**power - (intercept - slope * d))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ratio, sum_by
 from gridnash.case import Plants
-from gridnash.markets import Game, Player
+from gridnash.markets import At, Game, Player
 from gridnash.mcp import Expression
 from gridnash.schema.tables import PRICE_TAKERS
 
@@ -47,7 +47,13 @@ class GenCo(Player):
         """The plants' outputs, where a further MW from each is `worth` this much to its owner."""
         bands = self.plants.bands()
         g = m.variable("band", bands.labels, bands.lower, bands.upper)
-        m.condition(g, bands.cost + bands.slope * g - worth[bands.plant])
+        straight = bands.exponent == 1
+        marginal_cost = bands.cost + bands.slope * straight * g
+        if len(bent := np.flatnonzero(~straight)):
+            marginal_cost += (bands.slope[..., bent] * g[bent] ** bands.exponent[bent]).sum_by(
+                bent, g.size
+            )
+        m.condition(g, marginal_cost - worth[bands.plant])
         output = g.sum_by(bands.plant, len(self.plants.names))
         m.report("output", output)
         return output
@@ -57,20 +63,22 @@ class PoolGenCo(GenCo):
     """Sells at its plants' buses, and expects G more MW to lower all prices by κ G / B."""
 
     def kkt(self, m: Game) -> None:
-        plants, sellers = self.plants, Sellers.of(self.plants, m.energy.area)
-        _, response = m.energy.survey()
-        B = sum_by(response, m.energy.area, m.energy.areas)[..., sellers.area]
+        plants, sellers = self.plants, Sellers.of(self.plants, m.energy._area)
+        _, response, bend = m.energy._close()
+        B = sum_by(response, m.energy._area, m.energy._areas)[..., sellers.area]
         moves_price = (sellers.conduct > 0) & (B > 0) & np.isfinite(B)
 
         # One variable a firm, rather than κ G / B in each plant's row, keeps the matrix sparse.
         reach = np.where(moves_price, np.inf, 0.0)
-        markup = m.variable("markup", sellers.names, -reach, reach)
-        g = self.produce(m, m.energy.price(plants.bus) - markup[sellers.of_plant])
+        markup = m.variable("markup", sellers.names, -reach, reach, start=0.0)
+        g = self.produce(m, m.energy.price(At(plants.bus)) - markup[sellers.of_plant])
         G = g.sum_by(sellers.of_plant, markup.size)
-        m.condition(markup, np.where(moves_price, ratio(B, sellers.conduct), 0.0) * markup - G)
+        bent = bend.sum_by(m.energy._area, m.energy._areas)[sellers.area]
+        per_conduct = np.where(moves_price, ratio(1.0, sellers.conduct), 0.0)
+        m.condition(markup, per_conduct * (np.where(moves_price, B, 0.0) + bent) * markup - G)
 
-        m.energy.sell(plants.bus, g)
-        m.report("plant_price", m.energy.price(plants.bus))
+        m.energy.sell(At(plants.bus), g)
+        m.report("plant_price", m.energy.price(At(plants.bus)))
 
 
 @dataclass
@@ -85,9 +93,9 @@ class BilateralGenCo(GenCo):
     resale: bool = False
 
     def kkt(self, m: Game) -> None:
-        plants, sellers = self.plants, Sellers.of(self.plants, m.energy.area)
-        buyers, response = m.energy.survey()
-        seller, bus = sellers.outlets(buyers, m.energy.area)
+        plants, sellers = self.plants, Sellers.of(self.plants, m.energy._area)
+        buyers, response, bend = m.energy._close()
+        seller, bus = sellers.outlets(buyers, m.energy._area)
         count = len(sellers.names)
         kappa, beta = sellers.conduct[seller], ratio(1.0, response[..., bus], otherwise=0.0)
 
@@ -99,17 +107,20 @@ class BilateralGenCo(GenCo):
             _pairs(sellers.names, seller, m.energy.prices.labels, bus),
             lower=np.where(may_buy[..., seller] & ~stays_out, -np.inf, 0.0),
             upper=np.where(stays_out, 0.0, np.inf),
+            start=0.0,
         )
         theta = m.variable("marginal_value", sellers.names)
         p, w = m.energy.price, m.transmission.price
-        worth, markup = theta[sellers.of_plant] + w(plants.bus), kappa * beta * s
+        worth, markup = theta[sellers.of_plant] + w(At(plants.bus)), kappa * beta * s
+        if bend.terms:  # β = 1 / (response + bend).
+            markup /= 1 + beta * bend[bus]
         g = self.produce(m, worth)
-        m.condition(s, theta[seller] + w(bus) - p(bus) + markup)
+        m.condition(s, theta[seller] + w(At(bus)) - p(At(bus)) + markup)
         m.condition(theta, g.sum_by(sellers.of_plant, count) - s.sum_by(seller, count))
 
-        m.energy.sell(bus, s)
-        m.transmission.buy(bus, s)
-        m.transmission.sell(plants.bus, g)
+        m.energy.sell(At(bus), s)
+        m.transmission.buy(At(bus), s)
+        m.transmission.sell(At(plants.bus), g)
         m.report("plant_price", worth)
         m.report("sales_markup", markup)
 

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridnash.markets import Game, Player
 from gridnash.network import Grid
 
@@ -40,7 +38,7 @@ class TSO(Player):
         m.condition(gate_price, gate_flow - gates.matrix @ flow)
 
         delivery = -(lines.matrix.T @ flow) - links.matrix.T @ link_flow
-        m.transmission.sell(np.arange(w.size), delivery)
-        m.network([flow, gate_flow, angle], [law_price, gate_price, w[~grid.is_hub]])
+        m.transmission.sell(None, delivery)
+        m._network([flow, gate_flow, angle], [law_price, gate_price, w[~grid.is_hub]])
         m.report("line_rent", line_rent)
         m.report("link_rent", link_rent)

@@ -15,7 +15,7 @@ from gridnash.verification import Verification
 def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
     page = Page(rows)
     _headline(page, result)
-    result = solved_part(result)
+    whole, result = result, solved_part(result)
     if len(result.prices) > 1:
         page.line(
             f"Prices and MW are means over {len(result.prices):,} periods, weighted by hours."
@@ -25,7 +25,9 @@ def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
     page.table("Generators, MW", _generators(result), by="output")
     page.table("Flows, MW", _branches(result), by="shadow price")
     page.table("Firms", _firms(result), by="output")
-    page.figures("Totals", _totals(result))
+    page.table("Your players", result.players, by="surplus")
+    page.table("Their variables", _mean(result, result.variables).to_frame("value"), by="value")
+    page.figures("Totals", _totals(whole))
     if result.notes:
         page.heading("Notes")
         for note in result.notes:
@@ -120,6 +122,9 @@ def _totals(result: Equilibrium) -> dict[str, float]:
         totals |= {"Paid by consumers": -result.consumer_surplus}
     totals |= {"Producer surplus": result.producer_surplus}
     totals |= {"Congestion rent": result.congestion_rent}
+    if len(result.players):
+        totals |= {"Your players' surplus": result.players["surplus"].sum()}
+        totals |= {"Rent in their markets": result.market_rent} if result.market_rent else {}
     if result.demand_totals["benefit"].any():
         totals |= {"Welfare": result.welfare}
     if result.firms["conduct"].any():

@@ -1,9 +1,10 @@
 """The equilibrium as labelled tables: quantities, prices, settlement and market power."""
 
 from gridnash.results.equilibrium import Equilibrium
+from gridnash.results.newcomers import variable_index
 from gridnash.results.outcome import Outcome, branch_values
 from gridnash.results.setting import Setting
-from gridnash.results.shape import BY_PERIOD, TOTALS, misfits, solved_part
+from gridnash.results.shape import BY_PERIOD, TOTALS, misfits, solved_part, with_players
 from gridnash.results.tabulate import tabulate
 
 __all__ = [
@@ -16,4 +17,6 @@ __all__ = [
     "misfits",
     "solved_part",
     "tabulate",
+    "variable_index",
+    "with_players",
 ]

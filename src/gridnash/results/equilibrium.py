@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.markets import Player
 from gridnash.schema import Checked
 
 
@@ -17,10 +18,12 @@ class Equilibrium:
     `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
     have a row for each period, and `sales` for each period and seller. `firms`,
     `generator_totals` and `demand_totals` hold totals, with a row for each name. They are weighted
-    by hours, and leave out any `unsolved` periods, whose rows are empty.
+    by hours, and leave out any `unsolved` periods, whose rows are empty. `players`, `variables` and
+    `injections` are about the user's own players.
     """
 
     _tables: Checked
+    _players: tuple[Player, ...] = ()
     market: str
     solver: str
     failures: Mapping[str, str]
@@ -42,6 +45,11 @@ class Equilibrium:
     generator_totals: pd.DataFrame
     demand_totals: pd.DataFrame
     congestion_rent: float
+
+    players: pd.DataFrame
+    variables: pd.DataFrame
+    injections: pd.DataFrame
+    market_rent: float
 
     @cached_property
     def case(self) -> Case:
@@ -73,8 +81,9 @@ class Equilibrium:
 
     @property
     def welfare(self) -> float:
-        """The area under the demand curves, less the cost of generation."""
-        return float(self.demand_totals["benefit"].sum()) - self.cost
+        """The area under the demand curves, less costs, plus the users' players' own gains."""
+        own = (self.players["surplus"] - self.players["receipts"]).sum()
+        return float(self.demand_totals["benefit"].sum() + own) - self.cost
 
     @property
     def hhi(self) -> float:

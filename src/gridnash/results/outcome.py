@@ -9,8 +9,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, largest, least_by, ratio, sum_by
 from gridnash.markets import Assembly
+from gridnash.mcp import Expression
 from gridnash.network import Grid
 from gridnash.players.genco import Sellers
+from gridnash.results.newcomers import Newcomers
 from gridnash.results.setting import Setting
 from gridnash.schema.tables import ARBITRAGER
 
@@ -33,11 +35,13 @@ class Outcome:
     payment: Floats
     congestion_rent: Floats
     sales: Floats
+    newcomers: Newcomers
     open_prices: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
     def of_periods(self, rows: Ints) -> Outcome:
-        by_period = (f.name for f in fields(self) if f.name != "open_prices")
-        return replace(self, **{name: getattr(self, name)[rows] for name in by_period})
+        by_period = (f.name for f in fields(self) if f.name not in ("open_prices", "newcomers"))
+        arrays = {name: getattr(self, name)[rows] for name in by_period}
+        return replace(self, newcomers=self.newcomers.of_periods(rows), **arrays)
 
     @staticmethod
     def of(setting: Setting, assembly: Assembly, z: Floats) -> Outcome:
@@ -63,8 +67,11 @@ class Outcome:
         size = len(grid.buses)
         delivery = sum_by(consumption, demands.bus, size)
         delivery -= sum_by(generation, setting.plants.bus, size)
+        newcomers = Newcomers.of(setting, assembly, z)
+        if setting.players:
+            delivery -= newcomers.injections
         return Outcome(
-            _quoted(setting, prices, consumption),
+            _quoted(setting, assembly, prices, consumption),
             fees,
             generation,
             consumption,
@@ -73,6 +80,7 @@ class Outcome:
             payment,
             (fees * delivery).sum(axis=1),
             _sales(setting, assembly, z),
+            newcomers,
         )
 
 
@@ -90,20 +98,27 @@ def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Fl
     return flows, np.where(binds, rents, 0.0) + 0.0
 
 
-def seller_names(setting: Setting) -> pd.Index:
+def seller_names(setting: Setting, players: pd.Index) -> pd.Index:
     """The rows of a table of sales. A pool has none."""
     if not setting.market.startswith("bilateral"):
         return pd.Index([], dtype=str)
     sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
     names = sellers.names.unique()
-    return names if setting.market == "bilateral" else names.append(pd.Index([ARBITRAGER]))
+    arbitrager = pd.Index([ARBITRAGER] * (setting.market != "bilateral"), dtype=str)
+    return names.append([players, arbitrager])
 
 
 def _sales(setting: Setting, assembly: Assembly, z: Floats) -> Floats:
-    sales = np.zeros((len(z), len(seller_names(setting)), len(setting.grid.buses)))
+    sales = np.zeros(
+        (len(z), len(seller_names(setting, setting.player_names)), len(setting.grid.buses))
+    )
     if "GenCo.sales" in assembly.problem.variables:
-        seller, bus = assembly.problem.variables["GenCo.sales"].labels.codes
+        pairs = assembly.problem.variables["GenCo.sales"].labels
+        (seller, bus), sellers = pairs.codes, pairs.levels[0]
         sales[:, seller, bus] = assembly.value("GenCo.sales", z)
+        for row, name in enumerate(setting.player_names, len(sellers)):
+            if (sold := assembly.accounts[name].sales.get("energy")) is not None:
+                sales[:, row] = sold.value(z)
     if "Arbitrager.sales" in assembly.problem.variables:
         sales[:, -1] = assembly.value("Arbitrager.sales", z)
     return sales
@@ -113,21 +128,26 @@ def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: 
     """What each firm's sales earn above its marginal value, shared among its plants by output."""
     sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
     of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
-    buyers = sum_by(setting.demands.ever_buys, setting.demands.bus, len(setting.grid.buses)) > 0
-    seller, _ = sellers.outlets(buyers, setting.grid.area)
+    seller, _ = sellers.outlets(assembly.survey.buyers, setting.grid.area)
     margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_markup", z)
     per_mw = ratio(sum_by(margins, seller, count), sum_by(generation, of_plant, count), 0.0)
     return generation * per_mw[:, of_plant]
 
 
-def _quoted(setting: Setting, prices: Floats, consumption: Floats) -> Floats:
+def _quoted(setting: Setting, assembly: Assembly, prices: Floats, consumption: Floats) -> Floats:
     grid, demands = setting.grid, setting.demands
     size = len(grid.buses)
-    has_buyer = sum_by(demands.buys, demands.bus, size) > 0
+    theirs = np.zeros(size, dtype=bool)
+    for name in setting.player_names:
+        for term in assembly.accounts[name].sales.get("energy", Expression.of(0)).terms:
+            theirs[term.rows] = True
+    if setting.players:
+        theirs |= assembly.survey.buyers & (sum_by(demands.ever_buys, demands.bus, size) == 0)
+    has_buyer = theirs | (sum_by(demands.buys, demands.bus, size) > 0)
     if setting.market != "bilateral":
         trades = has_buyer | (sum_by(setting.plants.min_output < 0, setting.plants.bus, size) > 0)
         return np.where(sum_by(trades, grid.area, size)[..., grid.area] > 0, prices, np.nan)
     # Where nobody sells, any price from the demand curve's top up to the cost of delivery holds.
     top = -least_by(np.where(demands.elastic, -demands.intercept, np.inf), demands.bus, size)
-    unserved = sum_by(consumption > 0, demands.bus, size) == 0
+    unserved = ~theirs & (sum_by(consumption > 0, demands.bus, size) == 0)
     return np.where(has_buyer, np.where(unserved, top, prices), np.nan)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints
 from gridnash.case import Demands, Plants
+from gridnash.markets import Player
+from gridnash.markets.assembler import name_of
 from gridnash.network import Grid
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.schema import Checked
@@ -22,13 +24,20 @@ class Setting:
     plants: Plants
     demands: Demands
     reference_prices: Floats | None
+    players: tuple[Player, ...] = ()
     notes: tuple[str, ...] = ()
 
     @staticmethod
-    def of(case: Checked, grid: Grid, market: str, reference_prices: Floats | None) -> Setting:
+    def of(
+        case: Checked,
+        grid: Grid,
+        market: str,
+        reference_prices: Floats | None,
+        players: tuple[Player, ...] = (),
+    ) -> Setting:
         plants = Plants.of(case, competitive=market == "competitive")
         demands = Demands.of(case, reference_prices)
-        return Setting(case, market, grid, plants, demands, reference_prices)
+        return Setting(case, market, grid, plants, demands, reference_prices, players)
 
     @staticmethod
     def of_result(result: Equilibrium, market: str | None = None) -> Setting:
@@ -37,17 +46,23 @@ class Setting:
         if not result.reference_prices.empty:
             prices = result.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
             prices = prices if len(prices) > 1 else prices[0]
-        return Setting.of(case, Grid(case), market or result.market, prices)
+        return Setting.of(case, Grid(case), market or result.market, prices, result._players)
 
     @property
     def periods(self) -> pd.Index:
         return self.case.periods
 
+    @property
+    def player_names(self) -> pd.Index:
+        return pd.Index(map(name_of, self.players), dtype=str, name="player")
+
     def of_periods(self, rows: Ints) -> Setting:
         case, prices = self.case.of_periods(rows), self.reference_prices
         if prices is not None and prices.ndim > 1:
             prices = prices[rows if len(rows) > 1 else rows[0]]
-        return replace(Setting.of(case, Grid(case), self.market, prices), notes=self.notes)
+        return replace(
+            Setting.of(case, Grid(case), self.market, prices, self.players), notes=self.notes
+        )
 
     def total(self, by_period: Floats) -> Floats:
         """The sum over the periods, weighted by their hours."""

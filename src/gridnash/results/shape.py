@@ -1,11 +1,14 @@
 """The rows and columns that a result's tables must have."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridnash.errors import InputError, listing
+from gridnash.markets import Player
+from gridnash.markets.assembler import name_of
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.results.outcome import seller_names
 from gridnash.results.setting import Setting
@@ -18,10 +21,12 @@ BY_PERIOD = {
     "flows": "line",
     "shadow_prices": "line",
     "reference_prices": "demand",
+    "injections": "bus",
 }
 _ACCOUNT = ("output", "revenue", "cost", "profit")
 TOTALS = {
     "firms": ("firm", (*_ACCOUNT, "share")),
+    "players": ("player", ("receipts", "surplus")),
     "generator_totals": ("generator", _ACCOUNT),
     "demand_totals": ("demand", ("consumption", "benefit", "payment", "surplus")),
 }
@@ -32,7 +37,7 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     periods = list(result._tables.periods)
     faults = {
         name: "its rows are not the case's periods"
-        for name in BY_PERIOD
+        for name in (*BY_PERIOD, "variables")
         if list(getattr(result, name).index) != periods
     }
     if faults:
@@ -40,11 +45,12 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     setting = Setting.of_result(result)
     names = {"bus": setting.grid.buses, "line": setting.grid.branch_names}
     names |= {"generator": setting.plants.names, "firm": setting.plants.firms}
-    names |= {"demand": setting.demands.names}
+    names |= {"demand": setting.demands.names, "player": result.players.index}
+    optional = ("reference_prices", "injections" if result.players.empty else "")
     for name, kind in (BY_PERIOD | {"sales": "bus"}).items():
-        if name != "reference_prices" and list(getattr(result, name)) != list(names[kind]):
+        if name not in optional and list(getattr(result, name)) != list(names[kind]):
             faults[name] = f"its columns are not the case's {kind} names"
-    sellers = seller_names(setting)
+    sellers = seller_names(setting, result.players.index)
     if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
         faults["sales"] = "its rows are not the case's periods and sellers"
     for name, (kind, columns) in TOTALS.items():
@@ -56,16 +62,27 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     return faults
 
 
-def solved_part(result: Equilibrium) -> Equilibrium:
-    """A result without its unsolved periods, once its tables are seen to line up with its case."""
+def with_players(result: Equilibrium, players: Iterable[Player]) -> Equilibrium:
+    """A result whose tables line up with its case, together with the players that it had."""
     if not isinstance(result, Equilibrium):
         raise InputError(f"expected the result of solve or read_result, not {result!r}")
     if faults := misfits(result):
         raise InputError(*(f"the result's {table}: {cause}" for table, cause in faults.items()))
+    given = tuple(players) or result._players
+    if list(map(name_of, given)) != list(result.players.index):
+        had = listing(result.players.index) or "none"
+        raise InputError(f"pass the players that the result had, as `players` or --players: {had}")
+    return replace(result, _players=given)
+
+
+def solved_part(result: Equilibrium) -> Equilibrium:
+    """A result without its unsolved periods."""
     if not result.unsolved:
         return result
     solved = ~result.prices.index.isin(result.unsolved)
-    tables: dict[str, Any] = {name: getattr(result, name)[solved] for name in BY_PERIOD}
+    tables: dict[str, Any] = {
+        name: getattr(result, name)[solved] for name in (*BY_PERIOD, "variables")
+    }
     sales = result.sales[~result.sales.index.isin(result.unsolved, level="period")]
     case = result._tables.of_periods(np.flatnonzero(solved))
     return replace(result, _tables=case, unsolved={}, sales=sales, **tables)

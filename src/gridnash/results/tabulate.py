@@ -37,9 +37,10 @@ def tabulate(
     references = np.full(len(demands.names), np.nan) if references is None else references
     fitted = ever(~np.isnan(references))
     references = np.broadcast_to(references, outcome.consumption.shape)
-    generators = _generator_accounts(setting, outcome)
+    generators, added = _generator_accounts(setting, outcome), outcome.newcomers
     return Equilibrium(
         _tables=tables,
+        _players=setting.players,
         market=setting.market,
         solver=",".join(found.solvers),
         failures=found.failures,
@@ -56,7 +57,7 @@ def tabulate(
         sales=pd.DataFrame(
             padded(outcome.sales).reshape(-1, len(grid.buses)),
             pd.MultiIndex.from_product(
-                [periods, seller_names(setting)], names=["period", "seller"]
+                [periods, seller_names(setting, setting.player_names)], names=["period", "seller"]
             ),
             grid.buses.rename("bus"),
         ),
@@ -64,6 +65,13 @@ def tabulate(
         generator_totals=pd.DataFrame(generators, plants.names.rename("generator")),
         demand_totals=_demand_accounts(setting, outcome),
         congestion_rent=float(setting.total(outcome.congestion_rent)),
+        players=pd.DataFrame(
+            {"receipts": setting.total(added.receipts), "surplus": setting.total(added.surplus)},
+            setting.player_names,
+        ),
+        variables=pd.DataFrame(padded(added.values), periods, added.labels),
+        injections=by_period(added.injections, grid.buses[: added.injections.shape[1]], "bus"),
+        market_rent=float(setting.total(added.market_rent)),
         seconds=perf_counter() - started,
     )
 

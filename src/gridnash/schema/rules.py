@@ -9,7 +9,7 @@ from gridnash._arrays import Mask
 from gridnash.errors import suggestion
 from gridnash.schema.checked import Checked, Pick
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.tables import RESERVED
+from gridnash.schema.tables import CONSTANT_ELASTICITY, RESERVED
 from gridnash.schema.whole import parse_tables
 
 _BRANCHES = ("lines", "links", "flowgates")
@@ -37,6 +37,7 @@ def check(
         _weights,
         _firm_names,
         _outputs,
+        _curvature,
         _steps,
         _demands,
     ):
@@ -112,6 +113,22 @@ def _outputs(case: Checked, report: _Report) -> None:
         least > most,
         lambda pick: f"min_output, {pick(least):g}, is above capacity, {pick(most):g}",
     )
+
+
+def _curvature(case: Checked, report: _Report) -> None:
+    exponent, least = (case.numbers("generators", c) for c in ("cost_exponent", "min_output"))
+    bent = (exponent > 1) | (exponent < 1)
+    stepped = np.isin(np.arange(len(bent)), case.positions("steps", "generator"))
+    report("generators", exponent == 0, "cost_exponent must be above 0")
+    report(
+        "generators", bent & (stepped | (least < 0)), "a cost_exponent allows no steps or pumping"
+    )
+    curve = case.frames["demands"]["curve"].to_numpy()
+    if (curve != "").any():
+        known = np.isin(curve, ("", "linear", CONSTANT_ELASTICITY))
+        report("demands", ~known, f"curve must be linear or {CONSTANT_ELASTICITY}")
+        bare = (curve == CONSTANT_ELASTICITY) & np.isnan(case.numbers("demands", "elasticity"))
+        report("demands", bare & report.sound("demands"), "this curve needs an elasticity")
 
 
 def _steps(case: Checked, report: _Report) -> None:

@@ -121,11 +121,14 @@ TABLES = {
             Number(
                 "cost_slope",
                 "per MWh per MW",
-                "Marginal cost is `marginal_cost + cost_slope × output`.",
+                "Marginal cost is `marginal_cost + cost_slope × output ^ cost_exponent`.",
                 0.0,
                 least=0,
                 out_of_range="a falling marginal cost is not convex",
                 varies=True,
+            ),
+            Number(
+                "cost_exponent", "", "Above 0. Any but 1 makes the game nonlinear.", 1.0, least=0
             ),
             Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
         ),
@@ -179,6 +182,7 @@ TABLES = {
                 "The price at `quantity`; the competitive one if empty.",
                 varies=True,
             ),
+            Text("curve", "With an elasticity: `linear` (if empty), or `constant-elasticity`."),
         ),
     ),
     "periods": Table(
@@ -196,6 +200,7 @@ SERIES = {
     if isinstance(column, Number) and column.varies
 }
 
+CONSTANT_ELASTICITY = "constant-elasticity"
 NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
 
 # Columns that start with one of these are the user's own remarks, kept as text.

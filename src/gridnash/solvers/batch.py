@@ -12,6 +12,7 @@ from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp import LCP, Periods, residuals
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
 from gridnash.solvers.method import GaveUp
+from gridnash.solvers.newton import newton
 from gridnash.solvers.reduced import Iterate, reduced
 from gridnash.solvers.structure import parts
 
@@ -67,6 +68,8 @@ class Solutions:
 
 def solve_batch(problem: Periods, request: Request) -> Solutions:
     """Large independent parts, such as islands, are solved apart; the small ones together."""
+    if problem.curves is not None:
+        return _solve_nonlinear(problem, request)
     part = parts(problem.pattern())
     sizes = np.bincount(part)
     sizes[sizes == 1] = 0
@@ -80,6 +83,33 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
         found = _solve_together(problem.of_variables(kept).batch(), own)
         whole.absorb(found, np.arange(len(problem)), np.flatnonzero(kept))
     return whole
+
+
+def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
+    """Each period starts from the one before, and if that fails from the problem's own start."""
+    found = Solutions.empty(len(problem), problem.size)
+    inner = Request(request.methods, request.tolerance, np.zeros(problem.size, dtype=bool))
+
+    def solve_tangent(lcp: LCP) -> Floats | Failure:
+        batch = replace(lcp, q=lcp.q[None], lower=lcp.lower[None], upper=lcp.upper[None])
+        step = _solve_together(batch, inner)
+        found.solvers = list(dict.fromkeys(found.solvers + step.solvers))
+        found.failures |= step.failures
+        return step.unsolved.get(0, step.z[0])
+
+    starts = [problem.start]
+    for row in range(len(problem)):
+        for start in starts:
+            answer = newton(
+                problem.of_periods(np.array([row])), start, request.tolerance, solve_tangent
+            )
+            if not isinstance(answer, Failure):
+                found.z[row], found.residuals[row] = answer
+                starts = [answer[0], problem.start]
+                break
+        else:
+            found.unsolved[row] = answer
+    return found
 
 
 def _solve_together(lcp: LCP, request: Request) -> Solutions:

@@ -8,6 +8,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from gridnash._arrays import Floats
 from gridnash.errors import InputError
 from gridnash.mcp import Periods, residuals
 from gridnash.solvers.batch import Request, Solutions
@@ -25,8 +26,8 @@ class Checkpoint:
             with np.load(self._path(problem, request)) as stored:
                 z, may_move = np.asfortranarray(stored["z"]), stored["may_move"]
                 solvers, failures = json.loads(stored["methods"].item())
-            misses = residuals(problem.batch(), z).max(axis=1)
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            misses = _residuals(problem, z)
+        except (OSError, ValueError, LookupError, EOFError, BadZipFile):
             return None
         if not (misses <= request.tolerance).all():
             return None
@@ -57,3 +58,11 @@ class Checkpoint:
             digest.update(array.tobytes())
         self._used.append(self._folder / f"gridnash-{digest.hexdigest()[:32]}.npz")
         return self._used[-1]
+
+
+def _residuals(problem: Periods, z: Floats) -> Floats:
+    if problem.curves is None:
+        return np.asarray(residuals(problem.batch(), z).max(axis=1))
+    return np.array(
+        [residuals(problem.linearised(k, z[k]), z[k]).max() for k in range(len(problem))]
+    )

@@ -12,13 +12,19 @@ from gridnash.solvers.branching import branching
 from gridnash.solvers.interior import interior
 from gridnash.solvers.lemke import lemke
 from gridnash.solvers.method import GaveUp, Method, Refuted
+from gridnash.solvers.path import is_installed, path
 from gridnash.solvers.polish import polish
 from gridnash.solvers.presolve import Presolved
 from gridnash.solvers.relaxation import Relaxation
 
-# `auto` tries the fast path, and then these in order.
+# `auto` tries the fast path, and then these in order; PATH only where it is installed.
 FAST_PATH = "reduced"
-METHODS: dict[str, Method] = {"interior": interior, "lemke": lemke, "branching": branching}
+METHODS: dict[str, Method] = {
+    "interior": interior,
+    "path": path,
+    "lemke": lemke,
+    "branching": branching,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +75,7 @@ def method_names(solver: str | Sequence[str], with_network: bool = True) -> list
     for name in (name.strip().lower() for name in solver.split(",")):
         if name != "auto" and name not in known:
             raise InputError(unknown_choice("solver", name, ["auto", *known]))
-        names += known if name == "auto" else [name]
+        names += [k for k in known if k != "path" or is_installed()] if name == "auto" else [name]
     return list(dict.fromkeys(names))
 
 
@@ -101,7 +107,7 @@ def solve_certified(
                 diagnose()
             if stage == 0 and _is_contradictory(search.presolved.lcp):
                 return Failure(reasons, "the conditions contradict each other")
-    return Failure(reasons, worst=search.worst_rows())
+    return Failure(reasons, worst=worst_rows(search.closest, tolerance))
 
 
 class _Search:
@@ -124,9 +130,10 @@ class _Search:
                     return z
         raise GaveUp("its answer failed the certificate")
 
-    def worst_rows(self) -> dict[int, float]:
-        worst = {int(row): float(self.closest[row]) for row in np.argsort(-self.closest)[:5]}
-        return {row: miss for row, miss in worst.items() if self.tolerance < miss < np.inf}
+
+def worst_rows(misses: Floats, tolerance: float) -> dict[int, float]:
+    worst = {int(row): float(misses[row]) for row in np.argsort(-misses)[:5]}
+    return {row: miss for row, miss in worst.items() if tolerance < miss < np.inf}
 
 
 def _is_contradictory(lcp: LCP) -> bool:

@@ -24,7 +24,7 @@ class Presolved:
         self._fixed = np.where(kept, 0.0, np.clip(0.0, original.lower, original.upper))
         q = _without_rounding(original, self._fixed)[kept]
         reduced = LCP(original.M[kept][:, kept], q, original.lower[kept], original.upper[kept])
-        row, self._column = _scales(reduced)
+        row, self._column = scales(reduced)
         self.lcp = LCP(
             sp.csr_array(sp.diags_array(row) @ reduced.M @ sp.diags_array(self._column)),
             row * reduced.q,
@@ -48,7 +48,8 @@ def _without_rounding(lcp: LCP, z: Floats) -> Floats:
     return np.where(abs(values) > 1e-15 * lcp.term_sizes(z), values, 0.0)
 
 
-def _scales(lcp: LCP) -> tuple[Floats, Floats]:
+def scales(lcp: LCP) -> tuple[Floats, Floats]:
+    """Factors for the rows, and the sizes of the variables."""
     own, opposite = _magnitudes(lcp)
     entries = lcp.M.tocoo()
     sizes = abs(entries.data) * own[entries.col] / opposite[entries.row]

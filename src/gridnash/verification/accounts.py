@@ -38,12 +38,14 @@ def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) ->
     ]
     volume = setting.total(abs(d)).sum() + setting.total(abs(g)).sum()
     turnover = abs(bills).sum() + abs(cost).sum() + abs(benefit).sum()
+    turnover += result.players.abs().to_numpy().sum()
     turnover += 1e-3 * volume * largest(plants.marginal_cost)
     errors = [
         ratio(np.concatenate(part), size or 1.0)
         for part, size in ((money, turnover), (energy, volume))
     ]
     shares = result.consumer_surplus + result.producer_surplus + result.congestion_rent
+    shares += result.players["receipts"].sum() + result.market_rent
     return {
         "the totals follow from the periods": largest(np.concatenate(errors)),
         "the money adds up": abs(shares - benefit.sum() + cost.sum()) / (turnover or 1.0),

@@ -47,7 +47,7 @@ class Balances:
         net = sum_by(self.g, self.setting.plants.bus, size)
         net -= sum_by(self.d, self.setting.demands.bus, size)
         net -= product(self.grid.links.matrix.T, np.split(self.flows, self.ends, axis=1)[1])
-        return net
+        return net + self.result.injections.to_numpy() if self.setting.players else net
 
     def _balance(self) -> float:
         return largest(sum_by(self._injections(), self.grid.island, len(self.grid.hubs)))
@@ -106,7 +106,8 @@ class Balances:
         made = sum_by(self.g, names.get_indexer(seller), len(names))
         made[:, names == PRICE_TAKERS] -= np.minimum(self.d, 0.0).sum(axis=1, keepdims=True)
         sold = sales.to_numpy().reshape(len(self.g), len(names), len(self.grid.buses))
-        return largest(np.hstack([sold.sum(axis=1) - bought, sold.sum(axis=2) - made]))
+        firms = ~names.isin(self.setting.player_names)
+        return largest(np.hstack([sold.sum(axis=1) - bought, (sold.sum(axis=2) - made)[:, firms]]))
 
 
 def _outside(values: Floats, lower: Floats, upper: Floats) -> float:

@@ -33,9 +33,9 @@ class _Outlets(NamedTuple):
     least: Floats
 
 
-def deviations(setting: Setting, result: Equilibrium) -> pd.DataFrame:
+def deviations(setting: Setting, result: Equilibrium, more_response: Floats) -> pd.DataFrame:
     """Each strategic firm's profit and the best that it could do; the price takers as one."""
-    problem = _Problem(setting, result)
+    problem = _Problem(setting, result, more_response)
     revenue, cost = problem.accounts(problem.output, problem.outlets.sold)
     best = problem.best_profit()
     # A firm that is idle has no turnover of its own to be judged against.
@@ -53,7 +53,7 @@ def deviations(setting: Setting, result: Equilibrium) -> pd.DataFrame:
 
 
 class _Problem:
-    def __init__(self, setting: Setting, result: Equilibrium) -> None:
+    def __init__(self, setting: Setting, result: Equilibrium, more_response: Floats) -> None:
         self.plants, self.output = setting.plants, result.generation.to_numpy()
         if setting.market == "bilateral":  # There the price takers sell the negative loads too.
             self.plants = self.plants.with_negative_loads(setting.demands)
@@ -61,14 +61,14 @@ class _Problem:
             self.output = np.hstack([self.output, embedded + np.zeros((len(self.output), 1))])
         self.sellers = Sellers.of(self.plants, setting.grid.area)
         self.fees = result.fees.to_numpy()[:, self.plants.bus]
-        self.outlets = self._outlets(setting, result)
+        self.outlets = self._outlets(setting, result, more_response)
         self.volume = largest(abs(self.output).sum(axis=1)) or 1.0
         self.level = largest(self.outlets.price) + largest(self.plants.marginal_cost)
 
-    def _outlets(self, setting: Setting, result: Equilibrium) -> _Outlets:
+    def _outlets(self, setting: Setting, result: Equilibrium, more_response: Floats) -> _Outlets:
         grid, demands, sellers = setting.grid, setting.demands, self.sellers
         netback = result.prices.to_numpy() - result.fees.to_numpy()
-        response = sum_by(demands.response, demands.bus, len(grid.buses))
+        response = sum_by(demands.response, demands.bus, len(grid.buses)) + more_response
         if setting.market == "bilateral":
             seller, bus = sellers.outlets(np.isfinite(netback).sum(axis=0) > 0, grid.area)
             names = result.sales.index.unique("seller")
@@ -114,6 +114,8 @@ class _Problem:
         plants, steps = self.plants, self.plants.steps
         worth = value[:, self.sellers.of_plant] + self.fees
         output = _crossing(worth - plants.marginal_cost, plants.cost_slope)
+        if (bent := plants.cost_exponent != 1).any():
+            output[:, bent] = np.maximum(output[:, bent], 0.0) ** (1 / plants.cost_exponent[bent])
         stepped = _crossing(worth[:, steps.plant] - steps.cost, plants.cost_slope[..., steps.plant])
         stops = least_by(np.maximum(stepped, steps.start), steps.plant, len(plants.names))
         reach = _REACH * self.volume

@@ -1,15 +1,20 @@
 """Run every check on a result."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from gridnash._arrays import largest, ratio
+from gridnash._arrays import Floats, largest, ratio, sum_by
+from gridnash.equilibrate import assemble_design
 from gridnash.errors import check_tolerance
-from gridnash.results import Equilibrium, Setting, solved_part
+from gridnash.markets import Assembly, Player
+from gridnash.results import Equilibrium, Setting, solved_part, with_players
 from gridnash.verification.accounts import account_errors
 from gridnash.verification.balances import Balances
 from gridnash.verification.best_response import deviations
+from gridnash.verification.newcomers import check_newcomers
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +32,40 @@ class Verification:
         return self.ok
 
 
-def verify(result: Equilibrium, *, tolerance: float = 1e-6) -> Verification:
+def verify(
+    result: Equilibrium, *, players: Iterable[Player] = (), tolerance: float = 1e-6
+) -> Verification:
     """Solve each firm's own problem again as an optimisation, and check physics and money.
 
     Errors are relative: a firm's gain to its turnover, the rest to the market's volume and prices.
+    A result that was read from a folder needs the user's own `players` again.
     """
     check_tolerance(tolerance)
-    result = solved_part(result)
+    whole = with_players(result, players)
+    result = solved_part(whole)
     setting = Setting.of_result(result)
-    firms = deviations(setting, result)
-    gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
-    errors = {"no firm gains by deviating": largest(gains), **Balances(setting, result).errors()}
+    # Firms and consumers act on the slope of demand where it is, so the tangents will do.
+    tangent = replace(setting, demands=setting.demands.tangent_at(result.consumption.to_numpy()))
+    errors, added, response = Balances(tangent, result).errors(), [], np.zeros(1)
+    if setting.players:
+        everything = Setting.of_result(whole)
+        assembly = assemble_design(everything)
+        table, errors["your players' conditions hold"] = check_newcomers(
+            everything, whole, assembly
+        )
+        added, response = [table], _their_response(everything, assembly, whole)
+    firms = deviations(tangent, result, response)
     errors |= account_errors(setting, result, firms["profit"])
-    checks = pd.DataFrame({"error": errors}).rename_axis("check")
-    return Verification(firms, checks.assign(ok=checks["error"] <= tolerance))
+    firms = pd.concat([firms, *added]).rename_axis("firm")
+    gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
+    checks = pd.DataFrame({"error": {"no firm gains by deviating": largest(gains), **errors}})
+    return Verification(firms, checks.assign(ok=checks["error"] <= tolerance).rename_axis("check"))
+
+
+def _their_response(setting: Setting, assembly: Assembly, result: Equilibrium) -> Floats:
+    """What the user's players add to the response at each bus, in the solved periods."""
+    own = sum_by(setting.demands.response, setting.demands.bus, len(setting.grid.buses))
+    added = np.where(np.isinf(own), 0.0, assembly.survey.response) - np.where(
+        np.isinf(own), 0.0, own
+    )
+    return added[~setting.periods.isin(result.unsolved)] if added.ndim > 1 else added

@@ -77,7 +77,7 @@ class Pairs:
     def __init__(self, left: sp.csr_array, right: sp.csr_array) -> None:
         count, self._shape = left.shape[0], (left.shape[1], right.shape[1])
         owners = [np.repeat(np.arange(count), np.diff(part.indptr)) for part in (left, right)]
-        entry, column, factor = Term(owners[1], right.indices, right.data).mapped(
+        entry, column, factor, *_ = Term(owners[1], right.indices, right.data).mapped(
             np.arange(left.nnz), owners[0], left.data, count
         )
         place = left.indices[entry].astype(np.intp) * right.shape[1] + column

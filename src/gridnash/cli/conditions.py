@@ -1,0 +1,24 @@
+"""gridnash conditions"""
+
+from typing import Annotated
+
+import typer
+
+import gridnash
+from gridnash.cli import options
+
+
+def conditions(
+    source: options.CaseSource,
+    market: options.Market = None,
+    players: options.Players = None,
+    period: Annotated[str | None, typer.Option(help="The period; the first by default.")] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write LaTeX.")] = False,
+    rows: options.Rows = 12,
+) -> None:
+    """Print the conditions that a solve would hand to the solver."""
+    from gridnash.io.players_file import read_players
+
+    case = gridnash.read_case(source)
+    added = read_players(players, case)
+    print(gridnash.conditions(case, market, added, period=period, latex=latex, rows=rows))

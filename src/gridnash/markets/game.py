@@ -1,0 +1,174 @@
+"""The interface between a player and the assembler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridnash._arrays import Floats
+from gridnash.errors import InputError, listing
+from gridnash.markets.market import EnergyMarket, Market
+from gridnash.mcp import Expression, Model, Relation, Variable
+
+Labels: TypeAlias = pd.Index | Iterable[str | int] | None
+
+
+class Player(ABC):
+    """A participant in the markets, or many of one kind as arrays.
+
+    `name` labels its variables and results. It is the class's name unless set.
+    """
+
+    name: str
+
+    @abstractmethod
+    def kkt(self, m: "Game") -> None:
+        """Declare variables, trade, and state either their conditions or an objective."""
+
+
+@dataclass
+class Account:
+    """All that one player stated. Its `limits` pair each constraint with its multiplier."""
+
+    name: str
+    decisions: list[Variable] = field(default_factory=list)
+    conditions: dict[str, Expression] = field(default_factory=dict)
+    limits: list[tuple[Relation, Variable]] = field(default_factory=list)
+    objective: Expression | None = None
+    surplus: Expression | None = None
+    sales: dict[str, Expression] = field(default_factory=dict)
+    reports: dict[str, Expression] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[Variable]:
+        own = [limit for _, limit in self.limits if limit.name.startswith(f"{self.name}.")]
+        return [*self.decisions, *own]
+
+
+class Game:
+    """What one player sees: the markets, and a place for its own variables and conditions."""
+
+    def __init__(
+        self, account: Account, model: Model, markets: dict[str, Market], periods: pd.Index
+    ) -> None:
+        energy = markets["energy"]
+        assert isinstance(energy, EnergyMarket)
+        self.energy, self.transmission = energy, markets.get("transmission", energy)
+        self.periods = periods
+        self._account, self._model, self._markets = account, model, markets
+
+    def variable(
+        self,
+        name: str,
+        labels: Labels = None,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        start: ArrayLike = 1.0,
+    ) -> Variable:
+        """A decision for each label, or a single one. Newton's method begins at `start`."""
+        block = self._model.variable(self._own(name), _index(labels), lower, upper, start)
+        self._account.decisions.append(block)
+        return block
+
+    def condition(self, variable: Variable, expression: Expression | ArrayLike) -> None:
+        """State `expression ⟂ lower ≤ variable ≤ upper`. A decision has −∂profit/∂variable."""
+        if not any(variable is own for own in self._account.decisions):
+            raise InputError("a condition must be paired with a whole variable of this player")
+        self._model.condition(variable, expression)
+        self._account.conditions[variable.name] = Expression.of(expression)
+
+    def maximise(self, objective: Expression | ArrayLike) -> None:
+        """Add to an hour's objective. Variables without a condition get theirs from it."""
+        self._account.objective = Expression.of(objective).sum() + (self._account.objective or 0.0)
+
+    def constraint(self, name: str, relation: Relation, labels: Labels = None) -> Variable:
+        """Limit the decisions by `a <= b`, `a >= b` or `a == b`. Returns the multiplier."""
+        if not isinstance(relation, Relation):
+            raise InputError(f"the constraint {name} must compare expressions, as in x <= 5")
+        size = relation.excess.size
+        labels = _index(range(size) if labels is None and size != 1 else labels)
+        multiplier = self._model.variable(
+            self._own(name), labels, -np.inf if relation.equation else 0
+        )
+        self._model.condition(multiplier, -relation.excess)
+        self._account.limits.append((relation, multiplier))
+        return multiplier
+
+    def moved(self, price: Expression, by: Expression) -> Expression:
+        """A price as the player expects it: its decisions change it as much as they change `by`."""
+        return price + (by - by.held())
+
+    def market(
+        self, name: str, labels: Labels = None, supply: ArrayLike = 0.0, floor: ArrayLike = -np.inf
+    ) -> Market:
+        """A further market, with a fixed `supply` and a least price. All its users must agree."""
+        return self._joined(name, _index(labels), supply, floor, paid=True)
+
+    def share(
+        self, name: str, use: Expression, limit: ArrayLike, labels: Labels = None
+    ) -> Variable:
+        """Keep all players' `use` within one limit. Returns its multiplier, which nobody pays."""
+        shared = self._joined(name, _index(labels), limit, 0.0, paid=False)
+        shared.buy(None, use)
+        own = use.sum() if shared.prices.size == 1 else use
+        self._account.limits.append((Relation(own, equation=False), shared.prices))
+        return shared.prices
+
+    def by_period(self, values: Any) -> Floats:
+        """Data with a value or a row for each period. A pandas index is matched by name."""
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = values.rename(index=str)
+            if len(absent := self.periods.difference(values.index)):
+                raise InputError(f"the data have no value for the period {listing(absent)}")
+            values = values.loc[self.periods]
+        data = np.asarray(values, dtype=float)
+        if len(data) != len(self.periods):
+            raise InputError(f"the data have {len(data)} rows for {len(self.periods)} periods")
+        return data.reshape(len(data), -1)
+
+    def report(self, name: str, expression: Expression) -> None:
+        """Put an expression's value among the result's variables."""
+        self._account.reports[self._own(name)] = expression
+
+    def surplus(self, expression: Expression) -> None:
+        """What the player gains in an hour, if that is not its objective."""
+        self._account.surplus = expression.sum()
+
+    def _network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
+        """Say that the conditions of `prices` fix `states`, which lets solvers eliminate both."""
+        self._model.network(states, prices)
+
+    def _own(self, name: str) -> str:
+        return f"{self._account.name}.{name}"
+
+    def _joined(
+        self, name: str, labels: pd.Index, supply: ArrayLike, floor: ArrayLike, paid: bool
+    ) -> Market:
+        if name in ("energy", "transmission"):
+            raise InputError(f"the {name} market is m.{name}")
+        if name not in self._markets:
+            prices = self._model.variable(f"{name}.price", labels, floor)
+            self._markets[name] = Market(prices, supply, paid)
+        market = self._markets[name]
+        same = market.prices.labels.equals(labels) and market._paid == paid
+        if not (
+            same
+            and np.all(market._supply.constant == supply)
+            and np.all(market.prices.lower == floor)
+        ):
+            raise InputError(f"another player gave {name!r} other labels, limits or supply")
+        return market
+
+
+def _index(labels: Labels) -> pd.Index:
+    if isinstance(labels, pd.MultiIndex) or (
+        isinstance(labels, pd.Index) and labels.dtype.kind == "O"
+    ):
+        return labels
+    if labels is not None and (isinstance(labels, str) or not isinstance(labels, Iterable)):
+        raise InputError(f"labels must be a list of names, not {labels!r}; give bounds by keyword")
+    return pd.Index([""] if labels is None else [str(label) for label in labels], dtype=str)

@@ -1,0 +1,105 @@
+"""Derivatives of expressions: symbolic gradients, and sparse Jacobians at a point."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints
+from gridnash.mcp.expression import Expression, Node, Term
+
+DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
+    "exp": lambda x: x.exp(),
+    "log": lambda x: x**-1,
+    "sin": lambda x: x.apply("cos"),
+    "cos": lambda x: -x.apply("sin"),
+    "tan": lambda x: x.apply("cos") ** -2,
+    "sinh": lambda x: x.apply("cosh"),
+    "cosh": lambda x: x.apply("sinh"),
+    "tanh": lambda x: x.apply("cosh") ** -2,
+    "asin": lambda x: (1 - x**2) ** -0.5,
+    "acos": lambda x: -((1 - x**2) ** -0.5),
+    "atan": lambda x: (1 + x**2) ** -1,
+}
+# Stands in for the infinite slope of a root at zero, where a plant may well be idle.
+_STEEPEST = 1e6
+
+
+def _partials(node: Node) -> list[tuple[Expression, Expression]]:
+    """Each argument, with the node's derivative with respect to it."""
+    x, other = node.arguments[0], node.arguments[-1]
+    if node.function == "multiply":
+        return [(x, other), (other, x)]
+    if node.function == "power":
+        return [(x, other * x ** np.where(other.constant == 0, 0.0, other.constant - 1))]
+    return [(x, DERIVATIVES[node.function](x))]
+
+
+def gradient(expression: Expression, weights: Expression, span: slice) -> Expression:
+    """The derivative of Σ weights × expression by the variables in `span`, but for held terms.
+
+    The weights are not differentiated. The gradient of a quadratic is affine.
+    """
+    total = Expression.of(np.zeros(span.stop - span.start))
+    for term in (term for term in expression.terms if not term.held):
+        pulled = weights.broadcast(expression.size)[term.rows] * term.weights
+        if term.source is not None:
+            outer = pulled.sum_by(term.columns, term.source.arguments[0].size)
+            for argument, slope in _partials(term.source):
+                if depends_on(argument, span):
+                    total += gradient(argument, outer * slope, span)
+        elif (own := _inside(term.columns, span)).any():
+            total += pulled[own].sum_by(term.columns[own] - span.start, total.size)
+    return total
+
+
+def depends_on(expression: Expression, span: slice) -> bool:
+    """Whether a term that is not held has a variable in `span`."""
+    return any(
+        _inside(term.columns, span).any()
+        if term.source is None
+        else any(depends_on(argument, span) for argument in term.source.arguments)
+        for term in expression.terms
+        if not term.held
+    )
+
+
+def _inside(columns: Ints, span: slice) -> np.typing.NDArray[np.bool_]:
+    return np.asarray((columns >= span.start) & (columns < span.stop))
+
+
+def jacobian(expression: Expression, z: Floats, frozen: Floats | None = None) -> sp.csr_array:
+    """In one period. If held terms are `frozen` at a point, they add nothing."""
+    rows, columns, weights, *_ = _entries(expression, z, frozen)
+    return sp.csr_array((weights, (rows, columns)), shape=(expression.size, len(z)))
+
+
+def _entries(expression: Expression, z: Floats, frozen: Floats | None) -> Term:
+    found = [Term(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))]
+    for term in (term for term in expression.terms if frozen is None or not term.held):
+        if term.source is None:
+            found.append(term)
+            continue
+        for argument, slope in _partials(term.source):
+            slopes = np.nan_to_num(
+                slope.value(z, frozen), nan=np.nan, posinf=_STEEPEST, neginf=-_STEEPEST
+            )
+            inner, factors = _entries(argument, z, frozen), term.weights * slopes[term.columns]
+            found.append(inner.mapped(term.rows, term.columns, factors, argument.size))
+    rows, columns, weights = (np.concatenate([term[k] for term in found]) for k in range(3))  # type: ignore[arg-type]
+    return Term(rows, columns, weights)
+
+
+def in_periods(expression: Expression, rows: Ints | int) -> Expression:
+    """The expression with the data of some periods, or of one."""
+
+    def chosen(data: Floats) -> Floats:
+        return data if data.ndim == 1 else data[rows if len(data) > 1 else rows * 0]
+
+    def sliced(node: Node | None) -> Node | None:
+        return node and Node(node.function, tuple(in_periods(a, rows) for a in node.arguments))
+
+    terms = (
+        t._replace(weights=chosen(t.weights), source=sliced(t.source)) for t in expression.terms
+    )
+    return Expression(tuple(terms), chosen(expression.constant))
