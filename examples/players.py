@@ -38,7 +38,7 @@ class LargeBuyer(gridnash.Player):
 
 @dataclass
 class PublicUtility(gridnash.Player):
-    """Its regulator weights each MWh by a share of the price in a city that it does not trade in."""
+    """It must weigh each MWh by a share of the price in a city that it does not trade in."""
 
     bus: str
     city: str

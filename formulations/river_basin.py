@@ -38,4 +38,4 @@ firms = [
 values = gridnash.solve(case, players=firms).variables.iloc[0]
 with Figures("The river basin", "computed") as figures:
     figures.compare("output", "21.1448 16.0279 2.7260", values.xs("", level="label"))
-    figures.compare("multiplier", "0.5744 0.0000", values["river.price"])
+    figures.compare("multiplier", "0.5744 0.0000", values["river.multiplier"])

@@ -32,14 +32,14 @@ def by_conditions(m):
     g = m.variable("output", ["a", "b"], lower=0, upper=CAPACITIES)
     m.condition(g, COSTS + SLOPES * g - m.energy.price(BUSES) + g.sum() / m.energy.response("1"))
     m.energy.sell(BUSES, g)
-    m.surplus((m.energy.price(BUSES) - COSTS - SLOPES * g / 2) * g)
+    m.surplus(((m.energy.price(BUSES) - COSTS - SLOPES * g / 2) * g).sum())
 
 
 def by_objective(m):
     g = m.variable("output", ["a", "b"], lower=0)
     m.constraint("capacity", g <= CAPACITIES)
     price = m.moved(m.energy.price(BUSES), by=-g.sum() / m.energy.response("1"))
-    m.maximise(price * g - COSTS * g - SLOPES * g**2 / 2)
+    m.maximise((price * g - COSTS * g - SLOPES * g**2 / 2).sum())
     m.energy.sell(BUSES, g)
 
 
@@ -178,7 +178,7 @@ def x(m, **options):
         (x, r"P\.x has no condition"),
         (lambda m: (x(m), m.maximise(1)), r"P\.x has no condition, and is in no objective"),
         (lambda m: x(m) + np.ones(3), r"P \(test_players.py, line \d+\): shapes differ"),
-        (lambda m: m.maximise(x(m) ** 2), r"P: the objective is not concave in P\.x\[a\]"),
+        (lambda m: m.maximise((x(m) ** 2).sum()), r"P: the objective is not concave in P\.x\[a\]"),
         (lambda m: m.maximise(3 * (v := x(m))[0] * v[1] - (v**2).sum()), "not concave"),
         (lambda m: m.energy.buy("4", 1), "4 is not a place in the energy market"),
         (lambda m: m.energy.buy(np.array([0, 1]), 1), "0 is not a place"),
@@ -187,6 +187,13 @@ def x(m, **options):
         (lambda m: m.variable("x", 0, 5), "give bounds by keyword"),
         (lambda m: (m.market("a", supply=1), m.market("a", supply=2)), "other labels, limits"),
         (lambda m: m.by_period([1, 2]), "2 rows for 1 periods"),
+        (lambda m: m.maximise(((v := x(m, upper=99)) ** 3 / 50 - v**2).sum()), "not concave"),
+        (lambda m: m.maximise(m.variable("x") * np.array([50, 90])), "one number, not 2"),
+        (lambda m: m.energy.buy("1", [5, 10]), "shapes differ"),
+        (lambda m: (m.condition(v := x(m), 1), m.constraint("c", v <= 1)), "in none of the"),
+        (lambda m: (m.energy.response(), m.energy.buy("1", 1, response=1)), "must come before"),
+        (lambda m: m.market("TSO"), "taken by a built-in"),
+        (lambda m: m.report("x", x(m)), "already the name"),
         (lambda m: 1 / 0, r"line \d+\): ZeroDivisionError"),
     ],
 )
@@ -229,3 +236,64 @@ def test_conditions_read_like_the_paper(cli):
     latex = gridnash.conditions(case, latex=True)
     assert r"{\text{GenCo.band}_{\text{G\_1\%}}}^{1.5}" in latex
     assert "... and 2 more of energy.price" in cli("conditions", "three-bus", "--rows", 1).out
+
+
+@pytest.mark.parametrize("market", MARKETS[1:])
+def test_a_user_s_cournot_firm_matches_its_built_in_twin_in_every_design(market):
+    def firm(m):
+        sold = m.variable("sold", lower=0)
+        price = m.moved(m.energy.price("a"), by=-sold / m.energy.response("a"))
+        m.maximise((price - 10) * sold)
+        m.energy.sell("a", sold)
+
+    case = gridnash.Case(
+        buses=["a", "b"],
+        lines=[{"name": "l", "from_bus": "a", "to_bus": "b", "reactance": 1}],
+        generators=[{"name": "G", "bus": "a", "firm": "F", "marginal_cost": 10}],
+        demands={"name": ["a", "b"], "bus": ["a", "b"], "intercept": 100, "slope": 1},
+    )
+    result = gridnash.solve(case, market, players=[player(firm)])
+    assert result.prices.iloc[0]["a"] == pytest.approx(40)
+    assert gridnash.verify(result).ok
+
+
+@pytest.mark.parametrize("upper", [None, 30])
+def test_an_answer_stays_in_the_objective_s_domain(upper):
+    def seller(m):
+        sold = m.variable("sold", lower=0, upper=upper)
+        m.maximise(6 * (3 - sold).log() + m.energy.price() * sold)
+        m.energy.sell(None, sold)
+
+    case = gridnash.read_case("hobbs-competitive")
+    assert gridnash.solve(case, players=[player(seller)]).variables.iloc[0, 0] == pytest.approx(1)
+    check_player(player(seller), case)
+
+
+def test_a_series_is_matched_by_label_and_a_result_keeps_its_players(case):
+    def buyer(m):
+        use = m.variable("use", ["x", "y"], upper=pd.Series({"y": 1, "x": 2}))
+        m.condition(use, use - pd.Series({"y": 0.5, "x": 9}))
+
+    assert list(gridnash.solve(case, players=[player(buyer)]).variables.iloc[0]) == [2, 0.5]
+    electrolyser = EXAMPLES["Electrolyser"]("1", 40, 30)
+    result = gridnash.solve(case, players=[electrolyser])
+    electrolyser.value = 0
+    assert gridnash.verify(result).ok
+
+
+def test_a_pyomo_player_joins_a_shared_limit_and_nothing_in_it_is_ignored(case):
+    class Buyer(PyomoPlayer):
+        def build(self, b, m):
+            b.use = pe.Var(bounds=(0, None))
+            b.gain = pe.Objective(expr=(m.price("1") - 90) * b.use)
+            m.buy("1", b.use)
+            m.share("site", b.use, 5)
+
+    class Logical(Buyer):
+        def build(self, b, m):
+            super().build(b, m)
+            b.flag = pe.BooleanVar()
+
+    assert gridnash.solve(case, players=[Buyer()]).variables["Buyer.use"].item() == pytest.approx(5)
+    with pytest.raises(gridnash.InputError, match="flag is a BooleanVar, which is not read"):
+        gridnash.solve(case, players=[Logical()])

@@ -23,7 +23,7 @@ def prices(model):
 def test_an_export_solves_by_pyomo_s_transformations_and_highs(market):
     case = gridnash.read_case("three-bus")
     players = EXAMPLES["players"](case)
-    model = to_pyomo(case, market, players)
+    model = to_pyomo(case, market, players=players)
     pe.TransformationFactory("mpec.simple_disjunction").apply_to(model)
     pe.TransformationFactory("gdp.bigm").apply_to(model, bigM=1e4)
     model.nothing = pe.Objective(expr=0)
@@ -105,7 +105,8 @@ def model():
         (lambda m: [], "2 variables, 1 conditions. Variables without a condition: y"),
         (lambda m: [m.y == 1, m.x == 1], r"Conditions without a variable: extra\[2\]"),
         (lambda m: [m.y <= 1], r"extra\[1\] is an inequality"),
-        (lambda m: [abs(m.y) == 1], "not a smooth function"),
+        (lambda m: [abs(m.y) == 1], "not among the smooth"),
+        (lambda m: [pe.Expr_if(m.y >= 0, m.y, 0) == 1], "not among the smooth"),
     ],
 )
 def test_a_model_that_cannot_be_solved_as_given_is_refused(model, extra, message):

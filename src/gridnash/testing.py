@@ -27,11 +27,20 @@ def check_player(
     if account.objective is None:
         raise InputError(f"{account.name} states no objective to check against; call m.maximise")
     random = np.random.default_rng(0)
-    for row in random.integers(len(periods), size=_POINTS).tolist():
+    checked = 0
+    for attempt, row in enumerate(random.integers(len(periods), size=4 * _POINTS).tolist()):
+        if checked == _POINTS:
+            return
+        # Points outside the objective's domain are skipped, and later ones stay nearer the bounds.
+        reach = 50 * 0.7**attempt
         box = periods.period(row)
-        low = np.where(np.isfinite(box.lower), box.lower, np.minimum(box.upper - 50, 0.0))
-        z = low + random.uniform(0.1, 0.9, box.size) * (np.minimum(box.upper, low + 50) - low)
+        low = np.where(np.isfinite(box.lower), box.lower, np.minimum(box.upper - reach, 0.0))
+        z = low + random.uniform(0.1, 0.9, box.size) * (np.minimum(box.upper, low + reach) - low)
         stated = periods.linearised(row, z).conditions(z)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(_lagrangian(account, row, z, z)):
+                continue
+        checked += 1
         for block in account.decisions:
             for entry, variable in enumerate(range(block.span.start, block.span.stop)):
                 step = 1e-4 * max(abs(z[variable]), 1e-2) * (np.arange(box.size) == variable)
@@ -44,6 +53,8 @@ def check_player(
                         f"the condition of {block.describe(entry)} is {stated[variable]:.8g} at a "
                         f"point where the objective and constraints give {expected:.8g}"
                     )
+    if not checked:
+        raise InputError(f"{account.name}: no point was found at which its objective is defined")
 
 
 def _lagrangian(account: Account, row: int, z: Floats, frozen: Floats) -> float:

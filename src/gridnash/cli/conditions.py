@@ -21,4 +21,4 @@ def conditions(
 
     case = gridnash.read_case(source)
     added = read_players(players, case)
-    print(gridnash.conditions(case, market, added, period=period, latex=latex, rows=rows))
+    print(gridnash.conditions(case, market, players=added, period=period, latex=latex, rows=rows))

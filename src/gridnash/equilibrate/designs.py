@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash.errors import InputError, listing
-from gridnash.markets import Assembly, Player, assemble
+from gridnash.markets import BUILT_IN_NAMES, Assembly, Player, assemble
 from gridnash.players import TSO, Arbitrager, BilateralGenCo, Consumer, PoolGenCo
 from gridnash.results import Setting
 from gridnash.schema.tables import RESERVED
@@ -25,7 +25,11 @@ def assemble_design(setting: Setting) -> Assembly:
         TSO(setting.grid),
     ]
     unbundled = setting.market.startswith("bilateral")
-    assembly = assemble(setting.grid, players, setting.periods, unbundled)
+    if taken := [name for name in setting.player_names if name in BUILT_IN_NAMES]:
+        raise InputError(f"{taken[0]} is the name of a built-in player; give yours another `name`")
+    assembly = assemble(
+        setting.grid, players, setting.periods, unbundled, setting.market == "bilateral"
+    )
     for name in setting.player_names:
         _refuse_clashes(setting, assembly, name)
     return assembly
@@ -39,6 +43,7 @@ def _refuse_clashes(setting: Setting, assembly: Assembly, name: str) -> None:
         buses = np.concatenate([*(term.rows for term in sold.terms), sold.constant.nonzero()[-1]])
         if len(empty := np.unique(buses[~assembly.survey.buyers[buses]])):
             raise InputError(
-                f"{name}: it sells at {listing(setting.grid.buses[empty])}, where nobody buys. In a "
-                "bilateral market, sell at a bus with demand and pay m.transmission for the way there"
+                f"{name}: it sells at {listing(setting.grid.buses[empty])}, where nobody buys. "
+                "In a bilateral market, sell at a bus with demand, and pay m.transmission for the "
+                "way there"
             )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gridnash._arrays import sum_by
 from gridnash.equilibrate.shortfall import refuse_undeliverable
-from gridnash.errors import InputError, NoSolutionError, SolveError, listing
+from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, listing
 from gridnash.markets.market import Survey
 from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
@@ -120,7 +120,11 @@ def explained(
         except NoSolutionError as error:
             return error
     if not failure.proof:
-        return failure.error(problem.describe)
+        hint = (
+            "\nWith constant elasticity ε, a Cournot firm's share must be able to stay below |ε|."
+        )
+        bent = bool(setting.demands.power.any() and setting.plants.conduct.any())
+        return NotSolvedError(f"{failure.error(problem.describe)}{hint * bent}")
     faults, plants, demands = Faults(), setting.plants, setting.demands
     if np.isinf(plants.capacity).any():
         cause = "a slope of 0 buys any amount, and a plant with unlimited capacity may cost less"

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from time import perf_counter
 
@@ -58,6 +60,8 @@ def solve(
     """
     started = perf_counter()
     tables, market, added = _arguments(case, market, players)
+    with suppress(Exception):  # The result keeps the players as they are now, where it can.
+        added = deepcopy(added)
     check_tolerance(tolerance)
     kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
     runs = 1 + bool(Demands.awaiting_price(tables).any())

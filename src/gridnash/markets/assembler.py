@@ -31,12 +31,19 @@ class Assembly:
 
 
 def assemble(
-    grid: Grid, players: Iterable[Player], periods: pd.Index | None = None, unbundled: bool = False
+    grid: Grid,
+    players: Iterable[Player],
+    periods: pd.Index | None = None,
+    unbundled: bool = False,
+    segmented: bool = False,
 ) -> Assembly:
-    """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it."""
+    """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it.
+
+    Without arbitrage between its buses, the energy market is `segmented`.
+    """
     periods = pd.Index(["0"]) if periods is None else periods
     model = Model(len(periods))
-    energy = EnergyMarket(model.variable("energy.price", grid.buses), grid.area)
+    energy = EnergyMarket(model.variable("energy.price", grid.buses), grid.area, segmented)
     markets: dict[str, Market] = {"energy": energy}
     if unbundled:
         # A fee is the charge from the hub, so the hub's own is zero. It clears when the rest do.
@@ -62,7 +69,7 @@ def assemble(
     problem = model.build()
     for name, account in accounts.items():
         with _blamed_on(name):
-            refuse_unless_concave(account, problem.periods.start, len(periods))
+            refuse_unless_concave(account, problem.periods)
     return Assembly(problem, accounts, markets, energy._survey)
 
 
@@ -76,6 +83,7 @@ def name_of(player: Player) -> str:
 def _blamed_on(player: str) -> Iterator[None]:
     """A player is the user's code, so whatever it raises is a fault in the input."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # What is not finite is refused by name later.
+            yield
     except Exception as error:
         raise InputError(f"{player}{where_it_arose(error)}") from error

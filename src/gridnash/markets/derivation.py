@@ -4,18 +4,23 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from gridnash._arrays import Floats, largest
+from gridnash._arrays import largest
 from gridnash.errors import InputError, listing
 from gridnash.markets.game import Account
-from gridnash.mcp import Expression, Model, Variable
+from gridnash.mcp import Expression, Model, Periods, Variable
 from gridnash.mcp.calculus import depends_on, gradient, in_periods, jacobian
 
-_PERIODS_CHECKED = 24
+_POINTS = 24
 _LARGEST_DENSE = 3000
 
 
 def derive(account: Account, model: Model) -> None:
     """Give each decision without a condition the derivative of the Lagrangian."""
+    stated = account.conditions.values()
+    if len(stated) == len(account.decisions) > 0:
+        for _, multiplier in account.limits:
+            if not any(depends_on(condition, multiplier.span) for condition in stated):
+                raise InputError(f"the multiplier {multiplier.name} is in none of the conditions")
     if account.objective is None:
         return
     parts = [(-account.objective, Expression.of(1.0))]
@@ -29,8 +34,8 @@ def derive(account: Account, model: Model) -> None:
         model.condition(decision, sum(slopes, Expression.of(0.0)))
 
 
-def refuse_unless_concave(account: Account, start: Floats, periods: int) -> None:
-    """Test the Hessian at the start, in a sample of the periods. For a quadratic that is exact."""
+def refuse_unless_concave(account: Account, problem: Periods) -> None:
+    """Test the Hessian in a sample of the periods, at the start and across the bounds."""
     if account.objective is None or not account.decisions:
         return
     decisions = account.decisions
@@ -38,9 +43,21 @@ def refuse_unless_concave(account: Account, start: Floats, periods: int) -> None
     slopes = Expression.stacked(
         [gradient(account.objective, Expression.of(1.0), d.span) for d in decisions]
     )
-    for row in np.unique(np.linspace(0, periods - 1, _PERIODS_CHECKED).astype(int)).tolist():
-        with np.errstate(all="ignore"):
-            hessian = jacobian(in_periods(slopes, row), start, frozen=start)[:, own]
+    steady = len(problem) == 1 and all(term.source is None for term in slopes.terms)
+    random, point = np.random.default_rng(0), problem.start.copy()
+    for row in np.linspace(0, len(problem) - 1, 1 if steady else _POINTS).astype(int).tolist():
+        hessian = jacobian(in_periods(slopes, row), point, frozen=point)[:, own]
+        lower, upper = (
+            np.concatenate(
+                [in_periods(Expression.of(getattr(d, side)), row).constant for d in decisions]
+            )
+            for side in ("lower", "upper")
+        )
+        # Without a bound, a decision ranges over several orders of magnitude.
+        far = 10 ** random.uniform(-1, 4, len(own))
+        low = np.where(np.isfinite(lower), lower, np.minimum(upper, problem.start[own]) - far)
+        high = np.where(np.isfinite(upper), upper, np.maximum(lower, problem.start[own]) + far)
+        point[own] = random.uniform(low, high)
         if np.isfinite(hessian.data).all() and len(rising := _convex_direction(hessian)):
             names = [name for block in decisions for name in _entry_names(block)]
             raise InputError(

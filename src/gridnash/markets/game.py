@@ -1,7 +1,7 @@
 """The interface between a player and the assembler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -14,6 +14,7 @@ from gridnash.errors import InputError, listing
 from gridnash.markets.market import EnergyMarket, Market
 from gridnash.mcp import Expression, Model, Relation, Variable
 
+BUILT_IN_NAMES = ("Arbitrager", "Consumer", "GenCo", "TSO", "energy", "transmission")
 Labels: TypeAlias = pd.Index | Iterable[str | int] | None
 
 
@@ -65,11 +66,12 @@ class Game:
         self,
         name: str,
         labels: Labels = None,
-        lower: ArrayLike = -np.inf,
-        upper: ArrayLike = np.inf,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         start: ArrayLike = 1.0,
     ) -> Variable:
         """A decision for each label, or a single one. Newton's method begins at `start`."""
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
         block = self._model.variable(self._own(name), _index(labels), lower, upper, start)
         self._account.decisions.append(block)
         return block
@@ -83,7 +85,7 @@ class Game:
 
     def maximise(self, objective: Expression | ArrayLike) -> None:
         """Add to an hour's objective. Variables without a condition get theirs from it."""
-        self._account.objective = Expression.of(objective).sum() + (self._account.objective or 0.0)
+        self._account.objective = _single(objective) + (self._account.objective or 0.0)
 
     def constraint(self, name: str, relation: Relation, labels: Labels = None) -> Variable:
         """Limit the decisions by `a <= b`, `a >= b` or `a == b`. Returns the multiplier."""
@@ -100,6 +102,8 @@ class Game:
 
     def moved(self, price: Expression, by: Expression) -> Expression:
         """A price as the player expects it: its decisions change it as much as they change `by`."""
+        if not isinstance(by, Expression):
+            raise InputError("`by` must be an expression in the decisions, such as -slope * output")
         return price + (by - by.held())
 
     def market(
@@ -114,12 +118,13 @@ class Game:
         """Keep all players' `use` within one limit. Returns its multiplier, which nobody pays."""
         shared = self._joined(name, _index(labels), limit, 0.0, paid=False)
         shared.buy(None, use)
-        own = use.sum() if shared.prices.size == 1 else use
+        own = Expression.of(use).broadcast(shared.prices.size)
         self._account.limits.append((Relation(own, equation=False), shared.prices))
         return shared.prices
 
     def by_period(self, values: Any) -> Floats:
         """Data with a value or a row for each period. A pandas index is matched by name."""
+        values = pd.Series(values) if isinstance(values, Mapping) else values
         if isinstance(values, pd.Series | pd.DataFrame):
             values = values.rename(index=str)
             if len(absent := self.periods.difference(values.index)):
@@ -132,11 +137,13 @@ class Game:
 
     def report(self, name: str, expression: Expression) -> None:
         """Put an expression's value among the result's variables."""
-        self._account.reports[self._own(name)] = expression
+        if any(self._own(name) == block.name for block in self._account.variables):
+            raise InputError(f"{name} is already the name of a variable")
+        self._account.reports[self._own(name)] = Expression.of(expression)
 
     def surplus(self, expression: Expression) -> None:
         """What the player gains in an hour, if that is not its objective."""
-        self._account.surplus = expression.sum()
+        self._account.surplus = _single(expression)
 
     def _network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
         """Say that the conditions of `prices` fix `states`, which lets solvers eliminate both."""
@@ -148,10 +155,11 @@ class Game:
     def _joined(
         self, name: str, labels: pd.Index, supply: ArrayLike, floor: ArrayLike, paid: bool
     ) -> Market:
-        if name in ("energy", "transmission"):
-            raise InputError(f"the {name} market is m.{name}")
+        if name in BUILT_IN_NAMES:
+            raise InputError(f"the name {name} is taken by a built-in market or player")
         if name not in self._markets:
-            prices = self._model.variable(f"{name}.price", labels, floor)
+            kind = "price" if paid else "multiplier"
+            prices = self._model.variable(f"{name}.{kind}", labels, floor)
             self._markets[name] = Market(prices, supply, paid)
         market = self._markets[name]
         same = market.prices.labels.equals(labels) and market._paid == paid
@@ -162,6 +170,15 @@ class Game:
         ):
             raise InputError(f"another player gave {name!r} other labels, limits or supply")
         return market
+
+
+def _single(value: Expression | ArrayLike) -> Expression:
+    if (size := Expression.of(value).size) != 1:
+        raise InputError(
+            f"this must be one number, not {size}: use .sum() over labels, or m.by_period for data "
+            "that change with time"
+        )
+    return Expression.of(value)
 
 
 def _index(labels: Labels) -> pd.Index:

@@ -34,10 +34,7 @@ class Market:
         return self.prices[self._positions(where)]
 
     def sell(self, where: Where, quantity: Expression | ArrayLike) -> None:
-        quantity, positions = Expression.of(quantity), self._positions(where)
-        if len(positions) == 1:
-            positions = np.repeat(positions, quantity.size)
-        sold = quantity.sum_by(positions, self.prices.size)
+        sold = Expression.of(quantity).sum_by(self._positions(where), self.prices.size)
         self._sold = sold if self._sold is None else self._sold + sold
 
     def buy(self, where: Where, quantity: Expression | ArrayLike) -> None:
@@ -73,19 +70,23 @@ class Survey(NamedTuple):
 class EnergyMarket(Market):
     """Energy at each bus. It also tells sellers where the buyers are, and how they respond."""
 
-    def __init__(self, prices: Variable, area: Ints) -> None:
+    def __init__(self, prices: Variable, area: Ints, segmented: bool) -> None:
+        """If the market is `segmented`, nobody resells, so each bus responds alone."""
         super().__init__(prices)
+        self._segmented = segmented
         self._area, self._areas = area, int(area.max()) + 1
         none = np.zeros(prices.size)
         self._survey = Survey(none > 0, none, Expression.of(none))
-        self._closed = False
+        self._closed = self._read = False
 
     def buy(
         self, where: Where, quantity: Expression | ArrayLike, response: ArrayLike = 0.0
     ) -> None:
         """`response` is the MW that the buyer gives up for each unit that the price rises."""
-        if self._closed:
-            raise InputError("buyers must come before the sellers that survey them")
+        if isinstance(response, Expression) or (np.asarray(response) < 0).any():
+            raise InputError("a buyer's response must be a number of at least 0")
+        if self._closed or (self._read and np.any(response)):
+            raise InputError("buyers must come before the players that count on their response")
         super().buy(where, quantity)
         positions, (buyers, before, bend) = self._positions(where), self._survey
         each = Expression.of(response).broadcast(len(positions)).constant
@@ -93,8 +94,10 @@ class EnergyMarket(Market):
         self._survey = Survey(buyers, before + sum_by(each, positions, len(buyers)), bend)
 
     def response(self, where: Where = None) -> Expression:
-        """The response of the buyers so far, over the whole area of each of these buses."""
-        by_bus = self._survey.bend + self._survey.response
+        """The MW of demand that a unit of price moves, as a Cournot firm at these buses sees it."""
+        by_bus, self._read = self._survey.bend + self._survey.response, True
+        if self._segmented:
+            return by_bus[self._positions(where)]
         return by_bus.sum_by(self._area, self._areas)[self._area[self._positions(where)]]
 
     def _bend(self, positions: Ints, change: Expression) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints
+from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp.expression import Expression, Node, Term
 
 DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
     "exp": lambda x: x.exp(),
-    "log": lambda x: x**-1,
+    "log": lambda x: x**-1 + 0 * x.log(),  # Undefined wherever the logarithm is.
     "sin": lambda x: x.apply("cos"),
     "cos": lambda x: -x.apply("sin"),
     "tan": lambda x: x.apply("cos") ** -2,
@@ -64,7 +64,7 @@ def depends_on(expression: Expression, span: slice) -> bool:
     )
 
 
-def _inside(columns: Ints, span: slice) -> np.typing.NDArray[np.bool_]:
+def _inside(columns: Ints, span: slice) -> Mask:
     return np.asarray((columns >= span.start) & (columns < span.stop))
 
 
@@ -86,7 +86,7 @@ def _entries(expression: Expression, z: Floats, frozen: Floats | None) -> Term:
             )
             inner, factors = _entries(argument, z, frozen), term.weights * slopes[term.columns]
             found.append(inner.mapped(term.rows, term.columns, factors, argument.size))
-    rows, columns, weights = (np.concatenate([term[k] for term in found]) for k in range(3))  # type: ignore[arg-type]
+    rows, columns, weights = (np.concatenate([term[k] for term in found]) for k in range(3))
     return Term(rows, columns, weights)
 
 

@@ -68,9 +68,9 @@ class Relation:
 class Expression:
     """A vector of smooth functions of the variables, used like a NumPy array.
 
-    It supports `+`, `-`, `*`, `/`, `**`, `matrix @ expression`, indexing, `sum`, `sum_by`, `exp`
-    and `log`. Entries run along the last axis of the data. Data that change with the period have
-    a row for each; an expression then stands for one vector in each period.
+    It supports `+`, `-`, `*`, `/`, `**`, `matrix @ expression`, indexing, `sum`, `sum_by`, `exp`,
+    `log` and `sqrt`; the rest is private. Entries run along the last axis of the data. Data that
+    change with the period have a row for each, and an expression stands for a vector in each.
     """
 
     # Makes NumPy and pandas hand `array * expression` to us instead of looping over the array.
@@ -85,6 +85,8 @@ class Expression:
     def of(value: Expression | ArrayLike) -> Expression:
         if isinstance(value, Expression):
             return value
+        if isinstance(value, Relation):
+            raise InputError("this needs an expression, not a comparison")
         return Expression((), np.atleast_1d(np.asarray(value, dtype=float)))
 
     @staticmethod
@@ -143,7 +145,12 @@ class Expression:
     def log(self) -> Expression:
         return self.apply("log")
 
+    def sqrt(self) -> Expression:
+        return self**0.5
+
     def __getitem__(self, key: Ints | Mask | slice | int) -> Expression:
+        if isinstance(key, str):
+            raise InputError(f"expressions are indexed by position, not by a label such as {key!r}")
         sources = np.atleast_1d(np.arange(self.size)[key])
         targets, ones = np.arange(len(sources)), np.ones(len(sources))
         terms = tuple(term.mapped(targets, sources, ones, self.size) for term in self.terms)
@@ -198,13 +205,15 @@ class Expression:
         return Expression(terms, -self.constant)
 
     def __sub__(self, other: Expression | ArrayLike) -> Expression:
-        return self + -Expression.of(other)
+        left, right = self._aligned(other)
+        return left + -right
 
     def __rsub__(self, other: ArrayLike) -> Expression:
-        return -self + other
+        return -(self - other)
 
     def __truediv__(self, other: Expression | ArrayLike) -> Expression:
-        return self * Expression.of(other) ** -1
+        left, right = self._aligned(other)
+        return left * right**-1
 
     def __rtruediv__(self, other: ArrayLike) -> Expression:
         return self**-1 * other
@@ -213,7 +222,7 @@ class Expression:
         return Relation(self - other, equation=False)
 
     def __ge__(self, other: Expression | ArrayLike) -> Relation:
-        return Relation(-self + other, equation=False)
+        return Relation(-(self - other), equation=False)
 
     def __eq__(self, other: Expression | ArrayLike) -> Relation:  # type: ignore[override]
         return Relation(self - other, equation=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,16 @@ class Variable(Expression):
             _fitted(bound, self, "bounds").constant for bound in (lower, upper)
         )
         self.start = _fitted(start, self, "start").constant
+
+    def _aligned(self, other: Expression | ArrayLike) -> tuple[Expression, Expression]:
+        return super()._aligned(self._in_order(other))
+
+    def _in_order(self, data: Any) -> Any:
+        """A Series over this variable's labels is matched by them."""
+        if isinstance(data, pd.Series) and data.index.is_unique and len(data) == self.size:
+            rows = data.index.astype(str).get_indexer(self.labels)
+            return data.iloc[rows] if (rows >= 0).all() else data
+        return data
 
     def label(self, entry: int) -> str:
         label = self.labels[entry]
@@ -138,13 +149,13 @@ class Model:
         if other := rows - {1, self._periods}:
             return f"{block.name} has data for {other.pop()} periods, not {self._periods}"
         if not all(np.isfinite(array).all() for array in numbers):
-            return f"the condition of {block.name} holds a number that is not finite"
+            return f"the condition of {block.name} is not finite; does it divide by a zero?"
         return None
 
 
 def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Expression:
     try:
-        return Expression.of(value).broadcast(variable.size)
+        return Expression.of(variable._in_order(value)).broadcast(variable.size)
     except InputError as error:
         raise InputError(f"the {role} of {variable.name}: {error}") from None
 

@@ -100,7 +100,7 @@ class Periods:
         return abs(self.M) + sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=self.M.shape)
 
     def of_variables(self, kept: Mask) -> Periods:
-        """The linear problem of some variables, which must have no entry in common with the rest."""
+        """The linear problem of some variables, which must share no entry with the rest."""
         rows, columns, values = self.varying
         inside = kept[rows]
         varying = Entries(

@@ -40,7 +40,7 @@ def unfolded(expression: Expression, variables: Sequence[Any], algebra: Algebra)
 
 
 def entry_names(variable: Variable) -> list[str]:
-    """A distinct name for each entry. Those that share a label, such as a plant's bands, count up."""
+    """A distinct name for each entry. Those that share a label, as bands do, are numbered."""
     seen: Counter[str] = Counter()
     names = []
     for name in map(variable.label, np.arange(variable.size).tolist()):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridnash._arrays import Ints, ever
+from gridnash._arrays import Ints, ever, ratio
 from gridnash.case import Demands
 from gridnash.markets import At, Game, Player
 from gridnash.mcp import Expression
@@ -42,8 +42,13 @@ class Consumer(Player):
             )
         )
         applies = (power != 0) * 1.0  # A load of zero has no curve in that period.
-        share = d * (applies / Q) + (1 - applies)
-        m.energy._bend(
-            curves.bus[bent], np.where(power != 0, response, 0.0) * (share ** (1 - power) - 1)
+        share, P = (
+            d * (applies / Q) + (1 - applies),
+            np.where(power != 0, intercept - slope * Q, 1.0),
         )
-        return applies * ((intercept - slope * Q) * share**power - (intercept - slope * d))
+        # Stated in the price, the response leaves consumption a separable decision.
+        level = m.energy.price(At(curves.bus[bent])) * (applies / P) + (1 - applies)
+        change = level ** (ratio(1.0, power, otherwise=1.0) - 1) - 1
+        m.energy._bend(curves.bus[bent], np.where(power != 0, response, 0.0) * change)
+        departure: Expression = applies * (P * share**power - (intercept - slope * d))
+        return departure

@@ -19,8 +19,8 @@ from gridnash.mcp.scalars import entry_names, unfolded
 def to_pyomo(
     case: Case,
     market: str | None = None,
-    players: Iterable[Player] = (),
     *,
+    players: Iterable[Player] = (),
     period: str | None = None,
 ) -> pe.ConcreteModel:
     """The conditions of one period, by default the first.

@@ -11,6 +11,7 @@ from pyomo.mpec import Complementarity
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from gridnash.errors import InputError, listing
+from gridnash.pyomo.translation import refuse_other_components
 
 
 class Pair(NamedTuple):
@@ -34,7 +35,7 @@ class _Side(NamedTuple):
 
 
 class Pairing:
-    """A bounded side that is not a variable of its own gets a new variable, and an equation for it."""
+    """A bounded side that is not a variable of its own gets a new variable and an equation."""
 
     def __init__(self, model: Any) -> None:
         self._pairs: dict[int, Pair] = {}
@@ -42,6 +43,7 @@ class Pairing:
         self._home = pe.ConcreteModel()
         self._home.added = pe.VarList()
         self._seen: dict[int, Any] = {}
+        refuse_other_components(model, Complementarity)
         for objective in model.component_data_objects(pe.Objective, active=True):
             if not pe.is_fixed(objective.expr):
                 raise InputError(
@@ -78,8 +80,8 @@ class Pairing:
                 ],
             }
             raise InputError(
-                f"the model is not square: {len(self._seen)} variables, "
-                f"{len(self._pairs) + len(equations)} conditions."
+                f"the model is not square: {len(self._seen) - len(self._home.added)} variables, "
+                f"{len(self._pairs) + len(equations) - len(self._home.added)} conditions."
                 + "".join(
                     f" {what}: {listing(names, 12)}." for what, names in parts.items() if names
                 )

@@ -9,9 +9,10 @@ import pyomo.environ as pe
 
 from gridnash.errors import InputError
 from gridnash.markets import Game, Market, Player
+from gridnash.markets.game import Labels
 from gridnash.markets.market import Where
 from gridnash.mcp import Expression
-from gridnash.pyomo.translation import Translator, bounds_of
+from gridnash.pyomo.translation import Translator, bounds_of, refuse_other_components
 
 
 class PyomoGame:
@@ -24,7 +25,7 @@ class PyomoGame:
         self._home.given = pe.VarList()
         # These wait until the block is whole, and its variables have become the game's.
         self._symbols: list[tuple[Any, Callable[[], Expression]]] = []
-        self._trades: list[Callable[[], None]] = []
+        self._trades: list[Callable[[], object]] = []
 
     def given(self, value: Any) -> Any:
         """A Pyomo symbol for one of the game's expressions, or for data by period."""
@@ -44,6 +45,13 @@ class PyomoGame:
     def buy(self, where: Where, quantity: Any, market: Market | None = None) -> None:
         self._trades.append(lambda: (market or self.game.energy).buy(where, self._ours(quantity)))
 
+    def share(self, name: str, use: Any, limit: Any, labels: Labels = None) -> None:
+        """As `Game.share`, with one Pyomo expression, or a list with one for each label."""
+        uses = list(use) if isinstance(use, list | tuple) else [use]
+        self._trades.append(
+            lambda: self.game.share(name, self._translator.vector(uses), limit, labels)
+        )
+
     def _symbol(self, meaning: Callable[[], Expression]) -> Any:
         self._symbols.append((self._home.given.add(), meaning))
         return self._symbols[-1][0]
@@ -52,6 +60,7 @@ class PyomoGame:
         return self._translator.vector([expression])
 
     def _adopt(self, block: Any) -> None:
+        refuse_other_components(block)
         for component in block.component_objects(pe.Var):
             self._declare(component)
         for symbol, meaning in self._symbols:

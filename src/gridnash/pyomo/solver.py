@@ -24,6 +24,7 @@ from gridnash.pyomo.pairing import Pair, Pairing
 from gridnash.pyomo.translation import Translator, bounds_of
 from gridnash.solvers import Request, Schedule, method_names, solve_periods
 
+_ABOUT_FILES = ("keepfiles", "logfile", "solnfile", "symbolic_solver_labels", "io_options")
 _DEFAULTS = {"solver": "auto", "tolerance": TOLERANCE}
 
 
@@ -48,8 +49,15 @@ class Solver:
     def __exit__(self, *_: object) -> None:
         return None
 
-    def solve(self, model: Any, options: dict[str, Any] | None = None, tee: bool = False) -> Any:
+    def solve(
+        self, model: Any, options: dict[str, Any] | None = None, tee: bool = False, **keywords: Any
+    ) -> Any:
         """Load a certified solution into the model. Without one, the results say why."""
+        asked = [
+            key for key, value in keywords.items() if key not in _ABOUT_FILES and value is not None
+        ]
+        if refused := [key for key in asked if (key, keywords[key]) != ("load_solutions", True)]:
+            raise InputError(f"the gridnash solver does not take {listing(refused)}")
         chosen = _DEFAULTS | dict(self.options) | (options or {})
         if unknown := [key for key in chosen if key not in _DEFAULTS]:
             raise InputError(*(unknown_choice("option", key, _DEFAULTS) for key in unknown))
@@ -101,9 +109,10 @@ def _solved(pairs: list[Pair], solver: Any, tolerance: Any) -> tuple[Floats, str
     z = found.z[0]
     inside = np.clip(z, least, most)
     if len(outside := np.flatnonzero(abs(z - inside) > tolerance * np.maximum(abs(z), 1e-3))):
+        broken = listing(variables[k].name for k in outside)
         raise NotSolvedError(
-            f"the solution found breaks the bounds of {listing(variables[k].name for k in outside)}. "
-            "State a bound that may bind inside `complements`"
+            f"the solution found breaks the bounds of {broken}. State a bound that may bind inside "
+            "`complements`"
         )
     return inside, f"Solved by {found.solvers[0]}, with a residual of {found.residuals[0]:.1e}."
 

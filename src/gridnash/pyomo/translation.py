@@ -14,6 +14,15 @@ from gridnash.mcp import Expression
 from gridnash.mcp.calculus import DERIVATIVES
 from gridnash.mcp.expression import Term
 
+_OPERATIONS = (
+    nodes.SumExpression,
+    nodes.ProductExpression,
+    nodes.DivisionExpression,
+    nodes.PowExpression,
+    nodes.NegationExpression,
+    nodes.UnaryFunctionExpression,
+)
+
 
 class Translator:
     """Each Pyomo variable is bound to a column of z, or stands for an expression of one entry."""
@@ -27,7 +36,10 @@ class Translator:
         entries: list[tuple[int, int, float]] = []
         others = []
         for row, expression in enumerate(expressions):
-            parts = generate_standard_repn(expression, quadratic=False)
+            try:
+                parts = generate_standard_repn(expression, quadratic=False)
+            except (ValueError, TypeError, AttributeError) as error:
+                raise InputError(f"{expression} cannot be evaluated: {error}") from None
             rest = Expression.of(parts.constant)
             for variable, weight in zip(parts.linear_vars, parts.linear_coefs, strict=True):
                 if id(variable) in self.columns:
@@ -45,9 +57,11 @@ class Translator:
         return Expression(linear + whole.terms, whole.constant)
 
     def _node(self, node: Any) -> Expression:
-        if pe.is_fixed(node) or not node.is_expression_type() or node.polynomial_degree() == 1:
+        linear = nodes.LinearExpression | nodes.MonomialTermExpression
+        if pe.is_fixed(node) or not node.is_expression_type() or isinstance(node, linear):
             return self.vector([node])
-        arguments = [self._node(argument) for argument in node.args]
+        known = isinstance(node, _OPERATIONS) or node.is_named_expression_type()
+        arguments = [self._node(argument) for argument in node.args] if known else []
         if isinstance(node, nodes.SumExpression) or node.is_named_expression_type():
             return Expression.stacked(arguments).sum()
         if isinstance(node, nodes.ProductExpression):
@@ -63,7 +77,16 @@ class Translator:
             return arguments[0].apply(function)
         if function in ("sqrt", "log10"):
             return arguments[0] ** 0.5 if function == "sqrt" else arguments[0].log() / math.log(10)
-        raise InputError(f"{node} is not a smooth function that gridnash can differentiate")
+        raise InputError(f"{node} is not among the smooth functions that gridnash knows")
+
+
+def refuse_other_components(block: Any, *allowed: type) -> None:
+    """A disjunction, say, would otherwise be ignored in silence."""
+    plain = (pe.Block, pe.Var, pe.Param, pe.Set, pe.RangeSet, pe.Expression, pe.Suffix)
+    inert = (*plain, pe.SetOf, pe.BuildAction, pe.BuildCheck, pe.Constraint, pe.Objective, *allowed)
+    for component in block.component_objects(active=True):
+        if component.ctype not in inert:
+            raise InputError(f"{component.name} is a {component.ctype.__name__}, which is not read")
 
 
 def bounds_of(variable: Any) -> tuple[float, float]:

@@ -18,8 +18,8 @@ _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\texta
 def conditions(
     case: Case,
     market: str | None = None,
-    players: Iterable[Player] = (),
     *,
+    players: Iterable[Player] = (),
     period: str | None = None,
     latex: bool = False,
     rows: int = 0,

@@ -95,7 +95,7 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
         step = _solve_together(batch, inner)
         found.solvers = list(dict.fromkeys(found.solvers + step.solvers))
         found.failures |= step.failures
-        return step.unsolved.get(0, step.z[0])
+        return step.unsolved[0] if step.unsolved else np.array(step.z[0])
 
     starts = [problem.start]
     for row in range(len(problem)):
@@ -106,8 +106,8 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
             if not isinstance(answer, Failure):
                 found.z[row], found.residuals[row] = answer
                 starts = [answer[0], problem.start]
+                found.unsolved.pop(row, None)
                 break
-        else:
             found.unsolved[row] = answer
     return found
 

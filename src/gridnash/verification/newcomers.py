@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest
+from gridnash._arrays import Floats, Mask, largest
 from gridnash.errors import InputError
-from gridnash.markets import Account, Assembly
+from gridnash.markets import BUILT_IN_NAMES, Account, Assembly
 from gridnash.mcp import LCP, Expression, residuals
 from gridnash.mcp.calculus import in_periods, jacobian
 from gridnash.mcp.scalars import entry_names
@@ -20,7 +20,7 @@ _SLACK = 1e-9
 def check_newcomers(
     setting: Setting, result: Equilibrium, assembly: Assembly
 ) -> tuple[pd.DataFrame, float]:
-    """A row of profits for each player with an objective, and the worst of their residuals."""
+    """Each player's profits, empty if it is not optimised again, and their worst residual."""
     z, theirs = _point(result, assembly)
     accounts = [assembly.accounts[name] for name in setting.player_names]
     optimising = [
@@ -41,20 +41,19 @@ def check_newcomers(
         totals, [a.name for a in optimising], ["profit", "best_profit", "turnover"]
     )
     table.insert(2, "gain", table["best_profit"] - table["profit"])
-    return table, worst
+    return table.reindex(setting.player_names), worst
 
 
-def _point(result: Equilibrium, assembly: Assembly) -> tuple[Floats, np.typing.NDArray[np.bool_]]:
+def _point(result: Equilibrium, assembly: Assembly) -> tuple[Floats, Mask]:
     """All that these players can see, from the tables, and which of the variables are theirs."""
     z = np.tile(assembly.problem.periods.start, (len(result.prices), 1))
     theirs = np.zeros(z.shape[1], dtype=bool)
     tables = {"energy.price": result.prices, "transmission.fee": result.fees}
-    tables["Consumer.consumption"] = result.consumption.clip(lower=0)
     stored = result.variables
     for name, block in assembly.problem.variables.items():
         if name in tables:
             z[:, block.span] = np.nan_to_num(tables[name].to_numpy())
-        elif name.rpartition(".")[0] not in ("GenCo", "TSO", "Arbitrager"):
+        elif name.rpartition(".")[0] not in BUILT_IN_NAMES:
             columns = [(name, entry) for entry in entry_names(block)]
             if not set(columns) <= set(stored.columns):
                 raise InputError(
@@ -88,8 +87,10 @@ class _Response:
         size = abs(value(start)[0]) + unit * largest(self._z) or 1.0
         constraints = []
         for room, equation in self._rooms:
-            left, change = self._functions(room)
-            constraints.append({"type": "eq" if equation else "ineq", "fun": left, "jac": change})
+            value_of, slope_of = self._functions(room)
+            constraints.append(
+                {"type": "eq" if equation else "ineq", "fun": value_of, "jac": slope_of}
+            )
         best = minimize(
             lambda x: -value(x)[0],
             start,
@@ -101,11 +102,12 @@ class _Response:
             method="SLSQP",
             options={"ftol": 1e-13 * size, "maxiter": 300},
         ).x
-        allowed = all(
-            (abs(left) if c["type"] == "eq" else -left).max() <= _SLACK * size
-            for c in constraints
-            if len(left := c["fun"](best))
-        )
+        broken = [
+            abs(left) if equation else -left
+            for room, equation in self._rooms
+            for left in [self._functions(room)[0](best)]
+        ]
+        allowed = np.concatenate([[0.0], *broken]).max() <= _SLACK * size
         now = float(value(start)[0])
         return now, float(np.fmax(now, value(best)[0])) if allowed else now, size
 

@@ -58,6 +58,7 @@ def verify(
     errors |= account_errors(setting, result, firms["profit"])
     firms = pd.concat([firms, *added]).rename_axis("firm")
     gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
+    gains = gains[~(firms.index.isin(setting.player_names) & firms["profit"].isna())]
     checks = pd.DataFrame({"error": {"no firm gains by deviating": largest(gains), **errors}})
     return Verification(firms, checks.assign(ok=checks["error"] <= tolerance).rename_axis("check"))
 
