@@ -11,7 +11,8 @@ from random_cases import random_case
 
 import gridnash
 
-SEEDS = range(int(os.environ.get("GRIDNASH_SEEDS", "40")))
+# 83 leaves an unlimited plant idle at the margin, and in 173 nothing at all is traded.
+SEEDS = sorted({*range(int(os.environ.get("GRIDNASH_SEEDS", "40"))), 83, 173})
 MARKETS = ["competitive", "poolco", "bilateral", "bilateral-arbitrage"]
 case_for = cache(random_case)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, ever, ratio
+from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio
 from gridnash.schema import Checked
 from gridnash.schema.tables import CONSTANT_ELASTICITY
 
@@ -85,6 +85,11 @@ class Demands:
     def response(self) -> Floats:
         """MW given up for each unit that the price rises."""
         return np.where(self.elastic, ratio(1.0, self.slope, otherwise=np.inf), 0.0)
+
+    @property
+    def least_volume(self) -> float:
+        """A size in MW to judge rounding by, for a market that turns out idle."""
+        return 1e-3 * largest(ratio(self.intercept, self.slope, otherwise=0.0) + self.fixed) or 1e-3
 
     def benefit(self, consumption: Floats) -> Floats:
         """The area under each curve. A fixed load has none that can be counted.

@@ -36,7 +36,7 @@ def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) ->
         firms["output"] - output,
         firms["share"] * output.clip(0).sum() - output.clip(0),
     ]
-    volume = setting.total(abs(d)).sum() + setting.total(abs(g)).sum()
+    volume = setting.total(abs(d)).sum() + setting.total(abs(g)).sum() + demands.least_volume
     turnover = abs(bills).sum() + abs(cost).sum() + abs(benefit).sum()
     turnover += result.players.abs().to_numpy().sum()
     turnover += 1e-3 * volume * largest(plants.marginal_cost)

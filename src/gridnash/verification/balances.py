@@ -18,7 +18,9 @@ class Balances:
         self.prices, self.fees, self.g, self.d, self.flows = (table.to_numpy() for table in tables)
         self.rents = result.shadow_prices.to_numpy()
         self.load_flow = LoadFlow(self.grid)
-        self.mw = max(largest(self.g), largest(self.d), largest(self.flows)) or 1.0
+        self.mw = max(
+            largest(self.g), largest(self.d), largest(self.flows), setting.demands.least_volume
+        )
         self.level = max(largest(np.nan_to_num(self.prices)), largest(self.fees))
         self.level = self.level or largest(setting.plants.marginal_cost) or 1.0
         lines = len(setting.case.names("lines"))

@@ -62,7 +62,7 @@ class _Problem:
         self.sellers = Sellers.of(self.plants, setting.grid.area)
         self.fees = result.fees.to_numpy()[:, self.plants.bus]
         self.outlets = self._outlets(setting, result, more_response)
-        self.volume = largest(abs(self.output).sum(axis=1)) or 1.0
+        self.volume = max(largest(abs(self.output).sum(axis=1)), setting.demands.least_volume)
         self.level = largest(self.outlets.price) + largest(self.plants.marginal_cost)
 
     def _outlets(self, setting: Setting, result: Equilibrium, more_response: Floats) -> _Outlets:

@@ -139,6 +139,7 @@ class Search:
         sides = point.sides[:, states]
         point.multipliers[:, self._watched] *= sides != 0
         _snap(point, np.concatenate([layout.hard, layout.border]), _NOISE * self._space.quantity)
+        _snap(point, layout.soft, 0.01 * _NOISE * self._space.quantity)
         self._space.network.complete(lcp, point.z, point.multipliers)
         # The hub takes up the rounding in all balances, even if nothing should flow there.
         flows = point.z[:, layout.states]
