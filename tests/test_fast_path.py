@@ -1,5 +1,7 @@
 """The reduced method against the general engine, and against a hand-written QP on PIQP."""
 
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,3 +105,13 @@ def test_a_heavily_congested_grid_goes_to_the_general_engine(build, monkeypatch)
     result = gridnash.solve(build("2312_goc"))
     assert result.solver == "interior"
     assert "limits are in play" in result.failures["reduced"]
+
+
+def test_the_general_engine_takes_a_non_symmetric_bilateral_game(build):
+    case = build("300_ieee")
+    players = runpy.run_path(ROOT / "examples" / "players.py")["players"](case)
+    fast, general = (
+        gridnash.solve(case, "bilateral", solver, players=players)
+        for solver in ("reduced", "interior")
+    )
+    assert_allclose(general.consumption, fast.consumption, atol=1e-7)

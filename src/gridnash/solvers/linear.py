@@ -7,7 +7,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gridnash._arrays import Floats, largest
+from gridnash._arrays import Floats, Mask, largest
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.structure import symmetrising_signs
 
@@ -17,6 +17,7 @@ from gridnash.solvers.structure import symmetrising_signs
 _LDL_SHIFT = 1e-7
 _LU_SHIFT = 1e-11
 _SMALLEST_FOR_LDL = 500
+_LONG_ROW, _MOST_LONG_ROWS = 100, 300
 
 
 class ShiftedSystem:
@@ -90,6 +91,26 @@ class ShiftedSystem:
         return lambda right: np.asarray(ldl.solve(signs * right))
 
     def _by_lu(self) -> Callable[[Floats], Floats]:
-        shifted = sp.csc_array(self._matrix + sp.diags_array(self._diagonal + _LU_SHIFT))
-        inverse: Callable[[Floats], Floats] = splu(shifted).solve
-        return inverse
+        shifted = sp.csr_array(self._matrix + sp.diags_array(self._diagonal + _LU_SHIFT))
+        lengths = np.diff(shifted.indptr)
+        long = lengths > max(_LONG_ROW, 10 * np.median(lengths))
+        if not 0 < long.sum() <= _MOST_LONG_ROWS:
+            inverse: Callable[[Floats], Floats] = splu(shifted.tocsc()).solve
+            return inverse
+        return _bordered(shifted, long)
+
+
+def _bordered(matrix: sp.csr_array, border: Mask) -> Callable[[Floats], Floats]:
+    """A long row, such as a firm's balance, would fill the sparse factors, so it is kept apart."""
+    rest, long_rows = ~border, matrix[border]
+    inner, across = splu(matrix[rest][:, rest].tocsc()), long_rows[:, rest]
+    spread = inner.solve(matrix[rest][:, border].toarray())
+    corner = splu(sp.csc_array(long_rows[:, border] - across @ spread))
+
+    def inverse(right: Floats) -> Floats:
+        x, partial = np.empty(len(right)), inner.solve(right[rest])
+        x[border] = corner.solve(right[border] - across @ partial)
+        x[rest] = partial - spread @ x[border]
+        return x
+
+    return inverse
