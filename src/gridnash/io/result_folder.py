@@ -55,13 +55,14 @@ def write_result(result: Equilibrium, folder: PathArgument) -> None:
             "notes",
             "unsolved",
         )
+        files = files_in(stage)
         summary = {
             "format": FORMAT,
             "status": "partial" if result.unsolved else "solved",
             **{name: getattr(result, name) for name in fields},
             "version": __version__,
-            "input_hash": _hash(stage, files_in(stage)),
-            "files": files_in(stage),
+            "input_hash": _hash(stage, files),
+            "files": files,
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")

@@ -30,6 +30,11 @@ class Entries(NamedTuple):
     columns: Ints
     values: Floats
 
+    def add_to(self, totals: Floats, terms: Floats) -> None:
+        """Add a term for each entry to the total of its row."""
+        rows, place = np.unique(self.rows, return_inverse=True)
+        totals[..., rows] += sum_by(terms, place, len(rows))
+
 
 @dataclass(frozen=True, eq=False)
 class LCP:
@@ -63,7 +68,7 @@ class LCP:
         """F(z)."""
         values = product(self.M, z)
         if self.varying is not None:
-            self._add_varying(values, self.varying.values * z[..., self.varying.columns])
+            self.varying.add_to(values, self.varying.values * z[..., self.varying.columns])
         values += self.q
         return values
 
@@ -71,7 +76,7 @@ class LCP:
         """For each condition, the sum of the magnitudes of its terms in z."""
         sizes = product(self._magnitudes, abs(z))
         if self.varying is not None:
-            self._add_varying(sizes, abs(self.varying.values * z[..., self.varying.columns]))
+            self.varying.add_to(sizes, abs(self.varying.values * z[..., self.varying.columns]))
         return sizes
 
     def periods(self, rows: Ints | Mask) -> LCP:
@@ -87,8 +92,3 @@ class LCP:
             rows, columns, values = self.varying
             matrix = matrix + sp.csr_array((values[row], (rows, columns)), shape=matrix.shape)
         return LCP(matrix, self.q[row], self.lower[row], self.upper[row], None, self.network)
-
-    def _add_varying(self, totals: Floats, terms: Floats) -> None:
-        assert self.varying is not None
-        rows, place = np.unique(self.varying.rows, return_inverse=True)
-        totals[..., rows] += sum_by(terms, place, len(rows))

@@ -80,6 +80,12 @@ class Grid:
         others = [part.names for part in (self.links, self.flowgates) if len(part.names)]
         return lines.append(others) if others else lines
 
+    @property
+    def branch_limits(self) -> tuple[Floats, Floats]:
+        """The least and the greatest flow, in the order of `branch_names`."""
+        parts = (self.lines, self.links, self.flowgates)
+        return self.by_branch(*(p.lower for p in parts)), self.by_branch(*(p.upper for p in parts))
+
     def by_branch(self, lines: Floats, links: Floats, flowgates: Floats) -> Floats:
         """Join values in the order of `branch_names`."""
         return joined(lines if self.has_lines else lines[..., :0], links, flowgates)

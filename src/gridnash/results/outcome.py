@@ -92,8 +92,7 @@ def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Fl
     rents = grid.by_branch(
         *(assembly.value(f"TSO.{name}", z) for name in ("line_rent", "link_rent", "gate_price"))
     )
-    lower = grid.by_branch(grid.lines.lower, grid.links.lower, grid.flowgates.lower)
-    upper = grid.by_branch(grid.lines.upper, grid.links.upper, grid.flowgates.upper)
+    lower, upper = grid.branch_limits
     binds = np.where(rents > 0, flows >= upper, flows <= lower)
     return flows, np.where(binds, rents, 0.0) + 0.0
 

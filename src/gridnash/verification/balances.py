@@ -25,9 +25,7 @@ class Balances:
         self.level = self.level or largest(setting.plants.marginal_cost) or 1.0
         lines = len(setting.case.names("lines"))
         self.ends = [lines, lines + len(self.grid.links.names)]
-        grid = self.grid
-        self.lower = grid.by_branch(grid.lines.lower, grid.links.lower, grid.flowgates.lower)
-        self.upper = grid.by_branch(grid.lines.upper, grid.links.upper, grid.flowgates.upper)
+        self.lower, self.upper = self.grid.branch_limits
 
     def errors(self) -> dict[str, float]:
         return {

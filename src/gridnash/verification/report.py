@@ -48,7 +48,7 @@ def verify(
     tangent = replace(setting, demands=setting.demands.tangent_at(result.consumption.to_numpy()))
     errors, added, response = Balances(tangent, result).errors(), [], np.zeros(1)
     if setting.players:
-        everything = Setting.of_result(whole)
+        everything = Setting.of_result(whole) if whole.unsolved else setting
         assembly = assemble_design(everything)
         table, errors["your players' conditions hold"] = check_newcomers(
             everything, whole, assembly

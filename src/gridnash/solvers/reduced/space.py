@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, Mask, rows_of, sum_by
+from gridnash._arrays import Floats, Ints, Mask, rows_of
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.reduced.coupling import Coupling
@@ -36,8 +36,7 @@ def diagonal_of(lcp: LCP) -> Floats:
     if lcp.varying is not None:
         if (lcp.varying.rows != lcp.varying.columns).any():
             raise GaveUp("entries off the diagonal change with the period")
-        rows, place = np.unique(lcp.varying.rows, return_inverse=True)
-        diagonal[:, rows] += sum_by(lcp.varying.values, place, len(rows))
+        lcp.varying.add_to(diagonal, lcp.varying.values)
     return diagonal
 
 
