@@ -22,8 +22,9 @@ MAY_IMPORT = {
     "verification": {"mcp", "markets", "equilibrate", "schema", "network", "players", "results"},
     "io": {"schema", "case", "results"},
     "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate"},
-    "report": {"mcp", "markets", "case", "results", "equilibrate", "verification"},
-    "cli": {"io", "report"},
+    "studies": {"mcp", "solvers", "schema", "network", "case", "results", "equilibrate", "io"},
+    "report": {"mcp", "markets", "case", "results", "equilibrate", "verification", "io", "studies"},
+    "cli": {"io", "report", "studies"},
 }
 
 

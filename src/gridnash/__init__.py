@@ -21,16 +21,20 @@ if TYPE_CHECKING:
     from gridnash.case import Case
     from gridnash.equilibrate import WelfareLoss, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
+    from gridnash.io.plexos import read_plexos
     from gridnash.markets import Game, Market, Player
     from gridnash.mcp import Expression
     from gridnash.network import Network
     from gridnash.report.conditions import conditions
     from gridnash.results import Equilibrium
     from gridnash.solvers import Solution, solve_lcp
+    from gridnash.studies.comparison import Comparison, compare
+    from gridnash.studies.sensitivity import Sensitivity, sensitivity
     from gridnash.verification import Verification, verify
 
 __all__ = [
     "Case",
+    "Comparison",
     "Equilibrium",
     "Expression",
     "Game",
@@ -42,14 +46,18 @@ __all__ = [
     "NotSolvedError",
     "PartialResultError",
     "Player",
+    "Sensitivity",
     "Solution",
     "SolveError",
     "Verification",
     "WelfareLoss",
     "__version__",
+    "compare",
     "conditions",
     "read_case",
+    "read_plexos",
     "read_result",
+    "sensitivity",
     "solve",
     "solve_lcp",
     "verify",
@@ -60,18 +68,23 @@ __all__ = [
 
 _HOMES = {
     "Case": "case",
+    "Comparison": "studies.comparison",
     "Equilibrium": "results",
     "Expression": "mcp",
     "Game": "markets",
     "Market": "markets",
     "Network": "network",
     "Player": "markets",
+    "Sensitivity": "studies.sensitivity",
     "Solution": "solvers",
     "Verification": "verification",
     "WelfareLoss": "equilibrate",
+    "compare": "studies.comparison",
     "conditions": "report.conditions",
     "read_case": "io",
+    "read_plexos": "io.plexos",
     "read_result": "io",
+    "sensitivity": "studies.sensitivity",
     "solve": "equilibrate",
     "solve_lcp": "solvers",
     "verify": "verification",
