@@ -9,6 +9,7 @@ import gridnash
 
 PACKAGE = ROOT / "src" / "gridnash"
 EVERYWHERE = {"_arrays", "_paths", "_version", "errors"}
+MODEL = {"mcp", "schema", "network", "case", "markets", "players", "results"}
 MAY_IMPORT = {
     "mcp": set(),
     "solvers": {"mcp"},
@@ -17,13 +18,13 @@ MAY_IMPORT = {
     "case": {"schema", "network"},
     "markets": {"mcp", "network"},
     "players": {"mcp", "schema", "network", "case", "markets"},
-    "results": {"mcp", "solvers", "schema", "network", "case", "markets", "players"},
-    "equilibrate": {"mcp", "solvers", "schema", "network", "case", "markets", "players", "results"},
-    "verification": {"mcp", "markets", "equilibrate", "schema", "network", "players", "results"},
+    "results": MODEL | {"solvers"},
+    "equilibrate": MODEL | {"solvers"},
+    "verification": MODEL | {"equilibrate"},
     "io": {"schema", "case", "results"},
     "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate"},
-    "studies": {"mcp", "solvers", "schema", "network", "case", "results", "equilibrate", "io"},
-    "report": {"mcp", "markets", "case", "results", "equilibrate", "verification", "io", "studies"},
+    "studies": MODEL | {"solvers", "equilibrate", "io"},
+    "report": MODEL | {"equilibrate", "verification", "io", "studies"},
     "cli": {"io", "report", "studies"},
 }
 

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from gridnash._arrays import ever
-from gridnash.case.changes import owner_column, with_curves
+from gridnash.case.changes import committed, owner_column, unlimited, with_curves
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
-from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Settings, check
+from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Origin, Settings, check
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PARTS = (*TABLES, "series", *_SETTINGS)
@@ -53,6 +53,7 @@ class Case:
     market: str
     base_mva: float
     susceptance: str
+    curves_by: str
     hubs: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -77,6 +78,7 @@ class Case:
         market: str | None = None,
         base_mva: float | None = None,
         susceptance: str | None = None,
+        curves_by: str | None = None,
         hubs: str | Iterable[str] | None = None,
         notes: Iterable[str] | None = None,
     ) -> None:
@@ -126,6 +128,18 @@ class Case:
             demands=with_curves(tables.frames["demands"], loads, elasticity, reference_price),
             series={key: frame for key, frame in self.series.items() if given.get(key) is None},
         )
+
+    def with_commitment(self, schedule: Any) -> Case:
+        """A copy with the periods of a schedule, in which plants run only where it says 1.
+
+        It has a row for each period, and a column for some plants. While it runs, a plant makes at
+        least its `min_stable` and pays its `no_load_cost`.
+        """
+        return self.replace(**committed(self._checked(), schedule, Origin("the commitment")))
+
+    def without_limits(self) -> Case:
+        """A copy in which lines, links and flowgates carry any flow."""
+        return self.replace(**unlimited(self._checked()))
 
     def __repr__(self) -> str:
         frames = self._last_checked.frames

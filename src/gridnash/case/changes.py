@@ -1,4 +1,4 @@
-"""The tables that give a case the owners and the demand curves that grid data lack."""
+"""The tables of a changed case: with owners, demand curves, a commitment, or no limits."""
 
 from collections.abc import Mapping
 from math import isfinite
@@ -8,8 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Mask
+from gridnash._arrays import Floats, Mask
 from gridnash.errors import InputError, listing
+from gridnash.schema import Checked, Faults, Origin
+from gridnash.schema.parse import TableParser
+from gridnash.schema.tables import Number, Table, Text
+
+_LIMITS = ("limit", "limit_back", "min_angle", "max_angle")
+_SCHEDULE = Table(
+    "Which plants run.",
+    Text("period", "The period.", required=True, refers_to="periods"),
+    (),
+    wide=("generators", Number("a plant", "", "1 or 0.", required=True, least=0, most=1)),
+)
 
 
 def owner_column(generators: pd.DataFrame, owners: int | Mapping[str, str]) -> Any:
@@ -44,6 +55,49 @@ def with_curves(
     if price is not None:
         demands.loc[curves, "price"] = price
     return demands
+
+
+def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
+    faults, plants, timed = Faults(), case.names("generators"), len(case.names("periods"))
+    known = {"generators": plants} | ({"periods": case.periods} if timed else {})
+    given = TableParser(_SCHEDULE, schedule, origin, known, faults).frame.select_dtypes(float)
+    between = ((given > 0) & (given < 1)).any(axis=1).to_numpy()
+    faults.add_rows(between, origin.row, "a plant is either on, 1, or off, 0")
+    if given.empty and not faults.messages:
+        faults.add(origin.label, "it needs a row for each period, and a column for some plants")
+    faults.raise_any()
+    if timed:
+        case = case.of_periods(np.flatnonzero(case.periods.isin(given.index)))
+        given = given.loc[case.periods]
+    on, listed = given.to_numpy() > 0, plants.get_indexer(given.columns)
+
+    def own(column: str) -> Floats:
+        return case.numbers("generators", column)[..., listed]
+
+    series = dict(case.series)
+    least = np.maximum(
+        own("min_output"), np.where(own("min_stable") > 0, own("min_stable"), -np.inf)
+    )
+    for column, values in {
+        "capacity": np.where(on, own("capacity"), 0.0),
+        "min_output": np.where(on, least, 0.0),
+        "fixed_cost": own("fixed_cost") + on * own("no_load_cost"),
+    }.items():
+        new = pd.DataFrame(values, given.index, given.columns)
+        others = series.get(f"generators.{column}", new).drop(columns=new.columns, errors="ignore")
+        series[f"generators.{column}"] = pd.concat([others, new], axis=1)
+    generators = case.frames["generators"].copy()
+    generators.loc[given.columns, ["min_stable", "no_load_cost"]] = 0.0
+    return {"generators": generators, "periods": case.frames["periods"], "series": series}
+
+
+def unlimited(case: Checked) -> dict[str, Any]:
+    tables = {
+        name: case.frames[name].drop(columns=list(_LIMITS), errors="ignore")
+        for name in ("lines", "links", "flowgates")
+    }
+    series = {key: frame for key, frame in case.series.items() if not key.endswith(_LIMITS)}
+    return tables | {"series": series}
 
 
 def _is_number(value: float) -> bool:

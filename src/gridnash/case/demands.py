@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio
+from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
 from gridnash.schema import Checked
 from gridnash.schema.tables import CONSTANT_ELASTICITY
 
@@ -36,16 +36,20 @@ class Demands:
             case.numbers("demands", column)
             for column in ("quantity", "elasticity", "price", "intercept", "slope")
         )
+        bent = (case.frames["demands"]["curve"] == CONSTANT_ELASTICITY).to_numpy()
+        level = price
         if reference_prices is not None:
             price = np.where(np.isnan(price), reference_prices, price)
-        fitted = (elasticity < 0) & (quantity > 0) & (price > 0)
-        slope = np.where(fitted, ratio(price, quantity * -elasticity), slope)
+            level = np.where(price <= 0, Demands.stand_in_price(case), price)
+            price = np.where(bent, level, price)
+        fitted = (elasticity < 0) & (quantity > 0) & (level > 0)
+        slope = np.where(fitted, ratio(level, quantity * -elasticity), slope)
         intercept = np.where(fitted, price + slope * quantity, intercept)
         elastic = ~np.isnan(slope)
         if elastic.ndim > 1 and (elastic == elastic[0]).all():
             elastic = elastic[0]  # Keeps the bounds, which follow from it, the same in all periods.
         anchor, power = np.ones(len(bus := case.positions("demands", "bus"))), np.zeros(len(bus))
-        if (bent := (case.frames["demands"]["curve"] == CONSTANT_ELASTICITY).to_numpy()).any():
+        if bent.any():
             anchor = np.where(fitted & bent, quantity, 1.0)
             power = np.where(fitted & bent, ratio(1.0, elasticity), 0.0)
         return Demands(
@@ -60,6 +64,26 @@ class Demands:
             anchor=anchor,
             power=power,
         )
+
+    @staticmethod
+    def held(case: Checked) -> Demands:
+        """Every load at its quantity, whatever its elasticity."""
+        none, bus = np.zeros(len(case.names("demands"))), case.positions("demands", "bus")
+        quantity = case.numbers("demands", "quantity")
+        return Demands(case.names("demands"), bus, none > 0, quantity, none, none, none + 1, none)
+
+    @staticmethod
+    def elastic_load(case: Checked) -> Floats:
+        """|ε| Q: the MW by which each load would fall for a rise in price of 100 %."""
+        quantity, elasticity = (case.numbers("demands", c) for c in ("quantity", "elasticity"))
+        return np.where(elasticity < 0, -elasticity * quantity, 0.0)
+
+    @staticmethod
+    def stand_in_price(case: Checked) -> Floats:
+        """The lowest marginal cost above 0, which gives a slope where the price cannot."""
+        costs = joined(*(case.numbers(table, "marginal_cost") for table in ("generators", "steps")))
+        least = np.where(costs > 0, costs, np.inf).min(axis=-1, keepdims=True, initial=np.inf)
+        return np.where(np.isinf(least), np.nan, least)
 
     @staticmethod
     def awaiting_price(case: Checked) -> Mask:

@@ -1,6 +1,6 @@
 """gridnash conditions"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,6 +8,7 @@ import gridnash
 from gridnash.cli import options
 
 
+@options.with_changes
 def conditions(
     source: options.CaseSource,
     market: options.Market = None,
@@ -15,10 +16,11 @@ def conditions(
     period: Annotated[str | None, typer.Option(help="The period; the first by default.")] = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write LaTeX.")] = False,
     rows: options.Rows = 12,
+    **changes: Any,
 ) -> None:
     """Print the conditions that a solve would hand to the solver."""
     from gridnash.io.players_file import read_players
 
-    case = gridnash.read_case(source)
+    case = gridnash.read_case(source, **changes)
     added = read_players(players, case)
     print(gridnash.conditions(case, market, players=added, period=period, latex=latex, rows=rows))

@@ -1,7 +1,7 @@
 """gridnash convert"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,23 +9,13 @@ import gridnash
 from gridnash.cli import options
 
 
+@options.with_changes
 def convert(
     source: options.CaseSource,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The case folder to write.")],
-    firms: options.Firms = None,
-    owners: options.Owners = None,
-    elasticity: options.Elasticity = None,
-    reference_price: options.ReferencePrice = None,
-    susceptance: options.Susceptance = None,
+    **changes: Any,
 ) -> None:
     """Write any case as a folder of CSV tables, ready to edit."""
-    case = gridnash.read_case(
-        source,
-        firms=firms,
-        owners=owners,
-        elasticity=elasticity,
-        reference_price=reference_price,
-        susceptance=susceptance,
-    )
+    case = gridnash.read_case(source, **changes)
     gridnash.write_case(case, folder)
     print(*case.notes, f"Wrote {folder}.", sep="\n")

@@ -1,12 +1,14 @@
 """The arguments that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 BAD_INPUT, NO_EQUILIBRIUM, PARTIAL = 2, 3, 4
-_CHANGES = "Changes to the case"
 
 CaseSource = Annotated[
     str, Argument(metavar="CASE", help="A case folder, a MATPOWER file, or a built-in name.")
@@ -14,7 +16,7 @@ CaseSource = Annotated[
 Market = Annotated[
     str | None,
     Option(
-        help="competitive, poolco, bilateral or bilateral-arbitrage.",
+        help="competitive, poolco, bilateral, bilateral-arbitrage or extended-cournot.",
         show_default="the case's own, else poolco",
     ),
 ]
@@ -23,34 +25,49 @@ Solver = Annotated[
     Option(help="auto, reduced, interior, path, lemke, branching, or a list.", show_default="auto"),
 ]
 Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
-Firms = Annotated[
-    int | None,
-    Option(help="Deal the plants to this many Cournot firms.", rich_help_panel=_CHANGES),
-]
-Owners = Annotated[
-    Path | None,
-    Option(help="A CSV file with the columns generator and firm.", rich_help_panel=_CHANGES),
-]
-Elasticity = Annotated[
-    float | None,
-    Option(help="Give each load this elasticity, such as -0.3.", rich_help_panel=_CHANGES),
-]
-ReferencePrice = Annotated[
-    float | None,
-    Option(
-        help="The price at which each demand curve passes through its load.",
-        show_default="the competitive price",
-        rich_help_panel=_CHANGES,
-    ),
-]
-Susceptance = Annotated[
-    str | None,
-    Option(
-        help="reactance, tap or series.",
-        show_default="the case's own; tap for MATPOWER",
-        rich_help_panel=_CHANGES,
-    ),
-]
 Players = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]
+
+
+def _change(name: str, kind: Any, text: str, *flags: str, **more: Any) -> Parameter:
+    option = Option(*flags, help=text, rich_help_panel="Changes to the case", **more)
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+_CHANGES = (
+    _change("firms", int, "Deal the plants to this many Cournot firms."),
+    _change("owners", Path, "A CSV file with the columns generator and firm."),
+    _change("elasticity", float, "Give each load this elasticity, such as -0.3."),
+    _change(
+        "reference_price",
+        float,
+        "The price at which each demand curve passes through its load.",
+        show_default="the competitive price",
+    ),
+    _change("curves_by", str, "Take that price by bus or by region.", show_default="bus"),
+    _change(
+        "susceptance",
+        str,
+        "reactance, tap or series.",
+        show_default="the case's own; tap for MATPOWER",
+    ),
+    _change("commitment", Path, "A CSV file that says which plants run in which periods."),
+    _change("limits", bool, "Whether flows are limited.", "--limits/--no-limits"),
+)
+
+
+def with_changes(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `read_case`. Those that are used reach it as `**changes`."""
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        unused = [option.name for option in _CHANGES if given[option.name] is None]
+        command(**{name: value for name, value in given.items() if name not in unused})
+
+    *own, _ = signature(command).parameters.values()
+    run.__signature__ = signature(command).replace(parameters=[*own, *_CHANGES])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *_CHANGES)}
+    return run

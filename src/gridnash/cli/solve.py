@@ -13,6 +13,7 @@ from gridnash.cli import options
 _SECONDS_TO_CONNECT = 10
 
 
+@options.with_changes
 def solve(
     source: options.CaseSource,
     market: options.Market = None,
@@ -26,24 +27,13 @@ def solve(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread the periods over a Dask cluster.")
     ] = None,
-    firms: options.Firms = None,
-    owners: options.Owners = None,
-    elasticity: options.Elasticity = None,
-    reference_price: options.ReferencePrice = None,
-    susceptance: options.Susceptance = None,
+    **changes: Any,
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
     from gridnash.io.players_file import read_players
     from gridnash.report.terminal import print_result
 
-    case = gridnash.read_case(
-        source,
-        firms=firms,
-        owners=owners,
-        elasticity=elasticity,
-        reference_price=reference_price,
-        susceptance=susceptance,
-    )
+    case = gridnash.read_case(source, **changes)
     checkpoint = None if out is None else f"{as_path(out, '--out').resolve()}.progress"
     partial = None
     with _cluster(scheduler) as client:

@@ -9,6 +9,7 @@ import gridnash
 from gridnash.cli import options
 
 
+@options.with_changes
 def verify(
     source: Annotated[
         str, typer.Argument(metavar="RESULT", help="A result folder, or a case to solve first.")
@@ -17,18 +18,12 @@ def verify(
     solver: options.Solver = None,
     players: options.Players = None,
     rows: options.Rows = 12,
-    firms: options.Firms = None,
-    owners: options.Owners = None,
-    elasticity: options.Elasticity = None,
-    reference_price: options.ReferencePrice = None,
-    susceptance: options.Susceptance = None,
+    **changes: Any,
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
     from gridnash.io.players_file import read_players
     from gridnash.report.terminal import print_verification
 
-    changes: dict[str, Any] = {"firms": firms, "owners": owners, "susceptance": susceptance}
-    changes |= {"elasticity": elasticity, "reference_price": reference_price}
     if not (Path(source) / "summary.json").exists():
         case = gridnash.read_case(source, **changes)
         added = read_players(players, case)

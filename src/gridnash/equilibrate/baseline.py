@@ -26,7 +26,7 @@ def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> Welf
     The user's own players act as before. A result that was read from a folder needs them again.
     """
     result = with_players(result, players)
-    setting = Setting.of_result(result, market="competitive")
+    setting = Setting.of_result(result).competitive()
     skipped = setting.periods.isin(result.unsolved)
     known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
     cleared = clear(setting, Options(), known)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from gridnash._arrays import Mask, sum_by
+from gridnash._arrays import Mask, largest, sum_by
 from gridnash.equilibrate.designs import assemble_design
 from gridnash.equilibrate.obstacles import (
     explained,
@@ -16,7 +16,7 @@ from gridnash.equilibrate.obstacles import (
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import SolveError
 from gridnash.markets import Assembly
-from gridnash.mcp import TOLERANCE
+from gridnash.mcp import TOLERANCE, residuals
 from gridnash.results import Outcome, Setting
 from gridnash.solvers import (
     FAST_PATH,
@@ -58,9 +58,9 @@ def clear(
     problem, prices = assembly.problem, assembly.problem.variables["energy.price"].span
     asked = np.zeros(problem.periods.size, dtype=bool)
     asked[prices] = _buses_with(setting, setting.demands.ever_buys)
-    alone = count == 1 and problem.periods.curves is None
+    alone = count == 1
     # With one period, asking the grid first saves the solvers a long search for a proof.
-    diagnose = partial(_diagnose, setting) if alone else None
+    diagnose = cache(partial(_diagnose, setting)) if alone else None
     request = Request(options.methods, options.tolerance, asked, diagnose)
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
@@ -68,7 +68,7 @@ def clear(
     if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
         refuse_cancelling_reactances(setting)
     for rank, (row, failure) in enumerate(sorted(found.unsolved.items())):
-        closely = not alone and rank < _MOST_DIAGNOSES
+        closely = (not alone or problem.periods.curves is not None) and rank < _MOST_DIAGNOSES
         errors[row] = explained(setting, row, problem, failure, closely)
     _refuse_if_all(setting, errors)
     open_prices = _settle_prices(setting, assembly, found, options.tolerance)
@@ -96,20 +96,29 @@ def _buses_with(setting: Setting, demands: Mask) -> Mask:
 def _settle_prices(
     setting: Setting, assembly: Assembly, found: Solutions, tolerance: float
 ) -> Mask:
-    """Where consumers' prices are not unique, take those nearest zero. Return those buses."""
-    span = assembly.problem.variables["energy.price"].span
-    ever_open = np.zeros(len(setting.grid.buses), dtype=bool)
+    """Where consumers' prices are not unique, take those nearest zero. Mark those buses."""
+    problem, variables = assembly.problem.periods, assembly.problem.variables
+    opened = np.zeros((len(found.z), len(setting.grid.buses)), dtype=bool)
     if not found.may_move.any():
-        return ever_open
+        return opened
     buying = assembly.value("Consumer.consumption", found.z) > 0
     # A curve that buys fixes its price. In `bilateral`, so does the rule for a bus with no sales.
     unsure = _buses_with(setting, buying if setting.market == "bilateral" else setting.demands.buys)
     unsure = unsure & ~_buses_with(setting, buying & setting.demands.elastic)
+    uniform = variables.get("GenCo.price")
+    paid = uniform.span.start + setting.grid.area if uniform else variables["energy.price"].span
+    paid = np.arange(problem.size)[paid]
     for row in np.flatnonzero(found.may_move & unsure.any(axis=1)).tolist():
-        watched = np.zeros(found.z.shape[1], dtype=bool)
-        watched[span] = unsure[row]
-        lcp = assembly.problem.periods.period(row)
-        found.z[row], residual, is_open = settle(lcp, found.z[row], watched, tolerance)
-        found.residuals[row] = max(found.residuals[row], residual)
-        ever_open |= is_open[span]
-    return ever_open
+        watched, z = np.zeros(problem.size, dtype=bool), found.z[row]
+        watched[paid[unsure[row]]] = True
+        lcp = problem.linearised(row, z)
+        if uniform:  # A price that moves towards zero never passes it, so this bound can go.
+            level = variables["GenCo.price_above_zero"].span
+            lcp.lower[level] = np.where(z[level] > 0, -np.inf, 0.0)
+        z, residual, is_open = settle(lcp, z, watched, tolerance)
+        if problem.curves is not None:
+            residual = largest(residuals(problem.linearised(row, z), z))
+        if residual <= tolerance:
+            found.z[row], found.residuals[row] = z, max(found.residuals[row], residual)
+        opened[row] = is_open[paid] & unsure[row]
+    return opened

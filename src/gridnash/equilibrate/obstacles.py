@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnash._arrays import sum_by
+from gridnash._arrays import joined, sum_by
+from gridnash.case import Demands
+from gridnash.equilibrate.extended import too_inelastic
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, listing
 from gridnash.markets.market import Survey
 from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
 from gridnash.results import Setting
-from gridnash.schema import Faults
+from gridnash.schema import EXTENDED, Faults
 from gridnash.solvers import Failure
 
 
@@ -22,7 +24,9 @@ def impossible_periods(setting: Setting, survey: Survey) -> dict[int, SolveError
         raise InputError(f"{setting.case.label('demands')}: the case has no demand, so no market")
     totals = _Totals(setting, survey)
     faulty = (totals.short | totals.forced | totals.unbounded).any(axis=1)
-    return {row: totals.error(row) for row in np.flatnonzero(faulty).tolist()}
+    errors = {row: totals.error(row) for row in np.flatnonzero(faulty).tolist()}
+    doubts = too_inelastic(setting) if setting.market == EXTENDED else {}
+    return {row: e for row, e in doubts.items() if isinstance(e, NoSolutionError)} | errors
 
 
 class _Totals:
@@ -44,6 +48,10 @@ class _Totals:
         self.short = self.load > self.most + 1e-12 * gross
         self.forced = (curves == 0) & (self.least > self.load + 1e-12 * gross)
         self.unbounded = (curves == 0) & ((buyers > 0) | (self.least < 0)) & (strategic > 0)
+        if setting.market == EXTENDED:
+            self.unbounded &= (
+                sum_by(Demands.elastic_load(setting.case), self.demand_area, shape[1]) == 0
+            )
         if setting.players:  # They may supply or absorb anything, and firms may see their response.
             self.short = self.forced = np.zeros(shape, dtype=bool)
             buyers, response = (sum_by(values, area, shape[1]) for values in survey[:2])
@@ -119,11 +127,12 @@ def explained(
             refuse_undeliverable(setting.of_periods(np.array([row])))
         except NoSolutionError as error:
             return error
+    if setting.market == EXTENDED and (doubt := too_inelastic(setting).get(row)):
+        return doubt
     if not failure.proof:
-        hint = (
-            "\nWith constant elasticity ε, a Cournot firm's share must be able to stay below |ε|."
-        )
+        hint = "\nWith elasticity ε at all prices, a Cournot firm's share must stay below |ε|."
         bent = bool(setting.demands.power.any() and setting.plants.conduct.any())
+        bent |= setting.market == EXTENDED
         return NotSolvedError(f"{failure.error(problem.describe)}{hint * bent}")
     faults, plants, demands = Faults(), setting.plants, setting.demands
     if np.isinf(plants.capacity).any():

@@ -8,8 +8,10 @@ from gridnash.case import Case
 from gridnash.errors import InputError, suggestion
 from gridnash.io.builtin import builtin_cases
 from gridnash.io.case_folder import read_folder
+from gridnash.io.commitment import apply_commitment
 from gridnash.io.matpower import read_matpower
 from gridnash.io.owners import apply_owners
+from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 
 
 def read_case(
@@ -19,13 +21,18 @@ def read_case(
     owners: PathArgument | Mapping[str, str] | None = None,
     elasticity: float | None = None,
     reference_price: float | None = None,
+    curves_by: str | None = None,
     susceptance: str | None = None,
+    commitment: PathArgument | None = None,
+    limits: bool = True,
 ) -> Case:
-    """Read a case folder, a MATPOWER file, or a built-in case by name.
+    """Read a case folder, a MATPOWER file, the RTS-GMLC folder, or a built-in case by name.
 
     `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
     mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
-    and `reference_price`, by default the competitive price. `susceptance` replaces the case's rule.
+    and `reference_price`, by default the competitive price. `curves_by` and `susceptance` replace
+    the case's settings. `commitment` is a CSV file that says which plants run in which periods.
+    Without `limits`, the grid carries any flow.
     """
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
@@ -33,8 +40,13 @@ def read_case(
         case = _open(as_path(source, "a case"))
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
-    if susceptance is not None:
-        case = case.replace(susceptance=susceptance)
+    if commitment is not None:
+        case = apply_commitment(case, as_path(commitment, "commitment"))
+    if not limits:
+        case = case.without_limits()
+    settings = {"susceptance": susceptance, "curves_by": curves_by}
+    if given := {name: value for name, value in settings.items() if value is not None}:
+        case = case.replace(**given)
     if firms is not None:
         case = case.with_owners(firms)
     if isinstance(owners, Mapping):
@@ -51,6 +63,8 @@ def _open(path: Path) -> Case:
     # A result folder that was named after its built-in case must not hide that case.
     if str(path) in builtin and not (path / "buses.csv").exists():
         return read_folder(builtin[str(path)])
+    if is_rts_gmlc(path):
+        return read_rts_gmlc(path)
     if path.is_dir():
         return read_folder(path)
     if not path.exists():

@@ -70,14 +70,17 @@ class Periods:
         varying = self.varying if len(self.varying.rows) else None
         return LCP(self.M, q, lower, upper, varying, self.network)
 
-    def linearised(self, row: int, z: Floats) -> LCP:
-        """A period's problem with the tangents at z in place of its curves."""
+    def linearised(self, row: int, z: Floats, lagged: bool = False) -> LCP:
+        """A period's problem with the tangents at z in place of its curves.
+
+        If `lagged`, what players take as given in those curves stays at its value there.
+        """
         lcp = self.period(row)
         if self.curves is None:
             return lcp
         curves = in_periods(self.curves, row)
         with np.errstate(all="ignore"):
-            slopes = jacobian(curves, z)
+            slopes = jacobian(curves, z, z if lagged else None)
             return replace(lcp, M=lcp.M + slopes, q=lcp.q + curves.value(z) - slopes @ z)
 
     def period(self, row: int) -> LCP:

@@ -2,7 +2,7 @@
 
 from gridnash.players.arbitrager import Arbitrager
 from gridnash.players.consumer import Consumer
-from gridnash.players.genco import BilateralGenCo, PoolGenCo
+from gridnash.players.genco import BilateralGenCo, ExtendedGenCo, PoolGenCo
 from gridnash.players.tso import TSO
 
-__all__ = ["TSO", "Arbitrager", "BilateralGenCo", "Consumer", "PoolGenCo"]
+__all__ = ["TSO", "Arbitrager", "BilateralGenCo", "Consumer", "ExtendedGenCo", "PoolGenCo"]

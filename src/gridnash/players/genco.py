@@ -125,6 +125,38 @@ class BilateralGenCo(GenCo):
         m.report("sales_markup", markup)
 
 
+@dataclass
+class ExtendedGenCo(GenCo):
+    """Yan (2015): load is fixed, and firms expect G more MW to lower the price by κ P G / (|ε| Q).
+
+    The hub is the load, so P is the mean of the nodal prices, weighted by load. A plant's own
+    nodal price is then P − Σ α PTDF. `load` and `elastic_load`, |ε| Q, are by bus.
+    """
+
+    load: Floats
+    elastic_load: Floats
+
+    def kkt(self, m: Game) -> None:
+        plants, area, areas = self.plants, m.energy._area, m.energy._areas
+        sellers, hubs = Sellers.of(plants, area), pd.RangeIndex(areas)
+        weight = ratio(self.load, sum_by(self.load, area, areas)[..., area], otherwise=0.0)
+        elastic = sum_by(self.elastic_load, area, areas)[..., sellers.area]
+
+        P = m.variable("price", hubs)
+        # An elasticity has no meaning at a price below 0, where it would turn the mark-up round.
+        level = m.variable("price_above_zero", hubs, lower=0.0)
+        markup = m.variable("markup", sellers.names, start=0.0)
+        g = self.produce(m, m.energy.price(At(plants.bus)) - markup[sellers.of_plant])
+        G = g.sum_by(sellers.of_plant, markup.size)
+        given = level[sellers.area].held()
+
+        m.condition(P, P - (weight * m.energy.prices).sum_by(area, areas))
+        m.condition(level, level - P)
+        m.condition(markup, markup - ratio(sellers.conduct, elastic, 0.0) * G * given)
+        m.energy.sell(At(plants.bus), g)
+        m.report("plant_price", P[area[plants.bus]])
+
+
 def _pairs(sellers: pd.Index, seller: Ints, buses: pd.Index, bus: Ints) -> pd.MultiIndex:
     codes, names = sellers.factorize()
     return pd.MultiIndex([names, buses], [codes[seller], bus], verify_integrity=False)

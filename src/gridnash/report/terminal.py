@@ -9,6 +9,7 @@ from gridnash.equilibrate import WelfareLoss, welfare_loss
 from gridnash.errors import SolveError, listing
 from gridnash.report.layout import Page
 from gridnash.results import Equilibrium, solved_part
+from gridnash.schema import EXTENDED
 from gridnash.verification import Verification
 
 
@@ -26,7 +27,9 @@ def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
     page.table("Flows, MW", _branches(result), by="shadow price")
     page.table("Firms", _firms(result), by="output")
     page.table("Your players", result.players, by="surplus")
-    page.table("Their variables", _mean(result, result.variables).to_frame("value"), by="value")
+    page.table(
+        "Other variables", period_mean(result.case, result.variables).to_frame("value"), by="value"
+    )
     page.figures("Totals", _totals(whole))
     if result.notes:
         page.heading("Notes")
@@ -69,39 +72,47 @@ def _headline(page: Page, result: Equilibrium) -> None:
     )
 
 
-def _mean(result: Equilibrium, table: pd.DataFrame) -> pd.Series:
-    hours = result.case.periods["hours"].to_numpy() if len(table) > 1 else np.ones(1)
+def period_mean(case: Case, table: pd.DataFrame) -> pd.Series:
+    hours = case.periods["hours"].to_numpy() if len(table) > 1 else np.ones(1)
     values = table.to_numpy()
     return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)
 
 
 def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
-    table = pd.DataFrame({name: _mean(result, frame) for name, frame in parts.items()})
-    load = _mean(result, result.consumption).groupby(result.case.demands["bus"].to_numpy()).sum()
+    table = pd.DataFrame({name: period_mean(result.case, frame) for name, frame in parts.items()})
+    load = (
+        period_mean(result.case, result.consumption)
+        .groupby(result.case.demands["bus"].to_numpy())
+        .sum()
+    )
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
     if result.market.startswith("bilateral"):
         table = table.rename(columns={"congestion": "fee"})
+    if result.market == EXTENDED:
+        table = table.drop(columns=["energy", "congestion"])
     return table.dropna(subset="price")
 
 
 def _generators(result: Equilibrium) -> pd.DataFrame:
     given = result.case.generators.replace({"capacity": {np.inf: np.nan}})
-    table = given[["bus", "firm", "capacity"]].assign(output=_mean(result, result.generation))
+    table = given[["bus", "firm", "capacity"]].assign(
+        output=period_mean(result.case, result.generation)
+    )
     return table.assign(profit=result.generator_totals["profit"]).rename_axis("generator")
 
 
 def _branches(result: Equilibrium) -> pd.DataFrame:
     case = result.case
     given = pd.concat([case.lines, case.links, case.flowgates])
-    flow = _mean(result, result.flows)
+    flow = period_mean(result.case, result.flows)
     backward = (flow < 0) & given["limit_back"].notna()
     columns = {
         "from": given["from_bus"].fillna(""),
         "to": given["to_bus"].fillna(""),
         "flow": flow,
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
-        "shadow price": _mean(result, result.shadow_prices),
+        "shadow price": period_mean(result.case, result.shadow_prices),
     }
     return pd.DataFrame(columns).rename_axis("line")
 

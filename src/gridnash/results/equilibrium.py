@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridnash.case import Case
 from gridnash.markets import Player
-from gridnash.schema import Checked
+from gridnash.schema import EXTENDED, Checked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,12 +59,13 @@ class Equilibrium:
     @property
     def energy_prices(self) -> pd.DataFrame:
         """The part of each price that is not the fee from the hub."""
-        return self.prices - self.fees
+        return self.prices - self.congestion_prices
 
     @property
     def congestion_prices(self) -> pd.DataFrame:
         """The part of each price that is the fee from the hub."""
-        return self.fees.where(self.prices.notna())
+        paid = self.fees.clip(0.0, 0.0) if self.market == EXTENDED else self.fees
+        return paid.where(self.prices.notna())
 
     @property
     def cost(self) -> float:

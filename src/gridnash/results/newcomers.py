@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,6 +63,12 @@ class Newcomers:
                 values(sum(traded, nowhere)),
                 values(*rents).sum(axis=1),
             )
+
+    def showing(self, more: Mapping[str, tuple[pd.Index, Floats]]) -> Newcomers:
+        """With further variables, each given as its labels and values."""
+        labels = [(name, label) for name, (own, _) in more.items() for label in own]
+        values = np.hstack([self.values, *(values for _, values in more.values())])
+        return replace(self, labels=variable_index([*self.labels, *labels]), values=values)
 
     def of_periods(self, rows: Ints) -> Newcomers:
         arrays = ("values", "receipts", "surplus", "injections", "market_rent")

@@ -17,6 +17,7 @@ def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
         *setting.notes,
         *_on_the_grid(setting),
         *_on_names(setting),
+        *_on_commitment(setting),
         *_on_conduct(setting, outcome),
         *_on_open_prices(setting, outcome),
     )
@@ -48,6 +49,15 @@ def _on_names(setting: Setting) -> Iterator[str]:
         yield f"These are rival firms, although their names differ only in letter case: {alike}."
 
 
+def _on_commitment(setting: Setting) -> Iterator[str]:
+    least, cost = (setting.case.numbers("generators", c) for c in ("min_stable", "no_load_cost"))
+    if (free := (least != 0) | (cost != 0)).any():
+        yield (
+            f"With no commitment given, {listing(setting.plants.names[free], 3)} may run below "
+            "their min_stable, and pay no no_load_cost."
+        )
+
+
 def _on_conduct(setting: Setting, outcome: Outcome) -> Iterator[str]:
     plants, demands, area = setting.plants, setting.demands, setting.grid.area
     facing = (sum_by(plants.conduct, area[plants.bus], len(area)) > 0)[area[demands.bus]]
@@ -71,7 +81,8 @@ def _on_conduct(setting: Setting, outcome: Outcome) -> Iterator[str]:
 
 def _on_open_prices(setting: Setting, outcome: Outcome) -> Iterator[str]:
     if outcome.open_prices.any():
+        buses = listing(setting.grid.buses[ever(outcome.open_prices)])
         yield (
-            f"Other prices would hold too at {listing(setting.grid.buses[outcome.open_prices])}, "
-            "as nothing is at the margin there. These are the ones nearest zero."
+            f"Other prices would hold too at {buses}, as nothing is at the margin there. These are "
+            "the ones nearest zero."
         )

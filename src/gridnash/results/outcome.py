@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from gridnash.network import Grid
 from gridnash.players.genco import Sellers
 from gridnash.results.newcomers import Newcomers
 from gridnash.results.setting import Setting
+from gridnash.schema import EXTENDED
 from gridnash.schema.tables import ARBITRAGER
 
 
@@ -22,7 +23,7 @@ class Outcome:
     """Arrays with a row for each period. A price is NaN where nothing can be bought or sold.
 
     `revenue` is net of fees. `sales` is by period, seller and bus, and has no sellers in a pool.
-    `open_prices` marks the buses whose price is not unique in some period.
+    `open_prices` marks the prices that are not unique.
     """
 
     prices: Floats
@@ -36,10 +37,10 @@ class Outcome:
     congestion_rent: Floats
     sales: Floats
     newcomers: Newcomers
-    open_prices: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    open_prices: Mask
 
     def of_periods(self, rows: Ints) -> Outcome:
-        by_period = (f.name for f in fields(self) if f.name not in ("open_prices", "newcomers"))
+        by_period = (f.name for f in fields(self) if f.name != "newcomers")
         arrays = {name: getattr(self, name)[rows] for name in by_period}
         return replace(self, newcomers=self.newcomers.of_periods(rows), **arrays)
 
@@ -47,6 +48,9 @@ class Outcome:
     def of(setting: Setting, assembly: Assembly, z: Floats) -> Outcome:
         grid, demands, owned = setting.grid, setting.demands, len(setting.plants.names)
         prices, output = assembly.value("energy.price", z), assembly.value("GenCo.output", z)
+        nodal = prices
+        if uniform := setting.market == EXTENDED:
+            prices = assembly.value("GenCo.price", z)[:, grid.area]
         consumption = assembly.value("Consumer.consumption", z).copy()
         revenue = output * assembly.value("GenCo.plant_price", z)
         payment = consumption * prices[:, demands.bus]
@@ -61,13 +65,15 @@ class Outcome:
             fees = assembly.value("transmission.fee", z)
             revenue = revenue + _sales_margins(setting, assembly, z, generation)
         else:
-            fees = prices - prices[:, grid.area_hubs[grid.area]]
+            fees = nodal - (prices if uniform else prices[:, grid.area_hubs[grid.area]])
         fees = np.where(abs(fees) > 1e-12 * largest(prices), fees, 0.0)
 
         size = len(grid.buses)
         delivery = sum_by(consumption, demands.bus, size)
         delivery -= sum_by(generation, setting.plants.bus, size)
         newcomers = Newcomers.of(setting, assembly, z)
+        if uniform:
+            newcomers = newcomers.showing(_multipliers(setting, assembly, z, nodal, prices))
         if setting.players:
             delivery -= newcomers.injections
         return Outcome(
@@ -78,9 +84,10 @@ class Outcome:
             *branch_values(grid, assembly, z),
             revenue,
             payment,
-            (fees * delivery).sum(axis=1),
+            np.zeros(len(z)) if uniform else (fees * delivery).sum(axis=1),
             _sales(setting, assembly, z),
             newcomers,
+            np.zeros(prices.shape, dtype=bool),
         )
 
 
@@ -95,6 +102,22 @@ def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Fl
     lower, upper = grid.branch_limits
     binds = np.where(rents > 0, flows >= upper, flows <= lower)
     return flows, np.where(binds, rents, 0.0) + 0.0
+
+
+def _multipliers(
+    setting: Setting, assembly: Assembly, z: Floats, nodal: Floats, uniform: Floats
+) -> dict[str, tuple[pd.Index, Floats]]:
+    """For each plant in extended Cournot: Σ α PTDF, and the worth of a MW more capacity."""
+    plants, count = setting.plants, len(setting.plants.names)
+    sellers = Sellers.of(plants.with_negative_loads(setting.demands), setting.grid.area)
+    markup = assembly.value("GenCo.markup", z)[:, sellers.of_plant[:count]]
+    output = assembly.value("GenCo.output", z)[:, :count]
+    margin = nodal[:, plants.bus] - markup - plants.cost_of_last_mw(output)
+    full = output >= plants.capacity * (1 - 1e-12 * np.sign(plants.capacity))
+    return {
+        "GenCo.congestion_charge": (plants.names, (uniform - nodal)[:, plants.bus]),
+        "GenCo.capacity_rent": (plants.names, np.where(full, np.maximum(margin, 0.0), 0.0)),
+    }
 
 
 def seller_names(setting: Setting, players: pd.Index) -> pd.Index:

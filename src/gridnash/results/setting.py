@@ -13,7 +13,7 @@ from gridnash.markets import Player
 from gridnash.markets.assembler import name_of
 from gridnash.network import Grid
 from gridnash.results.equilibrium import Equilibrium
-from gridnash.schema import Checked
+from gridnash.schema import EXTENDED, Checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +36,16 @@ class Setting:
         players: tuple[Player, ...] = (),
     ) -> Setting:
         plants = Plants.of(case, competitive=market == "competitive")
-        demands = Demands.of(case, reference_prices)
+        demands = Demands.held(case) if market == EXTENDED else Demands.of(case, reference_prices)
         return Setting(case, market, grid, plants, demands, reference_prices, players)
 
     @staticmethod
-    def of_result(result: Equilibrium, market: str | None = None) -> Setting:
-        """The setting that a result was solved in, or the same with another market."""
+    def of_result(result: Equilibrium) -> Setting:
         case, prices = result._tables, None
         if not result.reference_prices.empty:
             prices = result.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
             prices = prices if len(prices) > 1 else prices[0]
-        return Setting.of(case, Grid(case), market or result.market, prices, result._players)
+        return Setting.of(case, Grid(case), result.market, prices, result._players)
 
     @property
     def periods(self) -> pd.Index:
@@ -55,6 +54,10 @@ class Setting:
     @property
     def player_names(self) -> pd.Index:
         return pd.Index(map(name_of, self.players), dtype=str, name="player")
+
+    def competitive(self) -> Setting:
+        """The same demand, with every firm a price taker in a pool."""
+        return replace(self, market="competitive", plants=Plants.of(self.case, competitive=True))
 
     def of_periods(self, rows: Ints) -> Setting:
         case, prices = self.case.of_periods(rows), self.reference_prices

@@ -57,6 +57,12 @@ class Checked:
             self._arrays[key] = values
         return self._arrays[key]
 
+    def with_numbers(self, table: str, column: str, values: Floats) -> Checked:
+        """A copy whose `numbers` differ in one column. Nothing is checked, and no table changes."""
+        changed = replace(self)
+        changed._arrays.update(self._arrays | {f"{table}.{column}": values})
+        return changed
+
     def positions(self, table: str, column: str) -> Ints:
         """The rows of the other table that a column refers to; -1 for an empty cell."""
         return self.references[table][column]

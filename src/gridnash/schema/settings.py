@@ -9,8 +9,13 @@ from typing import Any
 from gridnash.errors import unknown_choice
 from gridnash.schema.faults import Faults
 
-MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage")
-_CHOICES = {"market": MARKETS, "susceptance": ("reactance", "tap", "series")}
+EXTENDED = "extended-cournot"
+MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage", EXTENDED)
+_CHOICES = {
+    "market": MARKETS,
+    "susceptance": ("reactance", "tap", "series"),
+    "curves_by": ("bus", "region"),
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Settings:
     market: str = "poolco"
     base_mva: float = 100.0
     susceptance: str = "reactance"
+    curves_by: str = "bus"
     hubs: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -131,6 +131,8 @@ TABLES = {
                 "cost_exponent", "", "Above 0. Any but 1 makes the game nonlinear.", 1.0, least=0
             ),
             Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
+            Number("min_stable", "MW", "The least output while it is committed.", 0.0, least=0),
+            Number("no_load_cost", "per hour", "Paid while it is committed.", 0.0),
         ),
     ),
     "steps": Table(

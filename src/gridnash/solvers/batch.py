@@ -88,7 +88,7 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
 def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
     """Each period starts from the one before, and if that fails from the problem's own start."""
     found = Solutions.empty(len(problem), problem.size)
-    inner = Request(request.methods, request.tolerance, np.zeros(problem.size, dtype=bool))
+    inner = replace(request, asked=np.zeros(problem.size, dtype=bool))
 
     def solve_tangent(lcp: LCP) -> Floats | Failure:
         batch = replace(lcp, q=lcp.q[None], lower=lcp.lower[None], upper=lcp.upper[None])
@@ -104,7 +104,7 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
                 problem.of_periods(np.array([row])), start, request.tolerance, solve_tangent
             )
             if not isinstance(answer, Failure):
-                found.z[row], found.residuals[row] = answer
+                found.z[row], found.residuals[row], found.may_move[row] = *answer, True
                 starts = [answer[0], problem.start]
                 found.unsolved.pop(row, None)
                 break

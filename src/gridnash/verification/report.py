@@ -11,6 +11,8 @@ from gridnash.equilibrate import assemble_design
 from gridnash.errors import check_tolerance
 from gridnash.markets import Assembly, Player
 from gridnash.results import Equilibrium, Setting, solved_part, with_players
+from gridnash.schema import EXTENDED
+from gridnash.verification import uniform_price
 from gridnash.verification.accounts import account_errors
 from gridnash.verification.balances import Balances
 from gridnash.verification.best_response import deviations
@@ -46,7 +48,10 @@ def verify(
     setting = Setting.of_result(result)
     # Firms and consumers act on the slope of demand where it is, so the tangents will do.
     tangent = replace(setting, demands=setting.demands.tangent_at(result.consumption.to_numpy()))
-    errors, added, response = Balances(tangent, result).errors(), [], np.zeros(1)
+    seen, added, response = result, [], np.zeros(1)
+    if result.market == EXTENDED:
+        seen, response = uniform_price.as_pool(setting, result)
+    errors = Balances(tangent, seen).errors()
     if setting.players:
         everything = Setting.of_result(whole) if whole.unsolved else setting
         assembly = assemble_design(everything)
@@ -54,7 +59,10 @@ def verify(
             everything, whole, assembly
         )
         added, response = [table], _their_response(everything, assembly, whole)
-    firms = deviations(tangent, result, response)
+    firms = deviations(tangent, seen, response)
+    if result.market == EXTENDED:
+        errors["the hub is the load"] = uniform_price.hub_error(setting, result)
+        firms = uniform_price.without_charges(setting, result, firms)
     errors |= account_errors(setting, result, firms["profit"])
     firms = pd.concat([firms, *added]).rename_axis("firm")
     gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)

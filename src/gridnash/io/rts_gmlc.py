@@ -1,0 +1,173 @@
+"""The RTS-GMLC test system's folder: its source tables and its day-ahead series."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import ratio
+from gridnash.case import Case
+from gridnash.errors import InputError, listing
+from gridnash.io.csv_table import read_table
+from gridnash.schema import Faults, Origin, check
+from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.tables import Number
+
+_LEFT_OUT = ("CSP", "STORAGE")
+_BANDS = 4
+_SERIES = {"PMax MW": "generators.capacity", "PMin MW": "generators.min_output"}
+
+
+class _Sheet:
+    """A source table. Headers match in any letter case, and NA is an empty cell."""
+
+    def __init__(self, path: Path) -> None:
+        cells, self.origin = read_table(path)
+        self._cells = cells.rename(columns=str.casefold)
+
+    def keep(self, rows: Any) -> None:
+        self._cells, self.origin = self._cells[rows], self.origin.only(rows)
+
+    def text(self, column: str) -> Any:
+        return as_text(self._column(column))
+
+    def numbers(self, column: str, required: bool = True) -> Any:
+        cells, kind = self._column(column), Number(column, "", "", required=True)
+        values, unreadable = as_numbers(cells if required else cells.replace("NA", ""), kind)
+        faults = Faults()
+        faulty = unreadable | np.isinf(values) | (required & np.isnan(values))
+        faults.add_rows(faulty, self.origin.row, lambda row: why_unreadable(cells.iloc[row], kind))
+        faults.raise_any()
+        return values
+
+    def _column(self, column: str) -> pd.Series:
+        if (count := (self._cells.columns == column.casefold()).sum()) != 1:
+            fault = "appears twice" if count else "is missing"
+            raise InputError(f"{self.origin.label}: the column {column!r} {fault}")
+        return self._cells[column.casefold()]
+
+
+def is_rts_gmlc(folder: Path) -> bool:
+    return (_source(folder) / "timeseries_pointers.csv").is_file()
+
+
+def _source(folder: Path) -> Path:
+    inside = (folder / "SourceData", folder / "RTS_Data" / "SourceData")
+    return next((path for path in inside if path.is_dir()), folder)
+
+
+def read_rts_gmlc(folder: Path) -> Case:
+    source = _source(folder)
+    bus, branch, dc, gen = (
+        _Sheet(source / f"{n}.csv") for n in ("bus", "branch", "dc_branch", "gen")
+    )
+    left_out = np.isin(gen.text("Unit Type"), _LEFT_OUT)
+    notes = [f"Left out: reserves, {listing(gen.text('GEN UID')[left_out])}."]
+    gen.keep(~left_out)
+    generators, steps = _plants(gen)
+    buses = pd.DataFrame(
+        {"region": bus.text("Area"), "load": bus.numbers("MW Load")}, bus.text("Bus ID")
+    )
+    loads = buses[buses["load"] != 0]
+    tables = {
+        "buses": buses[["region"]],
+        "lines": _ends(branch)
+        | {
+            "reactance": branch.numbers("X"),
+            "resistance": branch.numbers("R"),
+            "limit": branch.numbers("Cont Rating"),
+        },
+        "links": _ends(dc) | {"limit": dc.numbers("MW Load")},
+        "generators": generators,
+        "steps": steps,
+        "demands": {
+            "name": "D" + loads.index,
+            "bus": loads.index,
+            "quantity": loads["load"].to_numpy(),
+        },
+        "series": _series(source, generators["name"], loads),
+    }
+    origins = {"buses": bus.origin, "lines": branch.origin, "links": dc.origin}
+    origins |= {
+        "generators": gen.origin,
+        "steps": Origin(f"{gen.origin.label}, heat rates", word="band"),
+    }
+    settings = {"name": "RTS-GMLC", "source": "DOE/NREL/ALLIANCE", "currency": "USD"}
+    return Case._of(check(tables, settings | {"market": "competitive", "notes": notes}, origins))
+
+
+def _ends(sheet: _Sheet) -> dict[str, Any]:
+    columns = {"name": "UID", "from_bus": "From Bus", "to_bus": "To Bus"}
+    return {ours: sheet.text(theirs) for ours, theirs in columns.items()}
+
+
+def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Heat rates are in Btu per kWh. Load points are rounded to 0.1 MW, as in PLEXOS's run."""
+    names, capacity = gen.text("GEN UID"), gen.numbers("PMax MW")
+    per_heat, upkeep = gen.numbers("Fuel Price $/MMBTU") / 1000, gen.numbers("VOM")
+    starts = np.column_stack([gen.numbers(f"Output_pct_{k}", k == 0) for k in range(_BANDS)])
+    starts = np.round(starts * capacity[:, None], 1)
+    rates = np.column_stack([gen.numbers(f"HR_incr_{k + 1}", k == 0) for k in range(_BANDS)])
+    costs, thermal = rates * per_heat[:, None] + upkeep[:, None], per_heat > 0
+    plant, band = np.nonzero(thermal[:, None] & ~np.isnan(rates) & (np.arange(_BANDS) > 0))
+    generators = {
+        "name": names,
+        "bus": gen.text("Bus ID"),
+        "capacity": capacity,
+        "marginal_cost": costs[:, 0],
+        "min_stable": thermal * starts[:, 0],
+        "no_load_cost": starts[:, 0] * (gen.numbers("HR_avg_0") - rates[:, 0]) * per_heat,
+    }
+    steps = {"from_output": starts[plant, band], "marginal_cost": costs[plant, band]}
+    return generators, {"generator": names[plant], **steps}
+
+
+def _series(source: Path, plants: Any, loads: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A bus's load is its share of its area's. The series are in MW, whatever the scaling factor."""
+    pointers = _Sheet(source / "timeseries_pointers.csv")
+    pointers.keep(pointers.text("Simulation") == "DAY_AHEAD")
+    files: dict[str, tuple[_Sheet, pd.Index]] = {}
+    found: dict[str, dict[str, pd.Series]] = {name: {} for name in (*_SERIES, "MW Load")}
+    columns = map(pointers.text, ("Object", "Parameter", "Data File"))
+    for row, (name, parameter, file) in enumerate(zip(*columns, strict=True)):
+        if parameter == "MW Load" or (parameter in _SERIES and name in plants):
+            if file not in files:
+                sheet = _Sheet(_any_case(source, file, pointers.origin.row(row)))
+                files[file] = sheet, _hours(sheet)
+            sheet, hours = files[file]
+            if not hours.equals((first := next(iter(files.values())))[1]):
+                raise InputError(
+                    f"{sheet.origin.label}: its hours differ from those of {first[0].origin.label}"
+                )
+            found[parameter][name] = pd.Series(sheet.numbers(name), hours)
+    if absent := sorted(set(loads["region"]) - set(found["MW Load"])):
+        raise InputError(f"{pointers.origin.label}: it gives no MW Load for area {listing(absent)}")
+    total = loads.groupby("region")["load"].transform("sum").to_numpy()
+    quantity = pd.DataFrame(found["MW Load"])[loads["region"]] * ratio(
+        loads["load"].to_numpy(), total
+    )
+    series = {key: pd.DataFrame(found[name]) for name, key in _SERIES.items() if found[name]}
+    return series | {"demands.quantity": quantity.set_axis("D" + loads.index, axis=1)}
+
+
+def _any_case(folder: Path, relative: str, where: str) -> Path:
+    """The pointers do not always spell a folder's name in its own letter case."""
+    path = folder
+    for part in relative.replace("\\", "/").split("/"):
+        inside = path.iterdir() if path.is_dir() and not (path / part).exists() else ()
+        path = next((p for p in inside if p.name.casefold() == part.casefold()), path / part)
+    if not path.is_file():
+        raise InputError(f"{where}: there is no file {relative}")
+    return path
+
+
+def _hours(sheet: _Sheet) -> pd.Index:
+    """Period 1 is the hour from 00:00."""
+    parts = pd.DataFrame({part: sheet.numbers(part) for part in ("Year", "Month", "Day", "Period")})
+    days = pd.to_datetime(parts.iloc[:, :3].clip(0, 9999), errors="coerce")
+    faults, hours = Faults(), days + pd.to_timedelta(parts["Period"].clip(1, 24) - 1, unit="h")
+    faulty = days.isna() | ~parts["Period"].isin(range(1, 25)) | hours.duplicated()
+    faults.add_rows(faulty.to_numpy(), sheet.origin.row, "this is not a further hour of a date")
+    faults.raise_any()
+    return pd.Index(hours.dt.strftime("%Y-%m-%d %H:%M"), name="period")
