@@ -10,9 +10,10 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import read_table, write_table
+from gridnash.io.plexos_output import write_plexos
 from gridnash.io.staging import files_in, staged
 from gridnash.io.text import read_text
 from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
@@ -34,10 +35,15 @@ _FIGURES = (
 _CELL = Number("a cell", "", "", required=True, words={"true": 1.0, "false": 0.0})
 
 
-def write_result(result: Equilibrium, folder: PathArgument) -> None:
-    """Write a result folder, whole or not at all. It replaces only an earlier result."""
+def write_result(result: Equilibrium, folder: PathArgument, *, format: str | None = None) -> None:
+    """Write a result folder, whole or not at all. It replaces only an earlier result.
+
+    With `format="plexos"` it also gets `plexos/`, the result under PLEXOS's names.
+    """
     if not isinstance(result, Equilibrium):
         raise InputError(f"write_result takes the result of solve, not {result!r}")
+    if format not in (None, "plexos"):
+        raise InputError(unknown_choice("format", format, ["plexos"]))
     folder = as_path(folder, "the folder")
     with staged(folder, _written_before(folder)) as stage:
         (stage / "case").mkdir()
@@ -45,6 +51,8 @@ def write_result(result: Equilibrium, folder: PathArgument) -> None:
         for name in (*BY_PERIOD, *_DERIVED, "sales", *TOTALS):
             write_table(stage / f"{name}.csv", getattr(result, name))
         write_table(stage / "variables.csv", _long_form(result.variables))
+        if format:
+            write_plexos(result, stage / "plexos")
         fields = (
             "market",
             "solver",
