@@ -1,7 +1,7 @@
 """Read dates as locales write them, and never guess whether the day or the month comes first."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -77,14 +77,6 @@ def parse_times(
             "(in Python, dayfirst=True or dayfirst=False)"
         )
     return times.as_unit("ns")[codes]
-
-
-def shown_order(texts: Iterable[str]) -> bool | None:
-    """Whether the day comes first in the first date that fits only one order, if there is one."""
-    for reading in filter(None, map(_readings, texts)):
-        if reading.count(None) == 1:
-            return reading.monthfirst is None
-    return None
 
 
 def _readings(text: str) -> _Readings | None:

@@ -1,0 +1,153 @@
+"""Read text exports, from the API, the Viewer or as flat files, as one set of results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Ints
+from gridnash.errors import InputError
+from gridnash.io.csv_table import read_header, read_table
+from gridnash.io.dates import parse_times
+from gridnash.io.plexos.flat_names import FlatNames, class_of, name_parts
+from gridnash.io.plexos.layouts import cells_of, is_timed, roles
+from gridnash.io.plexos.series import (
+    LABELS,
+    NAME,
+    Query,
+    long_table,
+    period_name,
+    phase_name,
+    select,
+    singular,
+)
+from gridnash.schema import Faults, Origin
+
+_GIVEN = [*LABELS[1:], "period"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Origins(Origin):
+    """Where each value of several files came from."""
+
+    files: list[Path]
+    places: Ints
+
+    def row(self, position: int, name: str = "") -> str:
+        file, row = self.places[position]
+        return f"{self.files[file]}, row {row}"
+
+
+def is_export(path: Path) -> bool:
+    try:
+        found = roles(read_header(path))
+    except InputError:
+        return False
+    return is_timed(found) and (_is_labelled(found) or bool(name_parts(path)))
+
+
+def _is_labelled(found: list[str]) -> bool:
+    return "collection" in found and "property" in found
+
+
+def read_exports(
+    source: Path, files: list[Path], query: Query, dayfirst: bool | None
+) -> pd.DataFrame:
+    flat = FlatNames(query.period)
+    labels, points, count = [], [], 0
+    for number, file in enumerate(files):
+        series, cells = _read(file, flat)
+        labels.append(series)
+        points.append(cells.assign(series=cells["series"] + count, file=number))
+        count += len(series)
+    series, cells = pd.concat(labels, ignore_index=True), pd.concat(points, ignore_index=True)
+    origin = _Origins(str(source), files=files, places=cells[["file", "row"]].to_numpy())
+    times = _times(cells["time"], dayfirst, origin)
+    series = select(series[series["period"].isin(("", query.period))], query, source)
+    which = series.index.get_indexer(cells["series"])
+    kept = np.flatnonzero(which >= 0)
+    _refuse_clashes(series, which[kept], times[kept], kept, origin)
+    return long_table(series, which[kept], times[kept], cells["value"].to_numpy()[kept])
+
+
+def _read(path: Path, flat: FlatNames) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The labels of each series in a file, and for each value its series, time and row."""
+    if path.suffix.lower() in (".xml", ".bin", ".xlsx", ".xls"):
+        raise InputError(f"{path}: give the 'Model <name> Solution.zip' of a run, or a CSV export")
+    table, origin = read_table(path)
+    found, parts = roles(table.columns), name_parts(path)
+    if not is_timed(found) or not (_is_labelled(found) or parts):
+        raise InputError(
+            f"{path}: this is not a PLEXOS export. Its first row must name the columns Collection, "
+            "Property and Datetime (or collection_name, property_name and _date), or it must be a "
+            "flat file that starts with DATETIME or YEAR and is named like 'ST Node.Price.csv'"
+        )
+    cells = cells_of(table, origin)
+    given = [label for label in _GIVEN if label in cells]
+    which = cells.groupby(given, sort=False).ngroup() if given else pd.Series(0, cells.index)
+    first = cells[~which.duplicated().to_numpy()]
+    named = flat.labels(path, parts) if parts and not _is_labelled(found) else {}
+    series = pd.DataFrame(
+        {
+            label: [cell.strip() for cell in first[label]]
+            if label in given
+            else named.get(label, "")
+            for label in _GIVEN
+        },
+        pd.RangeIndex(len(first)),
+        dtype=object,
+    )
+    faults = Faults()
+    rows = Origin(origin.label, first["row"].tolist())
+    for label in ("collection", "object", "property"):
+        faults.add_rows((series[label] == "").to_numpy(), rows.row, f"the {label} is not named")
+    faults.raise_any()
+    return _tidied(series), cells[["time", "value", "row"]].assign(series=which.to_numpy())
+
+
+def _tidied(series: pd.DataFrame) -> pd.DataFrame:
+    return series.assign(
+        **{"class": series["collection"].map(class_of)},
+        collection=series["collection"].map(singular),
+        parent=series["parent"].where(series["parent"] != "System", ""),
+        phase=series["phase"].map(phase_name),
+        period=series["period"].map(period_name),
+    )
+
+
+def _times(texts: pd.Series, dayfirst: bool | None, origin: _Origins) -> pd.Index:
+    """All files are read together, so that one date can show the order for the rest."""
+    try:
+        times = parse_times(texts.to_numpy(), dayfirst, origin)
+    except InputError:
+        # The periods of our own results can have any names, some of which may look like dates.
+        folder = origin.files[0].absolute().parent
+        if folder.name != "plexos" or not (folder.parent / "summary.json").is_file():
+            raise
+        times = None
+    if times is not None:
+        return times
+    names = pd.Index(texts, dtype=str).str.strip()
+    faults = Faults()
+    faults.add_rows(names == "", origin.row, "the time is missing")
+    faults.raise_any()
+    return names
+
+
+def _refuse_clashes(
+    series: pd.DataFrame, which: Ints, times: pd.Index, kept: Ints, origin: Origin
+) -> None:
+    by_name = series.groupby(NAME, sort=False)
+    units = by_name["unit"].transform("first")
+    keys = pd.DataFrame({"name": by_name.ngroup().to_numpy()[which], "time": times})
+    if (twice := keys.duplicated().to_numpy()).any():
+        at = int(twice.argmax())
+        earlier = int((keys == keys.iloc[at]).all(axis=1).argmax())
+        cause = f"at {times[at]} was already given in {origin.row(kept[earlier])}"
+    elif (other := (series["unit"] != units).to_numpy()[which]).any():
+        at = int(other.argmax())
+        cause = f"is in {series['unit'].iloc[which[at]]!r}, but was in {units.iloc[which[at]]!r}"
+    else:
+        return
+    raise InputError(f"{origin.row(kept[at])}: {' '.join(series.iloc[which[at]][NAME])} {cause}")

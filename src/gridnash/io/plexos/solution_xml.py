@@ -1,0 +1,115 @@
+"""Stream the XML of a solution archive, keeping only the columns that index its values."""
+
+from array import array
+from collections.abc import MutableSequence
+from typing import IO, Any
+from xml.parsers import expat
+
+import numpy as np
+import pandas as pd
+
+from gridnash.errors import InputError
+
+LONGEST_ROW = 4 * 2**20
+_CHUNK = 2**18
+
+# Each table's columns, with its id first.
+_COLUMNS = {
+    "t_key_index": "key_id period_type_id position length period_offset",
+    "t_key": "key_id membership_id property_id model_id phase_id band_id sample_id timeslice_id",
+    "t_membership": "membership_id collection_id parent_object_id child_object_id",
+    "t_object": "object_id class_id name",
+    "t_class": "class_id name",
+    "t_collection": "collection_id name",
+    "t_property": "property_id unit_id summary_unit_id name summary_name",
+    "t_unit": "unit_id value",
+    "t_model": "model_id name",
+    "t_sample": "sample_id sample_name",
+    "t_timeslice": "timeslice_id name",
+    "t_period_0": "interval_id datetime",
+    "t_period_1": "day_id date",
+    "t_period_2": "week_id week_ending",
+    "t_period_3": "month_id month_beginning",
+    "t_period_4": "fiscal_year_id year_ending",
+    **{f"t_phase_{phase}": "period_id interval_id" for phase in range(1, 5)},
+}
+_COUNTS = ("position", "length", "period_offset")
+_DEFAULTS = {"period_offset": "0"}
+
+
+class Damaged(Exception):
+    """The archive contradicts itself. The reader adds its path to the message."""
+
+
+def read_tables(stream: IO[bytes], where: str) -> dict[str, pd.DataFrame]:
+    """The tables, each indexed by its id."""
+    reader = _Reader(where)
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = reader.refuse_doctype
+    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
+    parser.CharacterDataHandler = reader.text.append
+    try:
+        while chunk := stream.read(_CHUNK):
+            if reader.since_row > LONGEST_ROW:
+                raise Damaged(f"a row of its XML is longer than {LONGEST_ROW // 2**20} MiB")
+            reader.since_row += len(chunk)
+            parser.Parse(chunk)
+        parser.Parse(b"", True)
+    except InputError:
+        raise
+    except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: bad encodings.
+        raise Damaged(f"its XML is cut off or malformed: {error}") from None
+    return {table: _frame(columns) for table, columns in reader.tables.items()}
+
+
+def _frame(columns: dict[str, MutableSequence[Any]]) -> pd.DataFrame:
+    arrays = {
+        name: np.asarray(cells, dtype=np.int64 if isinstance(cells, array) else object)
+        for name, cells in columns.items()
+    }
+    return pd.DataFrame(arrays).set_index(next(iter(columns)))
+
+
+def _column(name: str) -> MutableSequence[Any]:
+    return array("q") if name.endswith("_id") or name in _COUNTS else []
+
+
+class _Reader:
+    """The handlers for a root that holds rows, which hold cells."""
+
+    def __init__(self, where: str) -> None:
+        self.where = where
+        self.tables = {
+            table: {name: _column(name) for name in names.split()}
+            for table, names in _COLUMNS.items()
+        }
+        self.depth = self.since_row = 0
+        self.row = dict(_DEFAULTS)
+        self.text: list[str] = []
+
+    def refuse_doctype(self, *_: object) -> None:
+        raise InputError(f"{self.where}: its XML declares a DTD or entities, as PLEXOS never does")
+
+    def start(self, tag: str, _: object) -> None:
+        if not self.depth and tag != "SolutionDataset":
+            what = "a PLEXOS input database" if tag == "MasterDataSet" else f"XML of <{tag[:40]}>"
+            raise InputError(
+                f"{self.where}: this is {what}, not a solution. "
+                "Give the 'Model <name> Solution.zip' that a run writes"
+            )
+        self.depth += 1
+        self.text.clear()
+
+    def end(self, tag: str) -> None:
+        self.depth -= 1
+        if self.depth == 2:
+            self.row[tag] = "".join(self.text)
+        elif self.depth == 1:
+            row, self.row, self.since_row = self.row, dict(_DEFAULTS), 0
+            for name, cells in self.tables.get(tag, {}).items():
+                cell = row.get(name, "")
+                try:
+                    cells.append(cell if isinstance(cells, list) else int(cell))
+                except (ValueError, OverflowError):
+                    raise Damaged(f"{name} is {cell[:40]!r} in a row of {tag}") from None
