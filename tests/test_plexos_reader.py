@@ -25,7 +25,7 @@ t_timeslice timeslice_id name: 1 Peak
 t_period_0 interval_id datetime: 1 01/02/2024, 2 01/02/2024~01:00:00, 3 01/02/2024~02:00:00
 t_period_4 fiscal_year_id year_ending: 1 2024-12-31T00:00:00-07:00
 t_phase_3 interval_id period_id: 3 1, 2 1, 1 2
-t_phase_4 interval_id period_id: 1 1, 2 2, 3 3
+t_phase_4 interval_id period_id: 1 1, 2 2, 3 3, 5 5
 {key}: 1 1 1 1 4 1 0 0, 2 2 2 1 4 1 0 0
 {index}: 2 0 8 2 1, 1 0 0 2 0, 1 4 0 1 0
 """
@@ -274,6 +274,11 @@ FORMS = {
         "a.csv": "Parent Name,Collection,Property,Band,Datetime,Units,007,Model\n"
         "System,Node,Price,1,31/12/2024,$/MWh,3,1\nSystem,Node,Price,1,31/12/2024 12:00,$/MWh,,2\n"
     },
+    "viewer wide, edited": {
+        "a.csv": "007;Model;UNITS;Datetime;Band;Property;Collection;Parent Name\n"
+        "3;1;$/MWh;31.12.2024;1.0;Price;NODES;SYSTEM\n"
+        "NaN;2;$/MWh;31.12.2024 12:00;1.0;Price;NODES;SYSTEM\n"
+    },
     "names in columns": {
         "ST Node.Price.csv": "DATETIME,Model,007\n31/12/2024,1,3\n31/12/2024 12:00 PM,2,\n"
     },
@@ -351,6 +356,7 @@ ROW = "Nodes,A,Price,2024-01-01,1,$/MWh\n"
         ({"a.csv": API + ROW.replace(",1,", ',"1,5",')}, "row 2: .* decimal point"),
         ({"a.csv": API + ROW.replace(",A,", ",,")}, "row 2: the object is not named"),
         ({"a.csv": API + ROW.replace("2024-01-01", "")}, "row 2: the time is missing"),
+        ({"a.csv": API + ROW.replace("2024-01-01", "45292.5")}, "spreadsheet's day number"),
         ({"a.csv": API}, "no interval results"),
         ({"a.csv": API + ROW, "b.csv": "DATETIME,A\n"}, "b.csv: this is not a PLEXOS export"),
         ({"ST Node.Price.csv": "DATETIME,A,A\n2024-01-01,1,2"}, "more than one column holds A"),

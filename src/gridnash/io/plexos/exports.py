@@ -1,5 +1,6 @@
 """Read text exports, from the API, the Viewer or as flat files, as one set of results."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -110,7 +111,8 @@ def _tidied(series: pd.DataFrame) -> pd.DataFrame:
     return series.assign(
         **{"class": series["collection"].map(class_of)},
         collection=series["collection"].map(singular),
-        parent=series["parent"].where(series["parent"] != "System", ""),
+        parent=series["parent"].where(series["parent"].str.lower() != "system", ""),
+        band=series["band"].str.removesuffix(".0"),
         phase=series["phase"].map(phase_name),
         period=series["period"].map(period_name),
     )
@@ -118,21 +120,20 @@ def _tidied(series: pd.DataFrame) -> pd.DataFrame:
 
 def _times(texts: pd.Series, dayfirst: bool | None, origin: _Origins) -> pd.Index:
     """All files are read together, so that one date can show the order for the rest."""
-    try:
-        times = parse_times(texts.to_numpy(), dayfirst, origin)
-    except InputError:
-        # The periods of our own results can have any names, some of which may look like dates.
-        folder = origin.files[0].absolute().parent
-        if folder.name != "plexos" or not (folder.parent / "summary.json").is_file():
-            raise
-        times = None
-    if times is not None:
-        return times
-    names = pd.Index(texts, dtype=str).str.strip()
+    folder = origin.files[0].absolute().parent
+    # The periods of our own results can have any names, some of which may look like dates.
+    ours = folder.name == "plexos" and (folder.parent / "summary.json").is_file()
+    with suppress(InputError) if ours else nullcontext():
+        if (times := parse_times(texts.to_numpy(), dayfirst, origin)) is not None:
+            return times
+    codes, names = pd.factorize(texts)
+    names = pd.Index(names, dtype=str).str.strip()
     faults = Faults()
-    faults.add_rows(names == "", origin.row, "the time is missing")
+    faults.add_rows((names == "")[codes], origin.row, "the time is missing")
+    if len(names) and not ours and names.str.fullmatch(r"[3-6]\d{4}(\.\d+)?").all():
+        faults.add(origin.row(0), f"{names[0]} is a spreadsheet's day number; save it as a date")
     faults.raise_any()
-    return names
+    return names[codes]
 
 
 def _refuse_clashes(

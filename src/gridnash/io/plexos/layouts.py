@@ -34,20 +34,25 @@ _HEADINGS = {
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _IDS = {"sampleid": "sample", "timesliceid": "timeslice", "modelid": "model"}
+_VIEWER = ("parentname", "collection", "property", "band", "datetime", "units")
 _DAY = ["year", "month", "day"]
 _VALUE = Number("the value", "", "", required=True)
 
 
 def roles(header: Sequence[str]) -> list[str]:
-    """The role of each column that labels values. In a wide table the others follow them."""
+    """Each column's role, or "" for one that holds an object's values or is not needed."""
     words = [re.sub(r"[\s_]", "", heading).lower() for heading in header]
     found = [_ROLES.get(word, "") for word in words]
     if "object" in found and "value" in found:
         spare = {word: role for word, role in _IDS.items() if role not in found}
         return [role or spare.get(word, "") for role, word in zip(found, words, strict=True)]
-    # An object may be named Unit or Model, so only the leading columns are labels.
+    # An object may be named Unit or Model, so such words are labels only in the leading columns.
     labels = _HEADINGS if "property" in found else ("time", *_DAY, "band", "value")
-    return list(takewhile(labels.__contains__, found))
+    leading = len(list(takewhile(labels.__contains__, found)))
+    return [
+        role if k < leading or (word in _VIEWER and role in labels) else ""
+        for k, (role, word) in enumerate(zip(found, words, strict=True))
+    ]
 
 
 def is_timed(found: Sequence[str]) -> bool:
@@ -57,7 +62,9 @@ def is_timed(found: Sequence[str]) -> bool:
 def cells_of(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """Labels as text, the value, and the number of the row that it came from."""
     found = roles(table.columns)
-    names = list(table.columns[len(found) :])
+    long = "object" in found and "value" in found
+    wide = table.loc[:, [not role and not long for role in found]]
+    names = list(wide.columns)
     if twice := {n for group in (found, names) for n in group if n and group.count(n) > 1}:
         raise InputError(f"{origin.label}: more than one column holds {listing(sorted(twice))}")
     labels = pd.DataFrame({role: table.iloc[:, k] for k, role in enumerate(found) if role})
@@ -66,7 +73,7 @@ def cells_of(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
         return labels.assign(value=_numbers(labels[["value"]], origin))
     if "value" in found or "object" in found or not names:
         raise InputError(f"{origin.label}: no PLEXOS export has the columns {listing(table, 12)}")
-    values = _numbers(table.iloc[:, len(found) :], origin)
+    values = _numbers(wide, origin)
     # An empty cell of a wide table says that the object has no such property or band.
     rows, columns = np.divmod(np.flatnonzero(~np.isnan(values)), len(names))
     cells = labels.iloc[rows].assign(value=values[~np.isnan(values)])
@@ -91,6 +98,7 @@ def _clock(names: list[str], origin: Origin) -> list[str]:
 def _numbers(table: pd.DataFrame, origin: Origin) -> Floats:
     cells = table.to_numpy(dtype=object).ravel()
     values, unreadable = as_numbers(pd.Series(cells, dtype=object), _VALUE)
+    unreadable[unreadable] = [cell.strip().lower() != "nan" for cell in cells[unreadable]]
     faults = Faults()
     faults.add_rows(
         unreadable,

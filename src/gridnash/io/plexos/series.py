@@ -57,6 +57,7 @@ def phase_name(text: str) -> str:
 def singular(collection: str) -> str:
     """Company for "Companies", and Generator for the API's "SystemGenerators"."""
     name = re.sub(r"^System\.?(?=[A-Z])", "", collection)
+    name = name.title() if name.isupper() or name.islower() else name
     return re.sub(r"(?<=ss)es$|(?<=[^sa])s$", "", re.sub(r"ies$", "y", name))
 
 

@@ -63,8 +63,10 @@ def times_of(tables: Tables, period: int, series: pd.DataFrame, which: Ints) -> 
     times = np.empty(len(ids), "datetime64[ns]")
     for phase in series["phase"].unique():
         table = f"t_period_{period}" if period else f"t_phase_{PHASES.index(phase) + 1}"
-        known = calendar if period else _starts(tables[table], calendar)
         here = (series["phase"] == phase).to_numpy()[which]
+        # A phase's table also lists the look-ahead, which has no values.
+        used = tables[table][tables[table].index <= ids[here].max(initial=0)]
+        known = calendar if period else _starts(used, calendar)
         times[here] = known.to_numpy()[_found(known.index, ids[here], table)]
     return pd.DatetimeIndex(times)
 
