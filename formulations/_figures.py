@@ -19,6 +19,15 @@ class Figures:
         if error is None and not self.agree:
             sys.exit("Some figures differ.")
 
+    def within(self, name, known, ours, tolerance):
+        """For figures that were worked by hand: the pair that differs most, against a tolerance."""
+        known, ours = np.ravel(known), np.ravel(ours)
+        worst = np.argmax(abs(ours - known) / np.ravel(tolerance))
+        agrees = bool((abs(ours - known) <= np.ravel(tolerance)).all())
+        self.agree &= agrees
+        row = f"  {name:32}{known[worst]:>14.6g}{ours[worst]:>z14.6g}"
+        print(row if agrees else f"{row}  differs")
+
     def compare(self, name, known, ours):
         """`known` is the figures as printed. Ours must round to them."""
         printed = known.split()

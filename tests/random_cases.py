@@ -77,3 +77,12 @@ def random_case(seed, scale=None):
         steps=steps,
         demands=demands,
     ), mw
+
+
+def with_fixed_loads(seed):
+    """A random market whose curves are loads with an elasticity, for extended Cournot."""
+    (case, mw), rng = random_case(seed), np.random.default_rng(seed)
+    load = case.demands["quantity"].fillna(0 * case.demands["slope"] + mw * rng.uniform(20, 40))
+    elasticity = np.where(load > 0, -rng.uniform(0.3, 1.5), np.nan)
+    demands = case.demands[["bus"]].assign(quantity=load, elasticity=elasticity)
+    return case.replace(demands=demands, market="extended-cournot")

@@ -30,10 +30,12 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 
 @pages_with("```sh")
-def test_shell_examples(page, cli, tmp_path, monkeypatch):
+def test_shell_examples(page, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    if "rts-gmlc" in page.read_text("utf-8"):
+        (tmp_path / "rts-gmlc").symlink_to(request.getfixturevalue("data") / "rts-gmlc")
     for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        for line in block.splitlines():
+        for line in block.replace("\\\n", "").splitlines():
             program, *arguments = shlex.split(line, comments=True)
             assert (program, cli(*arguments).status) == ("gridnash", 0), line
 
@@ -41,7 +43,7 @@ def test_shell_examples(page, cli, tmp_path, monkeypatch):
 @pages_with("](")
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [target for target in targets if "//" not in target and not (page.parent / target).exists()] == []
 
 
 def default(column):

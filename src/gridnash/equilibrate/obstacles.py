@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnash._arrays import joined, sum_by
+from gridnash._arrays import sum_by
 from gridnash.case import Demands
 from gridnash.equilibrate.extended import too_inelastic
 from gridnash.equilibrate.shortfall import refuse_undeliverable

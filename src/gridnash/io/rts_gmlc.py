@@ -109,6 +109,8 @@ def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
     starts = np.column_stack([gen.numbers(f"Output_pct_{k}", k == 0) for k in range(_BANDS)])
     starts = np.round(starts * capacity[:, None], 1)
     rates = np.column_stack([gen.numbers(f"HR_incr_{k + 1}", k == 0) for k in range(_BANDS)])
+    # No fuel-burning plant makes a further MWh from nothing, so a rate of 0 is one not given.
+    rates = np.where(rates == 0, (average := gen.numbers("HR_avg_0"))[:, None], rates)
     costs, thermal = rates * per_heat[:, None] + upkeep[:, None], per_heat > 0
     plant, band = np.nonzero(thermal[:, None] & ~np.isnan(rates) & (np.arange(_BANDS) > 0))
     generators = {
@@ -117,14 +119,14 @@ def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
         "capacity": capacity,
         "marginal_cost": costs[:, 0],
         "min_stable": thermal * starts[:, 0],
-        "no_load_cost": starts[:, 0] * (gen.numbers("HR_avg_0") - rates[:, 0]) * per_heat,
+        "no_load_cost": starts[:, 0] * (average - rates[:, 0]) * per_heat,
     }
     steps = {"from_output": starts[plant, band], "marginal_cost": costs[plant, band]}
     return generators, {"generator": names[plant], **steps}
 
 
 def _series(source: Path, plants: Any, loads: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A bus's load is its share of its area's. The series are in MW, whatever the scaling factor."""
+    """A bus's load is its share of its area's. Series are in MW, whatever their scaling factor."""
     pointers = _Sheet(source / "timeseries_pointers.csv")
     pointers.keep(pointers.text("Simulation") == "DAY_AHEAD")
     files: dict[str, tuple[_Sheet, pd.Index]] = {}

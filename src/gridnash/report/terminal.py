@@ -119,7 +119,7 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
 
 def _firms(result: Equilibrium) -> pd.DataFrame:
     """Nothing where every plant is its own firm, as that table would repeat the generators'."""
-    headers = {"lerner": "Lerner", "residual_supply": "RSI"}
+    headers = {"lerner": "Lerner", "markup": "mark-up", "residual_supply": "RSI"}
     table = result.firms[["output", "revenue", "cost", "profit", "share", *headers]]
     has_owners = (result.case.generators["firm"] != "").any()
     return table.rename(columns=headers) if has_owners else table[:0]

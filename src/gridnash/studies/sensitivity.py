@@ -105,7 +105,7 @@ class _Shift(NamedTuple):
                 raise InputError(f"{case.label(table)}: {listing(empty)} has no {name} to change")
             moved = moved & known.isin(asked)
         if not moved.any():
-            raise InputError(f"{case.label(table)}: no row has a {name} to change")
+            raise InputError(f"{case.label(table)}: no row has a value of {name} to change")
         sizes = abs(values[moved & np.isfinite(values) & (values != 0)])
         size = max(sizes.min(), 1e-3 * sizes.max()) if len(sizes) else 1e-2
         return _Shift(case, column, moved * 1.0, _STEP * size)

@@ -1,0 +1,106 @@
+"""The RTS-GMLC folder, commitments, and curves fitted as PLEXOS fits them."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridnash
+
+
+@pytest.mark.parametrize("run", ["allTX", "noTX"])
+def test_prices_and_fuel_cost_are_plexoss(data, run):
+    files = data / "rts-gmlc" / "PLEXOS_Solution" / run
+    schedule = files / "PLEXOS_DA_solution_commitment.csv"
+    case = gridnash.read_case(data / "rts-gmlc", commitment=schedule, limits=run == "allTX")
+    result = gridnash.solve(case)
+    theirs = pd.read_csv(files / "PLEXOS_DA_solution_price.csv", index_col=0)
+    assert result.prices.shape == (336, 73)
+    assert abs(result.prices[theirs.columns].to_numpy() - theirs.to_numpy()).max() < 1e-6
+    assert run == "noTX" or result.cost == pytest.approx(26_493_299.04, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("SourceData/gen.csv", "13114,9456", "13114,lots", r"gen.csv, row 2: HR_incr_1 is 'lots'"),
+        ("SourceData/branch.csv", "Cont Rating", "Rating", "'Cont Rating' is missing"),
+        ("SourceData/timeseries_pointers.csv", "WIND/", "GALE/", r"row \d+: there is no file"),
+        ("timeseries_data_files/WIND/DAY_AHEAD_wind.csv", "2020,1,1,2,", "2020,1,1,1,", "row 3"),
+    ],
+)
+def test_a_damaged_folder_is_refused_by_row(data, tmp_path, file, old, new, message):
+    copy = shutil.copytree(data / "rts-gmlc", tmp_path / "rts", copy_function=shutil.copyfile)
+    (copy / file).write_text((copy / file).read_text().replace(old, new, 1))
+    with pytest.raises(gridnash.InputError, match=message):
+        gridnash.read_case(copy)
+
+
+def two_regions(**more):
+    return gridnash.Case(
+        buses={"name": ["A", "B", "C"], "region": ["west", "west", "east"]},
+        lines=[
+            dict(name="AB", from_bus="A", to_bus="B", reactance=1, limit=10),
+            dict(name="BC", from_bus="B", to_bus="C", reactance=1),
+        ],
+        generators=[
+            dict(name="base", bus="A", marginal_cost=10, firm="F", min_stable=50, no_load_cost=7),
+            dict(name="peak", bus="B", marginal_cost=50, firm="G"),
+        ],
+        demands={"name": list("abc"), "bus": list("ABC"), "quantity": [100, 300, 50]},
+        **more,
+    )
+
+
+def test_a_commitment_switches_plants_and_picks_periods(tmp_path):
+    case = two_regions(periods=["2030-01-01 00:00", "2030-01-01 01:00", "2030-01-01 02:00"])
+    gridnash.write_case(case.without_limits(), tmp_path / "case")
+    (tmp_path / "on.csv").write_text("time,base\n2030-01-01 02:00:00,0\n2030-01-01 00:00:00,1\n")
+    held = gridnash.read_case(tmp_path / "case", commitment=tmp_path / "on.csv")
+    result = gridnash.solve(held, "competitive")
+    assert result.prices["A"].to_dict() == pytest.approx({"2030-01-01 00:00": 10, "2030-01-01 02:00": 50})
+    assert result.cost == pytest.approx(450 * 10 + 7 + 450 * 50)
+    assert held.series["generators.min_output"]["base"].tolist() == [50, 0]
+    assert "no commitment" in " ".join(gridnash.solve(case, "competitive").notes)
+
+
+@pytest.mark.parametrize(
+    ("schedule", "message"),
+    [
+        ({"period": ["day"], "base": [0.5]}, "either on"),
+        ({"period": ["day"], "base": [None]}, "base is empty"),
+        ({"period": ["day"], "bass": [1]}, "did you mean 'base'"),
+        ({"period": ["dusk"], "base": [1]}, "'dusk' is not in periods"),
+        ({"period": ["day"]}, "a column for some plants"),
+    ],
+)
+def test_a_faulty_commitment_is_refused(schedule, message):
+    with pytest.raises(gridnash.InputError, match=message):
+        two_regions(periods=["day", "night"]).with_commitment(schedule)
+
+
+@pytest.mark.parametrize(("by", "prices"), [("bus", [10, 50, 50]), ("region", [40, 40, 50])])
+def test_curves_pass_through_the_price_of_their_bus_or_region(by, prices):
+    case = two_regions(curves_by=by).with_elasticity(-0.5)
+    result = gridnash.solve(case)
+    assert result.reference_prices.iloc[0].tolist() == pytest.approx(prices)
+    given = gridnash.solve(case.replace(demands=case.demands.assign(price=prices)))
+    assert result.prices.to_numpy() == pytest.approx(given.prices.to_numpy())
+
+
+@pytest.mark.parametrize("cost", [0.0, -5.0])
+def test_a_price_of_zero_or_less_takes_its_slope_from_the_cheapest_fuel(cost):
+    case = gridnash.Case(
+        buses=["A"],
+        generators={"name": ["wind", "gas"], "bus": "A", "marginal_cost": [cost, 30], "firm": "F"},
+        demands=[dict(name="D", bus="A", quantity=100, elasticity=-0.5)],
+    )
+    assert gridnash.solve(case, "competitive").consumption["D"].item() == pytest.approx(100)
+    result = gridnash.solve(case)  # A monopoly halves the quantity.
+    assert result.prices["A"].item() == pytest.approx(cost + 50 * 30 / (100 * 0.5))
+    assert "lowest marginal cost above 0, 30" in " ".join(result.notes)
+    assert gridnash.verify(result).ok
+    with pytest.raises(gridnash.InputError, match="no plant costs more than 0"):
+        gridnash.solve(case.replace(generators=case.generators.assign(marginal_cost=cost)))
+    assert np.isfinite(gridnash.welfare_loss(result).deadweight_loss)
