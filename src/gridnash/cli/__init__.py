@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridnash._version import __version__
-from gridnash.cli import cases, conditions, convert, solve, verify
+from gridnash.cli import cases, compare, conditions, convert, solve, verify
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
@@ -15,6 +15,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     solve.solve,
     verify.verify,
+    compare.compare,
     conditions.conditions,
     cases.cases,
     convert.convert,
@@ -36,7 +37,8 @@ def _root(
 ) -> None:
     """Equilibria of electricity markets on a transmission grid.
 
-    Exit status: 0 solved, 2 bad input, 3 no equilibrium found, 4 some periods not solved.
+    Exit status: 0 solved, 1 a comparison failed, 2 bad input, 3 no equilibrium found,
+    4 some periods not solved.
     """
 
 

@@ -1,0 +1,52 @@
+"""gridnash compare"""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import gridnash
+from gridnash._paths import as_path
+
+_DIFFERENT = 1
+_RESULTS = "A result folder, a PLEXOS archive or export, or wide CSV tables."
+
+
+def compare(
+    a: Annotated[str, Argument(metavar="A", help=_RESULTS)],
+    b: Annotated[str, Argument(metavar="B", help="The reference, in any of the same forms.")],
+    quantity: Annotated[
+        list[str] | None,
+        Option(help="Only this, such as price or 'Region Load'; also what an unnamed table holds."),
+    ] = None,
+    names: Annotated[
+        str | None, Option(metavar="FILE", help="A CSV file of A's names and B's: columns a, b.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(help="Exit with status 1 if an error is larger, or A lacks something that B has."),
+    ] = None,
+    overlap: Annotated[
+        bool, Option("--overlap", help="Let A pass without all of B's objects and times.")
+    ] = False,
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 05/07/2020.")
+    ] = None,
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="Write the errors as CSV tables.")
+    ] = None,
+    rows: Annotated[
+        int, Option(min=0, help="How many of the worst objects and times to print; 0 prints all.")
+    ] = 3,
+) -> None:
+    """Line up two sets of results by name and time, and show where they differ."""
+    from gridnash.report.comparison import print_comparison, print_verdict, write_comparison
+
+    comparison = gridnash.compare(a, b, quantity=quantity, names=names, dayfirst=dayfirst)
+    failures = [] if tolerance is None else comparison.failures(tolerance, overlap=overlap)
+    if out is not None:
+        write_comparison(comparison, as_path(out, "--out"))
+    print_comparison(comparison, rows)
+    if tolerance is not None:
+        print_verdict(comparison, tolerance, failures)
+    if failures:
+        raise Exit(_DIFFERENT)

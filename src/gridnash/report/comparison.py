@@ -1,0 +1,73 @@
+"""A comparison, for a terminal or as files."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from gridnash.errors import listing
+from gridnash.io.csv_table import write_table
+from gridnash.io.staging import staged
+from gridnash.report.layout import Page
+from gridnash.studies.comparison import Comparison
+
+_HEADERS = {"mean_error": "mean", "max_error": "largest", "rmse": "RMSE", "a": "A", "b": "B"}
+
+
+def print_comparison(comparison: Comparison, rows: int) -> None:
+    page = Page()
+    page.table("Absolute errors, and the bias of A over B", _readable(comparison.quantities))
+    for name in comparison.quantities.query("max_error > 0 or gaps > 0").index:
+        for kind, table in (("objects", comparison.objects), ("times", comparison.times)):
+            worst = table.loc[name].query("max_error > 0 or gaps > 0").iloc[: rows or None]
+            shown = _readable(worst.drop(columns=["compared", "rmse", "bias"]))
+            page.table(f"{name}: the worst {kind}", shown)
+    _print_unmatched(page, comparison.unmatched, rows)
+
+
+def _print_unmatched(page: Page, unmatched: pd.DataFrame, rows: int) -> None:
+    if len(unmatched):
+        page.heading("Not matched")
+    # Most quantities lack the same times, so those that lack the same things share a line.
+    lines: dict[tuple[str, str, str], list[str]] = {}
+    owner = unmatched["quantity"].mask(unmatched["kind"] == "quantity", "")
+    for (name, kind, side), rest in unmatched.groupby([owner, "kind", "only_in"], sort=False):
+        shown = listing(rest["name"], 6 if rows else len(rest))
+        lines.setdefault((kind, side, shown), []).append(name)
+    for (kind, side, shown), names in lines.items():
+        what = "Quantities" if kind == "quantity" else f"{kind.title()}s of {listing(names, 3)}"
+        page.line(f"{what} only in {side}: {shown}")
+
+
+def print_verdict(comparison: Comparison, tolerance: float, failures: list[str]) -> None:
+    page, count = Page(), comparison.quantities["compared"].sum()
+    passed = f"Passed: the {count:,} values compared agree within {tolerance:g}."
+    page.heading("Failed." if failures else passed)
+    for failure in failures:
+        page.line(failure)
+
+
+def write_comparison(comparison: Comparison, folder: Path) -> None:
+    """Write its tables. They replace only files with the same header, from an earlier run."""
+    tables = {
+        f"{name}.csv": table if name == "unmatched" else table.reset_index()
+        for name, table in vars(comparison).items()
+    }
+    earlier: list[str] = []
+    with staged(folder, earlier) as stage:
+        for name, table in tables.items():
+            write_table(stage / name, table, index=False)
+            header = f"{','.join(table)}\n".encode()
+            if (folder / name).is_file() and (folder / name).read_bytes().startswith(header):
+                earlier.append(name)
+
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Errors span many orders of size, so each number has its own digits."""
+    shown = table.drop(columns=[c for c in ("unit", "gaps") if c in table and not any(table[c])])
+    for name in table.select_dtypes(float):
+        digits = 7 if name in ("a", "b", "correlation") else 4
+        texts = ["-" if pd.isna(value) else f"{value:z.{digits}g}" for value in table[name]]
+        width = max(map(len, [_HEADERS.get(name, name), *texts]))
+        shown[name] = [text.rjust(width) for text in texts]
+        shown = shown.rename(columns={name: _HEADERS.get(name, name).rjust(width)})
+    return shown
