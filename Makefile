@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/gridnash solve three-bus
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

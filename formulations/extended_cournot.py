@@ -45,7 +45,9 @@ def reproduce(title, rows, results, mw, price, share):
     with Figures(f"{title}: the worst of {len(rows)} rows") as figures:
         outputs = [result.firms["output"] for result in results]
         figures.within("output", rows[["q1", "q2", "q3"]], outputs, mw)
-        figures.within("price at bus 1", rows["price"], [r.prices["1"].item() for r in results], price)
+        figures.within(
+            "price at bus 1", rows["price"], [r.prices["1"].item() for r in results], price
+        )
         paid = [result.demand_totals["payment"].iloc[-1] for result in results]
         figures.within("payment at bus 3", rows["load_payment"], paid, share * rows["load_payment"])
 
@@ -77,7 +79,9 @@ if __name__ == "__main__":
         figures.within("α", yan["computed_alpha"], alphas, 5e-3)
 
     free = slopes("Slopes with no limit, ε = -0.4334", "thesis", elasticity=-0.4334)
-    slopes("Slopes with G1 at its capacity, ε = -0.7334", "thesis", elasticity=-0.7334, capacity=250)
+    slopes(
+        "Slopes with G1 at its capacity, ε = -0.7334", "thesis", elasticity=-0.7334, capacity=250
+    )
     with Figures("The thesis's printed slopes, with no limit") as figures:
         figures.compare("slope", "4993 -200 0 200", np.array(free))
 

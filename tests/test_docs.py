@@ -43,7 +43,9 @@ def test_shell_examples(page, cli, tmp_path, monkeypatch, request):
 @pages_with("](")
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if "//" not in target and not (page.parent / target).exists()] == []
+    assert [
+        target for target in targets if "//" not in target and not (page.parent / target).exists()
+    ] == []
 
 
 def default(column):

@@ -30,14 +30,21 @@ def test_the_unconstrained_price_has_a_closed_form(elasticity, active):
 def test_used_up_capacity_gives_the_lowest_price(solver):
     result = gridnash.solve(triangle(750, limit=None), solver=solver)
     assert result.prices["3"].item() == pytest.approx(200 / (1 - 250 / (0.6667 * 750)))
-    assert result.variables["GenCo.capacity_rent"].iloc[0].tolist() == pytest.approx([100, 50, 0], abs=1e-7)
+    assert result.variables["GenCo.capacity_rent"].iloc[0].tolist() == pytest.approx(
+        [100, 50, 0], abs=1e-7
+    )
     assert "Other prices would hold" in " ".join(result.notes)
 
 
 def test_the_multipliers_meet_the_thesiss_conditions_with_several_loads(tmp_path):
     case = triangle(limit=150)
     case = case.replace(
-        demands={"name": ["a", "b"], "bus": [2, 3], "quantity": [200, 450], "elasticity": [-1, -0.5]}
+        demands={
+            "name": ["a", "b"],
+            "bus": [2, 3],
+            "quantity": [200, 450],
+            "elasticity": [-1, -0.5],
+        }
     )
     gridnash.write_result(gridnash.solve(case), tmp_path / "result")
     result = gridnash.read_result(tmp_path / "result")
@@ -66,7 +73,10 @@ def test_there_is_no_mark_up_on_a_negative_price():
         (dict(elasticity=-1 / 3, capacity=None, limit=None), "too small for 3"),
         (dict(elasticity=None), "face only fixed demand"),
         (dict(quantity=800), "800 MW of fixed load and 750 MW of capacity"),
-        (dict(quantity=740), r"(?s)5 MW of load cannot be served at 3.*\(1-3\): it is at its limit"),
+        (
+            dict(quantity=740),
+            r"(?s)5 MW of load cannot be served at 3.*\(1-3\): it is at its limit",
+        ),
     ],
 )
 def test_a_market_without_an_equilibrium_is_explained(changes, message):

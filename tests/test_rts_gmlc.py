@@ -59,7 +59,9 @@ def test_a_commitment_switches_plants_and_picks_periods(tmp_path):
     (tmp_path / "on.csv").write_text("time,base\n2030-01-01 02:00:00,0\n2030-01-01 00:00:00,1\n")
     held = gridnash.read_case(tmp_path / "case", commitment=tmp_path / "on.csv")
     result = gridnash.solve(held, "competitive")
-    assert result.prices["A"].to_dict() == pytest.approx({"2030-01-01 00:00": 10, "2030-01-01 02:00": 50})
+    assert result.prices["A"].to_dict() == pytest.approx(
+        {"2030-01-01 00:00": 10, "2030-01-01 02:00": 50}
+    )
     assert result.cost == pytest.approx(450 * 10 + 7 + 450 * 50)
     assert held.series["generators.min_output"]["base"].tolist() == [50, 0]
     assert "no commitment" in " ".join(gridnash.solve(case, "competitive").notes)

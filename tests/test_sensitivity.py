@@ -72,7 +72,9 @@ def test_the_third_firm_stops_at_a_kink():
     case = gridnash.read_case("yan-triangle").without_limits()
     case.generators["capacity"], case.demands["quantity"] = None, 600
     case.demands["elasticity"] = -4 / 3
-    above, below = (gridnash.sensitivity(case, "demands.elasticity", side=s) for s in ("above", "below"))
+    above, below = (
+        gridnash.sensitivity(case, "demands.elasticity", side=s) for s in ("above", "below")
+    )
     assert above.prices["3"].item() == pytest.approx(450 / (3 * -4 / 3 + 1) ** 2)
     assert below.prices["3"].item() == pytest.approx(250 / (2 * -4 / 3 + 1) ** 2)
     assert "GenCo.band[G3]" in above.kinks["0"]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridnash._version import __version__
-from gridnash.cli import cases, compare, conditions, convert, solve, verify
+from gridnash.cli import cases, compare, conditions, convert, sensitivity, solve, verify
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
@@ -17,6 +17,7 @@ for command in (
     verify.verify,
     compare.compare,
     conditions.conditions,
+    sensitivity.sensitivity,
     cases.cases,
     convert.convert,
 ):

@@ -9,6 +9,7 @@ import typer
 import gridnash
 from gridnash._paths import as_path
 from gridnash.cli import options
+from gridnash.errors import unknown_choice
 
 _SECONDS_TO_CONNECT = 10
 
@@ -22,6 +23,9 @@ def solve(
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Write the result to this folder.")
     ] = None,
+    format: Annotated[
+        str | None, typer.Option(help="plexos: also use PLEXOS's names, and print its summary.")
+    ] = None,
     rows: options.Rows = 12,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     scheduler: Annotated[
@@ -31,8 +35,11 @@ def solve(
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
     from gridnash.io.players_file import read_players
+    from gridnash.report.plexos import print_regional_summary
     from gridnash.report.terminal import print_result
 
+    if format not in (None, "plexos"):
+        raise gridnash.InputError(unknown_choice("format", format, ["plexos"]))
     case = gridnash.read_case(source, **changes)
     checkpoint = None if out is None else f"{as_path(out, '--out').resolve()}.progress"
     partial = None
@@ -50,9 +57,11 @@ def solve(
         except gridnash.PartialResultError as error:
             result, partial = error.result, error
     if out is not None:
-        gridnash.write_result(result, out)
+        gridnash.write_result(result, out, format=format)
     if not quiet:
         print_result(result, rows, out)
+        if format:
+            print_regional_summary(result, rows)
     if partial:
         raise partial
 

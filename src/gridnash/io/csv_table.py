@@ -22,13 +22,18 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n')
 _MANY_ROWS = 2000
 
 
-def read_table(path: Path) -> tuple[pd.DataFrame, Origin]:
-    """Every cell as text, without empty rows and columns, and the file's number for each row."""
+def read_table(path: Path, first: str = "") -> tuple[pd.DataFrame, Origin]:
+    """Every cell as text, without empty rows and columns, and the file's number for each row.
+
+    `first` names a first column that has no header, as pandas and R leave their labels.
+    """
     text, separator = _text(path)
     numbers, cells = _plain_cells(text, separator) or _cells_by_row(path, text, separator)
     width = cells.shape[1]
     header, cells = np.array([cell.strip() for cell in cells[0]], dtype=object), cells[1:]
     origin = Origin(str(path), numbers[1:])
+    if not header[0] and _filled(cells[:, :1]).any():
+        header[0] = first
     stray = _filled(cells[:, header == ""])
     if len(stray) > 1 and stray[-2:].all() and (header != "").sum() < width - 1:
         raise InputError(f"{path}, row {numbers[0]}: the first row must name every column")
@@ -110,12 +115,12 @@ def write_table(path: Path, frame: pd.DataFrame, index: bool = True) -> None:
     labels = zip(*levels, strict=True) if levels else [()] * len(frame)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_cells([*(level.name for level in levels), *frame.columns]))
+        writer.writerow(as_cells([*(level.name for level in levels), *frame.columns]))
         for label, row in zip(labels, frame.to_numpy(), strict=True):
-            writer.writerow(_cells([*label, *row.tolist()]))
+            writer.writerow(as_cells([*label, *row.tolist()]))
 
 
-def _cells(values: Iterable[Any]) -> list[Any]:
+def as_cells(values: Iterable[Any]) -> list[Any]:
     return [_escaped(v) if isinstance(v, str) else "" if v != v else v for v in values]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridnash.io.csv_table import _cells
+from gridnash.io.csv_table import as_cells
 from gridnash.io.plexos_properties import Property, plexos_properties
 from gridnash.results import Equilibrium
 
@@ -40,5 +40,5 @@ def _write(path: Path, item: Property, dates: list[str]) -> None:
 def _fields(*texts: str) -> str:
     """Part of a row, quoted as in our other tables."""
     row = io.StringIO()
-    csv.writer(row, lineterminator="\n").writerow(_cells(texts))
+    csv.writer(row, lineterminator="\n").writerow(as_cells(texts))
     return row.getvalue()[:-1]

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -58,3 +58,6 @@ def _exchange(stage: Path, folder: Path, replaceable: Collection[str]) -> None:
         for source, target in reversed(done):
             target.rename(source)
         raise
+    for emptied in {(folder / name).parent for name in old} - {folder}:
+        with suppress(OSError):
+            emptied.rmdir()

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gridnash.errors import InputError, listing
-from gridnash.io.csv_table import _cells_by_row, _text
+from gridnash.io.csv_table import read_table
 from gridnash.io.dates import parse_times
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
@@ -20,9 +18,13 @@ _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null")  # As R, spreadsheets and data
 
 def read_wide(path: Path, dayfirst: bool | None) -> pd.DataFrame:
     """The numbers, with NaN for an empty cell, by `time_labels` and name."""
-    header, body, origin = _cells(path)
-    names, cells = pd.Index(header[1:], dtype=str), body[:, 1:]
-    texts = pd.Index([text.strip() for text in body[:, 0]], dtype=str)
+    table, origin = read_table(path, first="time")
+    if not len(table) or table.shape[1] < 2:
+        raise InputError(
+            f"{path}: a table needs a header, and then rows with a time and a number for each name"
+        )
+    names, cells = pd.Index(table.columns[1:], dtype=str), table.to_numpy()[:, 1:]
+    texts = pd.Index(table.iloc[:, 0].str.strip(), dtype=str)
     faults = Faults()
     if names.has_duplicates:
         faults.add(str(path), f"the header repeats {listing(names[names.duplicated()].unique())}")
@@ -45,21 +47,6 @@ def read_wide(path: Path, dayfirst: bool | None) -> pd.DataFrame:
     )
     faults.raise_any()
     return pd.DataFrame(values.reshape(cells.shape), times, names)
-
-
-def _cells(path: Path) -> tuple[list[str], NDArray[Any], Origin]:
-    """Unlike in a case's tables, the first header may be empty, as pandas and R leave it."""
-    numbers, cells = _cells_by_row(path, *_text(path))
-    cells = cells[:, [any(map(str.strip, column)) for column in cells.T]]
-    if min(cells.shape) < 2:
-        raise InputError(
-            f"{path}: a table needs a header, and then rows with a time and a number for each name"
-        )
-    header, origin = [cell.strip() for cell in cells[0]], Origin(str(path), numbers[1:])
-    if "" in header[1:]:
-        row = next(k for k, cell in enumerate(cells[1:, header.index("", 1)]) if cell.strip())
-        raise InputError(f"{origin.row(row)}: a cell has no name above it in row {numbers[0]}")
-    return header, cells[1:], origin
 
 
 def time_labels(texts: Sequence[str], dayfirst: bool | None, origin: Origin) -> pd.Index:
