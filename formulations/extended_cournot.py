@@ -19,9 +19,10 @@ import gridnash
 DATA = Path(__file__).parent / "data"
 TRIANGLE = gridnash.read_case("yan-triangle")
 WHY = """
-Why the models part. Without congestion both have one price, P, at which buses 1 and 2 buy nothing.
-Once line 1-3 binds, Yan still serves all of Q at bus 3 and pays everyone P. PLEXOS has nodal prices:
-those at buses 1 and 2 fall below P, so these start to buy and relieve the line, and bus 3 buys less.
+Why the models part. Without congestion both have one price, P, at which buses 1 and 2 buy
+nothing. Once line 1-3 binds, Yan still serves all of Q at bus 3 and pays everyone P. PLEXOS has
+nodal prices: those at buses 1 and 2 fall below P, so these start to buy and relieve the line, and
+bus 3 buys less.
 """
 
 

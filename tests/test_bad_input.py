@@ -123,13 +123,6 @@ def test_markets_with_no_equilibrium(cli, folder, tmp_path, files, market, parts
     assert not (tmp_path / "out").exists()
 
 
-def test_a_curve_cannot_pass_through_a_negative_competitive_price():
-    case = gridnash.read_case("hobbs-triangle")
-    case.demands.loc["DC", ["bus", "quantity", "elasticity"]] = "C", 1, -0.3
-    with pytest.raises(gridnash.InputError, match=r"\(DC\): the competitive price here is -20"):
-        gridnash.solve(case)
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -105,7 +105,7 @@ def test_a_table_that_does_not_say_what_it_holds(write, cli):
         ("time,B\n", (), "lmp.csv: a table needs a header, and then rows"),
         (OURS.replace("40", "4o"), (), "lmp.csv, row 3 (B): the value is '4o'"),
         (OURS.replace("40", "inf"), (), "lmp.csv, row 3 (B)"),
-        (OURS.replace("40", "40,5"), (), "row 3: a cell has no name above it"),
+        (OURS.replace("40", "40,5"), (), "row 3: a cell has no header above it"),
         (OURS.replace("007", "B"), (), "the header repeats B"),
         (OURS.replace("01:00", "0:00:00"), (), "row 3: the time '2020-07-05 0:00:00' has a row"),
         (OURS + "Total,40,60\n", (), "row 4: 'Total' is not a date"),

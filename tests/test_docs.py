@@ -35,7 +35,7 @@ def test_shell_examples(page, cli, tmp_path, monkeypatch, request):
     if "rts-gmlc" in page.read_text("utf-8"):
         (tmp_path / "rts-gmlc").symlink_to(request.getfixturevalue("data") / "rts-gmlc")
     for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        for line in block.replace("\\\n", "").splitlines():
+        for line in filter(None, block.replace("\\\n", "").splitlines()):
             program, *arguments = shlex.split(line, comments=True)
             assert (program, cli(*arguments).status) == ("gridnash", 0), line
 

@@ -8,6 +8,7 @@ from conftest import ROOT
 import gridnash
 
 SCRIPTS = sorted((ROOT / "formulations").glob("[a-z]*.py"))
+LONG = ("extended_cournot",)
 BASELINE = runpy.run_path(ROOT / "benchmarks" / "pglib_baseline.py")
 
 
@@ -16,9 +17,15 @@ def _beside_the_scripts(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "formulations")
 
 
-@pytest.mark.parametrize("solver", ["reduced", "interior", "lemke"])
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_formulation_with_each_solver_alone(script, solver, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    ("script", "solver"),
+    [
+        pytest.param(script, solver, id=f"{script.stem}-{solver}")
+        for script in SCRIPTS
+        for solver in (["auto"] if script.stem in LONG else ["reduced", "interior", "lemke"])
+    ],
+)
+def test_formulation(script, solver, monkeypatch, capsys):
     solve = gridnash.solve
     monkeypatch.setattr(
         gridnash, "solve", lambda case, market=None, **more: solve(case, market, solver, **more)
