@@ -18,7 +18,7 @@ def test_derivatives_match_central_differences(function):
     steps = 1e-6 * np.eye(6)
     expected = (value.value(z + steps) - value.value(z - steps)).T / 2e-6
     assert_allclose(jacobian(value, z).toarray(), expected, atol=1e-7)
-    summed = gradient(value, Expression.of(1.0), slice(0, 6))
+    summed = gradient(value, Expression.of(1.0), slice(0, 6), np.ones(1))
     assert_allclose(summed.value(z), expected.sum(axis=0), atol=1e-7)
 
 

@@ -19,7 +19,7 @@ from gridnash.errors import (
 
 if TYPE_CHECKING:
     from gridnash.case import Case
-    from gridnash.equilibrate import WelfareLoss, solve, welfare_loss
+    from gridnash.equilibrate import WelfareLoss, constraint_cost, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.io.plexos import read_plexos
     from gridnash.markets import Game, Market, Player
@@ -54,6 +54,7 @@ __all__ = [
     "__version__",
     "compare",
     "conditions",
+    "constraint_cost",
     "read_case",
     "read_plexos",
     "read_result",
@@ -81,6 +82,7 @@ _HOMES = {
     "WelfareLoss": "equilibrate",
     "compare": "studies.comparison",
     "conditions": "report.conditions",
+    "constraint_cost": "equilibrate",
     "read_case": "io",
     "read_plexos": "io.plexos",
     "read_result": "io",

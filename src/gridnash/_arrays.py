@@ -40,6 +40,14 @@ def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([np.broadcast_to(a, (*periods, a.shape[-1])) for a in arrays], axis=-1)
 
 
+def shifted(values: Floats, by: int) -> Floats:
+    """Row t of the result is row t + `by`, or zeros where there is none."""
+    result, count = np.zeros_like(values), max(len(values) - abs(by), 0)
+    to, source = max(-by, 0), max(by, 0)
+    result[to : to + count] = values[source : source + count]
+    return result
+
+
 def ever(mask: Mask) -> Mask:
     """Whether each entry is true in any period."""
     return np.asarray(mask.any(axis=0)) if mask.ndim > 1 else mask

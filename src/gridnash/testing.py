@@ -4,7 +4,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.case import Case
-from gridnash.equilibrate import assembled
+from gridnash.equilibrate import assembled, standing_alone
 from gridnash.errors import InputError
 from gridnash.markets import Account, Player
 from gridnash.markets.assembler import name_of
@@ -12,7 +12,7 @@ from gridnash.mcp.calculus import in_periods
 
 __all__ = ["check_player"]
 
-_POINTS = 5
+_POINTS, _ENTRIES = 5, 200
 
 
 def check_player(
@@ -22,7 +22,7 @@ def check_player(
 
     They are compared with central differences at a few seeded points, in random periods.
     """
-    assembly = assembled(case, market, [player])[1]
+    assembly = standing_alone(*assembled(case, market, [player]), 0)[0]
     account, periods = assembly.accounts[name_of(player)], assembly.problem.periods
     if account.objective is None:
         raise InputError(f"{account.name} states no objective to check against; call m.maximise")
@@ -42,7 +42,8 @@ def check_player(
                 continue
         checked += 1
         for block in account.decisions:
-            for entry, variable in enumerate(range(block.span.start, block.span.stop)):
+            for entry in np.sort(random.permutation(block.size)[:_ENTRIES]).tolist():
+                variable = block.span.start + entry
                 step = 1e-4 * max(abs(z[variable]), 1e-2) * (np.arange(box.size) == variable)
                 rise = _lagrangian(account, row, z + step, z) - _lagrangian(
                     account, row, z - step, z

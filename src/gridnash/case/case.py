@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridnash._arrays import ever
-from gridnash.case.changes import committed, owner_column, unlimited, with_curves
+from gridnash.case.changes import committed, owned, unlimited, with_curves
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
 from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Origin, Settings, check
@@ -46,6 +46,14 @@ class Case:
     steps: pd.DataFrame
     demands: pd.DataFrame
     periods: pd.DataFrame
+    fuels: pd.DataFrame
+    storage: pd.DataFrame
+    pollutants: pd.DataFrame
+    emissions: pd.DataFrame
+    allowances: pd.DataFrame
+    contracts: pd.DataFrame
+    rights: pd.DataFrame
+    conjectures: pd.DataFrame
     series: dict[str, pd.DataFrame]
     name: str
     source: str
@@ -54,6 +62,10 @@ class Case:
     base_mva: float
     susceptance: str
     curves_by: str
+    losses: bool
+    price_cap: float | None
+    reserve_margin: float | None
+    outages: tuple[str, ...]
     hubs: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -71,6 +83,14 @@ class Case:
         steps: Any = None,
         demands: Any = None,
         periods: Any = None,
+        fuels: Any = None,
+        storage: Any = None,
+        pollutants: Any = None,
+        emissions: Any = None,
+        allowances: Any = None,
+        contracts: Any = None,
+        rights: Any = None,
+        conjectures: Any = None,
         series: Mapping[str, Any] | None = None,
         name: str | None = None,
         source: str | None = None,
@@ -79,6 +99,10 @@ class Case:
         base_mva: float | None = None,
         susceptance: str | None = None,
         curves_by: str | None = None,
+        losses: bool | None = None,
+        price_cap: float | None = None,
+        reserve_margin: float | None = None,
+        outages: str | Iterable[str] | None = None,
         hubs: str | Iterable[str] | None = None,
         notes: Iterable[str] | None = None,
     ) -> None:
@@ -112,7 +136,7 @@ class Case:
         would ignore the firms, so it becomes a PoolCo.
         """
         return self.replace(
-            generators=self.generators.assign(firm=owner_column(self.generators, owners)),
+            **owned(self._checked(), owners),
             firms=None,
             market="poolco" if self.market == "competitive" else self.market,
         )

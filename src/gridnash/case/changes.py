@@ -12,9 +12,9 @@ from gridnash._arrays import Floats, Mask
 from gridnash.errors import InputError, listing
 from gridnash.schema import Checked, Faults, Origin
 from gridnash.schema.parse import TableParser
-from gridnash.schema.tables import Number, Table, Text
+from gridnash.schema.tables import BRANCHES, Number, Table, Text
 
-_LIMITS = ("limit", "limit_back", "min_angle", "max_angle")
+_LIMITS = ("limit", "limit_back", "min_angle", "max_angle", "capital_cost", "max_build")
 _SCHEDULE = Table(
     "Which plants run.",
     Text("period", "The period.", required=True, refers_to="periods"),
@@ -23,18 +23,22 @@ _SCHEDULE = Table(
 )
 
 
-def owner_column(generators: pd.DataFrame, owners: int | Mapping[str, str]) -> Any:
+def owned(case: Checked, owners: int | Mapping[str, str]) -> dict[str, Any]:
+    plants = {table: case.frames[table] for table in ("generators", "storage")}
     if isinstance(owners, Mapping | pd.Series):
-        named = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)
-        if len(unknown := named.index.difference(generators.index)):
+        firms = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)
+        known = case.names("generators").append(case.names("storage"))
+        if len(unknown := firms.index.difference(known)):
             raise InputError(f"there is no generator named {listing(unknown)}")
-        return named.reindex(generators.index)
-    if not isinstance(owners, Integral) or isinstance(owners, bool) or owners < 1:
+    elif not isinstance(owners, Integral) or isinstance(owners, bool) or owners < 1:
         raise InputError(f"the number of firms must be whole and at least 1, not {owners!r}")
-    producing = (generators["capacity"] > 0).to_numpy()
-    column = np.full(len(producing), "", dtype=object)
-    column[producing] = [f"F{turn % owners + 1}" for turn in range(producing.sum())]
-    return column
+    else:
+        most = plants["generators"]["capacity"] + case.growth("generators")
+        names = most.index[most > 0].append(case.names("storage"))
+        firms = pd.Series([f"F{turn % owners + 1}" for turn in range(len(names))], names, object)
+    series = {key: frame for key, frame in case.series.items() if not key.startswith("firms.")}
+    tables = {name: t.assign(firm=firms.reindex(t.index)) for name, t in plants.items()}
+    return tables | {"series": series}
 
 
 def with_curves(
@@ -93,11 +97,10 @@ def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
 
 def unlimited(case: Checked) -> dict[str, Any]:
     tables = {
-        name: case.frames[name].drop(columns=list(_LIMITS), errors="ignore")
-        for name in ("lines", "links", "flowgates")
+        name: case.frames[name].drop(columns=list(_LIMITS), errors="ignore") for name in BRANCHES
     }
     series = {key: frame for key, frame in case.series.items() if not key.endswith(_LIMITS)}
-    return tables | {"series": series}
+    return tables | {"series": series, "outages": ()}
 
 
 def _is_number(value: float) -> bool:

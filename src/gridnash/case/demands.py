@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
+from gridnash.case.inputs import fuel_cost
 from gridnash.schema import Checked
 from gridnash.schema.tables import CONSTANT_ELASTICITY
 
@@ -28,6 +29,7 @@ class Demands:
     slope: Floats
     anchor: Floats
     power: Floats
+    price_cap: float | None = None
 
     @staticmethod
     def of(case: Checked, reference_prices: Floats | None = None) -> Demands:
@@ -63,6 +65,7 @@ class Demands:
             slope=np.where(elastic, slope, 0.0),
             anchor=anchor,
             power=power,
+            price_cap=case.settings.price_cap,
         )
 
     @staticmethod
@@ -81,7 +84,9 @@ class Demands:
     @staticmethod
     def stand_in_price(case: Checked) -> Floats:
         """The lowest marginal cost above 0, which gives a slope where the price cannot."""
-        costs = joined(*(case.numbers(table, "marginal_cost") for table in ("generators", "steps")))
+        own, stepped = (case.numbers(table, "marginal_cost") for table in ("generators", "steps"))
+        fuel = fuel_cost(case)
+        costs = joined(own + fuel, stepped + fuel[..., case.positions("steps", "generator")])
         least = np.where(costs > 0, costs, np.inf).min(axis=-1, keepdims=True, initial=np.inf)
         return np.where(np.isinf(least), np.nan, least)
 
@@ -111,6 +116,22 @@ class Demands:
         return np.where(self.elastic, ratio(1.0, self.slope, otherwise=np.inf), 0.0)
 
     @property
+    def at_cap(self) -> Floats:
+        """What each demand asks for at the price cap. Any less is load that is not served."""
+        if self.price_cap is None:
+            return np.maximum(self.fixed, 0.0)
+        above = np.maximum(self.intercept - self.price_cap, 0.0)
+        wanted = np.where(above > 0, ratio(above, self.slope, otherwise=np.inf), 0.0)
+        if (bent := self.power != 0).any():
+            level = np.where(bent, self.intercept - self.slope * self.anchor, 1.0)
+            curved = self.anchor * (self.price_cap / level) ** ratio(1.0, self.power, 0.0)
+            wanted = np.where(bent, curved, wanted)
+        return np.where(self.elastic, wanted, np.maximum(self.fixed, 0.0))
+
+    def unserved(self, consumption: Floats) -> Floats:
+        return np.maximum(self.at_cap - np.maximum(consumption, 0.0), 0.0)
+
+    @property
     def least_volume(self) -> float:
         """A size in MW to judge rounding by, for a market that turns out idle."""
         return 1e-3 * largest(ratio(self.intercept, self.slope, otherwise=0.0) + self.fixed) or 1e-3
@@ -119,8 +140,14 @@ class Demands:
         """The area under each curve. A fixed load has none that can be counted.
 
         With constant elasticity it may be infinite near zero, so up to `anchor` it is taken as
-        the price there times that quantity.
+        the price there times that quantity. Each MW that is not served takes away the price cap.
         """
+        if self.price_cap is None:
+            return self._area(consumption)
+        unserved = self.unserved(consumption)
+        return self._area(consumption + unserved) - self.price_cap * unserved
+
+    def _area(self, consumption: Floats) -> Floats:
         straight = (self.intercept - self.slope * consumption / 2) * consumption
         if not self.power.any():
             return straight

@@ -10,7 +10,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, joined, sum_by
 from gridnash.case.demands import Demands
+from gridnash.case.inputs import fuel_cost
+from gridnash.case.owners import Owners
 from gridnash.schema import Checked
+from gridnash.schema.tables import PRICE_TAKERS
 
 
 class Steps(NamedTuple):
@@ -39,10 +42,13 @@ class Bands(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plants:
-    """`firm` points into `firms`, where a plant without an owner stands as a firm of its own."""
+    """The generators, and then the storage units, each of which has a step at zero output.
+
+    `firm` points into `firms`. `capacity` is what is available if all that may be built is.
+    """
 
     names: pd.Index
-    firms: pd.Index
+    owners: Owners
     firm: Ints
     conduct: Floats
     bus: Ints
@@ -56,39 +62,74 @@ class Plants:
 
     @staticmethod
     def of(case: Checked, competitive: bool = False) -> Plants:
-        firms, firm, conduct = _owners(case)
-        columns = (
-            "min_output",
-            "capacity",
-            "marginal_cost",
-            "cost_slope",
-            "cost_exponent",
-            "fixed_cost",
-        )
-        return Plants(
+        owners, count = Owners.of(case), len(case.names("generators"))
+        conduct = owners.conduct[owners.firm] * (not competitive)
+        columns = ("min_output", "marginal_cost", "cost_slope", "cost_exponent", "fixed_cost")
+        given = {column: case.numbers("generators", column) for column in columns}
+        steps = _steps(case)
+        if case.has("fuels"):
+            given["marginal_cost"] = given["marginal_cost"] + (fuel := fuel_cost(case))
+            steps = steps._replace(cost=steps.cost + fuel[..., steps.plant])
+        plants = Plants(
             names=case.names("generators"),
-            firms=firms,
-            firm=firm,
-            conduct=conduct[firm] * (not competitive),
+            owners=owners,
+            firm=owners.firm[:count],
+            conduct=conduct[:count],
             bus=case.positions("generators", "bus"),
-            steps=_steps(case),
-            **{column: case.numbers("generators", column) for column in columns},
+            capacity=_available(case, case.growth("generators")),
+            steps=steps,
+            **given,
         )
+        if not case.has("storage"):
+            return plants
+        power, cost = (case.numbers("storage", c) for c in ("capacity", "marginal_cost"))
+        units = Steps(count + np.arange(len(cost)), np.zeros(len(cost)), cost, cost)
+        return replace(plants, steps=Steps(*map(joined, steps, units)))._appended(
+            case.names("storage"),
+            bus=case.positions("storage", "bus"),
+            firm=owners.firm[count:],
+            conduct=conduct[count:],
+            min_output=-charge_capacity(case),
+            capacity=power,
+        )
+
+    @property
+    def firms(self) -> pd.Index:
+        return self.owners.names
+
+    @property
+    def seller_names(self) -> pd.Index:
+        """Who sells each plant's output: its firm, its cartel, or the price takers as one."""
+        return self.owners.seller[self.firm].where(self.conduct > 0, PRICE_TAKERS)
+
+    def capacity_with(self, case: Checked, built: Floats) -> Floats:
+        """What is available once this much is built of each plant."""
+        count = len(case.names("generators"))
+        return joined(_available(case, built[:count]), self.capacity[..., count:])
 
     def with_negative_loads(self, demands: Demands) -> Plants:
         """Append each negative load as a price taker that must run, and belongs to no firm."""
         (rows,) = np.nonzero(demands.ever_negative)
         if not len(rows):
             return self
-        output, none = np.maximum(-demands.fixed[..., rows], 0.0), np.zeros(len(rows))
-        added = {"bus": demands.bus[rows], "firm": np.full(len(rows), -1), "conduct": none}
-        added |= {"min_output": output, "capacity": output}
+        output = np.maximum(-demands.fixed[..., rows], 0.0)
+        return self._appended(
+            demands.names[rows],
+            bus=demands.bus[rows],
+            firm=np.full(len(rows), -1),
+            conduct=np.zeros(len(rows)),
+            min_output=output,
+            capacity=output,
+        )
+
+    def _appended(self, names: pd.Index, **added: Any) -> Plants:
+        none = np.zeros(len(names))
         added |= {"marginal_cost": none, "cost_slope": none, "fixed_cost": none}
         added |= {"cost_exponent": none + 1}
         longer: dict[str, Any] = {
             name: joined(getattr(self, name), new) for name, new in added.items()
         }
-        return replace(self, names=self.names.append(demands.names[rows]), **longer)
+        return replace(self, names=self.names.append(names), **longer)
 
     def cost(self, output: Floats) -> Floats:
         steps = self.steps
@@ -132,20 +173,15 @@ class Plants:
         )
 
 
-def _owners(case: Checked) -> tuple[pd.Index, Ints, Floats]:
-    firms, conduct = case.names("firms"), case.numbers("firms", "conduct")
-    firm = case.positions("generators", "firm").copy()
-    if not len(firms):
-        named = case.frames["generators"]["firm"]
-        firm, firms = pd.factorize(named.where(named != ""))
-        conduct = np.ones(len(firms))
-    if len(unowned := np.flatnonzero(firm < 0)):
-        own = case.names("generators")[unowned]
-        while (taken := own.isin(firms) | own.duplicated()).any():
-            own = own.where(~taken, own + " (plant)")
-        firm[unowned] = len(firms) + np.arange(len(own))
-        firms, conduct = firms.append(own), np.concatenate([conduct, np.zeros(len(own))])
-    return firms.rename("firm"), firm, conduct
+def charge_capacity(case: Checked) -> Floats:
+    given = case.numbers("storage", "charge_capacity")
+    return np.where(np.isnan(given), case.numbers("storage", "capacity"), given)
+
+
+def _available(case: Checked, built: Floats) -> Floats:
+    most = case.numbers("generators", "capacity") + built
+    share = case.numbers("generators", "availability")
+    return np.where(share > 0, most, 0.0) * share
 
 
 def _steps(case: Checked) -> Steps:

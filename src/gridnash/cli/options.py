@@ -56,6 +56,9 @@ _CHANGES = (
     ),
     _change("commitment", Path, "A CSV file that says which plants run in which periods."),
     _change("limits", bool, "Whether flows are limited.", "--limits/--no-limits"),
+    _change("losses", bool, "Whether lines lose power.", "--losses/--no-losses"),
+    _change("price_cap", float, "Shed load rather than let a price pass this."),
+    _change("outages", list[str], "A line whose outage flows must withstand, or all.", "--outage"),
 )
 
 

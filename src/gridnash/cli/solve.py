@@ -26,6 +26,9 @@ def solve(
     format: Annotated[
         str | None, typer.Option(help="plexos: also use PLEXOS's names, and print its summary.")
     ] = None,
+    constraint_cost: Annotated[
+        bool, typer.Option("--constraint-cost", help="Solve again without limits, to price them.")
+    ] = False,
     rows: options.Rows = 12,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     scheduler: Annotated[
@@ -59,7 +62,12 @@ def solve(
     if out is not None:
         gridnash.write_result(result, out, format=format)
     if not quiet:
-        print_result(result, rows, out)
+        print_result(
+            result,
+            rows,
+            out,
+            {"Constraint cost": gridnash.constraint_cost(result)} if constraint_cost else {},
+        )
         if format:
             print_regional_summary(result, rows)
     if partial:

@@ -1,4 +1,4 @@
-"""What market power costs, against the competitive run of the same case."""
+"""What market power and congestion cost, against a run of the same case without them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from gridnash._arrays import Floats
 from gridnash.equilibrate.clearing import Options, clear
 from gridnash.errors import SolveError
 from gridnash.markets import Player
+from gridnash.network import Grid
 from gridnash.results import Equilibrium, Setting, with_players
 
 
@@ -27,19 +28,40 @@ def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> Welf
     """
     result = with_players(result, players)
     setting = Setting.of_result(result).competitive()
+    welfare, prices = _instead(result, setting)
+    bills = prices[:, setting.demands.bus] * result.consumption.to_numpy()
+    paid = (
+        np.nan_to_num(result.prices.to_numpy())[:, setting.demands.bus]
+        * result.consumption.to_numpy()
+    )
+    return WelfareLoss(
+        welfare - result.welfare, float(setting.total(np.nan_to_num(paid - bills)).sum())
+    )
+
+
+def constraint_cost(result: Equilibrium, *, players: Iterable[Player] = ()) -> float:
+    """The cost with the grid's limits, less the cost in the same market without them.
+
+    Where demand is elastic, the benefit that consumers forgo counts as a cost.
+    """
+    result = with_players(result, players)
+    given, case = Setting.of_result(result), result.case.without_limits()._checked()
+    setting = Setting.of(case, Grid(case), given.market, given.reference_prices, given.players)
+    return _instead(result, setting)[0] - result.welfare
+
+
+def _instead(result: Equilibrium, setting: Setting) -> tuple[float, Floats]:
+    """The welfare and the prices of another setting, in the periods that the result solved."""
     skipped = setting.periods.isin(result.unsolved)
     known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
     cleared = clear(setting, Options(), known)
     for row in cleared.errors.keys() - known.keys():
         raise cleared.errors[row]
-    best, demands = cleared.outcome, setting.demands
-
-    def total(by_period: Floats) -> float:
-        return float(setting.total(np.where(skipped[:, None], 0.0, by_period)).sum())
-
-    welfare = total(demands.benefit(best.consumption)) - total(setting.plants.cost(best.generation))
-    welfare += total(best.newcomers.surplus - best.newcomers.receipts)
-    bill = total(np.nan_to_num(best.prices[:, demands.bus]) * result.consumption.to_numpy())
-    return WelfareLoss(
-        welfare - result.welfare, float(result.demand_totals["payment"].sum()) - bill
+    best = cleared.outcome
+    gains = (
+        setting.demands.benefit(best.consumption),
+        -best.cost,
+        best.newcomers.surplus - best.newcomers.receipts,
     )
+    welfare = sum(gain.sum(axis=1) for gain in gains) - best.other_cost
+    return float(setting.total(np.where(skipped, 0.0, welfare))), np.nan_to_num(best.prices)

@@ -3,53 +3,76 @@
 import numpy as np
 
 from gridnash._arrays import sum_by
-from gridnash.case import Demands
-from gridnash.equilibrate.extended import refuse_misfits
-from gridnash.errors import InputError, listing
-from gridnash.markets import BUILT_IN_NAMES, Assembly, Player, assemble
-from gridnash.players import TSO, Arbitrager, BilateralGenCo, Consumer, ExtendedGenCo, PoolGenCo
+from gridnash.case import Demands, inputs
+from gridnash.case.conduct import Conjectures
+from gridnash.equilibrate.misfits import refuse_clashes, refuse_misfits, refuse_unpriced_contracts
+from gridnash.markets import Assembly, Player, assemble
+from gridnash.players import (
+    TSO,
+    Arbitrager,
+    BilateralGenCo,
+    Consumer,
+    ExtendedGenCo,
+    FuelSupplier,
+    Investor,
+    PoolGenCo,
+    PriceCap,
+    Regulator,
+    Storage,
+)
 from gridnash.results import Setting
 from gridnash.schema import EXTENDED
-from gridnash.schema.tables import RESERVED
 
 
 def assemble_design(setting: Setting) -> Assembly:
-    players = [Consumer(setting.demands), *setting.players, *_sellers(setting), TSO(setting.grid)]
-    unbundled = setting.market.startswith("bilateral")
-    if taken := [name for name in setting.player_names if name in BUILT_IN_NAMES]:
-        raise InputError(f"{taken[0]} is the name of a built-in player; give yours another `name`")
+    refuse_misfits(setting)
+    players = [
+        Consumer(setting.demands),
+        *_suppliers(setting),
+        *setting.players,
+        *_sellers(setting),
+        TSO(setting.operated),
+    ]
     assembly = assemble(
-        setting.grid, players, setting.periods, unbundled, setting.market == "bilateral"
+        setting.grid,
+        players,
+        setting.periods,
+        unbundled=setting.market.startswith("bilateral"),
+        segmented=setting.market == "bilateral",
+        hours=setting.case.hours,
     )
-    for name in setting.player_names:
-        _refuse_clashes(setting, assembly, name)
+    refuse_clashes(setting, assembly)
+    refuse_unpriced_contracts(setting, assembly.survey)
     return assembly
+
+
+def _suppliers(setting: Setting) -> list[Player]:
+    """Those who open the further markets that a case needs."""
+    case, strategic = setting.case, bool(setting.plants.conduct.any())
+    invests = case.buildable("generators").any() or case.settings.reserve_margin is not None
+    needed = (
+        (Regulator(case), inputs.capped_pollutants(case).any()),
+        (FuelSupplier(case), inputs.scarce_fuels(case).any()),
+        (Investor(case), invests),
+        (Storage(case), case.has("storage")),
+        (PriceCap(setting.demands, strategic), case.settings.price_cap is not None),
+    )
+    return [player for player, wanted in needed if wanted]
 
 
 def _sellers(setting: Setting) -> list[Player]:
     """In `competitive`, the plants come with a conduct of 0."""
-    plants, demands = setting.plants.with_negative_loads(setting.demands), setting.demands
-    if setting.market == "bilateral":
-        return [BilateralGenCo(plants)]
-    if setting.market == "bilateral-arbitrage":
-        return [BilateralGenCo(plants, resale=True), Arbitrager()]
+    case, demands = setting.case, setting.demands
+    plants = setting.plants.with_negative_loads(demands)
+    if setting.market.startswith("bilateral"):
+        conjectures = None
+        if case.numbers("conjectures", "slope").any():
+            conjectures = Conjectures.of(case, plants.owners, setting.grid)
+        if setting.market == "bilateral":
+            return [BilateralGenCo(case, plants, conjectures=conjectures)]
+        return [BilateralGenCo(case, plants, resale=True, conjectures=conjectures), Arbitrager()]
     if setting.market == EXTENDED:
-        refuse_misfits(setting)
-        loads = np.maximum(demands.fixed, 0.0), Demands.elastic_load(setting.case)
+        loads = np.maximum(demands.fixed, 0.0), Demands.elastic_load(case)
         by_bus = (sum_by(load, demands.bus, len(setting.grid.buses)) for load in loads)
-        return [ExtendedGenCo(plants, *by_bus)]
-    return [PoolGenCo(plants)]
-
-
-def _refuse_clashes(setting: Setting, assembly: Assembly, name: str) -> None:
-    if name in setting.plants.firms or name in RESERVED:
-        raise InputError(f"{name}: a player cannot have the name of a firm or of an unowned plant")
-    sold = assembly.accounts[name].sales.get("energy")
-    if sold is not None and setting.market == "bilateral":
-        buses = np.concatenate([*(term.rows for term in sold.terms), sold.constant.nonzero()[-1]])
-        if len(empty := np.unique(buses[~assembly.survey.buyers[buses]])):
-            raise InputError(
-                f"{name}: it sells at {listing(setting.grid.buses[empty])}, where nobody buys. "
-                "In a bilateral market, sell at a bus with demand, and pay m.transmission for the "
-                "way there"
-            )
+        return [ExtendedGenCo(case, plants, *by_bus)]
+    return [PoolGenCo(case, plants)]

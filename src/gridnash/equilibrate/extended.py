@@ -1,25 +1,13 @@
-"""What extended Cournot asks of a case."""
+"""When extended Cournot has no price that draws out the load."""
 
 import numpy as np
 
 from gridnash._arrays import Floats, ratio, sum_by
 from gridnash.case import Demands
-from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, listing
+from gridnash.case.inputs import tax
+from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.players.genco import Sellers
 from gridnash.results import Setting
-from gridnash.schema import EXTENDED, Faults
-
-
-def refuse_misfits(setting: Setting) -> None:
-    if setting.players:
-        raise InputError(
-            f"{EXTENDED} pays one price for a fixed load, so it has no place for further players "
-            f"({listing(setting.player_names)}); use poolco"
-        )
-    faults = Faults()
-    cause = f"{EXTENDED} holds load fixed, so give a quantity and an elasticity, not a curve"
-    setting.case.report(faults, "demands", np.isnan(setting.demands.fixed), cause)
-    faults.raise_any()
 
 
 def too_inelastic(setting: Setting) -> dict[int, SolveError]:
@@ -28,13 +16,15 @@ def too_inelastic(setting: Setting) -> dict[int, SolveError]:
     That is a proof only without congestion, which can make a MW worth more than the price.
     """
     case, plants, demands, area = setting.case, setting.plants, setting.demands, setting.grid.area
+    if case.spans_time or case.has("contracts") or plants.owners.supply_response.any():
+        return {}
     sellers, shape = Sellers.of(plants, area), (len(setting.periods), len(setting.grid.area_hubs))
 
     def by_area(values: Floats) -> Floats:
         return np.broadcast_to(sum_by(values, area[demands.bus], shape[1]), shape)
 
     load, elastic = by_area(demands.fixed), by_area(Demands.elastic_load(case))
-    anyway = np.where(plants.marginal_cost <= 0, plants.capacity, plants.min_output)
+    anyway = np.where(plants.marginal_cost + tax(case) <= 0, plants.capacity, plants.min_output)
     least, most = (
         sum_by(v, sellers.of_plant, len(sellers.names)) for v in (anyway, plants.capacity)
     )
@@ -61,6 +51,6 @@ def too_inelastic(setting: Setting) -> dict[int, SolveError]:
     takers = sum_by(np.where(sellers.conduct > 0, 0.0, most), sellers.area, shape[1])
     firms = sum_by(ratio(1.0, sellers.conduct, otherwise=0.0), sellers.area, shape[1])
     proven = plain & (np.maximum(load - takers, 0.0) ** 2 >= firms * elastic * load * (1 - 1e-10))
-    proven |= np.isinf(lower).all() and np.isinf(upper).all()
+    proven |= np.isinf(lower).all() and np.isinf(upper).all() and not case.settings.outages
     short = (supply < load * (1 - 1e-12)) & (elastic > 0)
     return {row: error(row, place) for row, place in np.argwhere(short).tolist()}

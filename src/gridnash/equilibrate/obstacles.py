@@ -1,5 +1,6 @@
 """Say, in the case's own terms, why a period has no equilibrium."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from gridnash.equilibrate.extended import too_inelastic
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, listing
 from gridnash.markets.market import Survey
-from gridnash.mcp import Problem
 from gridnash.network import LoadFlow
 from gridnash.results import Setting
 from gridnash.schema import EXTENDED, Faults
@@ -52,16 +52,23 @@ class _Totals:
             self.unbounded &= (
                 sum_by(Demands.elastic_load(setting.case), self.demand_area, shape[1]) == 0
             )
+        if setting.case.settings.losses:
+            self.forced = np.zeros(shape, dtype=bool)
         if setting.players:  # They may supply or absorb anything, and firms may see their response.
             self.short = self.forced = np.zeros(shape, dtype=bool)
             buyers, response = (sum_by(values, area, shape[1]) for values in survey[:2])
             self.unbounded = (buyers > 0) & (response == 0) & (strategic > 0)
+        if demands.price_cap is not None:
+            self.short = self.unbounded = np.zeros(shape, dtype=bool)
+        elif setting.market != "bilateral" and plants.owners.supply_response.any():
+            unchecked = self.strategic & (plants.owners.supply_response[..., plants.firm] == 0)
+            self.unbounded = self.unbounded & (sum_by(unchecked, self.plant_area, shape[1]) > 0)
 
     def error(self, row: int) -> SolveError:
         case, plants = self.setting.case, self.setting.plants
         load, least, most = self.load[row], self.least[row], self.most[row]
         fixed, forced = _in(row, self.setting.demands.fixed), _in(row, plants.min_output)
-        strategic = _in(row, self.strategic)
+        strategic, own = _in(row, self.strategic), slice(len(case.names("generators")))
 
         def largest_load(area: int) -> str:
             return case.first_row("demands", (self.demand_area == area) & (fixed > 0), -fixed)
@@ -86,7 +93,7 @@ class _Totals:
         )
         faults.add_rows(
             self.forced[row],
-            lambda area: case.first_row("generators", self.plant_area == area, -forced),
+            lambda area: case.first_row("generators", self.plant_area[own] == area, -forced[own]),
             lambda area: (
                 f"output cannot be absorbed: {place(area)} has {least[area]:,.12g} MW of minimum "
                 f"output and {load[area]:,.12g} MW of load, net of negative loads"
@@ -119,7 +126,7 @@ def refuse_cancelling_reactances(setting: Setting) -> None:
 
 
 def explained(
-    setting: Setting, row: int, problem: Problem, failure: Failure, closely: bool
+    setting: Setting, row: int, describe: Callable[[int], str], failure: Failure, closely: bool
 ) -> SolveError:
     """The error for a period that the solvers failed on. To look `closely` costs another solve."""
     if closely and failure.attempted:
@@ -133,13 +140,14 @@ def explained(
         hint = "\nWith elasticity ε at all prices, a Cournot firm's share must stay below |ε|."
         bent = bool(setting.demands.power.any() and setting.plants.conduct.any())
         bent |= setting.market == EXTENDED
-        return NotSolvedError(f"{failure.error(problem.describe)}{hint * bent}")
+        return NotSolvedError(f"{failure.error(describe)}{hint * bent}")
     faults, plants, demands = Faults(), setting.plants, setting.demands
     if np.isinf(plants.capacity).any():
         cause = "a slope of 0 buys any amount, and a plant with unlimited capacity may cost less"
         setting.case.report(faults, "demands", demands.elastic & (demands.slope == 0), cause)
     if setting.market == "bilateral":
         cause = "in a bilateral market, only its own firm's plants can supply a pump"
-        setting.case.report(faults, "generators", plants.capacity < 0, cause)
+        pumps = setting.case.numbers("generators", "capacity") < 0
+        setting.case.report(faults, "generators", pumps, cause)
     headline = "no equilibrium exists: the players' conditions contradict each other."
     return NoSolutionError("\n  ".join([headline, *faults.messages]))

@@ -6,6 +6,9 @@ from contextlib import suppress
 from copy import deepcopy
 from time import perf_counter
 
+import numpy as np
+
+from gridnash._arrays import Ints
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.equilibrate.clearing import Options, clear
@@ -20,7 +23,7 @@ from gridnash.errors import (
     unknown_choice,
 )
 from gridnash.markets import Assembly, Player
-from gridnash.mcp import TOLERANCE
+from gridnash.mcp import TOLERANCE, Horizon
 from gridnash.results import Equilibrium, Setting, tabulate
 from gridnash.schema import MARKETS, Checked
 from gridnash.solvers import Checkpoint, Schedule, method_names
@@ -61,7 +64,7 @@ def solve(
         setting, known = with_reference_prices(tables, market, added, options)
         cleared = clear(setting, options, known)
     unsolved = {setting.periods[row]: str(error) for row, error in cleared.errors.items()}
-    result = tabulate(setting, cleared.outcome, cleared.solutions, unsolved, started)
+    result = tabulate(cleared.setting, cleared.outcome, cleared.solutions, unsolved, started)
     if unsolved:
         raise PartialResultError(result)
     if kept:
@@ -74,7 +77,20 @@ def assembled(
 ) -> tuple[Setting, Assembly]:
     """The game that `solve` would solve."""
     setting, _ = with_reference_prices(*checked_arguments(case, market, players), Options())
+    if setting.case.settings.outages:  # Only a solve shows which of them matter.
+        setting = clear(setting, Options()).setting
     return setting, assemble_design(setting)
+
+
+def standing_alone(setting: Setting, assembly: Assembly, row: int) -> tuple[Assembly, int, Ints]:
+    """A game in which a period depends on no other, its row there, and its variables.
+
+    Tied periods become one.
+    """
+    if assembly.problem.periods.ties is None:
+        return assembly, row, np.arange(assembly.problem.periods.size)
+    horizon = Horizon(assembly.problem.periods)
+    return assembly.unrolled(horizon, setting.periods), 0, horizon.place[row]
 
 
 def period_row(setting: Setting, period: str | None) -> int:

@@ -9,6 +9,7 @@ from gridnash.errors import NoSolutionError, listing
 from gridnash.markets import Game, Player, assemble
 from gridnash.players import TSO
 from gridnash.results import Setting, branch_values
+from gridnash.schema.tables import BRANCHES
 from gridnash.solvers import Failure, solve_certified
 
 
@@ -35,11 +36,12 @@ def refuse_undeliverable(setting: Setting) -> None:
     """In one period, shed and spill the least. If that is anything, name the lines at fault."""
     if setting.players:  # What they can supply or absorb is not known.
         return
-    grid, plants, demands = setting.grid, setting.plants, setting.demands
+    grid, plants, demands = setting.operated.widest(), setting.plants, setting.demands
     size = len(grid.buses)
     most_load = np.where(demands.elastic, np.inf, demands.fixed)
     least = sum_by(plants.min_output, plants.bus, size) - sum_by(most_load, demands.bus, size)
-    most = sum_by(plants.capacity, plants.bus, size) - sum_by(demands.fixed, demands.bus, size)
+    least_load = demands.fixed if demands.price_cap is None else np.minimum(demands.fixed, 0.0)
+    most = sum_by(plants.capacity, plants.bus, size) - sum_by(least_load, demands.bus, size)
     assembly = assemble(grid, [_Balancer(least, most), TSO(grid)])
     answer = solve_certified(assembly.problem.periods.period(0), ["interior"])
     if isinstance(answer, Failure):
@@ -52,14 +54,19 @@ def refuse_undeliverable(setting: Setting) -> None:
     z = answer.z
     shed, spilt = assembly.value("Balancer.shed", z), assembly.value("Balancer.spilt", z)
     noise = 1e-9 * (largest(demands.fixed) + largest(shed) + largest(spilt))
-    if shed.sum() + spilt.sum() <= noise:
+    if shed.sum() + spilt.sum() * (not setting.case.settings.losses) <= noise:
         return
     messages = [
         f"{_largest_at(setting, table, bus, amount)}: {amount.sum():,.6g} MW of {what} at "
         f"{listing(grid.buses[_descending(amount, noise)])}"
         for table, bus, amount, what in (
             ("demands", demands.bus, shed, "load cannot be served"),
-            ("generators", plants.bus, spilt, "minimum output cannot be carried away"),
+            (
+                "generators",
+                setting.case.positions("generators", "bus"),
+                spilt,
+                "minimum output cannot be carried away",
+            ),
         )
         if amount.sum() > noise
     ]
@@ -82,8 +89,11 @@ def _largest_at(setting: Setting, table: str, bus: Ints, amount: Floats) -> str:
 
 
 def _branch_row(setting: Setting, branch: int) -> str:
-    for table in ("lines", "links", "flowgates"):
+    for table in BRANCHES:
         if branch < (count := len(setting.case.names(table))):
-            break
+            return setting.case.where(table)(branch)
         branch -= count
-    return setting.case.where(table)(branch)
+    line, lost = setting.watched[branch]
+    return (
+        f"{setting.case.where('lines')(line)}, after the outage of {setting.grid.lines.names[lost]}"
+    )

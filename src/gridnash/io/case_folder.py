@@ -86,8 +86,6 @@ def _settings(path: Path, faults: Faults) -> dict[str, Any]:
         return {}
     if (version := settings.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path}: format is {version!r}; this version reads format {FORMAT}")
-    if settings.pop("losses", False) is not False:
-        faults.add(str(path), "this version has no losses; set losses = false")
     return settings
 
 

@@ -25,9 +25,8 @@ def apply_owners(case: Case, path: Path) -> Case:
     """Plants that the file does not list become price takers."""
     cells, origin = read_table(path)
     faults = Faults()
-    owners = TableParser(
-        _OWNERS, cells, origin, {"generators": case.generators.index}, faults
-    ).frame
+    plants = case.generators.index.append(case.storage.index)
+    owners = TableParser(_OWNERS, cells, origin, {"generators": plants}, faults).frame
     conduct = owners.groupby("firm", sort=False)["conduct"]
     differs = owners["conduct"].notna() & (owners["conduct"] != conduct.transform("first"))
     faults.add_rows(differs.to_numpy(), origin.row, "the firm has another conduct in a row above")

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
-from gridnash.results import Equilibrium, Setting, solved_part
+from gridnash.results import Equilibrium, Ledger, Setting, solved_part
+from gridnash.schema import EXTENDED
 from gridnash.schema.tables import PRICE_TAKERS
 
 
@@ -21,17 +22,19 @@ class Property(NamedTuple):
 
 def plexos_properties(result: Equilibrium) -> list[Property]:
     periods, result = result.prices.index, solved_part(result)
-    setting, hours = Setting.of_result(result), period_hours(result)[:, None]
+    setting, hours = Setting.of_result(result), result._tables.hours[:, None]
     plants, demands, buses = setting.plants, setting.demands, setting.grid.buses
-    region, regions = _regions(result)
+    ledger = Ledger(setting, result.variables.columns, result.variables.to_numpy())
+    region, regions = regions_of(result)
 
     def by_region(values: Floats, bus: Ints) -> Floats:
         return sum_by(values, region[bus], len(regions))
 
     output, consumption = result.generation.to_numpy(), result.consumption.to_numpy()
     received, paid = _settlement_prices(result, setting)
-    revenue, cost = hours * received * output, hours * plants.cost(output)
-    accounts = {"Generation": output, "Pool Revenue": revenue, "Net Revenue": revenue - cost}
+    revenue, cost = hours * received * output, hours * ledger.cost(output)
+    net = revenue - cost + hours * (ledger.reserve_money()[0] - ledger.charges(output))
+    accounts = {"Generation": output, "Pool Revenue": revenue, "Net Revenue": net}
 
     load, generation = by_region(consumption, demands.bus), by_region(output, plants.bus)
     payment = by_region(paid * consumption, demands.bus)
@@ -86,12 +89,7 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
     ]
 
 
-def period_hours(result: Equilibrium) -> Floats:
-    hours = result._tables.numbers("periods", "hours")
-    return hours if len(hours) else np.ones(1)
-
-
-def _regions(result: Equilibrium) -> tuple[Ints, pd.Index]:
+def regions_of(result: Equilibrium) -> tuple[Ints, pd.Index]:
     """PLEXOS puts every node in a region, so the buses without one share one."""
     given = result._tables.frames["buses"]["region"]
     region, names = pd.factorize(given.replace("", "(no region)" if any(given) else "System"))
@@ -118,7 +116,7 @@ def _settlement_prices(result: Equilibrium, setting: Setting) -> tuple[Floats, F
         price: Floats = netback[:, sellers.get_indexer(names), area[bus]] + fees[:, bus]
         return price
 
-    owners = np.where(plants.conduct > 0, plants.firms[plants.firm], PRICE_TAKERS).tolist()
+    owners = plants.seller_names.tolist()
     paid = prices[:, demands.bus]
     if (negative := result.consumption.to_numpy() < 0).any():  # The price takers sell these.
         paid = np.where(negative, received([PRICE_TAKERS], demands.bus), paid)
@@ -133,5 +131,10 @@ def _rents(result: Equilibrium) -> Floats:
         start, end = (case.positions(table, column) for column in ("from_bus", "to_bus"))
         branches = result.flows.columns.get_indexer(case.names(table))
         margins[:, branches] = fees[:, end] - fees[:, start]
-    rents: Floats = margins * result.flows.to_numpy()
+    rents: Floats = margins * result.flows.to_numpy() * (result.market != EXTENDED)
+    if case.settings.losses:  # What a line loses is bought at the end that receives it.
+        prices, lines = np.nan_to_num(result.prices.to_numpy()), slice(len(case.names("lines")))
+        start, end = (prices[:, case.positions("lines", c)] for c in ("from_bus", "to_bus"))
+        received = np.where(result.flows.to_numpy()[:, lines] > 0, end, start)
+        rents[:, lines] -= received * result.losses.to_numpy()[:, lines]
     return rents

@@ -1,6 +1,6 @@
 """Open a case, whatever its format."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from gridnash._paths import PathArgument, as_path
@@ -25,14 +25,17 @@ def read_case(
     susceptance: str | None = None,
     commitment: PathArgument | None = None,
     limits: bool = True,
+    losses: bool | None = None,
+    price_cap: float | None = None,
+    outages: str | Iterable[str] | None = None,
 ) -> Case:
     """Read a case folder, a MATPOWER file, the RTS-GMLC folder, or a built-in case by name.
 
     `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
     mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
-    and `reference_price`, by default the competitive price. `curves_by` and `susceptance` replace
-    the case's settings. `commitment` is a CSV file that says which plants run in which periods.
-    Without `limits`, the grid carries any flow.
+    and `reference_price`, by default the competitive price. `commitment` is a CSV file that says
+    which plants run in which periods. Without `limits`, the grid carries any flow. The other
+    arguments replace the case's settings.
     """
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
@@ -42,11 +45,17 @@ def read_case(
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
     if commitment is not None:
         case = apply_commitment(case, as_path(commitment, "commitment"))
-    if not limits:
-        case = case.without_limits()
-    settings = {"susceptance": susceptance, "curves_by": curves_by}
+    settings = {
+        "susceptance": susceptance,
+        "curves_by": curves_by,
+        "losses": losses,
+        "price_cap": price_cap,
+        "outages": outages,
+    }
     if given := {name: value for name, value in settings.items() if value is not None}:
         case = case.replace(**given)
+    if not limits:
+        case = case.without_limits()
     if firms is not None:
         case = case.with_owners(firms)
     if isinstance(owners, Mapping):

@@ -17,18 +17,20 @@ from gridnash.io.plexos_output import write_plexos
 from gridnash.io.staging import files_in, staged
 from gridnash.io.text import read_text
 from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
-from gridnash.schema import MARKETS, Faults
+from gridnash.schema import MARKETS, Checked, Faults
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.tables import Number
 
 FORMAT = 1
-_DERIVED = ("energy_prices", "congestion_prices")
+_STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
 _FIGURES = (
     "cost",
     "consumer_surplus",
     "producer_surplus",
     "congestion_rent",
+    "loss_rent",
     "market_rent",
+    "other_cost",
     "welfare",
     "hhi",
 )
@@ -48,7 +50,7 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
     with staged(folder, _written_before(folder)) as stage:
         (stage / "case").mkdir()
         write_tables(result._tables, stage / "case")
-        for name in (*BY_PERIOD, *_DERIVED, "sales", *TOTALS):
+        for name in (*BY_PERIOD, *_derived(result._tables), "sales", *TOTALS):
             write_table(stage / f"{name}.csv", getattr(result, name))
         write_table(stage / "variables.csv", _long_form(result.variables))
         if format:
@@ -74,6 +76,22 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _derived(case: Checked) -> list[str]:
+    """The tables that follow from the others, and have something to say about this case."""
+    settles = any(map(case.has, ("contracts", "rights", "pollutants", "fuels")))
+    wanted = {
+        ("energy_prices", "congestion_prices", "line_totals"): True,
+        ("losses", "loss_prices", "congestion_income", "loss_income"): case.settings.losses,
+        ("storage_levels",): case.has("storage"),
+        ("built",): case.buildable("generators").any(),
+        ("pollutants",): case.has("pollutants"),
+        ("fuels",): case.has("fuels"),
+        ("unserved",): case.settings.price_cap is not None,
+        ("settlement",): settles,
+    }
+    return [name for names, used in wanted.items() if used for name in names]
 
 
 def _hash(folder: Path, files: list[str]) -> str:
@@ -110,7 +128,7 @@ def _summary(folder: Path) -> dict[str, Any]:
         "notes": list,
         "files": list,
     }
-    numbers = dict.fromkeys(("residual", "seconds", "congestion_rent", "market_rent"), float | int)
+    numbers = dict.fromkeys(_STORED, float | int)
     wrong = [
         key for key, kind in (kinds | numbers).items() if not isinstance(summary.get(key), kind)
     ]
@@ -134,16 +152,7 @@ def read_result(folder: PathArgument) -> Equilibrium:
     tables["variables"] = _wide_form(folder / "variables.csv", tables["prices"].index)
     if "pivotal" in tables["firms"]:
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
-    stored = (
-        "market",
-        "solver",
-        "failures",
-        "unsolved",
-        "residual",
-        "seconds",
-        "congestion_rent",
-        "market_rent",
-    )
+    stored = ("market", "solver", "failures", "unsolved", *_STORED)
     result = Equilibrium(
         _tables=read_folder(folder / "case")._checked(),
         notes=tuple(summary["notes"]),

@@ -12,7 +12,7 @@ from gridnash.errors import InputError, where_it_arose
 from gridnash.markets.derivation import derive, refuse_unless_concave
 from gridnash.markets.game import Account, Game, Player
 from gridnash.markets.market import EnergyMarket, Market, Survey
-from gridnash.mcp import Model, Problem
+from gridnash.mcp import Horizon, Model, Problem, Relation, Variable
 from gridnash.network import Grid
 
 
@@ -29,6 +29,26 @@ class Assembly:
             return z[..., self.problem.variables[name].span]
         return self.accounts[name.rpartition(".")[0]].reports[name].value(z)
 
+    def unrolled(self, horizon: Horizon, periods: pd.Index) -> "Assembly":
+        """Tied periods as one. Of each account, that keeps what states the player's problem."""
+        problem = horizon.problem(self.problem, periods)
+        blocks = problem.variables
+
+        def limit(relation: Relation, multiplier: Variable) -> tuple[Relation, Variable]:
+            excess = horizon.rows(relation.excess.broadcast(multiplier.size), multiplier.span)
+            return Relation(excess, relation.equation), blocks[multiplier.name]
+
+        accounts = {
+            name: Account(
+                name,
+                decisions=[blocks[block.name] for block in account.decisions],
+                limits=[limit(*pair) for pair in account.limits],
+                objective=account.objective and horizon.total(account.objective),
+            )
+            for name, account in self.accounts.items()
+        }
+        return Assembly(problem, accounts, {}, self.survey)
+
 
 def assemble(
     grid: Grid,
@@ -36,13 +56,14 @@ def assemble(
     periods: pd.Index | None = None,
     unbundled: bool = False,
     segmented: bool = False,
+    hours: Floats | None = None,
 ) -> Assembly:
     """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it.
 
     Without arbitrage between its buses, the energy market is `segmented`.
     """
     periods = pd.Index(["0"]) if periods is None else periods
-    model = Model(len(periods))
+    model = Model(np.ones(len(periods)) if hours is None else hours)
     energy = EnergyMarket(model.variable("energy.price", grid.buses), grid.area, segmented)
     markets: dict[str, Market] = {"energy": energy}
     if unbundled:
@@ -69,7 +90,7 @@ def assemble(
     problem = model.build()
     for name, account in accounts.items():
         with _blamed_on(name):
-            refuse_unless_concave(account, problem.periods)
+            refuse_unless_concave(account, problem.periods, model.hours)
     return Assembly(problem, accounts, markets, energy._survey)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from gridnash._arrays import largest
+from gridnash._arrays import Floats, largest
 from gridnash.errors import InputError, listing
 from gridnash.markets.game import Account
 from gridnash.mcp import Expression, Model, Periods, Variable
@@ -30,18 +30,18 @@ def derive(account: Account, model: Model) -> None:
             raise InputError(
                 f"{decision.name} has no condition, and is in no objective or constraint"
             )
-        slopes = (gradient(part, weights, decision.span) for part, weights in parts)
+        slopes = (gradient(part, weights, decision.span, model.hours) for part, weights in parts)
         model.condition(decision, sum(slopes, Expression.of(0.0)))
 
 
-def refuse_unless_concave(account: Account, problem: Periods) -> None:
+def refuse_unless_concave(account: Account, problem: Periods, hours: Floats) -> None:
     """Test the Hessian in a sample of the periods, at the start and across the bounds."""
     if account.objective is None or not account.decisions:
         return
     decisions = account.decisions
     own = np.concatenate([np.arange(block.span.start, block.span.stop) for block in decisions])
     slopes = Expression.stacked(
-        [gradient(account.objective, Expression.of(1.0), d.span) for d in decisions]
+        [gradient(account.objective, Expression.of(1.0), d.span, hours) for d in decisions]
     )
     steady = len(problem) == 1 and all(term.source is None for term in slopes.terms)
     random, point = np.random.default_rng(0), problem.start.copy()

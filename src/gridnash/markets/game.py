@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, shifted
 from gridnash.errors import InputError, listing
 from gridnash.markets.market import EnergyMarket, Market
 from gridnash.mcp import Expression, Model, Relation, Variable
@@ -51,7 +51,11 @@ class Account:
 
 
 class Game:
-    """What one player sees: the markets, and a place for its own variables and conditions."""
+    """What one player sees: the markets, and a place for its own variables and conditions.
+
+    All is stated for one hour of each period. What exists `once` has one value for all periods,
+    and its condition holds on their mean, weighted by `hours`.
+    """
 
     def __init__(
         self, account: Account, model: Model, markets: dict[str, Market], periods: pd.Index
@@ -59,7 +63,9 @@ class Game:
         energy = markets["energy"]
         assert isinstance(energy, EnergyMarket)
         self.energy, self.transmission = energy, markets.get("transmission", energy)
-        self.periods = periods
+        self.periods, hours = periods, model.hours
+        self.hours: Floats = hours[:, None] if np.ptp(hours) else hours[:1]
+        self.total_hours = float(hours.sum())
         self._account, self._model, self._markets = account, model, markets
 
     def variable(
@@ -69,10 +75,12 @@ class Game:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         start: ArrayLike = 1.0,
+        *,
+        once: bool = False,
     ) -> Variable:
         """A decision for each label, or a single one. Newton's method begins at `start`."""
         lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-        block = self._model.variable(self._own(name), _index(labels), lower, upper, start)
+        block = self._model.variable(self._own(name), _index(labels), lower, upper, start, once)
         self._account.decisions.append(block)
         return block
 
@@ -87,14 +95,16 @@ class Game:
         """Add to an hour's objective. Variables without a condition get theirs from it."""
         self._account.objective = _single(objective) + (self._account.objective or 0.0)
 
-    def constraint(self, name: str, relation: Relation, labels: Labels = None) -> Variable:
+    def constraint(
+        self, name: str, relation: Relation, labels: Labels = None, *, once: bool = False
+    ) -> Variable:
         """Limit the decisions by `a <= b`, `a >= b` or `a == b`. Returns the multiplier."""
         if not isinstance(relation, Relation):
             raise InputError(f"the constraint {name} must compare expressions, as in x <= 5")
         size = relation.excess.size
         labels = _index(range(size) if labels is None and size != 1 else labels)
         multiplier = self._model.variable(
-            self._own(name), labels, -np.inf if relation.equation else 0
+            self._own(name), labels, -np.inf if relation.equation else 0, once=once
         )
         self._model.condition(multiplier, -relation.excess)
         self._account.limits.append((relation, multiplier))
@@ -106,17 +116,45 @@ class Game:
             raise InputError("`by` must be an expression in the decisions, such as -slope * output")
         return price + (by - by.held())
 
+    def previous(self, expression: Expression, first: Expression | ArrayLike = 0.0) -> Expression:
+        """Its value in the period before, or `first` in the first period."""
+        return self._shifted(expression, -1, first)
+
+    def next(self, expression: Expression, last: Expression | ArrayLike = 0.0) -> Expression:
+        """Its value in the period after, or `last` in the last period."""
+        return self._shifted(expression, 1, last)
+
     def market(
-        self, name: str, labels: Labels = None, supply: ArrayLike = 0.0, floor: ArrayLike = -np.inf
+        self,
+        name: str,
+        labels: Labels = None,
+        supply: ArrayLike = 0.0,
+        floor: ArrayLike = -np.inf,
+        *,
+        once: bool = False,
     ) -> Market:
-        """A further market, with a fixed `supply` and a least price. All its users must agree."""
-        return self._joined(name, _index(labels), supply, floor, paid=True)
+        """A further market, with a fixed `supply` and a least price.
+
+        Its name alone joins one that is open. Those who say more must agree.
+        """
+        bare = (
+            labels is None and not np.any(supply) and np.all(np.equal(floor, -np.inf)) and not once
+        )
+        if bare and name not in BUILT_IN_NAMES and name in self._markets:
+            return self._markets[name]
+        return self._joined(name, _index(labels), supply, floor, paid=True, once=once)
 
     def share(
-        self, name: str, use: Expression, limit: ArrayLike, labels: Labels = None
+        self,
+        name: str,
+        use: Expression,
+        limit: ArrayLike,
+        labels: Labels = None,
+        *,
+        once: bool = False,
     ) -> Variable:
         """Keep all players' `use` within one limit. Returns its multiplier, which nobody pays."""
-        shared = self._joined(name, _index(labels), limit, 0.0, paid=False)
+        shared = self._joined(name, _index(labels), limit, 0.0, paid=False, once=once)
         shared.buy(None, use)
         own = Expression.of(use).broadcast(shared.prices.size)
         self._account.limits.append((Relation(own, equation=False), shared.prices))
@@ -149,20 +187,34 @@ class Game:
         """Say that the conditions of `prices` fix `states`, which lets solvers eliminate both."""
         self._model.network(states, prices)
 
+    def _shifted(self, value: Expression, by: int, beyond: Expression | ArrayLike) -> Expression:
+        count, beyond = len(self.periods), Expression.of(beyond)
+        moved = Expression.of(value).shifted(by, count)
+        if not beyond.terms and not beyond.constant.any():
+            return moved
+        return moved + beyond * (1 - shifted(np.ones((count, 1)), by))
+
     def _own(self, name: str) -> str:
         return f"{self._account.name}.{name}"
 
     def _joined(
-        self, name: str, labels: pd.Index, supply: ArrayLike, floor: ArrayLike, paid: bool
+        self,
+        name: str,
+        labels: pd.Index,
+        supply: ArrayLike,
+        floor: ArrayLike,
+        paid: bool,
+        once: bool,
     ) -> Market:
         if name in BUILT_IN_NAMES:
             raise InputError(f"the name {name} is taken by a built-in market or player")
         if name not in self._markets:
             kind = "price" if paid else "multiplier"
-            prices = self._model.variable(f"{name}.{kind}", labels, floor)
+            prices = self._model.variable(f"{name}.{kind}", labels, floor, once=once)
             self._markets[name] = Market(prices, supply, paid)
         market = self._markets[name]
         same = market.prices.labels.equals(labels) and market._paid == paid
+        same = same and market.prices.once == once
         if not (
             same
             and np.all(market._supply.constant == supply)

@@ -2,6 +2,7 @@
 
 from gridnash.mcp.certificate import TOLERANCE, residuals
 from gridnash.mcp.expression import Expression, Relation
+from gridnash.mcp.horizon import Horizon, Piece, pieces
 from gridnash.mcp.lcp import LCP, NetworkBlock
 from gridnash.mcp.model import Model, Problem, Variable
 from gridnash.mcp.periods import Periods
@@ -10,11 +11,14 @@ __all__ = [
     "LCP",
     "TOLERANCE",
     "Expression",
+    "Horizon",
     "Model",
     "NetworkBlock",
     "Periods",
+    "Piece",
     "Problem",
     "Relation",
     "Variable",
+    "pieces",
     "residuals",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask
+from gridnash._arrays import Floats, Ints, Mask, shifted
 from gridnash.mcp.expression import Expression, Node, Term
 
 DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
@@ -35,19 +35,24 @@ def _partials(node: Node) -> list[tuple[Expression, Expression]]:
     return [(x, DERIVATIVES[node.function](x))]
 
 
-def gradient(expression: Expression, weights: Expression, span: slice) -> Expression:
+def gradient(expression: Expression, weights: Expression, span: slice, hours: Floats) -> Expression:
     """The derivative of Σ weights × expression by the variables in `span`, but for held terms.
 
-    The weights are not differentiated. The gradient of a quadratic is affine.
+    The sum runs over the periods too, by their `hours`, and the derivative is for one hour. The
+    weights are not differentiated. The gradient of a quadratic is affine.
     """
     total = Expression.of(np.zeros(span.stop - span.start))
     for term in (term for term in expression.terms if not term.held):
         pulled = weights.broadcast(expression.size)[term.rows] * term.weights
+        if term.shift:
+            pulled = pulled.shifted(-term.shift, len(hours))
+            if np.ptp(hours):
+                pulled *= (shifted(hours, -term.shift) / hours)[:, None]
         if term.source is not None:
             outer = pulled.sum_by(term.columns, term.source.arguments[0].size)
             for argument, slope in _partials(term.source):
                 if depends_on(argument, span):
-                    total += gradient(argument, outer * slope, span)
+                    total += gradient(argument, outer * slope, span, hours)
         elif (own := _inside(term.columns, span)).any():
             total += pulled[own].sum_by(term.columns[own] - span.start, total.size)
     return total
@@ -64,19 +69,29 @@ def depends_on(expression: Expression, span: slice) -> bool:
     )
 
 
+def reaches_across(expression: Expression) -> bool:
+    """Whether it depends on another period."""
+    return any(
+        term.shift or (term.source and any(map(reaches_across, term.source.arguments)))
+        for term in expression.terms
+    )
+
+
 def _inside(columns: Ints, span: slice) -> Mask:
     return np.asarray((columns >= span.start) & (columns < span.stop))
 
 
 def jacobian(expression: Expression, z: Floats, frozen: Floats | None = None) -> sp.csr_array:
-    """In one period. If held terms are `frozen` at a point, they add nothing."""
+    """Within one period. If held terms are `frozen` at a point, they add nothing."""
     rows, columns, weights, *_ = _entries(expression, z, frozen)
     return sp.csr_array((weights, (rows, columns)), shape=(expression.size, len(z)))
 
 
 def _entries(expression: Expression, z: Floats, frozen: Floats | None) -> Term:
     found = [Term(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))]
-    for term in (term for term in expression.terms if frozen is None or not term.held):
+    for term in expression.terms:
+        if term.shift or (term.held and frozen is not None):
+            continue
         if term.source is None:
             found.append(term)
             continue

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, Ints, Mask, joined, product, sum_by
+from gridnash._arrays import Floats, Ints, Mask, joined, product, shifted, sum_by
 from gridnash.errors import InputError
 
 
@@ -30,7 +30,8 @@ class Term(NamedTuple):
     """Entry `rows[k]` of an expression holds `weights[k]` times variable `columns[k]`.
 
     With a `source`, the columns are its entries instead. A `held` term counts in the value, but a
-    player takes it as given.
+    player takes it as given. With a `shift`, the columns are those of that many periods later, and
+    zero beyond either end.
     """
 
     rows: Ints
@@ -38,6 +39,7 @@ class Term(NamedTuple):
     weights: Floats
     source: Node | None = None
     held: bool = False
+    shift: int = 0
 
     def mapped(self, targets: Ints, sources: Ints, factors: Floats, size: int) -> Term:
         """Add `factors[k]` times entry `sources[k]` to a new entry `targets[k]`."""
@@ -48,10 +50,10 @@ class Term(NamedTuple):
         per_row = np.bincount(self.rows, minlength=size)
         counts = per_row[sources]
         pair = np.repeat(np.arange(len(sources)), counts)
-        shift = (np.cumsum(per_row) - per_row)[sources] - (np.cumsum(counts) - counts)
-        picked = np.argsort(self.rows, kind="stable")[np.arange(len(pair)) + shift[pair]]
+        skip = (np.cumsum(per_row) - per_row)[sources] - (np.cumsum(counts) - counts)
+        picked = np.argsort(self.rows, kind="stable")[np.arange(len(pair)) + skip[pair]]
         weights = self.weights[..., picked] * factors[pair]
-        return Term(targets[pair], self.columns[picked], weights, self.source, self.held)
+        return Term(targets[pair], self.columns[picked], weights, *self[3:])
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,10 @@ class Expression:
         for term in self.terms:
             point = frozen if term.held and frozen is not None else z
             inputs = point if term.source is None else term.source.value(point, frozen)
-            total = total + sum_by(term.weights * inputs[..., term.columns], term.rows, self.size)
+            inputs = inputs[..., term.columns]
+            if term.shift and inputs.ndim > 1:
+                inputs = shifted(inputs, term.shift)
+            total = total + sum_by(term.weights * inputs, term.rows, self.size)
         return total
 
     def sum_by(self, group: ArrayLike, size: int) -> Expression:
@@ -132,6 +137,25 @@ class Expression:
 
     def held(self) -> Expression:
         return Expression(tuple(term._replace(held=True) for term in self.terms), self.constant)
+
+    def shifted(self, by: int, periods: int) -> Expression:
+        """Its value `by` periods later, and zero where there is no such period."""
+
+        def moved(data: Floats) -> Floats:
+            return shifted(np.broadcast_to(data, (periods, data.shape[-1])), by)
+
+        terms = tuple(
+            term._replace(
+                # A step back and a step on do not cancel at the ends, so there the weight must.
+                weights=moved(term.weights)
+                if term.weights.ndim > 1 or term.shift * by < 0
+                else term.weights,
+                shift=term.shift + by,
+            )
+            for term in self.terms
+            if abs(by) < periods
+        )
+        return Expression(terms, moved(self.constant) if self.constant.any() else self.constant)
 
     def apply(self, function: str, *others: Expression) -> Expression:
         node, entries = Node(function, (self, *others)), np.arange(self.size)

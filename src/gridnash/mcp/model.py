@@ -9,15 +9,19 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, joined
 from gridnash.errors import InputError, listing
+from gridnash.mcp.calculus import reaches_across
 from gridnash.mcp.expression import Expression, Term
 from gridnash.mcp.lcp import Entries, NetworkBlock
-from gridnash.mcp.periods import Periods, Series
+from gridnash.mcp.periods import Periods, Series, Ties
 
 
 class Variable(Expression):
-    """A block of variables, one for each label, that sits at `span` in z."""
+    """A block of variables, one for each label, that sits at `span` in z.
+
+    It exists in each period, or `once` for all.
+    """
 
     def __init__(
         self,
@@ -27,11 +31,12 @@ class Variable(Expression):
         lower: ArrayLike,
         upper: ArrayLike,
         start: ArrayLike,
+        once: bool = False,
     ) -> None:
         entries = np.arange(len(labels))
         own = Term(entries, first + entries, np.ones(len(labels)))
         super().__init__((own,), np.zeros(len(labels)))
-        self.name = name
+        self.name, self.once = name, once
         self.labels = labels
         self.span = slice(first, first + len(labels))
         self.lower, self.upper = (
@@ -71,10 +76,11 @@ class Problem:
 
 
 class Model:
-    """Collects variables and their conditions. Each variable exists once in each period."""
+    """Collects variables and their conditions, over periods of the given `hours`."""
 
-    def __init__(self, periods: int = 1) -> None:
-        self._periods = periods
+    def __init__(self, hours: ArrayLike = 1.0) -> None:
+        self.hours = np.atleast_1d(np.asarray(hours, dtype=float))
+        self._periods = len(self.hours)
         self._network: NetworkBlock | None = None
         self._variables: dict[str, Variable] = {}
         self._conditions: dict[str, Expression] = {}
@@ -87,10 +93,15 @@ class Model:
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         start: ArrayLike = 1.0,
+        once: bool = False,
     ) -> Variable:
         if name in self._variables:
             raise InputError(f"two variables are named {name}")
-        self._variables[name] = block = Variable(name, labels, self._size, lower, upper, start)
+        block = Variable(name, labels, self._size, lower, upper, start, once)
+        if once:
+            block.lower = np.atleast_2d(block.lower).max(axis=0)
+            block.upper = np.atleast_2d(block.upper).min(axis=0)
+        self._variables[name] = block
         self._size += block.size
         return block
 
@@ -117,7 +128,8 @@ class Model:
             for term in self._conditions[block.name].terms
         ]
         curved = tuple(term for term in terms if term.source is not None)
-        terms = [term for term in terms if term.source is None]
+        lagged = [term for term in terms if term.source is None and term.shift]
+        terms = [term for term in terms if term.source is None and not term.shift]
         steady = [term for term in terms if term.weights.ndim == 1 or len(term.weights) == 1]
         changing = [term for term in terms if term.weights.ndim == 2 and len(term.weights) > 1]
         rows, columns, weights = _joined(steady, 1)
@@ -133,8 +145,27 @@ class Model:
             self._network,
             Expression(curved, np.zeros(self._size)) if curved else None,
             np.concatenate([np.zeros(0), *map(_first_start, blocks)]),
+            self._ties(lagged),
         )
         return Problem(periods, dict(self._variables), dict(self._conditions))
+
+    def _ties(self, lagged: list[Term]) -> Ties | None:
+        blocks = self._variables.values()
+        tying = [
+            block.name
+            for block in blocks
+            if block.size and (block.once or reaches_across(self._conditions[block.name]))
+        ]
+        if self._periods == 1 or not tying:
+            return None
+        if not self.hours.all():
+            raise InputError(f"{listing(tying)} tie the periods together, so none may have 0 hours")
+        once = np.repeat([block.once for block in blocks], [block.size for block in blocks])
+        entries = {}
+        for shift in sorted({term.shift for term in lagged}):
+            terms = [term for term in lagged if term.shift == shift]
+            entries[shift] = _joined(terms, max(len(np.atleast_2d(t.weights)) for t in terms))
+        return Ties(self.hours, once, entries)
 
     def _fault(self, block: Variable) -> str | None:
         condition = self._conditions.get(block.name)
@@ -171,5 +202,5 @@ def _joined(terms: list[Term], periods: int) -> Entries:
     return Entries(
         np.concatenate([none, *(term.rows for term in terms)]),
         np.concatenate([none, *(term.columns for term in terms)]),
-        np.hstack([np.zeros((periods, 0)), *(np.atleast_2d(term.weights) for term in terms)]),
+        joined(np.zeros((periods, 0)), *(term.weights for term in terms)),
     )

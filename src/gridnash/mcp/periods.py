@@ -1,4 +1,4 @@
-"""A problem over many independent periods, holding only once what does not change."""
+"""A problem over many periods, holding only once what does not change."""
 
 from __future__ import annotations
 
@@ -44,9 +44,25 @@ class Series(NamedTuple):
         )
 
 
+class Ties(NamedTuple):
+    """What makes the periods one problem.
+
+    A variable that exists `once` has the same value in all, and its condition holds on their mean,
+    weighted by `hours`. `lagged[k]` are the entries on the variables k periods later; their values
+    have one row, or one for each period.
+    """
+
+    hours: Floats
+    once: Mask
+    lagged: dict[int, Entries]
+
+
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The conditions are M z + q, plus any nonlinear `curves`, which are solved from `start`."""
+    """The conditions are M z + q, plus any nonlinear `curves`, which are solved from `start`.
+
+    The methods leave out any `ties`. A `Horizon` joins tied periods into one.
+    """
 
     M: sp.csr_array
     varying: Entries
@@ -56,6 +72,7 @@ class Periods:
     network: NetworkBlock | None
     curves: Expression | None
     start: Floats
+    ties: Ties | None = None
 
     def __len__(self) -> int:
         return len(self.q.values)

@@ -3,5 +3,6 @@
 from gridnash.network.grid import Grid
 from gridnash.network.loadflow import LoadFlow
 from gridnash.network.network import Network
+from gridnash.network.outages import Outages
 
-__all__ = ["Grid", "LoadFlow", "Network"]
+__all__ = ["Grid", "LoadFlow", "Network", "Outages"]

@@ -1,5 +1,6 @@
 """The grid as arrays, and the laws of the DC load flow on it."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, joined, product, ratio
 from gridnash.network.topology import components, first_members, incidence, loops
 from gridnash.schema import Checked, Faults
+from gridnash.schema.tables import BRANCHES
 
 
 class Branches(NamedTuple):
@@ -32,11 +34,32 @@ class VoltageLaw(NamedTuple):
     shift: Floats
 
 
+class Building(NamedTuple):
+    """Limits that can be raised. Flow `rows[k]` lies within `lower` and `upper`, each widened by
+    what is built of `project[k]`. Rows count the lines, then the links, then the flowgates.
+    """
+
+    names: pd.Index
+    capital_cost: Floats
+    max_build: Floats
+    rows: Ints
+    project: Ints
+    lower: Floats
+    upper: Floats
+
+
+_NONE, _NO_ROWS = np.zeros(0), np.zeros(0, dtype=int)
+_NO_BUILDING = Building(pd.Index([], dtype=str), _NONE, _NONE, _NO_ROWS, _NO_ROWS, _NONE, _NONE)
+
+
 class Grid:
     """An island is joined by AC lines; an area is a set of islands joined by links.
 
     A grid of flowgates alone is one island. It is given a line from each bus to the hub, with no
     reactance and no limit, so that it needs no code of its own.
+
+    Limits are those after all that may be built is. With losses, a line's flow is the one at its
+    middle, and each end loses `loss × flow²`.
     """
 
     def __init__(self, case: Checked) -> None:
@@ -48,11 +71,13 @@ class Grid:
             names = case.names("lines")
             start, end = _ends(case, "lines")
             reactance, shift = _impedances(case)
-            lower, upper = _line_limits(case, reactance, shift)
+            self.loss = _loss_factors(case, reactance)
+            least, most = map(self.middle, _widest(case, "lines"))
+            lower, upper = _line_limits(case, reactance, shift, least, most)
         else:
             start = np.arange(1, size)
             names, end = self.buses[start], np.zeros_like(start)
-            reactance = shift = np.zeros(size - 1)
+            reactance = shift = self.loss = np.zeros(size - 1)
             lower, upper = np.full(size - 1, -np.inf), np.full(size - 1, np.inf)
         self.lines = Branches(names, incidence(start, end, size), lower, upper)
 
@@ -65,13 +90,33 @@ class Grid:
 
         start, end = _ends(case, "links")
         self.links = Branches(
-            case.names("links"), incidence(start, end, size), *case.limits("links")
+            case.names("links"), incidence(start, end, size), *_widest(case, "links")
         )
         self.area = components(self.island[start], self.island[end], len(self.hubs))[self.island]
         self.area_hubs = _hubs(self.area, np.concatenate([chosen, self.hubs]).astype(int))
         self.flowgates = Branches(
-            case.names("flowgates"), self._gate_weights(case), *case.limits("flowgates")
+            case.names("flowgates"), self._gate_weights(case), *_widest(case, "flowgates")
         )
+        self.building = self._building(case)
+
+    def sent(self, flow: Floats) -> Floats:
+        """What enters each line, for the flow at its middle."""
+        if not self.loss.any():
+            return flow
+        return np.asarray(flow * (1 + self.loss * abs(np.where(np.isinf(flow), 0.0, flow))))
+
+    def middle(self, sent: Floats) -> Floats:
+        if not self.loss.any():
+            return sent
+        finite = np.where(np.isinf(sent), 0.0, sent)
+        return np.asarray(2 * sent / (1 + np.sqrt(1 + 4 * self.loss * abs(finite))))
+
+    def widest(self) -> "Grid":
+        """A copy without losses, in which all has been built."""
+        grid = copy(self)
+        grid.loss = np.zeros(len(self.loss))
+        grid.building = _NO_BUILDING
+        return grid
 
     @property
     def branch_names(self) -> pd.Index:
@@ -83,12 +128,29 @@ class Grid:
     @property
     def branch_limits(self) -> tuple[Floats, Floats]:
         """The least and the greatest flow, in the order of `branch_names`."""
-        parts = (self.lines, self.links, self.flowgates)
-        return self.by_branch(*(p.lower for p in parts)), self.by_branch(*(p.upper for p in parts))
+        lines, links, gates = self.lines, self.links, self.flowgates
+        return (
+            self.by_branch(self.sent(lines.lower), links.lower, gates.lower),
+            self.by_branch(self.sent(lines.upper), links.upper, gates.upper),
+        )
 
     def by_branch(self, lines: Floats, links: Floats, flowgates: Floats) -> Floats:
         """Join values in the order of `branch_names`."""
         return joined(lines if self.has_lines else lines[..., :0], links, flowgates)
+
+    def _building(self, case: Checked) -> Building:
+        (rows,) = np.nonzero(np.concatenate([case.buildable(table) for table in BRANCHES]))
+        if not len(rows):
+            return _NO_BUILDING
+        cost, most = (
+            joined(*(case.numbers(table, column) for table in BRANCHES))[rows]
+            for column in ("capital_cost", "max_build")
+        )
+        sides = zip(*map(case.limits, BRANCHES), strict=True)
+        lower, upper = (joined(*side)[..., rows] for side in sides)
+        hidden = len(self.lines.names) - len(case.names("lines"))
+        names = self.branch_names[rows]
+        return Building(names, cost, most, rows + hidden, np.arange(len(rows)), lower, upper)
 
     def _voltage_law(self, start: Ints, end: Ints, reactance: Floats, shift: Floats) -> VoltageLaw:
         conducts = np.isfinite(reactance)
@@ -141,9 +203,24 @@ def _impedances(case: Checked) -> tuple[Floats, Floats]:
     return x, np.zeros(len(x))
 
 
-def _line_limits(case: Checked, reactance: Floats, shift: Floats) -> tuple[Floats, Floats]:
+def _widest(case: Checked, table: str) -> tuple[Floats, Floats]:
+    (lower, upper), growth = case.limits(table), case.growth(table)
+    return lower - growth, upper + growth
+
+
+def _loss_factors(case: Checked, reactance: Floats) -> Floats:
+    """Each end loses `base_mva × g δ² / 2`, where δ is `flow × reactance / base_mva`."""
+    if not case.settings.losses:
+        return np.zeros(len(reactance))
+    x, r = (case.numbers("lines", column) for column in ("reactance", "resistance"))
+    conductance, x = ratio(r, r**2 + x**2, 0.0), np.where(np.isinf(reactance), 0.0, reactance)
+    return np.asarray(conductance * x**2 / 2 / case.settings.base_mva)
+
+
+def _line_limits(
+    case: Checked, reactance: Floats, shift: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
     """The ratings, tightened to the flows at which the angle limits are reached."""
-    lower, upper = case.limits("lines")
     low, high = (
         case.settings.base_mva * np.radians(case.numbers("lines", column)) - shift
         for column in ("min_angle", "max_angle")

@@ -3,6 +3,22 @@
 from gridnash.players.arbitrager import Arbitrager
 from gridnash.players.consumer import Consumer
 from gridnash.players.genco import BilateralGenCo, ExtendedGenCo, PoolGenCo
+from gridnash.players.investor import Investor
+from gridnash.players.policy import FuelSupplier, Regulator
+from gridnash.players.price_cap import PriceCap
+from gridnash.players.storage import Storage
 from gridnash.players.tso import TSO
 
-__all__ = ["TSO", "Arbitrager", "BilateralGenCo", "Consumer", "ExtendedGenCo", "PoolGenCo"]
+__all__ = [
+    "TSO",
+    "Arbitrager",
+    "BilateralGenCo",
+    "Consumer",
+    "ExtendedGenCo",
+    "FuelSupplier",
+    "Investor",
+    "PoolGenCo",
+    "PriceCap",
+    "Regulator",
+    "Storage",
+]

@@ -19,7 +19,7 @@ class Consumer(Player):
 
     def kkt(self, m: Game) -> None:
         demands, buys = self.demands, self.demands.ever_buys
-        least = np.maximum(demands.fixed, 0.0)
+        least = demands.at_cap
         most = np.where(demands.elastic, np.inf, least)
         d = m.variable("consumption", demands.names, least, most, start=demands.anchor)
         willing = demands.intercept - demands.slope * d

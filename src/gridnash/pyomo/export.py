@@ -10,7 +10,8 @@ import pyomo.environ as pe
 from pyomo.mpec import Complementarity, complements
 
 from gridnash.case import Case
-from gridnash.equilibrate import assembled, period_row
+from gridnash.equilibrate import assembled, period_row, standing_alone
+from gridnash.errors import InputError
 from gridnash.markets import Player
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
@@ -23,13 +24,18 @@ def to_pyomo(
     players: Iterable[Player] = (),
     period: str | None = None,
 ) -> pe.ConcreteModel:
-    """The conditions of one period, by default the first.
+    """The conditions of one period, by default the first, or of all if they are tied.
 
     The variable `GenCo.band` becomes `model.GenCo_band`, indexed by its labels, and its conditions
     `model.GenCo_band_condition`. One that is constant, or in no condition, is fixed.
     """
     setting, assembly = assembled(case, market, players)
-    problem, row = assembly.problem, period_row(setting, period)
+    if assembly.problem.periods.ties and period is not None:
+        raise InputError(
+            "this case's periods are tied, so they are exported together; give no period"
+        )
+    assembly, row, _ = standing_alone(setting, assembly, period_row(setting, period))
+    problem = assembly.problem
     model, box = pe.ConcreteModel(name=case.name or "game"), problem.periods.period(row)
     variables, names = [], {}
     for block in problem.variables.values():

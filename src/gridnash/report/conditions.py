@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.equilibrate import assembled, period_row
+from gridnash.equilibrate import assembled, period_row, standing_alone
 from gridnash.markets import Player
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
@@ -29,13 +29,15 @@ def conditions(
     `rows` is the most to show of each variable; 0 shows all. LaTeX needs amsmath.
     """
     setting, assembly = assembled(case, market, players)
-    problem, row = assembly.problem, period_row(setting, period)
+    assembly, row, own = standing_alone(setting, assembly, period_row(setting, period))
+    problem = assembly.problem
     box, writer = problem.periods.period(row), _Latex() if latex else _Text()
+    wanted = (box.lower < box.upper) & np.isin(np.arange(box.size), own)
     blocks = problem.variables.values()
     symbols = [_Written(writer.symbol(b.name, entry)) for b in blocks for entry in entry_names(b)]
     lines = []
     for block in blocks:
-        (moving,) = np.nonzero((box.lower < box.upper)[block.span])
+        (moving,) = np.nonzero(wanted[block.span])
         shown = moving[: rows or None]
         values = unfolded(in_periods(problem.conditions[block.name], row)[shown], symbols, writer)
         for variable, value in zip(shown + block.span.start, values, strict=True):

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from gridnash.io.plexos_properties import period_hours, plexos_properties
+from gridnash.io.plexos_properties import plexos_properties, regions_of
 from gridnash.report.layout import Page
 from gridnash.results import Equilibrium, solved_part
 
 
 def print_regional_summary(result: Equilibrium, rows: int) -> None:
-    """Totals over the solved periods. Fixed loads are always served, so USE is zero."""
+    """Totals over the solved periods. USE is the energy that a price cap leaves unserved."""
     result = solved_part(result)
-    hours = period_hours(result)
+    hours = result._tables.hours
     region = {item.name: item.table for item in plexos_properties(result) if item.kind == "Region"}
     demand, payment = hours @ region["Load"], region["Cost to Load"].sum()
     columns = {
@@ -19,8 +19,17 @@ def print_regional_summary(result: Equilibrium, rows: int) -> None:
         "Net I/C": hours @ region["Net Interchange"],
         "Gen. Cost": region["Generation Cost"].sum() / 1000,
         "Load Cost": payment / 1000,
-        "USE": 0.0,
+        "USE": _unserved(result).reindex(demand.index, fill_value=0.0),
         "Price": (payment / demand).where(demand > 0, hours @ region["Price"] / hours.sum()),
     }
     table = pd.DataFrame(columns).rename_axis("Region/Area")
     Page(rows).table("Regional summary: MWh, and costs in thousands", table, by="Demand")
+
+
+def _unserved(result: Equilibrium) -> pd.Series:
+    case, (region, names) = result._tables, regions_of(result)
+    return (
+        (case.hours @ result.unserved)
+        .groupby(names[region[case.positions("demands", "bus")]].to_numpy())
+        .sum()
+    )

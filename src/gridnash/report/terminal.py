@@ -10,10 +10,13 @@ from gridnash.errors import SolveError, listing
 from gridnash.report.layout import Page
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema import EXTENDED
+from gridnash.schema.tables import BRANCHES
 from gridnash.verification import Verification
 
 
-def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
+def print_result(
+    result: Equilibrium, rows: int, folder: str | None, more: dict[str, float]
+) -> None:
     page = Page(rows)
     _headline(page, result)
     whole, result = result, solved_part(result)
@@ -26,11 +29,12 @@ def print_result(result: Equilibrium, rows: int, folder: str | None) -> None:
     page.table("Generators, MW", _generators(result), by="output")
     page.table("Flows, MW", _branches(result), by="shadow price")
     page.table("Firms", _firms(result), by="output")
+    _print_details(page, result)
     page.table("Your players", result.players, by="surplus")
-    page.table(
-        "Other variables", period_mean(result.case, result.variables).to_frame("value"), by="value"
-    )
-    page.figures("Totals", _totals(whole))
+    if len(result.players) or result.market == EXTENDED:
+        means = period_mean(result.case, result.variables)
+        page.table("Other variables", means.to_frame("value"), by="value")
+    page.figures("Totals", _totals(whole) | more)
     if result.notes:
         page.heading("Notes")
         for note in result.notes:
@@ -78,8 +82,40 @@ def period_mean(case: Case, table: pd.DataFrame) -> pd.Series:
     return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)
 
 
+def _print_details(page: Page, result: Equilibrium) -> None:
+    """The tables that only some cases have."""
+    case = result._tables
+
+    def show(title: str, table: pd.DataFrame, by: str) -> None:
+        page.table(title, table.rename(columns=lambda name: name.replace("_", " ")), by=by)
+
+    if case.has("storage"):
+        levels, output = result.storage_levels, result.generation[case.names("storage")]
+        columns = {
+            "discharged": case.hours @ output.clip(lower=0),
+            "charged": case.hours @ (-output).clip(lower=0),
+        }
+        columns |= {"lowest": levels.min(), "highest": levels.max(), "final": levels.iloc[-1]}
+        show("Storage, MWh", pd.DataFrame(columns).rename_axis("storage"), "discharged")
+    if case.buildable("generators").any():
+        show("Plants built, MW", result.built, "built")
+    if case.settings.losses or any(case.buildable(table).any() for table in BRANCHES):
+        show("The grid's income", result.line_totals.loc[:, lambda t: t.any()], "profit")
+    if case.settings.outages and "TSO.outage_price" in result.variables:
+        prices = period_mean(result.case, result.variables["TSO.outage_price"]).rename_axis("limit")
+        show("Limits after an outage", prices[prices != 0].to_frame("shadow_price"), "shadow price")
+    if case.has("pollutants"):
+        show("Pollutants, t", result.pollutants.replace(np.inf, np.nan), "emissions")
+    if case.has("fuels"):
+        show("Fuels", result.fuels, "burnt")
+    if any(map(case.has, ("contracts", "rights", "allowances"))):
+        show("Settlement", result.settlement.loc[:, lambda t: t.any()], "total")
+
+
 def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
+    if result.case.losses:
+        parts |= {"congestion": result.congestion_prices, "losses": result.loss_prices}
     table = pd.DataFrame({name: period_mean(result.case, frame) for name, frame in parts.items()})
     load = (
         period_mean(result.case, result.consumption)
@@ -95,9 +131,14 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
 
 
 def _generators(result: Equilibrium) -> pd.DataFrame:
-    given = result.case.generators.replace({"capacity": {np.inf: np.nan}})
-    table = given[["bus", "firm", "capacity"]].assign(
-        output=period_mean(result.case, result.generation)
+    tables = (result.case.generators, result.case.storage)
+    given = pd.concat(
+        [table[["bus", "firm", "capacity"]] for table in tables if len(table)] or tables
+    )
+    table = (
+        given[["bus", "firm", "capacity"]]
+        .replace({"capacity": {np.inf: np.nan}})
+        .assign(output=period_mean(result.case, result.generation))
     )
     return table.assign(profit=result.generator_totals["profit"]).rename_axis("generator")
 
@@ -120,7 +161,8 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
 def _firms(result: Equilibrium) -> pd.DataFrame:
     """Nothing where every plant is its own firm, as that table would repeat the generators'."""
     headers = {"lerner": "Lerner", "markup": "mark-up", "residual_supply": "RSI"}
-    table = result.firms[["output", "revenue", "cost", "profit", "share", *headers]]
+    charges = ["charges"] * bool(result.firms["charges"].any())
+    table = result.firms[["output", "revenue", "cost", *charges, "profit", "share", *headers]]
     has_owners = (result.case.generators["firm"] != "").any()
     return table.rename(columns=headers) if has_owners else table[:0]
 
@@ -133,6 +175,12 @@ def _totals(result: Equilibrium) -> dict[str, float]:
         totals |= {"Paid by consumers": -result.consumer_surplus}
     totals |= {"Producer surplus": result.producer_surplus}
     totals |= {"Congestion rent": result.congestion_rent}
+    if result.case.losses:
+        totals |= {"Loss rent": result.loss_rent, "Losses, MWh": result.line_totals["losses"].sum()}
+    if result.case.price_cap is not None:
+        totals |= {"Unserved, MWh": (result._tables.hours @ result.unserved.fillna(0.0)).sum()}
+    if result.case.reserve_margin is not None:
+        totals |= {"Reserve price, per MW": result.reserve_price}
     if len(result.players):
         totals |= {"Your players' surplus": result.players["surplus"].sum()}
         totals |= {"Rent in their markets": result.market_rent} if result.market_rent else {}

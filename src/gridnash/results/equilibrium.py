@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from gridnash.case import Case
 from gridnash.markets import Player
 from gridnash.schema import EXTENDED, Checked
+
+if TYPE_CHECKING:
+    from gridnash.results.details import Details
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -18,8 +22,8 @@ class Equilibrium:
     `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
     have a row for each period, and `sales` for each period and seller. `firms`,
     `generator_totals` and `demand_totals` hold totals, with a row for each name. They are weighted
-    by hours, and leave out any `unsolved` periods, whose rows are empty. `players`, `variables` and
-    `injections` are about the user's own players.
+    by hours, and leave out any `unsolved` periods, whose rows are empty. `players` and `injections`
+    are about the user's own players, and `variables` holds what no other table does.
     """
 
     _tables: Checked
@@ -45,6 +49,8 @@ class Equilibrium:
     generator_totals: pd.DataFrame
     demand_totals: pd.DataFrame
     congestion_rent: float
+    loss_rent: float
+    other_cost: float
 
     players: pd.DataFrame
     variables: pd.DataFrame
@@ -56,20 +62,91 @@ class Equilibrium:
         """A copy of the case as it was solved. Editing it changes nothing in this result."""
         return Case._of(self._tables)
 
+    @cached_property
+    def _details(self) -> "Details":
+        from gridnash.results.details import Details
+
+        return Details(self)
+
     @property
     def energy_prices(self) -> pd.DataFrame:
         """The part of each price that is not the fee from the hub."""
-        return self.prices - self.congestion_prices
+        return self.prices if self.market == EXTENDED else self.prices - self.fees
 
     @property
     def congestion_prices(self) -> pd.DataFrame:
-        """The part of each price that is the fee from the hub."""
+        """The part of each price that is the fee from the hub, but for losses."""
         paid = self.fees.clip(0.0, 0.0) if self.market == EXTENDED else self.fees
-        return paid.where(self.prices.notna())
+        return paid.where(self.prices.notna()) - (
+            self.loss_prices if self._tables.settings.losses else 0
+        )
+
+    @cached_property
+    def loss_prices(self) -> pd.DataFrame:
+        """The part of each price that pays for what a further MW from the hub loses on its way."""
+        return self._details.loss_prices()
+
+    @property
+    def losses(self) -> pd.DataFrame:
+        """The MW lost, by period and line."""
+        return self._details.losses()
+
+    @property
+    def congestion_income(self) -> pd.DataFrame:
+        """What the grid earns from each limit in each period: hours × shadow price × flow."""
+        return self._details.congestion_income()
+
+    @property
+    def loss_income(self) -> pd.DataFrame:
+        """What the grid earns from pricing each line's losses at the margin, in each period."""
+        return self._details.loss_income()
+
+    @property
+    def line_totals(self) -> pd.DataFrame:
+        """Each line's income and losses, what was built, and the profit of a merchant owner."""
+        return self._details.line_totals()
+
+    @property
+    def storage_levels(self) -> pd.DataFrame:
+        """The MWh that each unit holds at the end of each period."""
+        return self._details.storage_levels()
+
+    @property
+    def unserved(self) -> pd.DataFrame:
+        """The MW that each demand asks for at the price cap and does not get."""
+        return self._details.unserved()
+
+    @property
+    def built(self) -> pd.DataFrame:
+        """The MW built of each plant that has a capital cost, and what that cost."""
+        return self._details.built()
+
+    @property
+    def reserve_price(self) -> float:
+        """What a MW of capacity earns from the reserve margin, over all the case's hours."""
+        return self._details.ledger.reserve_price
+
+    @property
+    def pollutants(self) -> pd.DataFrame:
+        """Each pollutant's emissions, cap, permit price, and the taxes paid on it."""
+        return self._details.pollutants()
+
+    @property
+    def fuels(self) -> pd.DataFrame:
+        """How much of each fuel is burnt, the premium over its first unit's price, and the bill."""
+        return self._details.fuels()
+
+    @property
+    def settlement(self) -> pd.DataFrame:
+        """Each party's surplus in the market, from allowances, contracts and rights, and in all."""
+        from gridnash.results.settlement import settlement
+
+        return settlement(self._details)
 
     @property
     def cost(self) -> float:
-        return float(self.firms["cost"].sum())
+        """The firms' cost, and `other_cost`: new lines, and the rising cost of scarce fuels."""
+        return float(self.firms["cost"].sum()) + self.other_cost
 
     @property
     def producer_surplus(self) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridnash._arrays import Floats, least_by, ratio, sum_by
+from gridnash.results.ledger import Ledger
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 
@@ -26,7 +27,11 @@ def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
     that tie. Both come weighted by the firm's output, and are zero for a firm with no such plant.
     """
     plants, g, count = setting.plants, outcome.generation, len(setting.plants.firms)
-    price, cost = ratio(outcome.revenue, g), plants.cost_of_last_mw(g)
+    reserve, _ = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).reserve_money()
+    price, cost = (
+        ratio(outcome.revenue - reserve, g),
+        plants.cost_of_last_mw(g) + outcome.added_cost,
+    )
     margin = np.where((g > plants.min_output) & (g > 0), price - cost, np.inf)
     thinnest = least_by(margin, plants.firm, count)
     marginal = np.isfinite(margin) & (margin <= thinnest[:, plants.firm] + 1e-8 * abs(price))
@@ -51,8 +56,10 @@ def _residual_supply(setting: Setting, outcome: Outcome) -> Floats:
         own = sum_by(amount, holding, len(holdings))
         return sum_by(own, where, areas)[..., where] - own
 
-    unlimited = np.isinf(plants.capacity)
-    finite = np.where(unlimited, 0.0, np.maximum(plants.capacity, 0.0))
+    built = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).built_plants
+    capacity = plants.capacity_with(setting.case, built)
+    unlimited = np.isinf(capacity)
+    finite = np.where(unlimited, 0.0, np.maximum(capacity, 0.0))
     rivals = np.where(others(unlimited * 1.0) > 0, np.inf, others(finite))
     demand = sum_by(outcome.consumption, area[setting.demands.bus], areas)[:, where]
     supply = ratio(rivals, np.maximum(demand, 0.0), otherwise=np.inf)

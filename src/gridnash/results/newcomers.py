@@ -66,7 +66,9 @@ class Newcomers:
 
     def showing(self, more: Mapping[str, tuple[pd.Index, Floats]]) -> Newcomers:
         """With further variables, each given as its labels and values."""
-        labels = [(name, label) for name, (own, _) in more.items() for label in own]
+        if not more:
+            return self
+        labels = [(name, str(label)) for name, (own, _) in more.items() for label in own]
         values = np.hstack([self.values, *(values for _, values in more.values())])
         return replace(self, labels=variable_index([*self.labels, *labels]), values=values)
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import ever, sum_by
+from gridnash._arrays import ever, largest, product, sum_by
 from gridnash.errors import listing
+from gridnash.results.ledger import Ledger
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
+from gridnash.schema import EXTENDED
 
 
 def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
@@ -19,6 +21,8 @@ def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
         *_on_names(setting),
         *_on_commitment(setting),
         *_on_conduct(setting, outcome),
+        *_on_conjectures(setting),
+        *_on_waste(setting, outcome),
         *_on_open_prices(setting, outcome),
     )
 
@@ -39,6 +43,13 @@ def _on_the_grid(setting: Setting) -> Iterator[str]:
             "With resistance but no reactance, the rule 'series' leaves these lines open, with no "
             f"flow and no angle limit: {listing(grid.lines.names[resistive])}."
         )
+    if case.settings.outages and len(left_out := setting.outages.left_out):
+        yield (
+            "These outages were not studied, as they split the grid or the line has no reactance: "
+            f"{listing(left_out)}."
+        )
+    if case.settings.losses and not grid.loss.any():
+        yield "No line has both a resistance and a reactance, so there are no losses."
 
 
 def _on_names(setting: Setting) -> Iterator[str]:
@@ -52,8 +63,9 @@ def _on_names(setting: Setting) -> Iterator[str]:
 def _on_commitment(setting: Setting) -> Iterator[str]:
     least, cost = (setting.case.numbers("generators", c) for c in ("min_stable", "no_load_cost"))
     if (free := (least != 0) | (cost != 0)).any():
+        names = listing(setting.case.names("generators")[free], 3)
         yield (
-            f"With no commitment given, {listing(setting.plants.names[free], 3)} may run below "
+            f"With no commitment given, {names} may run below "
             "their min_stable, and pay no no_load_cost."
         )
 
@@ -77,6 +89,38 @@ def _on_conduct(setting: Setting, outcome: Outcome) -> Iterator[str]:
             "Firms that face a flat demand curve expect no price to move, so they act as price "
             f"takers: {listing(demands.names[ever(flat)])}."
         )
+
+
+def _on_conjectures(setting: Setting) -> Iterator[str]:
+    case, market = setting.case, setting.market
+    if case.has("conjectures") and market in ("poolco", EXTENDED):
+        yield f"Firms pay no fees in {market}, so their conjectures about fees play no part."
+    if case.has("storage") and market == "bilateral":
+        yield "In a bilateral market, a store can charge only from its own seller's plants."
+
+
+def _on_waste(setting: Setting, outcome: Outcome) -> Iterator[str]:
+    case, grid = setting.case, setting.grid
+    if grid.loss.any():
+        worth = product(abs(grid.lines.matrix), np.nan_to_num(outcome.prices))
+        lost = 2 * grid.loss * grid.middle(outcome.flows[:, : len(grid.loss)]) ** 2
+        if (pays := (worth < -1e-9 * largest(worth)) & (grid.loss > 0)).any():
+            yield (
+                f"Warning: prices are below zero across {listing(grid.lines.names[ever(pays)])}, "
+                "so losing power pays, and the problem is not convex. Those lines then lose "
+                f"{setting.total(lost * pays).sum():,.6g} MWh, no more than their flows cause, but "
+                "another equilibrium may exist."
+            )
+    if case.has("storage"):
+        ledger = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values)
+        kept = case.numbers("storage", "charge_efficiency")
+        drawn = 1 / case.numbers("storage", "discharge_efficiency")
+        burnt = setting.total(ledger.cycled(outcome.generation) * (drawn - kept))
+        if (burns := burnt > 1e-7 * (1 + setting.total(ledger.value("GenCo.charging")))).any():
+            yield (
+                f"Warning: {listing(case.names('storage')[burns])} charges and discharges in the "
+                f"same period, which burns {burnt.sum():,.6g} MWh while energy has no worth to it."
+            )
 
 
 def _on_open_prices(setting: Setting, outcome: Outcome) -> Iterator[str]:

@@ -10,12 +10,24 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask, largest, least_by, ratio, sum_by
 from gridnash.markets import Assembly
 from gridnash.mcp import Expression
-from gridnash.network import Grid
 from gridnash.players.genco import Sellers
+from gridnash.results.branches import branch_values, loss_income
+from gridnash.results.ledger import Ledger
 from gridnash.results.newcomers import Newcomers
 from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
 from gridnash.schema.tables import ARBITRAGER
+
+_RECORDED = (
+    "FuelSupplier.supply",
+    "Investor.built",
+    "Storage.initial_level",
+    "Storage.spill",
+    "GenCo.energy_budget",
+    "GenCo.ramp_price",
+    "GenCo.fee_markup",
+    "TSO.built",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +35,7 @@ class Outcome:
     """Arrays with a row for each period. A price is NaN where nothing can be bought or sold.
 
     `revenue` is net of fees. `sales` is by period, seller and bus, and has no sellers in a pool.
+    `added_cost` is what a further MWh costs a plant beyond its own curve: permits, say, or water.
     `open_prices` marks the prices that are not unique.
     """
 
@@ -33,8 +46,13 @@ class Outcome:
     flows: Floats
     shadow_prices: Floats
     revenue: Floats
+    cost: Floats
+    charges: Floats
+    added_cost: Floats
     payment: Floats
     congestion_rent: Floats
+    loss_rent: Floats
+    other_cost: Floats
     sales: Floats
     newcomers: Newcomers
     open_prices: Mask
@@ -51,7 +69,7 @@ class Outcome:
         nodal = prices
         if uniform := setting.market == EXTENDED:
             prices = assembly.value("GenCo.price", z)[:, grid.area]
-        consumption = assembly.value("Consumer.consumption", z).copy()
+        consumption = _served(setting, assembly, z)
         revenue = output * assembly.value("GenCo.plant_price", z)
         payment = consumption * prices[:, demands.bus]
 
@@ -68,40 +86,82 @@ class Outcome:
             fees = nodal - (prices if uniform else prices[:, grid.area_hubs[grid.area]])
         fees = np.where(abs(fees) > 1e-12 * largest(prices), fees, 0.0)
 
+        flows, rents = branch_values(setting.operated, assembly, z)
+        (flows, after), (rents, tolls) = (
+            np.hsplit(a, [len(grid.branch_names)]) for a in (flows, rents)
+        )
+        more = _recorded(setting, assembly, z, after, tolls)
+        if uniform:
+            more |= _multipliers(setting, assembly, z, nodal, prices)
+        newcomers = Newcomers.of(setting, assembly, z).showing(more)
+        ledger = Ledger(setting, newcomers.labels, newcomers.values)
+
         size = len(grid.buses)
         delivery = sum_by(consumption, demands.bus, size)
         delivery -= sum_by(generation, setting.plants.bus, size)
-        newcomers = Newcomers.of(setting, assembly, z)
-        if uniform:
-            newcomers = newcomers.showing(_multipliers(setting, assembly, z, nodal, prices))
         if setting.players:
             delivery -= newcomers.injections
+        income = ((prices if grid.loss.any() else fees) * delivery).sum(axis=1) * (not uniform)
+        loss_rent = (
+            loss_income(grid, flows, rents, prices).sum(axis=1) if grid.loss.any() else 0 * income
+        )
+        for money, reserve in zip((revenue, payment), ledger.reserve_money(), strict=True):
+            money += reserve
         return Outcome(
-            _quoted(setting, assembly, prices, consumption),
-            fees,
-            generation,
-            consumption,
-            *branch_values(grid, assembly, z),
-            revenue,
-            payment,
-            np.zeros(len(z)) if uniform else (fees * delivery).sum(axis=1),
-            _sales(setting, assembly, z),
-            newcomers,
-            np.zeros(prices.shape, dtype=bool),
+            prices=_quoted(setting, assembly, prices, consumption),
+            fees=fees,
+            generation=generation,
+            consumption=consumption,
+            flows=flows,
+            shadow_prices=rents,
+            revenue=revenue,
+            cost=ledger.cost(generation),
+            charges=ledger.charges(generation),
+            added_cost=_added_cost(assembly, z, generation),
+            payment=payment,
+            congestion_rent=income - loss_rent,
+            loss_rent=loss_rent,
+            other_cost=np.full(len(z), ledger.other_cost),
+            sales=_sales(setting, assembly, z),
+            newcomers=newcomers,
+            open_prices=np.zeros(prices.shape, dtype=bool),
         )
 
 
-def branch_values(grid: Grid, assembly: Assembly, z: Floats) -> tuple[Floats, Floats]:
-    """The flows on lines, links and flowgates, and their shadow prices."""
-    flows = grid.by_branch(
-        *(assembly.value(f"TSO.{name}", z) for name in ("flow", "link_flow", "gate_flow"))
-    )
-    rents = grid.by_branch(
-        *(assembly.value(f"TSO.{name}", z) for name in ("line_rent", "link_rent", "gate_price"))
-    )
-    lower, upper = grid.branch_limits
-    binds = np.where(rents > 0, flows >= upper, flows <= lower)
-    return flows, np.where(binds, rents, 0.0) + 0.0
+def _served(setting: Setting, assembly: Assembly, z: Floats) -> Floats:
+    """Load is shed from the demands at a bus in proportion to what they ask for."""
+    demands, asked = setting.demands, assembly.value("Consumer.consumption", z)
+    if demands.price_cap is None:
+        return asked.copy()
+    load = sum_by(demands.at_cap, demands.bus, len(setting.grid.buses))
+    share = ratio(assembly.value("PriceCap.unserved", z), load, otherwise=0.0)
+    return asked - share[:, demands.bus] * demands.at_cap
+
+
+def _added_cost(assembly: Assembly, z: Floats, generation: Floats) -> Floats:
+    if "GenCo.added_cost" not in assembly.accounts["GenCo"].reports:
+        return np.broadcast_to(0.0, generation.shape)
+    return assembly.value("GenCo.added_cost", z)[..., : generation.shape[1]] + 0 * generation
+
+
+def _recorded(
+    setting: Setting, assembly: Assembly, z: Floats, flows: Floats, rents: Floats
+) -> dict[str, tuple[pd.Index, Floats]]:
+    """The built-in players' variables that no other table holds."""
+    blocks, storage = assembly.problem.variables, setting.case.names("storage")
+    labels = {name: blocks[name].labels for name in _RECORDED if name in blocks}
+    labels = {
+        name: own
+        for name, own in labels.items()
+        if name.partition(".")[0] not in setting.player_names
+    }
+    if len(storage):
+        labels |= {"Storage.level": storage, "GenCo.charging": storage}
+    found = {name: (own, assembly.value(name, z)) for name, own in labels.items()}
+    if len(setting.watched):
+        pairs = setting.outages.labels(setting.watched)
+        found |= {"TSO.outage_flow": (pairs, flows), "TSO.outage_price": (pairs, rents)}
+    return found
 
 
 def _multipliers(
@@ -113,7 +173,9 @@ def _multipliers(
     markup = assembly.value("GenCo.markup", z)[:, sellers.of_plant[:count]]
     output = assembly.value("GenCo.output", z)[:, :count]
     margin = nodal[:, plants.bus] - markup - plants.cost_of_last_mw(output)
+    margin -= _added_cost(assembly, z, output)
     full = output >= plants.capacity * (1 - 1e-12 * np.sign(plants.capacity))
+    full[:, np.flatnonzero(setting.case.buildable("generators"))] = True
     return {
         "GenCo.congestion_charge": (plants.names, (uniform - nodal)[:, plants.bus]),
         "GenCo.capacity_rent": (plants.names, np.where(full, np.maximum(margin, 0.0), 0.0)),
@@ -152,8 +214,8 @@ def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: 
     of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
     seller, _ = sellers.outlets(assembly.survey.buyers, setting.grid.area)
     margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_markup", z)
-    per_mw = ratio(sum_by(margins, seller, count), sum_by(generation, of_plant, count), 0.0)
-    return generation * per_mw[:, of_plant]
+    per_mw = ratio(sum_by(margins, seller, count), sum_by(abs(generation), of_plant, count), 0.0)
+    return abs(generation) * per_mw[:, of_plant]
 
 
 def _quoted(setting: Setting, assembly: Assembly, prices: Floats, consumption: Floats) -> Floats:

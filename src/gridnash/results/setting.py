@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints
+from gridnash._arrays import Floats, Ints, Mask, sum_by
 from gridnash.case import Demands, Plants
 from gridnash.markets import Player
 from gridnash.markets.assembler import name_of
-from gridnash.network import Grid
+from gridnash.network import Grid, Outages
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.schema import EXTENDED, Checked
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """`watched` holds the pairs of `Outages` whose limits are part of the problem."""
+
     case: Checked
     market: str
     grid: Grid
@@ -26,6 +29,7 @@ class Setting:
     reference_prices: Floats | None
     players: tuple[Player, ...] = ()
     notes: tuple[str, ...] = ()
+    watched: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
 
     @staticmethod
     def of(
@@ -45,7 +49,20 @@ class Setting:
         if not result.reference_prices.empty:
             prices = result.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
             prices = prices if len(prices) > 1 else prices[0]
-        return Setting.of(case, Grid(case), result.market, prices, result._players)
+        setting = Setting.of(case, Grid(case), result.market, prices, result._players)
+        if not case.settings.outages:
+            return setting
+        labels = [label for name, label in result.variables.columns if name == "TSO.outage_flow"]
+        return replace(setting, watched=setting.outages.pairs(pd.Index(labels)))
+
+    @cached_property
+    def outages(self) -> Outages:
+        return Outages(self.case, self.grid)
+
+    @cached_property
+    def operated(self) -> Grid:
+        """The grid with a flowgate for each outage that is watched."""
+        return self.outages.watching(self.watched) if len(self.watched) else self.grid
 
     @property
     def periods(self) -> pd.Index:
@@ -63,12 +80,13 @@ class Setting:
         case, prices = self.case.of_periods(rows), self.reference_prices
         if prices is not None and prices.ndim > 1:
             prices = prices[rows if len(rows) > 1 else rows[0]]
-        return replace(
-            Setting.of(case, Grid(case), self.market, prices, self.players), notes=self.notes
-        )
+        setting = Setting.of(case, Grid(case), self.market, prices, self.players)
+        return replace(setting, notes=self.notes, watched=self.watched)
+
+    def buses_with(self, demands: Mask) -> Mask:
+        return sum_by(demands, self.demands.bus, len(self.grid.buses)) > 0
 
     def total(self, by_period: Floats) -> Floats:
         """The sum over the periods, weighted by their hours."""
-        hours = self.case.numbers("periods", "hours")
-        weighted: Floats = (hours if len(hours) else np.ones(1)) @ by_period
+        weighted: Floats = self.case.hours @ by_period
         return weighted

@@ -23,7 +23,7 @@ BY_PERIOD = {
     "reference_prices": "demand",
     "injections": "bus",
 }
-_ACCOUNT = ("output", "revenue", "cost", "profit")
+_ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
 TOTALS = {
     "firms": ("firm", (*_ACCOUNT, "share")),
     "players": ("player", ("receipts", "surplus")),

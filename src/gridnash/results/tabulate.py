@@ -65,6 +65,8 @@ def tabulate(
         generator_totals=pd.DataFrame(generators, plants.names.rename("generator")),
         demand_totals=_demand_accounts(setting, outcome),
         congestion_rent=float(setting.total(outcome.congestion_rent)),
+        loss_rent=float(setting.total(outcome.loss_rent)),
+        other_cost=float(setting.total(outcome.other_cost)),
         players=pd.DataFrame(
             {"receipts": setting.total(added.receipts), "surplus": setting.total(added.surplus)},
             setting.player_names,
@@ -78,8 +80,9 @@ def tabulate(
 
 def _generator_accounts(setting: Setting, outcome: Outcome) -> dict[str, Floats]:
     output, revenue = setting.total(outcome.generation), setting.total(outcome.revenue)
-    cost = setting.total(setting.plants.cost(outcome.generation))
-    return {"output": output, "revenue": revenue, "cost": cost, "profit": revenue - cost}
+    cost, charges = setting.total(outcome.cost), setting.total(outcome.charges)
+    money = {"revenue": revenue, "cost": cost, "profit": revenue - cost - charges}
+    return {"output": output, **money, "charges": charges}
 
 
 def _firm_accounts(setting: Setting, outcome: Outcome, plants: dict[str, Floats]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.settings import Settings
-from gridnash.schema.tables import TABLES
+from gridnash.schema.tables import BRANCHES, TABLES
 
 Pick = Callable[[Floats | Mask], float]
 """Gives an array's value at the row, and in the period, that is being reported."""
@@ -56,6 +56,34 @@ class Checked:
             values.flags.writeable = False
             self._arrays[key] = values
         return self._arrays[key]
+
+    @property
+    def hours(self) -> Floats:
+        """The length of each period."""
+        return self.numbers("periods", "hours") if len(self.names("periods")) else np.ones(1)
+
+    def has(self, table: str) -> bool:
+        return bool(len(self.frames[table]))
+
+    def buildable(self, table: str) -> Mask:
+        return ~np.isnan(self.numbers(table, "capital_cost"))
+
+    def growth(self, table: str) -> Floats:
+        """The most MW that may be built."""
+        return np.where(self.buildable(table), self.numbers(table, "max_build"), 0.0)
+
+    @property
+    def spans_time(self) -> bool:
+        """Whether anything is carried from one period to the next, or holds for all together."""
+        limits = [("generators", column) for column in ("ramp_up", "ramp_down", "max_energy")]
+        limits += [("pollutants", "cap"), ("fuels", "limit")]
+        return bool(
+            self.has("storage")
+            or self.settings.reserve_margin is not None
+            or self.numbers("fuels", "slope").any()
+            or any(np.isfinite(self.numbers(*limit)).any() for limit in limits)
+            or any(self.buildable(table).any() for table in ("generators", *BRANCHES))
+        )
 
     def with_numbers(self, table: str, column: str, values: Floats) -> Checked:
         """A copy whose `numbers` differ in one column. Nothing is checked, and no table changes."""
@@ -119,3 +147,29 @@ class Checked:
             return f"in period {self.periods[first]}{more}, {text}{sources}"
 
         faults.add_rows(np.asarray(by_period.any(axis=0)), self.where(table), message)
+
+
+class Report:
+    """Takes the faults that a rule finds in a case. `spoilt` rows already have one in a number."""
+
+    def __init__(self, case: Checked, spoilt: Mapping[str, Mask], faults: Faults) -> None:
+        self._case, self._spoilt, self._faults = case, spoilt, faults
+
+    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[Pick], str]) -> None:
+        self._case.report(self._faults, table, faulty, cause)
+
+    def of_text(self, table: str, column: str, faulty: Mask, cause: Callable[[str], str]) -> None:
+        """`cause` goes on from the column's name and a cell's text."""
+        text = self._case.frames[table][column].to_numpy()
+        self._faults.add_rows(
+            faulty & (text != ""),
+            self._case.where(table),
+            lambda row: f"{column} {text[row]!r} {cause(text[row])}",
+        )
+
+    def setting(self, cause: str) -> None:
+        self._faults.add(self._case.label("settings"), cause)
+
+    def sound(self, table: str) -> Mask:
+        """Rows where NaN stands for an empty cell, and never for a faulty one."""
+        return ~self._spoilt[table]

@@ -1,18 +1,16 @@
 """The checks that span columns or tables: one small function for each kind of fault."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gridnash._arrays import Mask
 from gridnash.errors import suggestion
-from gridnash.schema.checked import Checked, Pick
+from gridnash.schema.checked import Checked, Pick, Report
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.tables import CONSTANT_ELASTICITY, RESERVED
+from gridnash.schema.optional_rules import OPTIONAL_RULES
+from gridnash.schema.tables import BRANCHES, CONSTANT_ELASTICITY, RESERVED
 from gridnash.schema.whole import parse_tables
-
-_BRANCHES = ("lines", "links", "flowgates")
 
 
 def check(
@@ -24,9 +22,9 @@ def check(
     """Check tables against the schema. Raise one error with every fault, a reader's included."""
     faults = faults or Faults()
     case, spoilt = parse_tables(tables, settings, origins, faults)
-    report = _Report(case, spoilt, faults)
+    report = Report(case, spoilt, faults)
     if len(case.names("buses")):
-        _hubs(case, faults)
+        _hubs(case, report)
     elif tables.get("buses") is not ...:
         faults.add(case.label("buses"), "a case needs at least one bus")
     for rule in (
@@ -40,46 +38,34 @@ def check(
         _curvature,
         _steps,
         _demands,
+        *OPTIONAL_RULES,
     ):
         rule(case, report)
     faults.raise_any()
     return case
 
 
-class _Report:
-    def __init__(self, case: Checked, spoilt: Mapping[str, Mask], faults: Faults) -> None:
-        self._case, self._spoilt, self._faults = case, spoilt, faults
-
-    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[Pick], str]) -> None:
-        self._case.report(self._faults, table, faulty, cause)
-
-    def sound(self, table: str) -> Mask:
-        """Rows where NaN stands for an empty cell, and never for a faulty one."""
-        return ~self._spoilt[table]
-
-
-def _hubs(case: Checked, faults: Faults) -> None:
+def _hubs(case: Checked, report: Report) -> None:
     buses = case.names("buses")
     for hub in case.settings.hubs:
         if hub not in buses:
-            cause = f"the hub {hub!r} is not in buses{suggestion(hub, buses)}"
-            faults.add(case.label("settings"), cause)
+            report.setting(f"the hub {hub!r} is not in buses{suggestion(hub, buses)}")
 
 
-def _ends(case: Checked, report: _Report) -> None:
+def _ends(case: Checked, report: Report) -> None:
     for table in ("lines", "links"):
         start, end = case.positions(table, "from_bus"), case.positions(table, "to_bus")
         report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
 
 
-def _limits(case: Checked, report: _Report) -> None:
-    for table in _BRANCHES:
+def _limits(case: Checked, report: Report) -> None:
+    for table in BRANCHES:
         least, most = case.limits(table)
         crossed = (least > most) & report.sound(table)
         report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
 
 
-def _angles(case: Checked, report: _Report) -> None:
+def _angles(case: Checked, report: Report) -> None:
     least, most = case.numbers("lines", "min_angle"), case.numbers("lines", "max_angle")
     report("lines", least > most, "min_angle is above max_angle")
     shifts = (abs(case.numbers("lines", "phase_shift")) > 0) & (case.settings.susceptance == "tap")
@@ -87,35 +73,37 @@ def _angles(case: Checked, report: _Report) -> None:
     report("lines", tie & shifts, "a line with a phase shift needs a reactance")
 
 
-def _branch_names(case: Checked, report: _Report) -> None:
+def _branch_names(case: Checked, report: Report) -> None:
     for earlier, later in (("lines", "links"), ("lines", "flowgates"), ("links", "flowgates")):
         if len(case.names(later)):
             taken = case.names(later).isin(case.names(earlier))
             report(later, taken, f"the name is also in {earlier}, and flows share one table")
 
 
-def _weights(case: Checked, report: _Report) -> None:
+def _weights(case: Checked, report: Report) -> None:
     weighted = case.names("flowgates").isin(case.names("ptdf"))
     report("flowgates", ~weighted, "it has no row in ptdf")
 
 
-def _firm_names(case: Checked, report: _Report) -> None:
-    plants = case.frames["generators"]
+def _firm_names(case: Checked, report: Report) -> None:
     cause = "this name is kept for a row of the results"
     report("firms", case.names("firms").isin(RESERVED), cause)
-    report("generators", plants["firm"].isin(RESERVED).to_numpy(), f"its firm: {cause}")
+    for table in filter(case.has, ("generators", "storage")):
+        report(table, case.frames[table]["firm"].isin(RESERVED).to_numpy(), f"its firm: {cause}")
 
 
-def _outputs(case: Checked, report: _Report) -> None:
+def _outputs(case: Checked, report: Report) -> None:
     least, most = case.numbers("generators", "min_output"), case.numbers("generators", "capacity")
+    if (share := case.numbers("generators", "availability")).min(initial=1.0) < 1:
+        most = np.where(share > 0, most, 0.0) * share
     report(
         "generators",
-        least > most,
+        least > most + case.growth("generators"),
         lambda pick: f"min_output, {pick(least):g}, is above capacity, {pick(most):g}",
     )
 
 
-def _curvature(case: Checked, report: _Report) -> None:
+def _curvature(case: Checked, report: Report) -> None:
     exponent, least = (case.numbers("generators", c) for c in ("cost_exponent", "min_output"))
     bent = (exponent > 1) | (exponent < 1)
     stepped = np.isin(np.arange(len(bent)), case.positions("steps", "generator"))
@@ -131,7 +119,7 @@ def _curvature(case: Checked, report: _Report) -> None:
         report("demands", bare & report.sound("demands"), "this curve needs an elasticity")
 
 
-def _steps(case: Checked, report: _Report) -> None:
+def _steps(case: Checked, report: Report) -> None:
     plant = case.positions("steps", "generator")
     start, cost = case.numbers("steps", "from_output"), case.numbers("steps", "marginal_cost")
     order = np.lexsort((start, plant))
@@ -151,7 +139,7 @@ def _steps(case: Checked, report: _Report) -> None:
     )
 
 
-def _demands(case: Checked, report: _Report) -> None:
+def _demands(case: Checked, report: Report) -> None:
     columns = ("quantity", "intercept", "slope", "elasticity", "price")
     quantity, _, _, elasticity, price = numbers = [case.numbers("demands", c) for c in columns]
     given = dict(zip(columns, (~np.isnan(values) for values in numbers), strict=True))

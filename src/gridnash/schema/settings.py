@@ -1,10 +1,11 @@
 """The settings of a case, as `case.toml` holds them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
-from math import isfinite
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from gridnash.errors import unknown_choice
 from gridnash.schema.faults import Faults
@@ -16,6 +17,13 @@ _CHOICES = {
     "susceptance": ("reactance", "tap", "series"),
     "curves_by": ("bus", "region"),
 }
+_POSITIVE = ("a positive number", lambda value: 0 < value < 1e15)
+_NUMBERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
+    "base_mva": _POSITIVE,
+    "price_cap": _POSITIVE,
+    "reserve_margin": ("a share from 0 to 2, such as 0.15", lambda value: 0 <= value <= 2),
+}
+ALL_LINES = ("all",)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,10 @@ class Settings:
     base_mva: float = 100.0
     susceptance: str = "reactance"
     curves_by: str = "bus"
+    losses: bool = False
+    price_cap: float | None = None
+    reserve_margin: float | None = None
+    outages: tuple[str, ...] = ()
     hubs: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -42,12 +54,17 @@ def parse_settings(given: Mapping[str, Any], where: str, faults: Faults) -> Sett
         elif isinstance(defaults[key], tuple):
             items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
             parsed[key] = tuple(str(item) for item in items)
-        elif isinstance(defaults[key], float):
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if number and isfinite(value) and float(value) > 0:
+        elif isinstance(defaults[key], bool):
+            if isinstance(value, bool | np.bool_):
+                parsed[key] = bool(value)
+            else:
+                faults.add(where, f"{key} must be true or false, not {value!r}")
+        elif key in _NUMBERS:
+            wanted, fits = _NUMBERS[key]
+            if isinstance(value, Real) and not isinstance(value, bool) and fits(value):
                 parsed[key] = float(value)
             else:
-                faults.add(where, f"{key} must be a positive number, not {value!r}")
+                faults.add(where, f"{key} must be {wanted}, not {value!r}")
         elif key not in _CHOICES:
             parsed[key] = str(value)
         elif (word := str(value).strip().lower()) in _CHOICES[key]:

@@ -65,6 +65,25 @@ _LIMITS = (
         varies=True,
     ),
 )
+_BUILDING = (
+    Number(
+        "capital_cost",
+        "per MW",
+        "The cost of building more, for all the case's hours together. If empty, none is built.",
+        least=0,
+    ),
+    Number("max_build", "MW", "The most that may be built.", inf, least=0, infinite=inf),
+)
+_OWNER = Text("firm", "The owner. Without one, it is a price taker.", refers_to="firms")
+
+
+def _most(name: str, unit: str, meaning: str) -> Number:
+    return Number(name, unit, meaning, inf, least=0, infinite=inf)
+
+
+def _efficiency(name: str, meaning: str) -> Number:
+    return Number(name, "", meaning, 1.0, least=1e-3, most=1, out_of_range="90 % is 0.9")
+
 
 # A table refers only to tables above it.
 TABLES = {
@@ -81,10 +100,18 @@ TABLES = {
             Number("phase_shift", "degrees", "Used by the `tap` rule.", 0.0),
             Number("min_angle", "degrees", "The least angle across the line.", -inf, infinite=-inf),
             Number("max_angle", "degrees", "The greatest angle across it.", inf, infinite=inf),
+            Number(
+                "emergency_limit",
+                "MW",
+                "The most that may flow either way after an outage; its usual limits if empty.",
+                least=0,
+                infinite=inf,
+            ),
+            *_BUILDING,
         ),
     ),
-    "links": Table("Controllable DC lines, without losses.", _NAME, (*_ENDS, *_LIMITS)),
-    "flowgates": Table("Limits on weighted sums of injections.", _NAME, _LIMITS),
+    "links": Table("Controllable DC lines, without losses.", _NAME, (*_ENDS, *_LIMITS, *_BUILDING)),
+    "flowgates": Table("Limits on weighted sums of injections.", _NAME, (*_LIMITS, *_BUILDING)),
     "ptdf": Table(
         "The weights of the flowgates.",
         Text("flowgate", "The flowgate.", required=True, refers_to="flowgates"),
@@ -94,7 +121,27 @@ TABLES = {
     "firms": Table(
         "The owners. Without this table, every firm named in `generators` plays Cournot.",
         _NAME,
-        (CONDUCT,),
+        (
+            CONDUCT,
+            Number(
+                "supply_response",
+                "MW per unit of price",
+                "How much more it expects its rivals to sell as the price rises.",
+                0.0,
+                least=0,
+                varies=True,
+            ),
+            Text("cartel", "Firms that give the same name here act as one."),
+        ),
+    ),
+    "fuels": Table(
+        "Fuels. The price is `price + slope × all that the case burns`.",
+        _NAME,
+        (
+            Number("price", "per unit", "The price of the first unit.", 0.0, varies=True),
+            Number("slope", "per unit per unit", "How the price rises with use.", 0.0, least=0),
+            _most("limit", "units", "The most that can be supplied in all."),
+        ),
     ),
     "generators": Table(
         "The plants.",
@@ -108,7 +155,7 @@ TABLES = {
                 required=True,
                 varies=True,
             ),
-            Text("firm", "The owner. A plant without one is a price taker.", refers_to="firms"),
+            _OWNER,
             Number("capacity", "MW", "The greatest output.", inf, infinite=inf, varies=True),
             Number(
                 "min_output",
@@ -133,6 +180,22 @@ TABLES = {
             Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
             Number("min_stable", "MW", "The least output while it is committed.", 0.0, least=0),
             Number("no_load_cost", "per hour", "Paid while it is committed.", 0.0),
+            Number(
+                "availability",
+                "",
+                "The share of its capacity, old and new, that can run.",
+                1.0,
+                least=0,
+                most=1,
+                varies=True,
+            ),
+            _most("ramp_up", "MW per hour", "The fastest rise from the period before."),
+            _most("ramp_down", "MW per hour", "The fastest fall."),
+            Number("initial_output", "MW", "The output before the first period; any if empty."),
+            _most("max_energy", "MWh", "An energy budget for all the periods together."),
+            *_BUILDING,
+            Text("fuel", "What it burns. That cost comes on top of its own.", refers_to="fuels"),
+            Number("heat_rate", "units per MWh", "How much of that fuel it burns.", least=0),
         ),
     ),
     "steps": Table(
@@ -147,6 +210,35 @@ TABLES = {
                 "Replaces the plant's `marginal_cost` from there on. It may not fall.",
                 required=True,
             ),
+        ),
+    ),
+    "storage": Table(
+        "Batteries, pumped storage and reservoirs. In results they stand among the generators.",
+        _NAME,
+        (
+            _bus("bus", "Where it is connected."),
+            Number("capacity", "MW", "The greatest output.", required=True, least=0, varies=True),
+            Number("energy", "MWh", "The most that it holds.", required=True, least=0, varies=True),
+            _OWNER,
+            Number(
+                "charge_capacity",
+                "MW",
+                "The most that it takes from the grid: `capacity` if empty, 0 for a reservoir.",
+                least=0,
+                varies=True,
+            ),
+            _efficiency("charge_efficiency", "The share of what it takes that is stored."),
+            _efficiency("discharge_efficiency", "The share of what it releases that is output."),
+            Number("marginal_cost", "per MWh", "The cost of its output.", 0.0, least=0),
+            Number("inflow", "MW", "Stored for nothing, or spilt.", 0.0, least=0, varies=True),
+            Number("min_level", "MWh", "The least that it holds.", 0.0, least=0, varies=True),
+            Number(
+                "initial_level",
+                "MWh",
+                "What it holds at the start. If empty, it chooses, and must end with the same.",
+                least=0,
+            ),
+            Number("final_level", "MWh", "The least that it holds at the end.", 0.0, least=0),
         ),
     ),
     "demands": Table(
@@ -187,8 +279,68 @@ TABLES = {
             Text("curve", "With an elasticity: `linear` (if empty), or `constant-elasticity`."),
         ),
     ),
+    "pollutants": Table(
+        "What plants emit. A cap over a region or a sector is a pollutant of its own.",
+        _NAME,
+        (
+            Number("cap", "t", "The permits for all the periods together.", inf, infinite=inf),
+            Number("tax", "per t", "Paid on top of any permit.", 0.0, varies=True),
+        ),
+    ),
+    "emissions": Table(
+        "The plants' emission rates.",
+        Text("generator", "The plant.", required=True, refers_to="generators"),
+        (),
+        wide=("pollutants", Number("a pollutant's name", "t per MWh", "What it emits.", 0.0)),
+    ),
+    "allowances": Table(
+        "Permits that firms get for nothing. The rest are auctioned.",
+        None,
+        (
+            Text("firm", "The holder.", required=True),
+            Text("pollutant", "What they permit.", required=True, refers_to="pollutants"),
+            Number("quantity", "t", "How many.", required=True, least=0),
+        ),
+    ),
+    "contracts": Table(
+        "Forward contracts, settled as contracts for difference: the seller pays the buyer "
+        "`(price − strike) × quantity`.",
+        _NAME,
+        (
+            Text("seller", "A firm, a plant without an owner, or a demand.", required=True),
+            _bus("bus", "Whose price it is settled at."),
+            Number("quantity", "MW", "How much is sold.", required=True, least=0, varies=True),
+            Number("strike", "per MWh", "The agreed price.", required=True, varies=True),
+            Text("buyer", "As `seller`. If empty, somebody outside the case."),
+        ),
+    ),
+    "rights": Table(
+        "Financial transmission rights. The grid pays the holder the fee from source to sink.",
+        _NAME,
+        (
+            Text("holder", "A firm, a plant without an owner, or a demand.", required=True),
+            _bus("from_bus", "The source."),
+            _bus("to_bus", "The sink."),
+            Number("quantity", "MW", "How much it covers.", required=True, least=0, varies=True),
+        ),
+    ),
+    "conjectures": Table(
+        "Conjectured transmission price responses, for the bilateral markets.",
+        None,
+        (
+            Text("firm", "A firm that is not a price taker.", required=True),
+            Text("line", "A line or a flowgate.", required=True),
+            Number(
+                "slope",
+                "per MWh per MW",
+                "How it expects the fee there to rise with its own flow.",
+                required=True,
+                least=0,
+            ),
+        ),
+    ),
     "periods": Table(
-        "The periods: consecutive hours, or load blocks. Each is a market of its own.",
+        "The periods, in order: consecutive hours, or load blocks.",
         _NAME,
         (Number("hours", "h", "The period's length, which weights the totals.", 1.0, least=0),),
     ),
@@ -203,10 +355,14 @@ SERIES = {
 }
 
 CONSTANT_ELASTICITY = "constant-elasticity"
+BRANCHES = ("lines", "links", "flowgates")
 NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
 
 # Columns that start with one of these are the user's own remarks, kept as text.
 REMARKS = ("note", "comment", "remark", "description", "#")
 
 # Sellers in the results that are not firms of the case.
-RESERVED = PRICE_TAKERS, ARBITRAGER = "(price takers)", "(arbitrager)"
+PRICE_TAKERS, ARBITRAGER = "(price takers)", "(arbitrager)"
+# Parties to the settlement that are not in the case's tables.
+GRID, REGULATOR, SUPPLIERS, OUTSIDERS = "(grid)", "(regulator)", "(fuel suppliers)", "(others)"
+RESERVED = (PRICE_TAKERS, ARBITRAGER, GRID, REGULATOR, SUPPLIERS, OUTSIDERS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from math import nan
 from typing import Any
 
@@ -34,7 +35,9 @@ def parse_tables(
     spoilt = {}
     for name, table in TABLES.items():
         given = tables.get(name)
-        parser = TableParser(table, None if given is ... else given, origins[name], known, faults)
+        parser = _unused(name)
+        if not (given is None or given is ... or _is_blank(given, parser.frame)):
+            parser = TableParser(table, given, origins[name], known, faults)
         case.frames[name], case.references[name] = parser.frame, parser.positions
         spoilt[name] = parser.spoilt
         optional = name in ("buses", "firms", "periods") and not len(parser.frame)
@@ -50,6 +53,16 @@ def parse_tables(
         elif given is ... or not _add_series(case, key, given, known, faults):
             spoilt[key.partition(".")[0]][:] = True
     return case, spoilt
+
+
+@cache
+def _unused(name: str) -> TableParser:
+    """Most cases leave most tables out, so they share one empty copy of each."""
+    return TableParser(TABLES[name], None, Origin(name), {}, Faults())
+
+
+def _is_blank(given: Any, empty: pd.DataFrame) -> bool:
+    return isinstance(given, pd.DataFrame) and not len(given) and list(given) == list(empty)
 
 
 def unknown_series(key: str) -> str:

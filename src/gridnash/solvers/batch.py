@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp import LCP, Periods, residuals
+from gridnash.mcp import LCP, Horizon, Periods, residuals
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.newton import newton
@@ -68,6 +68,10 @@ class Solutions:
 
 def solve_batch(problem: Periods, request: Request) -> Solutions:
     """Large independent parts, such as islands, are solved apart; the small ones together."""
+    if problem.network is None and len(request.methods) > 1:
+        request = replace(request, methods=[m for m in request.methods if m != FAST_PATH])
+    if problem.ties is not None:
+        return _solve_tied(problem, request)
     if problem.curves is not None:
         return _solve_nonlinear(problem, request)
     part = parts(problem.pattern())
@@ -83,6 +87,19 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
         found = _solve_together(problem.of_variables(kept).batch(), own)
         whole.absorb(found, np.arange(len(problem)), np.flatnonzero(kept))
     return whole
+
+
+def _solve_tied(problem: Periods, request: Request) -> Solutions:
+    """All periods are solved, or none. A failure's rows are those of the `Horizon`."""
+    horizon, count = Horizon(problem), len(problem)
+    whole = solve_batch(horizon.whole, replace(request, asked=np.zeros(horizon.size, dtype=bool)))
+    return replace(
+        whole,
+        z=np.asfortranarray(whole.z[0][horizon.place]),
+        residuals=whole.residuals.repeat(count),
+        may_move=whole.may_move.repeat(count),
+        unsolved=dict.fromkeys(range(count), whole.unsolved[0]) if whole.unsolved else {},
+    )
 
 
 def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:

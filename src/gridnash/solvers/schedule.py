@@ -32,10 +32,14 @@ class Schedule:
 
 
 def solve_periods(problem: Periods, periods: Ints, request: Request, plan: Schedule) -> Solutions:
-    """Solve the given periods. The rows of the others stay zero."""
+    """Solve the given periods. The rows of the others stay zero. Tied periods are one task."""
     with one_blas_thread():
         if len(problem) == len(periods) == 1:
             return solve_batch(problem, request)
+        if problem.ties is not None:
+            whole = solve_batch(problem, request)
+            plan.advance(len(problem))
+            return whole
         whole = Solutions.empty(len(problem), problem.size)
         size = np.clip(_VALUES_A_TASK // problem.size, *_PERIODS_A_TASK)
         tasks = np.array_split(periods, -(-len(periods) // size)) if len(periods) else []

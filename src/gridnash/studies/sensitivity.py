@@ -22,6 +22,13 @@ from gridnash.studies.slopes import Slopes, slopes
 # The data of the conditions are differenced over this share of the input; solutions never are.
 _STEP = 1e-4
 _SAME = 1e-5
+_INPUTS = (
+    *SERIES,
+    *(f"generators.{name}" for name in ("capital_cost", "max_energy", "ramp_up", "ramp_down")),
+    "lines.capital_cost",
+    "pollutants.cap",
+    "fuels.limit",
+)
 _SHAPING = ("demands.quantity", "demands.elasticity")  # At zero, there is no curve to move.
 
 
@@ -90,8 +97,8 @@ class _Shift(NamedTuple):
 
     @staticmethod
     def of(case: Checked, column: str, names: str | Iterable[str] | None) -> "_Shift":
-        if not isinstance(column, str) or column not in SERIES:
-            raise InputError(unknown_choice("input", column, SERIES))
+        if not isinstance(column, str) or column not in _INPUTS:
+            raise InputError(unknown_choice("input", column, _INPUTS))
         table, _, name = column.partition(".")
         values, known = case.numbers(table, name), case.names(table)
         moved = ~np.isnan(values) & ((values != 0) | (column not in _SHAPING))
@@ -139,7 +146,7 @@ def _both_sides(
             near = [
                 at(market, d, None if nodal is None else nodal + d * move) for d in (step, 2 * step)
             ]
-            sides.append(slopes(setting, cleared, near, step))
+            sides.append(slopes(cleared, near, step))
         return setting, cleared.outcome.prices, sides
 
     still = [np.zeros(1)] * 2

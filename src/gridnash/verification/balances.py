@@ -101,7 +101,7 @@ class Balances:
         if not self.setting.market.startswith("bilateral"):
             return 0.0
         bought = sum_by(np.maximum(self.d, 0.0), demands.bus, len(self.grid.buses))
-        seller = np.where(plants.conduct > 0, plants.firms[plants.firm], PRICE_TAKERS)
+        seller = plants.seller_names
         names = sales.index.unique("seller")
         made = sum_by(self.g, names.get_indexer(seller), len(names))
         made[:, names == PRICE_TAKERS] -= np.minimum(self.d, 0.0).sum(axis=1, keepdims=True)

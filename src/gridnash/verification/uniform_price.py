@@ -8,7 +8,6 @@ import pandas as pd
 from gridnash._arrays import Floats, largest, ratio, sum_by
 from gridnash.case import Demands
 from gridnash.results import Equilibrium, Setting
-from gridnash.schema.tables import PRICE_TAKERS
 
 
 def as_pool(setting: Setting, result: Equilibrium) -> tuple[Equilibrium, Floats]:
@@ -34,6 +33,6 @@ def without_charges(setting: Setting, result: Equilibrium, firms: pd.DataFrame) 
     """Take the fees, which firms heed but do not pay, out of their profits."""
     plants = setting.plants
     fees = setting.total(result.fees.to_numpy()[:, plants.bus] * result.generation.to_numpy())
-    seller = np.where(plants.conduct > 0, plants.firms[plants.firm], PRICE_TAKERS)
+    seller = plants.seller_names
     unpaid = sum_by(fees, firms.index.get_indexer(seller), len(firms))
     return firms.assign(profit=firms["profit"] - unpaid, best_profit=firms["best_profit"] - unpaid)

@@ -1,0 +1,24 @@
+"""What losses alone do to prices."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from gridnash._arrays import Floats
+from gridnash.network.grid import Grid
+
+
+def marginal_losses(grid: Grid, flows: Floats) -> Floats:
+    """By period and bus: the further MW lost when the hub of its island serves a further MW there.
+
+    These are the prices, less 1, at which an operator without limits would choose these flows.
+    """
+    (across, drop, _), spokes, ends = grid.law, ~grid.is_hub, grid.lines.matrix
+    losses = np.zeros((len(flows), len(grid.buses)))
+    for row, flow in zip(losses, flows, strict=True):
+        slope = 2 * grid.loss * flow
+        if slope.any():
+            gain = sp.csr_array(ends + sp.diags_array(slope) @ abs(ends))[:, spokes]
+            system = sp.block_array([[gain, drop.T], [None, across.T]], format="csc")
+            row[spokes] = spsolve(system, np.append(-2 * slope, row[spokes]))[: spokes.sum()]
+    return losses

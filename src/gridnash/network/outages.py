@@ -1,0 +1,116 @@
+"""Limits that must still hold after the outage of a line, by line outage distribution factors."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, joined
+from gridnash.errors import InputError, listing
+from gridnash.network.grid import Branches, Grid
+from gridnash.network.loadflow import LoadFlow
+from gridnash.schema import Checked
+from gridnash.schema.settings import ALL_LINES
+
+_AFTER = " after "
+_VALUES_AT_A_TIME = 4_000_000
+_SPLITS = 1e-7
+
+
+class Outages:
+    """A pair is a line, and the line whose outage it must withstand."""
+
+    def __init__(self, case: Checked, grid: Grid) -> None:
+        self._case, self._grid, self._names = case, grid, grid.lines.names
+        self._load_flow, asked = LoadFlow(grid), case.settings.outages
+        every = np.arange(len(self._names))
+        self._lost = every if asked == ALL_LINES else np.unique(self._names.get_indexer(asked))
+        emergency, (lower, upper) = case.numbers("lines", "emergency_limit"), case.limits("lines")
+        self._lower = np.where(np.isnan(emergency), lower, -emergency)
+        self._upper = np.where(np.isnan(emergency), upper, emergency)
+        if asked != ALL_LINES and len(self.left_out):
+            raise InputError(
+                f"{case.label('settings')}: the outage of {listing(self.left_out)} cannot be "
+                "studied, as it splits the grid or the line has no reactance"
+            )
+
+    @cached_property
+    def left_out(self) -> pd.Index:
+        """The lines whose outage has no factors."""
+        return self._names[
+            np.setdiff1d(self._lost, joined(*(o for o, _ in self._factors(self._lost))))
+        ]
+
+    def violated(self, flows: Floats, built: Floats) -> Ints:
+        """For each line and period, the pair that exceeds its limit most, if any does."""
+        lower, upper = self._lower - built, self._upper + built
+        worst, cause = np.zeros(flows.shape), np.full(flows.shape, -1)
+        room = np.minimum(upper - flows, flows - lower) + 1e-8 * (1 + abs(flows))
+        least_room, most_flow = room.min(axis=0), abs(flows).max(axis=0)
+        for lost, factors in self._factors(self._lost):
+            for line, shifts in zip(lost.tolist(), factors, strict=True):
+                (near,) = np.nonzero(abs(shifts) * most_flow[line] > least_room)
+                near = near[near != line]
+                after = flows[:, near] + flows[:, [line]] * shifts[near]
+                excess = np.maximum(after - upper[..., near], lower[..., near] - after)
+                worse = excess > np.maximum(worst[:, near], 1e-8 * (1 + abs(after)))
+                worst[:, near] = np.where(worse, excess, worst[:, near])
+                cause[:, near] = np.where(worse, line, cause[:, near])
+        found = cause >= 0
+        return np.unique(np.column_stack([found.nonzero()[1], cause[found]]), axis=0)
+
+    def watching(self, pairs: Ints) -> Grid:
+        """The grid with a further flowgate for each pair."""
+        grid, (line, lost), rows = copy(self._grid), pairs.T, np.arange(len(pairs))
+        outages, outage = np.unique(lost, return_inverse=True)
+        shifts, done = np.zeros(len(pairs)), 0
+        for chunk, factors in self._factors(outages):
+            inside = (outage >= done) & (outage < done + len(chunk))
+            shifts[inside], done = factors[outage[inside] - done, line[inside]], done + len(chunk)
+        weights = sp.csr_array(
+            (np.append(np.ones(len(pairs)), shifts), (np.tile(rows, 2), np.append(line, lost))),
+            shape=(len(pairs), len(self._names)),
+        )
+        gates, building, growth = grid.flowgates, grid.building, self._case.growth("lines")
+        first = len(self._names) + len(grid.links.names) + len(gates.names)
+        grid.flowgates = Branches(
+            gates.names.append(self.labels(pairs)),
+            sp.vstack([gates.matrix, weights], format="csr"),
+            joined(gates.lower, (self._lower - growth)[..., line]),
+            joined(gates.upper, (self._upper + growth)[..., line]),
+        )
+        (raised,) = np.nonzero(np.isin(line, building.rows))
+        grid.building = building._replace(
+            rows=np.append(building.rows, first + raised),
+            project=np.append(building.project, np.searchsorted(building.rows, line[raised])),
+            lower=joined(building.lower, self._lower[..., line[raised]]),
+            upper=joined(building.upper, self._upper[..., line[raised]]),
+        )
+        return grid
+
+    def labels(self, pairs: Ints) -> pd.Index:
+        return self._names[pairs[:, 0]] + _AFTER + self._names[pairs[:, 1]]
+
+    def pairs(self, labels: pd.Index) -> Ints:
+        """The reverse of `labels`. A line's name may itself hold the word that joins them."""
+        found = []
+        for label in labels:
+            words = label.split(_AFTER)
+            splits = ([_AFTER.join(words[:k]), _AFTER.join(words[k:])] for k in range(len(words)))
+            rows = [row for row in map(self._names.get_indexer, splits) if row.min() >= 0]
+            if not rows:
+                raise InputError(f"the result names {label!r}, which is not an outage of its case")
+            found.append(rows[0])
+        return np.array(found, dtype=int).reshape(-1, 2)
+
+    def _factors(self, lost: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Some outages at a time, with the share of each lost flow that moves to each line."""
+        still = self._load_flow.flows(np.zeros(len(self._grid.buses)))
+        for chunk in np.array_split(lost, 1 + len(lost) * len(still) // _VALUES_AT_A_TIME):
+            moved = self._load_flow.flows(self._grid.lines.matrix[chunk].toarray()) - still
+            elsewhere = 1 - moved[np.arange(len(chunk)), chunk]
+            sound = abs(elsewhere) > _SPLITS
+            yield chunk[sound], moved[sound] / elsewhere[sound, None]
