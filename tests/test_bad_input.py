@@ -51,7 +51,7 @@ FAULTS = [
     ("case.toml", 'market = "pool"', ": unknown market 'pool'"),
     ("case.toml", "base_mva = -1", ": base_mva must be a positive number"),
     ("case.toml", "format = 2", ": format is 2"),
-    ("case.toml", "losses = true", ": this version has no losses"),
+    ("case.toml", "losses = 1", ": losses must be true or false"),
     ("case.toml", "name = ", ": this is not valid TOML"),
     ("case.toml", 'hubs = ["7"]', ": the hub '7' is not in buses"),
 ]

@@ -67,7 +67,12 @@ class Newcomer(Player):
 def test_a_new_player_keeps_the_fast_path(build):
     tables = build("118_ieee", hours=5)._checked()
     setting = Setting.of(tables, Grid(tables), "poolco", None)
-    players = [Consumer(setting.demands), Newcomer(), PoolGenCo(setting.plants), TSO(setting.grid)]
+    players = [
+        Consumer(setting.demands),
+        Newcomer(),
+        PoolGenCo(setting.case, setting.plants),
+        TSO(setting.grid),
+    ]
     assembly = assemble(setting.grid, players, setting.periods)
     problem = assembly.problem.periods
     fast, general = (

@@ -91,7 +91,12 @@ def test_a_new_player_needs_nothing_but_the_markets():
 
     case = gridnash.read_case("hobbs-duopoly")._checked()
     grid = Grid(case)
-    players = [Consumer(Demands.of(case)), Electrolyser(), PoolGenCo(Plants.of(case)), TSO(grid)]
+    players = [
+        Consumer(Demands.of(case)),
+        Electrolyser(),
+        PoolGenCo(case, Plants.of(case)),
+        TSO(grid),
+    ]
     assembly = assemble(grid, players)
     z = solve_certified(assembly.problem.periods.period(0), ["interior"]).z
     # At a price of 70 each firm makes 70 / 1.5, and consumers take 60.
