@@ -15,6 +15,8 @@ from gridnash.solvers.reduced.responses import Responses
 _SHIFT = 1e-8
 _ROUNDING = 1e-13
 _SIGN_NOISE = 1e-11
+# Where decisions are tied, rounding over the shift moves them along the tie by about this much.
+_DRIFT = 1e-7
 _MOST_STEPS = 60
 _MOST_MENDED = 40
 _FAR = 1e6
@@ -125,6 +127,17 @@ class Master:
 
         Returns the points, their sides, and the periods in which the guess was right.
         """
+        z, sides, exact = self._mended(z, sides, guesses)
+        room = np.minimum(z - self.lower, self.upper - z) / self.unit
+        adrift = exact[:, None] & (room > _SIGN_NOISE) & (room < _DRIFT)
+        if (rows := adrift.any(axis=1)).any():
+            held = np.where(adrift, np.where(z - self.lower < self.upper - z, -1, 1), sides)
+            moved, held, stands = self.periods(rows)._mended(z[rows], held[rows], 1)
+            rows[rows] = stands
+            z[rows], sides[rows] = moved[stands], held[stands]
+        return z, sides, exact
+
+    def _mended(self, z: Floats, sides: Ints, guesses: int) -> tuple[Floats, Ints, Mask]:
         z = np.where(sides == 0, z, np.where(sides < 0, self.lower, self.upper))
         self.factor(np.where(sides == 0, 0.0, np.inf))
         values, free = self.conditions(z), sides == 0
@@ -141,7 +154,7 @@ class Master:
         exact = ~wrong & (left < 1e-9)
         again = wrong & ((mended != sides).sum(axis=1) <= _MOST_MENDED)
         if guesses > 1 and again.any():
-            z[again], mended[again], exact[again] = self.periods(again).polish(
+            z[again], mended[again], exact[again] = self.periods(again)._mended(
                 z[again], mended[again], guesses - 1
             )
         return z, mended, exact
