@@ -106,6 +106,31 @@ def test_money_adds_up_to_the_results_totals(market):
     assert total["Line Rental"].sum() == pytest.approx(result.congestion_rent)
 
 
+@pytest.mark.parametrize("market", ["competitive", "poolco", "bilateral", "bilateral-arbitrage"])
+def test_net_revenue_is_profit_with_storage_and_permits(market):
+    result = gridnash.solve(gridnash.read_case("summer-day"), market)
+    total = tables(result)["Company Net Revenue"].sum()
+    assert total.to_dict() == pytest.approx(result.firms["profit"].to_dict(), abs=1e-3)
+
+
+def test_lines_earn_nothing_in_extended_cournot():
+    result = gridnash.solve(gridnash.read_case("yan-triangle"))
+    assert result.shadow_prices["1-3"].item() > 0
+    assert not tables(result)["Line Rental"].to_numpy().any()
+
+
+@pytest.mark.parametrize("firms", [None, 3])
+def test_rentals_with_losses_are_the_congestion_and_loss_rents(firms):
+    case = gridnash.read_case("four-node", firms=firms)
+    case.lines.loc["N1-N4", "limit"] = 600  # So that it binds under Cournot too.
+    result = gridnash.solve(case)
+    assert min(result.congestion_rent, result.loss_rent) > 1e5
+    total = {name: table.to_numpy().sum() for name, table in tables(result).items()}
+    assert total["Line Rental"] == pytest.approx(result.congestion_rent + result.loss_rent)
+    kept = total["Region Cost to Load"] - total["Generator Pool Revenue"]
+    assert total["Line Rental"] == pytest.approx(kept)
+
+
 @pytest.mark.parametrize(
     "periods", [("night", "day"), ("0", "1"), ("2020-07-05 00:00", "2020-07-05 08:00")]
 )

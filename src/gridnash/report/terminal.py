@@ -100,7 +100,8 @@ def _print_details(page: Page, result: Equilibrium) -> None:
     if case.buildable("generators").any():
         show("Plants built, MW", result.built, "built")
     if case.settings.losses or any(case.buildable(table).any() for table in BRANCHES):
-        show("The grid's income", result.line_totals.loc[:, lambda t: t.any()], "profit")
+        totals = result.line_totals.rename(columns={"losses": "losses, MWh", "built": "built, MW"})
+        show("The grid's income", _used(totals), "profit")
     if case.settings.outages and "TSO.outage_price" in result.variables:
         prices = period_mean(result.case, result.variables["TSO.outage_price"]).rename_axis("limit")
         show("Limits after an outage", prices[prices != 0].to_frame("shadow_price"), "shadow price")
@@ -109,7 +110,12 @@ def _print_details(page: Page, result: Equilibrium) -> None:
     if case.has("fuels"):
         show("Fuels", result.fuels, "burnt")
     if any(map(case.has, ("contracts", "rights", "allowances"))):
-        show("Settlement", result.settlement.loc[:, lambda t: t.any()], "total")
+        show("Settlement", _used(result.settlement), "total")
+
+
+def _used(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns of zeros, but for the last, which sums up and sorts the rows."""
+    return table.loc[:, table.any() | (table.columns == table.columns[-1])]
 
 
 def _buses(result: Equilibrium) -> pd.DataFrame:
@@ -140,6 +146,8 @@ def _generators(result: Equilibrium) -> pd.DataFrame:
         .replace({"capacity": {np.inf: np.nan}})
         .assign(output=period_mean(result.case, result.generation))
     )
+    if result._tables.buildable("generators").any():
+        table["capacity"] += result.built["built"].reindex(table.index, fill_value=0.0)
     return table.assign(profit=result.generator_totals["profit"]).rename_axis("generator")
 
 
@@ -155,6 +163,8 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
         "shadow price": period_mean(result.case, result.shadow_prices),
     }
+    if any(result._tables.buildable(table).any() for table in BRANCHES):
+        columns["limit"] += result.line_totals["built"]
     return pd.DataFrame(columns).rename_axis("line")
 
 
