@@ -1,6 +1,7 @@
 """Seeded random markets, with the awkward features of real ones."""
 
 import numpy as np
+import pandas as pd
 
 import gridnash
 
@@ -86,3 +87,173 @@ def with_fixed_loads(seed):
     elasticity = np.where(load > 0, -rng.uniform(0.3, 1.5), np.nan)
     demands = case.demands[["bus"]].assign(quantity=load, elasticity=elasticity)
     return case.replace(demands=demands, market="extended-cournot")
+
+
+def random_study(seed, *features, scale=1.0, fixed_loads=False):
+    """A random market over four periods of unequal length, with some of `FEATURES`.
+
+    With `fixed_loads`, each curve is a load with an elasticity and a price.
+    """
+    (case, mw), rng = random_case(seed, scale), np.random.default_rng([seed, 1])
+    case.periods = pd.DataFrame({"hours": rng.choice([0.5, 1, 2, 5], 4)}, _PERIODS)
+    curves = case.demands["slope"].notna()
+    swing = rng.uniform(0.5, 1.5, (4, 1)) * rng.uniform(0.9, 1.1, (4, curves.sum()))
+    if fixed_loads:
+        case.demands.loc[curves, ["intercept", "slope"]] = np.nan
+        case.demands.loc[curves, ["quantity", "elasticity", "price"]] = 25 * mw, -1.2, 40.0
+    column = "quantity" if fixed_loads else "intercept"
+    values = case.demands.loc[curves, column]
+    case.series[f"demands.{column}"] = _by_period(swing * values.to_numpy(), values.index)
+    for feature in features:
+        FEATURES[feature](case, np.random.default_rng([seed, *feature.encode()]), mw)
+    return case.replace()
+
+
+_PERIODS = pd.Index(["night", "morning", "noon", "evening"], name="name")
+
+
+def _by_period(values, names):
+    return pd.DataFrame(values, _PERIODS.rename("period"), names)
+
+
+def _some(rng, values, chance, otherwise=np.nan):
+    return np.where(rng.random(len(values)) < chance, values, otherwise)
+
+
+def _storage(case, rng, mw):
+    case.storage = [
+        {
+            "name": f"S{number}",
+            "bus": rng.choice(case.buses.index),
+            "firm": rng.choice(["F0", "F1", "F2", None]),
+            "capacity": mw * rng.uniform(5, 40),
+            "charge_capacity": rng.choice([None, None, 0.0, 15 * mw]),
+            "energy": mw * rng.uniform(20, 80),
+            "charge_efficiency": rng.choice([1, 0.9]),
+            "discharge_efficiency": rng.choice([1, 0.8]),
+            "marginal_cost": rng.choice([0, 2.0]),
+            "inflow": mw * rng.choice([0, 0, 3, 30]),
+            "min_level": mw * rng.choice([0, 4]),
+            "initial_level": rng.choice([None, 15 * mw]),
+            "final_level": mw * rng.choice([0, 12]),
+        }
+        for number in range(3)
+    ]
+
+
+def _ramps(case, rng, mw):
+    count = len(case.generators)
+    for column in ("ramp_up", "ramp_down"):
+        case.generators[column] = _some(rng, mw * rng.uniform(1, 10, count), 0.6)
+    case.generators["initial_output"] = _some(rng, np.full(count, 15 * mw), 0.3)
+
+
+def _budgets(case, rng, mw):
+    most = case.periods["hours"].sum() * mw * rng.uniform(10, 30, len(case.generators))
+    case.generators["max_energy"] = _some(rng, most, 0.6)
+
+
+def _investment(case, rng, mw):
+    plants, count = case.generators, len(case.generators)
+    new = rng.random(count) < 0.6
+    plants.loc[new, "capacity"] = np.maximum(plants["min_output"], mw * rng.choice([0, 10], count))
+    plants.loc[new, "capital_cost"] = rng.uniform(10, 150, new.sum())
+    plants.loc[new, "max_build"] = _some(rng, mw * rng.uniform(5, 40, new.sum()), 0.4, np.inf)
+    windy = plants.index[plants["min_output"] <= 0][::2]
+    shares = rng.choice([0, 0.4, 1, 1], (4, len(windy)))
+    case.series["generators.availability"] = _by_period(shares, windy)
+
+
+def _reserve(case, rng, mw):
+    """It needs `fixed_loads`."""
+    case.generators["capacity"] = case.generators["capacity"].clip(upper=15 * mw)
+    case.reserve_margin = rng.uniform(0.2, 1.5)
+
+
+def _expansion(case, rng, mw):
+    for table in (case.lines, case.links, case.flowgates):
+        table["limit"] /= 4
+        new = np.isfinite(table["limit"]) & (rng.random(len(table)) < 0.7)
+        table.loc[new, "capital_cost"] = rng.uniform(5, 100, new.sum())
+        table.loc[new, "max_build"] = _some(rng, mw * rng.uniform(1, 10, new.sum()), 0.4, np.inf)
+
+
+def _permits(case, rng, mw):
+    cap, names = case.periods["hours"].sum() * mw * rng.uniform(10, 40), case.generators.index
+    case.pollutants = {"name": ["CO2", "NOx", "SO2"], "cap": [cap, cap, None], "tax": [0, 2, 5]}
+    rates = rng.uniform(0, 1, (len(names), 3)) * (rng.random((len(names), 3)) < 0.7)
+    case.emissions = pd.DataFrame(rates, names.rename("generator"), ["CO2", "NOx", "SO2"])
+    case.allowances = [{"firm": "F0", "pollutant": "CO2", "quantity": cap / 3}]
+
+
+def _fuels(case, rng, mw):
+    size = case.periods["hours"].sum() * mw
+    case.fuels = [
+        {"name": "gas", "price": 3, "slope": 0.05 / size},
+        {"name": "coal", "price": 1, "limit": size * rng.uniform(30, 80)},
+    ]
+    case.series["fuels.price"] = _by_period(rng.uniform(2, 4, (4, 1)), ["gas"])
+    case.generators["fuel"] = burnt = rng.choice(["gas", "coal", ""], len(case.generators))
+    case.generators["heat_rate"] = np.where(burnt == "", np.nan, rng.uniform(1, 3, len(burnt)))
+
+
+def _contracts(case, rng, mw):
+    curves = case.demands[case.demands["slope"].notna() | case.demands["elasticity"].notna()]
+    case.contracts = [
+        {
+            "name": f"C{number}",
+            "seller": seller,
+            "buyer": rng.choice([None, curves.index[0], "F3" if number else "F1"]),
+            "bus": rng.choice(curves["bus"]),
+            "quantity": mw * rng.uniform(2, 30),
+            "strike": 30,
+        }
+        for number, seller in enumerate(["F0", "F1", "F2"])
+    ]
+    source, sink = case.buses.index[[0, -1]]
+    case.rights = [
+        {"name": "R", "holder": "F1", "from_bus": source, "to_bus": sink, "quantity": mw}
+    ]
+
+
+def _responses(case, rng, mw):
+    case.firms["supply_response"] = mw * rng.uniform(0.2, 3) * np.array([1, 1, 2, 0])
+
+
+def _cartel(case, rng, mw):
+    case.firms["cartel"] = ["ring", "ring", "", ""]
+
+
+def _conjectures(case, rng, mw):
+    case.links = case.links[:0]
+    case.conjectures = [
+        {"firm": firm, "line": line, "slope": rng.uniform(0.1, 1) / mw}
+        for firm in ("F0", "F2")
+        for line in [*case.lines.index[::2], *case.flowgates.index]
+    ]
+
+
+def _outages(case, rng, mw):
+    case.lines["reactance"] = case.lines["reactance"].replace(0, 0.05)
+    case.lines["emergency_limit"] = _some(rng, 1.2 * case.lines["limit"], 0.4)
+    case.outages = "all" if len(case.lines) else ()
+
+
+def _losses(case, rng, mw):
+    case.lines["resistance"] = case.lines["reactance"] * rng.uniform(0.1, 0.4, len(case.lines))
+    case.generators["marginal_cost"] += 10
+    case.steps["marginal_cost"] += 10
+    case.losses, case.base_mva = True, 100 * mw
+
+
+def _price_cap(case, rng, mw):
+    case.price_cap = rng.uniform(20, 70)
+
+
+FEATURES = {
+    add.__name__[1:]: add
+    for add in (
+        *(_storage, _ramps, _budgets, _investment, _reserve, _expansion, _permits, _fuels),
+        *(_contracts, _responses, _cartel, _conjectures, _outages, _losses, _price_cap),
+    )
+}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, joined
+from gridnash._arrays import Floats, Ints, Mask, joined, ratio, sum_by
 from gridnash.case.owners import Owners
 from gridnash.errors import InputError
 from gridnash.network import Grid, LoadFlow
@@ -27,6 +27,18 @@ class Forwards(NamedTuple):
         firm = owners.names.get_indexer([*table["seller"], *table["buyer"]])
         bus, kept = np.tile(case.positions("contracts", "bus"), 2), firm >= 0
         return Forwards(firm[kept], bus[kept], joined(quantity, -quantity)[..., kept])
+
+
+def response_shares(response: Floats, stand_ins: Mask, area: Ints) -> Floats:
+    """Each bus's share of its area's response. Flat curves have it all.
+
+    An area without any response has all its share at its first bus among the `stand_ins`.
+    """
+    areas, (buses,) = int(area.max()) + 1, np.nonzero(stand_ins)
+    first = np.isin(np.arange(len(area)), buses[np.unique(area[buses], return_index=True)[1]])
+    total = sum_by(response, area, areas)[..., area]
+    weights = np.where(np.isinf(total), np.isinf(response), np.where(total > 0, response, first))
+    return ratio(weights, sum_by(weights, area, areas)[..., area], otherwise=0.0)
 
 
 class Conjectures(NamedTuple):

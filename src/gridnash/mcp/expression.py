@@ -181,7 +181,8 @@ class Expression:
         return Expression(terms, self.constant[..., sources])
 
     def __rmatmul__(self, matrix: Any) -> Expression:
-        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.atleast_2d(matrix))
+        # Terms keep these indices, and scipy may later sort the matrix's own in place.
+        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.atleast_2d(matrix), copy=True)
         whole = self.broadcast(entries.shape[1])
         terms = tuple(
             term.mapped(entries.row, entries.col, entries.data, whole.size) for term in whole.terms

@@ -46,6 +46,12 @@ class Outages:
 
     def violated(self, flows: Floats, built: Floats) -> Ints:
         """For each line and period, the pair that exceeds its limit most, if any does."""
+        _, cause = self.excess(flows, built)
+        found = cause >= 0
+        return np.unique(np.column_stack([found.nonzero()[1], cause[found]]), axis=0)
+
+    def excess(self, flows: Floats, built: Floats) -> tuple[Floats, Ints]:
+        """By period and line: the most MW over its limit after any outage, and which, or -1."""
         lower, upper = self._lower - built, self._upper + built
         worst, cause = np.zeros(flows.shape), np.full(flows.shape, -1)
         room = np.minimum(upper - flows, flows - lower) + 1e-8 * (1 + abs(flows))
@@ -59,8 +65,7 @@ class Outages:
                 worse = excess > np.maximum(worst[:, near], 1e-8 * (1 + abs(after)))
                 worst[:, near] = np.where(worse, excess, worst[:, near])
                 cause[:, near] = np.where(worse, line, cause[:, near])
-        found = cause >= 0
-        return np.unique(np.column_stack([found.nonzero()[1], cause[found]]), axis=0)
+        return worst, cause
 
     def watching(self, pairs: Ints) -> Grid:
         """The grid with a further flowgate for each pair."""

@@ -27,7 +27,8 @@ class PriceCap(Player):
         load = sum_by(self.demands.at_cap, self.demands.bus, m.energy.prices.size)
         (buses,) = np.nonzero(ever(load > 0))
         load, names = load[..., buses], m.energy.prices.labels[buses]
-        room = self.demands.price_cap - m.energy.price(At(buses))
+        # In a period in which a bus asks for nothing at the cap, its price holds no firm back.
+        room = (self.demands.price_cap - m.energy.price(At(buses))) * (load > 0) + (load == 0)
         if self.strategic:
             relief, shedding = (m.market(name, names, floor=0.0) for name in ("relief", "shedding"))
             shed = shedding.prices

@@ -4,29 +4,40 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import largest, ratio, sum_by
-from gridnash.results import Equilibrium, Setting
+from gridnash.results import Equilibrium, Ledger, Setting
 
 
-def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) -> dict[str, float]:
+def account_errors(
+    setting: Setting, result: Equilibrium, ledger: Ledger, profits: pd.Series
+) -> dict[str, float]:
     """`profits` are the sellers', from their sales. Errors are shares of the turnover."""
     plants, demands = setting.plants, setting.demands
     g, d = result.generation.to_numpy(), result.consumption.to_numpy()
     by_plant, by_demand, firms = result.generator_totals, result.demand_totals, result.firms
-    cost, benefit = setting.total(plants.cost(g)), setting.total(demands.benefit(d))
+    cost, benefit = setting.total(ledger.cost(g)), setting.total(demands.benefit(d))
+    charges, hours = setting.total(ledger.charges(g)), setting.case.hours.sum()
     bills = setting.total(np.nan_to_num(result.prices.to_numpy())[:, demands.bus] * d)
+    bills += hours * ledger.reserve_money()[1]
     # What a negative load is paid in a bilateral market is not in the tables by period.
     priced = ~demands.ever_negative | (setting.market != "bilateral")
-    strategic = profits.index.intersection(firms.index)
+    by_seller = firms["profit"].groupby(plants.owners.seller).sum(skipna=False)
+    strategic = profits.index.intersection(by_seller.index)
+    others = [
+        result.other_cost - hours * ledger.other_cost,
+        result.loss_rent - _loss_rent(setting, result),
+    ]
     money = [
         by_plant["cost"] - cost,
-        by_plant["revenue"] - cost - by_plant["profit"],
+        by_plant["charges"] - charges,
+        by_plant["revenue"] - cost - charges - by_plant["profit"],
         by_demand["benefit"] - benefit,
         (by_demand["payment"] - bills)[priced],
         benefit - by_demand["payment"] - by_demand["surplus"],
-        firms.loc[strategic, "profit"] - profits[strategic],
+        by_seller[strategic] - profits[strategic],
+        np.array(others),
         *(
             firms[column] - sum_by(by_plant[column].to_numpy(), plants.firm, len(firms))
-            for column in ("revenue", "cost", "profit")
+            for column in ("revenue", "cost", "charges", "profit")
         ),
     ]
     output = sum_by(setting.total(g), plants.firm, len(firms))
@@ -45,8 +56,15 @@ def account_errors(setting: Setting, result: Equilibrium, profits: pd.Series) ->
         for part, size in ((money, turnover), (energy, volume))
     ]
     shares = result.consumer_surplus + result.producer_surplus + result.congestion_rent
-    shares += result.players["receipts"].sum() + result.market_rent
+    shares += result.players["receipts"].sum() + result.market_rent + result.loss_rent
+    gap = shares - benefit.sum() + cost.sum()
+    if any(map(setting.case.has, ("pollutants", "fuels", "contracts", "rights"))):
+        gap = result.settlement["total"].to_numpy().sum() - result.welfare
     return {
         "the totals follow from the periods": largest(np.concatenate(errors)),
-        "the money adds up": abs(shares - benefit.sum() + cost.sum()) / (turnover or 1.0),
+        "the money adds up": abs(gap) / (turnover or 1.0),
     }
+
+
+def _loss_rent(setting: Setting, result: Equilibrium) -> float:
+    return float(np.sum(result.loss_income.to_numpy())) if setting.grid.loss.any() else 0.0

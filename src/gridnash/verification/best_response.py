@@ -1,140 +1,137 @@
 """Each firm's own profit maximisation, solved for all firms and periods at once.
 
-A seller maximises Σ (price − slope (s − sold)) s + Σ (fee g − cost(g)) subject to Σ s = Σ g. With a
-multiplier on that one constraint the problem falls apart into closed forms, and bisection finds
-the multiplier. By weak duality, the value found is never below what the seller could earn.
+A seller maximises Σ (price − slope (s − sold)) (s − forward) + Σ (worth g − cost(g)) subject to
+Σ s = Σ g. With a multiplier on that one constraint the problem falls apart into closed forms, and
+bisection finds the multiplier. By weak duality, the value found is never below what the seller
+could earn.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, joined, largest, least_by, ratio, sum_by
 from gridnash.players.genco import Sellers
-from gridnash.results import Equilibrium, Setting
+from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.verification.outlets import fee_markups, outlets, sells_by_bus
+from gridnash.verification.scales import Scales
+from gridnash.verification.ties import REACH, Ties
 
-# Decisions stay within this many times the market's volume. Otherwise rounding in a price would
-# make a price taker's profit unbounded.
-_REACH = 10.0
 _HALVINGS = 80
 
 
-class _Outlets(NamedTuple):
-    """Where `seller` has sold `sold`, and expects `price − slope (s − sold)` for s ≥ `least`.
-
-    `least` is NaN where there is no price, and so nothing can be sold.
-    """
-
-    seller: Ints
-    price: Floats
-    slope: Floats
-    sold: Floats
-    least: Floats
-
-
-def deviations(setting: Setting, result: Equilibrium, more_response: Floats) -> pd.DataFrame:
-    """Each strategic firm's profit and the best that it could do; the price takers as one."""
-    problem = _Problem(setting, result, more_response)
-    revenue, cost = problem.accounts(problem.output, problem.outlets.sold)
-    best = problem.best_profit()
+def deviations(
+    setting: Setting,
+    result: Equilibrium,
+    response: Floats,
+    ledger: Ledger,
+    ties: Ties,
+    scales: Scales,
+) -> pd.DataFrame:
+    """Each strategic firm's or cartel's profit and the best that it could do; the price takers as
+    one. Its contracts count in the gain, but not in the profit."""
+    problem = _Problem(setting, result, response, ledger, ties, scales)
+    g, sales = result.generation.to_numpy(), problem.outlets
+    seller, count = problem.sellers.of_plant[: g.shape[1]], len(problem.sellers.names)
+    fees = result.fees.to_numpy()[:, problem.plants.bus]
+    revenue = problem.by_outlet(sales.price * sales.sold) + problem.by_plant(fees * problem.output)
+    revenue += sum_by(np.broadcast_to(ledger.reserve_money()[0], g.shape[1]), seller, count)
+    cost = sum_by(ledger.cost(g) + ledger.charges(g), seller, count)
+    profit = setting.total(revenue - cost)
+    gain = setting.total(problem.gain()) + sum_by(ties.gain, seller, count)
     # A firm that is idle has no turnover of its own to be judged against.
-    turnover = abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level
-    columns = {"profit": revenue - cost, "best_profit": best, "gain": best - (revenue - cost)}
-    totals = {
-        name: setting.total(values) for name, values in (columns | {"turnover": turnover}).items()
-    }
-    return (
-        pd.DataFrame(totals, problem.sellers.names)
-        .groupby(level=0, sort=False)
-        .sum()
-        .rename_axis("firm")
-    )
+    turnover = setting.total(abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level)
+    columns = {"profit": profit, "best_profit": profit + gain, "gain": gain, "turnover": turnover}
+    table = pd.DataFrame(columns, problem.sellers.names)
+    return table.groupby(level=0, sort=False).sum(skipna=False).rename_axis("firm")
 
 
 class _Problem:
-    def __init__(self, setting: Setting, result: Equilibrium, more_response: Floats) -> None:
-        self.plants, self.output = setting.plants, result.generation.to_numpy()
-        if setting.market == "bilateral":  # There the price takers sell the negative loads too.
-            self.plants = self.plants.with_negative_loads(setting.demands)
-            embedded = self.plants.capacity[..., self.output.shape[1] :]
-            self.output = np.hstack([self.output, embedded + np.zeros((len(self.output), 1))])
-        self.sellers = Sellers.of(self.plants, setting.grid.area)
-        self.fees = result.fees.to_numpy()[:, self.plants.bus]
-        self.outlets = self._outlets(setting, result, more_response)
-        self.volume = max(largest(abs(self.output).sum(axis=1)), setting.demands.least_volume)
-        self.level = largest(self.outlets.price) + largest(self.plants.marginal_cost)
+    """A store is two plants here: one that discharges, and a further one that charges."""
 
-    def _outlets(self, setting: Setting, result: Equilibrium, more_response: Floats) -> _Outlets:
-        grid, demands, sellers = setting.grid, setting.demands, self.sellers
-        netback = result.prices.to_numpy() - result.fees.to_numpy()
-        response = sum_by(demands.response, demands.bus, len(grid.buses)) + more_response
-        if setting.market == "bilateral":
-            seller, bus = sellers.outlets(np.isfinite(netback).sum(axis=0) > 0, grid.area)
-            names = result.sales.index.unique("seller")
-            sales = result.sales.to_numpy().reshape(len(netback), len(names), len(grid.buses))
-            sold, least = sales[:, names.get_indexer(sellers.names)[seller], bus], 0.0
-            response = response[..., bus]
-        else:  # Arbitrage leaves one hub price in each area, with all its curves behind it.
-            seller, bus = np.arange(len(sellers.names)), grid.area_hubs[sellers.area]
-            sold, least = self._by_seller(self.output), -np.inf
-            response = sum_by(response, grid.area, len(grid.area_hubs))[..., sellers.area]
-        slope = ratio(sellers.conduct[seller], response, otherwise=0.0)
-        price = netback[:, bus]
-        closed = np.isnan(price)
-        return _Outlets(
-            seller, np.where(closed, 0.0, price), slope, sold, np.where(closed, np.nan, least)
-        )
+    def __init__(
+        self,
+        setting: Setting,
+        result: Equilibrium,
+        response: Floats,
+        ledger: Ledger,
+        ties: Ties,
+        scales: Scales,
+    ) -> None:
+        plants, output = setting.plants, result.generation.to_numpy()
+        added = ties.cost + ledger.charge_rates
+        if units := ties.charging.shape[1]:
+            plants, added = plants.with_charging_apart(units), joined(added, ties.charging_worth)
+            output = np.hstack([output, -ties.charging])
+            output[:, -2 * units : -units] += ties.charging
+        if sells_by_bus(setting):  # There the price takers sell the negative loads too.
+            plants = plants.with_negative_loads(setting.demands)
+            embedded = plants.capacity[..., output.shape[1] :]
+            output, added = joined(output, embedded), joined(added, 0 * embedded)
+        self.plants, self.output = plants, output
+        self.sellers = Sellers.of(plants, setting.grid.area)
+        self.outlets = outlets(setting, result, plants, output, response, scales)
+        on_output, on_sales = fee_markups(setting, plants, output, self.outlets)
+        self._worth = result.fees.to_numpy()[:, plants.bus] - added - on_output
+        _, _, price, fall, rise, sold, forward, _ = self.outlets
+        self._more, self._less = (price - on_sales - b * (sold - forward) for b in (fall, rise))
+        self.volume = max(largest(abs(output).sum(axis=1)), setting.demands.least_volume)
+        self.level = largest(price) + largest(plants.marginal_cost)
 
-    def accounts(self, output: Floats, sales: Floats) -> tuple[Floats, Floats]:
-        """Each seller's revenue net of fees, as it expects it, and its cost."""
-        _, price, slope, sold, _ = self.outlets
-        revenue = self._sold((price - slope * (sales - sold)) * sales)
-        return revenue + self._by_seller(self.fees * output), self._by_seller(
-            self.plants.cost(output)
-        )
-
-    def best_profit(self) -> Floats:
-        bound = 1e3 * (self.level + largest(self.fees)) + largest(
-            self.plants.cost_of_last_mw(self.output)
-        )
+    def gain(self) -> Floats:
+        """By period and seller."""
+        bound = 1e3 * (self.level + largest(self._worth))
+        bound += largest(self.plants.cost_of_last_mw(self.output))
         high = np.full((len(self.output), len(self.sellers.names)), bound)
-        low = -high
+        low, sold = -high, self.by_outlet(self.outlets.sold)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            short = self._by_seller(self._output_at(middle)) < self._sold(self._sales_at(middle))
+            made = self.by_plant(self._output_at(middle))
+            short = made < sold + self.by_outlet(self._change_at(middle))
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        output, sales = self._output_at(high), self._sales_at(high)
-        revenue, cost = self.accounts(output, sales)
-        best: Floats = revenue - cost + high * (self._by_seller(output) - self._sold(sales))
-        return best
+        output, change = self._output_at(high), self._change_at(high)
+        costs = self.plants.cost(output) - self.plants.cost(self.output)
+        gain = self.by_plant(self._worth * (output - self.output) - costs)
+        gain += self.by_outlet(self._earned(change, high))
+        return np.asarray(gain + high * (self.by_plant(output) - sold))
 
     def _output_at(self, value: Floats) -> Floats:
         """Each plant's greatest output whose marginal cost is at most its worth."""
         plants, steps = self.plants, self.plants.steps
-        worth = value[:, self.sellers.of_plant] + self.fees
+        worth = value[:, self.sellers.of_plant] + self._worth
         output = _crossing(worth - plants.marginal_cost, plants.cost_slope)
         if (bent := plants.cost_exponent != 1).any():
             output[:, bent] = np.maximum(output[:, bent], 0.0) ** (1 / plants.cost_exponent[bent])
         stepped = _crossing(worth[:, steps.plant] - steps.cost, plants.cost_slope[..., steps.plant])
         stops = least_by(np.maximum(stepped, steps.start), steps.plant, len(plants.names))
-        reach = _REACH * self.volume
+        # Without this reach, rounding in a price would make a price taker's profit unbounded.
+        reach = REACH * self.volume
         limited: Floats = np.clip(
             np.minimum(output, stops).clip(-reach, reach), plants.min_output, plants.capacity
         )
         return limited
 
-    def _sales_at(self, value: Floats) -> Floats:
-        seller, price, slope, sold, least = self.outlets
-        reach = _REACH * self.volume
-        sales = _crossing(price + slope * sold - value[:, seller], 2 * slope).clip(-reach, reach)
-        return np.where(np.isnan(least), 0.0, np.maximum(sales, least))
+    def _change_at(self, value: Floats) -> Floats:
+        """How much more it would sell at each outlet, if each MW cost it `value`."""
+        seller, _, _, fall, rise, sold, _, least = self.outlets
+        reach = REACH * self.volume
+        change = _crossing(self._more - value[:, seller], 2 * fall).clip(-reach, reach)
+        if rise is not fall:
+            less = _crossing(self._less - value[:, seller], 2 * rise).clip(-reach, 0.0)
+            more, less = np.maximum(change, 0.0), np.fmax(less, least - sold)
+            change = np.where(self._earned(more, value) > self._earned(less, value), more, less)
+        return np.where(np.isnan(least), -sold, np.maximum(change, least - sold))
 
-    def _by_seller(self, by_plant: Floats) -> Floats:
-        return sum_by(by_plant, self.sellers.of_plant, len(self.sellers.names))
+    def _earned(self, change: Floats, value: Floats) -> Floats:
+        sales, more = self.outlets, change > 0
+        margin = np.where(more, self._more, self._less) - value[:, sales.seller]
+        return np.asarray((margin - np.where(more, sales.fall, sales.rise) * change) * change)
 
-    def _sold(self, by_outlet: Floats) -> Floats:
-        return sum_by(by_outlet, self.outlets.seller, len(self.sellers.names))
+    def by_plant(self, values: Floats) -> Floats:
+        """Each seller's sum."""
+        return sum_by(values, self.sellers.of_plant, len(self.sellers.names))
+
+    def by_outlet(self, values: Floats) -> Floats:
+        return sum_by(values, self.outlets.seller, len(self.sellers.names))
 
 
 def _crossing(margin: Floats, slope: Floats) -> Floats:

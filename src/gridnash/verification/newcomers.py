@@ -7,8 +7,8 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Mask, largest
 from gridnash.errors import InputError
-from gridnash.markets import BUILT_IN_NAMES, Account, Assembly
-from gridnash.mcp import LCP, Expression, residuals
+from gridnash.markets import Account, Assembly
+from gridnash.mcp import LCP, Expression, Horizon, residuals
 from gridnash.mcp.calculus import in_periods, jacobian
 from gridnash.mcp.scalars import entry_names
 from gridnash.results import Equilibrium, Setting
@@ -19,47 +19,66 @@ _SLACK = 1e-9
 
 def check_newcomers(
     setting: Setting, result: Equilibrium, assembly: Assembly
-) -> tuple[pd.DataFrame, float]:
-    """Each player's profits, empty if it is not optimised again, and their worst residual."""
-    z, theirs = _point(result, assembly)
-    accounts = [assembly.accounts[name] for name in setting.player_names]
+) -> tuple[pd.DataFrame, float, dict[str, Floats]]:
+    """Each player's profits, empty if it is not optimised again; their worst residual; and what
+    they sell in each market over all the hours."""
+    z, theirs = _point(setting, result, assembly)
+    solved, hours = ~setting.periods.isin(result.unsolved), setting.case.hours
+    traded, worst = dict[str, Floats](), 0.0
+    for name in setting.player_names:
+        for kind, sold in assembly.accounts[name].sales.items():
+            with np.errstate(all="ignore"):
+                by_period = sold.value(z) + np.zeros((len(z), 1))
+            traded[kind] = traded.get(kind, 0.0) + hours[solved] @ by_period[solved]
+    if assembly.problem.periods.ties is not None:
+        horizon = Horizon(assembly.problem.periods)
+        assembly, whole = assembly.unrolled(horizon, setting.periods), horizon.flat(z)
+        # What exists once is stored for each period, and must be the same in all.
+        worst = largest(whole[horizon.place] - z) / (largest(z) or 1.0)
+        z, theirs = whole[None], horizon.flat(theirs * 1.0) > 0
+        solved, hours = solved[:1], hours.mean(keepdims=True)
     optimising = [
         account
-        for account in accounts
+        for account in (assembly.accounts[name] for name in setting.player_names)
         if account.objective
         and 0 < sum(block.size for block in account.decisions) <= _MOST_DECISIONS
     ]
-    figures, worst = np.zeros((len(optimising), len(z), 3)), 0.0
+    figures = np.zeros((len(optimising), len(z), 3))
     with np.errstate(all="ignore"):
-        for row in np.flatnonzero(~setting.periods.isin(result.unsolved)).tolist():
+        for row in np.flatnonzero(solved).tolist():
             lcp = assembly.problem.periods.linearised(row, z[row])
             worst = max(worst, largest(residuals(lcp, z[row])[theirs]))
             for place, account in enumerate(optimising):
                 figures[place, row] = _Response(account, lcp, z[row], row).figures()
-    totals = np.reshape([setting.total(each) for each in figures], (-1, 3))
     table = pd.DataFrame(
-        totals, [a.name for a in optimising], ["profit", "best_profit", "turnover"]
+        hours @ figures, [a.name for a in optimising], ["profit", "best_profit", "turnover"]
     )
     table.insert(2, "gain", table["best_profit"] - table["profit"])
-    return table.reindex(setting.player_names), worst
+    return table.reindex(setting.player_names), worst, traded
 
 
-def _point(result: Equilibrium, assembly: Assembly) -> tuple[Floats, Mask]:
-    """All that these players can see, from the tables, and which of the variables are theirs."""
+def _point(setting: Setting, result: Equilibrium, assembly: Assembly) -> tuple[Floats, Mask]:
+    """All that these players can see, from the tables, and which of the variables are theirs.
+
+    A market is theirs if no built-in player trades in it.
+    """
     z = np.tile(assembly.problem.periods.start, (len(result.prices), 1))
     theirs = np.zeros(z.shape[1], dtype=bool)
+    built_in = [a for name, a in assembly.accounts.items() if name not in setting.player_names]
+    hidden = {block.name for account in built_in for block in account.variables}
+    shared = {assembly.markets[kind].prices.name for a in built_in for kind in a.sales}
     tables = {"energy.price": result.prices, "transmission.fee": result.fees}
     stored = result.variables
     for name, block in assembly.problem.variables.items():
         if name in tables:
             z[:, block.span] = np.nan_to_num(tables[name].to_numpy())
-        elif name.rpartition(".")[0] not in BUILT_IN_NAMES:
+        elif name not in hidden:
             columns = [(name, entry) for entry in entry_names(block)]
             if not set(columns) <= set(stored.columns):
                 raise InputError(
                     f"the result lacks {name}, so these are not the players that it had"
                 )
-            z[:, block.span], theirs[block.span] = stored[columns].to_numpy(), True
+            z[:, block.span], theirs[block.span] = stored[columns].to_numpy(), name not in shared
     return z, theirs
 
 

@@ -10,13 +10,16 @@ from gridnash._arrays import Floats, largest, ratio, sum_by
 from gridnash.equilibrate import assemble_design
 from gridnash.errors import check_tolerance
 from gridnash.markets import Assembly, Player
-from gridnash.results import Equilibrium, Setting, solved_part, with_players
+from gridnash.results import Equilibrium, Ledger, Setting, solved_part, with_players
 from gridnash.schema import EXTENDED
 from gridnash.verification import uniform_price
 from gridnash.verification.accounts import account_errors
 from gridnash.verification.balances import Balances
 from gridnash.verification.best_response import deviations
+from gridnash.verification.inputs import market_errors
 from gridnash.verification.newcomers import check_newcomers
+from gridnash.verification.scales import Scales
+from gridnash.verification.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +49,32 @@ def verify(
     whole = with_players(result, players)
     result = solved_part(whole)
     setting = Setting.of_result(result)
+    ledger = Ledger(setting, result.variables.columns, result.variables.to_numpy())
+    output, asked = result.generation.to_numpy(), result.consumption.to_numpy()
+    if setting.demands.price_cap is not None:
+        asked = asked + setting.demands.unserved(asked)
     # Firms and consumers act on the slope of demand where it is, so the tangents will do.
-    tangent = replace(setting, demands=setting.demands.tangent_at(result.consumption.to_numpy()))
-    seen, added, response = result, [], np.zeros(1)
+    tangent = replace(setting, demands=setting.demands.tangent_at(asked))
+    response = sum_by(tangent.demands.response, setting.demands.bus, len(setting.grid.buses))
+    seen, added, traded = result, [], dict[str, Floats]()
     if result.market == EXTENDED:
         seen, response = uniform_price.as_pool(setting, result)
-    errors = Balances(tangent, seen).errors()
+    scales = Scales.of(tangent, seen)
+    ties = Ties(setting, output, ledger, scales, in_sequence=not whole.unsolved)
+    errors = Balances(tangent, seen, ledger, scales).errors() | ties.errors
     if setting.players:
         everything = Setting.of_result(whole) if whole.unsolved else setting
         assembly = assemble_design(everything)
-        table, errors["your players' conditions hold"] = check_newcomers(
+        table, errors["your players' conditions hold"], traded = check_newcomers(
             everything, whole, assembly
         )
-        added, response = [table], _their_response(everything, assembly, whole)
-    firms = deviations(tangent, seen, response)
+        added, response = [table], response + _their_response(everything, assembly, whole)
+    errors |= market_errors(setting, output, ledger, scales, traded)
+    firms = deviations(tangent, seen, response, ledger, ties, scales)
     if result.market == EXTENDED:
         errors["the hub is the load"] = uniform_price.hub_error(setting, result)
         firms = uniform_price.without_charges(setting, result, firms)
-    errors |= account_errors(setting, result, firms["profit"])
+    errors |= account_errors(setting, result, ledger, firms["profit"])
     firms = pd.concat([firms, *added]).rename_axis("firm")
     gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
     gains = gains[~(firms.index.isin(setting.player_names) & firms["profit"].isna())]

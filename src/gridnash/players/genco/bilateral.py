@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
-from gridnash.case.conduct import Conjectures
+from gridnash.case.conduct import Conjectures, response_shares
 from gridnash.markets import At, Game
 from gridnash.mcp import Expression, Variable
 from gridnash.players.genco.markup import Markup, relief_at
@@ -35,7 +35,10 @@ class BilateralGenCo(GenCo):
 
         further = np.diff(seller, prepend=-1) == 0
         strategic = sellers.conduct[seller] > 0
-        stays_out = self.resale & np.where(strategic, response[..., bus] == 0, further)
+        inert = response[..., bus] == 0
+        if self.resale and (self.capped or sellers.supply_response.any()):
+            inert = inert & (response_shares(response, buyers, m.energy._area)[..., bus] == 0)
+        stays_out = self.resale & np.where(strategic, inert, further)
         may_buy = self.resale & (sum_by(plants.min_output < 0, sellers.of_plant, count) > 0)
         s = m.variable(
             "sales",
@@ -71,12 +74,16 @@ class BilateralGenCo(GenCo):
         self, m: Game, sellers: Sellers, seller: Ints, bus: Ints, s: Variable
     ) -> Expression:
         """κ β (s − F). What a seller counts on for a whole area is spread over it as demand is."""
-        (_, response, bend), area = m.energy._close(), m.energy._area
+        (buyers, response, bend), area = m.energy._close(), m.energy._area
         kappa, own, rivals = sellers.conduct[seller], response[..., bus], sellers.supply_response
         forwards, buses, exposed = self.forwards, np.arange(len(area)), Expression.of(s)
+        bent = bend[bus]
         if rivals.any() or len(forwards.firm) or self.capped:
-            share, bent_share = _shares(response, bend, area)
+            share = response_shares(response, buyers & self.resale, area)
+            bent_share = _on_the_curves(share, response, bend, area)
             own = own + rivals[..., seller] * share[..., bus]
+            if bend.terms and rivals.any():
+                bent += rivals[..., seller] * (bent_share - share)[bus]
             if self.resale:
                 F = sellers.forward_in_area(forwards, self.plants, area)[..., seller]
                 exposed -= bent_share[bus] * F
@@ -85,12 +92,14 @@ class BilateralGenCo(GenCo):
         beta = ratio(1.0, own, otherwise=0.0)
         if not self.capped:
             markup = kappa * beta * exposed
-            return markup / (1 + beta * bend[bus]) if bend.terms else markup
+            return markup / (1 + beta * bent) if bend.terms else markup
 
         moves = kappa * beta > 0
+        if self.resale:  # The cap bounds a mark-up even where demand does not respond.
+            moves |= (kappa * share[..., bus] > 0) & (own == 0)
         place, of_bus = (area[bus], area) if self.resale else (bus, buses)
         capped, relief = Markup(m, s.labels, moves, capped=True), relief_at(m, place, of_bus)
-        slope = (np.where(moves, own, 0.0) + bend[bus]) * ratio(1.0, kappa, otherwise=0.0)
+        slope = (np.where(moves, own, 0.0) + bent) * ratio(1.0, kappa, otherwise=0.0)
         capped.follow(m, slope, exposed, relief * bent_share[bus] if self.resale else relief)
         capped.hold_back_shedding(m, place, of_bus)
         return capped.value
@@ -103,16 +112,13 @@ class BilateralGenCo(GenCo):
         return sp.csr_array(own * ptdf[:, bus])
 
 
-def _shares(response: Floats, bend: Expression, area: Ints) -> tuple[Floats, Expression]:
-    """Each bus's share of its area's response, on the tangents and on the curves themselves."""
-    finite, areas = np.where(np.isinf(response), 0.0, response), int(area.max()) + 1
-    total = sum_by(finite, area, areas)[..., area]
-    share = ratio(finite, total, otherwise=0.0)
+def _on_the_curves(share: Floats, response: Floats, bend: Expression, area: Ints) -> Expression:
+    """Each bus's share of its area's response, given the `share` on the curves' tangents."""
     if not bend.terms:
-        return share, Expression.of(share)
-    return share, (finite + bend) / (
-        np.where(total > 0, total, 1.0) + bend.sum_by(area, areas)[area]
-    )
+        return Expression.of(share)
+    areas = int(area.max()) + 1
+    change = bend * ratio(1.0, sum_by(response, area, areas)[..., area], otherwise=0.0)
+    return (share + change) / (1 + change.sum_by(area, areas)[area])
 
 
 def _pairs(sellers: pd.Index, seller: Ints, buses: pd.Index, bus: Ints) -> pd.MultiIndex:

@@ -1,0 +1,113 @@
+"""Check the grid's limits, and by duality that its operator could earn no more within them."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, joined, largest, product, sum_by
+from gridnash.network import LoadFlow
+from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.schema.tables import BRANCHES
+from gridnash.verification.scales import Scales, outside
+
+# A limit with less room than this share of the market's volume may have a price.
+_BINDS = 1e-7
+
+
+class Operator:
+    """The limits after an outage that have a price count as further flowgates."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        result: Equilibrium,
+        ledger: Ledger,
+        scales: Scales,
+        load_flow: LoadFlow,
+    ) -> None:
+        self._setting, self._result, self._ledger = setting, result, ledger
+        self._scales, self._load_flow, self._grid = scales, load_flow, setting.operated
+        grid, lines = self._grid, len(setting.case.names("lines"))
+        self._ends = [lines, lines + len(grid.links.names)]
+        self._flows, self._rents = result.flows.to_numpy(), result.shadow_prices.to_numpy()
+        sent, self.link_flows, _ = np.split(self._flows, self._ends, axis=1)
+        self.middle = grid.middle(sent)
+        if count := len(setting.watched):
+            after = product(grid.flowgates.matrix[-count:], self.middle)
+            self._flows = np.hstack([self._flows, after])
+            self._rents = np.hstack([self._rents, ledger.value("TSO.outage_price")])
+        self._lower, self._upper = grid.branch_limits
+        if len(grid.building.rows):
+            self._narrow_to_what_is_built()
+
+    def errors(self) -> dict[str, float]:
+        setting, (mw, level) = self._setting, self._scales
+        errors = {
+            "flows are within their limits": outside(self._flows, self._lower, self._upper) / mw,
+            "the operator cannot earn more": self._dispatch() / level,
+        }
+        if setting.case.settings.outages:
+            built = self._ledger.built_branches[: self._ends[0]]
+            excess, _ = setting.outages.excess(self.middle, built)
+            stored, own = self._ledger.value("TSO.outage_flow"), len(setting.grid.branch_names)
+            misses = np.hstack([excess, stored - self._flows[:, own:]])
+            errors["limits hold after each outage"] = largest(misses) / mw
+        if len(self._grid.building.rows):
+            errors["lines are built while they pay"] = self._building()
+        return errors
+
+    @property
+    def _raised(self) -> tuple[Floats, Floats]:
+        """The ratings that building has raised."""
+        plan, case = self._grid.building, self._setting.case
+        more = self._ledger.built_branches[joined(*map(case.buildable, BRANCHES))][plan.project]
+        return plan.lower - more, plan.upper + more
+
+    def _narrow_to_what_is_built(self) -> None:
+        self._rows = self._grid.building.rows - (len(self._grid.lines.names) - self._ends[0])
+        self._widest = self._lower[..., self._rows], self._upper[..., self._rows]
+        self._lower, self._upper = (
+            a + np.zeros(self._flows.shape) for a in (self._lower, self._upper)
+        )
+        self._lower[:, self._rows] = np.maximum(self._widest[0], self._raised[0])
+        self._upper[:, self._rows] = np.minimum(self._widest[1], self._raised[1])
+
+    def _dispatch(self) -> float:
+        """Fees are −PTDFᵀ × what a MW on each line costs, and only binding limits have a price."""
+        grid, fees = self._grid, self._result.fees.to_numpy()
+        lines, links, gates = np.split(self._rents, self._ends, axis=1)
+        weights = product(grid.flowgates.matrix.T, gates) + (lines if grid.has_lines else 0.0)
+        if grid.loss.any():
+            at_ends = product(abs(grid.lines.matrix), np.nan_to_num(self._result.prices.to_numpy()))
+            weights += 2 * grid.loss * (self.middle * at_ends + abs(self.middle) * lines)
+        within = fees - fees[:, grid.hubs[grid.island]]
+        unexplained = np.hstack(
+            [
+                within + self._load_flow.ptdf(sp.csr_array(weights)),
+                links + product(grid.links.matrix, fees),
+            ]
+        )
+        room = np.where(self._rents > 0, self._upper - self._flows, self._flows - self._lower)
+        idle = self._rents * np.minimum(abs(room) / self._scales.mw, 1.0)
+        return largest(np.hstack([unexplained, idle]))
+
+    def _building(self) -> float:
+        """A shadow price may also be an angle limit's, which building does not raise."""
+        plan, case, mw = self._grid.building, self._setting.case, self._scales.mw
+        flows, rents = self._flows[:, self._rows], self._rents[:, self._rows]
+        built = self._ledger.built_branches[joined(*map(case.buildable, BRANCHES))]
+
+        def binds(lower: Floats, upper: Floats) -> Floats:
+            return np.where(
+                np.where(rents > 0, upper - flows, flows - lower) > _BINDS * mw, 0.0, 1.0
+            )
+
+        least, most = (
+            (
+                sum_by(self._setting.total(abs(rents) * counts), plan.project, len(built))
+                - plan.capital_cost
+            )
+            / case.hours.sum()
+            for counts in (1 - binds(*self._widest), binds(*self._raised))
+        )
+        regret = self._scales.regret(np.clip(0.0, least, most), built, plan.max_build - built)
+        return float(np.maximum(regret, outside(built, 0.0, plan.max_build) / mw))
