@@ -78,6 +78,73 @@ def programmes(case, market, periods):
         yield Programme(np.concatenate(curvature), np.concatenate(cost), rows, lower, upper)
 
 
+def tied_programme(case, market):
+    """All hours of a pool as one QP, for the cases of `cases.tie`.
+
+    An hour's variables are consumption, output, discharge, charge, level, the ramps, the Cournot
+    firms' sales, and the grid's. The last variable is the mean of the hours' emissions.
+    """
+    plants, demands, stores, buses = case.generators, case.demands, case.storage, case.buses.index
+    loads = case.series["demands.quantity"]
+    cournot = (case.firms["conduct"] > 0).to_numpy() & (market == "poolco")
+    strategic = case.firms.index[cournot]
+    ramped = sp.eye_array(len(plants), format="csr")[np.isfinite(plants["ramp_up"].to_numpy())]
+    tables = (demands, plants, stores)
+    at = [ones_at(buses.get_indexer(table["bus"]), len(buses)) for table in tables]
+    owns = [
+        ones_at(case.firms.index.get_indexer(t["firm"]), len(cournot))[cournot] for t in tables[1:]
+    ]
+    inflow, laws, limits = network(case)
+    hours, units, ramps = len(loads), sp.eye_array(len(stores)), sp.eye_array(ramped.shape[0])
+    drawn = sp.diags_array(1 / stores["discharge_efficiency"].to_numpy())
+    kept = sp.diags_array(stores["charge_efficiency"].to_numpy())
+    blocks = [
+        [-at[0], at[1], at[2], -at[2], None, None, None, inflow],
+        [None, None, None, None, None, None, None, laws],
+        [None, owns[0], owns[1], -owns[1], None, None, -sp.eye_array(len(strategic)), None],
+        [None, None, drawn, -kept, units, None, None, None],
+        [None, ramped, None, None, None, -ramps, None, None],
+    ]
+    now = sp.block_array(blocks)
+
+    def from_hour_before(row, column, earlier):
+        only = [[None if b is None else 0 * b for b in line] for line in blocks]
+        only[row][column] = -blocks[row][column]
+        return sp.kron(earlier, sp.block_array(only))
+
+    before = sp.eye_array(hours, k=-1)
+    rows = sp.kron(sp.eye_array(hours), now) + from_hour_before(4, 1, before)
+    rows += from_hour_before(3, 4, before + sp.eye_array(hours, k=hours - 1))  # A cycle.
+    rates = case.emissions["CO2"].reindex(plants.index, fill_value=0.0)
+    emitted = np.zeros(now.shape[1])
+    emitted[len(demands) :][: len(plants)] = rates
+    rows = sp.csc_matrix(sp.block_array([[rows, None], [np.tile(emitted, (1, hours)), [[-hours]]]]))
+    rows.eliminate_zeros()
+
+    sizes = [len(demands), len(plants), *[len(stores)] * 3]
+    sizes += [ramped.shape[0], len(strategic), len(limits)]
+
+    def by_hour(*parts, last):
+        parts = [np.broadcast_to(p, (hours, size)) for p, size in zip(parts, sizes, strict=True)]
+        return np.append(np.hstack(parts), last)
+
+    price = demands["price"].to_numpy()
+    slope = price / (loads.to_numpy() * -demands["elasticity"].to_numpy())
+    markup = np.outer(1 / (1 / slope).sum(axis=1), case.firms.loc[strategic, "conduct"])
+    share = case.series["generators.availability"].reindex(columns=plants.index, fill_value=1.0)
+    output, power = share * plants["capacity"], stores["capacity"]
+    ramp = np.tile(ramped @ plants["ramp_up"].to_numpy(), (hours, 1))
+    ramp[0] = np.inf
+    cap = case.pollutants.loc["CO2", "cap"] / hours
+    return Programme(
+        by_hour(slope, plants["cost_slope"], 0, 0, 0, 0, markup, 0, last=0),
+        by_hour(-price - slope * loads, plants["marginal_cost"], 0, 0, 0, 0, 0, 0, last=0),
+        rows,
+        by_hour(0, 0, 0, 0, 0, -ramp, -np.inf, -limits, last=-np.inf),
+        by_hour(np.inf, output, power, power, stores["energy"], ramp, np.inf, limits, last=cap),
+    )
+
+
 def piqp(qp):
     from piqp import PIQP_SOLVED, SparseSolver
 

@@ -8,7 +8,7 @@ from conftest import ROOT
 import gridnash
 
 PACKAGE = ROOT / "src" / "gridnash"
-EVERYWHERE = {"_arrays", "_paths", "_version", "errors"}
+EVERYWHERE = {"_arrays", "_paths", "_search", "_version", "errors"}
 MODEL = {"mcp", "schema", "network", "case", "markets", "players", "results"}
 MAY_IMPORT = {
     "mcp": set(),
@@ -21,10 +21,11 @@ MAY_IMPORT = {
     "results": MODEL | {"solvers"},
     "equilibrate": MODEL | {"solvers"},
     "verification": MODEL | {"equilibrate"},
+    "commitment": MODEL | {"solvers", "equilibrate"},
     "io": {"schema", "case", "results"},
     "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate"},
     "studies": MODEL | {"solvers", "equilibrate", "io"},
-    "report": MODEL | {"equilibrate", "verification", "io", "studies"},
+    "report": MODEL | {"equilibrate", "verification", "io", "studies", "commitment"},
     "cli": {"io", "report", "studies"},
 }
 

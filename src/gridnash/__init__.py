@@ -19,6 +19,14 @@ from gridnash.errors import (
 
 if TYPE_CHECKING:
     from gridnash.case import Case
+    from gridnash.commitment import (
+        Commitment,
+        Expansion,
+        FactorySchedule,
+        commit,
+        expand_factory,
+        schedule_factory,
+    )
     from gridnash.equilibrate import WelfareLoss, constraint_cost, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.io.plexos import read_plexos
@@ -34,9 +42,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Commitment",
     "Comparison",
     "Equilibrium",
+    "Expansion",
     "Expression",
+    "FactorySchedule",
     "Game",
     "GridnashError",
     "InputError",
@@ -52,12 +63,15 @@ __all__ = [
     "Verification",
     "WelfareLoss",
     "__version__",
+    "commit",
     "compare",
     "conditions",
     "constraint_cost",
+    "expand_factory",
     "read_case",
     "read_plexos",
     "read_result",
+    "schedule_factory",
     "sensitivity",
     "solve",
     "solve_lcp",
@@ -70,6 +84,12 @@ __all__ = [
 _HOMES = {
     "Case": "case",
     "Comparison": "studies.comparison",
+    "Commitment": "commitment",
+    "Expansion": "commitment",
+    "FactorySchedule": "commitment",
+    "commit": "commitment",
+    "expand_factory": "commitment",
+    "schedule_factory": "commitment",
     "Equilibrium": "results",
     "Expression": "mcp",
     "Game": "markets",

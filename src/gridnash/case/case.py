@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridnash._arrays import ever
+from gridnash.case.bids import factory_bids
 from gridnash.case.changes import committed, owned, unlimited, with_curves
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
@@ -54,6 +55,10 @@ class Case:
     contracts: pd.DataFrame
     rights: pd.DataFrame
     conjectures: pd.DataFrame
+    bidders: pd.DataFrame
+    bid_steps: pd.DataFrame
+    factories: pd.DataFrame
+    factory_steps: pd.DataFrame
     series: dict[str, pd.DataFrame]
     name: str
     source: str
@@ -91,6 +96,10 @@ class Case:
         contracts: Any = None,
         rights: Any = None,
         conjectures: Any = None,
+        bidders: Any = None,
+        bid_steps: Any = None,
+        factories: Any = None,
+        factory_steps: Any = None,
         series: Mapping[str, Any] | None = None,
         name: str | None = None,
         source: str | None = None,
@@ -157,9 +166,16 @@ class Case:
         """A copy with the periods of a schedule, in which plants run only where it says 1.
 
         It has a row for each period, and a column for some plants. While it runs, a plant makes at
-        least its `min_stable` and pays its `no_load_cost`.
+        least its `min_stable` and pays its `no_load_cost`, and its `start_cost` as it starts.
         """
         return self.replace(**committed(self._checked(), schedule, Origin("the commitment")))
+
+    def with_factory_bids(self) -> Case:
+        """A copy in which each factory is replaced by the shifting bid that it would submit.
+
+        A bid knows nothing of stock or of when orders are due, so its award may not suit.
+        """
+        return self.replace(**factory_bids(self._checked()))
 
     def without_limits(self) -> Case:
         """A copy in which lines, links and flowgates carry any flow."""

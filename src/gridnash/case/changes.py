@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask
+from gridnash._arrays import Floats, Mask, ratio
 from gridnash.errors import InputError, listing
 from gridnash.schema import Checked, Faults, Origin
 from gridnash.schema.parse import TableParser
@@ -61,6 +61,36 @@ def with_curves(
     return demands
 
 
+def in_periods(case: Checked, wanted: str) -> dict[str, Any]:
+    """A name, the start of several names, or two of those with .. between them."""
+    found = []
+    for end in [wanted] if wanted in case.periods else wanted.split("..", 1):
+        name = end.strip()
+        matches = (
+            case.periods == name if name in case.periods else case.periods.str.startswith(name)
+        )
+        if not matches.any():
+            raise InputError(
+                f"no period starts with {name!r}; the case has {listing(case.periods, 3)}"
+            )
+        found.append(np.flatnonzero(matches))
+    rows = found[0] if len(found) == 1 else np.arange(found[0][0], found[1][-1] + 1)
+    if not len(rows):
+        raise InputError(f"the range of periods {wanted!r} ends before it starts")
+    part, notes = case.of_periods(rows), case.settings.notes
+    if len(rows) < len(case.periods) and case.spans_time:
+        notes += ("Caps, budgets, levels and capital costs apply in full to the chosen periods.",)
+    return {"periods": part.frames["periods"], "series": part.series, "notes": notes}
+
+
+def on_before(case: Checked, table: str) -> Floats:
+    """1 for what ran before the first period, 0 for what did not, and NaN if that is open."""
+    history = case.numbers(table, "history")
+    if table == "generators":
+        history = np.where(np.isnan(history), case.numbers(table, "initial_output"), history)
+    return np.where(np.isnan(history), np.nan, history > 0)
+
+
 def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
     faults, plants, timed = Faults(), case.names("generators"), len(case.names("periods"))
     known = {"generators": plants} | ({"periods": case.periods} if timed else {})
@@ -82,16 +112,28 @@ def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
     least = np.maximum(
         own("min_output"), np.where(own("min_stable") > 0, own("min_stable"), -np.inf)
     )
-    for column, values in {
+    was_on = on_before(case, "generators")[listed]
+    change = np.diff(on * 1.0, axis=0, prepend=[np.where(np.isnan(was_on), on[0], was_on)])
+    hours = case.hours[:, None]
+    starting = ratio((change > 0) * own("start_cost"), hours, otherwise=0.0)
+    columns = {
         "capacity": np.where(on, own("capacity"), 0.0),
         "min_output": np.where(on, least, 0.0),
-        "fixed_cost": own("fixed_cost") + on * own("no_load_cost"),
-    }.items():
+        "fixed_cost": own("fixed_cost") + on * own("no_load_cost") + starting,
+    }
+    # However slowly it ramps, a plant can start to its min_stable, and stop from it.
+    for column, switches in (("ramp_up", change > 0), ("ramp_down", change < 0)):
+        if np.isfinite(own(column)).any():
+            jump = ratio(switches * own("min_stable"), hours, otherwise=0.0)
+            columns[column] = np.maximum(own(column), jump)
+    for column, values in columns.items():
         new = pd.DataFrame(values, given.index, given.columns)
         others = series.get(f"generators.{column}", new).drop(columns=new.columns, errors="ignore")
         series[f"generators.{column}"] = pd.concat([others, new], axis=1)
     generators = case.frames["generators"].copy()
-    generators.loc[given.columns, ["min_stable", "no_load_cost"]] = 0.0
+    generators.loc[
+        given.columns, ["min_stable", "no_load_cost", "start_cost", "min_up", "min_down"]
+    ] = 0.0
     return {"generators": generators, "periods": case.frames["periods"], "series": series}
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
+from gridnash.case.flexible import responsive_slope
 from gridnash.case.inputs import fuel_cost
 from gridnash.schema import Checked
 from gridnash.schema.tables import CONSTANT_ELASTICITY
@@ -19,6 +21,8 @@ class Demands:
 
     What does not apply to a demand is zero. What changes has a row for each period. Where
     `power` is not zero, the line is the tangent at `anchor` MW of a curve of elasticity 1/power.
+
+    Bidders and factories come last. They are `flexible`, and other players decide what they take.
     """
 
     names: pd.Index
@@ -29,6 +33,7 @@ class Demands:
     slope: Floats
     anchor: Floats
     power: Floats
+    flexible: Mask
     price_cap: float | None = None
 
     @staticmethod
@@ -65,21 +70,37 @@ class Demands:
             slope=np.where(elastic, slope, 0.0),
             anchor=anchor,
             power=power,
+            flexible=np.zeros(len(bus), dtype=bool),
             price_cap=case.settings.price_cap,
-        )
+        )._with_flexible(case, responsive_slope(case))
+
+    def _with_flexible(self, case: Checked, slopes: Floats) -> Demands:
+        if not len(none := np.zeros(len(case.consumers) - len(self.names))):
+            return self
+        added: dict[str, Any] = dict.fromkeys(("fixed", "intercept", "power"), none)
+        added |= {"anchor": none + 1, "elastic": none > 0, "flexible": none == 0}
+        added |= {"slope": joined(slopes, np.zeros(len(case.names("factories"))))}
+        longer: dict[str, Any] = {
+            name: joined(getattr(self, name), new) for name, new in added.items()
+        }
+        return replace(self, names=case.consumers, bus=case.consumer_buses, **longer)
 
     @staticmethod
     def held(case: Checked) -> Demands:
         """Every load at its quantity, whatever its elasticity."""
         none, bus = np.zeros(len(case.names("demands"))), case.positions("demands", "bus")
         quantity = case.numbers("demands", "quantity")
-        return Demands(case.names("demands"), bus, none > 0, quantity, none, none, none + 1, none)
+        loads = Demands(
+            case.names("demands"), bus, none > 0, quantity, none, none, none + 1, none, none > 0
+        )
+        return loads._with_flexible(case, np.zeros(len(case.names("bidders"))))
 
     @staticmethod
     def elastic_load(case: Checked) -> Floats:
         """|ε| Q: the MW by which each load would fall for a rise in price of 100 %."""
         quantity, elasticity = (case.numbers("demands", c) for c in ("quantity", "elasticity"))
-        return np.where(elasticity < 0, -elasticity * quantity, 0.0)
+        flexible = np.zeros(len(case.consumers) - len(case.names("demands")))
+        return joined(np.where(elasticity < 0, -elasticity * quantity, 0.0), flexible)
 
     @staticmethod
     def stand_in_price(case: Checked) -> Floats:
@@ -100,7 +121,7 @@ class Demands:
 
     @property
     def buys(self) -> Mask:
-        return self.elastic | (self.fixed > 0)
+        return self.elastic | self.flexible | (self.fixed > 0)
 
     @property
     def ever_buys(self) -> Mask:
@@ -113,7 +134,7 @@ class Demands:
     @property
     def response(self) -> Floats:
         """MW given up for each unit that the price rises."""
-        return np.where(self.elastic, ratio(1.0, self.slope, otherwise=np.inf), 0.0)
+        return np.where(self.slope > 0, ratio(1.0, self.slope), np.where(self.elastic, np.inf, 0.0))
 
     @property
     def at_cap(self) -> Floats:
@@ -148,7 +169,7 @@ class Demands:
         return self._area(consumption + unserved) - self.price_cap * unserved
 
     def _area(self, consumption: Floats) -> Floats:
-        straight = (self.intercept - self.slope * consumption / 2) * consumption
+        straight = (self.intercept - self.slope * consumption / 2) * consumption * ~self.flexible
         if not self.power.any():
             return straight
         growth, rise = np.log(self._share(consumption)), self.power + 1

@@ -12,15 +12,15 @@ def ramp_limits(case: Checked, plants: Plants) -> tuple[Ints, Floats, Floats]:
     down, up, initial = (
         case.numbers("generators", column) for column in ("ramp_down", "ramp_up", "initial_output")
     )
-    (rows,) = np.nonzero(np.isfinite(down) | np.isfinite(up))
+    (rows,) = np.nonzero(ever(np.isfinite(down) | np.isfinite(up)))
     shape, initial = (len(case.hours), len(rows)), initial[rows]
     least, most = (
         np.broadcast_to(a[..., rows], shape) for a in (plants.min_output, plants.capacity)
     )
     limits = []
     for limit, change in (
-        (down[rows], np.vstack([initial, most[:-1]]) - least),
-        (up[rows], most - np.vstack([initial, least[:-1]])),
+        (down[..., rows], np.vstack([initial, most[:-1]]) - least),
+        (up[..., rows], most - np.vstack([initial, least[:-1]])),
     ):
         limits.append(
             np.where(change > case.hours[:, None] * np.nan_to_num(limit, posinf=0.0), limit, np.inf)

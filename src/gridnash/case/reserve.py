@@ -29,6 +29,7 @@ class Reserve(NamedTuple):
             return values[peak] if values.ndim > 1 else values
 
         load, power = then("demands", "quantity"), then("storage", "capacity")
+        load = joined(load, np.zeros(len(case.consumers) - len(load)))
         requirement = (1 + case.settings.reserve_margin) * load.sum()
         credit = joined(then("generators", "availability"), np.ones(len(power)))
         capacity = joined(then("generators", "capacity"), power)

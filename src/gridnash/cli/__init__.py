@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridnash._version import __version__
-from gridnash.cli import cases, compare, conditions, convert, sensitivity, solve, verify
+from gridnash.cli import cases, commit, compare, conditions, convert, sensitivity, solve, verify
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
@@ -15,6 +15,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     solve.solve,
     verify.verify,
+    commit.commit,
     compare.compare,
     conditions.conditions,
     sensitivity.sensitivity,

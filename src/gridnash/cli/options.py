@@ -25,6 +25,11 @@ Solver = Annotated[
     Option(help="auto, reduced, interior, path, lemke, branching, or a list.", show_default="auto"),
 ]
 Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
+Out = Annotated[str | None, Option(metavar="DIR", help="Write the result to this folder.")]
+Gap = Annotated[float, Option(help="Stop once the answer is proven within this share of the best.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop then, with the best answer so far.")
+]
 Players = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]
@@ -54,7 +59,8 @@ _CHANGES = (
         "reactance, tap or series.",
         show_default="the case's own; tap for MATPOWER",
     ),
-    _change("commitment", Path, "A CSV file that says which plants run in which periods."),
+    _change("periods", str, "Only these: a name, the start of names, or FIRST..LAST."),
+    _change("commitment", Path, "Which plants run when: a CSV file, or the folder of an auction."),
     _change("limits", bool, "Whether flows are limited.", "--limits/--no-limits"),
     _change("losses", bool, "Whether lines lose power.", "--losses/--no-losses"),
     _change("price_cap", float, "Shed load rather than let a price pass this."),

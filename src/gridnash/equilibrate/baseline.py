@@ -59,7 +59,7 @@ def _instead(result: Equilibrium, setting: Setting) -> tuple[float, Floats]:
         raise cleared.errors[row]
     best = cleared.outcome
     gains = (
-        setting.demands.benefit(best.consumption),
+        best.benefit,
         -best.cost,
         best.newcomers.surplus - best.newcomers.receipts,
     )

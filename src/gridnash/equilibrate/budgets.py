@@ -10,6 +10,7 @@ from gridnash.case import inputs
 from gridnash.case.plants import charge_capacity
 from gridnash.case.reserve import Reserve
 from gridnash.equilibrate.designs import assemble_design
+from gridnash.equilibrate.orders import report_unmet_orders
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import NoSolutionError
 from gridnash.mcp import Problem
@@ -31,6 +32,12 @@ _LIMITS = (
     _Limit("permits.price", "pollutants", "the cap cannot be met; it is short by {total} t"),
     _Limit("fuel.price", "fuels", "the limit cannot be kept; it is short by {total} units"),
     _Limit("GenCo.energy_budget", "generators", "max_energy is short by {total} MWh"),
+    _Limit("Bidder.cap_price", "bidders", "the grid cannot supply its min_energy, by {total} MWh"),
+    _Limit(
+        "Factory.stock_value",
+        "factories",
+        "its output cannot match its orders in period {period}, by {total} units in all",
+    ),
     _Limit("GenCo.ramp_price", "generators", "it cannot ramp fast enough in period {period}"),
     _Limit(
         "storage.price",
@@ -45,6 +52,7 @@ def refuse_out_of_reach(case: Checked) -> None:
     faults = Faults()
     if case.has("storage"):
         _on_levels(case, faults)
+    report_unmet_orders(case, faults)
     if case.settings.reserve_margin is not None:
         need, growth = Reserve.of(case), case.growth("generators")
         credit = need.credit[: len(growth)]
@@ -138,6 +146,10 @@ def _penalties(setting: Setting) -> dict[str, float]:
     per_mwh = {"permits.price": inputs.emission_rates(case), "fuel.price": inputs.heat_rates(case)}
     penalties = {name: unit / (largest(rates) or 1.0) for name, rates in per_mwh.items()}
     penalties |= dict.fromkeys(("GenCo.energy_budget", "GenCo.ramp_price", "storage.price"), unit)
+    penalties |= {
+        "Bidder.cap_price": unit,
+        "Factory.stock_value": unit * largest(case.numbers("factories", "intensity")),
+    }
     return penalties | {"energy.price": _SHEDDING * unit}
 
 

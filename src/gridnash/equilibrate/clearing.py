@@ -57,7 +57,7 @@ def clear(
     """Solve all periods but those `known` to fail. If none can be solved, raise the first error."""
     cleared = _clear_once(setting, options, known or {})
     while setting.case.settings.outages:
-        watched = np.vstack([setting.watched, _violated(cleared)])
+        watched = np.vstack([setting.watched, violated_outages(setting, cleared.outcome)])
         if len(watched := np.unique(watched, axis=0)) == len(setting.watched):
             break
         setting = replace(setting, watched=watched)
@@ -66,8 +66,7 @@ def clear(
     return cleared
 
 
-def _violated(cleared: Clearing) -> Ints:
-    setting, outcome = cleared.setting, cleared.outcome
+def violated_outages(setting: Setting, outcome: Outcome) -> Ints:
     lines = slice(len(setting.grid.lines.names))
     built = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).built_branches
     return setting.outages.violated(setting.grid.middle(outcome.flows[:, lines]), built[lines])

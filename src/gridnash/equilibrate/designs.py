@@ -10,9 +10,11 @@ from gridnash.markets import Assembly, Player, assemble
 from gridnash.players import (
     TSO,
     Arbitrager,
+    Bidder,
     BilateralGenCo,
     Consumer,
     ExtendedGenCo,
+    Factory,
     FuelSupplier,
     Investor,
     PoolGenCo,
@@ -28,7 +30,7 @@ def assemble_design(setting: Setting) -> Assembly:
     refuse_misfits(setting)
     players = [
         Consumer(setting.demands),
-        *_suppliers(setting),
+        *_others(setting),
         *setting.players,
         *_sellers(setting),
         TSO(setting.operated),
@@ -46,11 +48,13 @@ def assemble_design(setting: Setting) -> Assembly:
     return assembly
 
 
-def _suppliers(setting: Setting) -> list[Player]:
-    """Those who open the further markets that a case needs."""
+def _others(setting: Setting) -> list[Player]:
+    """The flexible buyers, and those who open the further markets that a case needs."""
     case, strategic = setting.case, bool(setting.plants.conduct.any())
     invests = case.buildable("generators").any() or case.settings.reserve_margin is not None
     needed = (
+        (Bidder(case), case.has("bidders")),
+        (Factory(case), case.has("factories")),
         (Regulator(case), inputs.capped_pollutants(case).any()),
         (FuelSupplier(case), inputs.scarce_fuels(case).any()),
         (Investor(case), invests),

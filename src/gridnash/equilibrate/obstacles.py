@@ -39,7 +39,7 @@ class _Totals:
         self.strategic = (plants.conduct > 0) & (plants.capacity > plants.min_output)
         self.load, gross, curves, buyers = (
             np.broadcast_to(sum_by(values, self.demand_area, shape[1]), shape)
-            for values in (demands.fixed, abs(demands.fixed), demands.elastic, demands.buys)
+            for values in (demands.fixed, abs(demands.fixed), demands.response > 0, demands.buys)
         )
         self.least, self.most, strategic = (
             np.broadcast_to(sum_by(values, self.plant_area, shape[1]), shape)
@@ -52,7 +52,7 @@ class _Totals:
             self.unbounded &= (
                 sum_by(Demands.elastic_load(setting.case), self.demand_area, shape[1]) == 0
             )
-        if setting.case.settings.losses:
+        if setting.case.settings.losses or demands.flexible.any():
             self.forced = np.zeros(shape, dtype=bool)
         if setting.players:  # They may supply or absorb anything, and firms may see their response.
             self.short = self.forced = np.zeros(shape, dtype=bool)

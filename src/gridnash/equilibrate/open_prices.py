@@ -22,7 +22,7 @@ def settle_prices(setting: Setting, assembly: Assembly, found: Solutions, tolera
     opened = np.zeros((len(found.z), len(setting.grid.buses)), dtype=bool)
     if not found.may_move.any() or (problem.ties and found.z.size > _LARGEST_TIED):
         return opened
-    consumption = assembly.value("Consumer.consumption", found.z)
+    consumption = assembly.value("Consumer.consumption", found.z) + demands.flexible
     # A curve that buys fixes its price. In `bilateral`, so does the rule for a bus with no sales.
     unsure = setting.buses_with(consumption > 0 if setting.market == "bilateral" else demands.buys)
     unsure = unsure & ~setting.buses_with((consumption > demands.at_cap) & demands.elastic)

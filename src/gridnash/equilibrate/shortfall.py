@@ -38,7 +38,7 @@ def refuse_undeliverable(setting: Setting) -> None:
         return
     grid, plants, demands = setting.operated.widest(), setting.plants, setting.demands
     size = len(grid.buses)
-    most_load = np.where(demands.elastic, np.inf, demands.fixed)
+    most_load = np.where(demands.elastic | demands.flexible, np.inf, demands.fixed)
     least = sum_by(plants.min_output, plants.bus, size) - sum_by(most_load, demands.bus, size)
     least_load = demands.fixed if demands.price_cap is None else np.minimum(demands.fixed, 0.0)
     most = sum_by(plants.capacity, plants.bus, size) - sum_by(least_load, demands.bus, size)

@@ -13,7 +13,7 @@ from gridnash.schema import Origin
 
 def apply_commitment(case: Case, path: Path) -> Case:
     """Its first column holds the periods' names, or their times in any unambiguous form."""
-    cells, origin = read_table(path, first="period")
+    cells, origin = read_table(path / "schedule.csv" if path.is_dir() else path, first="period")
     tables, labels = case._checked(), cells.iloc[:, 0].str.strip()
     if not labels.isin(tables.periods).all():
         theirs = parse_times(labels.tolist(), None, origin)

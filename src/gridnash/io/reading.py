@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
+from gridnash.case.changes import in_periods
 from gridnash.errors import InputError, suggestion
 from gridnash.io.builtin import builtin_cases
 from gridnash.io.case_folder import read_folder
@@ -23,6 +24,7 @@ def read_case(
     reference_price: float | None = None,
     curves_by: str | None = None,
     susceptance: str | None = None,
+    periods: str | None = None,
     commitment: PathArgument | None = None,
     limits: bool = True,
     losses: bool | None = None,
@@ -34,8 +36,8 @@ def read_case(
     `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
     mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
     and `reference_price`, by default the competitive price. `commitment` is a CSV file that says
-    which plants run in which periods. Without `limits`, the grid carries any flow. The other
-    arguments replace the case's settings.
+    which plants run in which periods. Without `limits`, the grid carries any flow. `periods` keeps
+    those whose names start so, or a range "FIRST..LAST". The other arguments replace the case's settings.
     """
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
@@ -43,6 +45,8 @@ def read_case(
         case = _open(as_path(source, "a case"))
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
+    if periods is not None:
+        case = case.replace(**in_periods(case._checked(), str(periods)))
     if commitment is not None:
         case = apply_commitment(case, as_path(commitment, "commitment"))
     settings = {

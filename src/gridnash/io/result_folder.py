@@ -85,6 +85,7 @@ def _derived(case: Checked) -> list[str]:
         ("energy_prices", "congestion_prices", "line_totals"): True,
         ("losses", "loss_prices", "congestion_income", "loss_income"): case.settings.losses,
         ("storage_levels",): case.has("storage"),
+        ("stocks", "factories"): case.has("factories"),
         ("built",): case.buildable("generators").any(),
         ("pollutants",): case.has("pollutants"),
         ("fuels",): case.has("fuels"),

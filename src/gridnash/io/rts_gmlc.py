@@ -63,7 +63,7 @@ def read_rts_gmlc(folder: Path) -> Case:
         _Sheet(source / f"{n}.csv") for n in ("bus", "branch", "dc_branch", "gen")
     )
     left_out = np.isin(gen.text("Unit Type"), _LEFT_OUT)
-    notes = [f"Left out: reserves, {listing(gen.text('GEN UID')[left_out])}."]
+    notes = [f"Left out: reserves, ramps, {listing(gen.text('GEN UID')[left_out])}."]
     gen.keep(~left_out)
     generators, steps = _plants(gen)
     buses = pd.DataFrame(
@@ -120,6 +120,13 @@ def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
         "marginal_cost": costs[:, 0],
         "min_stable": thermal * starts[:, 0],
         "no_load_cost": starts[:, 0] * (average - rates[:, 0]) * per_heat,
+        "start_cost": thermal
+        * (
+            1000 * per_heat * gen.numbers("Start Heat Cold MBTU")
+            + gen.numbers("Non Fuel Start Cost $")
+        ),
+        "min_up": thermal * gen.numbers("Min Up Time Hr"),
+        "min_down": thermal * gen.numbers("Min Down Time Hr"),
     }
     steps = {"from_output": starts[plant, band], "marginal_cost": costs[plant, band]}
     return generators, {"generator": names[plant], **steps}

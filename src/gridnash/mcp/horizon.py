@@ -36,9 +36,7 @@ class Horizon:
     def whole(self) -> Periods:
         """A problem of one period."""
         periods, none = self._periods, np.zeros(0, dtype=int)
-        steady = periods.M.tocoo()
-        parts = [(0, Entries(steady.row, steady.col, steady.data)), (0, periods.varying)]
-        matrix = sum(self._matrix(*part) for part in [*parts, *self._ties.lagged.items()])
+        matrix = sum(self._matrix(*part) for part in periods.entries())
         q = sum_by((self.weights * periods.q.expanded()).ravel(), self.place.ravel(), self.size)
         bounds = (self.flat(bound.expanded()) for bound in (periods.lower, periods.upper))
         constants, lower, upper = (Series.joined([vector], 1) for vector in (q, *bounds))

@@ -61,7 +61,7 @@ class Ties(NamedTuple):
 class Periods:
     """The conditions are M z + q, plus any nonlinear `curves`, which are solved from `start`.
 
-    The methods leave out any `ties`. A `Horizon` joins tied periods into one.
+    All methods but `entries` leave out any `ties`. A `Horizon` joins tied periods into one.
     """
 
     M: sp.csr_array
@@ -80,6 +80,12 @@ class Periods:
     @property
     def size(self) -> int:
         return len(self.q.base)
+
+    def entries(self) -> list[tuple[int, Entries]]:
+        """The whole matrix in parts, each with the shift in time of its columns. M comes first."""
+        steady, lagged = self.M.tocoo(), self.ties.lagged if self.ties else {}
+        own = Entries(steady.row, steady.col, steady.data[None])
+        return [(0, own), (0, self.varying), *lagged.items()]
 
     def batch(self) -> LCP:
         vectors = (series.expanded() for series in (self.q, self.lower, self.upper))

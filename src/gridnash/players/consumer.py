@@ -18,7 +18,7 @@ class Consumer(Player):
     name = "Consumer"
 
     def kkt(self, m: Game) -> None:
-        demands, buys = self.demands, self.demands.ever_buys
+        demands, buys = self.demands, self.demands.ever_buys & ~self.demands.flexible
         least = demands.at_cap
         most = np.where(demands.elastic, np.inf, least)
         d = m.variable("consumption", demands.names, least, most, start=demands.anchor)

@@ -29,7 +29,5 @@ def print_regional_summary(result: Equilibrium, rows: int) -> None:
 def _unserved(result: Equilibrium) -> pd.Series:
     case, (region, names) = result._tables, regions_of(result)
     return (
-        (case.hours @ result.unserved)
-        .groupby(names[region[case.positions("demands", "bus")]].to_numpy())
-        .sum()
+        (case.hours @ result.unserved).groupby(names[region[case.consumer_buses]].to_numpy()).sum()
     )

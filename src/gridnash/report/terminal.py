@@ -97,6 +97,10 @@ def _print_details(page: Page, result: Equilibrium) -> None:
         }
         columns |= {"lowest": levels.min(), "highest": levels.max(), "final": levels.iloc[-1]}
         show("Storage, MWh", pd.DataFrame(columns).rename_axis("storage"), "discharged")
+    if len(flexible := case.consumers[len(case.names("demands")) :]):
+        show("Flexible demand, MWh", result.demand_totals.loc[flexible], "consumption")
+    if case.has("factories"):
+        show("Factories", result.factories.loc[:, lambda t: t.any()], "energy cost")
     if case.buildable("generators").any():
         show("Plants built, MW", result.built, "built")
     if case.settings.losses or any(case.buildable(table).any() for table in BRANCHES):
@@ -125,7 +129,7 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
     table = pd.DataFrame({name: period_mean(result.case, frame) for name, frame in parts.items()})
     load = (
         period_mean(result.case, result.consumption)
-        .groupby(result.case.demands["bus"].to_numpy())
+        .groupby(result.prices.columns[result._tables.consumer_buses].to_numpy())
         .sum()
     )
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)

@@ -48,6 +48,19 @@ class Details:
         unserved = demands.unserved(self.result.consumption.to_numpy())
         return self._by_period(unserved, demands.names, "demand")
 
+    def stocks(self) -> pd.DataFrame:
+        names = self._case.names("factories")
+        return self._by_period(
+            self.ledger.value("Factory.stock")[:, : len(names)], names, "factory"
+        )
+
+    def factories(self) -> pd.DataFrame:
+        costs = self.ledger.factory_costs(self.result.consumption.to_numpy())
+        columns = dict(zip(("built", "stock_built"), self.ledger.built_factories, strict=True))
+        columns |= {name: self.total(cost) for name, cost in costs.items()}
+        table = pd.DataFrame(columns, self._case.names("factories").rename("factory"))
+        return table.assign(energy_cost=self.result.demand_totals["payment"].reindex(table.index))
+
     def built(self) -> pd.DataFrame:
         (rows,) = np.nonzero(self._case.buildable("generators"))
         columns = {"built": self.ledger.built_plants, "capital_cost": self.ledger.plant_capital}

@@ -112,6 +112,16 @@ class Equilibrium:
         return self._details.storage_levels()
 
     @property
+    def stocks(self) -> pd.DataFrame:
+        """The units of product that each factory holds at the end of each period."""
+        return self._details.stocks()
+
+    @property
+    def factories(self) -> pd.DataFrame:
+        """What each factory built, and its costs."""
+        return self._details.factories()
+
+    @property
     def unserved(self) -> pd.DataFrame:
         """The MW that each demand asks for at the price cap and does not get."""
         return self._details.unserved()

@@ -1,13 +1,15 @@
 """The money that does not pass through the energy market: building, permits, fuel and reserve."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Mask, joined, ratio
 from gridnash.case import inputs
+from gridnash.case.flexible import bid_curves, factory_curves, stock_growth
 from gridnash.case.reserve import Reserve
+from gridnash.errors import InputError, listing
 from gridnash.results.setting import Setting
 from gridnash.schema.tables import BRANCHES
 
@@ -28,10 +30,20 @@ class Ledger:
         """By period and label. It has no columns if there is no such variable."""
         return self._values[:, self._labels.get_level_values(0) == name]
 
+    def labelled(self, name: str, labels: pd.Index, otherwise: float | None = None) -> Floats:
+        """By period and label. One that the result lacks is an error, or has a value `otherwise`."""
+        own = self._labels.get_level_values(0) == name
+        columns = self._labels.get_level_values(1)[own].get_indexer_for(labels)
+        if len(columns) != len(labels) or (otherwise is None and (columns < 0).any()):
+            raise InputError(f"the result's variables must hold {name} once for {listing(labels)}")
+        return joined(self._values[:, own], np.array([otherwise or 0.0]))[:, columns]
+
     def _once(self, name: str, rows: Mask) -> Floats:
         whole = np.zeros(len(rows))
         if rows.any():
-            whole[rows] = self.value(name)[0]
+            if (values := self.value(name)).shape[1] != rows.sum():
+                raise InputError(f"the result's variables must hold {rows.sum():,} of {name}")
+            whole[rows] = values[0]
         return whole
 
     @cached_property
@@ -90,18 +102,61 @@ class Ledger:
             cost[:, units] += self._case.numbers("storage", "marginal_cost") * self.cycled(output)
         return cost + self.plant_capital / self._hours if self.built_plants.any() else cost
 
+    @cached_property
+    def built_factories(self) -> tuple[Floats, Floats]:
+        """The capacity, and the room for stock."""
+        return (
+            self._once("Factory.capacity_built", self._case.growth("factories") > 0),
+            self._once("Factory.max_stock_built", stock_growth(self._case) > 0),
+        )
+
+    def factory_costs(self, consumption: Floats) -> dict[str, Floats]:
+        """By period and factory, all but the cost of energy."""
+        given = partial(self._case.numbers, "factories")
+        output = consumption[:, consumption.shape[1] - len(given("intensity")) :] / given(
+            "intensity"
+        )
+        prices = (np.nan_to_num(given(column)) for column in ("capital_cost", "stock_capital_cost"))
+        capital = sum(map(np.multiply, prices, self.built_factories))
+        return {
+            "production_cost": factory_curves(self._case).cost(output),
+            "holding_cost": given("holding_cost")
+            * self.value("Factory.stock")[:, : output.shape[1]],
+            "capital_cost": capital / self._hours + 0 * output,
+        }
+
+    def benefit(self, consumption: Floats) -> Floats:
+        """By period and demand. A factory's is what its deliveries earn, less its own costs."""
+        case, benefit = self._case, self._setting.demands.benefit(consumption)
+        first = len(case.names("demands"))
+        bidders = slice(first, first + len(case.names("bidders")))
+        if case.has("bidders"):
+            benefit[:, bidders] = -bid_curves(case).cost(consumption[:, bidders])
+        if case.has("factories"):
+            sales = case.numbers("factories", "product_price") * case.numbers(
+                "factories", "deliveries"
+            )
+            benefit[:, bidders.stop :] = sales - sum(self.factory_costs(consumption).values())
+        return benefit
+
     def cycled(self, output: Floats) -> Floats:
         """The MW that each store takes and gives at the same time."""
         net = output[:, len(self._case.names("generators")) :]
         return self.value("GenCo.charging") + np.minimum(net, 0.0)
 
-    def charges(self, output: Floats) -> Floats:
-        """What each plant pays in taxes, for permits, and as the premium on its fuel."""
+    @cached_property
+    def charge_rates(self) -> Floats:
+        """What each plant pays for a MWh in taxes, for permits, and as the premium on its fuel."""
         case = self._case
         if not (case.has("pollutants") or case.has("fuels")):
-            return np.broadcast_to(0.0, output.shape)
+            return np.zeros(len(self._setting.plants.names))
         rate = inputs.tax(case) + self.permit_prices @ inputs.emission_rates(case)
-        return self._padded(rate + self.fuel_premiums @ inputs.heat_rates(case)) * output
+        return self._padded(rate + self.fuel_premiums @ inputs.heat_rates(case))
+
+    def charges(self, output: Floats) -> Floats:
+        if not self.charge_rates.any():
+            return np.broadcast_to(0.0, output.shape)
+        return self.charge_rates * output
 
     def reserve_money(self) -> tuple[Floats | float, Floats | float]:
         """What each plant gets, and what each demand pays by its share of the peak."""

@@ -12,6 +12,20 @@ from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
 
+_SWITCHED = ("min_stable", "no_load_cost", "start_cost")
+_NEED_INTEGERS = {
+    "generators": (
+        _SWITCHED,
+        "With no commitment given, {} may run below their min_stable, and pay no no_load_cost or "
+        "start_cost.",
+    ),
+    "factories": (
+        _SWITCHED,
+        "Outside an auction, {} may run below min_stable, and start for nothing.",
+    ),
+    "bidders": (("min_block",), "Outside an auction, {} may be awarded less than a min_block."),
+}
+
 
 def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
     return (
@@ -61,13 +75,10 @@ def _on_names(setting: Setting) -> Iterator[str]:
 
 
 def _on_commitment(setting: Setting) -> Iterator[str]:
-    least, cost = (setting.case.numbers("generators", c) for c in ("min_stable", "no_load_cost"))
-    if (free := (least != 0) | (cost != 0)).any():
-        names = listing(setting.case.names("generators")[free], 3)
-        yield (
-            f"With no commitment given, {names} may run below "
-            "their min_stable, and pay no no_load_cost."
-        )
+    for table, (columns, freedom) in _NEED_INTEGERS.items():
+        given = (ever(setting.case.numbers(table, column) != 0) for column in columns)
+        if setting.case.has(table) and (free := np.any(list(given), axis=0)).any():
+            yield freedom.format(listing(setting.case.names(table)[free], 3))
 
 
 def _on_conduct(setting: Setting, outcome: Outcome) -> Iterator[str]:

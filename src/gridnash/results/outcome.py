@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from gridnash.results.ledger import Ledger
 from gridnash.results.newcomers import Newcomers
 from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
-from gridnash.schema.tables import ARBITRAGER
+from gridnash.schema.tables import ARBITRAGER, FLEXIBLE
 
 _RECORDED = (
     "FuelSupplier.supply",
@@ -27,6 +28,11 @@ _RECORDED = (
     "GenCo.ramp_price",
     "GenCo.fee_markup",
     "TSO.built",
+    "Bidder.cap_price",
+    "Factory.initial_stock",
+    "Factory.stock_value",
+    "Factory.capacity_built",
+    "Factory.max_stock_built",
 )
 
 
@@ -49,6 +55,7 @@ class Outcome:
     cost: Floats
     charges: Floats
     added_cost: Floats
+    benefit: Floats
     payment: Floats
     congestion_rent: Floats
     loss_rent: Floats
@@ -118,6 +125,7 @@ class Outcome:
             cost=ledger.cost(generation),
             charges=ledger.charges(generation),
             added_cost=_added_cost(assembly, z, generation),
+            benefit=ledger.benefit(consumption),
             payment=payment,
             congestion_rent=income - loss_rent,
             loss_rent=loss_rent,
@@ -130,9 +138,13 @@ class Outcome:
 
 def _served(setting: Setting, assembly: Assembly, z: Floats) -> Floats:
     """Load is shed from the demands at a bus in proportion to what they ask for."""
-    demands, asked = setting.demands, assembly.value("Consumer.consumption", z)
+    demands, asked = setting.demands, assembly.value("Consumer.consumption", z).copy()
+    if demands.flexible.any():
+        present = map(setting.case.has, FLEXIBLE)
+        takes = compress(("Bidder.take", "Factory.take"), present)
+        asked[:, demands.flexible] = np.hstack([assembly.value(name, z) for name in takes])
     if demands.price_cap is None:
-        return asked.copy()
+        return asked
     load = sum_by(demands.at_cap, demands.bus, len(setting.grid.buses))
     share = ratio(assembly.value("PriceCap.unserved", z), load, otherwise=0.0)
     return asked - share[:, demands.bus] * demands.at_cap
@@ -157,6 +169,8 @@ def _recorded(
     }
     if len(storage):
         labels |= {"Storage.level": storage, "GenCo.charging": storage}
+    if setting.case.has("factories"):
+        labels["Factory.stock"] = setting.case.names("factories")
     found = {name: (own, assembly.value(name, z)) for name, own in labels.items()}
     if len(setting.watched):
         pairs = setting.outages.labels(setting.watched)
@@ -221,7 +235,7 @@ def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: 
 def _quoted(setting: Setting, assembly: Assembly, prices: Floats, consumption: Floats) -> Floats:
     grid, demands = setting.grid, setting.demands
     size = len(grid.buses)
-    theirs = np.zeros(size, dtype=bool)
+    theirs = setting.buses_with(demands.flexible)
     for name in setting.player_names:
         for term in assembly.accounts[name].sales.get("energy", Expression.of(0)).terms:
             theirs[term.rows] = True
@@ -233,5 +247,7 @@ def _quoted(setting: Setting, assembly: Assembly, prices: Floats, consumption: F
         return np.where(sum_by(trades, grid.area, size)[..., grid.area] > 0, prices, np.nan)
     # Where nobody sells, any price from the demand curve's top up to the cost of delivery holds.
     top = -least_by(np.where(demands.elastic, -demands.intercept, np.inf), demands.bus, size)
+    if demands.price_cap is not None:
+        top = np.where(setting.buses_with(demands.at_cap > 0), demands.price_cap, top)
     unserved = ~theirs & (sum_by(consumption > 0, demands.bus, size) == 0)
     return np.where(has_buyer, np.where(unserved, top, prices), np.nan)

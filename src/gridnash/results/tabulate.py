@@ -34,9 +34,10 @@ def tabulate(
         return pd.DataFrame(padded(values), periods, names.rename(kind))
 
     references = setting.reference_prices
-    references = np.full(len(demands.names), np.nan) if references is None else references
+    loads = tables.names("demands")
+    references = np.full(len(loads), np.nan) if references is None else references
     fitted = ever(~np.isnan(references))
-    references = np.broadcast_to(references, outcome.consumption.shape)
+    references = np.broadcast_to(references, (len(solved), len(loads)))
     generators, added = _generator_accounts(setting, outcome), outcome.newcomers
     return Equilibrium(
         _tables=tables,
@@ -53,7 +54,7 @@ def tabulate(
         consumption=by_period(outcome.consumption, demands.names, "demand"),
         flows=by_period(outcome.flows, grid.branch_names, "line"),
         shadow_prices=by_period(outcome.shadow_prices, grid.branch_names, "line"),
-        reference_prices=by_period(references[:, fitted], demands.names[fitted], "demand"),
+        reference_prices=by_period(references[:, fitted], loads[fitted], "demand"),
         sales=pd.DataFrame(
             padded(outcome.sales).reshape(-1, len(grid.buses)),
             pd.MultiIndex.from_product(
@@ -96,7 +97,7 @@ def _firm_accounts(setting: Setting, outcome: Outcome, plants: dict[str, Floats]
 
 
 def _demand_accounts(setting: Setting, outcome: Outcome) -> pd.DataFrame:
-    benefit = setting.total(setting.demands.benefit(outcome.consumption))
+    benefit = setting.total(outcome.benefit)
     payment = setting.total(outcome.payment)
     columns = {"consumption": setting.total(outcome.consumption), "benefit": benefit}
     columns |= {"payment": payment, "surplus": benefit - payment}

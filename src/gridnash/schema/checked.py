@@ -12,7 +12,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.settings import Settings
-from gridnash.schema.tables import BRANCHES, TABLES
+from gridnash.schema.tables import BRANCHES, FLEXIBLE, TABLES
 
 Pick = Callable[[Floats | Mask], float]
 """Gives an array's value at the row, and in the period, that is being reported."""
@@ -62,6 +62,16 @@ class Checked:
         """The length of each period."""
         return self.numbers("periods", "hours") if len(self.names("periods")) else np.ones(1)
 
+    @property
+    def consumers(self) -> pd.Index:
+        """The demands, then the bidders, then the factories."""
+        flexible = [self.names(table) for table in FLEXIBLE if self.has(table)]
+        return self.names("demands").append(flexible) if flexible else self.names("demands")
+
+    @property
+    def consumer_buses(self) -> Ints:
+        return np.concatenate([self.positions(table, "bus") for table in ("demands", *FLEXIBLE)])
+
     def has(self, table: str) -> bool:
         return bool(len(self.frames[table]))
 
@@ -78,7 +88,7 @@ class Checked:
         limits = [("generators", column) for column in ("ramp_up", "ramp_down", "max_energy")]
         limits += [("pollutants", "cap"), ("fuels", "limit")]
         return bool(
-            self.has("storage")
+            any(map(self.has, ("storage", *FLEXIBLE)))
             or self.settings.reserve_margin is not None
             or self.numbers("fuels", "slope").any()
             or any(np.isfinite(self.numbers(*limit)).any() for limit in limits)

@@ -56,7 +56,7 @@ def _firms_of(case: Checked) -> pd.Index:
 def _parties(case: Checked, report: Report) -> None:
     if not any(map(case.has, ("contracts", "rights", "allowances", "conjectures"))):
         return
-    firms, demands = _firms_of(case), case.names("demands")
+    firms, demands = _firms_of(case), case.consumers
     for table, column in _PARTIES:
         named = case.frames[table][column]
         is_firm, is_demand = named.isin(firms).to_numpy(), named.isin(demands).to_numpy()

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gridnash._arrays import joined
 from gridnash.errors import suggestion
 from gridnash.schema.checked import Checked, Pick, Report
 from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.flexible_rules import FLEXIBLE_RULES
 from gridnash.schema.optional_rules import OPTIONAL_RULES
-from gridnash.schema.tables import BRANCHES, CONSTANT_ELASTICITY, RESERVED
+from gridnash.schema.tables import BRANCHES, CONSTANT_ELASTICITY, RESERVED, STEPS
 from gridnash.schema.whole import parse_tables
 
 
@@ -39,6 +41,7 @@ def check(
         _steps,
         _demands,
         *OPTIONAL_RULES,
+        *FLEXIBLE_RULES,
     ):
         rule(case, report)
     faults.raise_any()
@@ -120,22 +123,31 @@ def _curvature(case: Checked, report: Report) -> None:
 
 
 def _steps(case: Checked, report: Report) -> None:
-    plant = case.positions("steps", "generator")
-    start, cost = case.numbers("steps", "from_output"), case.numbers("steps", "marginal_cost")
+    for table in filter(case.has, STEPS):
+        _convex(case, report, table)
+
+
+def _convex(case: Checked, report: Report, table: str) -> None:
+    owners, owner, where, price = STEPS[table]
+    plant, start, cost = (
+        case.positions(table, owner),
+        case.numbers(table, where),
+        case.numbers(table, price),
+    )
     order = np.lexsort((start, plant))
     previous = np.empty_like(order)
     previous[order] = np.append(-1, order[:-1])[: len(order)]
     follows = (previous >= 0) & (plant[previous] == plant) & (plant >= 0)
-    costs = case.numbers("generators", "marginal_cost")
-    own = np.concatenate([costs, np.full((*costs.shape[:-1], 1), np.nan)], axis=-1)[..., plant]
-    below = np.where(follows, cost[previous], own)
-    report("steps", follows & (start[previous] == start), "two steps start at this output")
+    own = joined(case.numbers(owners, price), np.full(1, np.nan))[..., plant]
+    below = np.where(follows, cost[..., previous], own)
+    report(table, follows & (start[previous] == start), "two steps start at this output")
+    wrong, verb = (
+        (cost > below, "value rises") if price == "value" else (cost < below, "marginal cost falls")
+    )
     report(
-        "steps",
-        cost < below,
-        lambda pick: (
-            f"marginal cost falls from {pick(below):g} to {pick(cost):g}: it is not convex"
-        ),
+        table,
+        wrong,
+        lambda pick: f"{verb} from {pick(below):g} to {pick(cost):g}: it is not convex",
     )
 
 

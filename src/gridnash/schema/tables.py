@@ -1,7 +1,7 @@
 """Each column's type, unit, default and meaning. The checks and the reference page follow it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf, nan
 
 
@@ -77,8 +77,20 @@ _BUILDING = (
 _OWNER = Text("firm", "The owner. Without one, it is a price taker.", refers_to="firms")
 
 
-def _most(name: str, unit: str, meaning: str) -> Number:
-    return Number(name, unit, meaning, inf, least=0, infinite=inf)
+_START_COST = Number("start_cost", "per start", "Paid each time that it starts.", 0.0, least=0)
+_HISTORY = Number(
+    "history",
+    "h",
+    "How long it has been on (above 0) or off before the first period. If empty, as suits it.",
+)
+
+
+def _most(name: str, unit: str, meaning: str, varies: bool = False) -> Number:
+    return Number(name, unit, meaning, inf, least=0, infinite=inf, varies=varies)
+
+
+def _amount(name: str, unit: str, meaning: str, varies: bool = False) -> Number:
+    return Number(name, unit, meaning, 0.0, least=0, varies=varies)
 
 
 def _efficiency(name: str, meaning: str) -> Number:
@@ -180,6 +192,10 @@ TABLES = {
             Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
             Number("min_stable", "MW", "The least output while it is committed.", 0.0, least=0),
             Number("no_load_cost", "per hour", "Paid while it is committed.", 0.0),
+            _START_COST,
+            Number("min_up", "h", "The least time that it runs once started.", 0.0, least=0),
+            Number("min_down", "h", "The least time that it rests once stopped.", 0.0, least=0),
+            _HISTORY,
             Number(
                 "availability",
                 "",
@@ -189,8 +205,8 @@ TABLES = {
                 most=1,
                 varies=True,
             ),
-            _most("ramp_up", "MW per hour", "The fastest rise from the period before."),
-            _most("ramp_down", "MW per hour", "The fastest fall."),
+            _most("ramp_up", "MW per hour", "The fastest rise from the period before.", True),
+            _most("ramp_down", "MW per hour", "The fastest fall.", True),
             Number("initial_output", "MW", "The output before the first period; any if empty."),
             _most("max_energy", "MWh", "An energy budget for all the periods together."),
             *_BUILDING,
@@ -279,6 +295,96 @@ TABLES = {
             Text("curve", "With an elasticity: `linear` (if empty), or `constant-elasticity`."),
         ),
     ),
+    "bidders": Table(
+        "Shifting bids: the market chooses the hours. In results they stand among the demands.",
+        _NAME,
+        (
+            _bus("bus", "Where it withdraws."),
+            Number("value", "per MWh", "What its first MW is worth.", required=True, varies=True),
+            _amount("slope", "per MWh per MW", "How that falls as it takes more.", varies=True),
+            _most("max_take", "MW", "The most that it takes.", varies=True),
+            _amount("min_take", "MW", "The least that it takes, at any price.", varies=True),
+            _amount(
+                "min_block",
+                "MW",
+                "In an auction, it takes at least this or nothing. At `max_take`, all or nothing.",
+                varies=True,
+            ),
+            _most("max_energy", "MWh", "Its cap for a day, as of the day's last period.", True),
+            _amount("min_energy", "MWh", "The least that it takes in a day, at any price.", True),
+        ),
+    ),
+    "bid_steps": Table(
+        "Stepped values. Below its first step a bidder has its own `value`.",
+        _NAME,
+        (
+            Text("bidder", "Whose step it is.", required=True, refers_to="bidders"),
+            Number("from_take", "MW", "Where the step starts.", required=True, least=0),
+            Number(
+                "value",
+                "per MWh",
+                "Replaces the bidder's `value` from there on. It may not rise.",
+                required=True,
+                varies=True,
+            ),
+        ),
+    ),
+    "factories": Table(
+        "Consumers that stock their product. In results they stand among the demands.",
+        _NAME,
+        (
+            _bus("bus", "Where it withdraws."),
+            Number("intensity", "MWh per unit", "The energy in a unit.", 1.0, least=1e-9),
+            Number(
+                "deliveries", "units per hour", "Its orders.", required=True, least=0, varies=True
+            ),
+            Number(
+                "capacity",
+                "units per hour",
+                "The most that it makes.",
+                required=True,
+                least=0,
+                varies=True,
+            ),
+            _amount("min_output", "units per hour", "The least that it makes.", varies=True),
+            Number(
+                "marginal_cost",
+                "per unit",
+                "The cost of making it, but for energy.",
+                0.0,
+                varies=True,
+            ),
+            _amount("cost_slope", "per unit per unit", "How that rises with output."),
+            Number("product_price", "per unit", "What a delivery earns.", 0.0, varies=True),
+            _most("max_stock", "units", "The most that it holds."),
+            _amount("min_stock", "units", "The least that it holds."),
+            Number(
+                "initial_stock",
+                "units",
+                "What it starts and must end with. If empty, it chooses.",
+                least=0,
+            ),
+            _efficiency("retention", "The share of its stock that is left after an hour."),
+            _amount("holding_cost", "per unit per hour", "The cost of holding stock."),
+            _amount("min_stable", "units per hour", "The least that it makes while it runs."),
+            _amount("no_load_cost", "per hour", "Paid while it runs."),
+            _START_COST,
+            _HISTORY,
+            replace(_BUILDING[0], unit="per unit per hour"),
+            replace(_BUILDING[1], unit="units per hour"),
+            Number("stock_capital_cost", "per unit", "The same for room to hold stock.", least=0),
+            _most("max_stock_build", "units", "The most room that may be built."),
+        ),
+    ),
+    "factory_steps": Table(
+        "Stepped costs of making a product, like `steps`.",
+        None,
+        (
+            Text("factory", "Whose step it is.", required=True, refers_to="factories"),
+            Number("from_output", "units per hour", "Where it starts.", required=True, least=0),
+            Number("marginal_cost", "per unit", "The cost from there on.", required=True),
+        ),
+    ),
     "pollutants": Table(
         "What plants emit. A cap over a region or a sector is a pollutant of its own.",
         _NAME,
@@ -342,7 +448,10 @@ TABLES = {
     "periods": Table(
         "The periods, in order: consecutive hours, or load blocks.",
         _NAME,
-        (Number("hours", "h", "The period's length, which weights the totals.", 1.0, least=0),),
+        (
+            Number("hours", "h", "The period's length, which weights the totals.", 1.0, least=0),
+            _amount("reserve", "MW", "The spinning reserve that an auction must hold."),
+        ),
     ),
 }
 
@@ -355,6 +464,13 @@ SERIES = {
 }
 
 CONSTANT_ELASTICITY = "constant-elasticity"
+FLEXIBLE = ("bidders", "factories")
+# For each table of steps: its owners' table and column, and its columns of starts and of prices.
+STEPS = {
+    "steps": ("generators", "generator", "from_output", "marginal_cost"),
+    "bid_steps": ("bidders", "bidder", "from_take", "value"),
+    "factory_steps": ("factories", "factory", "from_output", "marginal_cost"),
+}
 BRANCHES = ("lines", "links", "flowgates")
 NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
 

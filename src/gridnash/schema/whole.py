@@ -83,7 +83,9 @@ def _add_series(
     if len(faults.messages) > before:
         return False
     if not len(case.names("periods")):
-        case.frames["periods"] = pd.DataFrame({"hours": 1.0}, frame.index.rename("name"))
+        case.frames["periods"] = pd.DataFrame(
+            {"hours": 1.0, "reserve": 0.0}, frame.index.rename("name")
+        )
         known["periods"] = frame.index
     periods = case.names("periods")
     if len(absent := periods[~periods.isin(frame.index)]):

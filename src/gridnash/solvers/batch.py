@@ -15,6 +15,7 @@ from gridnash.solvers.method import GaveUp
 from gridnash.solvers.newton import newton
 from gridnash.solvers.reduced import Iterate, reduced
 from gridnash.solvers.structure import parts
+from gridnash.solvers.tied import Diverged, reduced_tied
 
 _SMALLEST_PART = 2000
 
@@ -92,7 +93,18 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
 def _solve_tied(problem: Periods, request: Request) -> Solutions:
     """All periods are solved, or none. A failure's rows are those of the `Horizon`."""
     horizon, count = Horizon(problem), len(problem)
-    whole = solve_batch(horizon.whole, replace(request, asked=np.zeros(horizon.size, dtype=bool)))
+    request = replace(request, asked=np.zeros(horizon.size, dtype=bool))
+    reasons: dict[str, str] = {}
+    for _, names in groupby(request.methods, FAST_PATH.__eq__):
+        stage = replace(request, methods=list(names))
+        if stage.methods == [FAST_PATH]:
+            whole = _tied_by_fast_path(problem, horizon, stage)
+        else:
+            whole = solve_batch(horizon.whole, stage)
+        whole.failures = reasons = reasons | whole.failures
+        if not whole.unsolved or whole.unsolved[0].proof:
+            break
+        whole.unsolved[0] = replace(whole.unsolved[0], reasons=reasons | whole.unsolved[0].reasons)
     return replace(
         whole,
         z=np.asfortranarray(whole.z[0][horizon.place]),
@@ -100,6 +112,21 @@ def _solve_tied(problem: Periods, request: Request) -> Solutions:
         may_move=whole.may_move.repeat(count),
         unsolved=dict.fromkeys(range(count), whole.unsolved[0]) if whole.unsolved else {},
     )
+
+
+def _tied_by_fast_path(problem: Periods, horizon: Horizon, request: Request) -> Solutions:
+    lcp, found = horizon.whole.period(0), Solutions.empty(1, horizon.size)
+    try:
+        with np.errstate(all="ignore"):
+            for z in reduced_tied(problem, horizon, lcp):
+                if (miss := residuals(lcp, z).max()) <= request.tolerance:
+                    return Solutions(z[None], np.array([miss]), np.array([True]), [FAST_PATH])
+    except GaveUp as cause:
+        found.failures[FAST_PATH], diverged = str(cause), isinstance(cause, Diverged)
+    if diverged and request.diagnose:
+        request.diagnose()
+    found.unsolved[0] = Failure(found.failures)
+    return found
 
 
 def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:

@@ -49,25 +49,7 @@ class ShiftedSystem:
             self.factor(diagonal)
 
     def solve(self, right: Floats, accuracy: float, refinements: int) -> Floats:
-        """Refine by conjugate residuals until the residual is `accuracy` or stops falling."""
-        x = self._inverse(right)
-        error = right - self._times(x)
-        basis: list[tuple[Floats, Floats]] = []
-        for _ in range(refinements):
-            if not largest(error) > accuracy:
-                break
-            step = self._inverse(error)
-            image = self._times(step)
-            for earlier, earlier_image in basis:
-                overlap = image @ earlier_image
-                step, image = step - overlap * earlier, image - overlap * earlier_image
-            size, length = np.linalg.norm(error), np.linalg.norm(image)
-            # What is left lies outside M's range; chasing it would only run along the null space.
-            if not (length > 1e-6 * size and abs(image @ error) > 0.1 * length * size):
-                break
-            basis.append((step := step / length, image := image / length))
-            x, error = x + (image @ error) * step, error - (image @ error) * image
-        return x
+        return refined(self._inverse, self._times, right, accuracy, refinements)
 
     def null_vector(self) -> Floats:
         """A random vector's part in the null space, which the shifted inverse magnifies."""
@@ -98,6 +80,34 @@ class ShiftedSystem:
             inverse: Callable[[Floats], Floats] = splu(shifted.tocsc()).solve
             return inverse
         return _bordered(shifted, long)
+
+
+def refined(
+    inverse: Callable[[Floats], Floats],
+    times: Callable[[Floats], Floats],
+    right: Floats,
+    accuracy: float,
+    refinements: int,
+) -> Floats:
+    """Refine by conjugate residuals until the residual is `accuracy` or stops falling."""
+    x = inverse(right)
+    error = right - times(x)
+    basis: list[tuple[Floats, Floats]] = []
+    for _ in range(refinements):
+        if not largest(error) > accuracy:
+            break
+        step = inverse(error)
+        image = times(step)
+        for earlier, earlier_image in basis:
+            overlap = image @ earlier_image
+            step, image = step - overlap * earlier, image - overlap * earlier_image
+        size, length = np.linalg.norm(error), np.linalg.norm(image)
+        # What is left lies outside M's range; chasing it would only run along the null space.
+        if not (length > 1e-6 * size and abs(image @ error) > 0.1 * length * size):
+            break
+        basis.append((step := step / length, image := image / length))
+        x, error = x + (image @ error) * step, error - (image @ error) * image
+    return x
 
 
 def _bordered(matrix: sp.csr_array, border: Mask) -> Callable[[Floats], Floats]:

@@ -35,13 +35,11 @@ def polish(lcp: LCP, z: Floats) -> Iterator[Floats]:
             # Equations that contradict each other, however slightly, push z on at every pass.
             if not largest(step) < _STILL * (1 + largest(z)):
                 continue
-        yield _snapped(lcp, z)
+        yield snapped(z, lcp.lower, lcp.upper)
         yield np.clip(z, lcp.lower, lcp.upper)
 
 
-def _snapped(lcp: LCP, z: Floats) -> Floats:
+def snapped(z: Floats, lower: Floats, upper: Floats) -> Floats:
     """Put variables that only rounding keeps from zero or from a bound onto it."""
     z = np.where(abs(z) < _NOISE, 0.0, z)
-    return np.where(
-        z < lcp.lower + _NOISE, lcp.lower, np.where(z > lcp.upper - _NOISE, lcp.upper, z)
-    )
+    return np.where(z < lower + _NOISE, lower, np.where(z > upper - _NOISE, upper, z))

@@ -100,7 +100,7 @@ class GenCo(Player):
                 g, np.nan_to_num(self.case.numbers("generators", "initial_output"))[rows]
             )
             ramp = m.variable("ramp", names, -fall, rise, start=0.0)
-            price = m.constraint("ramp_price", (g - before) / m.hours == ramp, names)
+            price = m.constraint("ramp_price", (g - before) / m.hours - ramp == 0, names)
             m.condition(ramp, -price)
             yield ((price - m.next(price)) / m.hours).sum_by(rows, output.size)
 

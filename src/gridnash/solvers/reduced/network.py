@@ -10,7 +10,6 @@ from scipy.sparse.linalg import splu
 from gridnash._arrays import Floats, Ints, largest, product
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
-from gridnash.solvers.reduced.layout import Layout
 
 _LARGEST_DENSE = 300
 _Solve = Callable[[Floats], Floats]
@@ -24,10 +23,12 @@ class Network:
     diag(1/D, 0) + right @ inverse(K − C B/D) @ left.
     """
 
-    def __init__(self, lcp: LCP, layout: Layout) -> None:
-        self._layout = layout
-        self._state_rows, self._price_rows = lcp.M[layout.states], lcp.M[layout.prices]
-        block = self._price_rows[:, layout.states]
+    def __init__(self, lcp: LCP, border: Ints) -> None:
+        """`border` are the other variables in the states' conditions."""
+        assert lcp.network is not None
+        self._states, self._prices = lcp.network
+        self._state_rows, self._price_rows = lcp.M[self._states], lcp.M[self._prices]
+        block = self._price_rows[:, self._states]
         if block.shape[0] != block.shape[1]:
             raise GaveUp("its network block is not square")
         pivots = block.diagonal()
@@ -42,7 +43,7 @@ class Network:
         self._left = sp.csr_array(rest - lower @ scale)
         self._right = sp.csr_array(rest.T - scale @ block[:, ~simple])
         self._solve, self._solve_transposed = _factored(sp.csc_array(lower @ self._right))
-        self._from_border = -self._state_rows[:, layout.border[layout.border_meets_states]].T
+        self._from_border = -self._state_rows[:, border].T
 
     def watch(self, cells: Ints) -> Floats:
         """Choose the prices that `responses` gives, and give theirs to the border's variables."""
@@ -65,7 +66,7 @@ class Network:
 
     def complete(self, lcp: LCP, z: Floats, multipliers: Floats) -> None:
         """Correct the states and prices in z, so that the states' conditions are `multipliers`."""
-        states, prices = self._layout.states, self._layout.prices
+        states, prices = self._states, self._prices
         miss = product(self._price_rows, z) + lcp.q[:, prices]
         inner = self._solve(product(self._left, miss))
         z[:, states] -= product(self._right, inner) + self._inverse_pivots * miss
@@ -75,7 +76,7 @@ class Network:
         """Correct the prices in z, so that the terms of the states' conditions sum to `wanted`."""
         miss = product(self._state_rows, z) - wanted
         inner = self._solve_transposed(product(self._right.T, miss))
-        z[:, self._layout.prices] += product(self._left.T, inner) + self._inverse_pivots * miss
+        z[:, self._prices] += product(self._left.T, inner) + self._inverse_pivots * miss
 
 
 def _factored(matrix: sp.csc_array) -> tuple[_Solve, _Solve]:

@@ -46,7 +46,7 @@ class Space:
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:
         self.periods = len(lcp.q)
         self.layout = layout = Layout(lcp, diagonal)
-        self.network = Network(lcp, layout)
+        self.network = Network(lcp, layout.border[layout.border_meets_states])
         self.soft, self.hard = (
             Coupling(lcp.M, kind, layout) for kind in (layout.soft, layout.hard)
         )
@@ -79,11 +79,11 @@ class Space:
 def _typical_sizes(lcp: LCP, diagonal: Floats, layout: Layout) -> tuple[float, float]:
     q, hard, soft = lcp.q[0], layout.hard, layout.soft
     widths = lcp.upper[0, hard] - lcp.lower[0, hard]
-    quantity = _typical(widths, q[soft] / diagonal[0, soft], lcp.lower[0], q[layout.prices])
-    return quantity, max(_typical(q[hard], q[soft]), 0.1 * _typical(q[soft], q[hard]))
+    quantity = typical(widths, q[soft] / diagonal[0, soft], lcp.lower[0], q[layout.prices])
+    return quantity, max(typical(q[hard], q[soft]), 0.1 * typical(q[soft], q[hard]))
 
 
-def _typical(*sources: Floats) -> float:
+def typical(*sources: Floats) -> float:
     """The median magnitude in the first source that has any."""
     for values in sources:
         if len(telling := abs(values[np.isfinite(values) & (values != 0)])):

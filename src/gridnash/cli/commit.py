@@ -1,0 +1,54 @@
+"""gridnash commit"""
+
+import sys
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import gridnash
+from gridnash._paths import as_path
+from gridnash.cli import options
+
+
+@options.with_changes
+def commit(
+    source: options.CaseSource,
+    pricing: Annotated[
+        str, Option(help="duals, with the commitment held; or highest-offer, plus an uplift.")
+    ] = "duals",
+    reserve: Annotated[
+        float | None,
+        Option(metavar="MW", help="Spinning reserve.", show_default="the periods' own"),
+    ] = None,
+    gains: Annotated[
+        bool, Option("--gains", help="Run again with no demand response, and show who gains.")
+    ] = False,
+    gap: options.Gap = 1e-3,
+    time_limit: options.TimeLimit = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Run a day-ahead auction with unit commitment."""
+    from gridnash.report.commitment import print_commitment, write_commitment
+
+    folder = None if out is None else as_path(out, "--out")
+    run = partial(
+        gridnash.commit,
+        gridnash.read_case(source, **changes),
+        pricing,
+        reserve=reserve,
+        gap=gap,
+        time_limit=time_limit,
+        progress=sys.stderr.isatty(),
+    )
+    found = run()
+    if folder:  # Before a second run can fail.
+        write_commitment(found, None, folder)
+    table = found.gains_over(before := run(responsive=False)) if gains else None
+    if folder and gains:
+        write_commitment(found, table, folder)
+    print_commitment(found, table, rows)
+    if gains:
+        print(f"The run with no demand response has a gap of {before.gap:.4%}.")

@@ -1,0 +1,15 @@
+"""Schedules with integers: the day-ahead auction, and a factory against given prices."""
+
+from gridnash.commitment.auction import commit
+from gridnash.commitment.expansion import Expansion, expand_factory
+from gridnash.commitment.factory import FactorySchedule, schedule_factory
+from gridnash.commitment.result import Commitment
+
+__all__ = [
+    "Commitment",
+    "Expansion",
+    "FactorySchedule",
+    "commit",
+    "expand_factory",
+    "schedule_factory",
+]

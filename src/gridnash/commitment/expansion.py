@@ -1,0 +1,244 @@
+"""A factory's investment, over years and types of day (Su 2007, chapter 4)."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pe
+
+from gridnash._arrays import Floats
+from gridnash._search import Limits, limited
+from gridnash.case import Case
+from gridnash.case.flexible import stock_growth
+from gridnash.commitment.auction import cleared
+from gridnash.commitment.factory import alone
+from gridnash.commitment.milp import Answer, Milp
+from gridnash.commitment.model import Auction
+from gridnash.commitment.offers import as_it_stands
+from gridnash.errors import InputError, NoSolutionError, listing
+from gridnash.network import Grid
+from gridnash.results import Setting
+from gridnash.schema import Checked
+
+_HOURS_A_YEAR = 8760.0
+_BUILT = ("Factory.capacity_built", "Factory.max_stock_built")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion:
+    """`capacity` and `max_stock` are those after it. `years` has each year's costs and saving.
+
+    `irr` is NaN if no rate makes the NPV zero. `regret` is the NPV lost to a wrong forecast.
+    """
+
+    capacity: float
+    max_stock: float
+    investment: float
+    years: pd.DataFrame
+    npv: float
+    irr: float
+    gap: float
+    stopped: str
+    regret: float = 0.0
+
+    def __repr__(self) -> str:
+        early = f", stopped {self.stopped}" * bool(self.stopped)
+        return f"<Expansion to {self.capacity:.4g}: NPV {self.npv:,.2f}, gap {self.gap:.3%}{early}>"
+
+
+def expand_factory(
+    case: Case,
+    prices: Any,
+    factory: str | None = None,
+    *,
+    probabilities: Any = None,
+    years: int = 1,
+    interest: float = 0.0,
+    fixed_cost: float = 0.0,
+    actual_prices: Any = None,
+    actual_probabilities: Any = None,
+    gap: float = 0.0,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Expansion:
+    """The one expansion, paid for now, that has the greatest NPV.
+
+    `prices` has a row for each period and a column for each type of day. `probabilities` maps those
+    types to their shares of a year, by default equal. Either may be a list, with one for each year.
+    `fixed_cost` is paid if anything is built. With either `actual_` argument the others were a
+    forecast: what was built is kept, and valued under these.
+    """
+    if not (isinstance(years, Integral) and years >= 1):
+        raise InputError(f"years must be a whole number, 1 or more, not {years!r}")
+    if not (isinstance(interest, Real) and -1 < float(interest) <= 1):
+        raise InputError(f"interest must be a share, such as 0.1 for 10 %, not {interest!r}")
+    if not (isinstance(fixed_cost, Real) and 0 <= float(fixed_cost) < np.inf):
+        raise InputError(f"fixed_cost must be a number, 0 or more, not {fixed_cost!r}")
+    with limited(gap, time_limit, progress) as limits:
+
+        def study(prices: Any, shares: Any) -> _Study:
+            return _Study(
+                *_days(case, factory, prices, shares, years), interest, fixed_cost, limits
+            )
+
+        plan, built = study(prices, probabilities).best()
+        if actual_prices is None and actual_probabilities is None:
+            return plan
+        actual = study(
+            prices if actual_prices is None else actual_prices,
+            probabilities if actual_probabilities is None else actual_probabilities,
+        )
+        kept = actual.valued(built)[0]
+        return replace(kept, regret=actual.best()[0].npv - kept.npv)
+
+
+def _days(
+    case: Case, factory: str | None, prices: Any, shares: Any, years: int
+) -> tuple[list[Checked], Floats]:
+    """A case for each distinct day, and its share of each year."""
+    days: dict[bytes, tuple[Checked, Floats]] = {}
+    for year, (table, given) in enumerate(
+        zip(_yearly(prices, years), _yearly(shares, years), strict=True)
+    ):
+        try:
+            table = pd.DataFrame(table).astype(float)
+            given = (
+                pd.Series(1 / table.shape[1], table.columns)
+                if given is None
+                else pd.Series(given, dtype=float)
+            )
+        except (TypeError, ValueError, ZeroDivisionError):
+            raise InputError(
+                "prices must be a table with a column for each type of day, and "
+                "probabilities a number for each"
+            ) from None
+        if len(unknown := given.index.difference(table.columns)):
+            raise InputError(f"prices have no column for the type of day {listing(unknown)}")
+        if not ((given >= 0).all() and abs(given.sum() - 1) < 1e-9):
+            raise InputError(
+                f"the probabilities of year {year + 1} must be shares that add up to 1"
+            )
+        for kind, share in given[given > 0].items():
+            if (key := table[kind].to_numpy().tobytes()) not in days:
+                days[key] = alone(case, factory, table[kind]), np.zeros(years)
+            days[key][1][year] += share
+    return [day for day, _ in days.values()], np.column_stack([own for _, own in days.values()])
+
+
+def _yearly(given: Any, years: int) -> list[Any]:
+    if not (isinstance(given, list | tuple) and given and not isinstance(given[0], Real)):
+        return [given] * years
+    if len(given) != years:
+        raise InputError(f"a list needs an entry for each of the {years} years, not {len(given)}")
+    return list(given)
+
+
+class _Study:
+    def __init__(
+        self,
+        days: list[Checked],
+        shares: Floats,
+        interest: float,
+        fixed_cost: float,
+        limits: Limits,
+    ) -> None:
+        self._days, self._fixed_cost, self._limits, first = days, fixed_cost, limits, days[0]
+        self._repeats = shares * _HOURS_A_YEAR / np.array([day.hours.sum() for day in days])
+        self._discount = (1.0 + interest) ** -np.arange(1, len(shares) + 1)
+        self._prices = np.nan_to_num(
+            [first.numbers("factories", c)[0] for c in ("capital_cost", "stock_capital_cost")]
+        )
+        if not (first.growth("factories") + stock_growth(first)).any():
+            raise InputError(
+                f"{first.where('factories')(0)}: give it a capital_cost or a stock_capital_cost"
+            )
+        standing = [cleared(as_it_stands(day)[0], 0 * day.hours, limits)[2] for day in days]
+        self._before = self._repeats @ [answer.objective for answer in standing]
+        self._doubt = max(standing, key=lambda answer: (bool(answer.stopped), answer.gap))
+
+    def best(self) -> tuple[Expansion, Floats]:
+        """Whether to pay the fixed cost is settled by solving without it, so it needs no big-M."""
+        plan, built = self.valued(None)
+        return (
+            (plan, built) if plan.npv > 0 else self._expansion(0 * built, self._before, self._doubt)
+        )
+
+    def valued(self, given: Floats | None) -> tuple[Expansion, Floats]:
+        model, weights = pe.ConcreteModel(), self._discount @ self._repeats
+        model.built = pe.Var(
+            range(2),
+            bounds=lambda _, k: (0, None) if given is None else (given[k], given[k]),
+            initialize=0.0,
+        )
+        model.days, model.same = pe.Block(range(len(weights))), pe.ConstraintList()
+        auctions = []
+        for block, day in zip(model.days.values(), map(_free_to_build, self._days), strict=True):
+            auctions.append(
+                Auction(block, day, Setting.of(day, Grid(day), "competitive", None), 0 * day.hours)
+            )
+            for k, name in enumerate(_BUILT):
+                if name in auctions[-1].market:
+                    model.same.add(auctions[-1].market[name][0, 0] == model.built[k])
+        running = sum(
+            weight * auction.cost
+            for weight, auction in zip(weights.tolist(), auctions, strict=True)
+        )
+        model.cost = pe.Objective(
+            expr=running + sum(self._prices[k] * model.built[k] for k in range(2))
+        )
+        squares = [
+            square._replace(weight=weight * square.weight)
+            for weight, auction in zip(weights, auctions, strict=True)
+            for square in auction.market.squares
+        ]
+        if (answer := Milp(model, squares).solve(self._limits)) is None:
+            raise NoSolutionError("no schedule exists for the expanded factory")
+        after = self._repeats @ [
+            a.market.exact_cost() + pe.value(a.switching_cost) for a in auctions
+        ]
+        return self._expansion(np.array([v.value for v in model.built.values()]), after, answer)
+
+    def _expansion(self, built: Floats, after: Floats, answer: Answer) -> tuple[Expansion, Floats]:
+        investment = float(self._prices @ built + self._fixed_cost * (built > 1e-9).any())
+        saving, case = self._before - after, self._days[0]
+        columns = {"cost_without": self._before, "cost_with": after, "saving": saving}
+        years = pd.DataFrame(columns | {"discounted": saving * self._discount})
+        standing = np.array([case.numbers("factories", c).max() for c in ("capacity", "max_stock")])
+        capacity, max_stock = (standing + built).tolist()
+        expansion = Expansion(
+            capacity,
+            max_stock,
+            investment,
+            years.set_axis(pd.RangeIndex(1, len(years) + 1, name="year")),
+            float(years["discounted"].sum()) - investment,
+            _rate_of_return(investment, saving),
+            max(answer.gap, self._doubt.gap),
+            answer.stopped or self._doubt.stopped,
+        )
+        return expansion, built
+
+
+def _free_to_build(day: Checked) -> Checked:
+    """The study pays for building once, for all its days."""
+    for column in ("capital_cost", "stock_capital_cost"):
+        day = day.with_numbers("factories", column, 0 * day.numbers("factories", column))
+    if day.numbers("factories", "retention").min() < 1:
+        return day
+    # With no stock lost, no period can make more than all the day's orders.
+    orders = (day.hours[:, None] * day.numbers("factories", "deliveries")).sum() / day.hours.min()
+    return day.with_numbers(
+        "factories",
+        "max_build",
+        np.minimum(day.numbers("factories", "max_build"), max(orders, 1.0)),
+    )
+
+
+def _rate_of_return(investment: float, savings: Floats) -> float:
+    """More capacity never costs more to run, so there is at most one rate."""
+    if not investment:
+        return np.nan
+    roots = np.roots(np.append(savings[::-1], -investment))
+    factors = roots[(abs(roots.imag) < 1e-12) & (roots.real > 0)].real
+    return float(1 / factors[0] - 1) if len(factors) else np.nan

@@ -1,0 +1,94 @@
+"""An auction's result, for a terminal or as files."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from gridnash.commitment import Commitment
+from gridnash.io.table_folder import write_table_folder
+from gridnash.report.layout import Page
+
+_TABLES = (
+    "schedule",
+    "prices",
+    "generation",
+    "consumption",
+    "flows",
+    "reserve",
+    "units",
+    "demands",
+    "indices",
+)
+_FIGURES = ("pricing", "gap", "stopped", "cost", "uplift", "imbalance", "seconds", "notes")
+_WIDEST_SCHEDULE = 48
+
+
+def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -> None:
+    page = Page(rows)
+    page.line(f"{found.name}: day-ahead auction, priced by {found.pricing}", "bold")
+    ending = (
+        f"Stopped {found.stopped}, with the best schedule so far" if found.stopped else "Scheduled"
+    )
+    page.line(f"{ending} in {found.seconds:.2f} s. Its gap is {found.gap:.4%}.")
+    Page(2 * rows).table("Periods", _periods(found), by="highest price", both_ends=True)
+    page.table("Plants", _plants(found), by="output")
+    page.table("Demands", found.demands, by="consumption")
+    short = found.units.query("shortfall > 0")[["revenue", "shortfall"]]
+    page.table("Plants that these prices leave short", short, by="shortfall")
+    shown = ["with_uplift", "without_uplift"] if found.uplift else ["with_uplift"]
+    headers = {
+        "with_uplift": "with uplift" if found.uplift else "value",
+        "without_uplift": "without",
+    }
+    Page().table(
+        "Mean prices, and cost, per MWh", found.indices[shown].dropna().rename(columns=headers)
+    )
+    if gains is not None:
+        Page().table("Gains from demand response, per MWh", gains[shown].rename(columns=headers))
+    totals = {"Cost": found.cost, "Shortfall": found.units["shortfall"].sum()}
+    totals |= {"Uplift, per MWh": found.uplift} if found.uplift else {}
+    page.figures(
+        "Totals",
+        totals | ({"Bid for and not awarded, MWh": found.imbalance} if found.imbalance else {}),
+    )
+    page.heading("Notes")
+    for note in (
+        *found.notes,
+        "With fixed costs, no price need make each plant want its schedule.",
+    ):
+        page.line(note)
+
+
+def _periods(found: Commitment) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "consumption, MW": found.consumption.sum(axis=1),
+            "plants running": (found.generation > 1e-6).sum(axis=1),
+            "lowest price": found.prices.min(axis=1),
+            "highest price": found.prices.max(axis=1),
+        }
+    )
+    if found.reserve_prices.any():
+        table["reserve price"] = found.reserve_prices
+    return table.drop(columns="lowest price") if found.prices.shape[1] == 1 else table
+
+
+def _plants(found: Commitment) -> pd.DataFrame:
+    table = found.units.drop(columns="shortfall").rename(
+        columns=lambda name: name.replace("_", " ")
+    )
+    table = table if table["charges"].any() else table.drop(columns="charges")
+    if len(found.schedule) <= _WIDEST_SCHEDULE:
+        marks = {
+            name: "".join("#" if state else "." for state in on)
+            for name, on in found.schedule.items()
+        }
+        table.insert(0, "on", pd.Series(marks).reindex(table.index, fill_value=""))
+    return table
+
+
+def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path) -> None:
+    tables = {name: getattr(found, name) for name in _TABLES}
+    tables |= {"reserve_prices": found.reserve_prices.to_frame()}
+    tables |= {} if gains is None else {"gains": gains}
+    write_table_folder(folder, "auction", tables, {name: getattr(found, name) for name in _FIGURES})

@@ -1,0 +1,129 @@
+"""The problem that is left of tied periods once the network is gone, but for some watched limits."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.reduced.dense import DenseStack
+from gridnash.solvers.tied.band import Band
+from gridnash.solvers.tied.roles import power_of_two
+from gridnash.solvers.tied.space import Space
+
+_SHIFT = 1e-8
+_HELD = 1e30
+_MOST_ONCE = 1500
+
+
+class Condensed:
+    """Its variables are the outer ones of a `Space`, the watched states' multipliers, the
+    decisions, and those states. One that is `pinned` between equal bounds has a condition of zero.
+    """
+
+    def __init__(self, space: Space, watched: Ints) -> None:
+        roles, batch, count = space.roles, space.batch, space.count
+        self._space, self._watched, self._states = space, watched, roles.states[watched]
+        self._once, self._added = len(roles.once), len(watched) * count
+        if self._once > _MOST_ONCE:
+            raise GaveUp(f"{self._once:,} variables would stay in its dense problem")
+        self._outer = outer = space.outer + self._added
+
+        responses = space.responses(watched)
+        # A limit that the decisions barely move has a small quantity and a large multiplier.
+        self._unit = unit = power_of_two(abs(responses).max(axis=1, initial=1e-6 * roles.quantity))
+        rows = np.vstack([space.through_network, responses / unit[:, None]])
+        self._dense = np.hstack([rows, -np.eye(len(rows))[:, len(rows) - len(watched) :]])
+        size = len(roles.multipliers) + len(watched)
+        self._dense_at = np.append(roles.meeting_states, np.arange(len(roles.multipliers), size))
+        self._band = Band(size, space.links, self._dense, self._dense_at, space.weights)
+
+        def joined(own: Floats, of_multipliers: Floats | float, of_states: Floats) -> Floats:
+            added = np.broadcast_to(of_multipliers, of_states.shape).T, of_states.T
+            parts = own[: space.outer], added[0].ravel(), own[space.outer :], added[1].ravel()
+            return np.concatenate(parts)
+
+        flows = space.origin[:, self._states] * space.weights[:, None] / unit
+        self._constants = joined(space.constants, flows, np.zeros_like(flows))
+        self.lower = joined(space.lower, -np.inf, batch.lower[:, self._states] / unit)
+        self.upper = joined(space.upper, np.inf, batch.upper[:, self._states] / unit)
+        self.pinned = self.lower == self.upper
+        self._curvature = np.append(space.curvature, np.zeros(self._added))
+        self._among = _padded(space.among, outer, outer)
+        self._across = _padded(space.across, outer, len(self._curvature))
+        self._across_t = sp.csr_array(self._across.T)
+        self._own = self._among.diagonal()
+        self._sign = np.where(roles.decides[roles.once], -1.0, 1.0)
+
+    def conditions(self, z: Floats) -> Floats:
+        values = self.times(z) + self._constants
+        values[self.pinned] = 0.0
+        return values
+
+    def times(self, z: Floats) -> Floats:
+        """The Jacobian times z."""
+        outer, x = z[: self._outer], z[self._outer :]
+        made, seen = self._made(x), self._seen(outer)
+        return np.concatenate([self._among @ outer + made, self._curvature * x - seen])
+
+    def factor(self, diagonal: Floats) -> None:
+        """An infinite entry holds its variable still."""
+        diagonal = np.where(self.pinned, np.inf, diagonal + _SHIFT)
+        own, once, count = diagonal[: self._outer], self._once, self._space.count
+        self._moves = np.isfinite(own)
+        self._give = give = 1 / (diagonal[self._outer :] + self._curvature)
+        own = np.minimum(own, _HELD)
+        self._band.factor(give.reshape(-1, count).T, (own + self._own)[once:].reshape(-1, count).T)
+
+        # The variables that exist once are a dense border to the band.
+        columns = self._among[:, :once].T.toarray()
+        for row in np.flatnonzero(np.diff(self._across.indptr[: once + 1])):
+            columns[row] += self._made(give * self._across[[row]].toarray()[0])
+        # The small term keeps a column that dies away from underflowing, which is slow.
+        self._border = self._band.forward(columns[:, once:] + 1e-100)
+        corner = columns[:, :once].T
+        corner += np.diag(own[:once] + 1e-14 * corner.diagonal())
+        self._corner = DenseStack(
+            (corner - self._sign[:, None] * (self._border @ self._border.T))[None]
+        )
+
+    def solve(self, right: Floats) -> Floats:
+        x, once = self._give * right[self._outer :], self._once
+        right = right[: self._outer] - self._made(x)
+        partial = self._band.forward(right[None, once:])[0]
+        first = self._corner.solve((right[:once] - self._sign * (self._border @ partial))[None])[0]
+        outer = np.append(first, self._band.backward(partial - first @ self._border)) * self._moves
+        return np.append(outer, x + self._give * self._seen(outer))
+
+    def restored(self, z: Floats, exact: bool = False) -> Floats:
+        """All variables by period. If z is `exact`, a state at its bound comes back exactly there."""
+        space, states, shape = self._space, self._states, (-1, self._space.count)
+        last = slice(len(z) - self._added, None)
+        own = np.append(z[: space.outer], z[self._outer : last.start])
+        binds = ((z[last] == self.lower[last]) | (z[last] == self.upper[last])).reshape(shape).T
+        multipliers = np.zeros((space.count, len(space.roles.states)), order="F")
+        prices = z[space.outer : self._outer].reshape(shape).T * space.roles.worth / self._unit
+        multipliers[:, self._watched] = prices * binds
+        whole = space.restored(own, multipliers)
+        if exact:
+            space.finish(whole, multipliers)
+            bounds = z[last].reshape(shape).T * self._unit
+            whole[:, states] = np.where(binds, bounds, whole[:, states])
+        return whole
+
+    def _made(self, x: Floats) -> Floats:
+        """What the decisions and states add to the outer variables' conditions."""
+        made: Floats = self._across @ x
+        dense = self._dense @ x.reshape(-1, self._space.count) * self._space.weights
+        made[self._once :].reshape(-1, self._space.count)[self._dense_at] += dense
+        return made
+
+    def _seen(self, outer: Floats) -> Floats:
+        dense = outer[self._once :].reshape(-1, self._space.count)[self._dense_at]
+        seen: Floats = self._across_t @ outer
+        seen += (self._dense.T @ (dense * self._space.weights)).ravel()
+        return seen
+
+
+def _padded(matrix: sp.csr_array, height: int, width: int) -> sp.csr_array:
+    starts = np.pad(matrix.indptr, (0, height - matrix.shape[0]), mode="edge")
+    return sp.csr_array((matrix.data, matrix.indices, starts), shape=(height, width))

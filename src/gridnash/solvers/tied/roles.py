@@ -1,0 +1,91 @@
+"""Sort the variables of tied periods by the part that they play, from the matrix alone."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, Mask, ever
+from gridnash.mcp import LCP, Periods
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.reduced.space import typical
+from gridnash.solvers.structure import sides
+
+NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with separable costs"
+
+
+class Roles:
+    """`decisions` meet only multipliers, and `multipliers` only decisions. Both are in each period.
+
+    The variables that exist `once` may be of either kind. Those that are `fixed` never move.
+    `unit` is each variable's typical size, and `worth` that of a variable times its condition.
+    """
+
+    def __init__(self, periods: Periods, batch: LCP) -> None:
+        assert periods.ties is not None and periods.network is not None
+        self.states, self.prices = periods.network
+        in_network, once = np.zeros(periods.size, dtype=bool), periods.ties.once
+        in_network[self.states] = in_network[self.prices] = True
+        self.fixed = ~ever(batch.lower < batch.upper) & ~in_network
+
+        rows, columns, shifts, sizes, steady = _links(periods, ~self.fixed)
+        own = (rows == columns) & ((shifts == 0) | once[rows])
+        if (~steady | own | once[rows] | once[columns])[
+            in_network[rows] | in_network[columns]
+        ].any():
+            raise GaveUp("a player's conditions reach into the network's own")
+        rows, columns, shifts, sizes = (part[~own] for part in (rows, columns, shifts, sizes))
+        self.decides = decides = _opposite(self.prices, rows, columns, periods.size)
+        if (decides[rows] == decides[columns]).any() or not decides[self.states].all():
+            raise GaveUp(NOT_A_PROGRAMME)
+
+        live = ~self.fixed & ~in_network
+        self.once, self.decisions, multipliers = (
+            np.flatnonzero(live & kind) for kind in (once, ~once & decides, ~once & ~decides)
+        )
+        # The band is narrowest if those that look back come first, and those that look ahead last.
+        looks = np.bincount(rows, np.sign(shifts), periods.size)
+        self.multipliers = multipliers[np.argsort(np.sign(looks[multipliers]), kind="stable")]
+        meets_states = np.bincount(rows, in_network[columns], periods.size) > 0
+        self.meeting_states = np.flatnonzero(meets_states[self.multipliers])
+        self._measure(batch, rows, columns, sizes)
+
+    def _measure(self, batch: LCP, rows: Ints, columns: Ints, sizes: Floats) -> None:
+        """Choose units in which the largest entry of each row and column is about 1."""
+        q, lower, upper = (vector[-1] for vector in (batch.q, batch.lower, batch.upper))
+        chosen = self.decisions
+        quantity = typical(upper[chosen] - lower[chosen], lower, q[~self.decides])
+        price = typical(q[chosen], q[self.decides])
+        self.quantity, self.price = power_of_two(np.array([quantity, price]))
+        reach = np.ones(batch.size)
+        for kind in (~self.decides, self.decides):
+            peak = np.zeros(batch.size)
+            np.maximum.at(peak, rows, sizes / reach[columns])
+            peak[self.prices] = 1.0
+            reach = np.where(kind & (peak > 0), peak, reach)
+        self.unit = np.where(self.decides, self.quantity, self.price) / power_of_two(reach)
+        self.worth = self.quantity * self.price
+
+
+def power_of_two(sizes: Floats) -> Floats:
+    """Scaling by the nearest of these leaves a variable at a bound exactly there."""
+    return np.exp2(np.round(np.log2(sizes)))
+
+
+def _links(periods: Periods, among: Mask) -> tuple[Ints, Ints, Ints, Floats, Mask]:
+    """Each entry's row, column, shift in time and largest size, and whether it is steady."""
+    parts = [
+        np.broadcast_arrays(rows, columns, shift, abs(values).max(axis=0), number == 0)
+        for number, (shift, (rows, columns, values)) in enumerate(periods.entries())
+    ]
+    rows, columns, shifts, sizes, steady = map(np.concatenate, zip(*parts, strict=True))
+    kept = among[rows] & among[columns] & (sizes > 0)
+    return rows[kept], columns[kept], shifts[kept], sizes[kept], steady[kept]
+
+
+def _opposite(prices: Ints, rows: Ints, columns: Ints, size: int) -> Mask:
+    """The side that the prices are not on, if every entry joins opposite sides."""
+    # One more variable, which meets all the prices, fixes which side is which.
+    starts, ends = np.append(rows + 1, 0 * prices), np.append(columns, prices) + 1
+    where = np.minimum(starts, ends), np.maximum(starts, ends)
+    joins = sp.csr_array((np.ones(len(starts)), where), shape=(size + 1, size + 1))
+    side = sides(joins - joins.T)
+    return np.asarray(side[1:] == side[0])

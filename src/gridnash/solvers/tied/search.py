@@ -1,0 +1,117 @@
+"""Follow the central path, watching more limits as they are violated, and polish its end."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridnash._arrays import Floats, Ints, largest
+from gridnash.mcp import LCP, Horizon, Periods
+from gridnash.solvers.central_path import CentralPath
+from gridnash.solvers.interior import started
+from gridnash.solvers.linear import refined
+from gridnash.solvers.method import GaveUp
+from gridnash.solvers.polish import snapped
+from gridnash.solvers.tied.condensed import Condensed
+from gridnash.solvers.tied.space import Space
+
+LOG = print if os.environ.get("TIEDLOG") else lambda *a: None
+
+_MOST_STEPS, _PATIENCE = 200, 15
+_FIRST_LOOK, _FIRST_OFFER, _LAST_OFFER = 1e-1, 1e-10, 1e-17
+_DIVERGED = 1e8
+_MOST_GUESSES = 6
+_FEWEST_NEW, _NEAR = 20, 0.1
+_NOISE = 1e-11
+
+
+class Diverged(GaveUp):
+    """The method fitted the problem, and got nowhere. Most likely there is no solution."""
+
+
+def reduced_tied(periods: Periods, horizon: Horizon, whole: LCP) -> Iterator[Floats]:
+    """Yield points of the `whole` for the certificate, each closer than the last."""
+    if periods.network is None:
+        raise GaveUp("the problem has no network block")
+    if periods.curves is not None:
+        raise GaveUp("the tied conditions are not linear")
+    space, watched = Space(periods, horizon, whole), np.zeros(0, dtype=int)
+    while True:
+        problem = Condensed(space, watched)
+        LOG("watched", len(watched), len(problem.lower), problem._band._band.shape)
+        for z, exact in _points(problem):
+            point = problem.restored(z, exact)
+            if len(new := _to_watch(space, point, watched)):
+                watched = np.append(watched, new)
+                break
+            if exact:
+                yield horizon.flat(np.clip(point, space.batch.lower, space.batch.upper))
+        else:
+            raise GaveUp("no guess of what binds passed the certificate")
+
+
+def _to_watch(space: Space, point: Floats, watched: Ints) -> Ints:
+    """If any further limit is violated, the worst of those that are, or nearly are."""
+    states = space.roles.states
+    z, lower, upper = point[:, states], space.batch.lower[:, states], space.batch.upper[:, states]
+    excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * space.roles.quantity)
+    worst = excess.max(axis=0)
+    worst[watched] = -np.inf
+    count = (worst > -_NEAR).sum() * (worst > _NOISE).any()
+    return np.argsort(-worst)[: min(count, max(_FEWEST_NEW, len(watched)))]
+
+
+def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
+    """Rough points along the central path, and then exact ones."""
+    lower = np.where(problem.pinned, -np.inf, problem.lower)
+    upper = np.where(problem.pinned, np.inf, problem.upper)
+    path = started(problem, lower, upper, np.clip(0.0, problem.lower, problem.upper))
+    look_at, offer_at, best, best_step = _FIRST_LOOK, _FIRST_OFFER, np.inf, 0
+    for step in range(_MOST_STEPS):
+        gap, miss = path.gap.item(), max(largest(path.imbalance), largest(path.drift))
+        error = max(gap, 1e-2 * miss / (1 + largest(path.z)))
+        LOG(
+            step,
+            "%.1e %.1e %.1e %.1e"
+            % (gap, largest(path.imbalance), largest(path.drift), largest(path.multiplier)),
+        )
+        if error <= look_at:
+            yield path.z, False
+            look_at = error / 30
+        if error <= offer_at:
+            yield from ((z, True) for z in _polished(problem, path))
+            offer_at = error / 30
+        if error < 0.9 * best:
+            best, best_step = error, step
+        if not largest(path.multiplier) < _DIVERGED or not np.isfinite(error):
+            raise Diverged(f"it diverged after {step} steps")
+        if step - best_step > _PATIENCE or error < _LAST_OFFER:
+            break
+        path.advance()
+    if best > 1e-6:
+        raise Diverged(f"it stalled after {step} steps")
+    yield from ((z, True) for z in _polished(problem, path))
+
+
+def _polished(problem: Condensed, path: CentralPath) -> Iterator[Floats]:
+    """Solve on the active set, and mend that guess while its faults grow fewer."""
+    z, lower, upper = path.z, problem.lower, problem.upper
+    pushed = z - problem.conditions(z)
+    sides, faults = np.where(pushed <= lower, -1, pushed >= upper), len(z) + 1
+    for _ in range(_MOST_GUESSES):
+        free = sides == 0
+        z = np.where(free, z, np.where(sides < 0, lower, upper))
+        problem.factor(np.where(free, 0.0, np.inf))
+        for _ in range(2):
+            right = problem.conditions(z) * free
+            z -= refined(problem.solve, lambda x: problem.times(x) * free, right, 1e-14, 6)
+        values = problem.conditions(z)
+        leaves = sides * values > _NOISE
+        mended = np.where(z < lower - _NOISE, -1, (z > upper + _NOISE) + sides * ~leaves)
+        faults, earlier = int((mended != sides).sum()), faults
+        LOG("polish", faults, leaves.sum(), largest(values * free))
+        if not faults:
+            yield snapped(z, lower, upper)
+        if not 0 < faults < earlier:
+            return
+        sides = mended
