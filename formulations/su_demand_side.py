@@ -110,7 +110,7 @@ def large_auctions():
         figures.compare("the bid as a KKT player", "705182.68875", game.cost)
         figures.compare("its valley price, hour", "9.927 " * 7, game.prices["system"][:7])
 
-    found = gridnash.commit(gridnash.read_case("su-26-units"), "highest-offer", gap=1e-6)
+    found = gridnash.commit(gridnash.read_case("su-26-units"), "highest-offer", gap=1e-3)
     with Figures("26 units (published: 13.3108)", "computed") as figures:
         figures.compare("average cost", "13.3107", found.indices.loc["cost", "with_uplift"])
 

@@ -14,6 +14,7 @@ SCRIPTS = sorted((ROOT / "formulations").glob("[a-z]*.py"))
 SOLVERS = {
     "extended_cournot": ["auto"],
     "four_node": ["auto"],
+    "su_demand_side": ["auto"],
     "hobbs_planning": ["interior", "lemke"],
 }
 BASELINE = runpy.run_path(ROOT / "benchmarks" / "pglib_baseline.py")
