@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 benchmark: .venv/installed-dev
 	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/auctions.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -36,5 +36,5 @@ class Figures:
             decimals = len(text.partition(".")[2])
             agrees = abs(value - float(text)) <= 0.5 * 10.0**-decimals + 1e-9
             self.agree &= bool(agrees)
-            row = f"  {f'{name} {label}':32}{text:>14}{value:>z14.{decimals + 2}f}"
+            row = f"  {f'{name} {label}':32}{text:>14} {value:>z13.{decimals + 2}f}"
             print(row if agrees else f"{row}  differs")

@@ -1,4 +1,4 @@
-"""The demand side, after Su, Optimal Demand-Side Participation in Day-Ahead Electricity Markets (2007).
+"""Su, Optimal Demand-Side Participation in Day-Ahead Electricity Markets (2007).
 
 Factory   min Σ α π w + N u + Σ σ x + β v + ω s,    s = θ s₋₁ + w − R,    w_min u ≤ w ≤ w_max u
 Bidder    π − value + ε ⟂ 0 ≤ d ≤ width,            E − Σ d ⟂ ε ≥ 0
@@ -110,7 +110,7 @@ def large_auctions():
         figures.compare("the bid as a KKT player", "705182.68875", game.cost)
         figures.compare("its valley price, hour", "9.927 " * 7, game.prices["system"][:7])
 
-    found = gridnash.commit(gridnash.read_case("su-26-units"), "highest-offer", gap=1e-3)
+    found = gridnash.commit(gridnash.read_case("su-26-units"), "highest-offer", gap=2e-5)
     with Figures("26 units (published: 13.3108)", "computed") as figures:
         figures.compare("average cost", "13.3107", found.indices.loc["cost", "with_uplift"])
 

@@ -113,10 +113,8 @@ def _scheduled(case: Checked, limits: Limits) -> FactorySchedule:
     auction, milp, answer = cleared(as_it_stands(case)[0], np.zeros(len(case.hours)), limits)
     setting, switches = auction.setting, auction.switches["factories"]
     outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-    ledger, (on, starts) = (
-        Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values),
-        switches.schedule(),
-    )
+    ledger = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values)
+    on, starts = switches.schedule()
     consumption, own = outcome.consumption, ledger.factory_costs(outcome.consumption)
     columns = {
         "on": on,

@@ -54,13 +54,9 @@ class Milp:
         self._cost, self._offset = form.c.toarray()[0], float(form.c_offset[0])
         self._row = {id(entry.constraint): row for row, entry in enumerate(form.rows)}
         side, level = np.array([entry.bound_type for entry in form.rows]), np.array(form.rhs, float)
-        self._least, self._most = (
-            np.where(side > 0, -np.inf, level),
-            np.where(side < 0, np.inf, level),
-        )
-        bounds = np.array([variable.bounds for variable in self._variables], dtype=float).reshape(
-            -1, 2
-        )
+        self._least = np.where(side > 0, -np.inf, level)
+        self._most = np.where(side < 0, np.inf, level)
+        bounds = np.array([x.bounds for x in self._variables], dtype=float).reshape(-1, 2)
         self._lower, self._upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
         self._whole = np.flatnonzero([variable.is_integer() for variable in self._variables])
         column = {id(variable): place for place, variable in enumerate(self._variables)}
@@ -70,10 +66,8 @@ class Milp:
 
     def solve(self, limits: Limits) -> Answer | None:
         """Load the best schedule into the model. None if there is no schedule at all."""
-        highs, size = (
-            self._highs(self._cost, self._lower, self._upper, integers=True),
-            len(self._cost),
-        )
+        highs = self._highs(self._cost, self._lower, self._upper, integers=True)
+        size = len(self._cost)
         highs.setOptionValue("mip_rel_gap", limits.gap / (2 if len(self._squared) else 1))
         self._start_tangents(highs)
         best, bound, chosen = np.inf, -np.inf, np.zeros(size)
@@ -92,11 +86,8 @@ class Milp:
                 best, chosen, self._duals = cost, exact, duals
             if not len(self._whole):
                 bound, stopped = best, ""
-            if (
-                Answer(best, bound, "").gap <= limits.gap + _EXACT
-                or not len(self._squared)
-                or stopped
-            ):
+            reached = Answer(best, bound, "").gap <= limits.gap + _EXACT
+            if reached or stopped or not len(self._squared):
                 break
             self._add_tangents(highs, [x[self._squared], exact[self._squared]])
         else:
@@ -116,22 +107,13 @@ class Milp:
         """By how much these constraints must fall short, or over, for the rest to hold."""
         rows = np.array([self._row.get(id(one), -1) for one in constraints], dtype=np.int32)
         (live,), misses = np.nonzero(rows >= 0), np.zeros(len(rows))
-        highs, count = (
-            self._highs(0 * self._cost, self._lower, self._upper, integers=True),
-            len(live),
-        )
+        highs = self._highs(0 * self._cost, self._lower, self._upper, integers=True)
         highs.changeObjectiveOffset(0.0)
+        count = len(live)
+        bounds = np.zeros(count), np.full(count, np.inf)
         for sign in (1.0, -1.0):
-            bounds = np.zeros(count), np.full(count, np.inf)
-            highs.addCols(
-                count,
-                penalties[live],
-                *bounds,
-                count,
-                np.arange(count),
-                rows[live],
-                np.full(count, sign),
-            )
+            entries = np.arange(count), rows[live], np.full(count, sign)
+            highs.addCols(count, penalties[live], *bounds, count, *entries)
         _run(highs, limits)
         if highs.getSolution().value_valid:
             short, over = np.reshape(highs.getSolution().col_value[len(self._cost) :], (2, count))
@@ -147,15 +129,8 @@ class Milp:
         highs.addVars(len(cost), lower, upper)
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         highs.changeObjectiveOffset(self._offset)
-        highs.addRows(
-            len(self._least),
-            self._least,
-            self._most,
-            matrix.nnz,
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-        )
+        entries = matrix.indptr, matrix.indices, matrix.data
+        highs.addRows(len(self._least), self._least, self._most, matrix.nnz, *entries)
         if integers:
             highs.changeColsIntegrality(
                 len(self._whole), self._whole, np.ones(len(self._whole), np.uint8)
@@ -168,10 +143,8 @@ class Milp:
             highs.changeColsCost(count, len(self._cost) + np.arange(count), self._weights)
             low, high = self._lower[self._squared], self._upper[self._squared]
             near = np.clip(_SPREAD[:, None] * self._near, low, high)
-            low, high = (
-                np.where(np.isinf(low), near.min(0), low),
-                np.where(np.isinf(high), near.max(0), high),
-            )
+            low = np.where(np.isinf(low), near.min(0), low)
+            high = np.where(np.isinf(high), near.max(0), high)
             self._add_tangents(highs, [self._near, *np.linspace(low, high, 7), *near[3:7]])
 
     def _add_tangents(self, highs: Any, points: Iterable[Floats]) -> None:
@@ -179,16 +152,8 @@ class Milp:
         count = len(self._squared)
         columns = np.column_stack([self._squared, len(self._cost) + np.arange(count)]).ravel()
         for at in points:
-            entries = np.column_stack([-at, np.ones(count)]).ravel()
-            highs.addRows(
-                count,
-                -(at**2) / 2,
-                np.full(count, np.inf),
-                2 * count,
-                2 * np.arange(count),
-                columns,
-                entries,
-            )
+            entries = 2 * np.arange(count), columns, np.column_stack([-at, np.ones(count)]).ravel()
+            highs.addRows(count, -(at**2) / 2, np.full(count, np.inf), 2 * count, *entries)
 
     def _held(self, x: Floats) -> tuple[Floats, Floats]:
         """The optimum and its duals, with the integers held where they are in x."""

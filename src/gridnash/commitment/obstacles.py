@@ -46,15 +46,8 @@ def explain(auction: Auction, milp: Milp, limits: Limits) -> NoSolutionError:
         for t, row in auction.reserve.needed.items()
     ]
     for (t, bus), row in np.ndenumerate(market.rows("energy.price")):
-        soft.append(
-            (
-                row,
-                _LOAD,
-                t,
-                "supply cannot match load, by {:,.6g} MW",
-                f" at bus {case.names('buses')[bus]}",
-            )
-        )
+        where = f" at bus {case.names('buses')[bus]}"
+        soft.append((row, _LOAD, t, "supply cannot match load, by {:,.6g} MW", where))
     if case.has("factories"):
         for (t, own), row in np.ndenumerate(market.rows("Factory.stock_value")):
             where = f"; see {case.where('factories')(own)}"

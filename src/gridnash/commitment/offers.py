@@ -54,12 +54,8 @@ def asked_for(case: Checked) -> Floats:
 def unresponsive(case: Checked) -> Checked:
     """Bidders take what they ask for, and factories make each order as it falls due."""
     faults, take = Faults(), asked_for(case)
-    case.report(
-        faults,
-        "bidders",
-        np.isinf(take),
-        "without a max_take or max_energy, it has no load of its own",
-    )
+    cause = "without a max_take or max_energy, it has no load of its own"
+    case.report(faults, "bidders", np.isinf(take), cause)
     faults.raise_any()
     stock = np.fmax(*(case.numbers("factories", c) for c in ("initial_stock", "min_stock")))
     hours = case.hours[:, None]

@@ -90,12 +90,8 @@ class Switches:
             return range(min(int(np.searchsorted(begins, begins[t] - hours + 1e-9)), t), t + 1)
 
         for t, i in block.on:
-            u, up, down, history = (
-                block.on[t, i],
-                units.min_up[i],
-                units.min_down[i],
-                units.history[i],
-            )
+            u, history = block.on[t, i], units.history[i]
+            up, down = units.min_up[i], units.min_down[i]
             block.limits.add(sum(block.start[k, i] for k in since(t, up)) <= u)
             block.limits.add(sum(block.stop[k, i] for k in since(t, down)) <= 1 - u)
             if history and begins[t] + abs(history) < (up if history > 0 else down) - 1e-9:
@@ -112,15 +108,14 @@ class Switches:
 
     def costs(self) -> Floats:
         """What each row pays for being on, and for starting."""
-        on, starts = self.schedule()
-        return self._hours @ on * self.units.no_load_cost + starts.sum(0) * self.units.start_cost
+        (on, starts), units = self.schedule(), self.units
+        costs: Floats = self._hours @ on * units.no_load_cost + starts.sum(0) * units.start_cost
+        return costs
 
 
 def _refuse_endless(case: Checked, table: str, rows: list[int], endless: list[np.bool_]) -> None:
-    faults, limit = (
-        Faults(),
-        {"generators": "capacity", "bidders": "max_take"}.get(table, "max_build"),
-    )
+    faults = Faults()
+    limit = {"generators": "capacity", "bidders": "max_take"}.get(table, "max_build")
     faulty = np.array(endless, dtype=bool) & np.isin(np.arange(len(endless)), rows)
     case.report(faults, table, faulty, f"to be switched on and off, it needs a {limit}")
     faults.raise_any()

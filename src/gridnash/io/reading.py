@@ -37,7 +37,8 @@ def read_case(
     mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
     and `reference_price`, by default the competitive price. `commitment` is a CSV file that says
     which plants run in which periods. Without `limits`, the grid carries any flow. `periods` keeps
-    those whose names start so, or a range "FIRST..LAST". The other arguments replace the case's settings.
+    those whose names start so, or a range "FIRST..LAST". The other arguments replace the case's
+    settings.
     """
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")

@@ -19,7 +19,7 @@ FORMAT = 1
 def write_table_folder(
     folder: Path, kind: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
 ) -> None:
-    """Write it whole or not at all. It replaces only the files that an earlier `kind.json` lists."""
+    """Write it whole or not at all. It replaces only what an earlier `kind.json` lists."""
     with staged(folder, _written_before(folder, f"{kind}.json")) as stage:
         for name, table in tables.items():
             write_table(stage / f"{name}.csv", table, index=any(table.index.names))

@@ -26,10 +26,8 @@ class Factory(Player):
         take = self._given("intensity") * output
 
         least, most = self._given("min_stock"), self._given("max_stock") + stock_growth(self.case)
-        initial, last = (
-            self._given("initial_stock"),
-            np.arange(len(m.periods))[:, None] == len(m.periods) - 1,
-        )
+        initial = self._given("initial_stock")
+        last = np.arange(len(m.periods))[:, None] == len(m.periods) - 1
         bounds = (np.where(np.isnan(initial), bound, initial) for bound in (least, most))
         start = m.variable("initial_stock", names, *bounds, once=True)
         # It ends as it began, so that stands in for its last stock.

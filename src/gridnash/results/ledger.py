@@ -18,12 +18,8 @@ class Ledger:
     """It reads a result's variables. Money is for one hour; what is paid once is spread evenly."""
 
     def __init__(self, setting: Setting, labels: pd.MultiIndex, values: Floats) -> None:
-        self._setting, self._case, self._labels, self._values = (
-            setting,
-            setting.case,
-            labels,
-            values,
-        )
+        self._setting, self._case = setting, setting.case
+        self._labels, self._values = labels, values
         self._hours = float(self._case.hours.sum()) or 1.0
 
     def value(self, name: str) -> Floats:
@@ -31,7 +27,7 @@ class Ledger:
         return self._values[:, self._labels.get_level_values(0) == name]
 
     def labelled(self, name: str, labels: pd.Index, otherwise: float | None = None) -> Floats:
-        """By period and label. One that the result lacks is an error, or has a value `otherwise`."""
+        """By period and label. One that the result lacks is an error, or else `otherwise`."""
         own = self._labels.get_level_values(0) == name
         columns = self._labels.get_level_values(1)[own].get_indexer_for(labels)
         if len(columns) != len(labels) or (otherwise is None and (columns < 0).any()):
