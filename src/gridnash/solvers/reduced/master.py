@@ -130,7 +130,8 @@ class Master:
         z, sides, exact = self._mended(z, sides, guesses)
         room = np.minimum(z - self.lower, self.upper - z) / self.unit
         adrift = exact[:, None] & (room > _SIGN_NOISE) & (room < _DRIFT)
-        if (rows := adrift.any(axis=1)).any():
+        rows: Mask = np.asarray(adrift.any(axis=1))
+        if rows.any():
             held = np.where(adrift, np.where(z - self.lower < self.upper - z, -1, 1), sides)
             moved, held, stands = self.periods(rows)._mended(z[rows], held[rows], 1)
             rows[rows] = stands

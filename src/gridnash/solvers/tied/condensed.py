@@ -1,4 +1,4 @@
-"""The problem that is left of tied periods once the network is gone, but for some watched limits."""
+"""What is left of tied periods once the network is gone, but for some watched limits."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -95,7 +95,7 @@ class Condensed:
         return np.append(outer, x + self._give * self._seen(outer))
 
     def restored(self, z: Floats, exact: bool = False) -> Floats:
-        """All variables by period. If z is `exact`, a state at its bound comes back exactly there."""
+        """All variables by period. If z is `exact`, a state at its bound stays exactly there."""
         space, states, shape = self._space, self._states, (-1, self._space.count)
         last = slice(len(z) - self._added, None)
         own = np.append(z[: space.outer], z[self._outer : last.start])

@@ -1,11 +1,10 @@
 """Follow the central path, watching more limits as they are violated, and polish its end."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, largest
+from gridnash._arrays import Floats, Ints, Mask, largest
 from gridnash.mcp import LCP, Horizon, Periods
 from gridnash.solvers.central_path import CentralPath
 from gridnash.solvers.interior import started
@@ -14,8 +13,6 @@ from gridnash.solvers.method import GaveUp
 from gridnash.solvers.polish import snapped
 from gridnash.solvers.tied.condensed import Condensed
 from gridnash.solvers.tied.space import Space
-
-LOG = print if os.environ.get("TIEDLOG") else lambda *a: None
 
 _MOST_STEPS, _PATIENCE = 200, 15
 _FIRST_LOOK, _FIRST_OFFER, _LAST_OFFER = 1e-1, 1e-10, 1e-17
@@ -38,7 +35,6 @@ def reduced_tied(periods: Periods, horizon: Horizon, whole: LCP) -> Iterator[Flo
     space, watched = Space(periods, horizon, whole), np.zeros(0, dtype=int)
     while True:
         problem = Condensed(space, watched)
-        LOG("watched", len(watched), len(problem.lower), problem._band._band.shape)
         for z, exact in _points(problem):
             point = problem.restored(z, exact)
             if len(new := _to_watch(space, point, watched)):
@@ -70,11 +66,6 @@ def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
     for step in range(_MOST_STEPS):
         gap, miss = path.gap.item(), max(largest(path.imbalance), largest(path.drift))
         error = max(gap, 1e-2 * miss / (1 + largest(path.z)))
-        LOG(
-            step,
-            "%.1e %.1e %.1e %.1e"
-            % (gap, largest(path.imbalance), largest(path.drift), largest(path.multiplier)),
-        )
         if error <= look_at:
             yield path.z, False
             look_at = error / 30
@@ -101,17 +92,21 @@ def _polished(problem: Condensed, path: CentralPath) -> Iterator[Floats]:
     for _ in range(_MOST_GUESSES):
         free = sides == 0
         z = np.where(free, z, np.where(sides < 0, lower, upper))
-        problem.factor(np.where(free, 0.0, np.inf))
-        for _ in range(2):
-            right = problem.conditions(z) * free
-            z -= refined(problem.solve, lambda x: problem.times(x) * free, right, 1e-14, 6)
+        z = _solved_for(problem, free, z)
         values = problem.conditions(z)
         leaves = sides * values > _NOISE
         mended = np.where(z < lower - _NOISE, -1, (z > upper + _NOISE) + sides * ~leaves)
         faults, earlier = int((mended != sides).sum()), faults
-        LOG("polish", faults, leaves.sum(), largest(values * free))
         if not faults:
             yield snapped(z, lower, upper)
         if not 0 < faults < earlier:
             return
         sides = mended
+
+
+def _solved_for(problem: Condensed, free: Mask, z: Floats) -> Floats:
+    problem.factor(np.where(free, 0.0, np.inf))
+    for _ in range(2):
+        right = problem.conditions(z) * free
+        z = z - refined(problem.solve, lambda x: problem.times(x) * free, right, 1e-14, 6)
+    return z
