@@ -250,10 +250,54 @@ def _price_cap(case, rng, mw):
     case.price_cap = rng.uniform(20, 70)
 
 
+def _bidders(case, rng, mw):
+    case.periods["hours"] *= rng.choice([1, 6])
+    case.bidders = [
+        {
+            "name": f"Bid{number}",
+            "bus": rng.choice(case.demands["bus"]),
+            "value": rng.choice([15, 60, 90]),
+            "slope": rng.choice([0, 0.8 / mw]),
+            "max_take": mw * rng.uniform(10, 30),
+            "min_take": mw * rng.choice([0, 0, 1]),
+            "max_energy": rng.choice([None, 35 * mw, 60 * mw]),
+            "min_energy": mw * rng.choice([0, 20]),
+        }
+        for number in range(2)
+    ]
+    case.bid_steps = [{"name": "more", "bidder": "Bid0", "from_take": 5 * mw, "value": 12}]
+
+
+def _factories(case, rng, mw):
+    case.factories = [
+        {
+            "name": f"Works{number}",
+            "bus": rng.choice(case.demands["bus"]),
+            "intensity": rng.choice([1, 2.5]),
+            "deliveries": 4 * mw,
+            "capacity": mw * rng.uniform(4.5, 7),
+            "min_output": mw * rng.choice([0, 1]),
+            "marginal_cost": 5,
+            "cost_slope": rng.choice([0, 0.5 / mw]),
+            "product_price": 200,
+            "max_stock": mw * rng.uniform(3, 10),
+            "min_stock": mw * rng.choice([0, 1]),
+            "initial_stock": rng.choice([None, 2 * mw]),
+            "retention": rng.choice([1, 0.98]),
+            "holding_cost": rng.choice([0, 0.2]),
+            "capital_cost": rng.choice([None, 3.0]),
+            "stock_capital_cost": rng.choice([None, 1.0]),
+        }
+        for number in range(2)
+    ]
+    case.factory_steps = [{"factory": "Works0", "from_output": 5 * mw, "marginal_cost": 7}]
+
+
 FEATURES = {
     add.__name__[1:]: add
     for add in (
         *(_storage, _ramps, _budgets, _investment, _reserve, _expansion, _permits, _fuels),
         *(_contracts, _responses, _cartel, _conjectures, _outages, _losses, _price_cap),
+        *(_bidders, _factories),
     )
 }

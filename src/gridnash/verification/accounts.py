@@ -14,7 +14,7 @@ def account_errors(
     plants, demands = setting.plants, setting.demands
     g, d = result.generation.to_numpy(), result.consumption.to_numpy()
     by_plant, by_demand, firms = result.generator_totals, result.demand_totals, result.firms
-    cost, benefit = setting.total(ledger.cost(g)), setting.total(demands.benefit(d))
+    cost, benefit = setting.total(ledger.cost(g)), setting.total(ledger.benefit(d))
     charges, hours = setting.total(ledger.charges(g)), setting.case.hours.sum()
     bills = setting.total(np.nan_to_num(result.prices.to_numpy())[:, demands.bus] * d)
     bills += hours * ledger.reserve_money()[1]

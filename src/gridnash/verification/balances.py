@@ -63,9 +63,9 @@ class Balances:
         willing, chooses = demands.intercept - demands.slope * self.d, demands.elastic
         if (cap := demands.price_cap) is not None:
             willing = np.where(demands.elastic, np.minimum(willing, cap), cap)
-            chooses = demands.buys
+            chooses = demands.buys & ~demands.flexible
         least = np.where(chooses, 0.0, demands.fixed)
-        most = np.where(demands.elastic, np.inf, demands.fixed)
+        most = np.where(demands.elastic | demands.flexible, np.inf, demands.fixed)
         gain = np.where(chooses, willing - prices, 0.0)
         regret = self.scales.regret(gain, self.d - least, most - self.d)
         return float(np.maximum(regret, outside(self.d, least, most) / self.scales.mw))

@@ -9,9 +9,10 @@ could earn.
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, joined, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, joined, largest, sum_by
 from gridnash.players.genco import Sellers
 from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.verification.curves import best_output, crossing
 from gridnash.verification.outlets import fee_markups, outlets, sells_by_bus
 from gridnash.verification.scales import Scales
 from gridnash.verification.ties import REACH, Ties
@@ -95,28 +96,16 @@ class _Problem:
         return np.asarray(gain + high * (self.by_plant(output) - sold))
 
     def _output_at(self, value: Floats) -> Floats:
-        """Each plant's greatest output whose marginal cost is at most its worth."""
-        plants, steps = self.plants, self.plants.steps
         worth = value[:, self.sellers.of_plant] + self._worth
-        output = _crossing(worth - plants.marginal_cost, plants.cost_slope)
-        if (bent := plants.cost_exponent != 1).any():
-            output[:, bent] = np.maximum(output[:, bent], 0.0) ** (1 / plants.cost_exponent[bent])
-        stepped = _crossing(worth[:, steps.plant] - steps.cost, plants.cost_slope[..., steps.plant])
-        stops = least_by(np.maximum(stepped, steps.start), steps.plant, len(plants.names))
-        # Without this reach, rounding in a price would make a price taker's profit unbounded.
-        reach = REACH * self.volume
-        limited: Floats = np.clip(
-            np.minimum(output, stops).clip(-reach, reach), plants.min_output, plants.capacity
-        )
-        return limited
+        return best_output(self.plants, worth, REACH * self.volume)
 
     def _change_at(self, value: Floats) -> Floats:
         """How much more it would sell at each outlet, if each MW cost it `value`."""
         seller, _, _, fall, rise, sold, _, least = self.outlets
         reach = REACH * self.volume
-        change = _crossing(self._more - value[:, seller], 2 * fall).clip(-reach, reach)
+        change = crossing(self._more - value[:, seller], 2 * fall).clip(-reach, reach)
         if rise is not fall:
-            less = _crossing(self._less - value[:, seller], 2 * rise).clip(-reach, 0.0)
+            less = crossing(self._less - value[:, seller], 2 * rise).clip(-reach, 0.0)
             more, less = np.maximum(change, 0.0), np.fmax(less, least - sold)
             change = np.where(self._earned(more, value) > self._earned(less, value), more, less)
         return np.where(np.isnan(least), -sold, np.maximum(change, least - sold))
@@ -132,8 +121,3 @@ class _Problem:
 
     def by_outlet(self, values: Floats) -> Floats:
         return sum_by(values, self.outlets.seller, len(self.sellers.names))
-
-
-def _crossing(margin: Floats, slope: Floats) -> Floats:
-    """The quantity at which a margin that falls by `slope` for each MW reaches zero."""
-    return np.where(slope > 0, ratio(margin, slope), np.where(margin > 0, np.inf, -np.inf))

@@ -35,7 +35,7 @@ def check_newcomers(
         assembly, whole = assembly.unrolled(horizon, setting.periods), horizon.flat(z)
         # What exists once is stored for each period, and must be the same in all.
         worst = largest(whole[horizon.place] - z) / (largest(z) or 1.0)
-        z, theirs = whole[None], horizon.flat(theirs * 1.0) > 0
+        z, theirs = whole[None], horizon.flat(theirs.astype(float)) > 0
         solved, hours = solved[:1], hours.mean(keepdims=True)
     optimising = [
         account

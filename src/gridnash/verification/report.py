@@ -16,6 +16,7 @@ from gridnash.verification import uniform_price
 from gridnash.verification.accounts import account_errors
 from gridnash.verification.balances import Balances
 from gridnash.verification.best_response import deviations
+from gridnash.verification.flexible import flexible_errors
 from gridnash.verification.inputs import market_errors
 from gridnash.verification.newcomers import check_newcomers
 from gridnash.verification.scales import Scales
@@ -62,6 +63,7 @@ def verify(
     scales = Scales.of(tangent, seen)
     ties = Ties(setting, output, ledger, scales, in_sequence=not whole.unsolved)
     errors = Balances(tangent, seen, ledger, scales).errors() | ties.errors
+    errors |= flexible_errors(setting, seen, ledger, scales)
     if setting.players:
         everything = Setting.of_result(whole) if whole.unsolved else setting
         assembly = assemble_design(everything)

@@ -17,6 +17,11 @@ from gridnash.verification.scales import Scales, outside
 REACH = 10.0
 
 
+def worth_of_room(price: Floats, below: Floats, above: Floats, reach: Floats | float) -> Floats:
+    """What a quantity that earns `price` would gain by moving to a bound."""
+    return abs(price) * np.minimum(np.where(price > 0, above, below), REACH * reach)
+
+
 class Ties:
     """`cost` is what these prices add to a MWh, and `charging_worth` what a store gets for one.
 
@@ -42,10 +47,6 @@ class Ties:
 
     def _prices(self, name: str, rows: Ints) -> Floats:
         return self._ledger.labelled(name, self._names[rows])
-
-    def _room(self, price: Floats, below: Floats, above: Floats, reach: Floats | float) -> Floats:
-        """What a quantity that earns `price` would gain by moving to a bound."""
-        return abs(price) * np.minimum(np.where(price > 0, above, below), REACH * reach)
 
     def _stores(self) -> None:
         case, hours = self._case, self._hours
@@ -81,8 +82,8 @@ class Ties:
         self.cost[:, rows] += value / given
         self.charging_worth = value * kept
         rise = np.vstack([value[1:], cyclic * value[0]]) - value
-        self.gain[rows] += self._room(rise, level - least, most - level, np.inf).sum(axis=0)
-        self.gain[rows] += self._total(self._room(-value, spill, inflow - spill, np.inf))
+        self.gain[rows] += worth_of_room(rise, level - least, most - level, np.inf).sum(axis=0)
+        self.gain[rows] += self._total(worth_of_room(-value, spill, inflow - spill, np.inf))
 
     def _ramps(self) -> None:
         down, up, initial = (
@@ -100,7 +101,7 @@ class Ties:
         price = self._ledger.labelled("GenCo.ramp_price", self._names[rows], otherwise=0.0)
         price[0, free] = 0.0
         self.cost[:, rows] -= np.diff(price, axis=0, append=0.0) / self._hours
-        room = self._room(price, ramp + down[rows], up[rows] - ramp, self._mw / self._hours)
+        room = worth_of_room(price, ramp + down[rows], up[rows] - ramp, self._mw / self._hours)
         self.gain[rows] += self._total(room)
 
     def _budgets(self) -> None:
@@ -132,4 +133,4 @@ class Ties:
         if case.settings.reserve_margin is not None:
             margin += self._ledger.reserve_price * Reserve.of(case).credit[rows]
         self.gain[rows] += self._total(rent * (share * (standing + built) - self._output[:, rows]))
-        self.gain[rows] += self._room(margin, built, most - built, self._mw)
+        self.gain[rows] += worth_of_room(margin, built, most - built, self._mw)
