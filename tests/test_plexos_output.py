@@ -107,10 +107,19 @@ def test_money_adds_up_to_the_results_totals(market):
 
 
 @pytest.mark.parametrize("market", ["competitive", "poolco", "bilateral", "bilateral-arbitrage"])
-def test_net_revenue_is_profit_with_storage_and_permits(market):
-    result = gridnash.solve(gridnash.read_case("summer-day"), market)
-    total = tables(result)["Company Net Revenue"].sum()
-    assert total.to_dict() == pytest.approx(result.firms["profit"].to_dict(), abs=1e-3)
+@pytest.mark.parametrize("name", ["summer-day", "flexible-city", "su-factory"])
+def test_the_books_balance_with_storage_permits_bidders_and_factories(name, market):
+    result = gridnash.solve(gridnash.read_case(name), market)
+    found = tables(result)
+    profits = found["Company Net Revenue"].sum()
+    assert profits.to_dict() == pytest.approx(result.firms["profit"].to_dict(), abs=1e-3)
+    load = found["Node Load"].sum(axis=1).to_numpy()
+    assert load == pytest.approx(result.consumption.sum(axis=1).to_numpy())
+    assert load == pytest.approx(found["Region Generation"].sum(axis=1).to_numpy())
+    total = {name: table.to_numpy().sum() for name, table in found.items()}
+    assert total["Region Cost to Load"] == pytest.approx(result.demand_totals["payment"].sum())
+    received = total["Generator Pool Revenue"] + total.get("Line Rental", 0)
+    assert total["Region Cost to Load"] == pytest.approx(received)
 
 
 def test_lines_earn_nothing_in_extended_cournot():

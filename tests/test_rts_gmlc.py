@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 import gridnash
+from gridnash.io.plexos_properties import plexos_properties
 
 
 @pytest.mark.parametrize("run", ["allTX", "noTX"])
-def test_prices_and_fuel_cost_are_plexoss(data, run):
+def test_prices_and_costs_are_plexoss(data, run):
     files = data / "rts-gmlc" / "PLEXOS_Solution" / run
     schedule = files / "PLEXOS_DA_solution_commitment.csv"
     case = gridnash.read_case(data / "rts-gmlc", commitment=schedule, limits=run == "allTX")
@@ -18,7 +19,19 @@ def test_prices_and_fuel_cost_are_plexoss(data, run):
     theirs = pd.read_csv(files / "PLEXOS_DA_solution_price.csv", index_col=0)
     assert result.prices.shape == (336, 73)
     assert abs(result.prices[theirs.columns].to_numpy() - theirs.to_numpy()).max() < 1e-6
-    assert run == "noTX" or result.cost == pytest.approx(26_493_299.04, abs=0.005)
+
+    on, cost = (
+        pd.read_csv(files / f"PLEXOS_DA_solution_{name}.csv", index_col=0)
+        for name in ("commitment", "cost")
+    )
+    start_cost = gridnash.read_case(data / "rts-gmlc").generators["start_cost"]
+    starts, stops = (((sign * on.diff() > 0) * start_cost).sum(axis=1) for sign in (1, -1))
+    if run == "allTX":
+        assert result.cost - starts.sum() == pytest.approx(26_493_299.04, abs=0.005)
+        assert starts.sum() + stops.sum() == pytest.approx(519_110.07, abs=0.005)
+    # PLEXOS's run paid the start cost again at each shutdown.
+    ours = next(p.table for p in plexos_properties(result) if p.name == "Generation Cost")
+    assert abs(ours.sum(axis=1).to_numpy() + stops - cost.sum(axis=1)).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -27,6 +40,10 @@ def test_prices_and_fuel_cost_are_plexoss(data, run):
         ("SourceData/gen.csv", "13114,9456", "13114,lots", r"gen.csv, row 2: HR_incr_1 is 'lots'"),
         ("SourceData/branch.csv", "Cont Rating", "Rating", "'Cont Rating' is missing"),
         ("SourceData/timeseries_pointers.csv", "WIND/", "GALE/", r"row \d+: there is no file"),
+        ("SourceData/timeseries_pointers.csv", "PMax MW", "PMx MW", "row 2.*mean 'PMax MW'"),
+        ("SourceData/timeseries_pointers.csv", "DAY_AHEAD,", "DAYAHEAD,", "row 2.*'DAY_AHEAD'"),
+        ("SourceData/timeseries_pointers.csv", "309_WIND_1", "309_WIND", "'309_WIND' is not in"),
+        ("SourceData/timeseries_pointers.csv", "309_WIND_1", "317_WIND_1", "an earlier row"),
         ("timeseries_data_files/WIND/DAY_AHEAD_wind.csv", "2020,1,1,2,", "2020,1,1,1,", "row 3"),
     ],
 )
@@ -35,6 +52,18 @@ def test_a_damaged_folder_is_refused_by_row(data, tmp_path, file, old, new, mess
     (copy / file).write_text((copy / file).read_text().replace(old, new, 1))
     with pytest.raises(gridnash.InputError, match=message):
         gridnash.read_case(copy)
+
+
+def test_keywords_match_in_any_case_and_spacing(data, tmp_path):
+    copy = shutil.copytree(data / "rts-gmlc", tmp_path / "rts", copy_function=shutil.copyfile)
+    for file, old, new in [
+        ("timeseries_pointers", "PMax MW", "pmax\u00a0MW"),
+        ("gen", ",CSP,", ",csp,"),
+    ]:
+        path = copy / "SourceData" / f"{file}.csv"
+        path.write_text(path.read_text().replace(old, new), encoding="utf-8")
+    case = gridnash.read_case(copy)
+    assert (len(case.generators), case.series["generators.capacity"].shape[1]) == (156, 80)
 
 
 def two_regions(**more):
@@ -65,6 +94,9 @@ def test_a_commitment_switches_plants_and_picks_periods(tmp_path):
     assert result.cost == pytest.approx(450 * 10 + 7 + 450 * 50)
     assert held.series["generators.min_output"]["base"].tolist() == [50, 0]
     assert "no commitment" in " ".join(gridnash.solve(case, "competitive").notes)
+    (tmp_path / "on.csv").write_text("time,base\n01/02/2030 02:00,0\n")
+    with pytest.raises(gridnash.InputError, match=r"or 2 January\. Write the year first"):
+        gridnash.read_case(tmp_path / "case", commitment=tmp_path / "on.csv")
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,41 @@ def test_a_price_that_is_not_unique_has_no_derivative():
     assert "not unique" in found.kinks["0"]
 
 
+def test_an_input_that_can_move_only_one_way_has_that_sides_derivative():
+    """Solar has no capacity at night. With Q = 80 - P, a free MW moves each rival by -1/3."""
+    case = gridnash.Case(
+        buses=["A"],
+        generators={
+            "name": ["one", "two", "solar"],
+            "bus": "A",
+            "firm": ["F", "G", ""],
+            "marginal_cost": [10, 10, 0],
+        },
+        demands=[dict(name="D", bus="A", intercept=80, slope=1)],
+        periods=["night", "day"],
+        series={"generators.capacity": {"period": ["night", "day"], "solar": [0, 10]}},
+    )
+    for side, night in (("above", -1 / 3), ("below", np.nan)):
+        found = gridnash.sensitivity(case, "generators.capacity", "solar", side=side)
+        assert found.prices["A"].tolist() == pytest.approx([night, -1 / 3], nan_ok=True)
+        assert list(found.kinks) == ["night"]
+
+
+def test_a_flat_bid_that_gets_a_slope_moves_a_cournot_price_by_a_jump():
+    case = gridnash.read_case("hobbs-duopoly")
+    case = case.replace(bidders=[dict(name="B", bus="market", value=1000, max_take=5)])
+    competitive = gridnash.sensitivity(case, "bidders.slope", market="competitive")
+    assert competitive.prices.to_numpy() == pytest.approx(0)
+    cournot = gridnash.sensitivity(case, "bidders.slope", market="poolco")
+    assert cournot.prices.isna().all().all()
+    assert "jumps" in cournot.kinks["0"]
+
+
+@pytest.mark.parametrize("column", ["generators.fixed_cost", "pollutants.tax"])
+def test_rounding_is_not_taken_for_a_kink(column):
+    assert not gridnash.sensitivity(gridnash.read_case("summer-day"), column).kinks
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

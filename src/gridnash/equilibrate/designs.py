@@ -26,7 +26,7 @@ from gridnash.results import Setting
 from gridnash.schema import EXTENDED
 
 
-def assemble_design(setting: Setting) -> Assembly:
+def assemble_design(setting: Setting, solvable: bool = True) -> Assembly:
     refuse_misfits(setting)
     players = [
         Consumer(setting.demands),
@@ -42,6 +42,7 @@ def assemble_design(setting: Setting) -> Assembly:
         unbundled=setting.market.startswith("bilateral"),
         segmented=setting.market == "bilateral",
         hours=setting.case.hours,
+        solvable=solvable,
     )
     refuse_clashes(setting, assembly)
     refuse_unpriced_contracts(setting, assembly.survey)

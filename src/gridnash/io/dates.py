@@ -24,6 +24,9 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.? ?m\.?)?"
     r" ?(?:z|utc|[+-]00:?00)?"
 )
+_OPTIONS = (
+    "Say which comes first: --dayfirst or --monthfirst (in Python, dayfirst=True or dayfirst=False)"
+)
 _YEARS = range(1678, 2262)  # What a time in nanoseconds can hold.
 
 
@@ -35,12 +38,12 @@ class _Readings(NamedTuple):
 
 
 def parse_times(
-    texts: Sequence[str], dayfirst: bool | None, origin: Origin
+    texts: Sequence[str], dayfirst: bool | None, origin: Origin, remedy: str = _OPTIONS
 ) -> pd.DatetimeIndex | None:
     """The times, or None if no text looks like a date.
 
     Without `dayfirst`, the order is the only one that fits all the texts. Dates that start with
-    the year, or spell the month, need no order.
+    the year, or spell the month, need no order. If both orders fit, the error gives the `remedy`.
     """
     if not isinstance(dayfirst, bool | None):
         raise InputError(f"dayfirst must be True, False or None, not {dayfirst!r}")
@@ -73,8 +76,7 @@ def parse_times(
         one, other = by_day[codes[row]], by_month[codes[row]]
         raise InputError(
             f"{origin.row(row)}: {distinct[codes[row]].strip()!r} could be {one.day} {one:%B} or "
-            f"{other.day} {other:%B}. Say which comes first: --dayfirst or --monthfirst "
-            "(in Python, dayfirst=True or dayfirst=False)"
+            f"{other.day} {other:%B}. {remedy}"
         )
     return times.as_unit("ns")[codes]
 

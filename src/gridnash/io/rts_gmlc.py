@@ -1,5 +1,6 @@
 """The RTS-GMLC test system's folder: its source tables and its day-ahead series."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from gridnash._arrays import ratio
 from gridnash.case import Case
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.io.csv_table import read_table
 from gridnash.schema import Faults, Origin, check
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
@@ -16,7 +17,8 @@ from gridnash.schema.tables import Number
 
 _LEFT_OUT = ("CSP", "STORAGE")
 _BANDS = 4
-_SERIES = {"PMax MW": "generators.capacity", "PMin MW": "generators.min_output"}
+_SERIES = {"PMAX MW": "generators.capacity", "PMIN MW": "generators.min_output"}
+_PARAMETERS = ("PMax MW", "PMin MW", "MW Load", "Natural_Inflow", "Requirement")
 
 
 class _Sheet:
@@ -32,13 +34,25 @@ class _Sheet:
     def text(self, column: str) -> Any:
         return as_text(self._column(column))
 
+    def words(self, column: str, known: Sequence[str] = ()) -> Any:
+        """Keywords, in capitals and singly spaced. If some are `known`, any other is a fault."""
+        texts = self.text(column)
+        words = np.array([" ".join(text.split()).upper() for text in texts], dtype=object)
+        if known:
+            unknown = ~np.isin(words, [word.upper() for word in known])
+            self.refuse(unknown, lambda row: unknown_choice(column, texts[row], known))
+        return words
+
+    def refuse(self, rows: Any, cause: str | Callable[[int], str]) -> None:
+        faults = Faults()
+        faults.add_rows(rows, self.origin.row, cause)
+        faults.raise_any()
+
     def numbers(self, column: str, required: bool = True) -> Any:
         cells, kind = self._column(column), Number(column, "", "", required=True)
         values, unreadable = as_numbers(cells if required else cells.replace("NA", ""), kind)
-        faults = Faults()
         faulty = unreadable | np.isinf(values) | (required & np.isnan(values))
-        faults.add_rows(faulty, self.origin.row, lambda row: why_unreadable(cells.iloc[row], kind))
-        faults.raise_any()
+        self.refuse(faulty, lambda row: why_unreadable(cells.iloc[row], kind))
         return values
 
     def _column(self, column: str) -> pd.Series:
@@ -62,7 +76,8 @@ def read_rts_gmlc(folder: Path) -> Case:
     bus, branch, dc, gen = (
         _Sheet(source / f"{n}.csv") for n in ("bus", "branch", "dc_branch", "gen")
     )
-    left_out = np.isin(gen.text("Unit Type"), _LEFT_OUT)
+    left_out = np.isin(gen.words("Unit Type"), _LEFT_OUT)
+    pointers = _pointers(source, gen.text("GEN UID"))
     notes = [f"Left out: reserves, ramps, {listing(gen.text('GEN UID')[left_out])}."]
     gen.keep(~left_out)
     generators, steps = _plants(gen)
@@ -86,7 +101,7 @@ def read_rts_gmlc(folder: Path) -> Case:
             "bus": loads.index,
             "quantity": loads["load"].to_numpy(),
         },
-        "series": _series(source, generators["name"], loads),
+        "series": _series(source, pointers, generators["name"], loads),
     }
     origins = {"buses": bus.origin, "lines": branch.origin, "links": dc.origin}
     origins |= {
@@ -132,15 +147,29 @@ def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
     return generators, {"generator": names[plant], **steps}
 
 
-def _series(source: Path, plants: Any, loads: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A bus's load is its share of its area's. Series are in MW, whatever their scaling factor."""
+def _pointers(source: Path, plants: Any) -> _Sheet:
+    """The day-ahead ones. To skip one that is misspelt would leave its plant at full capacity."""
     pointers = _Sheet(source / "timeseries_pointers.csv")
-    pointers.keep(pointers.text("Simulation") == "DAY_AHEAD")
+    pointers.keep(pointers.words("Simulation", ("DAY_AHEAD", "REAL_TIME")) == "DAY_AHEAD")
+    names, parameters = pointers.text("Object"), pointers.words("Parameter", _PARAMETERS)
+    pointers.refuse(
+        np.isin(parameters, list(_SERIES)) & ~np.isin(names, plants),
+        lambda row: f"{names[row]!r} is not in gen.csv{suggestion(names[row], plants)}",
+    )
+    again = pd.MultiIndex.from_arrays([names, parameters]).duplicated()
+    pointers.refuse(again, "an earlier row points to the same object's same parameter")
+    return pointers
+
+
+def _series(
+    source: Path, pointers: _Sheet, plants: Any, loads: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """A bus's load is its share of its area's. Series are in MW, whatever their scaling factor."""
     files: dict[str, tuple[_Sheet, pd.Index]] = {}
-    found: dict[str, dict[str, pd.Series]] = {name: {} for name in (*_SERIES, "MW Load")}
-    columns = map(pointers.text, ("Object", "Parameter", "Data File"))
+    found: dict[str, dict[str, pd.Series]] = {name: {} for name in (*_SERIES, "MW LOAD")}
+    columns = pointers.text("Object"), pointers.words("Parameter"), pointers.text("Data File")
     for row, (name, parameter, file) in enumerate(zip(*columns, strict=True)):
-        if parameter == "MW Load" or (parameter in _SERIES and name in plants):
+        if parameter == "MW LOAD" or (parameter in _SERIES and name in plants):
             if file not in files:
                 sheet = _Sheet(_any_case(source, file, pointers.origin.row(row)))
                 files[file] = sheet, _hours(sheet)
@@ -150,10 +179,10 @@ def _series(source: Path, plants: Any, loads: pd.DataFrame) -> dict[str, pd.Data
                     f"{sheet.origin.label}: its hours differ from those of {first[0].origin.label}"
                 )
             found[parameter][name] = pd.Series(sheet.numbers(name), hours)
-    if absent := sorted(set(loads["region"]) - set(found["MW Load"])):
+    if absent := sorted(set(loads["region"]) - set(found["MW LOAD"])):
         raise InputError(f"{pointers.origin.label}: it gives no MW Load for area {listing(absent)}")
     total = loads.groupby("region")["load"].transform("sum").to_numpy()
-    quantity = pd.DataFrame(found["MW Load"])[loads["region"]] * ratio(
+    quantity = pd.DataFrame(found["MW LOAD"])[loads["region"]] * ratio(
         loads["load"].to_numpy(), total
     )
     series = {key: pd.DataFrame(found[name]) for name, key in _SERIES.items() if found[name]}
@@ -175,8 +204,7 @@ def _hours(sheet: _Sheet) -> pd.Index:
     """Period 1 is the hour from 00:00."""
     parts = pd.DataFrame({part: sheet.numbers(part) for part in ("Year", "Month", "Day", "Period")})
     days = pd.to_datetime(parts.iloc[:, :3].clip(0, 9999), errors="coerce")
-    faults, hours = Faults(), days + pd.to_timedelta(parts["Period"].clip(1, 24) - 1, unit="h")
+    hours = days + pd.to_timedelta(parts["Period"].clip(1, 24) - 1, unit="h")
     faulty = days.isna() | ~parts["Period"].isin(range(1, 25)) | hours.duplicated()
-    faults.add_rows(faulty.to_numpy(), sheet.origin.row, "this is not a further hour of a date")
-    faults.raise_any()
+    sheet.refuse(faulty.to_numpy(), "this is not a further hour of a date")
     return pd.Index(hours.dt.strftime("%Y-%m-%d %H:%M"), name="period")

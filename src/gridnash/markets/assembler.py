@@ -57,10 +57,12 @@ def assemble(
     unbundled: bool = False,
     segmented: bool = False,
     hours: Floats | None = None,
+    solvable: bool = True,
 ) -> Assembly:
     """Transmission has a market of its own if `unbundled`; otherwise nodal prices pay for it.
 
-    Without arbitrage between its buses, the energy market is `segmented`.
+    Without arbitrage between its buses, the energy market is `segmented`. A problem that is only
+    differenced need not be `solvable`: its bounds may cross, and its objectives be convex.
     """
     periods = pd.Index(["0"]) if periods is None else periods
     model = Model(np.ones(len(periods)) if hours is None else hours)
@@ -87,8 +89,8 @@ def assemble(
     for kind, market in markets.items():
         sales = [account.sales[kind] for account in accounts.values() if kind in account.sales]
         model.condition(market.prices, sum(sales, market._supply))
-    problem = model.build()
-    for name, account in accounts.items():
+    problem = model.build(solvable)
+    for name, account in accounts.items() if solvable else ():
         with _blamed_on(name):
             refuse_unless_concave(account, problem.periods, model.hours)
     return Assembly(problem, accounts, markets, energy._survey)

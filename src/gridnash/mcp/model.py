@@ -118,9 +118,10 @@ class Model:
         sides = ([part.terms[0].columns for part in side] for side in (states, prices))
         self._network = NetworkBlock(*map(np.concatenate, sides))
 
-    def build(self) -> Problem:
+    def build(self, solvable: bool = True) -> Problem:
+        """Unless it must be `solvable`, a lower bound may lie above its upper one."""
         blocks = list(self._variables.values())
-        if faults := [fault for block in blocks if (fault := self._fault(block))]:
+        if faults := [fault for block in blocks if (fault := self._fault(block, solvable))]:
             raise InputError(*faults)
         terms = [
             term._replace(rows=term.rows + block.span.start)
@@ -167,12 +168,12 @@ class Model:
             entries[shift] = _joined(terms, max(len(np.atleast_2d(t.weights)) for t in terms))
         return Ties(self.hours, once, entries)
 
-    def _fault(self, block: Variable) -> str | None:
+    def _fault(self, block: Variable, solvable: bool) -> str | None:
         condition = self._conditions.get(block.name)
         if condition is None:
             return f"{block.name} has no condition"
         empty = ~(block.lower <= block.upper) | (block.lower == np.inf) | (block.upper == -np.inf)
-        if empty.any():
+        if solvable and empty.any():
             entries = np.unique(empty.nonzero()[-1])
             return f"no value fits the bounds of {listing(map(block.describe, entries))}"
         numbers = [condition.constant, *(term.weights for term in condition.terms)]

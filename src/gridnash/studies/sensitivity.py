@@ -165,10 +165,10 @@ def _both_sides(
 def _kinks(above: Slopes, below: Slopes) -> dict[int, str]:
     kinks = {}
     for row, touching in enumerate(above.touching):
-        pairs = [(above.tables[name][row], below.tables[name][row]) for name in above.tables]
         differ = any(
-            largest(np.nan_to_num(one - other)) > _SAME * max(largest(np.nan_to_num(one)), 1.0)
-            for one, other in pairs
+            largest(np.nan_to_num(table[row] - below.tables[name][row]))
+            > _SAME * max(largest(np.nan_to_num(table[row])), 1.0) + above.noise[name]
+            for name, table in above.tables.items()
         )
         if why := above.jumps.get(row) or below.jumps.get(row):
             kinks[row] = why

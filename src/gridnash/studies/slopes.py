@@ -8,20 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, largest
 from gridnash.equilibrate import assemble_design
 from gridnash.equilibrate.clearing import Clearing
-from gridnash.errors import SolveError
+from gridnash.errors import InputError
 from gridnash.markets import Assembly
-from gridnash.mcp import pieces
+from gridnash.mcp import LCP, pieces
 from gridnash.results import Outcome, Setting
 from gridnash.solvers.direction import derivative
 
+_ROUNDING = 1e-14
+
 
 class Slopes(NamedTuple):
-    """Arrays by period, the periods that have none and why, and what only touches a bound."""
+    """Arrays by period, the periods that have none and why, and what only touches a bound.
+
+    `noise` is the error that rounding may leave in each table.
+    """
 
     tables: dict[str, Floats]
+    noise: dict[str, float]
     jumps: dict[int, str]
     touching: list[list[str]]
 
@@ -35,15 +41,19 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
     """The settings in `near` have the input moved by one `step`, and by two."""
     setting, z = cleared.setting, cleared.solutions.z
     settings = [setting, *(replace(each, watched=setting.watched) for each in near)]
-    assemblies = [assemble_design(each) for each in settings]
+    assemblies = [assemble_design(setting)]
+    try:
+        assemblies += [assemble_design(each, solvable=False) for each in settings[1:]]
+    except InputError:
+        return _none(cleared, assemblies[0], "the input cannot move to one side")
+    if len({assembly.problem.periods.size for assembly in assemblies}) > 1:
+        return _none(cleared, assemblies[0], "a limit starts or ceases to exist at this value")
     problem, move, jumps, touching = (
         assemblies[0].problem,
         np.zeros(z.shape),
         dict[int, str](),
         list[list[str]](),
     )
-    if len({assembly.problem.periods.size for assembly in assemblies}) > 1:
-        raise SolveError("a limit starts or ceases to exist at this value; move it a little")
     for own in zip(*(pieces(each.problem.periods) for each in assemblies), strict=True):
         (rows, place, *_), point = own[0], own[0].flat(z)
         lcps = [piece.linearised(point) for piece in own]
@@ -58,7 +68,7 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
         periods = range(rows.start, rows.stop)
         if cleared.outcome.open_prices[rows].any():
             jumps |= dict.fromkeys(periods, "a price is not unique, so it has no derivative")
-        elif found is None:
+        elif found is None or _abrupt(lcps, point):
             jumps |= dict.fromkeys(periods, "the equilibrium jumps, or ends, on one side")
         else:
             move[rows] = found[place] * abs(step)
@@ -67,7 +77,29 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
         for count, (each, assembly) in enumerate(zip(settings, assemblies, strict=True))
     ]
     tables = {name: _rate([each[name] for each in values]) / step + 0.0 for name in values[0]}
-    return Slopes(tables, {}, touching).undefined_in(jumps)
+    noise = {
+        name: _ROUNDING * float(largest(np.nan_to_num(table))) / abs(step)
+        for name, table in values[0].items()
+    }
+    return Slopes(tables, noise, {}, touching).undefined_in(jumps)
+
+
+def _none(cleared: Clearing, assembly: Assembly, why: str) -> Slopes:
+    """No period has a derivative on this side, which leaves the other side its own."""
+    figures, rows = (
+        _figures(cleared.setting, assembly, cleared.solutions.z),
+        cleared.setting.periods,
+    )
+    tables = {name: np.full(values.shape, np.nan) for name, values in figures.items()}
+    jumps = dict.fromkeys(range(len(rows)), why)
+    return Slopes(tables, dict.fromkeys(tables, 0.0), jumps, [[] for _ in rows])
+
+
+def _abrupt(lcps: Sequence[LCP], point: Floats) -> bool:
+    """Whether the conditions themselves jump, as a mark-up does when a flat bid gets a slope."""
+    here, next_, last = (lcp.conditions(point) for lcp in lcps)
+    size = largest(lcps[0].term_sizes(point) + abs(lcps[0].q))
+    return bool((abs(last - 2 * next_ + here) > abs(next_ - here) / 2 + 1e-7 * size).any())
 
 
 def _rate(values: Sequence[Floats]) -> Floats:
