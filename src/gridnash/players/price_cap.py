@@ -28,7 +28,9 @@ class PriceCap(Player):
         (buses,) = np.nonzero(ever(load > 0))
         load, names = load[..., buses], m.energy.prices.labels[buses]
         # In a period in which a bus asks for nothing at the cap, its price holds no firm back.
-        room = (self.demands.price_cap - m.energy.price(At(buses))) * (load > 0) + (load == 0)
+        room = self.demands.price_cap - m.energy.price(At(buses))
+        if not (load > 0).all():  # The fast path needs the prices' weights to be steady.
+            room = room * (load > 0) + (load == 0)
         if self.strategic:
             relief, shedding = (m.market(name, names, floor=0.0) for name in ("relief", "shedding"))
             shed = shedding.prices
