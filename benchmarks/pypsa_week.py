@@ -2,12 +2,18 @@
 
     python benchmarks/pypsa_week.py
 
-prints PyPSA's figures, which tests/test_pypsa_week.py holds. It needs only PyPSA. Every plant's
-marginal cost rises, which makes outputs and prices unique.
+needs both, and fails if they differ. tests/test_time.py holds some of PyPSA's figures. Costs are
+linear, as HiGHS, PyPSA's solver, gives up on the same week with rising marginal costs.
 """
+
+import logging
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
+
+import gridnash
 
 
 def tables():
@@ -30,7 +36,6 @@ def tables():
             "bus": list("NESW"),
             "capacity": [500, 300, 300, 320],
             "marginal_cost": [18, 38, 70, 1],
-            "cost_slope": [0.02, 0.04, 0.1, 0.01],
             "ramp_up": [15, 40, 300, 320],
             "ramp_down": [20, 40, 300, 320],
         },
@@ -87,7 +92,6 @@ def by_pypsa():
         p_nom=plants.capacity,
         p_max_pu=series["generators.availability"].reindex(columns=plants.index, fill_value=1.0),
         marginal_cost=plants.marginal_cost,
-        marginal_cost_quadratic=plants.cost_slope / 2,
         ramp_limit_up=plants.ramp_up / plants.capacity,
         ramp_limit_down=plants.ramp_down / plants.capacity,
     )
@@ -109,18 +113,38 @@ def by_pypsa():
     network.add(
         "GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=cap
     )
-    network.optimize(log_to_console=False, solver_options={"qp_regularization_value": 0.0})
-    prices = network.buses_t.marginal_price
+    network.optimize(log_to_console=False, include_objective_constant=False)
+    print(f"PyPSA {pypsa.__version__}")
     return {
-        "version": pypsa.__version__,
         "cost": network.objective,
-        "permit_price": -network.global_constraints.mu["CO2"],
-        "output": network.generators_t.p.sum().tolist(),
-        "mean_prices": prices.mean().tolist(),
-        "prices_at_S": prices["S"].iloc[::21].tolist(),
+        "permit price": -network.global_constraints.mu["CO2"],
+        "prices": network.buses_t.marginal_price[given["buses"]].to_numpy(),
+        "energy by plant": network.generators_t.p[plants.index].sum().to_numpy(),
     }
 
 
+def by_gridnash():
+    case = gridnash.Case(**tables())
+    result = gridnash.solve(case, "competitive")
+    return {
+        "cost": result.cost,
+        "permit price": result.pollutants.loc["CO2", "permit_price"],
+        "prices": result.prices.to_numpy(),
+        "energy by plant": result.generation[case.generators.index].sum().to_numpy(),
+    }
+
+
+def main():
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
+    theirs, ours, agree = by_pypsa(), by_gridnash(), True
+    for name, value in theirs.items():
+        gap = np.max(abs(ours[name] - value))
+        agree &= gap <= 1e-8 * np.max(abs(value))
+        shown = value.mean(axis=0) if np.ndim(value) > 1 else value
+        print(f"{name}: {np.round(shown, 6).tolist()}; gridnash differs by at most {gap:.1e}")
+    return 0 if agree else 1
+
+
 if __name__ == "__main__":
-    for name, value in by_pypsa().items():
-        print(name, value if isinstance(value, str) else np.round(value, 4).tolist())
+    sys.exit(main())
