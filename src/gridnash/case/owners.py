@@ -13,7 +13,8 @@ class Owners(NamedTuple):
     """`firm` points into `names` for each generator, and then each storage unit.
 
     The rest is by firm. A plant without an owner stands as a firm of its own. The members of a
-    cartel share a `head`, the first of them, and have the cartel's name as their `seller`.
+    cartel share a `head`, the first of them, and have the cartel's name as their `seller`. The
+    `leaders` are heads who sell apart from the price takers whatever their conduct.
     """
 
     names: pd.Index
@@ -22,6 +23,7 @@ class Owners(NamedTuple):
     supply_response: Floats
     head: Ints
     seller: pd.Index
+    leaders: tuple[int, ...] = ()
 
     @staticmethod
     def of(case: Checked) -> "Owners":

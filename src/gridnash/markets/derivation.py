@@ -58,7 +58,7 @@ def refuse_unless_concave(account: Account, problem: Periods, hours: Floats) -> 
         low = np.where(np.isfinite(lower), lower, np.minimum(upper, problem.start[own]) - far)
         high = np.where(np.isfinite(upper), upper, np.maximum(lower, problem.start[own]) + far)
         point[own] = random.uniform(low, high)
-        if np.isfinite(hessian.data).all() and len(rising := _convex_direction(hessian)):
+        if np.isfinite(hessian.data).all() and len(rising := convex_direction(hessian)):
             names = [name for block in decisions for name in _entry_names(block)]
             raise InputError(
                 f"the objective is not concave in {listing(names[entry] for entry in rising)}, so "
@@ -70,7 +70,7 @@ def _entry_names(block: Variable) -> list[str]:
     return [block.describe(entry) for entry in range(block.size)]
 
 
-def _convex_direction(hessian: sp.csr_array) -> list[int]:
+def convex_direction(hessian: sp.csr_array) -> list[int]:
     """The entries of a direction in which the curvature is positive, if there is one."""
     noise = 1e-9 * largest(hessian.data)
     if len(rising := np.flatnonzero(hessian.diagonal() > noise)):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, sum_by
+from gridnash._arrays import Floats, Ints, Mask, sum_by
 from gridnash.mcp.expression import Expression, Node, Term
 from gridnash.mcp.lcp import LCP, Entries
 from gridnash.mcp.model import Problem, Variable
@@ -33,15 +33,22 @@ class Horizon:
         self.weights: Floats = (periods.ties.hours / periods.ties.hours.mean())[:, None]
 
     @cached_property
-    def whole(self) -> Periods:
-        """A problem of one period."""
-        periods, none = self._periods, np.zeros(0, dtype=int)
+    def linear(self) -> LCP:
+        """The whole without any curves."""
+        periods = self._periods
         matrix = sum(self._matrix(*part) for part in periods.entries())
         q = sum_by((self.weights * periods.q.expanded()).ravel(), self.place.ravel(), self.size)
-        bounds = (self.flat(bound.expanded()) for bound in (periods.lower, periods.upper))
-        constants, lower, upper = (Series.joined([vector], 1) for vector in (q, *bounds))
+        lower, upper = (self.flat(bound.expanded()) for bound in (periods.lower, periods.upper))
+        return LCP(matrix, q, lower, upper)
+
+    @cached_property
+    def whole(self) -> Periods:
+        """A problem of one period."""
+        periods, linear, none = self._periods, self.linear, np.zeros(0, dtype=int)
+        vectors = linear.q, linear.lower, linear.upper
+        constants, lower, upper = (Series(vector, none, np.zeros((1, 0))) for vector in vectors)
         return Periods(
-            matrix,
+            linear.M,
             Entries(none, none, np.zeros((1, 0))),
             constants,
             lower,
@@ -134,6 +141,12 @@ class Piece(NamedTuple):
         """This piece's part of values by period and variable."""
         whole = np.empty(self.problem.size, dtype=values.dtype)
         whole[self.place] = values[self.rows]
+        return whole
+
+    def marked(self, variables: Mask) -> Mask:
+        """These variables, in all of this piece's periods."""
+        whole = np.empty(self.problem.size, dtype=bool)
+        whole[self.place] = variables
         return whole
 
     def linearised(self, z: Floats) -> LCP:

@@ -118,6 +118,11 @@ class Periods:
             **{name: part._replace(values=part.values[rows]) for name, part in changed.items()},
         )
 
+    def within(self, lower: Floats, upper: Floats) -> Periods:
+        """With other bounds, by period and variable."""
+        bounds = (Series.joined([bound], len(self)) for bound in (lower, upper))
+        return replace(self, lower=next(bounds), upper=next(bounds))
+
     def pattern(self) -> sp.csr_array:
         """A matrix with an entry wherever any period has one."""
         rows, columns, _ = self.varying

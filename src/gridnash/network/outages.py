@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, joined
+from gridnash._arrays import Floats, Ints, ever, joined
 from gridnash.errors import InputError, listing
 from gridnash.network.grid import Branches, Grid
 from gridnash.network.loadflow import LoadFlow
@@ -43,6 +43,18 @@ class Outages:
         return self._names[
             np.setdiff1d(self._lost, joined(*(o for o, _ in self._factors(self._lost))))
         ]
+
+    @property
+    def every_pair(self) -> Ints:
+        """Each line that has a limit, with each outage but its own."""
+        limited = np.flatnonzero(ever(np.isfinite(self._lower) | np.isfinite(self._upper)))
+        lost = np.setdiff1d(self._lost, self._names.get_indexer(self.left_out))
+        pairs = np.column_stack([limited.repeat(len(lost)), np.tile(lost, len(limited))])
+        return pairs.compress(pairs[:, 0] != pairs[:, 1], axis=0)
+
+    @property
+    def most_pairs(self) -> int:
+        return len(self._names) * len(self._lost)
 
     def violated(self, flows: Floats, built: Floats) -> Ints:
         """For each line and period, the pair that exceeds its limit most, if any does."""

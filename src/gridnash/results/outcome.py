@@ -227,7 +227,7 @@ def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: 
     sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
     of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
     seller, _ = sellers.outlets(assembly.survey.buyers, setting.grid.area)
-    margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_markup", z)
+    margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_margin", z)
     per_mw = ratio(sum_by(margins, seller, count), sum_by(abs(generation), of_plant, count), 0.0)
     return abs(generation) * per_mw[:, of_plant]
 

@@ -1,6 +1,7 @@
 """Try methods in turn until an answer passes the certificate."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -108,6 +109,14 @@ def solve_certified(
             if stage == 0 and _is_contradictory(search.presolved.lcp):
                 return Failure(reasons, "the conditions contradict each other")
     return Failure(reasons, worst=worst_rows(search.closest, tolerance))
+
+
+def certified_near(lcp: LCP, z: Floats) -> Floats | None:
+    """The exact solution with the same active set as z, if there is one."""
+    with np.errstate(all="ignore"), suppress(GaveUp):
+        search = _Search(lcp, TOLERANCE)
+        return search.run(lambda _: iter([search.presolved.reduce(z)]))
+    return None
 
 
 class _Search:

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp import LCP
+from gridnash.solvers.quadratic import Quadratic
 from gridnash.solvers.structure import parts
 
 
@@ -20,20 +21,14 @@ class Asymmetric(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Programme:
-    """Minimise ½ xᵀQx + cᵀx + `offset`, subject to A x = b and lower ≤ x ≤ upper.
+class Programme(Quadratic):
+    """Its objective has a constant too, the `offset`.
 
     x starts with the problem's `decisions`, and goes on with slacks. Each row belongs to one of
     its `multipliers`, whose value is that row's dual. Fixed variables are in neither.
     """
 
-    Q: sp.csr_array
-    c: Floats
     offset: float
-    A: sp.csr_array
-    b: Floats
-    lower: Floats
-    upper: Floats
     decisions: Ints
     multipliers: Ints
     fixed: Floats

@@ -68,7 +68,7 @@ class BilateralGenCo(GenCo):
         m.transmission.buy(At(bus), s)
         m.transmission.sell(At(plants.bus), g)
         m.report("plant_price", worth)
-        m.report("sales_markup", markup)
+        m.report("sales_margin", p(At(bus)) - w(At(bus)) - theta[seller])
 
     def _markup(
         self, m: Game, sellers: Sellers, seller: Ints, bus: Ints, s: Variable

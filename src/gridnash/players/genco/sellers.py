@@ -24,8 +24,9 @@ class Sellers(NamedTuple):
     @staticmethod
     def of(plants: Plants, area: Ints) -> "Sellers":
         owners = plants.owners
+        head = np.append(owners.head, len(owners.head))[plants.firm]
         head = np.where(
-            plants.conduct > 0, np.append(owners.head, 0)[plants.firm], len(owners.head)
+            (plants.conduct > 0) | np.isin(head, owners.leaders), head, len(owners.head)
         )
         key = head * len(area) + area[plants.bus]
         _, first, of_plant = np.unique(key, return_index=True, return_inverse=True)

@@ -1,0 +1,22 @@
+"""Leaders, followers, and other ways to find an equilibrium."""
+
+from gridnash.games.diagonalisation import Diagonalisation, diagonalise
+from gridnash.games.equivalent import EquivalentQP, equivalent_qp
+from gridnash.games.leaders import Epec, epec
+from gridnash.games.one_leader import Stackelberg, stackelberg
+from gridnash.games.play import Play
+from gridnash.games.table import PayoffTable, payoff_table
+
+__all__ = [
+    "Diagonalisation",
+    "Epec",
+    "EquivalentQP",
+    "PayoffTable",
+    "Play",
+    "Stackelberg",
+    "diagonalise",
+    "epec",
+    "equivalent_qp",
+    "payoff_table",
+    "stackelberg",
+]

@@ -1,0 +1,82 @@
+"""A global search on SCIP. Each pair is an SOS1 constraint, which needs no guessed bound."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyscipopt as scip
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats
+from gridnash._search import Limits
+from gridnash.solvers.mpec.lifted import Lifted
+
+_STOPS = {"timelimit": "at the time limit", "userinterrupt": "on request"}
+
+
+class Proof(NamedTuple):
+    """No profit is above `bound`. `point` is the best that was found above the one to beat."""
+
+    point: Floats | None
+    bound: float
+    stopped: str
+
+
+def prove(lifted: Lifted, to_beat: float, slack: float, limits: Limits) -> Proof:
+    """Search for a profit above `to_beat`, until the bound is within `slack` of the best."""
+    model, variables = _model(lifted)
+    model.setObjlimit(lifted.value(to_beat))
+    model.setParam("limits/absgap", lifted.value(0.0) - lifted.value(slack))
+    model.setParam("limits/time", min(limits.seconds_left, 1e20))
+    model.setParam("numerics/feastol", 1e-7)
+
+    def bound() -> float:
+        dual = model.getDualbound()
+        return np.inf if model.isInfinity(-dual) else max(lifted.profit(dual), to_beat)
+
+    def show(*_: object) -> None:
+        best = max(lifted.profit(model.getPrimalbound()), to_beat)
+        limits.show(f"Profit {best:,.2f}, at most {bound():,.2f}")
+
+    model.attachEventHandlerCallback(show, [scip.SCIP_EVENTTYPE.NODEBRANCHED])
+    model.optimize()
+    status, point = model.getStatus(), None
+    if model.getNSols():
+        solution = model.getBestSol()
+        point = np.array([solution[variable] for variable in variables])
+    if status in ("optimal", "gaplimit", "infeasible", *_STOPS):
+        return Proof(point, to_beat if status == "infeasible" else bound(), _STOPS.get(status, ""))
+    return Proof(point, np.inf, "as SCIP found no bound")
+
+
+def _model(lifted: Lifted) -> tuple[Any, list[Any]]:
+    model, qp = scip.Model(), lifted.qp
+    model.hideOutput()
+    bounds = zip(qp.lower.tolist(), qp.upper.tolist(), strict=True)
+    v = [model.addVar(lb=_finite(low), ub=_finite(high)) for low, high in bounds]
+
+    def weighted(weights: Floats, places: Any) -> Any:
+        return scip.quicksum(w * v[k] for w, k in zip(weights.tolist(), places, strict=True) if w)
+
+    for row, level in enumerate(qp.b.tolist()):
+        span = slice(*qp.A.indptr[row : row + 2])
+        if qp.A.data[span].any():
+            model.addCons(weighted(qp.A.data[span], qp.A.indices[span]) == level)
+    pairs = (part.tolist() for part in (lifted.held, lifted.side, lifted.bound, lifted.force))
+    for held, side, bound, force in zip(*pairs, strict=True):
+        distance = v[held]
+        if bound or side < 0:
+            distance = model.addVar(ub=_finite(qp.upper[held] - qp.lower[held]))
+            model.addCons(distance == side * (v[held] - bound))
+        model.addConsSOS1([distance, v[force]])
+
+    objective, entries = weighted(qp.c, range(len(v))), sp.triu(qp.Q, format="coo")
+    for row, column, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
+        term = model.addVar(lb=0.0 if row == column and weight > 0 else None)
+        model.addCons(term >= weight / (1 + (row == column)) * v[row] * v[column])
+        objective += term
+    model.setObjective(objective)
+    return model, v
+
+
+def _finite(bound: float) -> float | None:
+    return bound if np.isfinite(bound) else None
