@@ -118,6 +118,15 @@ def test_a_flat_bid_that_gets_a_slope_moves_a_cournot_price_by_a_jump():
     assert "jumps" in cournot.kinks["0"]
 
 
+def test_a_water_value_that_is_not_unique_does_not_hide_the_derivative():
+    case, step = gridnash.read_case("summer-day"), 1e-4
+    case.storage.loc["battery", "inflow"] = 0.0
+    found = gridnash.sensitivity(case, "storage.inflow", "battery")
+    here, above = (solved_at(case, None, "storage.inflow", "battery", d) for d in (0, step))
+    expected = (above.firms["profit"] - here.firms["profit"]) / step
+    assert found.profits.to_dict() == pytest.approx(expected.to_dict(), rel=1e-4, abs=1e-3)
+
+
 @pytest.mark.parametrize("column", ["generators.fixed_cost", "pollutants.tax"])
 def test_rounding_is_not_taken_for_a_kink(column):
     assert not gridnash.sensitivity(gridnash.read_case("summer-day"), column).kinks

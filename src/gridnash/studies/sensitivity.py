@@ -114,7 +114,7 @@ class _Shift(NamedTuple):
         if not moved.any():
             raise InputError(f"{case.label(table)}: no row has a value of {name} to change")
         sizes = abs(values[moved & np.isfinite(values) & (values != 0)])
-        size = max(sizes.min(), 1e-3 * sizes.max()) if len(sizes) else 1e-2
+        size = max(sizes.min(), 1e-3 * sizes.max()) if len(sizes) else 1.0
         return _Shift(case, column, moved * 1.0, _STEP * size)
 
     def by(self, amount: float) -> Checked:

@@ -13,11 +13,13 @@ from gridnash.equilibrate import assemble_design
 from gridnash.equilibrate.clearing import Clearing
 from gridnash.errors import InputError
 from gridnash.markets import Assembly
-from gridnash.mcp import LCP, pieces
+from gridnash.mcp import LCP, TOLERANCE, pieces, residuals
 from gridnash.results import Outcome, Setting
 from gridnash.solvers.direction import derivative
+from gridnash.solvers.driver import Failure, solve_certified
 
 _ROUNDING = 1e-14
+_SAME_PRICE = 1e-7
 
 
 class Slopes(NamedTuple):
@@ -39,7 +41,7 @@ class Slopes(NamedTuple):
 
 def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
     """The settings in `near` have the input moved by one `step`, and by two."""
-    setting, z = cleared.setting, cleared.solutions.z
+    setting, z = cleared.setting, cleared.solutions.z.copy()
     settings = [setting, *(replace(each, watched=setting.watched) for each in near)]
     assemblies = [assemble_design(setting)]
     try:
@@ -48,25 +50,24 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
         return _none(cleared, assemblies[0], "the input cannot move to one side")
     if len({assembly.problem.periods.size for assembly in assemblies}) > 1:
         return _none(cleared, assemblies[0], "a limit starts or ceases to exist at this value")
-    problem, move, jumps, touching = (
-        assemblies[0].problem,
-        np.zeros(z.shape),
-        dict[int, str](),
-        list[list[str]](),
-    )
+    problem, move = assemblies[0].problem, np.zeros(z.shape)
+    jumps, touching = dict[int, str](), list[list[str]]()
+    prices = problem.variables["energy.price"].span
     for own in zip(*(pieces(each.problem.periods) for each in assemblies), strict=True):
         (rows, place, *_), point = own[0], own[0].flat(z)
         lcps = [piece.linearised(point) for piece in own]
-        change = replace(
-            lcps[0],
-            q=_rate([lcp.conditions(point) for lcp in lcps]) / abs(step),
-            lower=_rate([np.nan_to_num(lcp.lower, neginf=0.0) for lcp in lcps]) / abs(step),
-            upper=_rate([np.nan_to_num(lcp.upper, posinf=0.0) for lcp in lcps]) / abs(step),
-        )
-        found, weak = derivative(lcps[0], point, change)
+        found, weak = derivative(lcps[0], point, _change(lcps, point, step))
+        open_prices = cleared.outcome.open_prices[rows].any()
+        if found is None and not open_prices and (other := _from_this_side(lcps, step)):
+            limit, found = other
+            ours, theirs = z[rows, prices], limit[place][:, prices]
+            if largest(theirs - ours) <= _SAME_PRICE * largest(ours):
+                z[rows] = limit[place]
+            else:
+                found = None
         touching += [list(map(problem.describe, np.flatnonzero(at)[:20])) for at in weak[place]]
         periods = range(rows.start, rows.stop)
-        if cleared.outcome.open_prices[rows].any():
+        if open_prices:
             jumps |= dict.fromkeys(periods, "a price is not unique, so it has no derivative")
         elif found is None or _abrupt(lcps, point):
             jumps |= dict.fromkeys(periods, "the equilibrium jumps, or ends, on one side")
@@ -82,6 +83,34 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
         for name, table in values[0].items()
     }
     return Slopes(tables, noise, {}, touching).undefined_in(jumps)
+
+
+def _change(lcps: Sequence[LCP], point: Floats, step: float) -> LCP:
+    return replace(
+        lcps[0],
+        q=_rate([lcp.conditions(point) for lcp in lcps]) / abs(step),
+        lower=_rate([np.nan_to_num(lcp.lower, neginf=0.0) for lcp in lcps]) / abs(step),
+        upper=_rate([np.nan_to_num(lcp.upper, posinf=0.0) for lcp in lcps]) / abs(step),
+    )
+
+
+def _from_this_side(lcps: Sequence[LCP], step: float) -> tuple[Floats, Floats] | None:
+    """The solution that this side's solutions tend to, and its derivative.
+
+    A multiplier need not be unique, as with the water value of an idle store. Then only one of its
+    values continues to this side, and the solver may have returned another.
+    """
+    here, next_, _ = lcps
+    if (next_.lower > next_.upper).any():
+        return None
+    answer = solve_certified(next_, ["interior", "lemke"], TOLERANCE)
+    if isinstance(answer, Failure):
+        return None
+    move, _ = derivative(next_, answer.z, _change(lcps, answer.z, step))
+    if move is None:
+        return None
+    limit = answer.z - abs(step) * move
+    return (limit, move) if largest(residuals(here, limit)) <= TOLERANCE else None
 
 
 def _none(cleared: Clearing, assembly: Assembly, why: str) -> Slopes:
