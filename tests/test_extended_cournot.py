@@ -84,6 +84,14 @@ def test_a_market_without_an_equilibrium_is_explained(changes, message):
         gridnash.solve(triangle(**changes))
 
 
+def test_too_small_an_elasticity_is_explained_where_storage_ties_the_periods():
+    case = triangle(elasticity=-0.2).replace(
+        periods=["night", "day"], storage=[dict(name="S", bus=3, capacity=5, energy=10)]
+    )
+    with pytest.raises(gridnash.NotSolvedError, match=r"(?s)period night.*-0.2 is too small for 3"):
+        gridnash.solve(case)
+
+
 def test_a_curve_is_refused():
     with pytest.raises(gridnash.InputError, match=r"row 2 \(D1\): extended-cournot holds load"):
         gridnash.solve(gridnash.read_case("three-bus"), "extended-cournot")

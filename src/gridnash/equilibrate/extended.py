@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash._arrays import Floats, ratio, sum_by
+from gridnash._arrays import Floats, joined, ratio, sum_by
 from gridnash.case import Demands
 from gridnash.case.inputs import tax
 from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
@@ -13,10 +13,11 @@ from gridnash.results import Setting
 def too_inelastic(setting: Setting) -> dict[int, SolveError]:
     """The periods in which no price draws out the load: marginal revenue ends at G = |ε| Q / κ.
 
-    That is a proof only without congestion, which can make a MW worth more than the price.
+    That is a proof only without congestion or ties between periods, which can make a MW worth more
+    than the price.
     """
     case, plants, demands, area = setting.case, setting.plants, setting.demands, setting.grid.area
-    if case.spans_time or case.has("contracts") or plants.owners.supply_response.any():
+    if case.has("contracts") or plants.owners.supply_response.any():
         return {}
     sellers, shape = Sellers.of(plants, area), (len(setting.periods), len(setting.grid.area_hubs))
 
@@ -24,7 +25,8 @@ def too_inelastic(setting: Setting) -> dict[int, SolveError]:
         return np.broadcast_to(sum_by(values, area[demands.bus], shape[1]), shape)
 
     load, elastic = by_area(demands.fixed), by_area(Demands.elastic_load(case))
-    anyway = np.where(plants.marginal_cost + tax(case) <= 0, plants.capacity, plants.min_output)
+    taxes = joined(tax(case), np.zeros(len(case.names("storage"))))
+    anyway = np.where(plants.marginal_cost + taxes <= 0, plants.capacity, plants.min_output)
     least, most = (
         sum_by(v, sellers.of_plant, len(sellers.names)) for v in (anyway, plants.capacity)
     )
@@ -52,5 +54,6 @@ def too_inelastic(setting: Setting) -> dict[int, SolveError]:
     firms = sum_by(ratio(1.0, sellers.conduct, otherwise=0.0), sellers.area, shape[1])
     proven = plain & (np.maximum(load - takers, 0.0) ** 2 >= firms * elastic * load * (1 - 1e-10))
     proven |= np.isinf(lower).all() and np.isinf(upper).all() and not case.settings.outages
+    proven &= not case.spans_time
     short = (supply < load * (1 - 1e-12)) & (elastic > 0)
     return {row: error(row, place) for row, place in np.argwhere(short).tolist()}

@@ -134,8 +134,13 @@ def explained(
             refuse_undeliverable(setting.of_periods(np.array([row])))
         except NoSolutionError as error:
             return error
-    if setting.market == EXTENDED and (doubt := too_inelastic(setting).get(row)):
-        return doubt
+    if setting.market == EXTENDED and (doubts := too_inelastic(setting)):
+        if setting.case.spans_time and len(setting.periods) > 1:  # Any period may be the cause.
+            return NotSolvedError(
+                f"in period {setting.periods[min(doubts)]}, {doubts[min(doubts)]}"
+            )
+        if row in doubts:
+            return doubts[row]
     if not failure.proof:
         hint = "\nWith elasticity ε at all prices, a Cournot firm's share must stay below |ε|."
         bent = bool(setting.demands.power.any() and setting.plants.conduct.any())
