@@ -55,7 +55,8 @@ class _Horizon:
         return self.costs[-1]
 
     def solve(self):
-        for self.period, self.hours in self.case.periods["hours"].items():  # noqa: B020
+        periods = self.case.periods["hours"].to_dict() or {"0": 1.0}
+        for self.period, self.hours in periods.items():
             self.injection, self.supply = defaultdict(list), defaultdict(list)
             self.plants()
             self.stores()
@@ -66,7 +67,7 @@ class _Horizon:
             return None
         terms = (self.qp.linear + self.qp.curvature * x / 2) * x
         return SimpleNamespace(
-            consumption=np.reshape(x[self.consumption], (len(self.case.periods), -1)),
+            consumption=np.reshape(x[self.consumption], (len(periods), -1)),
             cost=terms[self.costs].sum() + self.fixed_cost,
             built={name: x[index] for name, index in self.built.items()},
         )
@@ -172,7 +173,7 @@ class _Horizon:
                     if resale
                     else forward[seller, bus]
                 )
-                slope = h * kappa / (share * (total + rivals)) if share else 0
+                slope = h * kappa / (share * (total + rivals)) if share and kappa else 0
                 pumps = any(sign < 0 for _, sign, _ in made) or self.pumps(seller, area)
                 least = -np.inf if not by_bus or (resale and (pumps or not seller)) else 0
                 if resale and seller and not share:
