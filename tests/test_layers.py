@@ -22,11 +22,12 @@ MAY_IMPORT = {
     "equilibrate": MODEL | {"solvers"},
     "verification": MODEL | {"equilibrate"},
     "commitment": MODEL | {"solvers", "equilibrate"},
+    "games": MODEL | {"solvers", "equilibrate"},
     "io": {"schema", "case", "results"},
-    "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate"},
+    "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate", "games"},
     "studies": MODEL | {"solvers", "equilibrate", "io"},
-    "report": MODEL | {"equilibrate", "verification", "io", "studies", "commitment"},
-    "cli": {"io", "report", "studies"},
+    "report": MODEL | {"equilibrate", "verification", "io", "studies", "commitment", "games"},
+    "cli": {"io", "report", "studies", "games"},
 }
 
 

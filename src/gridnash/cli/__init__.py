@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 from gridnash._version import __version__
-from gridnash.cli import cases, commit, compare, conditions, convert, sensitivity, solve, verify
+from gridnash.cli import (
+    cases,
+    commit,
+    compare,
+    conditions,
+    convert,
+    game,
+    sensitivity,
+    solve,
+    verify,
+)
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
@@ -23,6 +33,7 @@ for command in (
     convert.convert,
 ):
     app.command()(command)
+app.add_typer(game.app, name="game")
 
 
 def _print_version(wanted: bool) -> None:

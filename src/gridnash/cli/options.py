@@ -1,6 +1,7 @@
 """The arguments that several commands share."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
@@ -8,7 +9,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gridnash.errors import InputError
+
 BAD_INPUT, NO_EQUILIBRIUM, PARTIAL = 2, 3, 4
+_LONGEST_RANGE = 100_000
 
 CaseSource = Annotated[
     str, Argument(metavar="CASE", help="A case folder, a MATPOWER file, or a built-in name.")
@@ -33,6 +37,23 @@ TimeLimit = Annotated[
 Players = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]
+
+
+def numbers(text: str) -> list[float]:
+    """A list such as 20,25,30, any entry of which may be a range FIRST..LAST:STEP."""
+    values: list[Decimal] = []
+    try:
+        for entry in text.split(","):
+            span, _, size = entry.partition(":")
+            first, _, last = span.partition("..")
+            start, step = Decimal(first), Decimal(size or 1)
+            count = (Decimal(last or first) - start) / step
+            if not 0 <= count <= _LONGEST_RANGE or (size and not last):
+                raise InputError(f"{entry!r} must run to its end in 0 to {_LONGEST_RANGE:,} steps")
+            values += [start + k * step for k in range(int(count) + 1)]
+    except ArithmeticError:
+        raise InputError(f"{text!r} is not a list such as 20,25,30 or 20..30:5") from None
+    return [float(value) for value in values]
 
 
 def _change(name: str, kind: Any, text: str, *flags: str, **more: Any) -> Parameter:

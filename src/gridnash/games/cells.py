@@ -23,8 +23,8 @@ class Cells:
     def __init__(self, arena: Arena, heads: list[int], bid: bool, pay_as_bid: bool) -> None:
         self._arena, self._bid, self._pay_as_bid = arena, bid, pay_as_bid
         self._bands = np.array([arena.bands(head) for head in heads])
-        self._true, nowhere = arena.periods.period(0), np.zeros(arena.lower.shape)
-        self._firms = [next(Leader(arena, head, [head]).problems(nowhere))[1] for head in heads]
+        self._true = arena.periods.period(0)
+        self._firms = [next(Leader(arena, head, [head]).problems())[1] for head in heads]
 
     def payoffs(self, cells: Floats) -> Floats:
         """By cell and firm, for an hour. NaN where the market cannot clear."""

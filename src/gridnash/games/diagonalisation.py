@@ -16,7 +16,7 @@ from gridnash.errors import InputError, NotSolvedError
 from gridnash.games.arena import Arena
 from gridnash.games.cast import heads_of, setting_of, with_conduct
 from gridnash.games.play import Play, played
-from gridnash.games.turns import SETTLED, Rules, take_turns
+from gridnash.games.turns import SETTLED, UNSETTLED, Rules, take_turns
 from gridnash.markets import Player
 from gridnash.mcp import TOLERANCE
 from gridnash.results import Equilibrium
@@ -39,6 +39,7 @@ class Diagonalisation(Play):
 
     trace: pd.DataFrame
     cycle: pd.DataFrame
+    stopped: str
     equilibrium: Equilibrium | None
 
 
@@ -90,6 +91,7 @@ def diagonalise(
         status=status,
         trace=turns.trace,
         cycle=turns.cycle,
+        stopped="at the time limit" * (status == UNSETTLED and not limits.seconds_left),
         equilibrium=result,
     )
 

@@ -29,11 +29,11 @@ class Leader:
         self._income, self._fixed = arena.positions(head)
         self._pieces = [(piece, piece.problem.period(piece.row)) for piece in pieces(arena.periods)]
 
-    def problems(self, z: Floats) -> Iterator[tuple[Piece, Mpec, Floats, float]]:
+    def problems(self, z: Floats | float = 0.0) -> Iterator[tuple[Piece, Mpec, Floats, float]]:
         """For each set of periods that stands alone: its problem, its part of z, and its hours."""
-        z = z * ~self._limits
+        whole = np.zeros_like(self._income) + z * ~self._limits
         for piece, lcp in self._pieces:
-            hours, point = self._arena.setting.case.hours[piece.rows], piece.flat(z)
+            hours, point = self._arena.setting.case.hours[piece.rows], piece.flat(whole)
             weights = hours / hours.mean() if len(hours) > 1 else np.ones(1)
             held, own, decisions = map(piece.marked, (self._held, self._own, self._decisions))
             lower, upper = (np.where(held, point, bound) for bound in (lcp.lower, lcp.upper))
@@ -54,7 +54,7 @@ class Leader:
         return max(problem.residual(at) for _, problem, at, _ in self.problems(z))
 
     def proves(self, search: str) -> bool:
-        return proves(search, next(self.problems(np.zeros_like(self._income)))[1])
+        return proves(search, next(self.problems())[1])
 
     def followed(self, z: Floats) -> Floats:
         """The same decisions with the followers' response, if z does not hold one already."""

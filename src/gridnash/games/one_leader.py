@@ -24,8 +24,8 @@ from gridnash.solvers.mpec import FINEST_GAP
 class Stackelberg(Play):
     """`status` is "global" if no choice beats `profit` by more than the gap that was asked for.
 
-    Otherwise it is "local", or "stopped" for the reason in `stopped`. No choice earns more than
-    `bound`. Profits include contracts, rights and allowances, and `withheld` is in tonnes.
+    Otherwise it is "local", and `stopped` says why the search ended early, if it did. No choice
+    earns more than `bound`. Profits include contracts, rights and allowances.
     """
 
     leader: str
@@ -74,7 +74,7 @@ def stackelberg(
         **played(
             arena.tables(found.z, firm.residual(found.z)), started, *firm.on_open_prices(found.z)
         ),
-        status="global" if proven else "stopped" if found.stopped else "local",
+        status="global" if proven else "local",
         leader=firm.name,
         profit=found.profit,
         cournot_profit=firm.profit(firm.followed(start)) if cournot else np.nan,

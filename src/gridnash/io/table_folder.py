@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,15 @@ def write_table_folder(
     with staged(folder, _written_before(folder, f"{kind}.json")) as stage:
         for name, table in tables.items():
             write_table(stage / f"{name}.csv", table, index=any(table.index.names))
-        whole = {"format": FORMAT, **summary, "version": __version__, "files": files_in(stage)}
+        figures = {name: None if _is_endless(value) else value for name, value in summary.items()}
+        whole = {"format": FORMAT, **figures, "version": __version__, "files": files_in(stage)}
         text = json.dumps(whole, indent=2, ensure_ascii=False)
         (stage / f"{kind}.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _is_endless(value: Any) -> bool:
+    """JSON has no word for NaN or infinity."""
+    return isinstance(value, float) and not isfinite(value)
 
 
 def _written_before(folder: Path, summary: str) -> list[str]:

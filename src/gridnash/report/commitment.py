@@ -51,12 +51,7 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
         "Totals",
         totals | ({"Bid for and not awarded, MWh": found.imbalance} if found.imbalance else {}),
     )
-    page.heading("Notes")
-    for note in (
-        *found.notes,
-        "With fixed costs, no price need make each plant want its schedule.",
-    ):
-        page.line(note)
+    page.notes([*found.notes, "With fixed costs, no price need make each plant want its schedule."])
 
 
 def _periods(found: Commitment) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Tables and numbers for a terminal. Users' text is never read as markup."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,12 @@ class Page:
         for row in frame.itertuples(index=False):
             table.add_row(*(_text(show(cell)) for show, cell in zip(formats, row, strict=True)))
         self._console.print(table)
+
+    def notes(self, notes: Sequence[str]) -> None:
+        if notes:
+            self.heading("Notes")
+        for note in notes:
+            self.line(note)
 
     def figures(self, title: str, values: dict[str, float]) -> None:
         show = number_format(np.array(list(values.values())))

@@ -19,7 +19,14 @@ def print_result(
 ) -> None:
     page = Page(rows)
     _headline(page, result)
-    whole, result = result, solved_part(result)
+    print_tables(page, solved_part(result))
+    page.figures("Totals", market_totals(result) | _market_power(result) | more)
+    page.notes(result.notes)
+    if folder is not None:
+        page.heading(f"Wrote {folder}.")
+
+
+def print_tables(page: Page, result: Equilibrium) -> None:
     if len(result.prices) > 1:
         page.line(
             f"Prices and MW are means over {len(result.prices):,} periods, weighted by hours."
@@ -34,13 +41,6 @@ def print_result(
     if len(result.players) or result.market == EXTENDED:
         means = period_mean(result.case, result.variables)
         page.table("Other variables", means.to_frame("value"), by="value")
-    page.figures("Totals", _totals(whole) | more)
-    if result.notes:
-        page.heading("Notes")
-        for note in result.notes:
-            page.line(note)
-    if folder is not None:
-        page.heading(f"Wrote {folder}.")
 
 
 def print_verification(result: Equilibrium, verification: Verification, rows: int) -> None:
@@ -181,7 +181,7 @@ def _firms(result: Equilibrium) -> pd.DataFrame:
     return table.rename(columns=headers) if has_owners else table[:0]
 
 
-def _totals(result: Equilibrium) -> dict[str, float]:
+def market_totals(result: Equilibrium) -> dict[str, float]:
     totals = {"Consumption, MWh": result.demand_totals["consumption"].sum(), "Cost": result.cost}
     if result.demand_totals["benefit"].any():
         totals |= {"Consumer surplus": result.consumer_surplus}
@@ -200,11 +200,15 @@ def _totals(result: Equilibrium) -> dict[str, float]:
         totals |= {"Rent in their markets": result.market_rent} if result.market_rent else {}
     if result.demand_totals["benefit"].any():
         totals |= {"Welfare": result.welfare}
-    if result.firms["conduct"].any():
-        try:
-            loss = welfare_loss(result)
-        except SolveError:
-            loss = WelfareLoss(np.nan, np.nan)
-        totals |= {"Deadweight loss": loss.deadweight_loss}
-        totals |= {"Transfer from consumers": loss.transfer, "HHI": result.hhi}
     return totals
+
+
+def _market_power(result: Equilibrium) -> dict[str, float]:
+    if not result.firms["conduct"].any():
+        return {}
+    try:
+        loss = welfare_loss(result)
+    except SolveError:
+        loss = WelfareLoss(np.nan, np.nan)
+    figures = {"Deadweight loss": loss.deadweight_loss, "Transfer from consumers": loss.transfer}
+    return figures | {"HHI": result.hhi}

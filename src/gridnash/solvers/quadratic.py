@@ -83,6 +83,12 @@ class Quadratic:
         x[free] += refined(splu(exact - shift).solve, exact.dot, right, 1e-16, 5)[:count]
         return np.clip(x, self.lower, self.upper)
 
+    def is_feasible(self) -> bool:
+        from scipy.optimize import linprog
+
+        box = np.column_stack([self.lower, self.upper])
+        return bool(linprog(0 * self.c, A_eq=self.A, b_eq=self.b, bounds=box).success)
+
     def falls_for_ever(self) -> bool:
         """Whether a ray leads down from every feasible point."""
         from scipy.optimize import linprog

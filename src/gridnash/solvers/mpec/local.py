@@ -1,82 +1,96 @@
 """Local searches, which solve convex programmes only."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._arrays import Floats, largest
+from gridnash._arrays import Floats, Mask
 from gridnash._search import Limits
 from gridnash.mcp import TOLERANCE
 from gridnash.solvers.mpec.lifted import Lifted
 from gridnash.solvers.mpec.problem import Unbounded
 from gridnash.solvers.quadratic import Quadratic
 
-_MOST_PIECES = 200
-_TOUCHING, _PULL, _GAIN = 1e-7, 1e-7, 1e-11
-_PENALTIES = 0.05 * 1.6 ** np.arange(30)
+_MOST_PIECES, _MOST_RETREATS = 200, 4
+_TOUCHING, _PULL, _GAIN = 1e-7, 1e-7, 1e-10
+_PENALTIES = 0.1 * 2.0 ** np.arange(20)
+INEXACT = "as a step could not be solved exactly"
 
 
-def climb(lifted: Lifted, z: Floats, limits: Limits) -> Floats:
-    """Take the best point with the same limits binding, and then cross the kinks that pay.
+class Peak(NamedTuple):
+    """A certified point. It is a local optimum, unless `stopped` says why it may not be."""
+
+    z: Floats
+    stopped: str
+
+
+def climb(lifted: Lifted, v: Floats, limits: Limits) -> Peak | None:
+    """Take the best point with the same limits binding as at v, then cross the kinks that pay.
 
     This is piecewise quadratic programming (Luo, Pang and Ralph 1996).
     """
-    mpec, v = lifted.mpec, lifted.lift(z)
-    binds, value, best, idle = lifted.distance(v) <= v[lifted.force], lifted.qp.value(v), None, 0
+    binds, value, idle = lifted.distance(v) <= v[lifted.force], np.inf, 0
+    steps: list[tuple[Mask, Floats]] = []
+    stopped = f"after {_MOST_PIECES} steps"
     for _ in range(_MOST_PIECES):
-        if idle > 2 or not limits.seconds_left:
-            break
         piece = lifted.piece(binds, v)
         found = piece.minimum()
-        if not (found and found.exact) and piece.falls_for_ever():
-            raise Unbounded
-        if found is None:
-            break
+        if found is None or not found.exact:
+            if piece.falls_for_ever() and (steps or piece.is_feasible()):
+                raise Unbounded
+            if found is None:
+                stopped = INEXACT
+                break
         v, gain = found.x, value - lifted.qp.value(found.x)
-        idle = 0 if gain > _GAIN * (1 + abs(value)) else idle + 1
-        if gain > -_GAIN * (1 + abs(value)):
-            value, best = value - gain, (piece, v)
+        if gain > (noise := _GAIN * (1 + abs(lifted.qp.value(v)))):
+            value, idle, steps = lifted.qp.value(v), 0, [*steps[-_MOST_RETREATS:], (binds, v)]
             limits.show(f"Profit {lifted.profit(value):,.2f}")
+        idle += gain <= noise
         costs = piece.reduced_costs(found)
         pull = -np.where(binds, lifted.side * costs[lifted.held], costs[lifted.force])
         crosses = (np.maximum(lifted.distance(v), v[lifted.force]) < _TOUCHING) & (pull > _PULL)
-        if not crosses.any() and (idle or not lifted.bend.any()):
+        if idle > 1 or not (crosses.any() or lifted.bend.any()):
+            stopped = "" if found.exact else INEXACT
+            break
+        if not limits.seconds_left:
+            stopped = "at the time limit"
             break
         binds = binds ^ crosses
-    point = best and certified(lifted, *best)
-    return z if point is None or mpec.profit(point) < mpec.profit(z) - _noise(lifted) else point
+    for binds, v in reversed(steps):
+        if (z := _certified(lifted, lifted.piece(binds, v), v)) is not None:
+            return Peak(z, stopped)
+        stopped = stopped or INEXACT
+    return None
 
 
-def _noise(lifted: Lifted) -> float:
-    return _GAIN * (lifted.profit(0.0) - lifted.profit(1.0))
-
-
-def certified(lifted: Lifted, piece: Quadratic, v: Floats) -> Floats | None:
-    """Keep v's prices if that can be done exactly. Otherwise, solve the followers again."""
+def _certified(lifted: Lifted, piece: Quadratic, v: Floats) -> Floats | None:
     for near in (1e-8, 1e-6, 1e-10):
         if lifted.mpec.residual(z := lifted.restore(piece.sharpened(v, near))) <= TOLERANCE:
             return z
-    return followed(lifted, v)
+    return None
 
 
-def followed(lifted: Lifted, v: Floats) -> Floats | None:
+def climb_from_near(lifted: Lifted, v: Floats, limits: Limits) -> Peak | None:
+    """From a point that only nearly meets the followers' conditions, or else their response."""
+    if peak := climb(lifted, v, limits):
+        return peak
     z = lifted.mpec.followed(lifted.restore(lifted.qp.sharpened(v, 1e-9)))
-    return z if z is not None and lifted.mpec.residual(z) <= TOLERANCE else None
+    return None if z is None else climb(lifted, lifted.lift(z), limits)
 
 
-def penalised(lifted: Lifted, v: Floats, limits: Limits) -> Floats | None:
+def penalised(lifted: Lifted, v: Floats, limits: Limits) -> Floats:
     """From v, raise a penalty on each pair's product until they are zero (Hall et al. 2022)."""
+    counts = [np.inf] * 3
     for penalty in _PENALTIES:
         distance, force = lifted.distance(v), v[lifted.force]
-        if largest(np.minimum(distance, force)) < 1e-6 or not limits.seconds_left:
+        counts.append(left := np.count_nonzero(np.minimum(distance, force) > 1e-6) + 0.0)
+        if not left or (penalty > 10 and left >= counts[-3]) or not limits.seconds_left:
             break
-        limits.show(
-            f"Raising the penalty, {np.sum(np.minimum(distance, force) > 1e-6):,} pairs left"
-        )
-        qp = lifted.convex_near(v)
-        slopes = np.bincount(lifted.held, lifted.side * force, len(v))
+        limits.show(f"Raising the penalty, with {left:,.0f} conditions left to meet")
+        qp, slopes = lifted.convex_near(v), np.bincount(lifted.held, lifted.side * force, len(v))
         slopes[lifted.force] = distance
         if (found := replace(qp, c=qp.c + penalty * slopes).minimum(1e-8)) is None:
             break
         v = found.x
-    return followed(lifted, v)
+    return v

@@ -9,7 +9,7 @@ from gridnash._arrays import Floats
 from gridnash._search import Limits
 from gridnash.errors import InputError, unknown_choice
 from gridnash.solvers.mpec.lifted import Lifted
-from gridnash.solvers.mpec.local import certified, climb, followed, penalised
+from gridnash.solvers.mpec.local import INEXACT, Peak, climb, climb_from_near, penalised
 from gridnash.solvers.mpec.problem import Mpec
 
 SEARCHES = ("auto", "global", "local")
@@ -39,29 +39,35 @@ def proves(search: str, mpec: Mpec) -> bool:
 
 def best_point(mpec: Mpec, start: Floats, to_prove: bool, limits: Limits) -> Found:
     """The answer never earns less than `start`, which must meet the followers' conditions."""
-    lifted = Lifted(mpec)
-    z, bound = climb(lifted, start, limits), np.inf
+    lifted, best, bound = Lifted(mpec), Peak(start, INEXACT), np.inf
 
-    def better(point: Floats | None) -> Floats:
-        point = z if point is None else climb(lifted, point, limits)
-        return point if mpec.profit(point) > mpec.profit(z) + 1e-9 * abs(mpec.profit(z)) else z
+    def keep(peak: Peak | None) -> None:
+        """In a tie an earlier local optimum stays, so that ties cause no moves."""
+        nonlocal best
+        margin = 1e-9 * max(abs(mpec.profit(best.z)), 1e-3) * (-1 if best.stopped else 1)
+        if peak and mpec.profit(peak.z) > mpec.profit(best.z) + margin:
+            best = peak
 
     def slack() -> float:
-        return max(limits.gap, FINEST_GAP) * max(abs(mpec.profit(z)), 1.0) / 2
+        return max(limits.gap, FINEST_GAP) * max(abs(mpec.profit(best.z)), 1.0) / 2
 
-    if limits.seconds_left and (relaxed := lifted.convex_near(lifted.lift(z)).minimum(1e-9)):
+    def unproven() -> bool:
+        return bool(limits.seconds_left) and bound > mpec.profit(best.z) + slack()
+
+    if limits.seconds_left:
+        keep(climb(lifted, lifted.lift(start), limits))
+    if unproven() and (relaxed := lifted.convex_near(lifted.lift(best.z)).minimum(1e-9)):
         if relaxed.exact and not lifted.bend.any():
             bound = lifted.profit(lifted.qp.value(relaxed.x))
-        if bound > mpec.profit(z) + slack():
-            z = better(penalised(lifted, relaxed.x, limits))
+        if unproven():
+            v = penalised(lifted, relaxed.x, limits)
+            keep(climb_from_near(lifted, v, limits) if limits.seconds_left else None)
     stopped = "" if limits.seconds_left else "at the time limit"
-    if to_prove and not stopped and bound > mpec.profit(z) + slack():
+    if to_prove and unproven():
         from gridnash.solvers.mpec.proof import prove
 
-        point, proven, stopped = prove(lifted, mpec.profit(z) + slack(), slack(), limits)
-        bound, limits = min(bound, proven), Limits(limits.gap, show=limits.show)
-        if point is not None:
-            piece = lifted.piece(lifted.distance(point) <= point[lifted.force], point)
-            exact = piece.minimum()
-            z = better(certified(lifted, piece, exact.x) if exact else followed(lifted, point))
-    return Found(z, mpec.profit(z), max(bound, mpec.profit(z)), stopped)
+        point, proven, stopped = prove(lifted, mpec.profit(best.z) + slack(), slack(), limits)
+        bound = min(bound, proven)
+        keep(None if point is None else climb_from_near(lifted, point, limits))
+    profit = mpec.profit(best.z)
+    return Found(best.z, profit, max(bound, profit), stopped or best.stopped)

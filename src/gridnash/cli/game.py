@@ -1,0 +1,186 @@
+"""gridnash game"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option, Typer
+
+import gridnash
+from gridnash._paths import as_path
+from gridnash.cli import options
+from gridnash.errors import InputError
+
+_Strategies = Annotated[
+    list[str] | None,
+    Option(metavar="FIRM=LIST", help="A firm's strategies: 20,25,30 or FIRST..LAST:STEP."),
+]
+_Damping = Annotated[float, Option(help="The share of its last decisions that a firm keeps.")]
+_Rounds = Annotated[int, Option(help="The most rounds of turns.")]
+_Search = Annotated[str, Option(help="local; global, which needs SCIP; or auto: global if small.")]
+_Withhold = Annotated[
+    bool, Option("--withhold", help="Let a leader keep its free permits off the market.")
+]
+
+app = Typer(no_args_is_help=True, help="Leaders, followers, and other ways to find an equilibrium.")
+
+
+@app.command()
+@options.with_changes
+def table(
+    source: options.CaseSource,
+    quantities: _Strategies = None,
+    bids: _Strategies = None,
+    pay_as_bid: Annotated[
+        bool, Option("--pay-as-bid", help="Pay each firm its bid, not the price.")
+    ] = False,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Print a payoff table, its best responses and its equilibria."""
+    from gridnash.games import payoff_table
+
+    given = {"quantities": _by_firm(quantities), "bids": _by_firm(bids), "pay_as_bid": pay_as_bid}
+    _play(payoff_table, source, changes, market, players, out, rows, progress=_watched(), **given)
+
+
+@app.command()
+@options.with_changes
+def diagonalise(
+    source: options.CaseSource,
+    start: Annotated[
+        list[str] | None, Option(metavar="FIRM=MW", help="A firm's output before the first turn.")
+    ] = None,
+    damping: _Damping = 0.0,
+    simultaneous: Annotated[
+        bool, Option("--simultaneous", help="Let all firms answer the round before.")
+    ] = False,
+    rounds: _Rounds = 200,
+    time_limit: options.TimeLimit = None,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Let Cournot firms take turns at their best response."""
+    from gridnash.games import diagonalise
+
+    outputs = {firm: v[0] if len(v) == 1 else v for firm, v in (_by_firm(start) or {}).items()}
+    given = {"start": outputs, "damping": damping, "simultaneous": simultaneous, "rounds": rounds}
+    given |= {"time_limit": time_limit, "progress": _watched()}
+    if _play(diagonalise, source, changes, market, players, out, rows, **given).equilibrium is None:
+        raise Exit(options.NO_EQUILIBRIUM)
+
+
+@app.command()
+@options.with_changes
+def qp(
+    source: options.CaseSource,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Find the equilibrium as the optimum of its equivalent QP, or say why it has none."""
+    from gridnash.games import equivalent_qp
+
+    _play(equivalent_qp, source, changes, market, players, out, rows)
+
+
+@app.command()
+@options.with_changes
+def stackelberg(
+    source: options.CaseSource,
+    leader: Annotated[str, Option(metavar="FIRM", help="The firm that moves first.")],
+    withhold: _Withhold = False,
+    search: _Search = "auto",
+    gap: options.Gap = 1e-4,
+    time_limit: options.TimeLimit = None,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Find the best move of one firm that foresees how all others respond."""
+    from gridnash.games import stackelberg
+
+    given = {"leader": leader, "withhold": withhold, "search": search, "gap": gap}
+    given |= {"time_limit": time_limit, "progress": _watched()}
+    _play(stackelberg, source, changes, market, players, out, rows, **given)
+
+
+@app.command()
+@options.with_changes
+def epec(
+    source: options.CaseSource,
+    leader: Annotated[
+        list[str] | None,
+        Option(metavar="FIRM", help="A leader; repeat it.", show_default="all strategic firms"),
+    ] = None,
+    withhold: _Withhold = False,
+    starts: Annotated[int, Option(help="How many points to start from.")] = 3,
+    damping: _Damping = 0.0,
+    rounds: _Rounds = 50,
+    search: _Search = "auto",
+    gap: options.Gap = 1e-4,
+    time_limit: options.TimeLimit = None,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Look for an equilibrium among several leaders."""
+    from gridnash.games import epec
+
+    given: dict[str, Any] = {"leaders": leader or None, "withhold": withhold, "starts": starts}
+    given |= {"damping": damping, "rounds": rounds, "search": search, "gap": gap}
+    given |= {"time_limit": time_limit}
+    found = _play(epec, source, changes, market, players, out, rows, progress=_watched(), **given)
+    if found.status not in ("equilibrium", "local"):
+        raise Exit(options.NO_EQUILIBRIUM)
+
+
+def _play(
+    method: Callable[..., Any],
+    source: str,
+    changes: dict[str, Any],
+    market: str | None,
+    players: Path | None,
+    out: str | None,
+    rows: int,
+    **given: Any,
+) -> Any:
+    from gridnash.io.players_file import read_players
+    from gridnash.report.games import print_game, write_game
+
+    folder, case = (
+        out if out is None else as_path(out, "--out"),
+        gridnash.read_case(source, **changes),
+    )
+    found = method(case, market=market, players=read_players(players, case), **given)
+    if folder is not None:
+        write_game(found, folder)
+    print_game(found, rows)
+    return found
+
+
+def _watched() -> bool:
+    return sys.stderr.isatty()
+
+
+def _by_firm(entries: list[str] | None) -> dict[str, list[float]] | None:
+    lists: dict[str, list[float]] = {}
+    for entry in entries or ():
+        firm, _, text = entry.rpartition("=")
+        if not firm or firm in lists:
+            raise InputError(f"{entry!r}: name each firm once, as in A=20,25,30")
+        lists[firm] = options.numbers(text)
+    return lists or None

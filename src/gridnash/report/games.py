@@ -1,0 +1,110 @@
+"""A game's result, for a terminal or as files."""
+
+from dataclasses import fields
+from math import isfinite
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridnash.games import Diagonalisation, Epec, EquivalentQP, PayoffTable, Play, Stackelberg
+from gridnash.io.table_folder import write_table_folder
+from gridnash.report.layout import Page, number_format
+from gridnash.report.terminal import market_totals, print_tables
+
+_VERDICTS = {
+    "equilibrium": "An equilibrium",
+    "local": "No search found a gain for any leader, but that is not proven",
+    "cycle": "No equilibrium was found: the turns go round in a cycle",
+    "stalled": "No equilibrium was found: the turns stalled",
+    "unsettled": "No equilibrium was found: the turns did not settle",
+}
+_WIDEST = 13
+
+
+def print_game(found: Play | PayoffTable, rows: int) -> None:
+    page = Page(rows)
+    if isinstance(found, PayoffTable):
+        _print_table(page, found, rows)
+    else:
+        title, verdict = _headline(found)
+        page.line(f"{found.name}: {title}, {found.market}", "bold")
+        page.line(f"{verdict}. It took {found.seconds:.2f} s.")
+        _print_method(page, found, rows)
+        print_tables(page, found._market)
+        page.figures("Totals", market_totals(found._market))
+    page.notes(found.notes)
+
+
+def _headline(found: Play) -> tuple[str, str]:
+    verdict, stopped = _VERDICTS.get(found.status, ""), getattr(found, "stopped", "")
+    early = f". The search stopped {stopped}, with the best point so far" * bool(stopped)
+    if isinstance(found, Stackelberg):
+        proof = f"proven within {found.gap:.4%}" if isfinite(found.gap) else "with no bound"
+        kind = "The global optimum" if found.status == "global" else "A local answer"
+        return f"{found.leader} leads", f"{kind}, {proof}{early}"
+    if isinstance(found, Epec):
+        checked = ", with each leader's best response proven again" * (
+            found.status == "equilibrium"
+        )
+        return "several leaders", verdict + checked + early
+    certified = f", certified with a residual of {found.residual:.1e}" * (
+        found.status == "equilibrium"
+    )
+    title = "the equivalent QP" if isinstance(found, EquivalentQP) else "diagonalisation"
+    return title, verdict + certified + early
+
+
+def _print_method(page: Page, found: Play, rows: int) -> None:
+    if isinstance(found, EquivalentQP):
+        page.figures("The QP", {"Its maximum": found.value})
+    if isinstance(found, Stackelberg):
+        figures = {"Profit": found.profit, "At the Cournot point": found.cournot_profit}
+        page.figures("The leader", figures | {"At most": found.bound})
+    if isinstance(found, Epec):
+        page.table("Leaders", found.leaders.rename(columns=lambda c: c.replace("_", " ")), "gain")
+        Page().table("Starts", found.starts.iloc[:, :_WIDEST])
+    if isinstance(found, Stackelberg | Epec):
+        page.table("Permits withheld, t", found.withheld.to_frame(), by="withheld")
+    if isinstance(found, Diagonalisation | Epec):
+        turns, title = (found.cycle, "The cycle") if len(found.cycle) else (found.trace, "Turns")
+        cut = f" (the first {rows} of {len(turns):,})" * (0 < rows < len(turns))
+        Page().table(title + cut, turns.head(rows or len(turns)))
+
+
+def _print_table(page: Page, found: PayoffTable, rows: int) -> None:
+    page.line(f"{found.name}: payoff table", "bold")
+    payoffs, firms = found.payoffs, list(found.payoffs)
+    show = number_format(payoffs.to_numpy().ravel())
+    marked = payoffs.map(show) + np.where(found.best, "*", " ")
+    marked = marked.rename(index="{:g}".format)
+    if len(firms) == 2 and (not rows or max(payoffs.index.levshape) <= min(rows + 1, _WIDEST)):
+        across = list(marked.index.unique(1))
+        for firm in firms:
+            grid = marked[firm].to_numpy().reshape(-1, len(across))
+            down = pd.Index(marked.index.unique(0), name=f"{firms[0]} \\ {firms[1]}")
+            Page().table(f"{firm} earns (* is a best response)", pd.DataFrame(grid, down, across))
+    elif not rows or len(payoffs) <= 3 * rows:
+        Page().table("Payoffs (* is a best response)", marked.add_suffix(" earns"))
+    else:
+        page.line(f"It has {len(payoffs):,} cells. --rows 0 prints them, and --out writes them.")
+    pure = found.pure.add_suffix(" earns")
+    page.table("Pure equilibria", pure, by=pure.columns[0])
+    if pure.empty:
+        page.heading("There is no pure equilibrium.")
+    if found.mixed is not None and (found.mixed > 0).sum() > 2:
+        Page().table("A mixed equilibrium", found.mixed[found.mixed > 0].to_frame())
+        page.figures("It is expected to pay", dict(found.mixed_payoffs))  # type: ignore[arg-type]
+
+
+def write_game(found: Play | PayoffTable, folder: Path) -> None:
+    values = {f.name: getattr(found, f.name) for f in fields(found) if not f.name.startswith("_")}
+    tables = {
+        k: pd.DataFrame(v) for k, v in values.items() if isinstance(v, pd.DataFrame | pd.Series)
+    }
+    if isinstance(found, PayoffTable):
+        marks = found.best.add_suffix(" is best").assign(equilibrium=found.best.all(axis=1))
+        tables["payoffs"] = found.payoffs.add_suffix(" earns").join(marks)
+        del tables["best"]
+    summary = {k: v for k, v in values.items() if isinstance(v, str | float | tuple)}
+    write_table_folder(folder, "game", tables, {"method": type(found).__name__, **summary})
