@@ -39,6 +39,11 @@ WORK = [  # The group, the market, and the arguments of `cases.build`.
     ("other", "poolco", {"grid": "118_ieee", "hours": 876, "seed": 1}),
     ("other", "poolco", {"grid": "1888_rte", "hours": 168, "seed": 1}),
 ]
+WEEK = {"grid": "118_ieee", "hours": 168, "plants": 70}
+TIED = [  # The market, and the arguments of `cases.build`.
+    *((market, WEEK | {"seed": seed}) for market in ("poolco", "competitive") for seed in (0, 1)),
+    ("poolco", {"grid": "73_ieee_rts", "hours": 8784, "plants": 158}),
+]
 # The slower peers solve a sample of a long run's periods, and their time is scaled up.
 SAMPLE = 24
 # The peers stop at their default tolerances, which leave about this much of the mean load.
@@ -50,6 +55,12 @@ def timed(function, *arguments):
     return function(*arguments), perf_counter() - started
 
 
+def check_agreement(case, peer, ours, theirs):
+    """`theirs` starts with the consumption."""
+    if (gap := abs(theirs[..., : ours.shape[-1]] - ours).max() / ours.mean()) > AGREEMENT:
+        sys.exit(f"{case.name}: {peer} differs by {gap:.2g} of the mean load")
+
+
 def peer_seconds(peer, case, market, consumption):
     """NaN if the peer fails. The run stops if it finds another answer."""
     count = len(consumption)
@@ -59,8 +70,7 @@ def peer_seconds(peer, case, market, consumption):
         theirs, seconds = getattr(peers, peer)(qp)
         if theirs is None:
             return np.nan
-        if (gap := abs(theirs[: len(ours)] - ours).max() / ours.mean()) > AGREEMENT:
-            sys.exit(f"{case.name}: {peer} differs by {gap:.2g} of the mean load")
+        check_agreement(case, peer, ours, theirs)
         total += seconds
     return total * count / len(periods)
 
@@ -96,6 +106,11 @@ def header(*names):
     row(*["---"] * len(names))
 
 
+def described(arguments):
+    extra = (f"{key} {value}" for key, value in arguments.items() if key != "grid")
+    return ", ".join([arguments["grid"], *extra])
+
+
 def markets(only, chosen, repeats):
     work = [entry for entry in WORK if only in str(entry)]
     if not work:
@@ -103,15 +118,14 @@ def markets(only, chosen, repeats):
     header("Case", "Market", "Method", "Ours, s", f"{chosen[0]}, s", *(f"× {p}" for p in chosen))
     ratios, profiles = [], []
     for group, market, arguments in work:
-        case = cases.build(**arguments)
-        extra = (f"{key} {value}" for key, value in arguments.items() if key != "grid")
-        name = ", ".join([case.name, *extra])
+        case, name = cases.build(**arguments), described(arguments)
         times, method = measure(case, market, chosen, repeats)
         speed = [times[peer] / times["gridnash"] for peer in chosen]
         row(name, market, method, times["gridnash"], times[chosen[0]], *speed)
         ratios += speed[:1] * (group == "poolco")
         if group != "other":
-            profiles.append((name, market, stages(case, market)))
+            profiles.append((name, market, profile := stages(case, market)))
+            del profile["method"]
     if len(ratios) == len(LARGE):
         print(f"\nGeometric mean of the five PoolCo grids: {geometric_mean(ratios):.2f}")
     if profiles:
@@ -119,6 +133,29 @@ def markets(only, chosen, repeats):
     for name, market, profile in profiles:
         peak = profile.pop("peak MB")
         row(name, market, *(f"{seconds:.3f}" for seconds in profile.values()), f"{peak:.0f}")
+
+
+def tied(repeats):
+    """A week is timed as the markets are. The year is solved once, in a process of its own."""
+    header("Tied case", "Market", "Method", "Ours, s", "piqp, s", "× piqp", "peak MB")
+    gridnash.solve(gridnash.read_case("three-bus"))  # Imports everything.
+    for market, arguments in TIED:
+        case = cases.build(**arguments)
+        name, profile = described(arguments), stages(case, market)
+        peak, method = f"{profile.pop('peak MB'):.0f}", profile.pop("method")
+        if arguments["hours"] > WEEK["hours"]:
+            row(name, market, method, sum(profile.values()) - profile["read"], "", "", peak)
+            continue
+        qp, times = peers.tied_programme(case, market), []
+        for _ in range(repeats):
+            result, seconds = timed(gridnash.solve, case, market)
+            ours, (theirs, their_seconds) = result.consumption.to_numpy(), peers.piqp(qp)
+            if theirs is None:
+                sys.exit(f"{name}: piqp failed")
+            check_agreement(case, "piqp", ours, theirs[:-1].reshape(len(ours), -1))
+            times.append((seconds, their_seconds))
+        ours, theirs = np.median(times, axis=0)
+        row(name, market, method, ours, theirs, theirs / ours, peak)
 
 
 def lemke(repeats):
@@ -183,12 +220,18 @@ def start_up(repeats):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--only", default="", help="a group, a grid, lemke, players, path or start-up"
+        "--only", default="", help="a group, a grid, tied, lemke, players, path or start-up"
     )
     parser.add_argument("--peers", default="piqp,clarabel,pyomo")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     markets(options.only, options.peers.split(","), options.repeats)
-    others = {"lemke": lemke, "players": newcomers, "path": path, "start-up": start_up}
+    others = {
+        "tied": tied,
+        "lemke": lemke,
+        "players": newcomers,
+        "path": path,
+        "start-up": start_up,
+    }
     for name in (name for name in others if options.only in name):
         others[name](options.repeats)

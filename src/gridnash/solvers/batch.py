@@ -115,11 +115,11 @@ def _solve_tied(problem: Periods, request: Request) -> Solutions:
 
 
 def _tied_by_fast_path(problem: Periods, horizon: Horizon, request: Request) -> Solutions:
-    lcp, found = horizon.whole.period(0), Solutions.empty(1, horizon.size)
+    found = Solutions.empty(1, horizon.size)
     try:
         with np.errstate(all="ignore"):
-            for z in reduced_tied(problem, horizon, lcp):
-                if (miss := residuals(lcp, z).max()) <= request.tolerance:
+            for z in reduced_tied(problem, horizon):
+                if (miss := residuals(horizon.linear, z).max()) <= request.tolerance:
                     return Solutions(z[None], np.array([miss]), np.array([True]), [FAST_PATH])
     except GaveUp as cause:
         found.failures[FAST_PATH], diverged = str(cause), isinstance(cause, Diverged)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, largest
 from gridnash.mcp import LCP
-from gridnash.solvers.central_path import CentralPath, NewtonSystem
+from gridnash.solvers.central_path import CentralPath
 from gridnash.solvers.linear import ShiftedSystem
 from gridnash.solvers.method import GaveUp
 
@@ -18,7 +18,7 @@ _DIVERGED = 1e14
 
 def interior(lcp: LCP) -> Iterator[Floats]:
     system = _SparseSystem(lcp)
-    path = started(system, lcp.lower, lcp.upper, np.clip(0.0, lcp.lower, lcp.upper))
+    path = _started(lcp, system)
     offer_at, best, best_step = _FIRST_OFFER, np.inf, 0
     for step in range(_MOST_STEPS):
         gap, imbalance, drift = path.gap.item(), largest(path.imbalance), largest(path.drift)
@@ -51,13 +51,14 @@ class _SparseSystem:
         return self.linear.solve(right, self.accuracy, refinements=25)
 
 
-def started(system: NewtonSystem, lower: Floats, upper: Floats, anchor: Floats) -> CentralPath:
+def _started(lcp: LCP, system: _SparseSystem) -> CentralPath:
     """Start where the conditions hold, with bounded variables on springs instead of in bounds."""
-    springs = np.where(np.isfinite(lower) | np.isfinite(upper), 1.0, 0.0)
+    anchor = np.clip(0.0, lcp.lower, lcp.upper)
+    springs = np.where(np.isfinite(lcp.lower) | np.isfinite(lcp.upper), 1.0, 0.0)
     system.factor(springs)
-    z = anchor - system.solve(system.conditions(anchor))
+    z = anchor - system.solve(lcp.conditions(anchor))
     reach = max(1.0, np.sqrt(largest((z - anchor) * springs)))
-    path = CentralPath(system, lower, upper)
+    path = CentralPath(system, lcp.lower, lcp.upper)
     slack = np.maximum(path.distance(z), reach)
     path.start(z, slack, reach**2 / slack)
     return path

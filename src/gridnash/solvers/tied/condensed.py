@@ -10,7 +10,7 @@ from gridnash.solvers.tied.band import Band
 from gridnash.solvers.tied.roles import power_of_two
 from gridnash.solvers.tied.space import Space
 
-_SHIFT = 1e-8
+_SHIFT = 1e-10
 _HELD = 1e30
 _MOST_ONCE = 1500
 
@@ -21,7 +21,7 @@ class Condensed:
     """
 
     def __init__(self, space: Space, watched: Ints) -> None:
-        roles, batch, count = space.roles, space.batch, space.count
+        roles, count = space.roles, space.count
         self._space, self._watched, self._states = space, watched, roles.states[watched]
         self._once, self._added = len(roles.once), len(watched) * count
         if self._once > _MOST_ONCE:
@@ -44,8 +44,8 @@ class Condensed:
 
         flows = space.origin[:, self._states] * space.weights[:, None] / unit
         self._constants = joined(space.constants, flows, np.zeros_like(flows))
-        self.lower = joined(space.lower, -np.inf, batch.lower[:, self._states] / unit)
-        self.upper = joined(space.upper, np.inf, batch.upper[:, self._states] / unit)
+        self.lower = joined(space.lower, -np.inf, space.limits[0][:, watched] / unit)
+        self.upper = joined(space.upper, np.inf, space.limits[1][:, watched] / unit)
         self.pinned = self.lower == self.upper
         self._curvature = np.append(space.curvature, np.zeros(self._added))
         self._among = _padded(space.among, outer, outer)
@@ -71,7 +71,7 @@ class Condensed:
         own, once, count = diagonal[: self._outer], self._once, self._space.count
         self._moves = np.isfinite(own)
         self._give = give = 1 / (diagonal[self._outer :] + self._curvature)
-        own = np.minimum(own, _HELD)
+        own = np.where(self._moves, own, _HELD)
         self._band.factor(give.reshape(-1, count).T, (own + self._own)[once:].reshape(-1, count).T)
 
         # The variables that exist once are a dense border to the band.

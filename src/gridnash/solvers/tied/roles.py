@@ -10,6 +10,7 @@ from gridnash.solvers.reduced.space import typical
 from gridnash.solvers.structure import sides
 
 NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with separable costs"
+_NEGLIGIBLE = 1e-6
 
 
 class Roles:
@@ -53,7 +54,13 @@ class Roles:
         q, lower, upper = (vector[-1] for vector in (batch.q, batch.lower, batch.upper))
         chosen = self.decisions
         quantity = typical(upper[chosen] - lower[chosen], lower, q[~self.decides])
+        # Many small plants must not hide the size of the loads.
+        if (loads := lower[self.fixed & np.isfinite(lower)]).any():
+            quantity = max(quantity, typical(loads))
         price = typical(q[chosen], q[self.decides])
+        # Where penalties stand far above the costs, a unit between the two serves both.
+        if len(costs := abs(q[chosen])[abs(q[chosen]) > _NEGLIGIBLE * price]):
+            price = np.exp(np.log(costs).mean())
         self.quantity, self.price = power_of_two(np.array([quantity, price]))
         reach = np.ones(batch.size)
         for kind in (~self.decides, self.decides):

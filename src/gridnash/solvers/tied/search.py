@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask, largest
-from gridnash.mcp import LCP, Horizon, Periods
+from gridnash.mcp import Horizon, Periods
 from gridnash.solvers.central_path import CentralPath
-from gridnash.solvers.interior import started
 from gridnash.solvers.linear import refined
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.polish import snapped
 from gridnash.solvers.tied.condensed import Condensed
+from gridnash.solvers.tied.elastic import Breaches
 from gridnash.solvers.tied.space import Space
 
 _MOST_STEPS, _PATIENCE = 200, 15
@@ -26,13 +26,22 @@ class Diverged(GaveUp):
     """The method fitted the problem, and got nowhere. Most likely there is no solution."""
 
 
-def reduced_tied(periods: Periods, horizon: Horizon, whole: LCP) -> Iterator[Floats]:
-    """Yield points of the `whole` for the certificate, each closer than the last."""
+def reduced_tied(periods: Periods, horizon: Horizon) -> Iterator[Floats]:
+    """Yield points of the whole for the certificate, each closer than the last."""
     if periods.network is None:
         raise GaveUp("the problem has no network block")
     if periods.curves is not None:
         raise GaveUp("the tied conditions are not linear")
-    space, watched = Space(periods, horizon, whole), np.zeros(0, dtype=int)
+    breaches = Breaches.of(periods)
+    loose = breaches.added_to(periods) if len(breaches.sign) else periods
+    space = Space(loose, horizon if loose is periods else Horizon(loose))
+    for point in _rounds(space):
+        z = horizon.flat(breaches.removed_from(point))
+        yield np.clip(z, horizon.linear.lower, horizon.linear.upper, out=z)
+
+
+def _rounds(space: Space) -> Iterator[Floats]:
+    watched = np.zeros(0, dtype=int)
     while True:
         problem = Condensed(space, watched)
         for z, exact in _points(problem):
@@ -41,15 +50,14 @@ def reduced_tied(periods: Periods, horizon: Horizon, whole: LCP) -> Iterator[Flo
                 watched = np.append(watched, new)
                 break
             if exact:
-                yield horizon.flat(np.clip(point, space.batch.lower, space.batch.upper))
+                yield point
         else:
             raise GaveUp("no guess of what binds passed the certificate")
 
 
 def _to_watch(space: Space, point: Floats, watched: Ints) -> Ints:
     """If any further limit is violated, the worst of those that are, or nearly are."""
-    states = space.roles.states
-    z, lower, upper = point[:, states], space.batch.lower[:, states], space.batch.upper[:, states]
+    z, (lower, upper) = point[:, space.roles.states], space.limits
     excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * space.roles.quantity)
     worst = excess.max(axis=0)
     worst[watched] = -np.inf
@@ -59,9 +67,7 @@ def _to_watch(space: Space, point: Floats, watched: Ints) -> Ints:
 
 def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
     """Rough points along the central path, and then exact ones."""
-    lower = np.where(problem.pinned, -np.inf, problem.lower)
-    upper = np.where(problem.pinned, np.inf, problem.upper)
-    path = started(problem, lower, upper, np.clip(0.0, problem.lower, problem.upper))
+    path = _started(problem)
     look_at, offer_at, best, best_step = _FIRST_LOOK, _FIRST_OFFER, np.inf, 0
     for step in range(_MOST_STEPS):
         gap, miss = path.gap.item(), max(largest(path.imbalance), largest(path.drift))
@@ -74,7 +80,7 @@ def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
             offer_at = error / 30
         if error < 0.9 * best:
             best, best_step = error, step
-        if not largest(path.multiplier) < _DIVERGED or not np.isfinite(error):
+        if not largest(path.z) < _DIVERGED or not np.isfinite(error):
             raise Diverged(f"it diverged after {step} steps")
         if step - best_step > _PATIENCE or error < _LAST_OFFER:
             break
@@ -82,6 +88,30 @@ def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
     if best > 1e-6:
         raise Diverged(f"it stalled after {step} steps")
     yield from ((z, True) for z in _polished(problem, path))
+
+
+def _started(problem: Condensed) -> CentralPath:
+    """Start where the conditions hold, with bounded variables on springs instead of in bounds.
+
+    A spring is stiffer where the variable is pressed against its bound. Otherwise a loose cap or
+    a high penalty would throw the start far out.
+    """
+    lower = np.where(problem.pinned, -np.inf, problem.lower)
+    upper = np.where(problem.pinned, np.inf, problem.upper)
+    anchor = np.clip(0.0, problem.lower, problem.upper)
+    values, bounded = problem.conditions(anchor), np.isfinite(lower) | np.isfinite(upper)
+    springs = bounded * np.maximum(1.0, values * (anchor == lower) - values * (anchor == upper))
+    problem.factor(springs)
+    z = anchor - problem.solve(values)
+    z = np.where(springs > 1, np.clip(z, lower, upper), z)
+    reach = max(1.0, np.sqrt(largest((z - anchor) * bounded)))
+    path = CentralPath(problem, lower, upper)
+    distance = path.distance(z)
+    pressed = (distance < reach) & (abs(path.inward(springs)) > 1)
+    force = path.inward(problem.conditions(z)) * pressed
+    multiplier = np.maximum(reach**2 / np.maximum(distance, reach), force)
+    path.start(z, reach**2 / multiplier, multiplier)
+    return path
 
 
 def _polished(problem: Condensed, path: CentralPath) -> Iterator[Floats]:

@@ -1,5 +1,7 @@
 """What all the rounds on tied periods share: the problem without its network, scaled."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -20,14 +22,17 @@ class Space:
     `among` times themselves and `across` times the decisions, whose own hold minus its transpose.
     """
 
-    def __init__(self, periods: Periods, horizon: Horizon, whole: LCP) -> None:
-        self.batch = batch = periods.batch()
+    def __init__(self, periods: Periods, horizon: Horizon) -> None:
+        whole, batch = horizon.linear, periods.batch()
         self.roles = roles = Roles(periods, batch)
+        self.limits = batch.lower[:, roles.states], batch.upper[:, roles.states]
         self.count, self.weights = len(periods), horizon.weights[:, 0]
         diagonal = whole.M.diagonal()
         _refuse_unless_skew(whole, diagonal, horizon.flat(np.tile(~roles.fixed, (self.count, 1))))
 
         self._network = Network(batch, roles.multipliers[roles.meeting_states])
+        # The network needs only the constants, and a year's bounds are large.
+        self._batch = replace(batch, lower=periods.lower.base, upper=periods.upper.base)
         self._injects = periods.M[roles.prices][:, roles.decisions]
         cells = np.flatnonzero(np.diff(self._injects.indptr))
         self._injects = self._injects[cells] @ sp.diags_array(roles.unit[roles.decisions])
@@ -61,12 +66,12 @@ class Space:
         roles, z, whole = self.roles, z * self._unit, self.origin.copy(order="F")
         whole[:, roles.once] = z[: len(roles.once)]
         whole[:, self._repeated] = z[len(roles.once) :].reshape(-1, self.count).T
-        self._network.complete(self.batch, whole, multipliers)
+        self._network.complete(self._batch, whole, multipliers)
         return whole
 
     def finish(self, whole: Floats, multipliers: Floats) -> None:
         """Remove the rounding that elimination leaves in the network."""
-        self._network.complete(self.batch, whole, multipliers)
+        self._network.complete(self._batch, whole, multipliers)
         flows = whole[:, self.roles.states]
         whole[:, self.roles.states] = flows * (abs(flows) > _NOISE * self.roles.quantity)
 
@@ -88,5 +93,7 @@ def _refuse_unless_skew(whole: LCP, diagonal: Floats, live: Floats) -> None:
     """Off the diagonal, each entry must be minus its mirror image. A random vector shows it."""
     probe = np.random.default_rng(0).uniform(1, 2, whole.size) * live
     askew = abs(whole.M @ probe + whole.M.T @ probe - 2 * diagonal * probe)
-    if (((askew > 1e-12 * whole.row_sums) | (diagonal < 0)) & (probe > 0)).any():
+    if (
+        ((askew > 1e-12 * (abs(whole.M) @ np.ones(whole.size))) | (diagonal < 0)) & (probe > 0)
+    ).any():
         raise GaveUp(NOT_A_PROGRAMME)

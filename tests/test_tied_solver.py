@@ -1,0 +1,141 @@
+"""The reduced method on tied periods, against the general engine and a hand-written QP on PIQP."""
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from numpy.testing import assert_allclose
+from random_cases import random_study
+
+import gridnash
+from gridnash.solvers import driver
+from gridnash.solvers.tied import condensed
+
+TIES = ("storage", "ramps", "budgets", "investment", "expansion", "permits", "fuels")
+MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage")
+
+
+@pytest.fixture
+def day(monkeypatch):
+    """A day on 118 buses with storage, ramps and a cap."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import cases
+
+    return cases.build("118_ieee", hours=24, plants=54)
+
+
+def with_fixed_loads(case):
+    case.demands[["price", "elasticity"]] = np.nan
+    return case
+
+
+def assert_as_by_interior(case, market, mw):
+    """Ties leave dispatch open, but not what elastic demands take, nor competitive welfare."""
+    try:
+        theirs = gridnash.solve(case, market, "interior")
+    except gridnash.NoSolutionError:
+        with pytest.raises(gridnash.NoSolutionError):
+            gridnash.solve(case, market, "reduced")
+        return
+    ours = gridnash.solve(case, market, "reduced")
+    assert ours.solver == "reduced"
+    assert_allclose(ours.consumption, theirs.consumption, rtol=1e-7, atol=1e-6 * mw)
+    assert market != "competitive" or ours.welfare == pytest.approx(theirs.welfare, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_agrees_with_interior(seed):
+    rng = np.random.default_rng([seed, 7])
+    ties, mw = rng.choice(TIES, rng.integers(1, 5), replace=False), 10.0 ** rng.integers(-3, 4)
+    assert_as_by_interior(random_study(seed, *ties, scale=mw), MARKETS[seed % 4], mw)
+
+
+@pytest.mark.parametrize("market", ["competitive", "poolco"])
+def test_it_agrees_with_piqp_on_a_congested_grid(day, market):
+    import peers
+
+    day.lines["limit"] *= 0.5
+    result = gridnash.solve(day, market)
+    ours, (theirs, _) = result.consumption.to_numpy(), peers.piqp(peers.tied_programme(day, market))
+    assert (result.solver, result.failures) == ("reduced", {})
+    assert (result.flows.abs() == day.lines["limit"]).any().sum() > 5
+    assert_allclose(ours, theirs[:-1].reshape(24, -1)[:, : ours.shape[1]], atol=1e-4 * ours.mean())
+    assert gridnash.verify(result).ok
+
+
+@pytest.mark.parametrize("factor", [1e3, 1e7])
+def test_a_cap_far_out_of_reach_changes_nothing(day, factor):
+    uncapped = day.replace(pollutants=day.pollutants.assign(cap=np.inf))
+    day.pollutants["cap"] *= factor
+    ours, theirs = (gridnash.solve(case, "poolco", "reduced") for case in (day, uncapped))
+    assert_allclose(ours.consumption, theirs.consumption, rtol=1e-8)
+
+
+def test_load_is_shed_at_a_price_cap(day):
+    day.lines["limit"] *= 0.4
+    day.price_cap = 1e4
+    with_fixed_loads(day)
+    ours, theirs = (gridnash.solve(day, "competitive", name) for name in ("reduced", "interior"))
+    assert ours.unserved.to_numpy().sum() > 1
+    assert ours.welfare == pytest.approx(theirs.welfare, rel=1e-9)  # Where to shed is a tie.
+
+
+def tight_cap(case):
+    case.pollutants["cap"] *= 0.2
+
+
+def slow_ramps(case):
+    case.generators[["ramp_up", "ramp_down"]] = 0.5
+    case.storage["capacity"] = 1.0
+    case.generators.loc[case.generators.index.str.startswith("R"), "capacity"] = 1.0
+    case.pollutants["cap"] *= 10
+
+
+def weak_lines(case):
+    case.lines["limit"] *= 0.4
+    case.pollutants["cap"] *= 10
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (tight_cap, r"\(CO2\): the cap cannot be met"),
+        (slow_ramps, "cannot ramp fast enough"),
+        (weak_lines, "load cannot be served"),
+    ],
+)
+def test_an_infeasible_case_is_explained_without_the_general_engine(
+    day, spoil, message, monkeypatch
+):
+    """That engine would take minutes and many gigabytes over a year."""
+    interior, sizes = driver.METHODS["interior"], []
+
+    def watched(lcp):
+        sizes.append(lcp.size)
+        return interior(lcp)
+
+    monkeypatch.setitem(driver.METHODS, "interior", watched)
+    spoil(with_fixed_loads(day))
+    with pytest.raises(gridnash.NoSolutionError, match=message):
+        gridnash.solve(day, "competitive")
+    assert max(sizes, default=0) < 24 * len(day.buses)
+
+
+@pytest.mark.parametrize(
+    ("feature", "market", "reason"),
+    [
+        ("losses", "competitive", "no network block"),
+        ("price_cap", "bilateral", "not those of a convex programme"),
+    ],
+)
+def test_it_says_what_it_cannot_take(feature, market, reason):
+    case = random_study(1, "storage", feature)
+    with pytest.raises(gridnash.NotSolvedError, match=f"reduced: .*{reason}"):
+        gridnash.solve(case, market, "reduced")
+    assert gridnash.solve(case, market).solver == "interior"
+
+
+def test_it_hands_over_when_too_much_would_stay_dense(day, monkeypatch):
+    monkeypatch.setattr(condensed, "_MOST_ONCE", 2)
+    result = gridnash.solve(day, "poolco")
+    assert result.solver == "interior"
+    assert "would stay in its dense problem" in result.failures["reduced"]
