@@ -19,6 +19,7 @@ benchmark: .venv/installed-dev
 	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/auctions.py
+	$(BIN)/python benchmarks/leaders.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

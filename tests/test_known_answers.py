@@ -13,6 +13,9 @@ SCRIPTS = sorted((ROOT / "formulations").glob("[a-z]*.py"))
 # Long scripts run once, and `reduced` takes neither losses nor tied periods.
 SOLVERS = {
     "extended_cournot": ["auto"],
+    "epec": ["auto"],
+    "solution_methods": ["auto"],
+    "stackelberg": ["auto"],
     "four_node": ["auto"],
     "su_demand_side": ["auto"],
     "hobbs_planning": ["interior", "lemke"],

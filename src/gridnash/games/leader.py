@@ -13,7 +13,7 @@ from gridnash.games.arena import Arena
 from gridnash.mcp import TOLERANCE, pieces
 from gridnash.mcp.horizon import Piece
 from gridnash.solvers import settle
-from gridnash.solvers.mpec import Found, Mpec, Unbounded, best_point, proves
+from gridnash.solvers.mpec import Found, Mpec, Unbounded, best_point, most_branches
 
 _LARGEST_TO_EXAMINE = 5000
 
@@ -53,8 +53,8 @@ class Leader:
     def residual(self, z: Floats) -> float:
         return max(problem.residual(at) for _, problem, at, _ in self.problems(z))
 
-    def proves(self, search: str) -> bool:
-        return proves(search, next(self.problems())[1])
+    def most_branches(self, search: str) -> float:
+        return most_branches(search, next(self.problems())[1])
 
     def followed(self, z: Floats) -> Floats:
         """The same decisions with the followers' response, if z does not hold one already."""
@@ -66,7 +66,7 @@ class Leader:
             whole[piece.rows] = point[piece.place]
         return whole
 
-    def respond(self, z: Floats, to_prove: bool, limits: Limits) -> Found:
+    def respond(self, z: Floats, branches: float, limits: Limits) -> Found:
         """Its best point, which earns no less than its decisions in z do."""
         best, profit, bound, stopped = np.empty_like(z), 0.0, 0.0, ""
         for done, (piece, problem, start, hours) in enumerate(self.problems(self.followed(z))):
@@ -75,7 +75,7 @@ class Leader:
             if stopped == "on request":
                 own = replace(own, deadline=0.0)
             try:
-                found = best_point(problem, start, to_prove, own)
+                found = best_point(problem, start, branches, own)
             except Unbounded:
                 raise NoSolutionError(
                     f"{label}: its profit has no limit. The market cannot clear without it, so it "

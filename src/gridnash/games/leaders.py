@@ -76,10 +76,10 @@ def epec(
         heads = heads_of(setting, leaders)
         arena = led_by(setting, heads, withhold)
         firms = {head: Leader(arena, head, heads) for head in heads}
-        to_prove, runs, errors = firms[heads[0]].proves(search), {}, {}
+        branches, runs, errors = firms[heads[0]].most_branches(search), {}, {}
         for name, z in _starts(arena, setting, heads, starts):
             try:
-                runs[name] = _run(arena, firms, z, to_prove, rules, limits)
+                runs[name] = _run(arena, firms, z, branches, rules, limits)
             except SolveError as error:
                 errors[name] = error
             if not limits.seconds_left:
@@ -123,16 +123,18 @@ def _starts(
 
 
 def _run(
-    arena: Arena, firms: dict[int, Leader], z: Floats, to_prove: bool, rules: Rules, limits: Limits
+    arena: Arena, firms: dict[int, Leader], z: Floats, branches: float, rules: Rules, limits: Limits
 ) -> _Run:
     """Local responses are cheap. Only where they end at no equilibrium do proven ones follow."""
-    for proving in dict.fromkeys([False, to_prove]):
+    trace = None
+    for effort in dict.fromkeys([0, branches]):
 
-        def respond(head: int, seen: Floats, proving: bool = proving) -> Floats:
-            return firms[head].respond(seen, proving, limits).z
+        def respond(head: int, seen: Floats, effort: float = effort) -> Floats:
+            return firms[head].respond(seen, effort, limits).z
 
-        turns = take_turns(arena, list(firms), z, respond, rules, limits)
-        z, checks = turns.z, _checks(arena, firms, turns.z, to_prove, limits)
+        turns = take_turns(arena, list(firms), z, respond, rules, limits, trace)
+        z, trace = turns.z, turns.trace
+        checks = _checks(arena, firms, turns.z, branches, limits)
         allowed = max(limits.gap, FINEST_GAP) * np.maximum(abs(checks["profit"]), 1.0)
         if (checks["most_gain"] <= allowed).all():
             return _Run("equilibrium", turns._replace(cycle=turns.cycle[:0]), checks)
@@ -144,11 +146,11 @@ def _run(
 
 
 def _checks(
-    arena: Arena, firms: dict[int, Leader], z: Floats, to_prove: bool, limits: Limits
+    arena: Arena, firms: dict[int, Leader], z: Floats, branches: float, limits: Limits
 ) -> pd.DataFrame:
     rows = {}
     for head, firm in firms.items():
-        profit, best = firm.profit(z), firm.respond(z, to_prove, limits)
+        profit, best = firm.profit(z), firm.respond(z, branches, limits)
         gains = (max(value - profit, 0.0) for value in (best.profit, best.bound))
         rows[firm.name] = (arena.output(head, z), profit, arena.output(head, best.z), *gains)
     columns = ["output", "profit", "best_response", "gain", "most_gain"]

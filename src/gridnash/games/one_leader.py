@@ -56,7 +56,7 @@ def stackelberg(
     """The leader's best decisions, with everyone else's conditions as its constraints.
 
     With `withhold`, it may also keep its free allowances off the market. `search` is "local",
-    "global", which needs SCIP, or "auto": global for small problems, if SCIP is installed.
+    "global", which needs SCIP, or "auto": a limited global search, where that can succeed.
     """
     started = perf_counter()
     with limited(gap, time_limit, progress) as limits:
@@ -66,8 +66,8 @@ def stackelberg(
         heads = heads_of(setting, leader)
         arena = led_by(setting, heads, withhold)
         firm = Leader(arena, heads[0], heads)
-        to_prove, (start, cournot) = firm.proves(search), first_point(arena, setting, heads)
-        found = firm.respond(start, to_prove, limits)
+        branches, (start, cournot) = firm.most_branches(search), first_point(arena, setting, heads)
+        found = firm.respond(start, branches, limits)
     left = (found.bound - found.profit) / max(abs(found.profit), 1.0)
     proven = left <= max(gap, FINEST_GAP)
     return Stackelberg(

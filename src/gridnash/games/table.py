@@ -127,7 +127,7 @@ def _analysed(name: str, payoffs: pd.DataFrame, strategies: dict[str, Floats]) -
     if (blank := np.isnan(values[:, 0])).all():
         raise NoSolutionError("the market cannot clear in any cell of the table")
     if blank.any():
-        notes.append(f"The market cannot clear in {blank.sum():,} cells, which no firm chooses.")
+        notes.append(f"The market cannot clear in {blank.sum():,} of the cells.")
     grids = values.T.reshape(len(strategies), *map(len, strategies.values()))
     best = [
         grid >= np.fmax.reduce(grid, axis, keepdims=True) - _EQUAL * largest(values[~blank])

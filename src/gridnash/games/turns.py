@@ -48,11 +48,17 @@ def take_turns(
     respond: Callable[[int, Floats], Floats],
     rules: Rules,
     limits: Limits,
+    earlier: pd.DataFrame | None = None,
 ) -> Turns:
-    """`respond` gives a point at which one firm has answered the others' decisions in another."""
-    decided, state, rows = arena.decisions(*heads), start, []
+    """`respond` gives a point at which one firm has answered the others' decisions in another.
+
+    The trace goes on from an `earlier` one.
+    """
+    decided, state = arena.decisions(*heads), start
+    rows = [] if earlier is None else list(earlier.reset_index().itertuples(index=False, name=None))
+    done = len(rows) // len(heads)
     states, ending, repeated = [start[:, decided]], UNSETTLED, 0
-    for number in range(1, rules.rounds + 1):
+    for number in range(done + 1, done + rules.rounds + 1):
         seen = state
         for head in heads:
             own, z = arena.decisions(head), respond(head, seen if rules.simultaneous else state)
@@ -63,7 +69,7 @@ def take_turns(
         now = state[:, decided]
         moved = largest(now - states[-1]) / (1 - rules.damping)
         limits.show(f"Round {number}: the largest move is {moved:.3g}")
-        again = [largest(now - earlier) <= _SAME * moved for earlier in states[:-1]]
+        again = [largest(now - then) <= _SAME * moved for then in states[:-1]]
         if moved <= _STILL * largest(now) + 1e-12:
             ending = SETTLED
         elif any(again):

@@ -10,7 +10,11 @@ from gridnash._arrays import Floats
 from gridnash._search import Limits
 from gridnash.solvers.mpec.lifted import Lifted
 
-_STOPS = {"timelimit": "at the time limit", "userinterrupt": "on request"}
+_STOPS = {
+    "timelimit": "at the time limit",
+    "userinterrupt": "on request",
+    "totalnodelimit": "at its limit of branches, which a global search does not have",
+}
 
 
 class Proof(NamedTuple):
@@ -21,12 +25,13 @@ class Proof(NamedTuple):
     stopped: str
 
 
-def prove(lifted: Lifted, to_beat: float, slack: float, limits: Limits) -> Proof:
+def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits: Limits) -> Proof:
     """Search for a profit above `to_beat`, until the bound is within `slack` of the best."""
     model, variables = _model(lifted)
     model.setObjlimit(lifted.value(to_beat))
     model.setParam("limits/absgap", lifted.value(0.0) - lifted.value(slack))
     model.setParam("limits/time", min(limits.seconds_left, 1e20))
+    model.setParam("limits/totalnodes", int(branches) if np.isfinite(branches) else -1)
     model.setParam("numerics/feastol", 1e-7)
 
     def bound() -> float:
@@ -38,7 +43,10 @@ def prove(lifted: Lifted, to_beat: float, slack: float, limits: Limits) -> Proof
         limits.show(f"Profit {best:,.2f}, at most {bound():,.2f}")
 
     model.attachEventHandlerCallback(show, [scip.SCIP_EVENTTYPE.NODEBRANCHED])
-    model.optimize()
+    try:
+        model.optimize()
+    except Exception:  # pyscipopt raises nothing more specific.
+        return Proof(None, np.inf, "as SCIP met numerical trouble")
     status, point = model.getStatus(), None
     if model.getNSols():
         solution = model.getBestSol()

@@ -13,7 +13,7 @@ from gridnash.solvers.mpec.local import INEXACT, Peak, climb, climb_from_near, p
 from gridnash.solvers.mpec.problem import Mpec
 
 SEARCHES = ("auto", "global", "local")
-_MOST_CHOICES = 200
+_MOST_CHOICES, _MOST_BRANCHES = 1000, 20_000
 # SCIP's own tolerances are as good as this.
 FINEST_GAP = 1e-6
 
@@ -27,17 +27,20 @@ class Found(NamedTuple):
     stopped: str = ""
 
 
-def proves(search: str, mpec: Mpec) -> bool:
-    """Whether a `search` goes on to SCIP."""
+def most_branches(search: str, mpec: Mpec) -> float:
+    """How far a `search` lets SCIP go."""
     if search not in SEARCHES:
         raise InputError(unknown_choice("search", search, SEARCHES))
     installed = find_spec("pyscipopt") is not None
     if search == "global" and not installed:
         raise InputError("a global search needs gridnash's scip extra: pip install '.[scip]'")
-    return search == "global" or (search == "auto" and installed and mpec.choices <= _MOST_CHOICES)
+    if search != "auto":
+        return np.inf if search == "global" else 0
+    fits = installed and mpec.choices <= _MOST_CHOICES and not Lifted(mpec).bend.any()
+    return _MOST_BRANCHES * fits
 
 
-def best_point(mpec: Mpec, start: Floats, to_prove: bool, limits: Limits) -> Found:
+def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Found:
     """The answer never earns less than `start`, which must meet the followers' conditions."""
     lifted, best, bound = Lifted(mpec), Peak(start, INEXACT), np.inf
 
@@ -63,10 +66,12 @@ def best_point(mpec: Mpec, start: Floats, to_prove: bool, limits: Limits) -> Fou
             v = penalised(lifted, relaxed.x, limits)
             keep(climb_from_near(lifted, v, limits) if limits.seconds_left else None)
     stopped = "" if limits.seconds_left else "at the time limit"
-    if to_prove and unproven():
+    if branches and unproven():
         from gridnash.solvers.mpec.proof import prove
 
-        point, proven, stopped = prove(lifted, mpec.profit(best.z) + slack(), slack(), limits)
+        point, proven, stopped = prove(
+            lifted, mpec.profit(best.z) + slack(), slack(), branches, limits
+        )
         bound = min(bound, proven)
         keep(None if point is None else climb_from_near(lifted, point, limits))
     profit = mpec.profit(best.z)
