@@ -1,5 +1,6 @@
 """Write a folder whole or not at all, and never at the cost of a file that is not ours."""
 
+import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -7,6 +8,31 @@ from pathlib import Path
 from uuid import uuid4
 
 from gridnash.errors import InputError, listing
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Write one file, so that `path` holds either what it held or all of `data`."""
+    try:
+        target = Path(os.path.realpath(path))  # A link stays a link.
+        if target.is_dir():
+            raise InputError(f"{path}: this is a folder, not a file")
+        if target.exists() and not target.is_file():
+            target.write_bytes(data)  # A device or a pipe must not be replaced.
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".gridnash-{uuid4().hex[:12]}.part")
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
 
 
 @contextmanager
