@@ -5,6 +5,7 @@ import reference_horizon
 from study_checks import (
     COURNOT,
     CURVES,
+    EXTENDED,
     MARKETS,
     assert_agrees_with_the_qp,
     assert_close,
@@ -111,6 +112,13 @@ def test_a_merchant_earns_only_the_rent_on_what_stood(table, market):
     totals = result.line_totals.loc["AB", ["built", "congestion_income", "profit"]]
     assert_close(totals, [flow - 20, 15 * flow, 15 * 20])
     assert_sound(result)
+
+
+def test_load_that_no_building_can_serve_is_named_in_extended_cournot():
+    load = dict(name="D", bus="B", quantity=50, elasticity=-2, price=30)
+    case = corridor(max_build=10).replace(demands=[load], periods={"name": ["a", "b"]})
+    with pytest.raises(gridnash.NoSolutionError, match=r"(?s)20 MW of load cannot be served.*AB"):
+        gridnash.solve(case, EXTENDED)
 
 
 def test_a_line_grows_against_its_direction_too():

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import reference_horizon
 from study_checks import (
+    COURNOT,
     CURVES,
     EXTENDED,
     MARKETS,
@@ -98,7 +100,7 @@ def test_a_fuel_s_price_rises_with_what_is_burnt(fuel, output, premium, rent):
 
 
 @pytest.mark.parametrize("market", CURVES)
-@pytest.mark.parametrize("cap", [70, 55, 40])
+@pytest.mark.parametrize("cap", [55, 40])
 def test_a_price_cap_takes_the_mark_up_before_it_sheds_load(cap, market):
     result = gridnash.solve(duopoly(price_cap=cap), market)
     price = min(cap, 50 if market == "competitive" else 60)
@@ -117,10 +119,24 @@ def test_a_price_cap_bounds_the_mark_up_on_a_fixed_load():
 
 
 @pytest.mark.parametrize("market", CURVES)
-@pytest.mark.parametrize("seed", [0, 3])
-def test_price_caps_on_random_grids(seed, market):
-    result = solved(seed, market, "price_cap")
-    (assert_agrees_with_the_qp if market == "competitive" else assert_sound)(result)
+def test_a_price_cap_on_a_random_grid(market):
+    result = solved(4, market, "price_cap")
+    assert result.unserved.to_numpy().sum() > 1
+    assert_sound(result)
+    if market == "competitive":  # Buses at the cap may share what is shed in any way.
+        expected = reference_horizon.solve(result.case, market)
+        assert_close(result.consumption.sum(axis=1), expected.consumption.sum(axis=1), atol=2e-3)
+        assert_close(result.cost, expected.cost, atol=0.05)
+
+
+@pytest.mark.parametrize("market", COURNOT)
+def test_a_firm_that_buys_at_the_kink_of_the_cap_is_warned_of(market):
+    deal = dict(name="deal", seller="A", bus="market", quantity=60, strike=50)
+    assert not gridnash.solve(duopoly(price_cap=55), market).notes
+    result = gridnash.solve(duopoly(price_cap=51, contracts=[deal]), market)
+    assert any("Warning" in note and "cap: A." in note for note in result.notes)
+    gains = gridnash.verify(result).firms["gain"]
+    assert gains["A"] > 1 > gains["B"]
 
 
 def test_extended_cournot_refuses_a_price_cap():

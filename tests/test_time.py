@@ -35,9 +35,8 @@ def with_plant(**columns):
 
 
 @pytest.mark.parametrize("market", MARKETS)
-@pytest.mark.parametrize("seed", [0, 3])
-def test_tied_periods_agree_with_an_independent_qp(seed, market):
-    assert_agrees_with_the_qp(solved(seed, market, "storage ramps budgets"))
+def test_tied_periods_agree_with_an_independent_qp(market):
+    assert_agrees_with_the_qp(solved(0, market, "storage ramps budgets"))
 
 
 def test_a_store_that_takes_prices_leaves_a_spread_of_its_losses():

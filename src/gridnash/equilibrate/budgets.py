@@ -93,14 +93,14 @@ def _on_levels(case: Checked, faults: Faults) -> None:
 
 def refuse_broken_budgets(setting: Setting) -> None:
     """Clear a competitive market in which each limit can be broken at a price, and see which is."""
-    setting = replace(setting.competitive(), grid=setting.grid.widest())
-    problem, case = assemble_design(setting).problem, setting.case
+    relaxed = replace(setting.competitive(), grid=setting.grid.widest())
+    problem, case = assemble_design(relaxed).problem, setting.case
     periods, limits = (
         problem.periods,
         [one for one in _LIMITS if one.multiplier in problem.variables],
     )
     lower, upper = periods.lower.base.copy(), periods.upper.base.copy()
-    for name, penalty in _penalties(setting).items():
+    for name, penalty in _penalties(relaxed).items():
         if name in problem.variables:
             span = problem.variables[name].span
             lower[span], upper[span] = np.maximum(lower[span], -penalty), penalty
