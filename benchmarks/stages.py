@@ -11,7 +11,7 @@ from pathlib import Path
 from time import perf_counter
 
 import gridnash
-from gridnash.equilibrate import clearing, run
+from gridnash.equilibrate import clearing, reference
 from gridnash.solvers import batch, schedule
 
 seconds = Counter()
@@ -39,7 +39,7 @@ def peak_megabytes():
 
 if __name__ == "__main__":
     timed(gridnash, "read_case", "read")
-    timed(run, "Grid", "assemble")
+    timed(reference, "Grid", "assemble")
     timed(clearing, "assemble_design", "assemble")
     timed(clearing, "solve_periods", "solvers")
     timed(schedule, "solve_batch", "tasks")

@@ -62,6 +62,14 @@ def test_it_agrees_with_piqp_on_a_congested_grid(day, market):
     assert gridnash.verify(result).ok
 
 
+def test_the_benchmark_can_time_its_stages(day):
+    from run import stages
+
+    report = stages(day, "poolco")
+    assert report["method"] == "reduced"
+    assert {"read", "assemble", "solve", "check", "tables", "peak MB"} < report.keys()
+
+
 @pytest.mark.parametrize("factor", [1e3, 1e7])
 def test_a_cap_far_out_of_reach_changes_nothing(day, factor):
     uncapped = day.replace(pollutants=day.pollutants.assign(cap=np.inf))

@@ -30,7 +30,7 @@ class Breaches(NamedTuple):
         priced = np.isfinite(bounds) & (bounds != 0) & ~roles.decides & ~roles.fixed
         priced[0, periods.lower.where] = priced[1, periods.upper.where] = False
         upper, multiplier = np.nonzero(priced)
-        return Breaches(multiplier, 2.0 * upper - 1, bounds[priced])
+        return Breaches(multiplier, np.where(upper, 1.0, -1.0), bounds[priced])
 
     def added_to(self, periods: Periods) -> Periods:
         """The same problem with the breaches as its last variables, and without those bounds."""
