@@ -22,8 +22,10 @@ def verify(
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
     from gridnash.io.players_file import read_players
+    from gridnash.io.staging import recover
     from gridnash.report.terminal import print_verification
 
+    recover(Path(source))
     if not (Path(source) / "summary.json").exists():
         case = gridnash.read_case(source, **changes)
         added = read_players(players, case)

@@ -13,7 +13,7 @@ from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.io.csv_table import read_table, write_table
-from gridnash.io.staging import staged
+from gridnash.io.staging import recover, staged
 from gridnash.io.text import read_text
 from gridnash.schema import SERIES, TABLES, Checked, Faults, Origin, Settings, check
 from gridnash.schema.tables import Number
@@ -94,6 +94,7 @@ def write_case(case: Case, folder: PathArgument) -> None:
     if not isinstance(case, Case):
         raise InputError(f"write_case takes a Case, not {case!r}")
     folder = as_path(folder, "the folder")
+    recover(folder)
     if present := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(f"{folder}: it already has {listing(present)}. Choose another folder")
     with staged(folder) as stage:

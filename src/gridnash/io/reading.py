@@ -13,6 +13,7 @@ from gridnash.io.commitment import apply_commitment
 from gridnash.io.matpower import read_matpower
 from gridnash.io.owners import apply_owners
 from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
+from gridnash.io.staging import recover
 
 
 def read_case(
@@ -73,6 +74,7 @@ def read_case(
 
 
 def _open(path: Path) -> Case:
+    recover(path)
     builtin = builtin_cases()
     # A result folder that was named after its built-in case must not hide that case.
     if str(path) in builtin and not (path / "buses.csv").exists():

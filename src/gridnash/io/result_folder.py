@@ -14,7 +14,7 @@ from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.plexos_output import write_plexos
-from gridnash.io.staging import files_in, staged
+from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.text import read_text
 from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
 from gridnash.schema import MARKETS, Checked, Faults
@@ -112,6 +112,7 @@ def _written_before(folder: Path) -> list[str]:
 
 
 def _summary(folder: Path) -> dict[str, Any]:
+    recover(folder)
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder}: this is not a result folder, as it has no summary.json")

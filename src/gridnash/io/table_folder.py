@@ -11,7 +11,7 @@ import pandas as pd
 from gridnash._version import __version__
 from gridnash.errors import InputError
 from gridnash.io.csv_table import write_table
-from gridnash.io.staging import files_in, staged
+from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.text import read_text
 
 FORMAT = 1
@@ -36,6 +36,7 @@ def _is_endless(value: Any) -> bool:
 
 
 def _written_before(folder: Path, summary: str) -> list[str]:
+    recover(folder)
     try:
         listed = json.loads(read_text(folder / summary))["files"]
         return [summary, *(name for name in files_in(folder) if name in listed)]

@@ -15,6 +15,7 @@ from gridnash.io import read_result
 from gridnash.io.plexos import is_plexos, read_plexos
 from gridnash.io.plexos_properties import plexos_properties
 from gridnash.io.quantities import mentioned, named, words
+from gridnash.io.staging import recover
 from gridnash.io.wide_tables import read_wide, spelt, time_labels
 from gridnash.results import Equilibrium
 from gridnash.schema import Origin
@@ -51,6 +52,7 @@ def open_side(source: Results, letter: str, wanted: list[str], dayfirst: bool | 
     else:
         path = as_path(source, letter)
         label = f"{letter} ({path})"
+        recover(path)
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder")
         if (path / "summary.json").is_file():

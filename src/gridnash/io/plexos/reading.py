@@ -11,6 +11,7 @@ from gridnash.io.plexos.archive import read_archive
 from gridnash.io.plexos.exports import is_export, read_exports
 from gridnash.io.plexos.flat_names import KEY_FILE, period_of
 from gridnash.io.plexos.series import Query
+from gridnash.io.staging import recover
 
 
 def read_plexos(
@@ -56,6 +57,7 @@ def _is_archive(path: Path) -> bool:
 
 def _files(path: Path, period: str | None) -> list[Path]:
     """The text files to read, or else one archive."""
+    recover(path)
     path.stat()
     if not path.is_dir():
         return [path]
