@@ -10,7 +10,7 @@ from conftest import ROOT
 import gridnash
 
 SCRIPTS = sorted((ROOT / "formulations").glob("[a-z]*.py"))
-# Long scripts run once, and `reduced` takes neither losses nor tied periods.
+# Long scripts run once.
 SOLVERS = {
     "extended_cournot": ["auto"],
     "epec": ["auto"],
@@ -18,7 +18,6 @@ SOLVERS = {
     "stackelberg": ["auto"],
     "four_node": ["auto"],
     "su_demand_side": ["auto"],
-    "hobbs_planning": ["interior", "lemke"],
 }
 BASELINE = runpy.run_path(ROOT / "benchmarks" / "pglib_baseline.py")
 
