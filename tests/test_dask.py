@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from test_periods import day, small_tasks  # noqa: F401
 
 import gridnash
-from gridnash.cli import solve
+from gridnash.cli import cluster as connection
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("small_tasks")]
@@ -50,7 +50,7 @@ def test_a_worker_killed_midway_loses_nothing(client, day, tmp_path):  # noqa: F
 
 
 def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
-    monkeypatch.setattr(solve, "_SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr(connection, "_SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         run = cli("solve", "three-bus", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")

@@ -8,7 +8,7 @@ from conftest import ROOT
 import gridnash
 
 PACKAGE = ROOT / "src" / "gridnash"
-EVERYWHERE = {"_arrays", "_paths", "_search", "_version", "errors"}
+EVERYWHERE = {"_arrays", "_display", "_paths", "_search", "_version", "errors"}
 MODEL = {"mcp", "schema", "network", "case", "markets", "players", "results"}
 MAY_IMPORT = {
     "mcp": set(),
@@ -26,7 +26,9 @@ MAY_IMPORT = {
     "io": {"schema", "case", "results"},
     "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate", "games"},
     "studies": MODEL | {"solvers", "equilibrate", "io"},
-    "report": MODEL | {"equilibrate", "verification", "io", "studies", "commitment", "games"},
+    "plots": MODEL | {"equilibrate", "studies"},
+    "report": MODEL
+    | {"equilibrate", "verification", "io", "studies", "commitment", "games", "plots"},
     "cli": {"io", "report", "studies", "games"},
 }
 

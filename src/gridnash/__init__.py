@@ -34,10 +34,16 @@ if TYPE_CHECKING:
     from gridnash.mcp import Expression
     from gridnash.network import Network
     from gridnash.report.conditions import conditions
+    from gridnash.report.page import write_report
     from gridnash.results import Equilibrium
     from gridnash.solvers import Solution, solve_lcp
     from gridnash.studies.comparison import Comparison, compare
+    from gridnash.studies.designs import compare_designs
+    from gridnash.studies.folders import read_study, write_study
+    from gridnash.studies.merger import merger, screen_mergers
     from gridnash.studies.sensitivity import Sensitivity, sensitivity
+    from gridnash.studies.study import Study
+    from gridnash.studies.sweep import sweep
     from gridnash.verification import Verification, verify
 
 __all__ = [
@@ -60,28 +66,44 @@ __all__ = [
     "Sensitivity",
     "Solution",
     "SolveError",
+    "Study",
     "Verification",
     "WelfareLoss",
     "__version__",
     "commit",
     "compare",
+    "compare_designs",
     "conditions",
     "constraint_cost",
     "expand_factory",
+    "merger",
     "read_case",
     "read_plexos",
     "read_result",
+    "read_study",
     "schedule_factory",
+    "screen_mergers",
     "sensitivity",
     "solve",
     "solve_lcp",
+    "sweep",
     "verify",
     "welfare_loss",
     "write_case",
+    "write_report",
     "write_result",
+    "write_study",
 ]
 
 _HOMES = {
+    "Study": "studies.study",
+    "sweep": "studies.sweep",
+    "merger": "studies.merger",
+    "screen_mergers": "studies.merger",
+    "compare_designs": "studies.designs",
+    "read_study": "studies.folders",
+    "write_study": "studies.folders",
+    "write_report": "report.page",
     "Case": "case",
     "Comparison": "studies.comparison",
     "Commitment": "commitment",

@@ -14,8 +14,10 @@ from gridnash.cli import (
     conditions,
     convert,
     game,
+    report,
     sensitivity,
     solve,
+    studies,
     verify,
 )
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
@@ -25,6 +27,10 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     solve.solve,
     verify.verify,
+    studies.sweep,
+    studies.merger,
+    studies.designs,
+    report.report,
     commit.commit,
     compare.compare,
     conditions.conditions,
@@ -51,7 +57,7 @@ def _root(
     """Equilibria of electricity markets on a transmission grid.
 
     Exit status: 0 solved, 1 a comparison failed, 2 bad input, 3 no equilibrium found,
-    4 some periods not solved.
+    4 some periods or points not solved.
     """
 
 

@@ -39,12 +39,13 @@ def compare(
     ] = 3,
 ) -> None:
     """Line up two sets of results by name and time, and show where they differ."""
-    from gridnash.report.comparison import print_comparison, print_verdict, write_comparison
+    from gridnash.report.comparison import print_comparison, print_verdict
+    from gridnash.studies.folders import write_record
 
     comparison = gridnash.compare(a, b, quantity=quantity, names=names, dayfirst=dayfirst)
     failures = [] if tolerance is None else comparison.failures(tolerance, overlap=overlap)
     if out is not None:
-        write_comparison(comparison, as_path(out, "--out"))
+        write_record(comparison, as_path(out, "--out"))
     print_comparison(comparison, rows)
     if tolerance is not None:
         print_verdict(comparison, tolerance, failures)

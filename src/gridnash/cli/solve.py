@@ -1,17 +1,13 @@
 """gridnash solve"""
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Any
 
 import typer
 
 import gridnash
-from gridnash._paths import as_path
-from gridnash.cli import options
+from gridnash.cli import cluster, options
 from gridnash.errors import unknown_choice
-
-_SECONDS_TO_CONNECT = 10
 
 
 @options.with_changes
@@ -20,9 +16,7 @@ def solve(
     market: options.Market = None,
     solver: options.Solver = None,
     players: options.Players = None,
-    out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Write the result to this folder.")
-    ] = None,
+    out: options.Out = None,
     format: Annotated[
         str | None, typer.Option(help="plexos: also use PLEXOS's names, and print its summary.")
     ] = None,
@@ -31,9 +25,7 @@ def solve(
     ] = False,
     rows: options.Rows = 12,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Spread the periods over a Dask cluster.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     **changes: Any,
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
@@ -44,9 +36,9 @@ def solve(
     if format not in (None, "plexos"):
         raise gridnash.InputError(unknown_choice("format", format, ["plexos"]))
     case = gridnash.read_case(source, **changes)
-    checkpoint = None if out is None else f"{as_path(out, '--out').resolve()}.progress"
+    checkpoint = cluster.checkpoint_beside(out)
     partial = None
-    with _cluster(scheduler) as client:
+    with cluster.connected(scheduler) as client:
         try:
             result = gridnash.solve(
                 case,
@@ -72,19 +64,3 @@ def solve(
             print_regional_summary(result, rows)
     if partial:
         raise partial
-
-
-def _cluster(address: str | None) -> AbstractContextManager[Any]:
-    if address is None:
-        return nullcontext()
-    try:
-        from distributed import Client
-    except ImportError:
-        raise gridnash.InputError(
-            "--scheduler needs gridnash's dask extra: pip install '.[dask]'"
-        ) from None
-    try:
-        client: AbstractContextManager[Any] = Client(address, timeout=_SECONDS_TO_CONNECT)
-    except (OSError, ValueError) as error:
-        raise gridnash.InputError(f"{address}: no Dask scheduler answers there ({error})") from None
-    return client

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridnash._display import Displayed
 from gridnash.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Commitment:
+class Commitment(Displayed):
     """A schedule within a proven `gap` of the best. It is not an equilibrium.
 
     The gap is a share of the costs less the bids' benefit. `stopped` says why the search ended

@@ -1,4 +1,4 @@
-"""A progress bar over the periods."""
+"""A progress bar over periods or points."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,8 +6,8 @@ from functools import partial
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes each count of finished periods."""
+def progress_bar(total: int, shown: bool, what: str = "Periods") -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes each count of finished ones."""
     if not shown:
         yield lambda periods: None
         return
@@ -16,4 +16,4 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        yield partial(bar.advance, bar.add_task("Periods", total=total))
+        yield partial(bar.advance, bar.add_task(what, total=total))

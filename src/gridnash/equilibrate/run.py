@@ -60,7 +60,9 @@ def solve(
     kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
     runs = 1 + needs_reference_run(tables, market)
     with progress_bar(runs * len(tables.periods), progress and len(tables.periods) > 1) as advance:
-        options = Options(method_names(solver), tolerance, Schedule(_pool(executor), kept, advance))
+        options = Options(
+            method_names(solver), tolerance, Schedule(as_executor(executor), kept, advance)
+        )
         setting, known = with_reference_prices(tables, market, added, options)
         cleared = clear(setting, options, known)
     unsolved = {setting.periods[row]: str(error) for row, error in cleared.errors.items()}
@@ -111,7 +113,7 @@ def checked_arguments(
     return tables, market, tuple(players) if isinstance(players, Iterable) else (players,)
 
 
-def _pool(executor: Executor | None) -> Executor | None:
+def as_executor(executor: Executor | None) -> Executor | None:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     if executor is not None and not isinstance(executor, Executor):

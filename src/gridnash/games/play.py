@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridnash._display import Displayed
 from gridnash.results import Equilibrium
 
 TABLES = ("prices", "generation", "consumption", "flows", "shadow_prices", "firms")
@@ -13,7 +14,7 @@ _FIGURES = ("market", "cost", "consumer_surplus", "congestion_rent", "welfare", 
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Play:
+class Play(Displayed):
     """The market at the point where a method ended. Only its `status` says what that point is.
 
     The tables are those of an `Equilibrium`. `residual` is that of the followers' conditions.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, largest
+from gridnash._display import Displayed
 from gridnash._search import limited
 from gridnash.case import Case
 from gridnash.errors import InputError, NoSolutionError, listing
@@ -24,7 +25,7 @@ _EQUAL = 1e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PayoffTable:
+class PayoffTable(Displayed):
     """`payoffs` has a row for each combination of strategies, and a column for each firm.
 
     It is NaN where the market cannot clear. `best` marks each firm's best responses. For two firms,

@@ -6,13 +6,17 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridnash._version import __version__
 from gridnash.errors import InputError
-from gridnash.io.csv_table import write_table
+from gridnash.io.csv_table import read_table, write_table
 from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.text import read_text
+from gridnash.schema import Faults
+from gridnash.schema.cells import as_numbers
+from gridnash.schema.tables import Number
 
 FORMAT = 1
 
@@ -26,8 +30,49 @@ def write_table_folder(
             write_table(stage / f"{name}.csv", table, index=any(table.index.names))
         figures = {name: None if _is_endless(value) else value for name, value in summary.items()}
         whole = {"format": FORMAT, **figures, "version": __version__, "files": files_in(stage)}
+        whole["tables"] = {name: _layout(table) for name, table in tables.items()}
         text = json.dumps(whole, indent=2, ensure_ascii=False)
         (stage / f"{kind}.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _layout(table: pd.DataFrame) -> dict[str, Any]:
+    """How many columns label the rows, and the kind of each other one."""
+    kinds = "".join(kind.kind if kind.kind in "fi" else "t" for kind in table.dtypes)
+    return {"labels": table.index.nlevels * any(table.index.names), "kinds": kinds}
+
+
+def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Its tables and its summary."""
+    if not (path := folder / f"{kind}.json").is_file():
+        raise InputError(f"{folder}: this is not the folder of a {kind}, as it has no {path.name}")
+    try:
+        summary = json.loads(read_text(path))
+        if summary["format"] != FORMAT:
+            raise InputError(f"{path}: this version reads only format {FORMAT}")
+        layouts = {
+            name: layout for name, layout in summary["tables"].items() if name.isidentifier()
+        }
+        return {n: _typed(folder / f"{n}.csv", **layout) for n, layout in layouts.items()}, summary
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: it is damaged ({error})") from None
+
+
+def _typed(path: Path, labels: int, kinds: str) -> pd.DataFrame:
+    (cells, origin), faults = read_table(path), Faults()
+    if cells.shape[1] != labels + len(kinds):
+        raise InputError(f"{path}: it should have {labels + len(kinds)} columns, as it was written")
+    table = cells.astype(str)
+    for place, kind in enumerate(kinds, labels):
+        if kind != "t":
+            column = Number(cells.columns[place], "", "", required=True)
+            numbers, unreadable = as_numbers(cells.iloc[:, place], column)
+            faults.add_rows(unreadable, origin.row, f"{column.name} is not a number")
+            whole = kind == "i" and np.isfinite(numbers).all()
+            table.isetitem(place, numbers.astype(int) if whole else numbers)
+    faults.raise_any()
+    return table.set_index(list(table.columns[:labels])) if labels else table
 
 
 def _is_endless(value: Any) -> bool:

@@ -1,27 +1,26 @@
-"""A comparison, for a terminal or as files."""
-
-from pathlib import Path
+"""A comparison, for a terminal or a page."""
 
 import pandas as pd
 
 from gridnash.errors import listing
-from gridnash.io.csv_table import write_table
-from gridnash.io.staging import staged
-from gridnash.report.layout import Page
+from gridnash.report.layout import Page, Tables
 from gridnash.studies.comparison import Comparison
 
 _HEADERS = {"mean_error": "mean", "max_error": "largest", "rmse": "RMSE", "a": "A", "b": "B"}
 
 
 def print_comparison(comparison: Comparison, rows: int) -> None:
-    page = Page()
+    comparison_tables(page := Page(), comparison, rows)
+    _print_unmatched(page, comparison.unmatched, rows)
+
+
+def comparison_tables(page: Tables, comparison: Comparison, rows: int) -> None:
     page.table("Absolute errors, and the bias of A over B", _readable(comparison.quantities))
     for name in comparison.quantities.query("max_error > 0 or gaps > 0").index:
         for kind, table in (("objects", comparison.objects), ("times", comparison.times)):
             worst = table.loc[name].query("max_error > 0 or gaps > 0").iloc[: rows or None]
             shown = _readable(worst.drop(columns=["compared", "rmse", "bias"]))
             page.table(f"{name}: the worst {kind}", shown)
-    _print_unmatched(page, comparison.unmatched, rows)
 
 
 def _print_unmatched(page: Page, unmatched: pd.DataFrame, rows: int) -> None:
@@ -44,21 +43,6 @@ def print_verdict(comparison: Comparison, tolerance: float, failures: list[str])
     page.heading("Failed." if failures else passed)
     for failure in failures:
         page.line(failure)
-
-
-def write_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write its tables. They replace only files with the same header, from an earlier run."""
-    tables = {
-        f"{name}.csv": table if name == "unmatched" else table.reset_index()
-        for name, table in vars(comparison).items()
-    }
-    earlier: list[str] = []
-    with staged(folder, earlier) as stage:
-        for name, table in tables.items():
-            write_table(stage / name, table, index=False)
-            header = f"{','.join(table)}\n".encode()
-            if (folder / name).is_file() and (folder / name).read_bytes().startswith(header):
-                earlier.append(name)
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnash.games import Diagonalisation, Epec, EquivalentQP, PayoffTable, Play, Stackelberg
 from gridnash.io.table_folder import write_table_folder
-from gridnash.report.layout import Page, number_format
+from gridnash.report.layout import Page, number_format, spaced
 from gridnash.report.terminal import market_totals, print_tables
 
 _VERDICTS = {
@@ -27,16 +27,18 @@ def print_game(found: Play | PayoffTable, rows: int) -> None:
     if isinstance(found, PayoffTable):
         _print_table(page, found, rows)
     else:
-        title, verdict = _headline(found)
+        title, verdict = headline(found)
         page.line(f"{found.name}: {title}, {found.market}", "bold")
         page.line(f"{verdict}. It took {found.seconds:.2f} s.")
-        _print_method(page, found, rows)
+        _print_method(page, found)
+        if len(found.prices) > 1:
+            page.heading("Below, prices and MW are means over the periods, weighted by hours.")
         print_tables(page, found._market)
         page.figures("Totals", market_totals(found._market))
     page.notes(found.notes)
 
 
-def _headline(found: Play) -> tuple[str, str]:
+def headline(found: Play) -> tuple[str, str]:
     verdict, stopped = _VERDICTS.get(found.status, ""), getattr(found, "stopped", "")
     early = f". The search stopped {stopped}, with the best point so far" * bool(stopped)
     if isinstance(found, Stackelberg):
@@ -55,21 +57,20 @@ def _headline(found: Play) -> tuple[str, str]:
     return title, verdict + certified + early
 
 
-def _print_method(page: Page, found: Play, rows: int) -> None:
+def _print_method(page: Page, found: Play) -> None:
     if isinstance(found, EquivalentQP):
         page.figures("The QP", {"Its maximum": found.value})
     if isinstance(found, Stackelberg):
         figures = {"Profit": found.profit, "At the Cournot point": found.cournot_profit}
         page.figures("The leader", figures | {"At most": found.bound})
     if isinstance(found, Epec):
-        page.table("Leaders", found.leaders.rename(columns=lambda c: c.replace("_", " ")), "gain")
+        page.table("Leaders", spaced(found.leaders), "gain")
         Page().table("Starts", found.starts.iloc[:, :_WIDEST])
     if isinstance(found, Stackelberg | Epec):
         page.table("Permits withheld, t", found.withheld.to_frame(), by="withheld")
     if isinstance(found, Diagonalisation | Epec):
         turns, title = (found.cycle, "The cycle") if len(found.cycle) else (found.trace, "Turns")
-        cut = f" (the first {rows} of {len(turns):,})" * (0 < rows < len(turns))
-        Page().table(title + cut, turns.head(rows or len(turns)))
+        page.table(title, turns)
 
 
 def _print_table(page: Page, found: PayoffTable, rows: int) -> None:

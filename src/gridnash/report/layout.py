@@ -1,6 +1,7 @@
 """Tables and numbers for a terminal. Users' text is never read as markup."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,33 @@ from rich.table import Table
 from rich.text import Text
 
 from gridnash._arrays import Floats, largest
+
+
+class Excerpt(NamedTuple):
+    title: str
+    frame: pd.DataFrame
+
+    @staticmethod
+    def of(
+        title: str, frame: pd.DataFrame, rows: int, by: str = "", both_ends: bool = False
+    ) -> "Excerpt":
+        """Of a long table, the rows with the largest `by`, `both_ends` of it, or the first."""
+        if not 0 < rows < (total := len(frame)):
+            return Excerpt(title, frame)
+        if not by:
+            return Excerpt(f"{title} (the first {rows} of {total:,})", frame.head(rows))
+        frame = frame.sort_values(by, ascending=False, key=None if both_ends else abs)
+        low, which = (rows // 2, "highest and lowest") if both_ends else (0, "largest")
+        frame = pd.concat([frame.head(rows - low), frame.tail(low)])
+        return Excerpt(f"{title} ({rows} of {total:,}: the {which} by {by})", frame)
+
+
+class Tables(Protocol):
+    """What takes tables, for a terminal or a page."""
+
+    def table(
+        self, title: str, frame: pd.DataFrame, by: str = "", both_ends: bool = False
+    ) -> None: ...
 
 
 class Page:
@@ -29,20 +57,13 @@ class Page:
         self.line(text, "bold")
 
     def table(self, title: str, frame: pd.DataFrame, by: str = "", both_ends: bool = False) -> None:
-        """Of a long table, print the rows with the largest `by`, or with `both_ends` of it."""
         if frame.empty:
             return
-        total = len(frame)
-        if 0 < self._rows < total:
-            frame = frame.sort_values(by, ascending=False, key=None if both_ends else abs)
-            low = self._rows // 2 if both_ends else 0
-            frame = pd.concat([frame.head(self._rows - low), frame.tail(low)])
-            which = "highest and lowest" if both_ends else "largest"
-            title += f" ({len(frame)} of {total:,}: the {which} by {by})"
+        title, frame = Excerpt.of(title, frame, self._rows, by, both_ends)
         self.heading(title)
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        frame = frame.reset_index()
-        formats = [_format_for(cells) for _, cells in frame.items()]
+        frame = frame.reset_index(allow_duplicates=True)
+        formats = [format_for(cells) for _, cells in frame.items()]
         for name, cells in frame.items():
             numeric = cells.dtype.kind in "fi"
             table.add_column(str(name), justify="right" if numeric else "left", overflow="fold")
@@ -53,8 +74,8 @@ class Page:
     def notes(self, notes: Sequence[str]) -> None:
         if notes:
             self.heading("Notes")
-        for note in notes:
-            self.line(note)
+        for line in "\n".join(notes).splitlines():
+            self.line(line)
 
     def figures(self, title: str, values: dict[str, float]) -> None:
         show = number_format(np.array(list(values.values())))
@@ -71,11 +92,20 @@ def number_format(values: Floats) -> Callable[[float], str]:
     return lambda value: "-" if np.isnan(value) else f"{value:z,.{decimals}f}"
 
 
-def _format_for(cells: pd.Series) -> Callable[..., str]:
+def format_for(cells: pd.Series) -> Callable[..., str]:
     if cells.dtype.kind == "f":
         return number_format(cells.to_numpy())
     return "{:,}".format if cells.dtype.kind == "i" else str
 
 
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def spaced(frame: pd.DataFrame) -> pd.DataFrame:
+    """With headers as words."""
+    return frame.rename(columns=lambda name: name.replace("_", " ").replace("hhi", "HHI"))
+
+
 def _text(text: str) -> Text:
-    return Text("".join(character if character.isprintable() else " " for character in text))
+    return Text(printable(text))

@@ -4,8 +4,8 @@ import pandas as pd
 
 from gridnash.case import Case
 from gridnash.report.layout import Page
-from gridnash.report.terminal import period_mean
 from gridnash.studies.sensitivity import Sensitivity
+from gridnash.studies.summary import period_mean
 
 
 def print_sensitivity(case: Case, found: Sensitivity, subject: str, rows: int) -> None:
@@ -15,7 +15,9 @@ def print_sensitivity(case: Case, found: Sensitivity, subject: str, rows: int) -
         page.line("Prices and MW are means over the periods that have a derivative.")
     tables = {"Prices": found.prices, "Generators, MW": found.generation, "Flows, MW": found.flows}
     for title, table in tables.items():
-        page.table(title, period_mean(case, table).round(8).to_frame("change"), by="change")
+        page.table(
+            title, period_mean(case._checked(), table).round(8).to_frame("change"), by="change"
+        )
     page.table("Profits", found.profits.round(8).to_frame("change"), by="change")
     kinks = pd.DataFrame({"period": list(found.kinks), "cause": list(found.kinks.values())})
     title = f"Kinks, where the two sides differ: {len(kinks):,}"

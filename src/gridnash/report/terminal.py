@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import ratio
 from gridnash.case import Case
 from gridnash.equilibrate import WelfareLoss, welfare_loss
 from gridnash.errors import SolveError, listing
-from gridnash.report.layout import Page
+from gridnash.report.layout import Page, Tables, spaced
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema import EXTENDED
 from gridnash.schema.tables import BRANCHES
+from gridnash.studies.summary import period_mean
 from gridnash.verification import Verification
 
 
@@ -19,6 +19,8 @@ def print_result(
 ) -> None:
     page = Page(rows)
     _headline(page, result)
+    if (count := len(result.prices) - len(result.unsolved)) > 1:
+        page.line(f"Prices and MW are means over {count:,} periods, weighted by hours.")
     print_tables(page, solved_part(result))
     page.figures("Totals", market_totals(result) | _market_power(result) | more)
     page.notes(result.notes)
@@ -26,11 +28,7 @@ def print_result(
         page.heading(f"Wrote {folder}.")
 
 
-def print_tables(page: Page, result: Equilibrium) -> None:
-    if len(result.prices) > 1:
-        page.line(
-            f"Prices and MW are means over {len(result.prices):,} periods, weighted by hours."
-        )
+def print_tables(page: Tables, result: Equilibrium) -> None:
     unit = f"{result.case.currency}/MWh" if result.case.currency else "per MWh"
     page.table(f"Prices, {unit}", _buses(result), by="price", both_ends=True)
     page.table("Generators, MW", _generators(result), by="output")
@@ -39,7 +37,7 @@ def print_tables(page: Page, result: Equilibrium) -> None:
     _print_details(page, result)
     page.table("Your players", result.players, by="surplus")
     if len(result.players) or result.market == EXTENDED:
-        means = period_mean(result.case, result.variables)
+        means = period_mean(result._tables, result.variables)
         page.table("Other variables", means.to_frame("value"), by="value")
 
 
@@ -76,18 +74,12 @@ def _headline(page: Page, result: Equilibrium) -> None:
     )
 
 
-def period_mean(case: Case, table: pd.DataFrame) -> pd.Series:
-    hours = case.periods["hours"].to_numpy() if len(table) > 1 else np.ones(1)
-    values = table.to_numpy()
-    return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)
-
-
-def _print_details(page: Page, result: Equilibrium) -> None:
+def _print_details(page: Tables, result: Equilibrium) -> None:
     """The tables that only some cases have."""
     case = result._tables
 
     def show(title: str, table: pd.DataFrame, by: str) -> None:
-        page.table(title, table.rename(columns=lambda name: name.replace("_", " ")), by=by)
+        page.table(title, spaced(table), by=by)
 
     if case.has("storage"):
         levels, output = result.storage_levels, result.generation[case.names("storage")]
@@ -107,7 +99,9 @@ def _print_details(page: Page, result: Equilibrium) -> None:
         totals = result.line_totals.rename(columns={"losses": "losses, MWh", "built": "built, MW"})
         show("The grid's income", _used(totals), "profit")
     if case.settings.outages and "TSO.outage_price" in result.variables:
-        prices = period_mean(result.case, result.variables["TSO.outage_price"]).rename_axis("limit")
+        prices = period_mean(result._tables, result.variables["TSO.outage_price"]).rename_axis(
+            "limit"
+        )
         show("Limits after an outage", prices[prices != 0].to_frame("shadow_price"), "shadow price")
     if case.has("pollutants"):
         show("Pollutants, t", result.pollutants.replace(np.inf, np.nan), "emissions")
@@ -126,9 +120,11 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
     if result.case.losses:
         parts |= {"congestion": result.congestion_prices, "losses": result.loss_prices}
-    table = pd.DataFrame({name: period_mean(result.case, frame) for name, frame in parts.items()})
+    table = pd.DataFrame(
+        {name: period_mean(result._tables, frame) for name, frame in parts.items()}
+    )
     load = (
-        period_mean(result.case, result.consumption)
+        period_mean(result._tables, result.consumption)
         .groupby(result.prices.columns[result._tables.consumer_buses].to_numpy())
         .sum()
     )
@@ -148,7 +144,7 @@ def _generators(result: Equilibrium) -> pd.DataFrame:
     table = (
         given[["bus", "firm", "capacity"]]
         .replace({"capacity": {np.inf: np.nan}})
-        .assign(output=period_mean(result.case, result.generation))
+        .assign(output=period_mean(result._tables, result.generation))
     )
     if result._tables.buildable("generators").any():
         table["capacity"] += result.built["built"].reindex(table.index, fill_value=0.0)
@@ -158,14 +154,14 @@ def _generators(result: Equilibrium) -> pd.DataFrame:
 def _branches(result: Equilibrium) -> pd.DataFrame:
     case = result.case
     given = pd.concat([case.lines, case.links, case.flowgates])
-    flow = period_mean(result.case, result.flows)
+    flow = period_mean(result._tables, result.flows)
     backward = (flow < 0) & given["limit_back"].notna()
     columns = {
         "from": given["from_bus"].fillna(""),
         "to": given["to_bus"].fillna(""),
         "flow": flow,
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
-        "shadow price": period_mean(result.case, result.shadow_prices),
+        "shadow price": period_mean(result._tables, result.shadow_prices),
     }
     if any(result._tables.buildable(table).any() for table in BRANCHES):
         columns["limit"] += result.line_totals["built"]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridnash._display import Displayed
 from gridnash.case import Case
 from gridnash.markets import Player
 from gridnash.schema import EXTENDED, Checked
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Equilibrium:
+class Equilibrium(Displayed):
     """A certified equilibrium. Quantities are in MW, and prices in currency per MWh.
 
     `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`

@@ -99,7 +99,15 @@ def _efficiency(name: str, meaning: str) -> Number:
 
 # A table refers only to tables above it.
 TABLES = {
-    "buses": Table("The nodes of the grid.", _NAME, (Text("region", "A label for the bus."),)),
+    "buses": Table(
+        "The nodes of the grid.",
+        _NAME,
+        (
+            Text("region", "A label for the bus."),
+            Number("x", "", "Where plots draw it, from left to right, such as its longitude."),
+            Number("y", "", "The same, from the bottom up."),
+        ),
+    ),
     "lines": Table(
         "AC lines and transformers.",
         _NAME,

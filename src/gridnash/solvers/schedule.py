@@ -65,7 +65,7 @@ def _finished(
                 yield task, found
 
     with ExitStack() as stack:
-        executor = plan.executor or stack.enter_context(ThreadPoolExecutor(_cores()))
+        executor = plan.executor or stack.enter_context(ThreadPoolExecutor(cores()))
         stack.callback(lambda: [future.cancel() for future in running])
         for task in tasks:
             batch = problem.of_periods(task)
@@ -97,5 +97,5 @@ def _result(future: Future[Solutions], batch: Periods) -> Solutions:
         return lost
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

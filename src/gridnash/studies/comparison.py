@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from gridnash._display import Displayed
 from gridnash._paths import PathArgument
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.io.name_map import read_names
@@ -16,7 +17,7 @@ from gridnash.studies.comparison_sides import Results, Side, key_of, open_side
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """How far A lies from B. A gap is a value on one side and an empty cell on the other.
 
     `quantities`, `objects` and `times` hold the errors, and `unmatched` what only one side has.
@@ -26,6 +27,7 @@ class Comparison:
     objects: pd.DataFrame
     times: pd.DataFrame
     unmatched: pd.DataFrame
+    sources: tuple[str, ...]
 
     def failures(self, tolerance: float, *, overlap: bool = False) -> list[str]:
         """Why A does not reproduce B within an absolute tolerance; empty if it does.
@@ -112,6 +114,7 @@ def compare(
         objects,
         times,
         pd.DataFrame(unmatched, columns=["quantity", "kind", "name", "only_in"], dtype=str),
+        tuple(side.label for side in sides),
     )
 
 

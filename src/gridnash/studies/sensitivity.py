@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, ever, largest, sum_by
+from gridnash._display import Displayed
 from gridnash.case import Case
 from gridnash.equilibrate.clearing import Options, clear
 from gridnash.equilibrate.reference import needs_reference_run, reference_prices
@@ -33,7 +34,7 @@ _SHAPING = ("demands.quantity", "demands.elasticity")  # At zero, there is no cu
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(Displayed):
     """The change for each unit that the input rises, in tables like an `Equilibrium`'s.
 
     `profits` are totals by firm. `kinks` names the periods in which the two sides differ, and

@@ -1,0 +1,115 @@
+"""A case after a merger."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from gridnash.case.case import Case
+from gridnash.case.owners import Owners
+from gridnash.errors import InputError, listing, suggestion
+from gridnash.schema import Checked
+
+_PLANTS = ("generators", "storage")
+_PARTIES = {
+    "allowances": ["firm"],
+    "contracts": ["seller", "buyer"],
+    "rights": ["holder"],
+    "conjectures": ["firm"],
+}
+
+
+@dataclass(frozen=True)
+class Deal:
+    """`firms` become one, which has `sold` some plants to others; "" stands for a price taker.
+
+    The merged firm takes over their contracts, rights and allowances, and the beliefs of the most
+    strategic of them.
+    """
+
+    firms: tuple[str, ...]
+    sold: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return " + ".join(self.firms)
+
+    @staticmethod
+    def of(case: Checked, firms: Iterable[str]) -> Deal:
+        several = isinstance(firms, Iterable) and not isinstance(firms, str)
+        names, known = tuple(map(str, firms)) if several else (), Owners.of(case).names
+        if len(set(names)) < max(len(names), 2):
+            raise InputError(f"a merger needs two or more different firms, not {firms!r}")
+        for name in (name for name in names if name not in known):
+            hint = suggestion(name, known) or f"; the case has {listing(known)}"
+            raise InputError(f"there is no firm named {name!r}{hint}")
+        if (deal := Deal(names)).name in known:
+            raise InputError(f"the case already has a firm named {deal.name!r}")
+        return deal
+
+    def divesting(self, case: Checked, buyers: Mapping[str, str | None]) -> Deal:
+        if not isinstance(buyers, Mapping):
+            raise InputError(f"divest must map plants to their buyers, not {buyers!r}")
+        own = _owners(case).loc[lambda firm: firm.isin(self.firms)].index
+        sold = tuple((str(plant), str(buyer or "").strip()) for plant, buyer in buyers.items())
+        for plant, buyer in sold:
+            if plant not in own:
+                hint = suggestion(plant, own) or f"; they have {listing(own)}"
+                raise InputError(f"{plant!r} is not a plant of the merging firms{hint}")
+            if buyer in (*self.firms, self.name):
+                raise InputError(f"{plant} must go to a firm outside the merger, not to {buyer}")
+        return replace(self, sold=sold)
+
+    def __call__(self, case: Case) -> Case:
+        if not self.firms:
+            return case
+        checked = case._checked()
+        owners, firm = Owners.of(checked), _owners(checked)
+        named = pd.concat([checked.frames[table]["firm"] for table in _PLANTS]) != ""
+        buyers = [buyer for _, buyer in self.sold if buyer]
+        firm = firm.where(named | firm.isin([*self.firms, *buyers]), "")
+        firm = firm.mask(firm.isin(self.firms), self.name)
+        firm.update(pd.Series(dict(self.sold), dtype=str))
+        tables: dict[str, Any] = {
+            t: checked.frames[t].assign(firm=firm[checked.names(t)]) for t in _PLANTS
+        }
+
+        listed = checked.frames["firms"].reindex(owners.names).assign(conduct=owners.conduct)
+        parties = listed.loc[list(self.firms)]
+        if len(cartels := set(parties["cartel"].dropna()) - {""}) > 1:
+            raise InputError(f"{self.name} would be in the cartels {listing(sorted(cartels))}")
+        lead = parties.assign(joined=parties["cartel"].isin(cartels))
+        lead = lead.sort_values(["joined", "conduct"], ascending=False, kind="stable").index[0]
+        kept = listed.drop(index=parties.index.drop(lead)).rename(index={lead: self.name})
+        names = checked.names("firms").difference(parties.index, sort=False)
+        names = names.append(pd.Index(firm[firm != ""])).append(pd.Index([self.name])).unique()
+        tables["firms"] = kept.reindex(names.rename("name"))
+
+        for table, columns in _PARTIES.items():
+            frame = checked.frames[table]
+            if table == "conjectures":
+                frame = frame[~frame["firm"].isin(parties.index.drop(lead))]
+            tables[table] = frame.replace(
+                {c: dict.fromkeys(self.firms, self.name) for c in columns}
+            )
+        internal = tables["contracts"].query("seller == buyer").index
+        tables["contracts"] = tables["contracts"].drop(index=internal)
+        gone = {"contracts": internal, "firms": parties.index.drop(lead)}
+        series = {
+            key: frame.drop(columns=gone.get(key.partition(".")[0], []), errors="ignore")
+            for key, frame in checked.series.items()
+        }
+        for key in (key for key in series if key.startswith("firms.")):
+            series[key] = series[key].rename(columns={lead: self.name})
+        return case.replace(**tables, series=series)
+
+
+def _owners(case: Checked) -> pd.Series:
+    """By plant. One without an owner stands as its own firm."""
+    owners = Owners.of(case)
+    return pd.Series(
+        owners.names[owners.firm], case.names("generators").append(case.names("storage"))
+    )

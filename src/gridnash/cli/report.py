@@ -1,0 +1,48 @@
+"""gridnash report"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import gridnash
+from gridnash.cli import options
+from gridnash.errors import InputError
+
+
+@options.with_changes
+def report(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE",
+            help="The folder of a result, a study or a comparison; or a case to solve first.",
+        ),
+    ],
+    out: Annotated[str, Option(metavar="FILE", help="The page to write.")] = "report.html",
+    market: options.Market = None,
+    players: options.Players = None,
+    **changes: Any,
+) -> None:
+    """Write one HTML page that works offline: the findings, plots and certificate."""
+    from gridnash.io.players_file import read_players
+    from gridnash.studies.folders import read_comparison
+
+    readers = {
+        "summary.json": gridnash.read_result,
+        "study.json": gridnash.read_study,
+        "comparison.json": read_comparison,
+    }
+    found: Any
+    if not (kinds := [name for name in readers if Path(source, name).is_file()]):
+        case = gridnash.read_case(source, **changes)
+        found = gridnash.solve(case, market, players=read_players(players, case))
+    elif market is not None or changes:
+        raise InputError(
+            f"{source}: it is solved already, so it takes no options that change a case"
+        )
+    else:
+        found = readers[kinds[0]](Path(source))
+    stored = kinds[:1] == ["summary.json"]
+    gridnash.write_report(found, out, players=read_players(players, found.case) if stored else ())
+    print(f"Wrote {out}.")

@@ -1,0 +1,124 @@
+"""gridnash sweep, merger and designs"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import gridnash
+from gridnash.cli import cluster, options
+from gridnash.errors import InputError
+
+_TEXT = (".firm", "bus", ".fuel", ".cartel")
+
+
+@options.with_changes
+def sweep(
+    source: options.CaseSource,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="INPUT=LIST",
+            help="Such as elasticity=-0.2,-0.5, or 'lines.limit\\[NAME]=0..100:10'. *= scales.",
+        ),
+    ] = None,
+    scenarios: Annotated[
+        Path | None, Option(metavar="FILE", help="A table: scenario, then a column for each input.")
+    ] = None,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    scheduler: options.Scheduler = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Solve a case over ranges of its inputs, or for a table of scenarios."""
+    ranges = {}
+    for entry in vary or ():
+        name, _, text = entry.rpartition("=")
+        if not name or name in ranges:
+            raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
+        words = text.strip()[:1].isalpha() or name.lower().partition("[")[0].endswith(_TEXT)
+        ranges[name] = (
+            [word.strip() for word in text.split(",")] if words else options.numbers(text)
+        )
+    with cluster.connected(scheduler) as client:
+        given = {"vary": ranges or None, "scenarios": scenarios, "market": market}
+        _run(gridnash.sweep, source, changes, players, out, rows, **given, **_long(client, out))
+
+
+@options.with_changes
+def merger(
+    source: options.CaseSource,
+    merging: Annotated[
+        list[str] | None, Argument(metavar="FIRMS", help="The firms that become one.")
+    ] = None,
+    divest: Annotated[
+        list[str] | None,
+        Option(metavar="PLANT=BUYER", help="Sell a plant. With no buyer, it takes prices."),
+    ] = None,
+    screen: Annotated[
+        int | None, Option(metavar="N", help="Instead, try each pair of the N largest firms.")
+    ] = None,
+    market: options.Market = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    scheduler: options.Scheduler = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Show what a merger does to prices, profits and consumers, or screen many."""
+    if (screen is None) != bool(merging) or (divest and not merging):
+        raise InputError("name the firms that merge, with any --divest; or give --screen N alone")
+    if merging:
+        sold = dict(entry.partition("=")[::2] for entry in divest or ())
+        given = {"firms": merging, "divest": sold, "market": market}
+        return _run(gridnash.merger, source, changes, players, out, rows, **given)
+    with cluster.connected(scheduler) as client:
+        more = {"largest": screen, "market": market, **_long(client, out)}
+        return _run(gridnash.screen_mergers, source, changes, players, out, rows, **more)
+
+
+@options.with_changes
+def designs(
+    source: options.CaseSource,
+    market: Annotated[
+        list[str] | None, Option(help="A design; repeat it.", show_default="bilateral and poolco")
+    ] = None,
+    players: options.Players = None,
+    out: options.Out = None,
+    rows: options.Rows = 12,
+    **changes: Any,
+) -> None:
+    """Put market designs beside the competitive one: the deadweight loss, and who pays it."""
+    given = {"markets": market} if market else {}
+    _run(gridnash.compare_designs, source, changes, players, out, rows, **given)
+
+
+def _long(client: Any, out: str | None) -> dict[str, Any]:
+    checkpoint = cluster.checkpoint_beside(out)
+    return {"executor": client, "checkpoint": checkpoint, "progress": sys.stderr.isatty()}
+
+
+def _run(
+    method: Callable[..., Any],
+    source: str,
+    changes: dict[str, Any],
+    players: Path | None,
+    out: str | None,
+    rows: int,
+    **given: Any,
+) -> None:
+    from gridnash.io.players_file import read_players
+    from gridnash.report.study import print_study
+
+    case = gridnash.read_case(source, **changes)
+    study = method(case, players=read_players(players, case), **given)
+    print_study(study, rows)  # First, so that a folder that cannot be written loses nothing.
+    if out is not None:
+        gridnash.write_study(study, out)
+        print(f"\nWrote {out}.")
+    if study.failures:
+        raise Exit(options.PARTIAL)

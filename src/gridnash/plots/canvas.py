@@ -1,0 +1,106 @@
+"""The look that all plots share."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from gridnash._arrays import Floats
+from gridnash.errors import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+GREY, COLOURS = "#8a9199", (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+_MOST_POINTS = 600
+T = TypeVar("T")
+
+
+class Plot(Figure):
+    """A figure that shows in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        text = io.StringIO()
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "gridnash"}
+        with rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing"
+            )  # The reader's fonts draw the text.
+            blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            self.savefig(text, format="svg", dpi=150, metadata=blank)
+        return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def canvas(height: float = 3.8, panels: int = 1) -> tuple[Plot, list[Axes]]:
+    figure = Plot(figsize=(9, height), layout="constrained")
+    across = min(panels, 2)
+    axes = [figure.add_subplot(-(-panels // across), across, k + 1) for k in range(panels)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#e6e8eb")
+        panel.set_axisbelow(True)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
+    return figure, axes
+
+
+def short(value: float) -> str:
+    for size, suffix in ((1e9, " bn"), (1e6, " m")):
+        if abs(value) >= size:
+            return f"{value / size:,.5g}{suffix}"
+    return f"{value:z,.6g}"
+
+
+def plain(text: object, longest: int = 32) -> str:
+    """A user's text, which matplotlib must not take for mathematics."""
+    shown = "".join(character if character.isprintable() else " " for character in str(text))
+    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
+
+
+def per_mwh(currency: str) -> str:
+    return f"{plain(currency)}/MWh" if currency else "per MWh"
+
+
+def bars(axes: Axes, labels: Sequence[object], values: Floats, colours: Any = BLUE) -> None:
+    drawn = axes.barh(np.arange(len(values)), values, 0.65, color=colours)
+    rounded = [short(float(f"{value:.4g}")) for value in values]
+    axes.bar_label(drawn, rounded, padding=4, fontsize=9)
+    axes.set_yticks(np.arange(len(values)), [plain(label) for label in labels])
+    axes.invert_yaxis()
+    axes.margins(x=0.15)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.grid(False, axis="y")
+
+
+def duration(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Steps from the highest value down, against their share of the weight, in per cent."""
+    kept = ~np.isnan(values) & (weights > 0)
+    if not kept.any():
+        return np.zeros(0), np.zeros(0)
+    order = np.argsort(-values[kept], kind="stable")
+    ends = np.cumsum(weights[kept][order])
+    shares, levels = np.append(0.0, 100 * ends / ends[-1]), values[kept][order]
+    levels = np.append(levels, levels[-1])
+    # The ends hold the spikes, so they are kept whole.
+    count, edge = len(levels), np.arange(min(len(levels), 40))
+    middle = np.linspace(0, count - 1, _MOST_POINTS).astype(int)
+    rows = np.unique(np.concatenate([edge, middle, count - 1 - edge]))
+    return shares[rows], levels[rows]
+
+
+def expected(value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"this plot takes a gridnash.{kind.__name__}, not {value!r}")
+    return value

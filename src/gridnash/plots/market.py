@@ -1,0 +1,127 @@
+"""Supply and demand, prices, and the split of welfare."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gridnash._arrays import ratio
+from gridnash.equilibrate import period_row
+from gridnash.errors import InputError
+from gridnash.plots import canvas as look
+from gridnash.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, canvas, duration, per_mwh, plain
+from gridnash.results import BY_PERIOD, Equilibrium, Setting, solved_part
+from gridnash.studies.curves import curves
+from gridnash.studies.study import Study
+from gridnash.studies.summary import load_by_bus, totals_of
+
+_PARTS = {
+    "consumer_surplus": "Consumer surplus",
+    "producer_surplus": "Producer surplus",
+    "congestion_rent": "Congestion rent",
+    "other_surplus": "Other",
+}
+
+
+def chosen(result: Equilibrium, period: str | None) -> Equilibrium:
+    """Its solved periods, or one of them. The totals stay those of all."""
+    result = solved_part(look.expected(result, Equilibrium))
+    if period is None:
+        return result
+    rows = [period_row(Setting.of_result(result), period)]
+    tables: dict[str, Any] = {n: getattr(result, n).iloc[rows] for n in (*BY_PERIOD, "variables")}
+    sales = result.sales[result.sales.index.isin([str(period)], level="period")]
+    return replace(result, _tables=result._tables.of_periods(np.array(rows)), sales=sales, **tables)
+
+
+def peak_period(result: Equilibrium) -> str:
+    result = chosen(result, None)
+    return str(result.prices.index[load_by_bus(result).sum(axis=1).argmax()])
+
+
+def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
+    """Marginal cost, offers with mark-ups, and demand, by default when consumption is highest."""
+    result = chosen(result, peak_period(result) if period is None else period)
+    load = load_by_bus(result)[0]
+    price = float(ratio(load @ np.nan_to_num(result.prices.to_numpy()[0]), load.sum(), 0.0))
+    top, widest = 2 * abs(price) or 1.0, 1.6 * load.sum() or 1.0
+    prices, at_cost, offered, demanded = curves(result, np.linspace(min(2 * price, 0), top, 500))
+    at_cost, offered, demanded = (
+        np.minimum(mw, 1.1 * widest) for mw in (at_cost, offered, demanded)
+    )
+    figure, (axes,) = canvas()
+    axes.plot(at_cost, prices, color=BLUE, label="Supply at marginal cost")
+    if (offered < at_cost).any():
+        axes.plot(offered, prices, color=RED, label="Supply with mark-ups")
+        axes.fill_betweenx(prices, offered, at_cost, color=RED, alpha=0.1, linewidth=0)
+    axes.plot(demanded, prices, color=GREEN, label="Demand")
+    axes.plot(load.sum(), price, "ko", label=f"Outcome, at a mean of {price:,.2f}")
+    unit = per_mwh(result._tables.settings.currency)
+    axes.set(xlim=(0, widest), ylim=(prices[0], top), xlabel="MW", ylabel=f"Price, {unit}")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def price_duration(result: Equilibrium) -> Figure:
+    """How long each price is exceeded; in a single period, for how much of the consumption."""
+    result = chosen(result, None)
+    prices, load, hours = result.prices.to_numpy(), load_by_bus(result), result._tables.hours
+    figure, (axes,) = canvas()
+    if len(prices) == 1:
+        lines = [("Price paid", BLUE, duration(prices[0], load[0]))]
+    else:
+        mean = ratio((load * np.nan_to_num(prices)).sum(axis=1), load.sum(axis=1))
+        highest, lowest = np.fmax.reduce(prices, axis=1), np.fmin.reduce(prices, axis=1)
+        levels = [("Highest bus", ORANGE, highest), ("Lowest bus", GREEN, lowest)]
+        levels = levels * bool(np.nanmax(highest - lowest, initial=0.0) > 1e-6)
+        levels.append(("Mean, weighted by consumption", BLUE, mean))
+        lines = [(label, colour, duration(values, hours)) for label, colour, values in levels]
+    for label, colour, steps in lines:
+        axes.step(*steps, where="post", color=colour, label=label)
+    low, high = axes.get_ylim()
+    axes.set(xlim=(0, 100), ylim=(min(low, 0.0), high + 0.05 * abs(high)))
+    axes.set_xlabel(f"Share of the {'hours' if len(prices) > 1 else 'consumption'}, %")
+    axes.set_ylabel(f"Price, {per_mwh(result._tables.settings.currency)}")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure:
+    """Who gets the welfare, or where fixed loads' payments go. For a study, who gains and loses."""
+    if isinstance(result, Study):
+        return _changes(result)
+    totals, currency = totals_of(chosen(result, None)), result._tables.settings.currency
+    parts = {
+        label: totals[name] for name, label in _PARTS.items() if totals[name] or label != "Other"
+    }
+    if not result.demand_totals["benefit"].any():
+        parts = {"Cost": totals["cost"]} | dict(list(parts.items())[1:])
+    colours = [BLUE, ORANGE, GREEN, GREY][: len(parts)]
+    if deadweight_loss:
+        parts["Deadweight loss"] = deadweight_loss
+    figure, (axes,) = canvas(0.9 + 0.45 * len(parts))
+    look.bars(axes, list(parts), np.array(list(parts.values())), [*colours, RED])
+    axes.set_xlabel(plain(currency))
+    return figure
+
+
+def _changes(study: Study) -> Figure:
+    if study.kind == "sweep":
+        raise InputError("a sweep has no point to measure changes from; plot it with plots.sweep")
+    totals, names = (
+        study.totals.iloc[1:].dropna(subset="welfare").head(4),
+        _PARTS | {"welfare": "Welfare"},
+    )
+    names = {
+        n: label for n, label in names.items() if label != "Other" or totals[f"{n}_change"].any()
+    }
+    figure, panels = canvas(2.6 * max(-(-len(totals) // 2), 1), max(len(totals), 1))
+    for axes, (point, row) in zip(panels, totals.iterrows(), strict=False):
+        values = row[[f"{name}_change" for name in names]].to_numpy(float, copy=True)
+        values[abs(values) < 1e-9 * abs(row["welfare"])] = 0.0
+        look.bars(axes, list(names.values()), values, np.where(values < 0, RED, BLUE))
+        axes.margins(x=0.3)
+        axes.locator_params(axis="x", nbins=4)
+        axes.set(title=plain(point), xlabel=f"Change from {plain(study.totals.index[0])}")
+    return figure

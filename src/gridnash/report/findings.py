@@ -1,0 +1,153 @@
+"""What a result, a study or a comparison shows, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridnash.equilibrate import WelfareLoss
+from gridnash.errors import listing
+from gridnash.results import Equilibrium
+from gridnash.studies.comparison import Comparison
+from gridnash.studies.study import Study
+from gridnash.studies.summary import lines_of, period_mean, totals_of
+
+
+class _Words:
+    def __init__(self, currency: str) -> None:
+        self._currency = currency
+
+    def price(self, value: float) -> str:
+        return f"{value:z,.2f} " + (f"{self._currency}/MWh" if self._currency else "per MWh")
+
+    def money(self, value: float) -> str:
+        if abs(value) >= 1e7:
+            return f"{value / 1e6:,.1f} million {self._currency}".strip()
+        return f"{value:z,.{0 if abs(value) >= 100 else 2}f} {self._currency}".strip()
+
+    def gains(self, who: str, change: float, verbs: tuple[str, str] = ("gain", "lose")) -> str:
+        return f"{who} {verbs[bool(change < -0.005)]} {self.money(abs(change))}"
+
+
+def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
+    """`result` has no unsolved periods."""
+    words, totals = _Words(result._tables.settings.currency), totals_of(result)
+    means, hours = period_mean(result._tables, result.prices).dropna(), result._tables.hours.sum()
+    if totals["consumption"]:
+        yield (
+            f"Consumers take {totals['consumption']:,.0f} MWh, at a mean price of "
+            f"{words.price(totals['price'])}."
+        )
+    if len(means) and means.max() - means.min() >= 0.005:
+        yield (
+            f"{'Mean prices' if len(result.prices) > 1 else 'Prices'} run from {means.min():z,.2f} "
+            f"at bus {means.idxmin()} to {means.max():z,.2f} at bus {means.idxmax()}."
+        )
+    if loss is not None:
+        yield (
+            f"Against a competitive market, consumers pay {words.money(loss.transfer)} more for "
+            f"what they buy, and {words.money(loss.deadweight_loss)} of welfare is lost."
+        )
+    firms = result.firms.query("conduct > 0 and output > 0")
+    if len(firms):
+        name, lerner = firms["share"].idxmax(), firms["lerner"][firms["share"].idxmax()]
+        margin = f" and a Lerner index of {lerner:.2f}" * bool(np.isfinite(lerner))
+        yield (
+            f"The largest strategic firm is {name}, with {firms['share'].max():.0%} of the output"
+            f"{margin}. The HHI is {result.hhi:,.0f}."
+        )
+    if len(pivotal := firms.index[firms["pivotal"]]):
+        yield f"The others' capacity cannot always meet consumption without {listing(pivotal)}."
+    if len(full := lines_of(result).query("congested_hours > 0")):
+        worst = full["shadow_price"].idxmax()
+        when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * (
+            len(result.prices) > 1
+        )
+        count = f"{len(full):,} limits bind, most dearly" if len(full) > 1 else "One limit binds,"
+        rent = words.money(result.congestion_rent)
+        yield f"{count} on {worst}{when}. The congestion rent is {rent}."
+    elif result.flows.shape[1]:
+        yield "No line is congested."
+    if totals.get("unserved"):
+        yield f"{totals['unserved']:,.1f} MWh are not served at the price cap."
+
+
+def of_study(study: Study) -> Iterator[str]:
+    words, totals = _Words(study.currency), study.totals.dropna(subset="welfare")
+    if study.failures:
+        yield (
+            f"{len(study.failures):,} of {len(study.totals):,} points have no result: "
+            f"{listing(study.failures, 3)}."
+        )
+    if study.kind == "sweep":
+        yield from _of_sweep(study, totals, words)
+        return
+    first, rest = totals.iloc[0], totals.iloc[1:]
+    if study.kind == "screen" and len(rest):
+        high = ((rest["price_change"] > 0.05 * abs(first["price"])).sum(), len(rest))
+        yield "{:,} of {:,} pairs would raise the mean price by more than 5 %.".format(*high)
+    for point, row in rest.head(3 if study.kind == "screen" else len(rest)).iterrows():
+        share = f" ({row['price_change'] / abs(first['price']):+z.1%})" if first["price"] else ""
+        lead = {"merger": f"{str(point).capitalize()}", "screen": f"With {point}"}.get(study.kind)
+        lead = "After the merger" if point == "after" else lead or f"In {point}"
+        yield (
+            f"{lead}, the mean price goes from {first['price']:z,.2f} to "
+            f"{words.price(row['price'])}{share}. "
+            f"{words.gains('Consumers', row['consumer_surplus_change'])}, "
+            f"{words.gains('producers', row['producer_surplus_change'])}, and "
+            f"{words.gains('welfare', row['welfare_change'], ('rises by', 'falls by'))}."
+        )
+        if study.kind == "merger":
+            yield _of_parties(study, str(point), row, first, words)
+
+
+def _of_parties(study: Study, point: str, row: pd.Series, first: pd.Series, words: _Words) -> str:
+    rises = study.buses.loc[point, "price_change"].dropna()
+    most = ""
+    if len(rises) and rises.max() - rises.min() >= 0.005:
+        most = f" The price changes by {rises.max():+z,.2f} at the worst bus, {rises.idxmax()}."
+    parties = words.gains("The merging firms", np.nan_to_num(row["merged_profit_change"]))
+    sales = ", before what their plants sell for" * bool(study.inputs.loc[point, "divested"])
+    return (
+        f"{parties}{sales}, and the HHI goes from {first['hhi']:,.0f} to {row['hhi']:,.0f}.{most}"
+    )
+
+
+def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str]:
+    def at(point: str) -> str:
+        inputs = study.inputs.loc[point]
+        if inputs.isna().any() or len(inputs) > 2:
+            return point
+        shown = (f"{v:g}" if isinstance(v, float) else v for v in inputs)
+        return " and ".join(f"{name} = {v}" for name, v in zip(inputs.index, shown, strict=True))
+
+    for name, column, show in (
+        ("The mean price", "price", words.price),
+        ("Welfare", "welfare", words.money),
+        ("Producer surplus", "producer_surplus", words.money),
+    ):
+        if (values := totals[column].dropna()).empty:
+            continue
+        if show(values.min()) == show(values.max()):
+            yield f"{name} is {show(values.min())} at every point."
+        else:
+            yield (
+                f"{name} runs from {show(values.min())}, at {at(values.idxmin())}, to "
+                f"{show(values.max())}, at {at(values.idxmax())}."
+            )
+
+
+def of_comparison(comparison: Comparison) -> Iterator[str]:
+    for name, row in comparison.quantities.query("compared > 0").iterrows():
+        if not row["max_error"]:
+            yield f"{name}: all {row['compared']:,} values are equal."
+            continue
+        worst = comparison.objects.loc[name].iloc[0]
+        yield (
+            f"{name}: over {row['compared']:,} values, the mean error is {row['mean_error']:.3g}, "
+            f"and the largest {row['max_error']:.3g}, for {worst.name} at {worst['time']}."
+        )
+    if gaps := comparison.quantities["gaps"].sum():
+        yield f"{gaps:,} values are on one side only."
+    if count := len(comparison.unmatched[["kind", "name", "only_in"]].drop_duplicates()):
+        yield f"{count:,} names, times or quantities have no match on the other side."

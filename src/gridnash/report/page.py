@@ -1,0 +1,148 @@
+"""One HTML file that can be sent on."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnash import plots
+from gridnash._paths import PathArgument, as_path
+from gridnash._version import __version__
+from gridnash.equilibrate import welfare_loss
+from gridnash.errors import InputError, SolveError, listing
+from gridnash.io.result_folder import input_hash
+from gridnash.io.staging import write_whole
+from gridnash.markets import Player
+from gridnash.plots.market import peak_period
+from gridnash.report import findings, html
+from gridnash.report.comparison import comparison_tables
+from gridnash.report.study import TITLES, failures, study_tables
+from gridnash.report.terminal import market_totals, print_tables
+from gridnash.results import Equilibrium, solved_part, with_players
+from gridnash.studies.comparison import Comparison
+from gridnash.studies.study import Study
+from gridnash.verification import verify
+
+_ROWS = 25
+_OURS = b'<meta name="generator" content="gridnash">'
+
+
+def write_report(
+    found: Equilibrium | Study | Comparison, file: PathArgument, *, players: Iterable[Player] = ()
+) -> None:
+    """Write a page that works offline, whole or not at all. It replaces only an earlier report.
+
+    A result that was read from a folder needs its `players` again, to be checked in full.
+    """
+    path = as_path(file, "the report")
+    _refuse_to_overwrite(path)
+    if isinstance(found, Equilibrium):
+        found = with_players(found, given) if (given := tuple(players)) else found
+        settings, count = found._tables.settings, len(found.prices)
+        title = f"{settings.name or 'A market'}: {found.market} equilibrium"
+        sizes = [f"{len(found._tables.names(t)):,} {t}" for t in ("buses", "lines", "generators")]
+        about = ", ".join([*sizes, f"{count:,} period{'s' * (count > 1)}"])
+        page = html.document(title, f"{about}. {settings.source}", _of_result(found))
+    elif isinstance(found, Study):
+        title = f"{found.name or 'A market'}: {TITLES[found.kind]}"
+        about = " and ".join(found.inputs) if found.kind == "sweep" else ""
+        about = found.inputs["merged"].iloc[-1] if found.kind == "merger" else about
+        page = html.document(title, f"{len(found.inputs):,} equilibria. {about}", _of_study(found))
+    elif isinstance(found, Comparison):
+        page = html.document("Comparison", " against ".join(found.sources), _of_comparison(found))
+    else:
+        raise InputError(f"a report is for a result, a study or a comparison, not {found!r}")
+    write_whole(path, page.encode())
+
+
+def _refuse_to_overwrite(path: Path) -> None:
+    with suppress(OSError):  # Writing will say what is wrong.
+        if path.is_file():
+            with path.open("rb") as earlier:
+                if (start := earlier.read(1000)) and _OURS not in start:
+                    raise InputError(f"{path}: this is not an earlier report. Choose another name")
+
+
+def _drawn(plot: Any, caption: str) -> str:
+    return html.figure(plot._repr_svg_(), caption)
+
+
+def _of_result(whole: Equilibrium) -> Iterator[str]:
+    result, loss, tables = solved_part(whole), None, html.Collected(_ROWS)
+    complete, several = len(whole._players) == len(whole.players), len(whole.prices) > 1
+    if complete and result.firms["conduct"].any():
+        with suppress(SolveError):
+            loss = welfare_loss(whole)
+    verdict, doubts = _verdict(whole, complete)
+    if whole.unsolved:
+        doubts.append(
+            f"This result is partial. It leaves out the periods {listing(whole.unsolved)}."
+        )
+    doubts += [note for note in whole.notes if note.startswith("Warning")]
+    yield html.section("Findings", html.items([*doubts, *findings.of_result(result, loss)]))
+    if result.prices.shape[1] > 1:
+        drawn = "Buses are coloured by price. Flowgates, which have no place, are in the tables."
+        caption = drawn if result._tables.has("flowgates") else drawn.partition(" Flow")[0]
+        yield html.section("The grid", _drawn(plots.grid(result), caption))
+    when = f" in {peak_period(result)}, when consumption is highest" * several
+    caption = f"The whole market{when}. Where lines bind, the outcome lies off the crossing."
+    yield html.section("Supply and demand", _drawn(plots.supply_and_demand(result), caption))
+    caption = f"The share of the {'hours' if several else 'consumption'} at or above each price."
+    yield html.section("Price duration", _drawn(plots.price_duration(result), caption))
+    valued = result.demand_totals["benefit"].any()
+    caption = (
+        "Who gets the welfare." if valued else "Where consumers' payments go. All load is fixed."
+    )
+    split = plots.welfare(result, loss.deadweight_loss if loss else 0.0)
+    yield html.section("The split of welfare", _drawn(split, caption))
+    tables.table("Totals", pd.Series(market_totals(result)).rename_axis("item").to_frame("value"))
+    print_tables(tables, result)
+    means = html.tag("p", "Prices and MW are means, weighted by hours.") * several
+    yield html.section("Tables", means, *tables)
+    yield html.section("Notes", html.items(whole.notes))
+    rows = {"Largest residual": f"{whole.residual:.1e}", "Solved by": whole.solver}
+    yield _certificate(rows | {"Checked again": verdict}, input_hash(whole._tables))
+
+
+def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:
+    if not complete:
+        return "No: that needs the user's own players", []
+    if (found := verify(result)).ok:
+        return "Yes: no firm gains by deviating, and flows and money add up", []
+    failed = listing(found.checks.index[~found.checks["ok"]])
+    return f"FAILED: {failed}", [f"Do not rely on this result. It fails these checks: {failed}."]
+
+
+def _certificate(rows: dict[str, str], digest: str) -> str:
+    about = "A residual is how far a player's or a market's condition is from holding, as a share."
+    rows = rows | {"Input": digest, "Report by": f"gridnash {__version__}"}
+    return html.section("Certificate", html.tag("p", about), html.facts("", rows))
+
+
+def _of_study(study: Study) -> Iterator[str]:
+    yield html.section("Findings", html.items(findings.of_study(study)))
+    if study.kind == "sweep":
+        caption = "The mean price, and who gets what. A gap is a point with no result."
+        yield html.section("The sweep", _drawn(plots.sweep(study), caption))
+    else:
+        first = f"against {study.totals.index[0]}" if study.kind == "designs" else "from before"
+        yield html.section("Prices", _drawn(plots.price_changes(study), f"The change {first}."))
+        yield html.section(
+            "Who gains and who pays", _drawn(plots.welfare(study), f"The change {first}.")
+        )
+    study_tables(tables := html.Collected(4 * _ROWS if study.kind == "sweep" else _ROWS), study)
+    yield html.section("Tables", *tables)
+    yield html.section("Notes", html.items([*study.notes, *failures(study, _ROWS)]))
+    rows = {"Largest residual": f"{study.totals['residual'].max():.1e}"}
+    yield _certificate(rows, study.input_hash)
+
+
+def _of_comparison(comparison: Comparison) -> Iterator[str]:
+    yield html.section("Findings", html.items(findings.of_comparison(comparison)))
+    caption = "The share of the times at which some error is at least this large."
+    yield html.section("Errors", _drawn(plots.errors(comparison), caption))
+    comparison_tables(tables := html.Collected(_ROWS), comparison, 5)
+    tables.table("Not matched", comparison.unmatched.set_index("quantity"))
+    yield html.section("Tables", *tables)

@@ -1,0 +1,69 @@
+"""A study's tables, for a terminal or a page."""
+
+import pandas as pd
+
+from gridnash.report import findings
+from gridnash.report.layout import Page, Tables, spaced
+from gridnash.studies.study import Study
+
+TITLES = {
+    "sweep": "sweep",
+    "merger": "merger",
+    "screen": "merger screen",
+    "designs": "market designs",
+}
+_SHARES = ["consumer_surplus", "producer_surplus", "congestion_rent", "other_surplus", "welfare"]
+
+
+def print_study(study: Study, rows: int) -> None:
+    page = Page(rows)
+    page.line(f"{study.name}: {TITLES[study.kind]}", "bold")
+    for sentence in findings.of_study(study):
+        page.line(sentence)
+    study_tables(page, study)
+    page.notes([*study.notes, *failures(study, rows)])
+
+
+def failures(study: Study, most: int) -> list[str]:
+    return [f"At {point}: {why}" for point, why in study.failures.items()][: most or None]
+
+
+def study_tables(page: Tables, study: Study) -> None:
+    totals = study.totals
+    shares = [name for name in _SHARES if name != "other_surplus" or totals[name].fillna(0).any()]
+    if study.kind == "screen":
+        changes = ["price", "consumer_surplus", "merged_profit", "welfare", "static_hhi"]
+        table = totals[[f"{name}_change" for name in changes]].iloc[1:].rename_axis("pair")
+        page.table(
+            "Changes, from the largest rise in price", spaced(table.set_axis(changes, axis=1))
+        )
+        return
+    policy = [name for name in totals if " of " in name or name == "unserved"]
+    table = spaced(totals[["price", "consumption", *shares, "hhi", *policy]])
+    if study.kind == "sweep":
+        named = study.inputs.shape[1] > 2 or study.inputs.isna().any(axis=None)
+        page.table("Totals", table.rename_axis("scenario" if named else ", ".join(study.inputs)))
+        return
+    page.table("Totals", table)
+    for title, frame, column in (
+        ("Prices", study.buses, "price"),
+        ("Profits", study.firms, "profit"),
+    ):
+        if (wide := _beside(frame, column)).shape[1] > 1:
+            page.table(title, wide, by=wide.columns[2])
+    if study.kind == "designs":
+        losses = -study.buses["consumer_surplus_change"].unstack("point", sort=False).iloc[:, 1:]
+        if not (losses := losses[losses.any(axis=1)].rename_axis(columns=None)).empty:
+            page.table("What consumers lose, by bus", losses, by=losses.columns[0])
+
+
+def _beside(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The first point's values, and then each other point's with their change."""
+    columns = {}
+    for number, point in enumerate(frame.index.unique("point")):
+        columns[point] = frame.loc[point, column]
+        if number:
+            columns[f"change {'in ' * (point[:5] != 'after')}{point}"] = frame.loc[
+                point, f"{column}_change"
+            ]
+    return pd.concat(columns, axis=1, sort=False).rename_axis(frame.index.names[1])

@@ -1,0 +1,58 @@
+"""Studies and comparisons as folders."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnash._paths import PathArgument, as_path
+from gridnash.errors import InputError, listing
+from gridnash.io.table_folder import read_table_folder, write_table_folder
+from gridnash.studies.comparison import Comparison
+from gridnash.studies.study import Study
+
+_COLUMNS = {
+    "totals": ("price", "welfare", "residual"),
+    "buses": ("price",),
+    "firms": ("profit",),
+    "quantities": ("max_error",),
+}
+
+
+def write_study(study: Study, folder: PathArgument) -> None:
+    """Write its tables and `study.json`, whole or not at all. It replaces only an earlier study."""
+    if not isinstance(study, Study):
+        raise InputError(f"write_study takes a Study, not {study!r}")
+    write_record(study, as_path(folder, "the folder"))
+
+
+def read_study(folder: PathArgument) -> Study:
+    """Open a folder that `write_study`, or a study's `--out`, wrote."""
+    return Study(**_read(Study, as_path(folder, "the folder")))
+
+
+def read_comparison(folder: Path) -> Comparison:
+    return Comparison(**_read(Comparison, folder))
+
+
+def write_record(record: Study | Comparison, folder: Path) -> None:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+    summary = {name: value for name, value in values.items() if name not in tables}
+    write_table_folder(folder, type(record).__name__.lower(), tables, summary)
+
+
+def _read(record: type[Study | Comparison], folder: Path) -> dict[str, Any]:
+    tables, summary = read_table_folder(folder, kind := record.__name__.lower())
+    given = {name: tuple(v) if isinstance(v, list) else v for name, v in summary.items()} | tables
+
+    def sound(name: str, expected: Any) -> bool:
+        value = given.get(name)
+        if not isinstance(value, getattr(expected, "__origin__", expected)):
+            return False
+        return all(column in value for column in _COLUMNS.get(name, ()))
+
+    if wrong := [field.name for field in fields(record) if not sound(field.name, field.type)]:
+        raise InputError(f"{folder / kind}.json: missing or damaged: {listing(wrong)}")
+    return {field.name: given[field.name] for field in fields(record)}

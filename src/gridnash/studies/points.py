@@ -1,0 +1,162 @@
+"""Solve many variants of one case: in parallel, resumably, and each safe from the others."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+
+from gridnash._version import __version__
+from gridnash.case import Case
+from gridnash.equilibrate import solve
+from gridnash.equilibrate.progress import progress_bar
+from gridnash.errors import GridnashError, InputError
+from gridnash.io.staging import write_whole
+from gridnash.markets import Player
+from gridnash.solvers.schedule import cores
+from gridnash.studies.summary import Summary
+
+Change = Callable[[Case], Case]
+"""Makes a point's case. Its `repr` must say all that it does, as checkpoints go by that."""
+
+# Starting worker processes costs about this many seconds.
+_WORTH_WORKERS = 4.0
+
+
+@dataclass(frozen=True)
+class Job:
+    case: Case
+    players: tuple[Player, ...]
+
+    def __call__(self, change: Change) -> Summary | str:
+        """A point's summary, or why it has none."""
+        try:
+            return Summary.of(solve(change(self.case), players=self.players))
+        except (GridnashError, MemoryError) as error:
+            return str(error) or "it ran out of memory"
+
+
+class Kept:
+    """A file for each finished point, named after all that the point depends on."""
+
+    def __init__(self, folder: Path, input_hash: str, players: tuple[Player, ...]) -> None:
+        self._folder, self._base = folder, f"{__version__} {input_hash}".encode()
+        for player in players:
+            self._base += _state_of(player)
+
+    def load(self, change: Change) -> Summary | None:
+        try:
+            *tables, notes = json.loads(self._path(change).read_bytes())
+            totals, buses, firms, lines = (pd.DataFrame.from_dict(t, "tight") for t in tables)
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            return None
+        return Summary(totals, buses, firms, lines, tuple(notes))
+
+    def save(self, change: Change, summary: Summary) -> None:
+        parts = [*(table.to_dict("tight") for table in summary[:-1]), summary.notes]
+        write_whole(self._path(change), json.dumps(parts).encode())
+
+    def discard(self, changes: Mapping[str, Change]) -> None:
+        with suppress(OSError):
+            for change in changes.values():
+                self._path(change).unlink(missing_ok=True)
+            self._folder.rmdir()
+
+    def _path(self, change: Change) -> Path:
+        digest = hashlib.sha256(self._base + repr(change).encode()).hexdigest()
+        return self._folder / f"gridnash-{digest[:32]}.json"
+
+
+def _state_of(player: Player) -> bytes:
+    import cloudpickle
+
+    source = ""
+    with suppress(OSError, TypeError):
+        source = inspect.getsource(type(player).kkt)
+    try:
+        return bytes(source.encode() + cloudpickle.dumps((vars(player), type(player).kkt)))
+    except Exception as error:
+        raise InputError(f"a checkpoint cannot record the player {player!r}: {error}") from None
+
+
+def solve_points(
+    job: Job,
+    changes: Mapping[str, Change],
+    executor: Executor | None,
+    kept: Kept | None,
+    progress: bool,
+) -> dict[str, Summary | str]:
+    found: dict[str, Summary | str] = {}
+    for name, change in changes.items():
+        if kept and (summary := kept.load(change)):
+            found[name] = summary
+    left = {name: change for name, change in changes.items() if name not in found}
+    with progress_bar(len(changes), progress, "Points") as advance:
+        advance(len(found))
+        for name, outcome in _on(executor, job, left) if executor else _here(job, left):
+            found[name] = outcome
+            if kept and isinstance(outcome, Summary):
+                kept.save(changes[name], outcome)
+            advance(1)
+    return {name: found[name] for name in changes}
+
+
+class _Lost(str):
+    """Why an executor returned nothing for a point."""
+
+
+def _here(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
+    """Begin in this process, and go on in workers once that promises to pay."""
+    left, started = dict(changes), perf_counter()
+    while left:
+        name = next(iter(left))
+        yield name, job(left.pop(name))
+        pace = (perf_counter() - started) / (len(changes) - len(left))
+        if cores() > 1 and len(left) > 1 and pace * len(left) > 2 * _WORTH_WORKERS:
+            yield from _in_workers(job, left)
+            return
+
+
+def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
+    """A worker that dies takes its pool's points with it, so those go one at a time."""
+    from loky import get_reusable_executor
+
+    lost = []
+    try:
+        for name, outcome in _on(get_reusable_executor(cores()), job, changes):
+            if isinstance(outcome, _Lost):
+                lost.append(name)
+            else:
+                yield name, outcome
+        for name in lost:
+            yield from _on(get_reusable_executor(cores()), job, {name: changes[name]})
+    finally:
+        get_reusable_executor(cores()).shutdown(kill_workers=True)
+
+
+def _on(
+    executor: Executor, job: Job, changes: Mapping[str, Change]
+) -> Iterator[tuple[str, Summary | str]]:
+    running: dict[Future[Any], str] = {}
+    try:
+        for name, change in changes.items():
+            try:
+                running[executor.submit(job, change)] = name
+            except RuntimeError as error:  # The executor broke, or was shut down.
+                yield name, _Lost(f"the executor did not take it: {error}")
+        for future in as_completed(running):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = _Lost(f"the executor lost it: {type(error).__name__}: {error}")
+            yield running.pop(future), outcome
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,118 @@
+"""One point of a sweep: some inputs, each set or scaled."""
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnash.case import Case
+from gridnash.errors import InputError, suggestion, unknown_choice
+from gridnash.schema import TABLES
+from gridnash.schema.tables import Number
+
+_SETTINGS = ("market", "price_cap", "reserve_margin", "losses")
+_OPTIONS = ("firms", "elasticity", "reference_price")
+_COLUMN = re.compile(r"(\w+)\.(.+?)\s*(?:\[(.+)\])?\s*(\*?)", re.DOTALL)
+
+
+class Input(NamedTuple):
+    """A `column` of a `table`, in one `row` or all. Without a table, it is a setting."""
+
+    table: str
+    column: str
+    row: str | None = None
+    scales: bool = False
+
+    @staticmethod
+    def of(case: Case, text: str) -> "Input":
+        if (word := str(text).strip().lower().replace("-", "_")) in (*_SETTINGS, *_OPTIONS):
+            return Input("", word)
+        if not (match := _COLUMN.fullmatch(str(text).strip())):
+            forms = [*_SETTINGS, *_OPTIONS, "TABLE.COLUMN", "TABLE.COLUMN[NAME]"]
+            raise InputError(unknown_choice("input", text, forms))
+        table, column, row = match[1].lower(), match[2], match[3] and match[3].strip()
+        if table not in TABLES:
+            raise InputError(f"{text}: {unknown_choice('table', table, TABLES)}")
+        frame = getattr(case, table)
+        if column not in frame and (column := column.lower()) not in frame:
+            raise InputError(f"{text}: {unknown_choice('column', column, frame.columns)}")
+        if table == "firms" and frame.empty:
+            frame = _listed_firms(case)
+        if frame.empty:
+            raise InputError(f"{text}: the case has no {table}")
+        if row and row not in (names := _names(table, frame)):
+            raise InputError(f"{text}: {row!r} is not in {table}{suggestion(row, names)}")
+        if match[4] and frame[column].dtype.kind != "f":
+            raise InputError(f"{text}: only numbers can be scaled")
+        return Input(table, column, row, bool(match[4]))
+
+    def changed(self, case: Case, value: Any) -> Case:
+        if self.column == "firms" and not self.table:
+            return case.with_owners(int(value) if _is_whole(value) else value)
+        if not self.table and self.column in _OPTIONS:
+            elastic = self.column == "elasticity"
+            return case.with_elasticity(*((value, None) if elastic else (None, value)))
+        if not self.table:
+            switch = self.column == "losses" and str(value).lower() in _SWITCH
+            return case.replace(**{self.column: _SWITCH[str(value).lower()] if switch else value})
+        frame = getattr(case, self.table).copy()
+        frame = _listed_firms(case) if self.table == "firms" and frame.empty else frame
+        rows = _names(self.table, frame) == self.row if self.row else self._every_row(frame)
+        key, series = f"{self.table}.{self.column}", dict(case.series)
+        timed = series[key].columns.intersection(frame.index[rows]) if key in series else []
+        if self.scales:
+            if not isinstance(value, Real):
+                raise InputError(f"{key} cannot be scaled by {value!r}")
+            frame.loc[rows, self.column] = _scaled(frame.loc[rows, self.column], value)
+            if len(timed):
+                series[key] = series[key].assign(
+                    **{n: _scaled(series[key][n], value) for n in timed}
+                )
+        else:
+            frame[self.column] = frame[self.column].astype(object).mask(rows, value)
+            if len(timed):
+                series[key] = series[key].drop(columns=timed)
+        return case.replace(**{self.table: frame}, series=series)
+
+    def _every_row(self, frame: pd.DataFrame) -> Any:
+        """An empty cell may mean another kind of row, such as a plant that cannot be built."""
+        kinds = {column.name: column for column in TABLES[self.table].columns}
+        given = frame[self.column].notna().to_numpy()
+        partly = isinstance(kinds.get(self.column), Number) and given.any() and not self.scales
+        return given if partly else np.ones(len(frame), dtype=bool)
+
+
+_SWITCH = dict.fromkeys(("true", "1", "1.0"), True) | dict.fromkeys(("false", "0", "0.0"), False)
+
+
+def _names(table: str, frame: pd.DataFrame) -> pd.Index:
+    return frame.index if TABLES[table].key else pd.Index(frame.iloc[:, 0])
+
+
+def _listed_firms(case: Case) -> pd.DataFrame:
+    """The table of firms that a case without one implies."""
+    owners = pd.concat([case.generators["firm"], case.storage["firm"]])
+    return case.replace(firms=list(owners[owners != ""].unique()) or None).firms
+
+
+def _scaled(values: pd.Series, factor: Any) -> pd.Series:
+    return values.where(np.isinf(values), values.mask(np.isinf(values)) * factor)
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, float) and value.is_integer()
+
+
+@dataclass(frozen=True)
+class Variation:
+    values: tuple[tuple[Input, Any], ...]
+
+    def __call__(self, case: Case) -> Case:
+        # Owners come first, as they replace the table of firms; a price needs its elasticity.
+        order = {"firms": 0, "elasticity": 1}
+        for given, value in sorted(self.values, key=lambda pair: order.get(pair[0].column, 2)):
+            case = given.changed(case, value)
+        return case
