@@ -46,7 +46,7 @@ FAULTS = [
     ("steps.csv.txt", STEPS, ": end its name with one .csv"),
     ("firms.csv", "name\nF1\nF2\n(arbitrager)", ", row 4 ((arbitrager)): this name is kept"),
     ("demands.csv", CURVES, ": the case has no demand"),
-    ("demands.csv", "Loads\n" + CURVES + "D,1,1,1", ", row 1: the first row must name every"),
+    ("demands.csv", "Loads\n" + CURVES + "D,9,1,1", ", row 3 (D): bus '9' is not in buses"),
     ("step.csv", STEPS, ": a case has no such file; did you mean 'steps.csv'?"),
     ("case.toml", 'market = "pool"', ": unknown market 'pool'"),
     ("case.toml", "base_mva = -1", ": base_mva must be a positive number"),

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from gridnash import InputError, read_plexos
-from gridnash.io import csv_table
-from gridnash.io.plexos import archive, is_plexos
+from gridnash.io import csv_table, limits
+from gridnash.io.plexos import is_plexos
 from gridnash.io.plexos.units import converted
+from gridnash.io.table import read_table
 
 # Two series of two hours. The price starts an hour late and shares a value with the generation.
 TABLES = """
@@ -213,7 +214,7 @@ def test_oversized_archives(solution, monkeypatch):
         read_plexos(solution(xml=padded, packing=ZIP_STORED))
     with pytest.raises(InputError, match="packed unusually"):
         read_plexos(solution(packing=ZIP_BZIP2))
-    monkeypatch.setattr(archive, "MOST_VALUES", 3)
+    monkeypatch.setattr(limits, "ARCHIVE_VALUES", 3)
     with pytest.raises(InputError, match=r"4 values are more .* properties="):
         read_plexos(solution())
     assert len(read_plexos(solution(), properties="Price")) == 2
@@ -353,7 +354,7 @@ ROW = "Nodes,A,Price,2024-01-01,1,$/MWh\n"
     [
         ({"a.csv": API + ROW, "b.csv": API + ROW}, r"b.csv, row 2: .* given in .*a.csv, row 2"),
         ({"a.csv": API + ROW + "Nodes,A,Price,2024-01-02,1"}, "row 3: Node A Price is in ''"),
-        ({"a.csv": API + ROW.replace(",1,", ',"1,5",')}, "row 2: .* decimal point"),
+        ({"a.csv": API + ROW.replace(",1,", ',"1,500",')}, "row 2: .* --decimal-point"),
         ({"a.csv": API + ROW.replace(",A,", ",,")}, "row 2: the object is not named"),
         ({"a.csv": API + ROW.replace("2024-01-01", "")}, "row 2: the time is missing"),
         ({"a.csv": API + ROW.replace("2024-01-01", "45292.5")}, "spreadsheet's day number"),
@@ -382,7 +383,7 @@ def test_long_files_take_a_faster_path_to_the_same_table(tmp_path, monkeypatch):
     def read(many_rows):
         monkeypatch.setattr(csv_table, "_MANY_ROWS", many_rows)
         try:
-            table, origin = csv_table.read_table(path)
+            table, origin = read_table(path)
         except InputError as error:
             return error.faults
         return list(table), table.to_numpy().tolist(), origin

@@ -95,7 +95,7 @@ def test_a_commitment_switches_plants_and_picks_periods(tmp_path):
     assert held.series["generators.min_output"]["base"].tolist() == [50, 0]
     assert "no commitment" in " ".join(gridnash.solve(case, "competitive").notes)
     (tmp_path / "on.csv").write_text("time,base\n01/02/2030 02:00,0\n")
-    with pytest.raises(gridnash.InputError, match=r"or 2 January\. Write the year first"):
+    with pytest.raises(gridnash.InputError, match=r"or 2 January\. Say which comes first"):
         gridnash.read_case(tmp_path / "case", commitment=tmp_path / "on.csv")
 
 

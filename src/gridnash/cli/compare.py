@@ -6,6 +6,7 @@ from typer import Argument, Exit, Option
 
 import gridnash
 from gridnash._paths import as_path
+from gridnash.cli import options
 
 _DIFFERENT = 1
 _RESULTS = "A result folder, a PLEXOS archive or export, or wide CSV tables."
@@ -28,9 +29,9 @@ def compare(
     overlap: Annotated[
         bool, Option("--overlap", help="Let A pass without all of B's objects and times.")
     ] = False,
-    dayfirst: Annotated[
-        bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 05/07/2020.")
-    ] = None,
+    encoding: options.Encoding = None,
+    decimal_comma: options.DecimalComma = None,
+    dayfirst: options.Dayfirst = None,
     out: Annotated[
         str | None, Option(metavar="DIR", help="Write the errors as CSV tables.")
     ] = None,
@@ -42,7 +43,15 @@ def compare(
     from gridnash.report.comparison import print_comparison, print_verdict
     from gridnash.studies.folders import write_record
 
-    comparison = gridnash.compare(a, b, quantity=quantity, names=names, dayfirst=dayfirst)
+    comparison = gridnash.compare(
+        a,
+        b,
+        quantity=quantity,
+        names=names,
+        encoding=encoding,
+        decimal_comma=decimal_comma,
+        dayfirst=dayfirst,
+    )
     failures = [] if tolerance is None else comparison.failures(tolerance, overlap=overlap)
     if out is not None:
         write_record(comparison, as_path(out, "--out"))

@@ -12,10 +12,13 @@ from gridnash.cli import options
 @options.with_changes
 def convert(
     source: options.CaseSource,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The case folder to write.")],
+    target: Annotated[
+        Path,
+        typer.Argument(metavar="TARGET", help="The case folder, or the .xlsx workbook, to write."),
+    ],
     **changes: Any,
 ) -> None:
-    """Write any case as a folder of CSV tables, ready to edit."""
+    """Write any case as a folder of CSV tables or a workbook, ready to edit."""
     case = gridnash.read_case(source, **changes)
-    gridnash.write_case(case, folder)
-    print(*case.notes, f"Wrote {folder}.", sep="\n")
+    gridnash.write_case(case, target)
+    print(*case.notes, f"Wrote {target}.", sep="\n")

@@ -15,7 +15,10 @@ BAD_INPUT, NO_EQUILIBRIUM, PARTIAL = 2, 3, 4
 _LONGEST_RANGE = 100_000
 
 CaseSource = Annotated[
-    str, Argument(metavar="CASE", help="A case folder, a MATPOWER file, or a built-in name.")
+    str,
+    Argument(
+        metavar="CASE", help="A case folder or workbook, a MATPOWER file, or a built-in name."
+    ),
 ]
 Market = Annotated[
     str | None,
@@ -34,9 +37,26 @@ Gap = Annotated[float, Option(help="Stop once the answer is proven within this s
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop then, with the best answer so far.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+]
 Players = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]
+
+_OPEN = "Where a file leaves it open"
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The code page, such as cp1252.", rich_help_panel=_OPEN)
+]
+DecimalComma = Annotated[
+    bool | None,
+    Option("--decimal-comma/--decimal-point", help="How to read 1,234.", rich_help_panel=_OPEN),
+]
+Dayfirst = Annotated[
+    bool | None,
+    Option("--dayfirst/--monthfirst", help="How to read 05/07/2020.", rich_help_panel=_OPEN),
+]
+_READING = {"encoding": Encoding, "decimal_comma": DecimalComma, "dayfirst": Dayfirst}
 
 
 def numbers(text: str) -> list[float]:
@@ -86,6 +106,10 @@ _CHANGES = (
     _change("losses", bool, "Whether lines lose power.", "--losses/--no-losses"),
     _change("price_cap", float, "Shed load rather than let a price pass this."),
     _change("outages", list[str], "A line whose outage flows must withstand, or all.", "--outage"),
+    *(
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _READING.items()
+    ),
 )
 
 

@@ -8,6 +8,8 @@ import typer
 import gridnash
 from gridnash.cli import options
 
+_READING = {"encoding", "decimal_comma"}
+
 
 @options.with_changes
 def verify(
@@ -30,10 +32,10 @@ def verify(
         case = gridnash.read_case(source, **changes)
         added = read_players(players, case)
         result = gridnash.solve(case, market, solver or "auto", players=added)
-    elif any(value is not None for value in (market, solver, *changes.values())):
+    elif market is not None or solver is not None or changes.keys() - _READING:
         raise gridnash.InputError(f"{source}: a result holds its own case, so it takes no options")
     else:
-        result = gridnash.read_result(source)
+        result = gridnash.read_result(source, **changes)
         added = read_players(players, result.case)
     verification = gridnash.verify(result, players=added)
     print_verification(result, verification, rows)

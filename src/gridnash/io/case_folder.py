@@ -2,51 +2,38 @@
 
 import json
 import re
-import tomllib
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.io.csv_table import read_table, write_table
+from gridnash.io.case_tables import NAMES, CaseReader, settings_to_write, tables_to_write
+from gridnash.io.csv_table import write_table
+from gridnash.io.dialect import UNSTATED, Dialect
+from gridnash.io.documents import read_toml
 from gridnash.io.staging import recover, staged
-from gridnash.io.text import read_text
-from gridnash.schema import SERIES, TABLES, Checked, Faults, Origin, Settings, check
-from gridnash.schema.tables import Number
+from gridnash.schema import TABLES, Checked, Faults
 from gridnash.schema.whole import unknown_series
 
-FORMAT = 1
-_FILES = ["case.toml", *(f"{table}.csv" for table in (*TABLES, *SERIES))]
+_FILES = ["case.toml", *(f"{table}.csv" for table in NAMES)]
 
 
-def read_folder(folder: Path) -> Case:
-    faults = Faults()
-    files, ignored = _files(folder, faults)
+def read_folder(folder: Path, dialect: Dialect = UNSTATED) -> Case:
+    reader = CaseReader(
+        dialect, lambda name: str(folder / ("case.toml" if name == "settings" else f"{name}.csv"))
+    )
+    files, ignored = _files(folder, reader.faults)
     if "buses.csv" not in files and (folder / "summary.json").exists():
         raise InputError(f"{folder}: this is a result; its case is {folder / 'case'}")
     if not files:
         raise InputError(f"{folder}: this folder holds no case, which starts with buses.csv")
-    settings = _settings(files["case.toml"], faults) if "case.toml" in files else {}
-    settings.setdefault("name", folder.resolve().name)
-    tables: dict[str, Any] = {}
-    origins = {name: Origin(str(folder / f"{name}.csv")) for name in TABLES}
-    origins["settings"] = Origin(str(folder / "case.toml"))
-    for name in (name for name in (*TABLES, *SERIES) if f"{name}.csv" in files):
-        try:
-            tables[name], origins[name] = read_table(files[f"{name}.csv"])
-        except InputError as error:
-            faults.messages += error.faults
-            tables[name] = ...
-    tables["series"] = {key: tables[key] for key in SERIES if key in tables}
-    checked = check(tables, settings, origins, faults)
-    if ignored:
-        notes = (*checked.settings.notes, f"Not tables of a case, so not read: {listing(ignored)}.")
-        checked = replace(checked, settings=replace(checked.settings, notes=notes))
-    return Case._of(checked)
+    settings = {}
+    try:
+        settings = read_toml(files["case.toml"], dialect.encoding) if "case.toml" in files else {}
+    except InputError as error:
+        reader.faults.messages += error.faults
+    reader.take_settings(settings)
+    sources = {name.removesuffix(".csv"): path for name, path in files.items()}
+    return reader.read(sources, folder.resolve().name, ignored)
 
 
 def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
@@ -75,58 +62,21 @@ def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
     return files, ignored
 
 
-def _settings(path: Path, faults: Faults) -> dict[str, Any]:
-    try:
-        settings = tomllib.loads(read_text(path))
-    except InputError as error:
-        faults.messages += error.faults
-        return {}
-    except tomllib.TOMLDecodeError as error:
-        faults.add(str(path), f"this is not valid TOML: {error}")
-        return {}
-    if (version := settings.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path}: format is {version!r}; this version reads format {FORMAT}")
-    return settings
-
-
-def write_case(case: Case, folder: PathArgument) -> None:
-    """Write a case folder. A folder that already holds a case is refused."""
-    if not isinstance(case, Case):
-        raise InputError(f"write_case takes a Case, not {case!r}")
-    folder = as_path(folder, "the folder")
+def write_folder(case: Checked, folder: Path) -> None:
+    """A folder that already holds a case is refused."""
     recover(folder)
     if present := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(f"{folder}: it already has {listing(present)}. Choose another folder")
     with staged(folder) as stage:
-        write_tables(case._checked(), stage)
+        write_tables(case, stage)
 
 
 def write_tables(case: Checked, folder: Path) -> None:
-    defaults = asdict(Settings())
-    settings = {
-        key: value for key, value in asdict(case.settings).items() if value != defaults[key]
-    }
     # JSON's strings, numbers and arrays are also TOML's, but for the DEL character.
     lines = [
         f"{key} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f")
-        for key, value in {"format": FORMAT, "name": "", **settings}.items()
+        for key, value in settings_to_write(case).items()
     ]
     (folder / "case.toml").write_text("".join(lines), encoding="utf-8")
-    for name, frame in case.frames.items():
-        if len(frame):
-            keyed = TABLES[name].key is not None
-            write_table(folder / f"{name}.csv", _without_defaults(name, frame), index=keyed)
-    for key, frame in case.series.items():
-        write_table(folder / f"{key}.csv", frame)
-
-
-def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Leave out unused columns, and leave a cell empty where it has no limit."""
-    frame = frame.copy()
-    for column in (column for column in TABLES[table].columns if not column.required):
-        cells, default = frame[column.name], column.default if isinstance(column, Number) else ""
-        if (cells.isna() | (cells == default)).all():
-            del frame[column.name]
-        elif isinstance(column, Number) and default == column.infinite:
-            frame[column.name] = cells.mask(cells == default)
-    return frame
+    for name, frame in tables_to_write(case).items():
+        write_table(folder / f"{name}.csv", frame, index=any(frame.index.names))

@@ -81,6 +81,10 @@ def parse_times(
     return times.as_unit("ns")[codes]
 
 
+def looks_like_date(text: str) -> bool:
+    return _readings(text) is not None
+
+
 def _readings(text: str) -> _Readings | None:
     match = _DATE.fullmatch(" ".join(text.lower().split()))
     if not match:

@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from gridnash._arrays import Floats
+from gridnash.io import limits
 from gridnash.io.text import read_text
 from gridnash.schema import Faults, Origin
 
-_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _NOT_CODE = re.compile(rf"({_STRING})|(\.\.\.).*|[%#].*")
 _GAP = re.compile(r"[\s;,]*")
-_FUNCTION = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[^\n;]*")
+_FUNCTION = re.compile(r"function\s++\[?\s*+(\w++)\s*+\]?\s*+=\s*[^\n;]*")
 _HARMLESS = re.compile(r"define_constants\b|end(?:function)?[\s;]*\Z")
 _VALUE = r"\[[^\[\]]*\]|\{[^{}]*\}|'[^'\n]*'|[-+]?[\d.]+(?:[eE][-+]?\d+)?"
-_ASSIGNMENT = re.compile(rf"(\w+)\.([\w.]+)\s*=\s*({_VALUE})(?=[ \t]*(?:[;,\n]|\Z))")
-_STATEMENT = re.compile(r"(?:\.\.\.\n|[^\n])*")
+_ASSIGNMENT = re.compile(rf"(\w+)\.([\w.]+)\s*=\s*({_VALUE})(?=[^\S\n]*(?:[;,\n]|\Z))")
+_STATEMENT = re.compile(r"(?:\.\.\.\n|[^\n])*+")
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def _why_unreadable(cells: list[str]) -> str:
 
 def read_assignments(path: Path, faults: Faults) -> dict[str, Literal]:
     """The value of each field of the case's structure."""
-    code = _without_comments(read_text(path, errors="replace"))
+    # Only comments and labels can be outside ASCII, and neither is read.
+    code = _without_comments(read_text(path, "latin-1", limits.MATPOWER_BYTES))
     fields: dict[str, Literal] = {}
     refused: list[tuple[int, str]] = []
     structure, position, line = "mpc", 0, 1

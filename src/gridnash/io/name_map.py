@@ -6,18 +6,21 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.errors import InputError
-from gridnash.io.csv_table import read_table
+from gridnash.io.dialect import UNSTATED, Dialect
+from gridnash.io.table import read_table
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_text
 
 
-def read_names(source: PathArgument | Mapping[str, str]) -> dict[str, str]:
+def read_names(
+    source: PathArgument | Mapping[str, str], dialect: Dialect = UNSTATED
+) -> dict[str, str]:
     """From A's names to B's, one to one."""
     if isinstance(source, Mapping):
         cells = pd.DataFrame(list(source.items()), columns=["a", "b"], dtype=object)
         origin = Origin("names", word="entry")
     else:
-        cells, origin = read_table(as_path(source, "names"))
+        cells, origin = read_table(as_path(source, "names"), dialect, expected=("a", "b"))
     header = [name.lower() for name in cells.columns]
     if header.count("a") == header.count("b") == 1:
         cells = cells.iloc[:, [header.index("a"), header.index("b")]]

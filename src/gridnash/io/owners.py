@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.io.csv_table import read_table
+from gridnash.io.dialect import Dialect
+from gridnash.io.table import read_table
 from gridnash.schema import Faults
 from gridnash.schema.parse import TableParser
 from gridnash.schema.tables import CONDUCT, Table, Text
@@ -21,9 +22,9 @@ _OWNERS = Table(
 )
 
 
-def apply_owners(case: Case, path: Path) -> Case:
+def apply_owners(case: Case, path: Path, dialect: Dialect) -> Case:
     """Plants that the file does not list become price takers."""
-    cells, origin = read_table(path)
+    cells, origin = read_table(path, dialect, expected=("generator", "firm", "conduct"))
     faults = Faults()
     plants = case.generators.index.append(case.storage.index)
     owners = TableParser(_OWNERS, cells, origin, {"generators": plants}, faults).frame

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
@@ -9,15 +10,18 @@ from gridnash.case.changes import in_periods
 from gridnash.errors import InputError, suggestion
 from gridnash.io.builtin import builtin_cases
 from gridnash.io.case_folder import read_folder
+from gridnash.io.case_workbook import read_workbook
 from gridnash.io.commitment import apply_commitment
+from gridnash.io.dialect import Dialect
 from gridnash.io.matpower import read_matpower
 from gridnash.io.owners import apply_owners
 from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from gridnash.io.staging import recover
+from gridnash.io.workbook import is_workbook
 
 
 def read_case(
-    source: PathArgument,
+    source: Any,
     *,
     firms: int | None = None,
     owners: PathArgument | Mapping[str, str] | None = None,
@@ -31,8 +35,13 @@ def read_case(
     losses: bool | None = None,
     price_cap: float | None = None,
     outages: str | Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal_comma: bool | None = None,
+    dayfirst: bool | None = None,
 ) -> Case:
-    """Read a case folder, a MATPOWER file, the RTS-GMLC folder, or a built-in case by name.
+    """Read a case folder or workbook, a MATPOWER file, the RTS-GMLC folder, or a built-in case.
+
+    It also takes a PyPSA network or its CSV folder, and a pandapower network or its JSON file.
 
     `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
     mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
@@ -40,17 +49,21 @@ def read_case(
     which plants run in which periods. Without `limits`, the grid carries any flow. `periods` keeps
     those whose names start so, or a range "FIRST..LAST". The other arguments replace the case's
     settings.
+
+    `encoding`, `decimal_comma` and `dayfirst` settle what a file leaves open: its code page,
+    whether 1,234 is below 2, and whether 03/04/2026 is in April.
     """
+    dialect = Dialect(encoding, decimal_comma, dayfirst)
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
     try:
-        case = _open(as_path(source, "a case"))
+        case = _open(as_path(source, "a case"), dialect)
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
     if periods is not None:
         case = case.replace(**in_periods(case._checked(), str(periods)))
     if commitment is not None:
-        case = apply_commitment(case, as_path(commitment, "commitment"))
+        case = apply_commitment(case, as_path(commitment, "commitment"), dialect)
     settings = {
         "susceptance": susceptance,
         "curves_by": curves_by,
@@ -67,25 +80,30 @@ def read_case(
     if isinstance(owners, Mapping):
         case = case.with_owners(owners)
     elif owners is not None:
-        case = apply_owners(case, as_path(owners, "owners"))
+        case = apply_owners(case, as_path(owners, "owners"), dialect)
     if elasticity is not None or reference_price is not None:
         case = case.with_elasticity(elasticity, reference_price)
     return case
 
 
-def _open(path: Path) -> Case:
+def _open(path: Path, dialect: Dialect) -> Case:
     recover(path)
     builtin = builtin_cases()
     # A result folder that was named after its built-in case must not hide that case.
     if str(path) in builtin and not (path / "buses.csv").exists():
         return read_folder(builtin[str(path)])
     if is_rts_gmlc(path):
-        return read_rts_gmlc(path)
+        return read_rts_gmlc(path, dialect)
     if path.is_dir():
-        return read_folder(path)
+        return read_folder(path, dialect)
     if not path.exists():
         hint = suggestion(str(path), builtin) or "; `gridnash cases` lists the built-in ones"
         raise InputError(f"{path}: there is no such file, folder or built-in case{hint}")
+    if is_workbook(path):
+        return read_workbook(path, dialect)
     if path.suffix.lower() == ".m":
         return read_matpower(path)
-    raise InputError(f"{path}: this version reads a folder of CSV tables, or a MATPOWER .m file")
+    raise InputError(
+        f"{path}: this version reads a folder of CSV tables, an .xlsx workbook, "
+        "a MATPOWER .m file, or pandapower's .json"
+    )

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,20 @@ from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
 from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.case_folder import read_folder, write_tables
-from gridnash.io.csv_table import read_table, write_table
+from gridnash.io.csv_table import write_table
+from gridnash.io.dialect import Dialect
+from gridnash.io.documents import read_json
+from gridnash.io.period_names import as_periods
 from gridnash.io.plexos_output import write_plexos
 from gridnash.io.staging import files_in, recover, staged
+from gridnash.io.table import read_table, without_notes
 from gridnash.io.text import read_text
 from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
 from gridnash.schema import MARKETS, Checked, Faults
-from gridnash.schema.cells import as_numbers, why_unreadable
-from gridnash.schema.tables import Number
+from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.headers import by_spelling, spelling
+from gridnash.schema.numerals import decimal_marks
+from gridnash.schema.tables import BRANCHES, FLEXIBLE, Number
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
@@ -95,6 +103,17 @@ def _derived(case: Checked) -> list[str]:
     return [name for names, used in wanted.items() if used for name in names]
 
 
+def input_hash(case: Checked) -> str:
+    """The one that a result of this case has."""
+    try:
+        with TemporaryDirectory() as scratch:
+            (folder := Path(scratch, "case")).mkdir()
+            write_tables(case, folder)
+            return _hash(folder.parent, files_in(folder.parent))
+    except OSError as error:
+        raise InputError(f"a temporary folder cannot be written ({error.strerror})") from None
+
+
 def _hash(folder: Path, files: list[str]) -> str:
     digest = hashlib.sha256()
     for name in (name for name in files_in(folder) if name in files and name.startswith("case/")):
@@ -116,10 +135,7 @@ def _summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder}: this is not a result folder, as it has no summary.json")
-    try:
-        summary = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}") from None
+    summary = read_json(path)
     if not isinstance(summary, dict) or summary.get("format") != FORMAT:
         raise InputError(f"{path}: this version reads only results of format {FORMAT}")
     kinds = {
@@ -139,24 +155,29 @@ def _summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_result(folder: PathArgument) -> Equilibrium:
-    """Open a folder that `write_result` or `gridnash solve --out` wrote."""
-    folder = as_path(folder, "the folder")
+def read_result(
+    folder: PathArgument, *, encoding: str | None = None, decimal_comma: bool | None = None
+) -> Equilibrium:
+    """Open a folder that `write_result` or `gridnash solve --out` wrote.
+
+    `encoding` and `decimal_comma` settle what a table leaves open, if a spreadsheet saved it again.
+    """
+    folder, dialect = as_path(folder, "the folder"), Dialect(encoding, decimal_comma)
     summary = _summary(folder)
-    if summary.get("input_hash") != _hash(folder, summary["files"]):
-        raise InputError(f"{folder / 'case'}: this is no longer the case that was solved")
+    case = _solved_case(folder, summary, dialect)
+    read = _Tables(folder, case, dialect).read
     tables = {
-        name: _numbers(folder / f"{name}.csv", 1).rename_axis(columns=kind)
-        for name, kind in BY_PERIOD.items()
+        name: read(name, "period").rename_axis(columns=kind) for name, kind in BY_PERIOD.items()
     }
-    tables["sales"] = _numbers(folder / "sales.csv", 2).rename_axis(columns="bus")
-    tables |= {name: _numbers(folder / f"{name}.csv", 1) for name in TOTALS}
-    tables["variables"] = _wide_form(folder / "variables.csv", tables["prices"].index)
+    tables["sales"] = read("sales", "period", "firm").rename_axis(columns="bus")
+    tables |= {name: read(name, kind) for name, (kind, _) in TOTALS.items()}
+    variables = read("variables", "period", "variable", "label")
+    tables["variables"] = _wide_form(variables, folder / "variables.csv", tables["prices"].index)
     if "pivotal" in tables["firms"]:
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
     result = Equilibrium(
-        _tables=read_folder(folder / "case")._checked(),
+        _tables=case,
         notes=tuple(summary["notes"]),
         **{key: summary[key] for key in stored},
         **tables,
@@ -167,14 +188,27 @@ def read_result(folder: PathArgument) -> Equilibrium:
     return result
 
 
+def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> Checked:
+    """Its files may have been saved again, as long as they say the same."""
+    case = read_folder(folder / "case", dialect)._checked()
+    with suppress(InputError):
+        if summary.get("input_hash") == _hash(folder, summary["files"]):
+            return case
+    with TemporaryDirectory() as scratch:
+        (again := Path(scratch) / "case").mkdir()
+        write_tables(case, again)
+        if summary.get("input_hash") == _hash(again.parent, files_in(again.parent)):
+            return case
+    raise InputError(f"{folder / 'case'}: this is no longer the case that was solved")
+
+
 def _long_form(variables: pd.DataFrame) -> pd.DataFrame:
     rows = [(period, *label) for period in variables.index for label in variables.columns]
     table = pd.DataFrame(rows, columns=["period", "variable", "label"], dtype=object)
     return table.assign(value=variables.to_numpy().ravel()).set_index(list(table.columns))
 
 
-def _wide_form(path: Path, periods: pd.Index) -> pd.DataFrame:
-    table = _numbers(path, 3)
+def _wide_form(table: pd.DataFrame, path: Path, periods: pd.Index) -> pd.DataFrame:
     labels = [row[1:] for row in table.index[: len(table) // max(len(periods), 1)]]
     if table.shape[1] != 1 or list(table.index) != [
         (p, *label) for p in periods for label in labels
@@ -184,23 +218,48 @@ def _wide_form(path: Path, periods: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(values, periods, variable_index(labels))
 
 
-def _numbers(path: Path, labels: int) -> pd.DataFrame:
-    frame, origin = read_table(path)
-    if frame.shape[1] < labels:
-        raise InputError(f"{path}: the header is missing")
-    cells = frame.to_numpy()[:, labels:]
-    values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), _CELL)
-    faults = Faults()
-    faults.add_rows(
-        unreadable,
-        lambda cell: origin.row(cell // cells.shape[1]),
-        lambda cell: why_unreadable(cells.flat[cell], Number("a cell", "", "", required=True)),
-    )
-    faults.raise_any()
-    levels = [pd.Index(frame.iloc[:, k], name=frame.columns[k], dtype=str) for k in range(labels)]
-    index = levels[0] if labels == 1 else pd.MultiIndex.from_arrays(levels)
-    columns = pd.Index(frame.columns[labels:], dtype=str)
-    return pd.DataFrame(np.reshape(values, cells.shape), index, columns)
+class _Tables:
+    """Reads a result's tables, with headers and periods spelt as its case spells them."""
+
+    def __init__(self, folder: Path, case: Checked, dialect: Dialect) -> None:
+        self._folder, self._periods, self._dialect = folder, case.periods, dialect
+        lines = [name for table in BRANCHES for name in case.names(table)]
+        self._names: dict[str, Any] = {"bus": case.names("buses"), "line": lines}
+        self._names |= {"generator": [*case.names("generators"), *case.names("storage")]}
+        self._names |= {"demand": [n for t in ("demands", *FLEXIBLE) for n in case.names(t)]}
+
+    def read(self, name: str, *labels: str) -> pd.DataFrame:
+        path, count = self._folder / f"{name}.csv", len(labels)
+        known = self._names.get(BY_PERIOD.get(name, "bus" if name == "sales" else ""))
+        expected = [*labels, *(TOTALS[name][1] if name in TOTALS else ())]
+        frame, origin = read_table(path, self._dialect, expected=expected)
+        if frame.shape[1] < count:
+            raise InputError(f"{path}: the header is missing")
+        if known is None or not set(frame.columns[count:]) <= set(known):
+            frame = without_notes(frame, count)
+        cells = frame.to_numpy()[:, count:]
+        marks = decimal_marks([cells.ravel().tolist()], origin)
+        values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), _CELL, marks)
+        faults, cell = Faults(), Number("a cell", "", "", required=True)
+        faults.add_rows(
+            unreadable,
+            lambda place: origin.row(place // cells.shape[1]),
+            lambda place: why_unreadable(cells.flat[place], cell),
+        )
+        faults.raise_any()
+        texts = [as_text(frame.iloc[:, k]) for k in range(count)]
+        if labels[0] == "period":
+            texts[0] = as_periods(texts[0], self._periods, None, origin, complete=True)
+        headers = [header.lower() for header in frame.columns]
+        levels = [pd.Index(t, name=h, dtype=str) for t, h in zip(texts, headers, strict=False)]
+        index = levels[0] if count == 1 else pd.MultiIndex.from_arrays(levels)
+        columns = headers[count:] if known is None else _as_known(frame.columns[count:], known)
+        return pd.DataFrame(np.reshape(values, cells.shape), index, pd.Index(columns, dtype=str))
+
+
+def _as_known(headers: Any, known: Any) -> list[str]:
+    exact, similar = set(known), by_spelling(known)
+    return [text if text in exact else similar.get(spelling(text), text) for text in headers]
 
 
 def _refuse_other_totals(result: Equilibrium, summary: dict[str, Any], folder: Path) -> None:

@@ -10,23 +10,30 @@ import pandas as pd
 from gridnash._arrays import ratio
 from gridnash.case import Case
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
-from gridnash.io.csv_table import read_table
+from gridnash.io.dialect import UNSTATED, Dialect
+from gridnash.io.table import read_table
 from gridnash.schema import Faults, Origin, check
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.headers import squashed
+from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.tables import Number
 
 _LEFT_OUT = ("CSP", "STORAGE")
 _BANDS = 4
 _SERIES = {"PMAX MW": "generators.capacity", "PMIN MW": "generators.min_output"}
 _PARAMETERS = ("PMax MW", "PMin MW", "MW Load", "Natural_Inflow", "Requirement")
+_NAMES = ("Bus ID", "Bus Name", "Area", "UID", "From Bus", "To Bus", "GEN UID", "Object")
+_HEADERS = (*_NAMES, "Simulation", "Parameter", "Year", "Month", "Day", "Period")
 
 
 class _Sheet:
     """A source table. Headers match in any letter case, and NA is an empty cell."""
 
-    def __init__(self, path: Path) -> None:
-        cells, self.origin = read_table(path)
-        self._cells = cells.rename(columns=str.casefold)
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        cells, self.origin = read_table(path, dialect, expected=_HEADERS)
+        self._cells = cells.rename(columns=squashed)
+        numbers = cells.loc[:, ~self._cells.columns.isin(list(map(squashed, _NAMES)))]
+        self._marks = decimal_marks([numbers.to_numpy().ravel().tolist()], self.origin)
 
     def keep(self, rows: Any) -> None:
         self._cells, self.origin = self._cells[rows], self.origin.only(rows)
@@ -50,16 +57,18 @@ class _Sheet:
 
     def numbers(self, column: str, required: bool = True) -> Any:
         cells, kind = self._column(column), Number(column, "", "", required=True)
-        values, unreadable = as_numbers(cells if required else cells.replace("NA", ""), kind)
+        values, unreadable = as_numbers(
+            cells if required else cells.mask(cells.str.strip() == "NA", ""), kind, self._marks
+        )
         faulty = unreadable | np.isinf(values) | (required & np.isnan(values))
         self.refuse(faulty, lambda row: why_unreadable(cells.iloc[row], kind))
         return values
 
     def _column(self, column: str) -> pd.Series:
-        if (count := (self._cells.columns == column.casefold()).sum()) != 1:
+        if (count := (self._cells.columns == squashed(column)).sum()) != 1:
             fault = "appears twice" if count else "is missing"
             raise InputError(f"{self.origin.label}: the column {column!r} {fault}")
-        return self._cells[column.casefold()]
+        return self._cells[squashed(column)]
 
 
 def is_rts_gmlc(folder: Path) -> bool:
@@ -71,13 +80,13 @@ def _source(folder: Path) -> Path:
     return next((path for path in inside if path.is_dir()), folder)
 
 
-def read_rts_gmlc(folder: Path) -> Case:
+def read_rts_gmlc(folder: Path, dialect: Dialect = UNSTATED) -> Case:
     source = _source(folder)
     bus, branch, dc, gen = (
-        _Sheet(source / f"{n}.csv") for n in ("bus", "branch", "dc_branch", "gen")
+        _Sheet(source / f"{n}.csv", dialect) for n in ("bus", "branch", "dc_branch", "gen")
     )
     left_out = np.isin(gen.words("Unit Type"), _LEFT_OUT)
-    pointers = _pointers(source, gen.text("GEN UID"))
+    pointers = _pointers(source, gen.text("GEN UID"), dialect)
     notes = [f"Left out: reserves, ramps, {listing(gen.text('GEN UID')[left_out])}."]
     gen.keep(~left_out)
     generators, steps = _plants(gen)
@@ -101,7 +110,7 @@ def read_rts_gmlc(folder: Path) -> Case:
             "bus": loads.index,
             "quantity": loads["load"].to_numpy(),
         },
-        "series": _series(source, pointers, generators["name"], loads),
+        "series": _series(source, pointers, generators["name"], loads, dialect),
     }
     origins = {"buses": bus.origin, "lines": branch.origin, "links": dc.origin}
     origins |= {
@@ -147,9 +156,9 @@ def _plants(gen: _Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
     return generators, {"generator": names[plant], **steps}
 
 
-def _pointers(source: Path, plants: Any) -> _Sheet:
+def _pointers(source: Path, plants: Any, dialect: Dialect) -> _Sheet:
     """The day-ahead ones. To skip one that is misspelt would leave its plant at full capacity."""
-    pointers = _Sheet(source / "timeseries_pointers.csv")
+    pointers = _Sheet(source / "timeseries_pointers.csv", dialect)
     pointers.keep(pointers.words("Simulation", ("DAY_AHEAD", "REAL_TIME")) == "DAY_AHEAD")
     names, parameters = pointers.text("Object"), pointers.words("Parameter", _PARAMETERS)
     pointers.refuse(
@@ -162,7 +171,7 @@ def _pointers(source: Path, plants: Any) -> _Sheet:
 
 
 def _series(
-    source: Path, pointers: _Sheet, plants: Any, loads: pd.DataFrame
+    source: Path, pointers: _Sheet, plants: Any, loads: pd.DataFrame, dialect: Dialect
 ) -> dict[str, pd.DataFrame]:
     """A bus's load is its share of its area's. Series are in MW, whatever their scaling factor."""
     files: dict[str, tuple[_Sheet, pd.Index]] = {}
@@ -171,7 +180,7 @@ def _series(
     for row, (name, parameter, file) in enumerate(zip(*columns, strict=True)):
         if parameter == "MW LOAD" or (parameter in _SERIES and name in plants):
             if file not in files:
-                sheet = _Sheet(_any_case(source, file, pointers.origin.row(row)))
+                sheet = _Sheet(_any_case(source, file, pointers.origin.row(row)), dialect)
                 files[file] = sheet, _hours(sheet)
             sheet, hours = files[file]
             if not hours.equals((first := next(iter(files.values())))[1]):

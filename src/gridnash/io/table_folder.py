@@ -11,9 +11,10 @@ import pandas as pd
 
 from gridnash._version import __version__
 from gridnash.errors import InputError
-from gridnash.io.csv_table import read_table, write_table
+from gridnash.io.csv_table import write_table
+from gridnash.io.documents import read_json
 from gridnash.io.staging import files_in, recover, staged
-from gridnash.io.text import read_text
+from gridnash.io.table import read_table
 from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers
 from gridnash.schema.tables import Number
@@ -46,7 +47,7 @@ def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame],
     if not (path := folder / f"{kind}.json").is_file():
         raise InputError(f"{folder}: this is not the folder of a {kind}, as it has no {path.name}")
     try:
-        summary = json.loads(read_text(path))
+        summary = read_json(path)
         if summary["format"] != FORMAT:
             raise InputError(f"{path}: this version reads only format {FORMAT}")
         layouts = {
@@ -55,7 +56,7 @@ def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame],
         return {n: _typed(folder / f"{n}.csv", **layout) for n, layout in layouts.items()}, summary
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: it is damaged ({error})") from None
 
 
@@ -83,7 +84,7 @@ def _is_endless(value: Any) -> bool:
 def _written_before(folder: Path, summary: str) -> list[str]:
     recover(folder)
     try:
-        listed = json.loads(read_text(folder / summary))["files"]
+        listed = read_json(folder / summary)["files"]
         return [summary, *(name for name in files_in(folder) if name in listed)]
     except (InputError, ValueError, LookupError, TypeError):
         return []

@@ -1,33 +1,100 @@
-"""Read a text file in whatever encoding it declares."""
+"""Read a text file, whatever its encoding."""
 
 import codecs
+import re
 from pathlib import Path
 
 from gridnash.errors import InputError
+from gridnash.io import limits
+from gridnash.io.code_pages import readings
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
+_PACKED = {b"PK\x03\x04": "a workbook or a zip file", b"\xd0\xcf\x11\xe0": "an Office file"}
+_REMEDY = (
+    "Save it as UTF-8 (in Excel, 'CSV UTF-8'), or name its code page, as in --encoding {} "
+    "(in Python or a case's settings, encoding)"
+)
 
 
-def read_text(path: Path, errors: str = "strict") -> str:
-    """The text, with every kind of line end as a newline."""
+def read_text(path: Path, encoding: str | None = None, largest: int = limits.TABLE_BYTES) -> str:
+    """The text, with every kind of line end as a newline. `encoding` is for what is not Unicode."""
+    return decode(read_bytes(path, largest), path, encoding)
+
+
+def read_bytes(path: Path, largest: int) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            limits.check(size, largest, "bytes", path)
+            parts = [file.read(size)] if size else []
+            while part := file.read(limits.MIB):  # A pipe does not state its size.
+                limits.check(size := size + len(part), largest, "bytes", path)
+                parts.append(part)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    return b"".join(parts)
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> str:
+    if kind := _PACKED.get(data[:4]):
+        raise InputError(f"{path}: this is {kind}, not text. Save it as CSV or as .xlsx")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = marked or _unmarked_utf16(data)
+    if not marked and b"\0" in data:
+        raise InputError(f"{path}: this is not text. Save it as UTF-8")
     try:
-        text = data.decode(encoding, errors)
+        text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        row = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, row {row}: this is not UTF-8, and the file does not say what it is. "
-            "Save it as UTF-8 (in Excel, 'CSV UTF-8')"
-        ) from None
+        if marked or (encoding is None and _is_partly_utf8(data, error.start)):
+            raise InputError(
+                f"{_where(path, error)}: the file is {error.encoding.upper()}, but this row is "
+                "not. Was it cut off, or joined from files in different encodings?"
+            ) from None
+        text = _in_code_page(data, path, encoding or _code_page(data, _where(path, error)))
     if "\0" in text:
-        raise InputError(f"{path}: this is not text, or is UTF-16 without a mark. Save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"{path}: this is not text. Save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Separators, digits and line ends each have a zero byte, always on the same side."""
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if len(data) % 2 or max(even, odd) <= max(4 * min(even, odd), len(data[:4096]) // 16):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_partly_utf8(data: bytes, fault: int) -> bool:
+    """Whether an earlier row has letters in UTF-8, as a code page's bytes seldom are."""
+    before = data[: data.rfind(b"\n", 0, fault) + 1]
+    return not before.isascii() and bool(re.search(rb"[a-z][\xc3-\xc5]|[\xc3-\xc5].[a-z]", before))
+
+
+def _code_page(data: bytes, where: str) -> str:
+    found = readings(data)
+    if len(found) == 1:
+        return next(iter(found))
+    choices = " or ".join(f"{cell!r} ({page})" for page, cell in found.items())
+    cause = f"it could say {choices}" if found else "its code page cannot be told"
+    remedy = _REMEDY.format(next(iter(found), "cp1252"))
+    raise InputError(f"{where}: this is not UTF-8, and {cause}. {remedy}")
+
+
+def _in_code_page(data: bytes, path: Path, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        cause = f"this is neither UTF-8 nor {encoding}"
+        raise InputError(f"{_where(path, error)}: {cause}. {_REMEDY.format('cp1250')}") from None
+
+
+def _where(path: Path, error: UnicodeDecodeError) -> str:
+    before = error.object[: error.start]
+    row = (before.count(b"\n") or before.count(b"\r")) + 1
+    return f"{path}, row {row}"

@@ -7,18 +7,23 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, listing
-from gridnash.io.csv_table import read_table
 from gridnash.io.dates import parse_times
+from gridnash.io.dialect import Dialect
+from gridnash.io.period_names import spelt
+from gridnash.io.table import read_table, without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
+from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.tables import Number
 
+TIME_HEADERS = ("time", "period", "datetime", "date", "timestamp", "hour")
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null")  # As R, spreadsheets and databases write it.
 
 
-def read_wide(path: Path, dayfirst: bool | None) -> pd.DataFrame:
+def read_wide(path: Path, dialect: Dialect) -> pd.DataFrame:
     """The numbers, with NaN for an empty cell, by `time_labels` and name."""
-    table, origin = read_table(path, first="time")
+    table, origin = read_table(path, dialect, expected=TIME_HEADERS, first="time")
+    table = without_notes(table, 1)
     if not len(table) or table.shape[1] < 2:
         raise InputError(
             f"{path}: a table needs a header, and then rows with a time and a number for each name"
@@ -31,14 +36,15 @@ def read_wide(path: Path, dayfirst: bool | None) -> pd.DataFrame:
     faults.add_rows(texts == "", origin.row, "the time, in the first column, is empty")
     faults.raise_any()
 
-    times = time_labels(texts.tolist(), dayfirst, origin)
+    times = time_labels(texts.tolist(), dialect.dayfirst, origin)
     faults.add_rows(
         times.duplicated(),
         origin.row,
         lambda row: f"the time {texts[row]!r} has a row above; the first column must be the time",
     )
     number = Number("the value", "", "", required=True)
-    values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number)
+    marks = decimal_marks([cells.ravel().tolist()], origin)
+    values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number, marks)
     unreadable[unreadable] = [c.strip().lower() not in _EMPTY for c in cells.ravel()[unreadable]]
     faults.add_rows(
         unreadable | np.isinf(values),
@@ -53,8 +59,3 @@ def time_labels(texts: Sequence[str], dayfirst: bool | None, origin: Origin) -> 
     """Dates in one spelling, so that equal times have equal labels. Other labels stay."""
     times = parse_times(texts, dayfirst, origin)
     return pd.Index(texts, dtype=str) if times is None else spelt(times)
-
-
-def spelt(times: pd.DatetimeIndex) -> pd.Index:
-    # A spreadsheet's hours drift by a fraction of a second.
-    return times.round("s").strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(":00")

@@ -1,5 +1,9 @@
 """Turn a column of cells, from a file or from Python, into text or numbers."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -8,13 +12,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Mask
+from gridnash.schema.numerals import PLAIN, Marks, is_ambiguous, number, why_ambiguous
 from gridnash.schema.tables import Number
 
+_SPACES = re.compile("[\xa0\u2007\u2009\u202f]")
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 
-def as_text(cells: pd.Series) -> NDArray[Any]:
-    """Stripped strings, with "" for an empty cell."""
-    values = cells.to_numpy(dtype=object, na_value="")
-    return np.array([v.strip() if isinstance(v, str) else _spelt(v) for v in values], dtype=object)
+
+def tidied(text: str) -> str:
+    """One spelling for texts that look the same: plain spaces, and composed accents."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def as_text(cells: Iterable[Any]) -> NDArray[Any]:
+    """Tidied and stripped strings, with "" for an empty cell."""
+    values = cells.to_numpy(dtype=object, na_value="") if hasattr(cells, "to_numpy") else cells
+    texts = [v.strip() if isinstance(v, str) else _spelt(v) for v in values]
+    if not "".join(texts).isascii():
+        texts = [tidied(text).strip() for text in texts]
+    return np.array(texts, dtype=object)
 
 
 def _spelt(value: object) -> str:
@@ -23,18 +41,32 @@ def _spelt(value: object) -> str:
     return f"{value:.0f}" if whole else str(value)
 
 
-def as_numbers(cells: pd.Series, column: Number) -> tuple[Floats, Mask]:
+def as_numbers(cells: pd.Series, column: Number, marks: Marks = PLAIN) -> tuple[Floats, Mask]:
     """The numbers, NaN where a cell is empty or unreadable, and which are unreadable."""
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), np.zeros(len(cells), bool)
     values = cells.to_numpy(dtype=object, na_value="")
-    numbers = np.array([_number(value, column) for value in values], dtype=float)
+    numbers = _plain_numbers(values)
+    if numbers is None:
+        numbers = np.array([_number(value, column, marks) for value in values], dtype=float)
+    if marks.point != ".":
+        for k in np.flatnonzero((abs(numbers) >= 1) & (abs(numbers) < 1000)).tolist():
+            if isinstance(values[k], str) and "." in values[k]:
+                numbers[k] = number(values[k], marks)
     unreadable = np.isnan(numbers)
     unreadable[unreadable] = [bool(str(value).strip()) for value in values[unreadable]]
     return numbers, unreadable
 
 
-def _number(value: object, column: Number) -> float:
+def _plain_numbers(values: NDArray[Any]) -> Floats | None:
+    """All at once, if each cell is text that Python reads as it stands."""
+    with suppress(TypeError, ValueError):
+        if "_" not in "".join(values.tolist()):
+            return values.astype(float)
+    return None
+
+
+def _number(value: object, column: Number, marks: Marks) -> float:
     if not isinstance(value, str):
         if not isinstance(value, Real) or isinstance(value, bool):
             return np.nan
@@ -42,14 +74,15 @@ def _number(value: object, column: Number) -> float:
     try:
         return float(value) if value and "_" not in value else np.nan
     except ValueError:
-        word = value.strip().lower().replace("\N{MINUS SIGN}", "-")
-        return column.words.get(word, np.nan) if word == value else _number(word, column)
+        word = value.strip().lower()
+        return column.words[word] if word in column.words else number(value, marks)
 
 
 def why_unreadable(cell: object, column: Number) -> str:
     text = str(cell).strip()
+    if is_ambiguous(text):
+        return f"{column.name} is {text!r}, which {why_ambiguous(text)}"
     expected = " or ".join(["a number", *map(repr, column.words)])
-    cause = f"{column.name} is {text!r}, which is not {expected}"
-    if "," in text and any(character.isdigit() for character in text):
-        return f"{cause}; write it with a decimal point and no thousands separator"
+    shown = text if len(text) <= 80 else f"{text[:77]}..."
+    cause = f"{column.name} is {shown!r}, which is not {expected}"
     return cause if column.required else f"{cause}; an empty cell takes the default"

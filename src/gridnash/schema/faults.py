@@ -1,7 +1,7 @@
 """Collect the faults of a case, each with its file and row, to report them all at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,16 @@ _MOST_ROWS = 20
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a table came from. `rows` are the numbers that an editor shows for its rows."""
+    """Where a table came from. `rows` are the numbers that an editor shows for its rows.
+
+    The last two fields help to tell its decimal mark. `decimal_comma` is what the user said.
+    """
 
     label: str
     rows: Sequence[int] | None = None
     word: str = "row"
+    comma_separated: bool = True
+    decimal_comma: bool | None = None
 
     def row(self, position: int, name: str = "") -> str:
         number = position + 1 if self.rows is None else self.rows[position]
@@ -25,7 +30,7 @@ class Origin:
 
     def only(self, rows: Mask | Ints) -> "Origin":
         """The origin of some of a file's rows."""
-        return Origin(self.label, np.asarray(self.rows, dtype=int)[rows].tolist(), self.word)
+        return replace(self, rows=np.asarray(self.rows, dtype=int)[rows].tolist())
 
 
 class Faults:

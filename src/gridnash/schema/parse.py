@@ -1,6 +1,6 @@
 """Fit one table to its schema: its headers, its names and its numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,20 @@ from gridnash._arrays import Floats, Ints
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.tables import REMARKS, Number, Table, Text
+from gridnash.schema.headers import (
+    by_spelling,
+    columns_of,
+    is_prose,
+    is_remark,
+    own_name,
+    probably_meant,
+    spelling,
+)
+from gridnash.schema.numerals import decimal_marks
+from gridnash.schema.tables import Number, Table, Text
 
 _LARGEST = 1e15
+_MOST_COLUMNS = 20
 
 
 class TableParser:
@@ -34,7 +45,9 @@ class TableParser:
         self._table, self._origin, self._known, self._faults = table, origin, known, faults
         self.positions: dict[str, Ints] = {}
         self._whole = True
+        self._own = [column.name for column in columns_of(table)]
         self._raw = self._with_headers(self._as_frame(given))
+        self._marks = decimal_marks(self._numbers_as_text(), origin)
         self._names = np.full(len(self._raw), "", dtype=object)
         self.spoilt = np.zeros(len(self._raw), dtype=bool)
         index = self._index(table.key) if table.key else None
@@ -61,21 +74,35 @@ class TableParser:
         if key and list(frame.columns) == [0] and not isinstance(given, pd.DataFrame):
             return frame.set_axis([key], axis=1)
         has_labels = frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
-        if key and has_labels and key not in map(_header, frame.columns):
+        if key and has_labels and key not in (own_name(str(h), self._table) for h in frame.columns):
             return frame.set_axis(frame.index.to_flat_index().rename(key)).reset_index()
         return frame
 
     def _with_headers(self, frame: pd.DataFrame) -> pd.DataFrame:
-        own = [column.name for column in (self._table.key, *self._table.columns) if column]
+        texts = as_text(pd.Series(frame.columns.to_flat_index(), dtype=object)).tolist()
         wide = self._known.get(self._table.wide[0], ()) if self._table.wide else ()
+        exact = set(wide)
+        similar = by_spelling(wide) if len(set(texts) - exact - set(self._own)) else {}
         headers = [
-            _header(text) if _header(text) in own and text not in wide else text
-            for text in as_text(pd.Series(frame.columns.to_flat_index(), dtype=object))
+            text
+            if text in exact or text in self._own
+            else own_name(text, self._table) or similar.get(spelling(text), text)
+            for text in texts
         ]
         frame = frame.set_axis(headers, axis=1)
         for header in frame.columns[frame.columns.duplicated()].unique():
+            if is_remark(header) and header not in exact:
+                continue
             self._faults.add(self._origin.label, f"the column {header!r} appears twice")
         return frame.loc[:, ~frame.columns.duplicated()]
+
+    def _numbers_as_text(self) -> Iterator[list[Any]]:
+        numeric = {column.name for column in self._table.columns if isinstance(column, Number)}
+        if self._table.wide:
+            numeric = set(self._known.get(self._table.wide[0], ())) - set(self._own)
+        chosen = [h in numeric and kind.kind == "O" for h, kind in self._raw.dtypes.items()]
+        if any(chosen):
+            yield self._raw.loc[:, chosen].to_numpy().ravel().tolist()
 
     def _cells(self, column: Text | Number) -> pd.Series | None:
         if column.name not in self._raw and column.required and len(self._raw):
@@ -122,7 +149,7 @@ class TableParser:
         cells = self._cells(column)
         if cells is None:
             return np.full(len(self._raw), column.default)
-        values, unreadable = as_numbers(cells, column)
+        values, unreadable = as_numbers(cells, column, self._marks)
         empty = np.isnan(values) & ~unreadable
         huge = (abs(values) > _LARGEST) & (values != column.infinite)
         outside = ((values < column.least) | (values > column.most)) & ~huge
@@ -136,28 +163,50 @@ class TableParser:
         return np.where(empty, column.default, values)
 
     def _other_columns(self) -> dict[str, Any]:
-        own = [column.name for column in (self._table.key, *self._table.columns) if column]
         other, weight = self._table.wide or ("", None)
         names = self._known.get(other)
         found: dict[str, Any] = {}
-        for header in (header for header in self._raw.columns if header not in own):
+        mistaken = 0
+        for header in (header for header in self._raw.columns if header not in self._own):
             if weight and (names is None or header in names):
                 found[header] = self._numbers(replace(weight, name=header))
-            elif header.lower().startswith(REMARKS):
-                found[header] = as_text(self._raw[header])
-            elif names is not None:
-                hint = suggestion(header, [*own, *names])
-                self._faults.add(self._origin.label, f"column {header!r} is not in {other}{hint}")
+            elif is_remark(header) or not (cause := self._why_not_notes(header, names)):
+                if not weight:  # In a wide table, every column is taken for numbers.
+                    found[header] = as_text(self._raw[header])
+            elif (mistaken := mistaken + 1) < _MOST_COLUMNS:
+                self._faults.add(self._origin.label, cause)
             else:
-                hint = suggestion(header, own) or (
-                    f"; the columns are {', '.join(own)}, and any that start with 'note'"
-                )
-                self._faults.add(self._origin.label, f"unknown column {header!r}{hint}")
+                self._faults.add(self._origin.label, f"{cause} (later columns were not checked)")
+                break
         return found
 
+    def _why_not_notes(self, header: str, names: pd.Index | None) -> str:
+        """A column is one of notes only if it holds words, and resembles no column of ours."""
+        cells = self._raw[header]
+        rename = "If it is a note, start its header with 'note'"
+        if self._table.wide and names is not None:
+            if is_prose(cells):
+                return ""
+            hint = suggestion(header, [*self._own, *names])
+            return f"column {header!r} is not in {self._table.wide[0]}{hint or f'. {rename}'}"
+        absent = [name for name in self._own if name not in self._raw]
+        if hint := probably_meant(header, self._own, absent) or self._by_content(cells, absent):
+            return f"unknown column {header!r}{hint} {rename}"
+        if is_prose(cells):
+            return ""
+        return f"unknown column {header!r}; the columns are {', '.join(self._own)}. {rename}"
 
-def _header(text: object) -> str:
-    return "_".join(str(text).lower().split())
+    def _by_content(self, cells: pd.Series, absent: list[str]) -> str:
+        """A hint if the cells are just what an absent column would hold."""
+        texts = set(as_text(cells)) - {""}
+        for column in (column for column in self._table.columns if column.name in absent):
+            if isinstance(column, Text):
+                fits = texts <= set(self._known.get(column.refers_to or "", ()))
+            else:
+                fits = set(map(str.lower, texts)) <= set(column.words)
+            if texts and fits:
+                return f"; did you mean {column.name!r}?"
+        return ""
 
 
 def _too_large(value: float, column: Number) -> str:

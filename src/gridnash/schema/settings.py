@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridnash.errors import unknown_choice
+from gridnash.schema.cells import tidied
 from gridnash.schema.faults import Faults
 
 EXTENDED = "extended-cournot"
@@ -53,7 +54,7 @@ def parse_settings(given: Mapping[str, Any], where: str, faults: Faults) -> Sett
             continue
         elif isinstance(defaults[key], tuple):
             items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-            parsed[key] = tuple(str(item) for item in items)
+            parsed[key] = tuple(str(i) if key == "notes" else tidied(str(i)) for i in items)
         elif isinstance(defaults[key], bool):
             if isinstance(value, bool | np.bool_):
                 parsed[key] = bool(value)

@@ -10,6 +10,7 @@ import pandas as pd
 from gridnash._display import Displayed
 from gridnash._paths import PathArgument
 from gridnash.errors import InputError, listing, suggestion
+from gridnash.io.dialect import Dialect
 from gridnash.io.name_map import read_names
 from gridnash.io.quantities import named
 from gridnash.studies.comparison_errors import Pair
@@ -71,19 +72,21 @@ def compare(
     *,
     quantity: str | Iterable[str] | None = None,
     names: PathArgument | Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal_comma: bool | None = None,
     dayfirst: bool | None = None,
 ) -> Comparison:
     """Line up two sets of results by name and time, and measure A less B.
 
     Each is a result or its folder, a PLEXOS archive or export, a table from `read_plexos`, or a
     wide CSV table or a folder of them. `quantity` restricts what is compared, and says what a
-    single table holds if its name does not. `names` maps A's names to B's.
+    single table holds if its name does not. `names` maps A's names to B's. The last three
+    arguments settle what a file leaves open, as in `read_case`.
     """
-    if not isinstance(dayfirst, bool | None):
-        raise InputError(f"dayfirst must be True, False or None, not {dayfirst!r}")
+    dialect = Dialect(encoding, decimal_comma, dayfirst)
     wanted = _wanted(quantity)
-    renamed = {} if names is None else read_names(names)
-    sides = open_side(a, "A", wanted, dayfirst), open_side(b, "B", wanted, dayfirst)
+    renamed = {} if names is None else read_names(names, dialect)
+    sides = open_side(a, "A", wanted, dialect), open_side(b, "B", wanted, dialect)
     pairs, figures = {}, {}
     for key in _shared(sides, wanted):
         one, other = (side.quantities[key] for side in sides)

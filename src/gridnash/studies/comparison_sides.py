@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -12,11 +13,13 @@ import pandas as pd
 from gridnash._paths import PathArgument, as_path
 from gridnash.errors import InputError, listing
 from gridnash.io import read_result
+from gridnash.io.dialect import Dialect
+from gridnash.io.period_names import spelt
 from gridnash.io.plexos import is_plexos, read_plexos
 from gridnash.io.plexos_properties import plexos_properties
 from gridnash.io.quantities import mentioned, named, words
 from gridnash.io.staging import recover
-from gridnash.io.wide_tables import read_wide, spelt, time_labels
+from gridnash.io.wide_tables import read_wide, time_labels
 from gridnash.results import Equilibrium
 from gridnash.schema import Origin
 
@@ -42,11 +45,11 @@ def key_of(quantity: str) -> str:
     return words(named(quantity) or quantity)
 
 
-def open_side(source: Results, letter: str, wanted: list[str], dayfirst: bool | None) -> Side:
+def open_side(source: Results, letter: str, wanted: list[str], dialect: Dialect) -> Side:
     """A single table whose name does not tell is taken to hold the one quantity `wanted`."""
     label = letter
     if isinstance(source, Equilibrium):
-        found = _of_result(source, label, dayfirst)
+        found = _of_result(source, label, dialect)
     elif isinstance(source, pd.DataFrame):
         found = _of_long_table(source, label)
     else:
@@ -56,24 +59,27 @@ def open_side(source: Results, letter: str, wanted: list[str], dayfirst: bool | 
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder")
         if (path / "summary.json").is_file():
-            found = _of_result(read_result(path), str(path), dayfirst)
+            result = read_result(
+                path, encoding=dialect.encoding, decimal_comma=dialect.decimal_comma
+            )
+            found = _of_result(result, str(path), dialect)
         elif is_plexos(path):
             # An archive can be huge, so read less of it where PLEXOS's spelling is known.
             known = [name.partition(" ")[2] for name in wanted] if all(map(named, wanted)) else []
-            table = read_plexos(path, properties=known or None, dayfirst=dayfirst)
+            table = read_plexos(path, properties=known or None, **asdict(dialect))
             found = _of_long_table(table, str(path))
         elif path.is_dir():
-            found = _of_folder(path, dayfirst)
+            found = _of_folder(path, dialect)
         else:
             name = mentioned(path.stem) or (wanted[0] if len(wanted) == 1 else path.stem)
-            found = [Quantity(name, "", partial(read_wide, path, dayfirst))]
+            found = [Quantity(name, "", partial(read_wide, path, dialect))]
     return Side(label, {key_of(quantity.name): quantity for quantity in found})
 
 
-def _of_result(result: Equilibrium, label: str, dayfirst: bool | None) -> list[Quantity]:
+def _of_result(result: Equilibrium, label: str, dialect: Dialect) -> list[Quantity]:
     times = result.prices.index
     with suppress(InputError):  # Periods can have any names, some of which may look like dates.
-        times = time_labels(times.tolist(), dayfirst, Origin(label))
+        times = time_labels(times.tolist(), dialect.dayfirst, Origin(label))
     if times.has_duplicates:
         raise InputError(f"{label}: several periods are at {times[times.duplicated()][0]}")
     return [
@@ -108,7 +114,7 @@ def _pivot(rows: pd.DataFrame, label: str) -> pd.DataFrame:
     return pd.DataFrame(values, times, objects.astype(str))
 
 
-def _of_folder(folder: Path, dayfirst: bool | None) -> list[Quantity]:
+def _of_folder(folder: Path, dialect: Dialect) -> list[Quantity]:
     paths = [
         path
         for path in sorted(folder.glob("[!.~]*"))
@@ -123,13 +129,13 @@ def _of_folder(folder: Path, dayfirst: bool | None) -> list[Quantity]:
         name = mentioned(path.stem)
         name = named(path.stem) or (name if name and name not in exact else words(path.stem))
         files.setdefault(name, []).append(path)
-    return [Quantity(name, "", partial(_read_one, name, files[name], dayfirst)) for name in files]
+    return [Quantity(name, "", partial(_read_one, name, files[name], dialect)) for name in files]
 
 
-def _read_one(name: str, paths: list[Path], dayfirst: bool | None) -> pd.DataFrame:
+def _read_one(name: str, paths: list[Path], dialect: Dialect) -> pd.DataFrame:
     if len(paths) > 1:
         raise InputError(
             f"{paths[0].parent}: {name} could be in any of {listing(p.name for p in paths)}. "
             "Give the file in place of the folder"
         )
-    return read_wide(paths[0], dayfirst)
+    return read_wide(paths[0], dialect)

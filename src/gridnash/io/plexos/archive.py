@@ -1,38 +1,26 @@
 """Read a solution archive: its XML is the index, and its BIN files hold the values."""
 
-import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
-from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
+from gridnash.io import limits
+from gridnash.io.packed import Damaged, check_entry, check_xml_entry, opened
 from gridnash.io.plexos.series import NAME, PERIODS, Query, long_table, select
 from gridnash.io.plexos.solution_index import series_of, times_of
-from gridnash.io.plexos.solution_xml import Damaged, read_tables
+from gridnash.io.plexos.solution_xml import read_tables
 
-GIB = 2**30
-LARGEST_XML = 8 * GIB
-LARGEST_BIN = 128 * GIB
-MOST_COMPRESSION = 200  # Real XML shrinks about 30 times. Values can all be zero, so have no limit.
-MOST_VALUES = 100_000_000
 _CHUNK = 2**22
 
 
 def read_archive(path: Path, query: Query) -> pd.DataFrame:
-    try:
-        with ZipFile(path) as archive:
-            return _read(archive, path, query)
-    except Damaged as error:
-        raise InputError(f"{path}: the archive is damaged: {error}") from None
-    except (BadZipFile, EOFError, NotImplementedError, UnicodeError, zlib.error) as error:
-        cause = "the archive is cut off or damaged, or is not a zip file"
-        raise InputError(f"{path}: {cause} ({str(error) or 'it ends early'})") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    with opened(path, "archive") as archive:
+        return _read(archive, path, query)
 
 
 def _read(archive: ZipFile, path: Path, query: Query) -> pd.DataFrame:
@@ -40,7 +28,8 @@ def _read(archive: ZipFile, path: Path, query: Query) -> pd.DataFrame:
     xml = _solution(archive, path)
     binaries = {PurePosixPath(entry.filename).name.lower(): entry for entry in archive.infolist()}
     if binary := binaries.get(f"t_data_{period}.bin"):
-        _check(binary, LARGEST_BIN, path)
+        # Values can all be zero, so no compression is too good.
+        check_entry(binary, limits.ARCHIVE_BIN_BYTES, path)
     with archive.open(xml) as stream:
         tables = read_tables(stream, str(path))
     held = set(tables["t_key_index"]["period_type_id"].unique())
@@ -51,10 +40,10 @@ def _read(archive: ZipFile, path: Path, query: Query) -> pd.DataFrame:
         raise Damaged(f"t_data_{period}.BIN is missing")
     series = select(series_of(tables, period), query, path)
     _check_places(series, binary)
-    if (count := sum(series["length"].tolist())) > MOST_VALUES:
+    if (count := sum(series["length"].tolist())) > limits.ARCHIVE_VALUES:
         raise InputError(
-            f"{path}: {count:,} values are more than the {MOST_VALUES:,} that are read at once. "
-            "Choose some with properties=, phase= or period="
+            f"{path}: {count:,} values are more than the {limits.ARCHIVE_VALUES:,} that are read "
+            "at once. Choose some with properties=, phase= or period="
         )
     which = np.repeat(np.arange(len(series)), series["length"])
     times = times_of(tables, period, series, which)
@@ -76,20 +65,8 @@ def _solution(archive: ZipFile, path: Path) -> ZipInfo:
             + (listing(entry.filename for entry in found or archive.infolist()) or "nothing")
         )
     xml = found[0]
-    _check(xml, min(LARGEST_XML, max(MOST_COMPRESSION * xml.compress_size, 2**22)), path)
+    check_xml_entry(xml, limits.ARCHIVE_XML_BYTES, path)
     return xml
-
-
-def _check(entry: ZipInfo, largest: int, path: Path) -> None:
-    """The stated size can be trusted, since zipfile unpacks no more than that."""
-    where = f"{path}: {entry.filename}"
-    if entry.file_size > largest:
-        raise InputError(
-            f"{where} is oversized: {entry.compress_size:,} bytes would unpack to "
-            f"{entry.file_size:,}, and the limit is {largest:,}"
-        )
-    if entry.flag_bits & 1 or entry.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-        raise InputError(f"{where} is encrypted or packed unusually; zip it again with Deflate")
 
 
 def _check_places(series: pd.DataFrame, binary: ZipInfo) -> None:
@@ -119,7 +96,7 @@ def _values(stream: IO[bytes], series: pd.DataFrame) -> Floats:
         if len(window) < size:
             raise EOFError
         values[target : target + size] = window[:size]
-    _skip(stream, LARGEST_BIN)  # The checksum is tested at the end of the file.
+    _skip(stream, limits.ARCHIVE_BIN_BYTES)  # The checksum is tested at the end of the file.
     return np.frombuffer(values, "<f8")
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from gridnash._arrays import Ints
 from gridnash.errors import InputError
-from gridnash.io.csv_table import read_header, read_table
 from gridnash.io.dates import parse_times
+from gridnash.io.dialect import Dialect
 from gridnash.io.plexos.flat_names import FlatNames, class_of, name_parts
-from gridnash.io.plexos.layouts import cells_of, is_timed, roles
+from gridnash.io.plexos.layouts import HEADERS, cells_of, is_timed, roles
 from gridnash.io.plexos.series import (
     LABELS,
     NAME,
@@ -23,6 +23,7 @@ from gridnash.io.plexos.series import (
     select,
     singular,
 )
+from gridnash.io.table import read_header, read_table
 from gridnash.schema import Faults, Origin
 
 _GIVEN = [*LABELS[1:], "period"]
@@ -42,7 +43,7 @@ class _Origins(Origin):
 
 def is_export(path: Path) -> bool:
     try:
-        found = roles(read_header(path))
+        found = roles(read_header(path, HEADERS))
     except InputError:
         return False
     return is_timed(found) and (_is_labelled(found) or bool(name_parts(path)))
@@ -52,19 +53,17 @@ def _is_labelled(found: list[str]) -> bool:
     return "collection" in found and "property" in found
 
 
-def read_exports(
-    source: Path, files: list[Path], query: Query, dayfirst: bool | None
-) -> pd.DataFrame:
-    flat = FlatNames(query.period)
+def read_exports(source: Path, files: list[Path], query: Query, dialect: Dialect) -> pd.DataFrame:
+    flat = FlatNames(query.period, dialect)
     labels, points, count = [], [], 0
     for number, file in enumerate(files):
-        series, cells = _read(file, flat)
+        series, cells = _read(file, flat, dialect)
         labels.append(series)
         points.append(cells.assign(series=cells["series"] + count, file=number))
         count += len(series)
     series, cells = pd.concat(labels, ignore_index=True), pd.concat(points, ignore_index=True)
     origin = _Origins(str(source), files=files, places=cells[["file", "row"]].to_numpy())
-    times = _times(cells["time"], dayfirst, origin)
+    times = _times(cells["time"], dialect.dayfirst, origin)
     series = select(series[series["period"].isin(("", query.period))], query, source)
     which = series.index.get_indexer(cells["series"])
     kept = np.flatnonzero(which >= 0)
@@ -72,15 +71,15 @@ def read_exports(
     return long_table(series, which[kept], times[kept], cells["value"].to_numpy()[kept])
 
 
-def _read(path: Path, flat: FlatNames) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _read(path: Path, flat: FlatNames, dialect: Dialect) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The labels of each series in a file, and for each value its series, time and row."""
     if path.suffix.lower() in (".xml", ".bin", ".xlsx", ".xls"):
         raise InputError(f"{path}: give the 'Model <name> Solution.zip' of a run, or a CSV export")
-    table, origin = read_table(path)
+    table, origin = read_table(path, dialect, expected=HEADERS)
     found, parts = roles(table.columns), name_parts(path)
     if not is_timed(found) or not (_is_labelled(found) or parts):
         raise InputError(
-            f"{path}: this is not a PLEXOS export. Its first row must name the columns Collection, "
+            f"{path}: this is not a PLEXOS export. Its header must name the columns Collection, "
             "Property and Datetime (or collection_name, property_name and _date), or it must be a "
             "flat file that starts with DATETIME or YEAR and is named like 'ST Node.Price.csv'"
         )

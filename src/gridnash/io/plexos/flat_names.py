@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from gridnash.errors import InputError
-from gridnash.io.csv_table import read_table
+from gridnash.io.dialect import Dialect
 from gridnash.io.plexos.series import PERIODS, PHASES, period_name, singular
+from gridnash.io.table import read_table
 
 KEY_FILE = "id2name.csv"
 _CLASSES = "Battery|Company|Emission|Fuel|Generator|Line|Node|Region|Reserve|Storage|Zone"
@@ -53,8 +54,8 @@ def _key_file(path: Path) -> Path | None:
 class FlatNames:
     """Reads each id2name.csv once, however many files it serves."""
 
-    def __init__(self, period: str) -> None:
-        self.period = period
+    def __init__(self, period: str, dialect: Dialect) -> None:
+        self.period, self.dialect = period, dialect
         self.keys: dict[Path, dict[str, list[tuple[str, str]]]] = {}
 
     def labels(self, path: Path, parts: dict[str, str]) -> dict[str, str]:
@@ -76,7 +77,7 @@ class FlatNames:
         if not key:
             raise InputError(f"{path}: {KEY_FILE} must be in its folder, or in the one above")
         if key not in self.keys:
-            self.keys[key] = _read_key(key)
+            self.keys[key] = _read_key(key, self.dialect)
         found = {entry for entry in self.keys[key].get(number, []) if kind in ("", entry[0])}
         if len(found) != 1:
             count = "more than one" if found else "no"
@@ -84,8 +85,8 @@ class FlatNames:
         return found.pop()
 
 
-def _read_key(path: Path) -> dict[str, list[tuple[str, str]]]:
-    table = read_table(path)[0].rename(columns=str.lower)
+def _read_key(path: Path, dialect: Dialect) -> dict[str, list[tuple[str, str]]]:
+    table = read_table(path, dialect, expected=("class", "id", "name"))[0].rename(columns=str.lower)
     if any(list(table.columns).count(name) != 1 for name in ("class", "id", "name")):
         raise InputError(f"{path}: it needs the columns class, id and name")
     objects: dict[str, list[tuple[str, str]]] = {}

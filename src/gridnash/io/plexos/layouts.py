@@ -9,8 +9,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
+from gridnash.io.table import without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
+from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.tables import Number
 
 _HEADINGS = {
@@ -33,6 +35,7 @@ _HEADINGS = {
     "day": "day",
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
+HEADERS = tuple(_ROLES)
 _IDS = {"sampleid": "sample", "timesliceid": "timeslice", "modelid": "model"}
 _VIEWER = ("parentname", "collection", "property", "band", "datetime", "units")
 _DAY = ["year", "month", "day"]
@@ -63,7 +66,7 @@ def cells_of(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """Labels as text, the value, and the number of the row that it came from."""
     found = roles(table.columns)
     long = "object" in found and "value" in found
-    wide = table.loc[:, [not role and not long for role in found]]
+    wide = without_notes(table.loc[:, [not role and not long for role in found]], 0)
     names = list(wide.columns)
     if twice := {n for group in (found, names) for n in group if n and group.count(n) > 1}:
         raise InputError(f"{origin.label}: more than one column holds {listing(sorted(twice))}")
@@ -97,7 +100,8 @@ def _clock(names: list[str], origin: Origin) -> list[str]:
 
 def _numbers(table: pd.DataFrame, origin: Origin) -> Floats:
     cells = table.to_numpy(dtype=object).ravel()
-    values, unreadable = as_numbers(pd.Series(cells, dtype=object), _VALUE)
+    marks = decimal_marks([cells.tolist()], origin)
+    values, unreadable = as_numbers(pd.Series(cells, dtype=object), _VALUE, marks)
     unreadable[unreadable] = [cell.strip().lower() != "nan" for cell in cells[unreadable]]
     faults = Faults()
     faults.add_rows(

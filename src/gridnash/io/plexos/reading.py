@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.errors import InputError, listing
+from gridnash.io.dialect import Dialect
 from gridnash.io.plexos.archive import read_archive
 from gridnash.io.plexos.exports import is_export, read_exports
 from gridnash.io.plexos.flat_names import KEY_FILE, period_of
@@ -20,18 +21,21 @@ def read_plexos(
     period: str = "interval",
     phase: str | None = None,
     properties: str | Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal_comma: bool | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
     """PLEXOS's results in MW, MWh and currency: class, object, property, time, value, unit.
 
     `source` is a solution archive, a text export, or a folder of exports. `period` is interval,
     day, week, month or year. `phase` (ST, MT, PASA or LT) and `properties` narrow what is read.
-    `dayfirst` settles the dates of a text export that fit either order.
+    `encoding`, `decimal_comma` and `dayfirst` settle what a text export leaves open.
 
     No two rows share a class, object, property and time: a band, a parent, a sample, a timeslice
     or a coarser phase is named after the property, as in "Offer Price [band 2]".
     """
     query = Query.checked(period, phase, properties)
+    dialect = Dialect(encoding, decimal_comma, dayfirst)
     path = as_path(source, "the source")
     try:
         files = _files(path, query.period)
@@ -39,7 +43,7 @@ def read_plexos(
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     if _is_archive(files[0]):
         return read_archive(files[0], query)
-    return read_exports(path, files, query, dayfirst)
+    return read_exports(path, files, query, dialect)
 
 
 def is_plexos(path: PathArgument) -> bool:

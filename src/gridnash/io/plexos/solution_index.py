@@ -8,8 +8,8 @@ import pandas as pd
 from gridnash._arrays import Ints
 from gridnash.errors import InputError
 from gridnash.io.dates import parse_times
+from gridnash.io.packed import Damaged
 from gridnash.io.plexos.series import PHASES, singular
-from gridnash.io.plexos.solution_xml import Damaged
 from gridnash.schema import Origin
 
 Tables = dict[str, pd.DataFrame]

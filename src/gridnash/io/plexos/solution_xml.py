@@ -3,15 +3,12 @@
 from array import array
 from collections.abc import MutableSequence
 from typing import IO, Any
-from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError
-
-LONGEST_ROW = 4 * 2**20
-_CHUNK = 2**18
+from gridnash.io.packed import Damaged, XmlReader
 
 # Each table's columns, with its id first.
 _COLUMNS = {
@@ -37,29 +34,10 @@ _COUNTS = ("position", "length", "period_offset")
 _DEFAULTS = {"period_offset": "0"}
 
 
-class Damaged(Exception):
-    """The archive contradicts itself. The reader adds its path to the message."""
-
-
 def read_tables(stream: IO[bytes], where: str) -> dict[str, pd.DataFrame]:
     """The tables, each indexed by its id."""
     reader = _Reader(where)
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartDoctypeDeclHandler = reader.refuse_doctype
-    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
-    parser.CharacterDataHandler = reader.text.append
-    try:
-        while chunk := stream.read(_CHUNK):
-            if reader.since_row > LONGEST_ROW:
-                raise Damaged(f"a row of its XML is longer than {LONGEST_ROW // 2**20} MiB")
-            reader.since_row += len(chunk)
-            parser.Parse(chunk)
-        parser.Parse(b"", True)
-    except InputError:
-        raise
-    except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: bad encodings.
-        raise Damaged(f"its XML is cut off or malformed: {error}") from None
+    reader.read(stream)
     return {table: _frame(columns) for table, columns in reader.tables.items()}
 
 
@@ -75,36 +53,33 @@ def _column(name: str) -> MutableSequence[Any]:
     return array("q") if name.endswith("_id") or name in _COUNTS else []
 
 
-class _Reader:
+class _Reader(XmlReader):
     """The handlers for a root that holds rows, which hold cells."""
 
     def __init__(self, where: str) -> None:
-        self.where = where
+        super().__init__(where)
         self.tables = {
             table: {name: _column(name) for name in names.split()}
             for table, names in _COLUMNS.items()
         }
-        self.depth = self.since_row = 0
         self.row = dict(_DEFAULTS)
-        self.text: list[str] = []
+        self.pieces: list[str] = []
+        self.text = self.pieces.append
 
-    def refuse_doctype(self, *_: object) -> None:
-        raise InputError(f"{self.where}: its XML declares a DTD or entities, as PLEXOS never does")
-
-    def start(self, tag: str, _: object) -> None:
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
         if not self.depth and tag != "SolutionDataset":
             what = "a PLEXOS input database" if tag == "MasterDataSet" else f"XML of <{tag[:40]}>"
             raise InputError(
                 f"{self.where}: this is {what}, not a solution. "
                 "Give the 'Model <name> Solution.zip' that a run writes"
             )
-        self.depth += 1
-        self.text.clear()
+        XmlReader.start(self, tag, attributes)
+        self.pieces.clear()
 
     def end(self, tag: str) -> None:
         self.depth -= 1
         if self.depth == 2:
-            self.row[tag] = "".join(self.text)
+            self.row[tag] = "".join(self.pieces)
         elif self.depth == 1:
             row, self.row, self.since_row = self.row, dict(_DEFAULTS), 0
             for name, cells in self.tables.get(tag, {}).items():

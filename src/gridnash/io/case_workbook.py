@@ -1,0 +1,131 @@
+"""A case as a workbook: a sheet for each table, and one of settings."""
+
+import re
+from dataclasses import asdict, replace
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnash.case import Case
+from gridnash.errors import InputError, listing, suggestion, unknown_choice
+from gridnash.io.case_tables import NAMES, READING, CaseReader, settings_to_write, tables_to_write
+from gridnash.io.dialect import UNSTATED, Dialect
+from gridnash.io.grid import Grid
+from gridnash.io.table import read_table
+from gridnash.io.workbook import open_workbook
+from gridnash.io.workbook_output import write_workbook
+from gridnash.schema import TABLES, Checked, Faults, Settings
+from gridnash.schema.cells import as_text
+from gridnash.schema.headers import is_remark, squashed
+from gridnash.schema.numerals import Marks, decimal_marks, is_ambiguous, number, why_ambiguous
+from gridnash.schema.settings import parse_settings
+from gridnash.schema.whole import unknown_series
+
+_SHEETS = {squashed(name): name for name in ("settings", *NAMES)}
+_DEFAULTS = dict.fromkeys(READING) | asdict(Settings())
+_LISTS = [key for key, default in _DEFAULTS.items() if default == ()]
+_TEXTS = ["encoding", *(key for key, default in _DEFAULTS.items() if isinstance(default, str))]
+_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def read_workbook(path: Path, dialect: Dialect = UNSTATED) -> Case:
+    faults = Faults()
+    with open_workbook(path) as book:
+        sheets, unread = _sheets(book.names, str(path), faults)
+        if "buses" not in sheets and not faults.messages:
+            held = listing(book.names)
+            raise InputError(f"{path}: a case starts with a sheet named buses, but this has {held}")
+        grids = {table: book.grid(sheet) for table, sheet in sheets.items()}
+    reader = CaseReader(dialect, lambda table: book.label(sheets.get(table, table)), faults)
+    grids = {table: grid for table, grid in grids.items() if len(grid.cells)}
+    if "settings" in grids:
+        reader.take_settings(_settings(grids["settings"], dialect, faults))
+    return reader.read(grids, path.stem, unread)
+
+
+def _sheets(names: list[str], where: str, faults: Faults) -> tuple[dict[str, str], list[str]]:
+    """Each table's sheet, and the other sheets that are not plainly notes."""
+    keys = {name: re.sub(r"\.csv$", "", squashed(name)) for name in names}
+    absent = [table for key, table in _SHEETS.items() if key not in keys.values()]
+    sheets: dict[str, str] = {}
+    unread = []
+    for name, key in keys.items():
+        place = f"{where}, sheet {name}"
+        if (table := _SHEETS.get(key)) in sheets:
+            faults.add(place, f"the sheet {sheets[str(table)]!r} is there too; keep one")
+        elif table:
+            sheets[table] = name
+        elif is_remark(key) or key in ("readme", "help", "about"):
+            continue
+        elif "." in key and suggestion(key.partition(".")[0], TABLES):
+            faults.add(place, unknown_series(name.strip().lower()))
+        elif hint := suggestion(name.strip(), absent, 0.8):
+            faults.add(place, f"a case has no such sheet{hint}")
+        else:
+            unread.append(name)
+    return sheets, unread
+
+
+def _settings(grid: Grid, dialect: Dialect, faults: Faults) -> dict[str, Any]:
+    """A row for each setting, and for each entry of a list."""
+    try:
+        table, origin = read_table(grid, dialect, expected=("setting", "value"))
+    except InputError as error:
+        faults.messages += error.faults
+        return {}
+    headers = list(map(squashed, table.columns))
+    if headers.count("setting") != 1 or headers.count("value") != 1:
+        faults.add(origin.label, "it needs the columns setting and value")
+        return {}
+    names = {squashed(key): key for key in _DEFAULTS}
+    keys = [
+        names.get(squashed(key), key) for key in as_text(table.iloc[:, headers.index("setting")])
+    ]
+    texts = table.iloc[:, headers.index("value")].tolist()
+    given = dict(zip(keys, texts, strict=True))
+    stated = Dialect(decimal_comma=_TRUTH.get(given.get("decimal_comma", "").strip().lower()))
+    marks = decimal_marks([], replace(origin, decimal_comma=dialect.over(stated).decimal_comma))
+    settings: dict[str, Any] = {}
+    for row, (key, text) in enumerate(zip(keys, texts, strict=True)):
+        if key not in _DEFAULTS:
+            faults.add(origin.row(row), unknown_choice("setting", key, _DEFAULTS))
+        elif not text.strip():
+            continue
+        elif key in _LISTS:
+            settings.setdefault(key, []).append(text.strip())
+        elif key in settings:
+            faults.add(origin.row(row), f"{key} is already set in a row above")
+        else:
+            settings |= _setting(key, text, marks, origin.row(row), faults)
+    if "name" in given:
+        settings.setdefault("name", "")
+    return settings
+
+
+def _setting(key: str, text: str, marks: Marks, where: str, faults: Faults) -> dict[str, Any]:
+    """The setting, or nothing if it is faulty."""
+    value: Any = text.strip()
+    if key not in _TEXTS:
+        if not isnan(figure := number(text, marks)):
+            value = figure
+        elif is_ambiguous(text):
+            faults.add(where, f"{key} is {value!r}, which {why_ambiguous(text)}")
+            return {}
+        else:
+            value = _TRUTH.get(value.lower(), value)
+    before = len(faults.messages)
+    if key not in READING:
+        parse_settings({key: value}, where, faults)
+    return {key: value} if len(faults.messages) == before else {}
+
+
+def write_case_workbook(case: Checked, path: Path) -> None:
+    rows = [
+        (key, entry)
+        for key, value in settings_to_write(case).items()
+        for entry in (value if key in _LISTS else [value])
+    ]
+    settings = pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
+    write_workbook(path, {"settings": settings, **tables_to_write(case)})

@@ -1,0 +1,81 @@
+"""Which of Windows' code pages could have written a file.
+
+A table may hold a single accented letter, too little for statistics. So nothing is ranked: a code
+page is only ruled out, where it gives words that none of its languages could have.
+"""
+
+import re
+
+_WESTERN = "àâæçéèêëîïôœùûüÿ äöüßé áéíñóúüç áàâãçéêíóôõú àèéìòù àçéèíïòóúü æøåäöüéóò áðéíóúýþæöø"
+_CENTRAL = "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű ăâîşţ čćđšž äöüßé"
+_RUSSIAN = "абвгдеёжзийклмнопрстуфхцчшщъыьэюя"
+_LATIN = {"cp1252": _WESTERN, "cp1250": _CENTRAL, "cp1254": "âçğıİîöşûü"}
+_LATIN |= {"cp1257": "ąčęėįšųūž āčēģīķļņšūž äöõüšž"}
+_OTHER = {
+    "cp1251": f"[{_RUSSIAN}ґєіїўђјљњћџѓќѕ]",
+    "cp1253": "[ά-ώΐ]",
+    "cp1255": "[א-ת]",
+    "cp1256": "[\u0621-\u06d2]",
+    "cp874": "[\u0e01-\u0e4e]",
+    "cp932": "[\u3005\u3041-\u30ff\u4e00-\u9fff]",
+    "cp936": "[\u4e00-\u9fff]",
+    "cp949": "[\uac00-\ud7a3]",
+    "cp950": "[\u4e00-\u9fff]",
+}
+_WORD = re.compile(r"[^\W\d_²³¼½¾ºªµ]+")
+_PUNCTUATION = "\xa0‘’‚“”„–—…«»•·°µ×±§€№、。，・（）：\u3000"
+_SIGNS = re.compile(r"(?<![^\W\d])[£¥¢©®½¼¾²³](?![^\W\d])|(?<=m)[²³]\b|(?<=[\dnN])[ºª]|[®™](?!\w)")
+# Every code page here keeps these bytes for themselves, even after a first byte of two.
+_PIECE = re.compile(rb"(?<![^\n\r\t,;])[^\n\r\t,;\x80-\xff]*+[\x80-\xff][^\n\r\t,;]*")
+_SAMPLE = 2**18
+
+
+def readings(data: bytes) -> dict[str, str]:
+    """Each code page that gives another sensible text, with a cell that shows the difference."""
+    pieces = _pieces(data)
+    found: dict[tuple[str, ...], str] = {}
+    for page in (*_LATIN, *_OTHER):
+        try:
+            texts = tuple(piece.decode(page) for piece in pieces)
+        except UnicodeDecodeError:
+            continue
+        if texts not in found and _is_sensible(texts, page):
+            found[texts] = page
+    differs = next((k for k in range(len(pieces)) if len({texts[k] for texts in found}) > 1), 0)
+    return {page: texts[differs].strip()[:40] for texts, page in found.items()}
+
+
+def _pieces(data: bytes) -> list[bytes]:
+    """The distinct cells that are not ASCII, from the first few megabytes that have any."""
+    pieces: dict[bytes, None] = {}
+    start, budget = 0, 8
+    while start < len(data) and budget:
+        end = data.find(b"\n", start + _SAMPLE) + 1 or len(data)
+        if not (block := data[start:end]).isascii():
+            pieces |= dict.fromkeys(_PIECE.findall(block))
+            budget -= 1
+        start = end
+    return list(pieces)[:2000]
+
+
+def _is_sensible(texts: tuple[str, ...], page: str) -> bool:
+    text = _SIGNS.sub(" ", "\n".join(texts))
+    words = {word for word in _WORD.findall(text) if not word.isascii()}
+    signs = {sign for sign in set(_WORD.sub("", text)) if not sign.isascii()} - set(_PUNCTUATION)
+    if page in _OTHER:
+        script = re.compile(rf"(?:{_OTHER[page]}|[A-Z])+")
+        rest = {sign for sign in signs if not script.match(sign)}
+        lowered = (re.sub(r"[^A-Z]+", lambda part: part[0].lower(), word) for word in words)
+        # Latin capitals may stand beside another script, as in names of units, but not around it.
+        mixed = any(re.search(r"[A-Z][^A-Z][A-Z]|^[A-Z]{2,}[^A-Z]$", word) for word in words)
+        lone = bool(words) and page < "cp2" and all(len(word) == 1 for word in words)
+        return not (rest or mixed or lone) and all(map(script.fullmatch, lowered))
+    alphabets = [set(letters + letters.upper()) for letters in _LATIN[page].split()]
+    return not signs and all(_is_latin(word, alphabets) for word in words)
+
+
+def _is_latin(word: str, alphabets: list[set[str]]) -> bool:
+    accents = [letter for letter in word if not letter.isascii()]
+    if len(accents) == len(word) > 2 or re.search(r"[^A-Za-z]{5}", word):
+        return False
+    return any(alphabet.issuperset(accents) for alphabet in alphabets)

@@ -1,0 +1,37 @@
+"""How large a file may be. Each limit is well above real use, and docs/files.md lists them."""
+
+from gridnash.errors import InputError
+
+MIB, GIB = 2**20, 2**30
+
+TABLE_BYTES = 2 * GIB
+ROW_LENGTH = 16 * MIB
+COLUMNS = 200_000
+CELLS = 200_000_000
+EMPTY_ROWS = 2**20  # A whole sheet.
+MATPOWER_BYTES = 128 * MIB
+TOML_BYTES = 4 * MIB
+JSON_BYTES = 32 * MIB
+NESTING = 32
+
+ZIP_DIRECTORY_BYTES = 4 * MIB
+COMPRESSION = 200  # Real XML shrinks about 30 times.
+XML_ROW_BYTES = 4 * MIB
+XML_NAMES = 10_000
+
+WORKBOOK_BYTES = 512 * MIB
+WORKBOOK_CELLS = 20_000_000
+WORKBOOK_OTHER_ELEMENTS = 1_000_000
+
+ARCHIVE_XML_BYTES = 8 * GIB
+ARCHIVE_BIN_BYTES = 128 * GIB
+ARCHIVE_VALUES = 100_000_000
+
+
+def check(count: int, limit: int, things: str, where: object) -> None:
+    if count > limit:
+        raise beyond(limit, things, where)
+
+
+def beyond(limit: int, things: str, where: object) -> InputError:
+    return InputError(f"{where}: it is beyond the limit of {limit:,} {things}")

@@ -1,0 +1,22 @@
+"""Write a case, as a folder or a workbook."""
+
+from gridnash._paths import PathArgument, as_path
+from gridnash.case import Case
+from gridnash.errors import InputError
+from gridnash.io.case_folder import write_folder
+from gridnash.io.case_workbook import write_case_workbook
+
+
+def write_case(case: Case, path: PathArgument) -> None:
+    """Write a case folder, or a workbook if `path` ends in .xlsx. No case is overwritten."""
+    if not isinstance(case, Case):
+        raise InputError(f"write_case takes a Case, not {case!r}")
+    path = as_path(path, "the folder or workbook")
+    if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods"):
+        raise InputError(f"{path}: a workbook is written only as .xlsx")
+    if path.suffix.lower() != ".xlsx":
+        write_folder(case._checked(), path)
+    elif path.exists():
+        raise InputError(f"{path}: it already exists. Choose another name")
+    else:
+        write_case_workbook(case._checked(), path)

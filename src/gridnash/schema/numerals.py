@@ -1,0 +1,103 @@
+"""Numbers as locales write them. Whether `1,234` is above or below 2 is never guessed."""
+
+import re
+from collections.abc import Iterable
+from math import nan
+from typing import Any, NamedTuple
+
+from gridnash.schema.faults import Origin
+
+
+class Marks(NamedTuple):
+    """What stands for the sign in 1.234 and in 1,234: "." or "", or None if that is open."""
+
+    point: str | None
+    comma: str | None
+
+
+PLAIN = Marks(".", None)
+_POINT, _COMMA = Marks(".", ""), Marks("", ".")
+
+
+class Stored(str):
+    """The digits of a number that a workbook holds as a number, and so in no locale."""
+
+    __slots__ = ()
+
+
+def _spelling(mark: str, other: str) -> str:
+    # India groups by hundreds above the first thousand.
+    groups = [rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+" for gap in (other, " ", "['’]")]
+    whole = "|".join([r"\d*", *groups, rf"[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"])
+    return rf"[-+]?(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?"
+
+
+_WITH_POINT = re.compile(_spelling(r"\.", ","))
+_WITH_COMMA = re.compile(_spelling(",", r"\."))
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SIGNS = str.maketrans("−\xa0\u2007\u2009\u202f", "-    ")
+_FROM_POINT = str.maketrans("", "", ", '’")
+_FROM_COMMA = str.maketrans(",", ".", ". '’")
+_NUMERAL = re.compile(r"[-+($€£ ]*[.,]?\d[\d.,'’ ]*+(?:[eE][-+]?\d+)?[%)$€£ ]*|[-+]?inf(?:inity)?")
+
+
+def decimal_marks(columns: Iterable[Iterable[Any]], origin: Origin) -> Marks:
+    """What a table's columns of numbers show, or else what the user said."""
+    point = comma = False
+    for cells in columns:
+        texts = [cell for cell in cells if type(cell) is str]
+        joined = "".join(texts)
+        has_comma = "," in joined
+        for text in texts if has_comma or ("." in joined and not point) else ():
+            if ("," in text or "." in text) and not is_ambiguous(text):
+                text = _plain(text)
+                point = point or bool(_WITH_POINT.fullmatch(text))
+                comma = comma or bool(_WITH_COMMA.fullmatch(text))
+                if point and (comma or not has_comma):
+                    break
+    # One decimal comma typed into a comma-separated file says little about its points.
+    if point != comma and not (comma and origin.comma_separated):
+        return _COMMA if comma else _POINT
+    if origin.decimal_comma is not None:
+        return _COMMA if origin.decimal_comma else _POINT
+    if comma or not origin.comma_separated:
+        return Marks(None, "." if comma and not point else None)
+    return PLAIN
+
+
+def is_ambiguous(text: str) -> bool:
+    return not isinstance(text, Stored) and bool(_EITHER.fullmatch(_plain(text)))
+
+
+def is_numeral(text: str) -> bool:
+    """Whether this was meant for a number, even if it cannot be read as one."""
+    return bool(_NUMERAL.fullmatch(_plain(text).lower()))
+
+
+def number(text: str, marks: Marks) -> float:
+    """NaN if the text is no number, or could be either of two."""
+    plain = _plain(text)
+    if is_ambiguous(text):
+        sign = marks.point if plain[-4] == "." else marks.comma
+        return nan if sign is None else float(plain[:-4] + sign + plain[-3:])
+    if _WITH_POINT.fullmatch(plain):
+        plain = plain.translate(_FROM_POINT)
+    elif _WITH_COMMA.fullmatch(plain):
+        plain = plain.translate(_FROM_COMMA)
+    try:
+        return nan if "_" in plain else float(plain)
+    except ValueError:
+        return nan
+
+
+def why_ambiguous(text: str) -> str:
+    plain = _plain(text)
+    small, large = plain.replace(",", "."), re.sub("[.,]", "", plain)
+    return (
+        f"could be {small} or {large}. Write {large} or {plain}0, or name the decimal mark: "
+        "--decimal-point or --decimal-comma (in Python or a case's settings, decimal_comma)"
+    )
+
+
+def _plain(text: str) -> str:
+    return (text if text.isascii() else text.translate(_SIGNS)).strip()
