@@ -218,7 +218,7 @@ def test_oversized_archives(solution, monkeypatch):
     with pytest.raises(InputError, match=r"4 values are more .* properties="):
         read_plexos(solution())
     assert len(read_plexos(solution(), properties="Price")) == 2
-    monkeypatch.setattr(archive, "LARGEST_BIN", 100)
+    monkeypatch.setattr(limits, "ARCHIVE_BIN_BYTES", 100)
     with pytest.raises(InputError, match=r"t_data_0\.BIN is oversized"):
         read_plexos(solution())
 
