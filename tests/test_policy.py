@@ -130,12 +130,14 @@ def test_a_price_cap_on_a_random_grid(market):
 
 
 @pytest.mark.parametrize("market", COURNOT)
-def test_a_firm_that_buys_at_the_kink_of_the_cap_is_warned_of(market):
+def test_a_firm_that_buys_at_the_kink_of_the_cap_is_no_equilibrium(market, monkeypatch):
     deal = dict(name="deal", seller="A", bus="market", quantity=60, strike=50)
-    assert not gridnash.solve(duopoly(price_cap=55), market).notes
-    result = gridnash.solve(duopoly(price_cap=51, contracts=[deal]), market)
-    assert any("Warning" in note and "cap: A." in note for note in result.notes)
-    gains = gridnash.verify(result).firms["gain"]
+    assert gridnash.verify(gridnash.solve(duopoly(price_cap=55), market)).ok
+    case = duopoly(price_cap=51, contracts=[deal])
+    with pytest.raises(gridnash.NotSolvedError, match="while A buys more than it sells"):
+        gridnash.solve(case, market)
+    monkeypatch.setattr("gridnash.equilibrate.clearing.at_the_kink", lambda *_: {})
+    gains = gridnash.verify(gridnash.solve(case, market)).firms["gain"]
     assert gains["A"] > 1 > gains["B"]
 
 

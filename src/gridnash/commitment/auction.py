@@ -17,7 +17,7 @@ from gridnash.commitment.obstacles import explain, refuse_short_reserve
 from gridnash.commitment.offers import as_it_stands, unresponsive, without_switched_ramps
 from gridnash.commitment.result import Commitment
 from gridnash.commitment.settling import PRICING, settled
-from gridnash.equilibrate.clearing import Options, clear, violated_outages
+from gridnash.equilibrate.clearing import Options, clear, raise_first, violated_outages
 from gridnash.equilibrate.reference import with_reference_prices
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, SolveError, unknown_choice
@@ -84,8 +84,7 @@ def _relaxed(case: Checked) -> tuple[Setting, Floats]:
             without_switched_ramps(case), "competitive", (), Options()
         )
         found = clear(setting, Options(), known)
-        for row, error in found.errors.items():
-            raise type(error)(f"in period {case.periods[row]}, {error}")
+        raise_first(setting, found.errors)
     except SolveError as error:
         raise type(error)(str(error).replace("no equilibrium", "no schedule")) from None
     return found.setting, found.solutions.z

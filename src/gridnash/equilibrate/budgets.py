@@ -145,7 +145,9 @@ def _penalties(setting: Setting) -> dict[str, float]:
     unit = _PENALTY * max(1.0, *map(largest, prices))
     per_mwh = {"permits.price": inputs.emission_rates(case), "fuel.price": inputs.heat_rates(case)}
     penalties = {name: unit / (largest(rates) or 1.0) for name, rates in per_mwh.items()}
-    penalties |= dict.fromkeys(("GenCo.energy_budget", "GenCo.ramp_price", "storage.price"), unit)
+    penalties |= dict.fromkeys(("GenCo.energy_budget", "GenCo.ramp_price"), unit)
+    # Energy from nowhere would also ease a cap, so it must cost more than breaking that.
+    penalties["storage.price"] = 3 * unit
     penalties |= {
         "Bidder.cap_price": unit,
         "Factory.stock_value": unit * largest(case.numbers("factories", "intensity")),

@@ -9,6 +9,7 @@ import numpy as np
 from gridnash._arrays import Ints
 from gridnash.equilibrate.budgets import refuse_broken_budgets, refuse_out_of_reach
 from gridnash.equilibrate.designs import assemble_design
+from gridnash.equilibrate.kink import at_the_kink
 from gridnash.equilibrate.obstacles import (
     explained,
     impossible_periods,
@@ -63,7 +64,18 @@ def clear(
         setting = replace(setting, watched=watched)
         again = replace(options.schedule, advance=Schedule.advance)
         cleared = _clear_once(setting, replace(options, schedule=again), cleared.errors)
-    return cleared
+    errors = dict(sorted((at_the_kink(setting, cleared.outcome) | cleared.errors).items()))
+    if errors and setting.case.spans_time:
+        raise_first(setting, errors)
+    _refuse_if_all(setting, errors)
+    return replace(cleared, errors=errors)
+
+
+def raise_first(setting: Setting, errors: dict[int, SolveError]) -> None:
+    """For what needs every period."""
+    for row in sorted(errors):
+        when = f"in period {setting.periods[row]}, " * (len(setting.periods) > 1)
+        raise type(errors[row])(f"{when}{errors[row]}")
 
 
 def violated_outages(setting: Setting, outcome: Outcome) -> Ints:
@@ -76,9 +88,8 @@ def _clear_once(setting: Setting, options: Options, known: dict[int, SolveError]
     count, assembly = len(setting.periods), assemble_design(setting)
     problem, prices = assembly.problem, assembly.problem.variables["energy.price"].span
     errors, tied = impossible_periods(setting, assembly.survey) | known, problem.periods.ties
-    if errors and tied:
-        row, error = min(errors.items(), key=lambda pair: pair[0])
-        raise type(error)(f"in period {setting.periods[row]}, {error}")
+    if tied:
+        raise_first(setting, errors)
     _refuse_if_all(setting, errors)
     refuse_out_of_reach(setting.case)
     asked = np.zeros(problem.periods.size, dtype=bool)

@@ -9,7 +9,8 @@ import numpy as np
 from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
 from gridnash.case.reserve import Reserve
 from gridnash.equilibrate import assemble_design
-from gridnash.equilibrate.clearing import Options, clear
+from gridnash.equilibrate.clearing import Options, clear, raise_first
+from gridnash.equilibrate.kink import at_the_kink
 from gridnash.equilibrate.open_prices import settle_prices
 from gridnash.errors import InputError
 from gridnash.games.cast import Withholder, allowances
@@ -116,8 +117,7 @@ class Arena:
     def point_of(self, setting: Setting) -> Floats:
         """The equilibrium of the same market under another conduct, in our variables."""
         cleared, theirs = clear(setting, Options()), assemble_design(setting).problem.variables
-        for row, error in cleared.errors.items():
-            raise type(error)(f"in period {setting.periods[row]}, {error}")
+        raise_first(setting, cleared.errors)
         z = np.zeros(self.lower.shape)
         for name, block in self.blocks.items():
             if name in theirs and theirs[name].size == block.size:
@@ -136,4 +136,5 @@ class Arena:
         if solver:
             opened = settle_prices(self.setting, self.assembly, found, TOLERANCE)
         outcome = replace(Outcome.of(self.setting, self.assembly, found.z), open_prices=opened)
+        raise_first(self.setting, at_the_kink(self.setting, outcome))
         return tabulate(self.setting, outcome, found, {}, perf_counter())

@@ -9,7 +9,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, sum_by
 from gridnash.case import Case
 from gridnash.case.inputs import capped_pollutants
-from gridnash.equilibrate.clearing import Options
+from gridnash.equilibrate.clearing import Options, raise_first
 from gridnash.equilibrate.reference import with_reference_prices
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion
@@ -29,8 +29,7 @@ def setting_of(case: Case, market: str | None, players: Iterable[Player]) -> Set
             "equivalent QP; use poolco"
         )
     setting, errors = with_reference_prices(tables, market, added, Options())
-    for row, error in errors.items():
-        raise type(error)(f"in period {tables.periods[row]}, {error}")
+    raise_first(setting, errors)
     if not tables.settings.outages:
         return setting
     if (count := setting.outages.most_pairs) > _MOST_OUTAGE_LIMITS:

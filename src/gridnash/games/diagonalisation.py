@@ -11,6 +11,7 @@ import pandas as pd
 from gridnash._arrays import Floats, largest, ratio
 from gridnash._search import limited
 from gridnash.case import Case
+from gridnash.equilibrate.clearing import raise_first
 from gridnash.equilibrate.obstacles import impossible_periods
 from gridnash.errors import InputError, NotSolvedError
 from gridnash.games.arena import Arena
@@ -63,8 +64,7 @@ def diagonalise(
     started, rules = perf_counter(), Rules(damping, rounds, simultaneous)
     setting = setting_of(case, market, players)
     heads, arena = heads_of(setting, None), Arena(setting)
-    for row, error in impossible_periods(setting, arena.assembly.survey).items():
-        raise type(error)(f"in period {setting.periods[row]}, {error}")
+    raise_first(setting, impossible_periods(setting, arena.assembly.survey))
     first, residual = _started(arena, heads, start), [0.0]
 
     def respond(head: int, z: Floats) -> Floats:

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import ever, largest, product, sum_by
-from gridnash.case.conduct import Forwards
 from gridnash.errors import listing
-from gridnash.players.genco import Sellers
 from gridnash.results.ledger import Ledger
-from gridnash.results.outcome import Outcome, seller_names
+from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
 
@@ -38,7 +36,6 @@ def notes(setting: Setting, outcome: Outcome) -> tuple[str, ...]:
         *_on_commitment(setting),
         *_on_conduct(setting, outcome),
         *_on_conjectures(setting),
-        *_on_buying_at_the_cap(setting, outcome),
         *_on_waste(setting, outcome),
         *_on_open_prices(setting, outcome),
     )
@@ -111,35 +108,6 @@ def _on_conjectures(setting: Setting) -> Iterator[str]:
         yield f"Firms pay no fees in {market}, so their conjectures about fees play no part."
     if case.has("storage") and market == "bilateral":
         yield "In a bilateral market, a store can charge only from its own seller's plants."
-
-
-def _on_buying_at_the_cap(setting: Setting, outcome: Outcome) -> Iterator[str]:
-    """Buying less lowers the price, and buying more does not raise it: the kink is convex."""
-    plants, demands, area = setting.plants, setting.demands, setting.grid.area
-    if demands.price_cap is None or not plants.conduct.any():
-        return
-    sellers, forwards = Sellers.of(plants, area), Forwards.of(setting.case, plants.owners)
-    if setting.market == "bilateral":
-        of_bus = np.arange(len(area))
-        seller, place = sellers.outlets(setting.buses_with(demands.ever_buys), area)
-        rows = seller_names(setting, setting.player_names).get_indexer(sellers.names)
-        sold = outcome.sales[:, rows[seller], place]
-    else:
-        of_bus, seller, place = area, np.arange(len(sellers.names)), sellers.area
-        sold = sum_by(outcome.generation, sellers.of_plant, len(seller))
-    noise = 1e-9 * largest(outcome.generation)
-    buys = sold < sellers.forward(forwards, plants, seller, place, of_bus) - noise
-    high = outcome.prices[:, demands.bus] >= demands.price_cap - 1e-9 * abs(demands.price_cap)
-    capped, short = (
-        sum_by(high & (load > noise), of_bus[demands.bus], len(area))[:, place] > 0
-        for load in (demands.at_cap, demands.unserved(outcome.consumption))
-    )
-    if (torn := ever(buys & capped & ~short) & (sellers.conduct[seller] > 0)).any():
-        yield (
-            "Warning: these firms buy more than they sell while the price just reaches the cap: "
-            f"{listing(sellers.names[seller[torn]].unique())}. Their profit is not concave there, "
-            "so they may gain by deviating, and no equilibrium need exist. Run verify."
-        )
 
 
 def _on_waste(setting: Setting, outcome: Outcome) -> Iterator[str]:

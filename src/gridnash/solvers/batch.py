@@ -18,6 +18,8 @@ from gridnash.solvers.structure import parts
 from gridnash.solvers.tied import Diverged, reduced_tied
 
 _SMALLEST_PART = 2000
+# Newton's method may meet hundreds of tangents with no solution, and Lemke's is slow to tell.
+_LARGEST_PIVOTED = 400
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,8 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
     """Each period starts from the one before, and if that fails from the problem's own start."""
     found = Solutions.empty(len(problem), problem.size)
     inner = replace(request, asked=np.zeros(problem.size, dtype=bool))
+    if problem.size > _LARGEST_PIVOTED and "interior" in request.methods:
+        inner = replace(inner, methods=[name for name in request.methods if name != "lemke"])
 
     def solve_tangent(lcp: LCP) -> Floats | Failure:
         batch = replace(lcp, q=lcp.q[None], lower=lcp.lower[None], upper=lcp.upper[None])

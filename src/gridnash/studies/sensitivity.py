@@ -10,7 +10,7 @@ import pandas as pd
 from gridnash._arrays import Floats, ever, largest, sum_by
 from gridnash._display import Displayed
 from gridnash.case import Case
-from gridnash.equilibrate.clearing import Options, clear
+from gridnash.equilibrate.clearing import Options, clear, raise_first
 from gridnash.equilibrate.reference import needs_reference_run, reference_prices
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
@@ -140,8 +140,7 @@ def _both_sides(
         market: str, nodal: Floats | None, moves: list[Floats]
     ) -> tuple[Setting, Floats, list[Slopes]]:
         cleared = clear(setting := at(market, 0.0, nodal), Options())
-        for row, error in cleared.errors.items():
-            raise type(error)(f"in period {setting.periods[row]}, {error}")
+        raise_first(setting, cleared.errors)
         sides = []
         for step, move in zip((shift.step, -shift.step), moves, strict=True):
             near = [
