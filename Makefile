@@ -20,6 +20,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/auctions.py
 	$(BIN)/python benchmarks/leaders.py
+	$(BIN)/python benchmarks/mergers.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

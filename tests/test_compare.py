@@ -142,8 +142,9 @@ def test_the_tables_replace_only_their_own(write, cli):
     command = ("compare", "prices.csv", write("lmp.csv", THEIRS), "--dayfirst", "--out", "errors")
     assert [cli(*command).status, cli(*command).status] == [0, 0]
     assert list(pd.read_csv("errors/objects.csv")["max_error"]) == [4, 1]
-    write("errors/times.csv", "mine")
-    assert "would overwrite" in cli(*command).err
+    assert cli("report", "errors").status == 0
+    write("other/times.csv", "mine")
+    assert "would overwrite" in cli(*command[:-1], "other").err
 
 
 def test_plexos_runs_with_and_without_line_limits(data):

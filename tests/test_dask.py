@@ -55,3 +55,14 @@ def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         run = cli("solve", "three-bus", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")
     assert (run.status, "no Dask scheduler answers" in run.err) == (2, True)
+
+
+def test_a_sweep_on_the_cluster(cli, client, tmp_path):
+    options = ["--scheduler", client.scheduler.address, "--out", tmp_path / "out"]
+    with distributed.get_task_stream(client) as stream:
+        assert cli("sweep", "three-bus", "--vary", "lines.limit[1-2]=25,500", *options).status == 0
+    assert len(stream.data) == 2
+    assert list(gridnash.read_study(tmp_path / "out").totals["welfare"].round(2)) == [
+        7722.12,
+        8029.5,
+    ]

@@ -11,8 +11,6 @@ import gridnash
 from gridnash.cli import cluster, options
 from gridnash.errors import InputError
 
-_TEXT = (".firm", "bus", ".fuel", ".cartel")
-
 
 @options.with_changes
 def sweep(
@@ -35,17 +33,21 @@ def sweep(
     **changes: Any,
 ) -> None:
     """Solve a case over ranges of its inputs, or for a table of scenarios."""
-    ranges = {}
+    from gridnash.io.dialect import Dialect
+    from gridnash.io.scenarios import read_scenarios, takes_names
+
+    dialect, ranges = Dialect(changes.get("encoding"), changes.get("decimal_comma")), {}
+    table = None if scenarios is None else read_scenarios(scenarios, dialect)
     for entry in vary or ():
         name, _, text = entry.rpartition("=")
         if not name or name in ranges:
             raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
-        words = text.strip()[:1].isalpha() or name.lower().partition("[")[0].endswith(_TEXT)
+        words = text.strip()[:1].isalpha() or takes_names(name)
         ranges[name] = (
             [word.strip() for word in text.split(",")] if words else options.numbers(text)
         )
     with cluster.connected(scheduler) as client:
-        given = {"vary": ranges or None, "scenarios": scenarios, "market": market}
+        given = {"vary": ranges or None, "scenarios": table, "market": market}
         _run(gridnash.sweep, source, changes, players, out, rows, **given, **_long(client, out))
 
 

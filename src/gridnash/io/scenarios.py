@@ -6,31 +6,47 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError
-from gridnash.io.csv_table import read_table
-from gridnash.schema import Faults
-from gridnash.schema.cells import as_numbers, as_text
-from gridnash.schema.tables import REMARKS, Number
+from gridnash.io.dialect import UNSTATED, Dialect
+from gridnash.io.table import read_table
+from gridnash.schema import TABLES, Faults
+from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.headers import is_remark
+from gridnash.schema.numerals import decimal_marks, is_numeral
+from gridnash.schema.tables import Number, Text
 
-_NAMES = ("scenario", "name", "point")
+_NAMES = ("scenario", "name")
 
 
-def read_scenarios(path: Path, most: int) -> pd.DataFrame:
-    """Cells are numbers where they can be, and otherwise text. An empty one is NaN."""
-    cells, origin = read_table(path, first="scenario")
+def takes_names(text: str) -> bool:
+    """Whether an input such as generators.firm[G1] is text, even where it looks like a number."""
+    table, _, column = text.partition("[")[0].strip().lower().partition(".")
+    columns = TABLES[table].columns if table in TABLES else ()
+    return any(isinstance(own, Text) and own.name == column for own in columns)
+
+
+def read_scenarios(path: Path, dialect: Dialect = UNSTATED) -> pd.DataFrame:
+    """Cells are numbers where they are meant to be, and otherwise text. An empty one is NaN."""
+    cells, origin = read_table(path, dialect, expected=_NAMES, first="scenario")
     if str(cells.columns[0]).lower() not in _NAMES:
         raise InputError(f"{path}: the first column must be 'scenario', with a name for each row")
-    if not 0 < len(cells) <= most:
-        raise InputError(f"{path}: it must have from 1 to {most:,} scenarios, not {len(cells):,}")
     names, faults = pd.Index(as_text(cells.iloc[:, 0]), dtype=str), Faults()
     faults.add_rows(np.asarray(names == ""), origin.row, "the scenario has no name")
     faults.add_rows(names.duplicated(), origin.row, "the name is already used in a row above")
+    inputs = [(header, own) for header, own in cells.iloc[:, 1:].items() if not is_remark(header)]
+    if not inputs or cells.empty:
+        faults.add(str(path), "it needs rows, and a column for each input, such as lines.limit")
+    marks = decimal_marks([own for header, own in inputs if not takes_names(header)], origin)
+
+    def values(header: str, own: pd.Series) -> pd.Series:
+        text, column = as_text(own), Number(header, "", "", required=True)
+        numbers, words = as_numbers(own, column, marks)
+        if takes_names(header):
+            words = text != ""
+        else:
+            garbled = words & np.array([is_numeral(cell) for cell in text], dtype=bool)
+            faults.add_rows(garbled, origin.row, lambda row: why_unreadable(text[row], column))
+        return pd.Series(numbers, names, object, header).mask(words, text).infer_objects()
+
+    columns = [values(header, own) for header, own in inputs]
     faults.raise_any()
-    columns = []
-    for header, column in cells.iloc[:, 1:].items():
-        if not header.lower().startswith(REMARKS):
-            numbers, words = as_numbers(column, Number(header, "", ""))
-            values = pd.Series(numbers, names, name=header)
-            columns.append(values.astype(object).mask(words, as_text(column)).infer_objects())
-    if not columns:
-        raise InputError(f"{path}: it needs a column for each input, such as lines.limit[NAME]")
     return pd.concat(columns, axis=1)

@@ -44,7 +44,8 @@ class Plot(Figure):
 
 
 def canvas(height: float = 3.8, panels: int = 1) -> tuple[Plot, list[Axes]]:
-    figure = Plot(figsize=(9, height), layout="constrained")
+    figure = Plot(figsize=(9, height))
+    figure.set_layout_engine("constrained", hspace=0.1)
     across = min(panels, 2)
     axes = [figure.add_subplot(-(-panels // across), across, k + 1) for k in range(panels)]
     for panel in axes:

@@ -97,7 +97,8 @@ def price_changes(study: Study) -> Figure:
 
 def errors(comparison: Comparison) -> Figure:
     """For each of up to six quantities, how often its largest error at a time is exceeded."""
-    table = expected(comparison, Comparison).quantities.query("compared > 0").head(6)
+    table = expected(comparison, Comparison).quantities.query("compared > 0")
+    table = table.sort_values("max_error", key=lambda error: error <= 1e-9, kind="stable").head(6)
     figure, panels = canvas(2.6 * -(-len(table) // 2), len(table))
     for axes, (name, unit) in zip(panels, table["unit"].items(), strict=True):
         worst = comparison.times.loc[name, "max_error"].replace(np.inf, np.nan).to_numpy()

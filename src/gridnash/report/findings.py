@@ -138,15 +138,18 @@ def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str
 
 
 def of_comparison(comparison: Comparison) -> Iterator[str]:
-    for name, row in comparison.quantities.query("compared > 0").iterrows():
-        if not row["max_error"]:
-            yield f"{name}: all {row['compared']:,} values are equal."
-            continue
+    compared = comparison.quantities.query("compared > 0")
+    differing = compared.query("max_error > 1e-9")
+    for name, row in differing.head(6).iterrows():
         worst = comparison.objects.loc[name].iloc[0]
         yield (
-            f"{name}: over {row['compared']:,} values, the mean error is {row['mean_error']:.3g}, "
-            f"and the largest {row['max_error']:.3g}, for {worst.name} at {worst['time']}."
+            f"{name} differs by {row['mean_error']:.3g} on average, and by up to "
+            f"{row['max_error']:.3g} (object {worst.name}, time {worst['time']})."
         )
+    if len(differing) > 6:
+        yield f"These differ too: {listing(differing.index[6:])}."
+    if len(equal := compared.index.drop(differing.index)):
+        yield f"These agree within 1e-9: {listing(equal)}."
     if gaps := comparison.quantities["gaps"].sum():
         yield f"{gaps:,} values are on one side only."
     if count := len(comparison.unmatched[["kind", "name", "only_in"]].drop_duplicates()):

@@ -34,4 +34,4 @@ def as_html(found: Any) -> str:
                 frame = pd.DataFrame(value)
                 cut = f", {_COLUMNS} of {frame.shape[1]:,} columns" * (frame.shape[1] > _COLUMNS)
                 tables.table(name + cut, frame.iloc[:, :_COLUMNS])
-    return "\n".join([html.tag("b", repr(found)[1:-1]), html.items(sentences), *tables])
+    return "\n".join([html.tag("strong", repr(found)[1:-1]), html.items(sentences), *tables])

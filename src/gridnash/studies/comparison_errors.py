@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, ratio
+from gridnash.schema.headers import by_spelling
 
 
 class Pair:
@@ -17,6 +18,9 @@ class Pair:
         partner = {name: names[name] for name in a if names.get(name) in b}
         free = set(b) - set(partner.values())
         partner |= {name: name for name in a if name in free and name not in partner}
+        ours = by_spelling(name for name in a if name not in partner)
+        theirs = by_spelling(free - set(partner.values()))
+        partner |= {name: theirs[key] for key, name in ours.items() if key in theirs}
         self.objects = a.columns[a.columns.isin(partner)].rename("object")
         self.times = a.index[a.index.isin(b.index)].rename("time")
         partners = [partner[name] for name in self.objects]

@@ -93,10 +93,11 @@ def _spelt(value: Any) -> str:
 
 
 def _scenarios(given: pd.DataFrame | PathArgument) -> tuple[pd.DataFrame, str]:
+    where = "scenarios: "
     if not isinstance(given, pd.DataFrame):
-        return read_scenarios(path := as_path(given, "scenarios"), MOST_POINTS), f"{path}: "
+        given, where = read_scenarios(as_path(given, "scenarios")), f"{given}: "
     table = given.set_index("scenario") if "scenario" in given else given
     table = table.rename(index=str, columns=str)
     if not (0 < len(table) <= MOST_POINTS and table.index.is_unique):
-        raise InputError(f"scenarios need 1 to {MOST_POINTS:,} rows, each with a name of its own")
-    return table, "scenarios: "
+        raise InputError(f"{where}it needs 1 to {MOST_POINTS:,} rows, each with its own name")
+    return table, where
