@@ -95,10 +95,8 @@ def refuse_broken_budgets(setting: Setting) -> None:
     """Clear a competitive market in which each limit can be broken at a price, and see which is."""
     relaxed = replace(setting.competitive(), grid=setting.grid.widest())
     problem, case = assemble_design(relaxed).problem, setting.case
-    periods, limits = (
-        problem.periods,
-        [one for one in _LIMITS if one.multiplier in problem.variables],
-    )
+    periods = problem.periods
+    limits = [one for one in _LIMITS if one.multiplier in problem.variables]
     lower, upper = periods.lower.base.copy(), periods.upper.base.copy()
     for name, penalty in _penalties(relaxed).items():
         if name in problem.variables:
@@ -120,10 +118,8 @@ def refuse_broken_budgets(setting: Setting) -> None:
             ) from None
     faults = Faults()
     for limit in limits:
-        block, broken = (
-            problem.variables[limit.multiplier],
-            _broken(problem, limit.multiplier, found.z, upper),
-        )
+        block = problem.variables[limit.multiplier]
+        broken = _broken(problem, limit.multiplier, found.z, upper)
         totals = abs(case.hours @ broken)
         for entry in np.flatnonzero(
             broken.any(axis=0) & ((totals > 0) | (not block.once))

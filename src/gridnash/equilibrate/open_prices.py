@@ -14,11 +14,9 @@ _LARGEST_TIED = 20_000
 
 def settle_prices(setting: Setting, assembly: Assembly, found: Solutions, tolerance: float) -> Mask:
     """Move the solutions, and mark the buses and periods concerned."""
-    problem, variables, demands = (
-        assembly.problem.periods,
-        assembly.problem.variables,
-        setting.demands,
-    )
+    problem = assembly.problem.periods
+    variables = assembly.problem.variables
+    demands = setting.demands
     opened = np.zeros((len(found.z), len(setting.grid.buses)), dtype=bool)
     if not found.may_move.any() or (problem.ties and found.z.size > _LARGEST_TIED):
         return opened

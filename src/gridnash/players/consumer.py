@@ -42,10 +42,8 @@ class Consumer(Player):
             )
         )
         applies = (power != 0) * 1.0  # A load of zero has no curve in that period.
-        share, P = (
-            d * (applies / Q) + (1 - applies),
-            np.where(power != 0, intercept - slope * Q, 1.0),
-        )
+        share = d * (applies / Q) + (1 - applies)
+        P = np.where(power != 0, intercept - slope * Q, 1.0)
         # Stated in the price, the response leaves consumption a separable decision.
         level = m.energy.price(At(curves.bus[bent])) * (applies / P) + (1 - applies)
         change = level ** (ratio(1.0, power, otherwise=1.0) - 1) - 1

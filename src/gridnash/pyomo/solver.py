@@ -74,10 +74,8 @@ class Solver:
         else:
             for pair, value in zip(pairs, z.tolist(), strict=True):
                 pair.variable.set_value(value, skip_validation=True)
-            report.status, report.termination_condition = (
-                SolverStatus.ok,
-                TerminationCondition.optimal,
-            )
+            report.status = SolverStatus.ok
+            report.termination_condition = TerminationCondition.optimal
         report.name, report.wallclock_time = "gridnash", perf_counter() - started
         if tee:
             print(report.message)

@@ -28,10 +28,8 @@ def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
     """
     plants, g, count = setting.plants, outcome.generation, len(setting.plants.firms)
     reserve, _ = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).reserve_money()
-    price, cost = (
-        ratio(outcome.revenue - reserve, g),
-        plants.cost_of_last_mw(g) + outcome.added_cost,
-    )
+    price = ratio(outcome.revenue - reserve, g)
+    cost = plants.cost_of_last_mw(g) + outcome.added_cost
     margin = np.where((g > plants.min_output) & (g > 0), price - cost, np.inf)
     thinnest = least_by(margin, plants.firm, count)
     marginal = np.isfinite(margin) & (margin <= thinnest[:, plants.firm] + 1e-8 * abs(price))

@@ -175,10 +175,8 @@ def _solve_together(lcp: LCP, request: Request) -> Solutions:
 
 
 def _by_fast_path(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
-    solved, reason = (
-        np.zeros(len(lcp.q), dtype=bool),
-        "no guess of what binds passed the certificate",
-    )
+    solved = np.zeros(len(lcp.q), dtype=bool)
+    reason = "no guess of what binds passed the certificate"
     batch = lcp if len(periods) == len(lcp.q) else lcp.periods(periods)
 
     def certify(rows: Ints, point: Iterate, may_move: Mask) -> Mask:
@@ -213,11 +211,9 @@ def _one_by_one(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> 
             found.failures = answer.reasons | found.failures
             left.append(row)
         else:
-            found.z[row], found.residuals[row], found.may_move[row] = (
-                answer.z,
-                answer.residual,
-                True,
-            )
+            found.z[row] = answer.z
+            found.residuals[row] = answer.residual
+            found.may_move[row] = True
             found.solvers = list(dict.fromkeys([*found.solvers, answer.solver]))
             found.failures |= answer.failures
     return np.array(left, dtype=int)

@@ -61,10 +61,8 @@ class Tableau:
 
     def blocking_row(self, column: Floats) -> int:
         """The row that reaches zero first along `column`, or -1 on a ray."""
-        values, smallest = (
-            abs(self._values),
-            _SMALLEST_PIVOT * max(1.0, abs(column.item(idamax(column)))),
-        )
+        values = abs(self._values)
+        smallest = _SMALLEST_PIVOT * max(1.0, abs(column.item(idamax(column))))
         speeds = column / (values + _TIE)
         row = int(speeds.argmin())
         alone = np.count_nonzero(column <= (1 - _TIE) * speeds.item(row) * values) == 1

@@ -107,10 +107,8 @@ class GenCo(Player):
     def _stored_energy(self, m: Game, g: Expression) -> Expression:
         """A unit's first band charges, and its step discharges. Each pays the water value."""
         units, stored = np.arange(len(self.case.names("storage"))), m.market("storage")
-        charging, discharging = (
-            len(self.case.names("generators")) + units,
-            g.size - len(units) + units,
-        )
+        charging = len(self.case.names("generators")) + units
+        discharging = g.size - len(units) + units
         rates = np.append(
             self.case.numbers("storage", "charge_efficiency"),
             1 / self.case.numbers("storage", "discharge_efficiency"),

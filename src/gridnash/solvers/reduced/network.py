@@ -35,11 +35,9 @@ class Network:
         simple = (pivots != 0) & ((block != 0) @ (pivots != 0).astype(float) == 1)
         self._inverse_pivots = np.where(simple, 1 / pivots, 0.0)
         self._identity = sp.eye_array(len(pivots), format="csr")
-        scale, rest, lower = (
-            sp.diags_array(self._inverse_pivots),
-            self._identity[~simple],
-            block[~simple],
-        )
+        scale = sp.diags_array(self._inverse_pivots)
+        rest = self._identity[~simple]
+        lower = block[~simple]
         self._left = sp.csr_array(rest - lower @ scale)
         self._right = sp.csr_array(rest.T - scale @ block[:, ~simple])
         self._solve, self._solve_transposed = _factored(sp.csc_array(lower @ self._right))

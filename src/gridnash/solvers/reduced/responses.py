@@ -19,11 +19,9 @@ class Responses:
         filled = abs(rows) > 1e-13
         sparse = filled.sum(axis=1) < _SPARSE_SHARE * rows.shape[1]
         sparse &= sparse.sum() * rows.shape[1] > _WORTH_SPLITTING
-        self._dense, self._dense_at, self._sparse_at = (
-            rows[~sparse],
-            through[~sparse],
-            through[sparse],
-        )
+        self._dense = rows[~sparse]
+        self._dense_at = through[~sparse]
+        self._sparse_at = through[sparse]
         if sparse.any():
             row, column = np.divmod(np.flatnonzero(filled[sparse]), rows.shape[1])
             values = rows[np.flatnonzero(sparse)[row], column]
