@@ -13,6 +13,7 @@ from gridnash.io.case_folder import read_folder
 from gridnash.io.case_workbook import read_workbook
 from gridnash.io.commitment import apply_commitment
 from gridnash.io.dialect import Dialect
+from gridnash.io.importing import import_object, import_path
 from gridnash.io.matpower import read_matpower
 from gridnash.io.owners import apply_owners
 from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
@@ -57,7 +58,7 @@ def read_case(
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
     try:
-        case = _open(as_path(source, "a case"), dialect)
+        case = import_object(source) or _open(as_path(source, "a case"), dialect)
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
     if periods is not None:
@@ -94,6 +95,8 @@ def _open(path: Path, dialect: Dialect) -> Case:
         return read_folder(builtin[str(path)])
     if is_rts_gmlc(path):
         return read_rts_gmlc(path, dialect)
+    if imported := import_path(path, dialect):
+        return imported
     if path.is_dir():
         return read_folder(path, dialect)
     if not path.exists():
