@@ -14,11 +14,11 @@ from gridnash.io.case_tables import NAMES, READING, CaseReader, settings_to_writ
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.grid import Grid
 from gridnash.io.table import read_table
-from gridnash.io.workbook import open_workbook
+from gridnash.io.workbook import is_for_notes, open_workbook
 from gridnash.io.workbook_output import write_workbook
 from gridnash.schema import TABLES, Checked, Faults, Settings
 from gridnash.schema.cells import as_text
-from gridnash.schema.headers import is_remark, squashed
+from gridnash.schema.headers import squashed
 from gridnash.schema.numerals import Marks, decimal_marks, is_ambiguous, number, why_ambiguous
 from gridnash.schema.settings import parse_settings
 from gridnash.schema.whole import unknown_series
@@ -57,7 +57,7 @@ def _sheets(names: list[str], where: str, faults: Faults) -> tuple[dict[str, str
             faults.add(place, f"the sheet {sheets[str(table)]!r} is there too; keep one")
         elif table:
             sheets[table] = name
-        elif is_remark(key) or key in ("readme", "help", "about"):
+        elif is_for_notes(name):
             continue
         elif "." in key and suggestion(key.partition(".")[0], TABLES):
             faults.add(place, unknown_series(name.strip().lower()))

@@ -17,11 +17,12 @@ _OTHER = {
     "cp1255": "[א-ת]",
     "cp1256": "[\u0621-\u06d2]",
     "cp874": "[\u0e01-\u0e4e]",
-    "cp932": "[\u3005\u3041-\u30ff\u4e00-\u9fff]",
+    "cp932": "[\u3005\u3041-\u30ff\u4e00-\u9fff\uff66-\uff9f]",
     "cp936": "[\u4e00-\u9fff]",
     "cp949": "[\uac00-\ud7a3]",
     "cp950": "[\u4e00-\u9fff]",
 }
+_FOR_SIGNS = "ЂЈІіҐ"  # Where other code pages have €, £, ², ³ and ¥.
 _WORD = re.compile(r"[^\W\d_²³¼½¾ºªµ]+")
 _PUNCTUATION = "\xa0‘’‚“”„–—…«»•·°µ×±§€№、。，・（）：\u3000"
 _SIGNS = re.compile(r"(?<![^\W\d])[£¥¢©®½¼¾²³](?![^\W\d])|(?<=m)[²³]\b|(?<=[\dnN])[ºª]|[®™](?!\w)")
@@ -60,18 +61,21 @@ def _pieces(data: bytes) -> list[bytes]:
 
 def _is_sensible(texts: tuple[str, ...], page: str) -> bool:
     text = _SIGNS.sub(" ", "\n".join(texts))
-    words = {word for word in _WORD.findall(text) if not word.isascii()}
-    signs = {sign for sign in set(_WORD.sub("", text)) if not sign.isascii()} - set(_PUNCTUATION)
-    if page in _OTHER:
-        script = re.compile(rf"(?:{_OTHER[page]}|[A-Z])+")
-        rest = {sign for sign in signs if not script.match(sign)}
-        lowered = (re.sub(r"[^A-Z]+", lambda part: part[0].lower(), word) for word in words)
-        # Latin capitals may stand beside another script, as in names of units, but not around it.
-        mixed = any(re.search(r"[A-Z][^A-Z][A-Z]|^[A-Z]{2,}[^A-Z]$", word) for word in words)
-        lone = bool(words) and page < "cp2" and all(len(word) == 1 for word in words)
-        return not (rest or mixed or lone) and all(map(script.fullmatch, lowered))
-    alphabets = [set(letters + letters.upper()) for letters in _LATIN[page].split()]
-    return not signs and all(_is_latin(word, alphabets) for word in words)
+    if page in _LATIN:
+        alphabets = [set(letters + letters.upper()) for letters in _LATIN[page].split()]
+        words = {word for word in _WORD.findall(text) if not word.isascii()}
+        return _is_punctuation(_WORD.sub("", text)) and all(_is_latin(w, alphabets) for w in words)
+    script = f"(?i:{_OTHER[page]})"
+    # One letter of another script inside a Latin word, or alone, is rather an accent or a sign.
+    inside = re.search(rf"[a-z]{script}(?!{script})|(?<!{script}){script}[a-z]", text)
+    inside = inside or re.search(rf"[A-Z]{script}[A-Z]", text)
+    letters = "".join(re.findall(script, text))
+    alone = letters and set(letters) <= set(_FOR_SIGNS) and not re.search(script * 2, text)
+    return not (inside or alone) and _is_punctuation(re.sub(script, "", text))
+
+
+def _is_punctuation(text: str) -> bool:
+    return all(sign.isascii() or sign in _PUNCTUATION for sign in set(text))
 
 
 def _is_latin(word: str, alphabets: list[set[str]]) -> bool:

@@ -10,6 +10,7 @@ from gridnash.errors import InputError
 from gridnash.io import limits
 from gridnash.io.dialect import Dialect
 from gridnash.io.text import decode, read_bytes
+from gridnash.schema.cells import tidied
 
 # Strings and comments. One that is not closed runs on, so that nothing is scanned twice.
 _QUOTED = re.compile(
@@ -28,7 +29,7 @@ def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
             encoding = Dialect(stated[1].decode()).encoding
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    text = decode(data, path, encoding).replace("\N{NO-BREAK SPACE}", " ")
+    text = tidied(decode(data, path, encoding))
     try:
         return tomllib.loads(_shallow(text, path))
     except InputError:

@@ -38,9 +38,7 @@ def header_row(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tupl
     known = [len(wanted.intersection(map(squashed, row))) for row in rows]
     if any(known):
         best = max(range(len(rows)), key=lambda k: (known[k], len(places[k]), -k))
-        # One word may be a name among the data, so it counts only below what could be titles.
-        above = range(best)
-        if known[best] > 1 or not any(_is_data(rows[k], len(places[best])) for k in above):
+        if known[best] > 1 or _only_titles_above(rows, best):
             return best, known[best]
     # A title has a row to itself. So has the one name beside the blank corner of a table.
     for k, own in enumerate(places):
@@ -51,8 +49,13 @@ def header_row(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tupl
     return 0, sum(known[:1])
 
 
-def _is_data(row: Sequence[str], width: int) -> bool:
-    return sum(map(is_numeral, row)) > 1 or sum(bool(cell.strip()) for cell in row) >= max(width, 2)
+def _only_titles_above(rows: Sequence[Sequence[str]], top: int) -> bool:
+    """A single known word may be a name among the data, rather than a header."""
+    numbers = [sum(map(is_numeral, row)) for row in rows[: top + 2]]
+    sizes = [sum(bool(cell.strip()) for cell in row) for row in rows[: top + 1]]
+    if not any(numbers[:top]) and any(numbers[top + 1 :]):
+        return True
+    return all(numbers[k] < 2 and sizes[k] < max(sizes[top], 2) for k in range(top))
 
 
 def table_in(grid: Grid, first: str, expected: Collection[str]) -> tuple[pd.DataFrame, Origin]:

@@ -250,7 +250,7 @@ class _Tables:
         texts = [as_text(frame.iloc[:, k]) for k in range(count)]
         if labels[0] == "period":
             texts[0] = as_periods(texts[0], self._periods, None, origin, complete=True)
-        headers = [header.lower() for header in frame.columns]
+        headers = ["_".join(header.lower().split()) for header in frame.columns]
         levels = [pd.Index(t, name=h, dtype=str) for t, h in zip(texts, headers, strict=False)]
         index = levels[0] if count == 1 else pd.MultiIndex.from_arrays(levels)
         columns = headers[count:] if known is None else _as_known(frame.columns[count:], known)

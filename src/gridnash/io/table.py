@@ -11,11 +11,12 @@ from gridnash.errors import InputError, listing
 from gridnash.io.csv_table import read_grid
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.grid import HEAD, Grid, header_row, table_in
-from gridnash.io.workbook import is_workbook, open_workbook
+from gridnash.io.workbook import is_for_notes, is_workbook, open_workbook
 from gridnash.schema import Origin
-from gridnash.schema.headers import is_remark
+from gridnash.schema.headers import is_remark, squashed
 from gridnash.schema.numerals import is_numeral
 
+_TIMES = ("time", "period", "datetime", "date", "timestamp", "hour")
 _NO_VALUE = re.compile(r"|#.*|n/?a|nan|null|none|true|false|-+", re.IGNORECASE)
 
 
@@ -44,6 +45,15 @@ def read_header(path: Path, expected: Collection[str] = ()) -> list[str]:
     return [cell.strip() for cell in header if cell.strip()]
 
 
+def read_by_time(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, Origin]:
+    """A table of times and then numbers. The times are in the first column, unless headed so."""
+    table, origin = read_table(path, dialect, expected=_TIMES, first="period")
+    timed = [k for k, header in enumerate(table) if squashed(header) in _TIMES]
+    if timed and timed[0] and all(map(is_numeral, table.iloc[:, 0])):
+        table = table.iloc[:, [timed[0], *(k for k in range(table.shape[1]) if k != timed[0])]]
+    return table, origin
+
+
 def without_notes(table: pd.DataFrame, labels: int) -> pd.DataFrame:
     """A table of numbers after its first `labels` columns, without any columns of notes."""
     cells = table.to_numpy()
@@ -65,7 +75,8 @@ def _grid(path: Path, dialect: Dialect, expected: Collection[str]) -> Grid:
     if not is_workbook(path):
         return read_grid(path, dialect.encoding, expected)
     with open_workbook(path) as book:
-        grids = {name: grid for name in book.names if len((grid := book.grid(name)).cells)}
+        names = [name for name in book.names if not is_for_notes(name)]
+        grids = {name: grid for name in names if len((grid := book.grid(name)).cells)}
     if len(grids) != 1:
-        raise InputError(f"{path}: it must have one sheet with cells, not {listing(grids) or 0}")
+        raise InputError(f"{path}: it must have one sheet besides notes, not {listing(grids) or 0}")
     return grids.popitem()[1]

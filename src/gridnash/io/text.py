@@ -16,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _PACKED = {b"PK\x03\x04": "a workbook or a zip file", b"\xd0\xcf\x11\xe0": "an Office file"}
+_LETTER_IN_UTF8 = re.compile(rb"[\xc3-\xc5][\x80-\xbf](?:[a-z]|(?<=[a-z]..))")
 _REMEDY = (
     "Save it as UTF-8 (in Excel, 'CSV UTF-8'), or name its code page, as in --encoding {} "
     "(in Python or a case's settings, encoding)"
@@ -51,11 +52,11 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if marked or (encoding is None and _is_partly_utf8(data, error.start)):
-            raise InputError(
-                f"{_where(path, error)}: the file is {error.encoding.upper()}, but this row is "
-                "not. Was it cut off, or joined from files in different encodings?"
-            ) from None
+        if marked:
+            cause = (
+                f"the file starts as {error.encoding.upper()}, but this row is not; is it cut off?"
+            )
+            raise InputError(f"{_where(path, error)}: {cause}") from None
         text = _in_code_page(data, path, encoding or _code_page(data, _where(path, error)))
     if "\0" in text:
         raise InputError(f"{path}: this is not text. Save it as UTF-8")
@@ -70,14 +71,10 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _is_partly_utf8(data: bytes, fault: int) -> bool:
-    """Whether an earlier row has letters in UTF-8, as a code page's bytes seldom are."""
-    before = data[: data.rfind(b"\n", 0, fault) + 1]
-    return not before.isascii() and bool(re.search(rb"[a-z][\xc3-\xc5]|[\xc3-\xc5].[a-z]", before))
-
-
 def _code_page(data: bytes, where: str) -> str:
     found = readings(data)
+    if len(found) <= 1 and _LETTER_IN_UTF8.search(data):
+        raise InputError(f"{where}: this row is not UTF-8, although other text in the file is")
     if len(found) == 1:
         return next(iter(found))
     choices = " or ".join(f"{cell!r} ({page})" for page, cell in found.items())

@@ -10,19 +10,18 @@ from gridnash.errors import InputError, listing
 from gridnash.io.dates import parse_times
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import spelt
-from gridnash.io.table import read_table, without_notes
+from gridnash.io.table import read_by_time, without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.tables import Number
 
-TIME_HEADERS = ("time", "period", "datetime", "date", "timestamp", "hour")
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null")  # As R, spreadsheets and databases write it.
 
 
 def read_wide(path: Path, dialect: Dialect) -> pd.DataFrame:
     """The numbers, with NaN for an empty cell, by `time_labels` and name."""
-    table, origin = read_table(path, dialect, expected=TIME_HEADERS, first="time")
+    table, origin = read_by_time(path, dialect)
     table = without_notes(table, 1)
     if not len(table) or table.shape[1] < 2:
         raise InputError(

@@ -17,6 +17,7 @@ from gridnash.io.packed import Damaged, opened
 from gridnash.io.workbook_screen import ScreenedZip
 from gridnash.schema import Origin
 from gridnash.schema.cells import tidied
+from gridnash.schema.headers import is_remark, squashed
 from gridnash.schema.numerals import Stored
 
 # Excel's own limits.
@@ -27,6 +28,10 @@ _UNCALCULATED = "has a formula but no value; open the workbook in a spreadsheet,
 
 def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def is_for_notes(sheet: str) -> bool:
+    return is_remark(sheet.strip()) or squashed(sheet) in ("readme", "help", "about")
 
 
 @contextmanager

@@ -69,4 +69,6 @@ def probably_meant(header: str, names: Sequence[str], absent: Sequence[str]) -> 
         about = all(part in words or f"{part}s" in words for part in name.split("_"))
         if about or any(suggestion(word, _SYNONYMS.get(name, ()), 0.8) for word in words):
             return suggestion(header, absent) or f"; did you mean {name!r}?"
-    return suggestion(header, absent) or suggestion(header, names, 0.8)
+    short = [name for name in absent if len(name) < 4]  # One slip is a third of such a name.
+    hint = suggestion(header, absent) or suggestion(header, short, 0.6)
+    return hint or suggestion(header, names, 0.8)

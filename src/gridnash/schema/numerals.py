@@ -35,10 +35,14 @@ def _spelling(mark: str, other: str) -> str:
 _WITH_POINT = re.compile(_spelling(r"\.", ","))
 _WITH_COMMA = re.compile(_spelling(",", r"\."))
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans("−\xa0\u2007\u2009\u202f", "-    ")
+_SIGNS = str.maketrans("−－．，０１２３４５６７８９\xa0\u2007\u2009\u202f", "--.,0123456789    ")
 _FROM_POINT = str.maketrans("", "", ", '’")
 _FROM_COMMA = str.maketrans(",", ".", ". '’")
-_NUMERAL = re.compile(r"[-+($€£ ]*[.,]?\d[\d.,'’ ]*+(?:[eE][-+]?\d+)?[%)$€£ ]*|[-+]?inf(?:inity)?")
+# With a currency, a unit, brackets or a sign after it.
+_NUMERAL = re.compile(
+    r"(?:(?:usd|eur|gbp|chf|aud|cad) ?)?\W*+\d[\d.,'’ ]*+"
+    r"(?:e[-+]?\d++)?\W*+[a-z/]{0,7}\W*+|[-+]?inf"
+)
 
 
 def decimal_marks(columns: Iterable[Iterable[Any]], origin: Origin) -> Marks:
