@@ -25,6 +25,7 @@ MAY_IMPORT = {
     "games": MODEL | {"solvers", "equilibrate"},
     "io": {"schema", "case", "results"},
     "pyomo": {"mcp", "solvers", "case", "markets", "equilibrate", "games"},
+    "oddities": MODEL | {"equilibrate", "io"},
     "studies": MODEL | {"solvers", "equilibrate", "io"},
     "plots": MODEL | {"equilibrate", "studies"},
     "report": MODEL

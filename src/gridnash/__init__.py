@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from gridnash.markets import Game, Market, Player
     from gridnash.mcp import Expression
     from gridnash.network import Network
+    from gridnash.oddities import Findings, check
     from gridnash.report.conditions import conditions
     from gridnash.report.page import write_report
     from gridnash.results import Equilibrium
@@ -54,6 +55,7 @@ __all__ = [
     "Expansion",
     "Expression",
     "FactorySchedule",
+    "Findings",
     "Game",
     "GridnashError",
     "InputError",
@@ -70,6 +72,7 @@ __all__ = [
     "Verification",
     "WelfareLoss",
     "__version__",
+    "check",
     "commit",
     "compare",
     "compare_designs",
@@ -114,6 +117,8 @@ _HOMES = {
     "schedule_factory": "commitment",
     "Equilibrium": "results",
     "Expression": "mcp",
+    "Findings": "oddities",
+    "check": "oddities",
     "Game": "markets",
     "Market": "markets",
     "Network": "network",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gridnash.results import Equilibrium
+    from gridnash.schema import Checked
 
 
 class GridnashError(Exception):
@@ -17,6 +18,8 @@ class GridnashError(Exception):
 
 class InputError(GridnashError, ValueError):
     """Bad input. `faults` holds one message for each fault that was found."""
+
+    _tables: "Checked | None" = None  # A faulty case, as far as it could be read.
 
     @property
     def faults(self) -> tuple[str, ...]:

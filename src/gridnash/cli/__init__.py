@@ -9,11 +9,13 @@ import typer
 from gridnash._version import __version__
 from gridnash.cli import (
     cases,
+    check,
     commit,
     compare,
     conditions,
     convert,
     game,
+    init,
     report,
     sensitivity,
     solve,
@@ -25,6 +27,8 @@ from gridnash.errors import GridnashError, PartialResultError, SolveError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
+    init.init,
+    check.check,
     solve.solve,
     verify.verify,
     studies.sweep,

@@ -29,10 +29,21 @@ def impossible_periods(setting: Setting, survey: Survey) -> dict[int, SolveError
     return {row: e for row, e in doubts.items() if isinstance(e, NoSolutionError)} | errors
 
 
+def imbalances(setting: Setting) -> list[str]:
+    """What those totals rule out, each for the first period in which it does."""
+    totals, found = _Totals(setting, None), []
+    for kind, faulty in enumerate((totals.short, totals.forced, totals.unbounded)):
+        if len(rows := np.flatnonzero(faulty.any(axis=1))):
+            more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+            when = f" (in period {setting.periods[rows[0]]}{more})" * (len(faulty) > 1)
+            found += [cause + when for cause in totals.causes(int(rows[0]))[kind].messages]
+    return found
+
+
 class _Totals:
     """Arrays by period and area."""
 
-    def __init__(self, setting: Setting, survey: Survey) -> None:
+    def __init__(self, setting: Setting, survey: Survey | None) -> None:
         self.setting, plants, demands = setting, setting.plants, setting.demands
         area, shape = setting.grid.area, (len(setting.periods), len(setting.grid.area_hubs))
         self.plant_area, self.demand_area = area[plants.bus], area[demands.bus]
@@ -54,7 +65,8 @@ class _Totals:
             )
         if setting.case.settings.losses or demands.flexible.any():
             self.forced = np.zeros(shape, dtype=bool)
-        if setting.players:  # They may supply or absorb anything, and firms may see their response.
+        # Further players may supply or absorb anything, and firms may see their response.
+        if setting.players and survey is not None:
             self.short = self.forced = np.zeros(shape, dtype=bool)
             buyers, response = (sum_by(values, area, shape[1]) for values in survey[:2])
             self.unbounded = (buyers > 0) & (response == 0) & (strategic > 0)
@@ -65,6 +77,10 @@ class _Totals:
             self.unbounded = self.unbounded & (sum_by(unchecked, self.plant_area, shape[1]) > 0)
 
     def error(self, row: int) -> SolveError:
+        causes = [cause for faults in self.causes(row) for cause in faults.messages]
+        return NoSolutionError("\n  ".join(["no equilibrium exists.", *causes]))
+
+    def causes(self, row: int) -> tuple[Faults, Faults, Faults]:
         case, plants = self.setting.case, self.setting.plants
         load, least, most = self.load[row], self.least[row], self.most[row]
         fixed, forced = _in(row, self.setting.demands.fixed), _in(row, plants.min_output)
@@ -82,8 +98,8 @@ class _Totals:
                 plants.firms[np.unique(plants.firm[strategic & (self.plant_area == area)])]
             )
 
-        faults = Faults()
-        faults.add_rows(
+        short, surplus, unbounded = Faults(), Faults(), Faults()
+        short.add_rows(
             self.short[row],
             largest_load,
             lambda area: (
@@ -91,7 +107,7 @@ class _Totals:
                 f"{most[area]:,.12g} MW of capacity"
             ),
         )
-        faults.add_rows(
+        surplus.add_rows(
             self.forced[row],
             lambda area: case.first_row("generators", self.plant_area[own] == area, -forced[own]),
             lambda area: (
@@ -99,7 +115,7 @@ class _Totals:
                 f"output and {load[area]:,.12g} MW of load, net of negative loads"
             ),
         )
-        faults.add_rows(
+        unbounded.add_rows(
             self.unbounded[row],
             largest_load,
             lambda area: (
@@ -108,7 +124,7 @@ class _Totals:
                 "--elasticity -0.3, or use the competitive market"
             ),
         )
-        return NoSolutionError("\n  ".join(["no equilibrium exists.", *faults.messages]))
+        return short, surplus, unbounded
 
 
 def _in(period: int, values: NDArray[Any]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridnash._arrays import joined
-from gridnash.errors import suggestion
+from gridnash.errors import InputError, suggestion
 from gridnash.schema.checked import Checked, Pick, Report
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.flexible_rules import FLEXIBLE_RULES
@@ -44,7 +44,10 @@ def check(
         *FLEXIBLE_RULES,
     ):
         rule(case, report)
-    faults.raise_any()
+    if faults.messages:
+        error = InputError(*faults.messages)
+        error._tables = case
+        raise error
     return case
 
 

@@ -44,7 +44,7 @@ class Draft:
         self._series: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self._taken: dict[str, set[str]] = defaultdict(set)
         self._left_out: list[str] = []
-        self._notes: list[str] = []
+        self._notes: dict[str, list[str]] = defaultdict(list)
         self._unread: list[str] = []
 
     def add(self, table: str, sheet: Sheet, name: Texts | None = None, **columns: Any) -> Texts:
@@ -76,8 +76,7 @@ class Draft:
         self._left_out.append(f"Left out, so prices may differ: {what}{instead and '; '}{instead}.")
 
     def note(self, text: str, names: Iterable[str]) -> None:
-        if shown := listing(names):
-            self._notes.append(f"{text}: {shown}.")
+        self._notes[text].extend(names)
 
     def skip(self, kind: str, columns: Iterable[str] = ("all",)) -> None:
         """Note what has no place in a market on a DC load flow, or is not known to us."""
@@ -93,15 +92,16 @@ class Draft:
             origins[table] = _Joined(sheets[0].origin.label, parts=sheets)
         tables["series"] = {key: pd.concat(parts, axis=1) for key, parts in self._series.items()}
         unread = [f"Not read: {'; '.join(self._unread)}."] if self._unread else []
-        settings["notes"] = [*self._left_out, *self._notes, *unread]
+        notes = [f"{text}: {listing(names)}." for text, names in self._notes.items() if names]
+        settings["notes"] = [*self._left_out, *notes, *unread]
         settings |= {"market": "competitive", "susceptance": "tap"}
         return Case._of(check(tables, settings, origins))
 
     def _free_names(self, table: str, sheet: Sheet, names: Texts) -> Texts:
         taken = self._taken[_SHARED.get(table, table)]
         clashes = np.array([name in taken for name in names], dtype=bool)
-        self.note(f"Renamed as '{sheet.kind} NAME', since the name was in use", names[clashes])
-        names = np.where(clashes, f"{sheet.kind} " + names, names)
+        names = np.where(clashes, f"{sheet.kind.removesuffix('s')} " + names, names)
+        self.note("Renamed, as the name alone was in use", names[clashes])
         taken.update(names)
         return names
 

@@ -11,6 +11,7 @@ from gridnash.io.importing.pandapower_units import add_units
 _WITHOUT_EFFECT = ("svc", "ssc", "measurement", "group", "characteristic", "geodata", "loadcases")
 
 
+@np.errstate(all="ignore")  # The check of the case names any figure that ran out of range.
 def pandapower_case(net: Net) -> Case:
     add_grid(net)
     add_units(net)

@@ -55,7 +55,7 @@ class Assets:
             self.draft.lack(f"the snapshots' {weighting} weighting", "the objective's is used")
             return 1.0
         if scale[0] != 1:
-            what = f"Totals of energy are {scale[0]:g} times PyPSA's, to allow for the weighting"
+            what = f"Limits on energy are {scale[0]:g} times PyPSA's, for the snapshots' weighting"
             self.draft.note(what, [weighting])
         return float(scale[0])
 

@@ -34,6 +34,7 @@ _LACKING: dict[str, dict[str, float]] = {
 }
 
 
+@np.errstate(all="ignore")  # The check of the case names any figure that ran out of range.
 def pypsa_case(source: Source) -> Case:
     draft = Draft(source.snapshots.faults, source.snapshots.names)
     assets = Assets(source, draft)
