@@ -248,3 +248,25 @@ def test_a_game_on_the_committed_fleet(cli, tmp_path):
     # In the first hour "dear" is alone, with the demand curve 180 − 8 q.
     assert list(result.generation.loc["h1"]) == pytest.approx([10, 0])
     assert gridnash.verify(result).ok
+
+
+@pytest.mark.parametrize(("mw", "price"), [(1e-8, 1), (1, 1e-9), (1e6, 1e6)])
+def test_the_schedule_and_its_prices_do_not_depend_on_the_units(mw, price):
+    plants, load, _ = random_fleet(1)
+    usual = gridnash.commit(one_bus(plants, load), reserve=15)
+    plants[["capacity", "min_stable", "ramp_up", "ramp_down", "no_load_cost", "start_cost"]] *= mw
+    plants[["marginal_cost", "no_load_cost", "start_cost"]] *= price
+    found = gridnash.commit(one_bus(plants, load * mw), reserve=15 * mw)
+    assert found.cost / mw / price == pytest.approx(usual.cost, rel=1e-3)
+    assert found.prices.to_numpy() / price == pytest.approx(usual.prices.to_numpy())
+
+
+def test_pyomo_warns_of_nothing(caplog):
+    bidder = dict(name="B", bus="A", value=50, max_take=9, min_energy=5, max_energy=8)
+    plants = PAIR | {"min_output": [5, 0], "max_energy": 500}
+    assert gridnash.commit(one_bus(plants, [40, 40], bidders=[bidder])).imbalance == 0
+    works = dict(name="F", bus="A", deliveries=1, capacity=1, initial_stock=0, capital_cost=1e5)
+    case = Case(buses=["A"], factories=[works])
+    plan = gridnash.expand_factory(case, [10, 40], actual_prices=[10, 10], time_limit=1e-9)
+    assert plan.npv == pytest.approx(-1e5)
+    assert not caplog.records

@@ -1,6 +1,8 @@
 """Stackelberg leaders and EPECs, against brute force and closed forms."""
 
 import json
+import signal
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -231,3 +233,34 @@ def test_a_cycle_is_written_and_exits_with_3(cli, tmp_path):
     assert (run.status, "No equilibrium was found" in run.out) == (3, True)
     assert json.loads((tmp_path / "out" / "game.json").read_text())["status"] == "cycle"
     assert len(pd.read_csv(tmp_path / "out" / "cycle.csv")) == 4
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e6])
+def test_what_is_proven_does_not_depend_on_the_currency(money):
+    def converted(case):
+        case.generators[["marginal_cost", "cost_slope"]] *= money
+        case.demands[["intercept", "slope"]] *= money
+        return case
+
+    led = stackelberg(converted(small_grid(1)), "L")
+    assert led.status == "global"
+    assert led.bound / money == pytest.approx(stackelberg(small_grid(1), "L").profit, rel=1e-4)
+    towns = converted(gridnash.read_case("two-towns"))
+    towns.lines["limit"] = 3.0
+    assert epec(towns, starts=1, search="local").status == "cycle"
+
+
+@pytest.mark.parametrize("game", [partial(stackelberg, leader="L"), epec])
+def test_ctrl_c_returns_the_best_point_so_far(game, monkeypatch):
+    def interrupted(lifted, v, limits):
+        signal.raise_signal(signal.SIGINT)
+        return v
+
+    monkeypatch.setattr(search, "penalised", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        found = game(small_grid(1))
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert found.stopped == "on request"
+    assert found.status in ("local", "unsettled")

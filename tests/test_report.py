@@ -171,3 +171,9 @@ def test_other_results_show_in_a_notebook():
         "0.6000": gridnash.sensitivity(case, "demands.intercept"),
     }
     assert [n for n, found in shown.items() if n not in Parsed(found._repr_html_()).text] == []
+
+
+def test_a_game_s_folder_is_not_taken_for_a_case(cli, tmp_path):
+    assert cli("game", "qp", "three-bus", "--out", tmp_path / "played").status == 0
+    run = cli("report", tmp_path / "played", "--out", tmp_path / "page.html")
+    assert (run.status, "this holds a game" in run.err) == (2, True)

@@ -205,6 +205,9 @@ def test_a_study_reads_back_unchanged(tmp_path):
         ("sweep --vary generators.firm*=2", "only numbers can be scaled"),
         ("sweep --vary lines.limit=1,1", "a value twice"),
         ("sweep --vary lines.limit=1..999 --vary price_cap=1..999", "may have 100,000 points"),
+        ("sweep --vary demands.quantity*=0.9,1.1", "a factor changes nothing"),
+        ("sweep --vary lines.limit=wide", "At wide"),
+        ("merger F1 F2 --divest G1=X --divest G1=Y", "a plant twice"),
         ("merger F1", "two or more different firms"),
         ("merger F1 f2", "did you mean 'F2'"),
         ("merger F1 F2 --divest G3=X", "not a plant of the merging firms"),
@@ -217,3 +220,28 @@ def test_bad_arguments(arguments, words, cli):
     command, *rest = arguments.split()
     run = cli(command, "three-bus", *rest)
     assert (run.status, words in run.err) == (2, True), run.err
+
+
+def test_numbers_and_words_in_one_list(cli, tmp_path):
+    lists = ["lines.limit[1-2]=25,inf", "price_cap=1000,none", "firms.conduct=0,cournot"]
+    run = cli("sweep", "three-bus", *(f"--vary={own}" for own in lists), "--out", tmp_path / "s")
+    assert run.status == 0
+    welfare = gridnash.read_study(tmp_path / "s").totals["welfare"]["inf, none, cournot"]
+    unlimited = gridnash.solve(gridnash.read_case("three-bus", limits=False))
+    assert welfare == pytest.approx(unlimited.welfare)
+
+
+def test_no_input_undoes_another():
+    vary = {"generators.marginal_cost[A]": 10, "generators.marginal_cost*": 2}
+    case = oligopoly()
+    case.generators.index = pd.Index(list("ABC"), name="name")
+    study = gridnash.sweep(case, vary | {"generators.marginal_cost": 7})
+    case.generators["marginal_cost"] = [10.0, 14.0, 14.0]
+    assert study.totals["welfare"].item() == pytest.approx(gridnash.solve(case).welfare)
+
+
+def test_findings_keep_their_digits_in_small_units():
+    case = gridnash.read_case("three-bus")
+    case.generators["marginal_cost"] /= 1000
+    case.demands[["intercept", "slope"]] /= 1000
+    assert "from 0.0238 to 0.0266" in gridnash.merger(case, ["F1", "F2"])._repr_html_()

@@ -51,10 +51,11 @@ class Deal:
         return deal
 
     def divesting(self, case: Checked, buyers: Mapping[str, str | None]) -> Deal:
-        if not isinstance(buyers, Mapping):
+        if not isinstance(buyers, Mapping | pd.Series):
             raise InputError(f"divest must map plants to their buyers, not {buyers!r}")
         own = _owners(case).loc[lambda firm: firm.isin(self.firms)].index
-        sold = tuple((str(plant), str(buyer or "").strip()) for plant, buyer in buyers.items())
+        given = pd.Series(buyers, dtype=object).fillna("")
+        sold = tuple((str(plant), str(buyer).strip()) for plant, buyer in given.items())
         for plant, buyer in sold:
             if plant not in own:
                 hint = suggestion(plant, own) or f"; they have {listing(own)}"

@@ -9,6 +9,7 @@ from typer import Option
 import gridnash
 from gridnash._paths import as_path
 from gridnash.cli import options
+from gridnash.errors import GridnashError
 
 
 @options.with_changes
@@ -46,9 +47,16 @@ def commit(
     found = run()
     if folder:  # Before a second run can fail.
         write_commitment(found, None, folder)
-    table = found.gains_over(before := run(responsive=False)) if gains else None
-    if folder and gains:
+    if not gains or found.stopped == "on request":
+        print_commitment(found, None, rows)
+        return
+    try:
+        table = found.gains_over(before := run(responsive=False))
+    except GridnashError as error:
+        print_commitment(found, None, rows)
+        raise type(error)(f"with no demand response, {error}") from None
+    if folder:
         write_commitment(found, table, folder)
     print_commitment(found, table, rows)
-    if gains:
-        print(f"The run with no demand response has a gap of {before.gap:.4%}.")
+    early = f" stopped {before.stopped}, and" * bool(before.stopped)
+    print(f"The run with no demand response{early} has a gap of {before.gap:.4%}.")

@@ -1,5 +1,6 @@
 """gridnash report"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,11 +29,16 @@ def report(
     from gridnash.io.players_file import read_players
     from gridnash.studies.folders import read_comparison
 
-    readers = {
+    readers: dict[str, Callable[[Path], Any]] = {
         "summary.json": gridnash.read_result,
         "study.json": gridnash.read_study,
         "comparison.json": read_comparison,
     }
+    for name, kind in (("game.json", "a game"), ("auction.json", "an auction")):
+        if Path(source, name).is_file():
+            raise InputError(
+                f"{source}: this holds {kind}; a report is for a result, a study or a comparison"
+            )
     found: Any
     if not (kinds := [name for name in readers if Path(source, name).is_file()]):
         case = gridnash.read_case(source, **changes)

@@ -42,10 +42,9 @@ def sweep(
         name, _, text = entry.rpartition("=")
         if not name or name in ranges:
             raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
-        words = text.strip()[:1].isalpha() or takes_names(name)
-        ranges[name] = (
-            [word.strip() for word in text.split(",")] if words else options.numbers(text)
-        )
+        ranges[name] = [
+            value for word in text.split(",") for value in _values(word.strip(), takes_names(name))
+        ]
     with cluster.connected(scheduler) as client:
         given = {"vary": ranges or None, "scenarios": table, "market": market}
         _run(gridnash.sweep, source, changes, players, out, rows, **given, **_long(client, out))
@@ -76,6 +75,8 @@ def merger(
         raise InputError("name the firms that merge, with any --divest; or give --screen N alone")
     if merging:
         sold = dict(entry.partition("=")[::2] for entry in divest or ())
+        if len(sold) < len(divest or ()):
+            raise InputError("--divest names a plant twice")
         given = {"firms": merging, "divest": sold, "market": market}
         return _run(gridnash.merger, source, changes, players, out, rows, **given)
     with cluster.connected(scheduler) as client:
@@ -97,6 +98,12 @@ def designs(
     """Put market designs beside the competitive one: the deadweight loss, and who pays it."""
     given = {"markets": market} if market else {}
     _run(gridnash.compare_designs, source, changes, players, out, rows, **given)
+
+
+def _values(word: str, is_name: bool) -> list[Any]:
+    if not is_name and word.lower() in ("inf", "-inf"):
+        return [float(word)]
+    return [word] if is_name or word[:1].isalpha() else options.numbers(word)
 
 
 def _long(client: Any, out: str | None) -> dict[str, Any]:

@@ -54,16 +54,21 @@ def commit(
     return settled(auction, milp, answer, pricing, notes, started)
 
 
-def cleared(case: Checked, reserve: Floats, limits: Limits) -> tuple[Auction, Milp, Answer]:
-    """Limits after an outage are added as schedules violate them."""
+def cleared(
+    case: Checked, reserve: Floats, limits: Limits, insist: bool = False
+) -> tuple[Auction, Milp, Answer]:
+    """Limits after an outage are added as schedules violate them.
+
+    If it must `insist`, a search that is out of time still goes on to its first schedule.
+    """
     setting, near = _relaxed(case)
     refuse_short_reserve(case, setting, reserve)
     while True:
         model = pe.ConcreteModel()
         auction = Auction(model, case, setting, reserve, near)
         model.cost = pe.Objective(expr=auction.cost)
-        milp = Milp(model, auction.market.squares)
-        if (answer := milp.solve(limits)) is None:
+        milp = Milp(model, auction.market.squares, auction.market.size)
+        if (answer := milp.solve(limits, insist)) is None:
             raise explain(auction, milp, limits)
         if not case.settings.outages:
             return auction, milp, answer
@@ -74,7 +79,7 @@ def cleared(case: Checked, reserve: Floats, limits: Limits) -> tuple[Auction, Mi
         if len(watched) == len(setting.watched):
             return auction, milp, answer
         again = clear(replace(setting, watched=watched), Options())
-        setting, near = again.setting, again.solutions.z
+        setting, near, insist = again.setting, again.solutions.z, True
 
 
 def _relaxed(case: Checked) -> tuple[Setting, Floats]:

@@ -154,9 +154,13 @@ class _Study:
             raise InputError(
                 f"{first.where('factories')(0)}: give it a capital_cost or a stock_capital_cost"
             )
-        standing = [cleared(as_it_stands(day)[0], 0 * day.hours, limits)[2] for day in days]
-        self._before = self._repeats @ [answer.objective for answer in standing]
-        self._doubt = max(standing, key=lambda answer: (bool(answer.stopped), answer.gap))
+        standing = [
+            cleared(as_it_stands(day)[0], 0 * day.hours, limits, insist=True) for day in days
+        ]
+        self._size = max(auction.market.size for auction, *_ in standing)
+        answers = [answer for *_, answer in standing]
+        self._before = self._repeats @ [answer.objective for answer in answers]
+        self._doubt = max(answers, key=lambda answer: (bool(answer.stopped), answer.gap))
 
     def best(self) -> tuple[Expansion, Floats]:
         """Whether to pay the fixed cost is settled by solving without it, so it needs no big-M."""
@@ -170,7 +174,7 @@ class _Study:
         model.built = pe.Var(
             range(2),
             bounds=lambda _, k: (0, None) if given is None else (given[k], given[k]),
-            initialize=0.0,
+            initialize=lambda _, k: 0.0 if given is None else given[k],
         )
         model.days, model.same = pe.Block(range(len(weights))), pe.ConstraintList()
         auctions = []
@@ -193,7 +197,7 @@ class _Study:
             for weight, auction in zip(weights, auctions, strict=True)
             for square in auction.market.squares
         ]
-        if (answer := Milp(model, squares).solve(self._limits)) is None:
+        if (answer := Milp(model, squares, self._size).solve(self._limits, insist=True)) is None:
             raise NoSolutionError("no schedule exists for the expanded factory")
         after = self._repeats @ [
             a.market.exact_cost() + pe.value(a.switching_cost) for a in auctions

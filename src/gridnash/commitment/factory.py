@@ -110,7 +110,7 @@ def _by_period(case: Checked, prices: Any) -> pd.DataFrame:
 
 
 def _scheduled(case: Checked, limits: Limits) -> FactorySchedule:
-    auction, milp, answer = cleared(as_it_stands(case)[0], np.zeros(len(case.hours)), limits)
+    auction, milp, answer = cleared(as_it_stands(case)[0], 0 * case.hours, limits, insist=True)
     setting, switches = auction.setting, auction.switches["factories"]
     outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
     ledger = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values)

@@ -8,7 +8,7 @@ import pyomo.environ as pe
 from numpy.typing import NDArray
 from pyomo.core.expr import LinearExpression
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, largest
 from gridnash.commitment.milp import Milp, Square
 from gridnash.equilibrate import assemble_design
 from gridnash.errors import InputError
@@ -19,7 +19,10 @@ from gridnash.solvers.programme import Programme
 
 
 class ConvexMarket:
-    """Fills a Pyomo block. `cost` and `squares` add up to the costs less the benefits."""
+    """Fills a Pyomo block. `cost` and `squares` add up to the costs less the benefits.
+
+    `size` is the largest output at the point `near`, which says what units the case is in.
+    """
 
     def __init__(self, block: Any, setting: Setting, near: Floats | None = None) -> None:
         self.assembly, hours = assemble_design(setting), setting.case.hours
@@ -37,7 +40,8 @@ class ConvexMarket:
         self._programme = qp = Programme.of(horizon.whole.period(0), prices)
 
         bounds = np.column_stack([qp.lower, qp.upper]).tolist()
-        block.x = pe.Var(range(len(bounds)), bounds=lambda _, k: tuple(bounds[k]), initialize=0.0)
+        within = dict(enumerate(np.clip(0.0, qp.lower, qp.upper).tolist()))
+        block.x = pe.Var(list(within), bounds=lambda _, k: tuple(bounds[k]), initialize=within)
         x = list(block.x.values())
         block.rows = pe.Constraint(range(len(qp.b)))
         for row, level in enumerate(qp.b.tolist()):
@@ -52,6 +56,8 @@ class ConvexMarket:
         start, curvature = np.zeros(len(x)), self._mean * qp.Q.diagonal()
         if near is not None:
             start[: len(qp.decisions)] = horizon.flat(near)[qp.decisions]
+        plants = self._variables["GenCo.band"].span
+        self.size = 0.0 if near is None else largest(near[:, plants])
         self.squares = [Square(x[k], curvature[k], start[k]) for k in np.flatnonzero(curvature)]
         self._entries = qp.fixed.astype(object)
         for variable, place in zip(x, qp.decisions.tolist(), strict=False):

@@ -6,14 +6,16 @@ They never overstate a cost, so its bound holds. Each schedule is then costed ex
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
+from pyomo.environ import UnitInterval
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, largest
 from gridnash._search import Limits
 from gridnash.errors import NotSolvedError
 from gridnash.mcp import LCP
@@ -21,7 +23,7 @@ from gridnash.solvers import Failure, solve_certified
 
 _STATUS = highspy.HighsModelStatus
 _MOST_ROUNDS = 30
-_EXACT = 1e-9
+_EXACT, _SMALL = 1e-9, 1e-2
 _SPREAD = np.array([0.0, 0.5, 0.8, 0.95, 1.0, 1.05, 1.2, 1.5, 2.0])
 
 
@@ -34,19 +36,25 @@ class Square(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """No schedule is below `bound`. `stopped` says why the gap was not reached, if it was not."""
+    """No schedule is below `bound`. `stopped` says why the gap was not reached, if it was not.
+
+    The gap is a share of the objective, or of `small` if the objective is nearer to zero than that.
+    """
 
     objective: float
     bound: float
+    small: float
     stopped: str
 
     @property
     def gap(self) -> float:
-        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1.0)
+        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), self.small)
 
 
 class Milp:
-    def __init__(self, model: Any, squares: Sequence[Square] = ()) -> None:
+    """`size` is that of the larger quantities in a schedule."""
+
+    def __init__(self, model: Any, squares: Sequence[Square], size: float) -> None:
         form = LinearStandardFormCompiler().write(
             model, format=StandardFormFormat.MIXED_STANDARD_FORM
         )
@@ -63,16 +71,41 @@ class Milp:
         self._squared = np.array([column[id(square.variable)] for square in squares], dtype=int)
         self._weights, self._near = np.reshape([square[1:] for square in squares], (-1, 2)).T
         self._duals = np.zeros(len(level))
+        self._rescale(size)
 
-    def solve(self, limits: Limits) -> Answer | None:
-        """Load the best schedule into the model. None if there is no schedule at all."""
+    def _rescale(self, size: float) -> None:
+        """HiGHS's tolerances are absolute, so it gets quantities and prices of the usual sizes."""
+        amounts = np.array(
+            [not (x.is_integer() or x.domain is UnitInterval) for x in self._variables]
+        )
+        unit = _unit(size, 1e2)
+        self._column_units = np.where(amounts, unit, 1.0)
+        self._row_units = np.where(abs(self._matrix) @ amounts > 0, unit, 1.0)
+        prices = abs(self._cost[amounts])
+        prices = np.append(prices, abs(self._weights * self._near))
+        typical = np.median(prices[prices > 0]) if prices.any() else largest(self._cost) / unit
+        self._money = unit * _unit(float(typical), 1e2)
+        scaled = sp.diags_array(1 / self._row_units) @ self._matrix
+        self._matrix = sp.csr_array(scaled @ sp.diags_array(self._column_units))
+        self._matrix.sort_indices()
+        self._least, self._most = self._least / self._row_units, self._most / self._row_units
+        self._lower, self._upper = (b / self._column_units for b in (self._lower, self._upper))
+        self._cost = self._cost * self._column_units / self._money
+        self._offset /= self._money
+        self._weights, self._near = self._weights * unit**2 / self._money, self._near / unit
+
+    def solve(self, limits: Limits, insist: bool = False) -> Answer | None:
+        """Load the best schedule into the model. None if there is no schedule at all.
+
+        If it must `insist`, a search that is out of time still goes on to its first schedule.
+        """
         highs = self._highs(self._cost, self._lower, self._upper, integers=True)
         size = len(self._cost)
         highs.setOptionValue("mip_rel_gap", limits.gap / (2 if len(self._squared) else 1))
         self._start_tangents(highs)
         best, bound, chosen = np.inf, -np.inf, np.zeros(size)
         for _ in range(_MOST_ROUNDS):
-            stopped = _run(highs, limits)
+            stopped = _run(highs, limits, self._money, insist and np.isinf(best))
             if highs.getModelStatus() == _STATUS.kInfeasible:
                 return None
             if not highs.getSolution().value_valid:
@@ -83,10 +116,11 @@ class Milp:
             )
             exact, duals = self._held(x)
             if (cost := self._objective(exact)) < best:
-                best, chosen, self._duals = cost, exact, duals
+                best, chosen = cost, exact * self._column_units
+                self._duals = duals * self._money / self._row_units
             if not len(self._whole):
                 bound, stopped = best, ""
-            reached = Answer(best, bound, "").gap <= limits.gap + _EXACT
+            reached = Answer(best, bound, _SMALL, "").gap <= limits.gap + _EXACT
             if reached or stopped or not len(self._squared):
                 break
             self._add_tangents(highs, [x[self._squared], exact[self._squared]])
@@ -97,7 +131,9 @@ class Milp:
             raise NotSolvedError(f"the search stopped {why} before it had any schedule")
         for variable, value in zip(self._variables, chosen.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        return Answer(best, min(bound, best), stopped)
+        return Answer(
+            best * self._money, min(bound, best) * self._money, _SMALL * self._money, stopped
+        )
 
     def duals(self, constraints: Iterable[Any]) -> Floats:
         """With the integers held. A constraint that has no variables has a dual of 0."""
@@ -114,10 +150,10 @@ class Milp:
         for sign in (1.0, -1.0):
             entries = np.arange(count), rows[live], np.full(count, sign)
             highs.addCols(count, penalties[live], *bounds, count, *entries)
-        _run(highs, limits)
+        _run(highs, replace(limits, show=lambda _: limits.show("Looking for the cause")))
         if highs.getSolution().value_valid:
             short, over = np.reshape(highs.getSolution().col_value[len(self._cost) :], (2, count))
-            misses[live] = short - over
+            misses[live] = (short - over) * self._row_units[rows[live]]
         return misses
 
     def _objective(self, x: Floats) -> float:
@@ -185,16 +221,26 @@ class Milp:
         return found.z[:size], found.z[size:]
 
 
-def _run(highs: Any, limits: Limits) -> str:
+def _unit(value: float, usual: float) -> float:
+    """A power of two that brings the value to the usual one, if it is far from that."""
+    far = value > 0 and not 1e-2 <= value / usual <= 1e3
+    return float(np.exp2(np.round(np.log2(value / usual)))) if far else 1.0
+
+
+def _run(highs: Any, limits: Limits, money: float = 1.0, insist: bool = False) -> str:
     """Return why it stopped early, if it did. It runs in a thread, so that Ctrl-C reaches us."""
     interrupted = False
 
     def watch(event: Any) -> None:
-        event.data_in.user_interrupt = interrupted
-        if (best := event.data_out.mip_primal_bound) < np.inf:
+        best = event.data_out.mip_primal_bound * money
+        due = bool(limits.stopped) and best < np.inf if insist else limits.interrupted.is_set()
+        event.data_in.user_interrupt = interrupted or due
+        if best < np.inf:
             limits.show(f"Best schedule {best:,.2f}, gap {event.data_out.mip_gap:.3%}")
 
-    highs.setOptionValue("time_limit", highs.getRunTime() + limits.seconds_left)
+    highs.setOptionValue(
+        "time_limit", np.inf if insist else highs.getRunTime() + limits.seconds_left
+    )
     highs.cbMipInterrupt.subscribe(watch)
     limits.show("Looking for a first schedule")
     with ThreadPoolExecutor(1) as pool:
@@ -206,4 +252,5 @@ def _run(highs: Any, limits: Limits) -> str:
                 interrupted = True
     highs.cbMipInterrupt.clear()
     reasons = {_STATUS.kTimeLimit: "at the time limit", _STATUS.kInterrupt: "on request"}
-    return reasons.get(highs.getModelStatus(), "")
+    reason = reasons.get(highs.getModelStatus(), "")
+    return reason and (limits.stopped or reason)

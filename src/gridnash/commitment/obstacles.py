@@ -1,5 +1,7 @@
 """Say in which period an auction has no schedule, and why."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridnash._arrays import Floats
@@ -55,7 +57,7 @@ def explain(auction: Auction, milp: Milp, limits: Limits) -> NoSolutionError:
                 (row, _ORDER, t, "an order cannot be matched, by {:,.6g} units an hour", where)
             )
     rows, penalties, periods, causes, places = zip(*soft, strict=True)
-    patience = Limits(1e-2, Limits.after(_SECONDS_TO_EXPLAIN), limits.show)
+    patience = replace(limits, gap=1e-2, deadline=Limits.after(_SECONDS_TO_EXPLAIN))
     misses = abs(milp.least_misses(rows, np.array(penalties), patience))
     weights = case.hours / case.hours.mean()
     faults = Faults()

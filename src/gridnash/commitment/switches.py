@@ -59,8 +59,8 @@ class Switches:
         )
 
         block.on = u = pe.Var(periods, self.rows, domain=pe.Binary, initialize=0)
-        block.start = v = pe.Var(periods, self.rows, bounds=(0, 1), initialize=0)
-        block.stop = y = pe.Var(periods, self.rows, bounds=(0, 1), initialize=0)
+        block.start = v = pe.Var(periods, self.rows, domain=pe.UnitInterval, initialize=0)
+        block.stop = y = pe.Var(periods, self.rows, domain=pe.UnitInterval, initialize=0)
         block.limits = limits = pe.ConstraintList()
         for t, i in u:
             for k in own[i].tolist():

@@ -14,6 +14,7 @@ from gridnash.mcp.lcp import Entries
 from gridnash.mcp.periods import Series
 from gridnash.solvers import Request, method_names, settle
 from gridnash.solvers.batch import solve_batch
+from gridnash.solvers.presolve import scales
 from gridnash.solvers.quadratic import Quadratic
 
 
@@ -94,7 +95,10 @@ class Cells:
             np.append(np.where(moves, lcp.lower, z), -totals),
             np.append(np.where(moves, lcp.upper, z), totals),
         )
-        shared, none = _minimum(shares), np.zeros(len(room))
+        rows, sizes = scales(lcp)
+        each = np.full(len(room), np.median(sizes[tied]))
+        units = np.append(rows[loose], 1 / each), np.append(sizes, each)
+        shared, none = _minimum(shares, *units), np.zeros(len(room))
         if (self._bands @ (tied * 1.0)).max() > 1:
             fixed = np.append(np.zeros(len(z), dtype=bool), none == 0)
             cheapest = replace(
@@ -104,11 +108,17 @@ class Cells:
                 lower=np.where(fixed, shared, shares.lower),
                 upper=np.where(fixed, shared, shares.upper),
             )
-            shared = _minimum(cheapest)
+            shared = _minimum(cheapest, *units)
         return shared[: len(z)]
 
 
-def _minimum(qp: Quadratic) -> Floats:
-    if (found := qp.minimum()) is None:
+def _minimum(qp: Quadratic, rows: Floats, sizes: Floats) -> Floats:
+    """Solved with these factors on its rows, and its variables as multiples of these sizes."""
+    across = sp.diags_array(sizes)
+    Q, c = sp.csr_array(across @ qp.Q @ across), qp.c * sizes
+    unit = max(largest(Q.data), largest(c)) or 1.0
+    A = sp.csr_array(sp.diags_array(rows) @ qp.A @ across)
+    scaled = Quadratic(Q / unit, c / unit, A, rows * qp.b, qp.lower / sizes, qp.upper / sizes)
+    if (found := scaled.minimum()) is None:
         raise NotSolvedError("equal bids could not be split")
-    return found.x
+    return found.x * sizes

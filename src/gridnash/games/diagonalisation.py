@@ -91,7 +91,7 @@ def diagonalise(
         status=status,
         trace=turns.trace,
         cycle=turns.cycle,
-        stopped="at the time limit" * (status == UNSETTLED and not limits.seconds_left),
+        stopped=limits.stopped * (status == UNSETTLED),
         equilibrium=result,
     )
 

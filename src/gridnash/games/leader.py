@@ -68,12 +68,10 @@ class Leader:
 
     def respond(self, z: Floats, branches: float, limits: Limits) -> Found:
         """Its best point, which earns no less than its decisions in z do."""
-        best, profit, bound, stopped = np.empty_like(z), 0.0, 0.0, ""
+        best, profit, bound, small, stopped = np.empty_like(z), 0.0, 0.0, 0.0, ""
         for done, (piece, problem, start, hours) in enumerate(self.problems(self.followed(z))):
             share, label = limits.seconds_left / (len(self._pieces) - done), self._label(piece)
-            own = Limits(limits.gap, Limits.after(share), partial(_show, limits, label))
-            if stopped == "on request":
-                own = replace(own, deadline=0.0)
+            own = replace(limits, deadline=Limits.after(share), show=partial(_show, limits, label))
             try:
                 found = best_point(problem, start, branches, own)
             except Unbounded:
@@ -84,7 +82,8 @@ class Leader:
             best[piece.rows], stopped = found.z[piece.place], stopped or found.stopped
             if hours:
                 profit, bound = profit + hours * found.profit, bound + hours * found.bound
-        return Found(best, profit, bound, stopped)
+                small += hours * found.small
+        return Found(best, profit, bound, small, stopped)
 
     def on_open_prices(self, z: Floats) -> Iterator[str]:
         """Say which prices were taken, unless they are known to be unique."""

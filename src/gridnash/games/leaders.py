@@ -84,7 +84,7 @@ def epec(
                 errors[name] = error
             if not limits.seconds_left:
                 break
-        stopped = "" if limits.seconds_left else "at the time limit"
+        stopped = limits.stopped
     if not runs:
         raise next(iter(errors.values()))
     best = min(runs.values(), key=lambda r: (_BEST_FIRST.index(r.status), r.checks["gain"].max()))
@@ -134,8 +134,8 @@ def _run(
 
         turns = take_turns(arena, list(firms), z, respond, rules, limits, trace)
         z, trace = turns.z, turns.trace
-        checks = _checks(arena, firms, turns.z, branches, limits)
-        allowed = max(limits.gap, FINEST_GAP) * np.maximum(abs(checks["profit"]), 1.0)
+        checks, small = _checks(arena, firms, turns.z, branches, limits)
+        allowed = max(limits.gap, FINEST_GAP) * np.maximum(abs(checks["profit"]), small)
         if (checks["most_gain"] <= allowed).all():
             return _Run("equilibrium", turns._replace(cycle=turns.cycle[:0]), checks)
         if not limits.seconds_left:
@@ -147,14 +147,17 @@ def _run(
 
 def _checks(
     arena: Arena, firms: dict[int, Leader], z: Floats, branches: float, limits: Limits
-) -> pd.DataFrame:
-    rows = {}
+) -> tuple[pd.DataFrame, list[float]]:
+    """Each leader's gain by deviating, and the size below which its profit counts as none."""
+    rows, small = {}, []
     for head, firm in firms.items():
         profit, best = firm.profit(z), firm.respond(z, branches, limits)
         gains = (max(value - profit, 0.0) for value in (best.profit, best.bound))
         rows[firm.name] = (arena.output(head, z), profit, arena.output(head, best.z), *gains)
+        small.append(best.small)
     columns = ["output", "profit", "best_response", "gain", "most_gain"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("leader")
+    checks = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return checks.rename_axis("leader"), small
 
 
 def _on_others(arena: Arena, heads: list[int], runs: Iterable[_Run], z: Floats) -> Iterator[str]:

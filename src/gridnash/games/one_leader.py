@@ -68,7 +68,7 @@ def stackelberg(
         firm = Leader(arena, heads[0], heads)
         branches, (start, cournot) = firm.most_branches(search), first_point(arena, setting, heads)
         found = firm.respond(start, branches, limits)
-    left = (found.bound - found.profit) / max(abs(found.profit), 1.0)
+    left = (found.bound - found.profit) / (max(abs(found.profit), found.small) or 1.0)
     proven = left <= max(gap, FINEST_GAP)
     return Stackelberg(
         **played(

@@ -93,6 +93,8 @@ def payoff_table(
     with limited(0.0, None, progress) as limits:
         clearing = Cells(arena, heads, bids is not None, pay_as_bid)
         for first in range(0, len(cells), step):
+            if limits.stopped:  # Part of a table is of no use.
+                raise KeyboardInterrupt
             limits.show(f"{first:,} of {len(cells):,} cells")
             solved.append(clearing.payoffs(cells[first : first + step]))
     payoffs = pd.DataFrame(np.vstack(solved), index, pd.Index(strategies, name="firm"))

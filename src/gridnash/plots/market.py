@@ -1,6 +1,7 @@
 """Supply and demand, prices, and the split of welfare."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,8 @@ def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure
     """Who gets the welfare, or where fixed loads' payments go. For a study, who gains and loses."""
     if isinstance(result, Study):
         return _changes(result)
+    if not isinstance(deadweight_loss, Real):
+        raise InputError(f"deadweight_loss must be a number, not {deadweight_loss!r}")
     totals, currency = totals_of(chosen(result, None)), result._tables.settings.currency
     parts = {
         label: totals[name] for name, label in _PARTS.items() if totals[name] or label != "Other"

@@ -19,7 +19,7 @@ _SHOWN = ("price", "consumer_surplus", "producer_surplus", "congestion_rent")
 
 def sweep(study: Study, *totals: str) -> Figure:
     """Columns of `study.totals` against the inputs; by default the price and who gets what."""
-    if unknown := [name for name in totals if name not in expected(study, Study).totals]:
+    if unknown := [name for name in totals if name not in list(expected(study, Study).totals)]:
         raise InputError(unknown_choice("total", unknown[0], study.totals))
     names, inputs = totals or _SHOWN, expected(study, Study).inputs
     numeric = [name for name in inputs if inputs[name].dtype.kind in "if"]

@@ -1,6 +1,6 @@
 """What a result, a study or a comparison shows, in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,34 +14,50 @@ from gridnash.studies.summary import lines_of, period_mean, totals_of
 
 
 class _Words:
-    def __init__(self, currency: str) -> None:
+    """Figures keep three digits of the `totals`, in whatever units those are."""
+
+    def __init__(self, currency: str, totals: Mapping[str, float]) -> None:
         self._currency = currency
+        self._price = _decimals(totals["price"])
+        self._money = _decimals(totals["price"] * totals["consumption"])
+
+    def level(self, value: float, sign: str = "") -> str:
+        return f"{value:{sign}z,.{self._price}f}"
+
+    def differ(self, prices: pd.Series) -> bool:
+        return bool(len(prices) and prices.max() - prices.min() >= 10.0**-self._price / 2)
 
     def price(self, value: float) -> str:
-        return f"{value:z,.2f} " + (f"{self._currency}/MWh" if self._currency else "per MWh")
+        return f"{self.level(value)} " + (f"{self._currency}/MWh" if self._currency else "per MWh")
 
     def money(self, value: float) -> str:
         if abs(value) >= 1e7:
             return f"{value / 1e6:,.1f} million {self._currency}".strip()
-        return f"{value:z,.{0 if abs(value) >= 100 else 2}f} {self._currency}".strip()
+        return f"{value:z,.{0 if abs(value) >= 100 else self._money}f} {self._currency}".strip()
 
     def gains(self, who: str, change: float, verbs: tuple[str, str] = ("gain", "lose")) -> str:
-        return f"{who} {verbs[bool(change < -0.005)]} {self.money(abs(change))}"
+        if not round(change, self._money):
+            return f"{who} {verbs[0]} nothing"
+        return f"{who} {verbs[bool(change < 0)]} {self.money(abs(change))}"
+
+
+def _decimals(size: float, least: int = 2) -> int:
+    return max(least, 2 - int(np.floor(np.log10(abs(size))))) if 1e-12 < abs(size) < 1 else least
 
 
 def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
     """`result` has no unsolved periods."""
-    words, totals = _Words(result._tables.settings.currency), totals_of(result)
+    totals = totals_of(result)
+    words, taken = _Words(result._tables.settings.currency, totals), totals["consumption"]
     means, hours = period_mean(result._tables, result.prices).dropna(), result._tables.hours.sum()
-    if totals["consumption"]:
+    if taken:
+        energy = f"{taken:,.{_decimals(taken, 0 if taken >= 10 else 2)}f} MWh"
+        yield f"Consumers take {energy}, at a mean price of {words.price(totals['price'])}."
+    if words.differ(means):
         yield (
-            f"Consumers take {totals['consumption']:,.0f} MWh, at a mean price of "
-            f"{words.price(totals['price'])}."
-        )
-    if len(means) and means.max() - means.min() >= 0.005:
-        yield (
-            f"{'Mean prices' if len(result.prices) > 1 else 'Prices'} run from {means.min():z,.2f} "
-            f"at bus {means.idxmin()} to {means.max():z,.2f} at bus {means.idxmax()}."
+            f"{'Mean prices' if len(result.prices) > 1 else 'Prices'} run from "
+            f"{words.level(means.min())} at bus {means.idxmin()} to "
+            f"{words.level(means.max())} at bus {means.idxmax()}."
         )
     if loss is not None:
         yield (
@@ -73,7 +89,8 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
 
 
 def of_study(study: Study) -> Iterator[str]:
-    words, totals = _Words(study.currency), study.totals.dropna(subset="welfare")
+    totals = study.totals.dropna(subset="welfare")
+    words = _Words(study.currency, dict(totals[["price", "consumption"]].abs().max()))
     if study.failures:
         yield (
             f"{len(study.failures):,} of {len(study.totals):,} points have no result: "
@@ -91,7 +108,7 @@ def of_study(study: Study) -> Iterator[str]:
         lead = {"merger": f"{str(point).capitalize()}", "screen": f"With {point}"}.get(study.kind)
         lead = "After the merger" if point == "after" else lead or f"In {point}"
         yield (
-            f"{lead}, the mean price goes from {first['price']:z,.2f} to "
+            f"{lead}, the mean price goes from {words.level(first['price'])} to "
             f"{words.price(row['price'])}{share}. "
             f"{words.gains('Consumers', row['consumer_surplus_change'])}, "
             f"{words.gains('producers', row['producer_surplus_change'])}, and "
@@ -104,8 +121,9 @@ def of_study(study: Study) -> Iterator[str]:
 def _of_parties(study: Study, point: str, row: pd.Series, first: pd.Series, words: _Words) -> str:
     rises = study.buses.loc[point, "price_change"].dropna()
     most = ""
-    if len(rises) and rises.max() - rises.min() >= 0.005:
-        most = f" The price changes by {rises.max():+z,.2f} at the worst bus, {rises.idxmax()}."
+    if words.differ(rises):
+        rise = words.level(rises.max(), "+")
+        most = f" The price changes by {rise} at the worst bus, {rises.idxmax()}."
     parties = words.gains("The merging firms", np.nan_to_num(row["merged_profit_change"]))
     sales = ", before what their plants sell for" * bool(study.inputs.loc[point, "divested"])
     return (
@@ -129,7 +147,8 @@ def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str
         if (values := totals[column].dropna()).empty:
             continue
         if show(values.min()) == show(values.max()):
-            yield f"{name} is {show(values.min())} at every point."
+            which = " that has a result" * bool(study.failures)
+            yield f"{name} is {show(values.min())} at every point{which}."
         else:
             yield (
                 f"{name} runs from {show(values.min())}, at {at(values.idxmin())}, to "

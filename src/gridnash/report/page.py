@@ -39,7 +39,8 @@ def write_report(
     path = as_path(file, "the report")
     _refuse_to_overwrite(path)
     if isinstance(found, Equilibrium):
-        found = with_players(found, given) if (given := tuple(players)) else found
+        given = tuple(players) if isinstance(players, Iterable) else (players,)
+        found = with_players(found, given) if given else found
         settings, count = found._tables.settings, len(found.prices)
         title = f"{settings.name or 'A market'}: {found.market} equilibrium"
         sizes = [f"{len(found._tables.names(t)):,} {t}" for t in ("buses", "lines", "generators")]

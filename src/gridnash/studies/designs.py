@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.case.owners import Owners
 from gridnash.errors import InputError
 from gridnash.markets import Player
 from gridnash.schema import EXTENDED
@@ -20,7 +21,7 @@ def compare_designs(
 
     `totals` has each design's `deadweight_loss`, and the `_change` columns say who pays it.
     """
-    given = [markets] if isinstance(markets, str) else markets
+    given = markets if isinstance(markets, Iterable) and not isinstance(markets, str) else [markets]
     names = list(dict.fromkeys(in_market(case, name).market for name in ("competitive", *given)))
     if EXTENDED in names:
         raise InputError(
@@ -28,6 +29,7 @@ def compare_designs(
         )
     changes = {name: Variation(((Input("", "market"), name),)) for name in names}
     study = run_study("designs", case, changes, pd.DataFrame({"market": names}, names), players)
-    return replace(
-        study, totals=study.totals.assign(deadweight_loss=0 - study.totals["welfare_change"])
-    )
+    idle = not Owners.of(case._checked()).conduct.any()
+    notes = ["No firm is strategic here; give the plants owners, as --firms does."] * idle
+    totals = study.totals.assign(deadweight_loss=0 - study.totals["welfare_change"])
+    return replace(study, totals=totals, notes=(*study.notes, *notes))

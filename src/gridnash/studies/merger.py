@@ -13,6 +13,7 @@ from gridnash.case import Case
 from gridnash.case.mergers import Deal
 from gridnash.case.owners import Owners
 from gridnash.equilibrate import solve
+from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError
 from gridnash.markets import Player
 from gridnash.studies.study import Study, in_market, run_study
@@ -35,7 +36,8 @@ def merger(
     """
     case = in_market(case, market)
     deal = Deal.of(case._checked(), firms)
-    deals = {AFTER: deal} | ({REMEDIED: deal.divesting(case._checked(), divest)} if divest else {})
+    remedy = deal if divest is None else deal.divesting(case._checked(), divest)
+    deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
     return _of_deals("merger", case, deals, players)
 
 
@@ -53,7 +55,7 @@ def screen_mergers(
 
     The last three arguments are those of `sweep`.
     """
-    case, players = in_market(case, market), tuple(players)
+    case, players = in_market(case, market), checked_arguments(case, market, players)[2]
     if not (isinstance(largest, Integral) and largest >= 2):
         raise InputError(f"a screen needs 2 firms or more, not {largest!r}")
     owners = Owners.of(case._checked())

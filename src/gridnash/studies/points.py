@@ -3,10 +3,12 @@
 import hashlib
 import inspect
 import json
+import signal
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -30,6 +32,10 @@ Change = Callable[[Case], Case]
 _WORTH_WORKERS = 4.0
 
 
+class Refused(str):
+    """Why a point's case is bad input."""
+
+
 @dataclass(frozen=True)
 class Job:
     case: Case
@@ -39,6 +45,8 @@ class Job:
         """A point's summary, or why it has none."""
         try:
             return Summary.of(solve(change(self.case), players=self.players))
+        except InputError as error:
+            return Refused(error)
         except (GridnashError, MemoryError) as error:
             return str(error) or "it ran out of memory"
 
@@ -128,21 +136,23 @@ def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, 
     """A worker that dies takes its pool's points with it, so those go one at a time."""
     from loky import get_reusable_executor
 
-    lost = []
+    # Ctrl-C is for this process alone, which then ends the workers and with them their points.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    workers, lost = partial(get_reusable_executor, cores(), **deaf), []
     try:
-        for name, outcome in _on(get_reusable_executor(cores()), job, changes):
+        for name, outcome in _on(workers(), job, changes, cancel=False):
             if isinstance(outcome, _Lost):
                 lost.append(name)
             else:
                 yield name, outcome
         for name in lost:
-            yield from _on(get_reusable_executor(cores()), job, {name: changes[name]})
+            yield from _on(workers(), job, {name: changes[name]}, cancel=False)
     finally:
-        get_reusable_executor(cores()).shutdown(kill_workers=True)
+        workers().shutdown(kill_workers=True)
 
 
 def _on(
-    executor: Executor, job: Job, changes: Mapping[str, Change]
+    executor: Executor, job: Job, changes: Mapping[str, Change], cancel: bool = True
 ) -> Iterator[tuple[str, Summary | str]]:
     running: dict[Future[Any], str] = {}
     try:
@@ -158,5 +168,5 @@ def _on(
                 outcome = _Lost(f"the executor lost it: {type(error).__name__}: {error}")
             yield running.pop(future), outcome
     finally:
-        for future in running:
+        for future in running if cancel else ():
             future.cancel()

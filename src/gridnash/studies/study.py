@@ -12,10 +12,10 @@ from gridnash._display import Displayed
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.equilibrate.run import as_executor, checked_arguments
-from gridnash.errors import NotSolvedError, listing
+from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.markets import Player
-from gridnash.studies.points import Change, Job, Kept, solve_points
+from gridnash.studies.points import Change, Job, Kept, Refused, solve_points
 from gridnash.studies.summary import Summary
 
 _COMPARED = {
@@ -49,7 +49,8 @@ class Study(Displayed):
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" * bool(self.failures)
-        return f"<Study of {self.name!r}: {self.kind}, {len(self.inputs):,} points{failed}>"
+        points = f"{len(self.inputs):,} point{'s' * (len(self.inputs) > 1)}"
+        return f"<Study of {self.name!r}: {self.kind}, {points}{failed}>"
 
 
 def in_market(case: Case, market: str | None) -> Case:
@@ -78,7 +79,8 @@ def run_study(
         solved, first = {}, next(iter(failures))  # A baseline alone shows nothing.
     if not solved or (kind != "sweep" and first in failures):
         lead = "no point was solved. " * (len(failures) == len(changes) > 1)
-        raise NotSolvedError(f"{lead}At {first}: {failures[first]}")
+        error = InputError if isinstance(found[first], Refused) else NotSolvedError
+        raise error(f"{lead}At {first}: {failures[first]}")
     if kept and not failures:
         kept.discard(changes)
 

@@ -76,7 +76,7 @@ def _grid(vary: Any) -> pd.DataFrame:
         raise InputError("vary must map inputs to values, as in {'lines.limit': [50, 100]}")
     lists = {}
     for text, values in vary.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str)
+        several = np.iterable(values) and not isinstance(values, str)
         lists[str(text)] = given = list(values) if several else [values]
         if not given or not all(pd.api.types.is_scalar(v) and pd.notna(v) for v in given):
             raise InputError(f"{text} needs a list of numbers or words")
@@ -100,4 +100,6 @@ def _scenarios(given: pd.DataFrame | PathArgument) -> tuple[pd.DataFrame, str]:
     table = table.rename(index=str, columns=str)
     if not (0 < len(table) <= MOST_POINTS and table.index.is_unique):
         raise InputError(f"{where}it needs 1 to {MOST_POINTS:,} rows, each with its own name")
+    if not table.map(pd.api.types.is_scalar).all(axis=None):
+        raise InputError(f"{where}each cell must hold one number or word")
     return table, where

@@ -1,6 +1,7 @@
 """One point of a sweep: some inputs, each set or scaled."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -47,6 +48,10 @@ class Input(NamedTuple):
             raise InputError(f"{text}: {row!r} is not in {table}{suggestion(row, names)}")
         if match[4] and frame[column].dtype.kind != "f":
             raise InputError(f"{text}: only numbers can be scaled")
+        if match[4] and not _scalable(case, table, frame, column, row):
+            raise InputError(
+                f"{text}: it is empty, 0 or without limit, so a factor changes nothing"
+            )
         return Input(table, column, row, bool(match[4]))
 
     def changed(self, case: Case, value: Any) -> Case:
@@ -56,8 +61,8 @@ class Input(NamedTuple):
             elastic = self.column == "elasticity"
             return case.with_elasticity(*((value, None) if elastic else (None, value)))
         if not self.table:
-            switch = self.column == "losses" and str(value).lower() in _SWITCH
-            return case.replace(**{self.column: _SWITCH[str(value).lower()] if switch else value})
+            words = _WORDS.get(self.column, {})
+            return case.replace(**{self.column: words.get(str(value).lower(), value)})
         frame = getattr(case, self.table).copy()
         frame = _listed_firms(case) if self.table == "firms" and frame.empty else frame
         rows = _names(self.table, frame) == self.row if self.row else self._every_row(frame)
@@ -86,10 +91,22 @@ class Input(NamedTuple):
 
 
 _SWITCH = dict.fromkeys(("true", "1", "1.0"), True) | dict.fromkeys(("false", "0", "0.0"), False)
+_WORDS: dict[str, Mapping[str, Any]] = {
+    "losses": _SWITCH,
+    "price_cap": dict.fromkeys(("none", "inf")),
+    "reserve_margin": {"none": None},
+}
 
 
 def _names(table: str, frame: pd.DataFrame) -> pd.Index:
     return frame.index if TABLES[table].key else pd.Index(frame.iloc[:, 0])
+
+
+def _scalable(case: Case, table: str, frame: pd.DataFrame, column: str, row: str | None) -> bool:
+    own = frame[_names(table, frame) == row] if row else frame
+    series = case.series.get(f"{table}.{column}", pd.DataFrame()).filter(own.index)
+    values = np.append(own[column], series.to_numpy(float))
+    return bool((np.isfinite(values) & (values != 0)).any())
 
 
 def _listed_firms(case: Case) -> pd.DataFrame:
@@ -113,6 +130,11 @@ class Variation:
     def __call__(self, case: Case) -> Case:
         # Owners come first, as they replace the table of firms; a price needs its elasticity.
         order = {"firms": 0, "elasticity": 1}
-        for given, value in sorted(self.values, key=lambda pair: order.get(pair[0].column, 2)):
+
+        def rank(given: Input) -> tuple[int, bool, bool]:
+            """So that no change undoes another, one row follows all, and a factor a value."""
+            return order.get(given.column, 2), given.row is not None, given.scales
+
+        for given, value in sorted(self.values, key=lambda pair: rank(pair[0])):
             case = given.changed(case, value)
         return case

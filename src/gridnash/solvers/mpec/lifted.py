@@ -64,6 +64,11 @@ class Lifted:
         moving, Q = self.qp.lower < self.qp.upper, self.qp.Q
         self.bend = np.maximum(abs(Q) @ moving - 2 * np.maximum(Q.diagonal(), 0.0), 0.0) * moving
 
+    @property
+    def small_profit(self) -> float:
+        """Small beside the market's own sums, in whatever units they are."""
+        return 1e-3 * self._unit
+
     def profit(self, value: float) -> float:
         """The profit at which the programme has this value."""
         return self._offset - self._unit * value

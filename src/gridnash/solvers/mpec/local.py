@@ -54,7 +54,7 @@ def climb(lifted: Lifted, v: Floats, limits: Limits) -> Peak | None:
             stopped = "" if found.exact else INEXACT
             break
         if not limits.seconds_left:
-            stopped = "at the time limit"
+            stopped = limits.stopped
             break
         binds = binds ^ crosses
     for binds, v in reversed(steps):

@@ -33,6 +33,9 @@ def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits:
     model.setParam("limits/time", min(limits.seconds_left, 1e20))
     model.setParam("limits/totalnodes", int(branches) if np.isfinite(branches) else -1)
     model.setParam("numerics/feastol", 1e-7)
+    # SCIP and its LP solver would print these two things, however quiet they are told to be.
+    model.setParam("misc/catchctrlc", False)
+    model.setParam("constraints/nonlinear/tightenlpfeastol", False)
 
     def bound() -> float:
         dual = model.getDualbound()
@@ -42,7 +45,13 @@ def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits:
         best = max(lifted.profit(model.getPrimalbound()), to_beat)
         limits.show(f"Profit {best:,.2f}, at most {bound():,.2f}")
 
-    model.attachEventHandlerCallback(show, [scip.SCIP_EVENTTYPE.NODEBRANCHED])
+    def heed(*_: object) -> None:
+        if limits.interrupted.is_set():
+            model.interruptSolve()
+
+    events = scip.SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(show, [events.NODEBRANCHED])
+    model.attachEventHandlerCallback(heed, [events.NODEFOCUSED, events.ROWADDEDLP])
     try:
         model.optimize()
     except Exception:  # pyscipopt raises nothing more specific.

@@ -19,12 +19,16 @@ FINEST_GAP = 1e-6
 
 
 class Found(NamedTuple):
-    """No point earns more than `bound`. `stopped` says why a search ended early, if it did."""
+    """No point earns more than `bound`. `stopped` says why a search ended early, if it did.
+
+    A gap is a share of the profit, or of `small` if the profit is nearer to zero than that.
+    """
 
     z: Floats
     profit: float
     bound: float
-    stopped: str = ""
+    small: float
+    stopped: str
 
 
 def most_branches(search: str, mpec: Mpec) -> float:
@@ -44,15 +48,18 @@ def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fo
     """The answer never earns less than `start`, which must meet the followers' conditions."""
     lifted, best, bound = Lifted(mpec), Peak(start, INEXACT), np.inf
 
+    def size() -> float:
+        return max(abs(mpec.profit(best.z)), lifted.small_profit)
+
     def keep(peak: Peak | None) -> None:
         """In a tie an earlier local optimum stays, so that ties cause no moves."""
         nonlocal best
-        margin = 1e-9 * max(abs(mpec.profit(best.z)), 1e-3) * (-1 if best.stopped else 1)
+        margin = 1e-9 * size() * (-1 if best.stopped else 1)
         if peak and mpec.profit(peak.z) > mpec.profit(best.z) + margin:
             best = peak
 
     def slack() -> float:
-        return max(limits.gap, FINEST_GAP) * max(abs(mpec.profit(best.z)), 1.0) / 2
+        return max(limits.gap, FINEST_GAP) * size() / 2
 
     def unproven() -> bool:
         return bool(limits.seconds_left) and bound > mpec.profit(best.z) + slack()
@@ -65,7 +72,7 @@ def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fo
         if unproven():
             v = penalised(lifted, relaxed.x, limits)
             keep(climb_from_near(lifted, v, limits) if limits.seconds_left else None)
-    stopped = "" if limits.seconds_left else "at the time limit"
+    stopped = limits.stopped
     if branches and unproven():
         from gridnash.solvers.mpec.proof import prove
 
@@ -75,4 +82,4 @@ def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fo
         bound = min(bound, proven)
         keep(None if point is None else climb_from_near(lifted, point, limits))
     profit = mpec.profit(best.z)
-    return Found(best.z, profit, max(bound, profit), stopped or best.stopped)
+    return Found(best.z, profit, max(bound, profit), lifted.small_profit, stopped or best.stopped)
