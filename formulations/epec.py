@@ -1,4 +1,4 @@
-"""Two towns, after Borenstein, Bushnell and Stoft (2000). The figures were worked by hand.
+"""Two towns, after Borenstein, Bushnell and Stoft (2000).
 
 Each town has the demand 100 − q and one firm with no cost, which foresees congestion on the line
 between them. In one market, each makes 200/3 and earns 20,000/9. A firm may instead let k MW in

@@ -2,7 +2,7 @@
 
 max  p x − C(x)   such that   F(y; x) ⟂ lower ≤ y ≤ upper,   where y holds the price p
 
-The figures were worked by hand.
+The figures follow from the closed forms beside them.
 """
 
 from _figures import Figures
