@@ -373,6 +373,14 @@ def test_bad_exports(files, texts, message):
         read_plexos(files(texts))
 
 
+def test_deep_xml_and_a_flood_of_entries(solution, monkeypatch):
+    with pytest.raises(InputError, match="32 levels of nesting"):
+        read_plexos(solution(xml="<SolutionDataset>" + "<a>" * 100_000))
+    monkeypatch.setattr(limits, "ZIP_DIRECTORY_BYTES", 100)
+    with pytest.raises(InputError, match="100 bytes of file names"):
+        read_plexos(solution())
+
+
 def test_plain_tables_are_not_taken_for_plexos(files):
     folder = files({"prices.csv": "DATETIME,A\n2024-01-01,1", "Node.Price.csv": "period,A\n0,1"})
     assert not any(map(is_plexos, [folder, folder / "prices.csv", folder / "missing.zip", ""]))

@@ -297,6 +297,11 @@ def test_a_stray_separator_does_not_make_a_note(folder):
         plants(folder, "name,bus,marginal_cost,firm\nG,1,10,5,F1")
 
 
+def test_rows_that_were_sorted_above_the_header_are_no_titles(folder):
+    with pytest.raises(InputError, match="row 1: this looks like data, but is above the header"):
+        plants(folder, "G,1,10\nname,bus,marginal_cost\nP,2,20")
+
+
 def test_a_column_of_odd_numbers_is_not_dropped(tmp_path):
     (tmp_path / "prices.csv").write_text("time,A,B\n1,2,3.25-\n2,2,4-")
     with pytest.raises(InputError, match=r"row 2 \(B\): the value is '3.25-'"):

@@ -214,6 +214,7 @@ def before_the_end(extra):
         (before_the_end(lambda: b"<a>" * 100 + b"</a>" * 100), "32 levels of nesting"),
         (before_the_end(lambda: b'<row r="99999999999"/>'), "1,048,576 rows"),
         (before_the_end(lambda: b"".join(b"<a%d/>" % k for k in range(30_000))), "kinds of XML"),
+        (before_the_end(lambda: b'<row><c r="XFD9"/></row>' * 1000), "10,000,000 cells"),
         (before_the_end(lambda: b'<row r="2"><c r="A2"><v>4</v></c></row>'), "out of order"),
         (lambda xml: b'<!DOCTYPE a [<!ENTITY e "x">]>' + xml, "DTD or entities"),
         (lambda xml: xml[:-30], "cut off or malformed"),

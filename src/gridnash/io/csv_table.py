@@ -45,7 +45,8 @@ def read_grid(
     width = max(map(len, head.values()), default=0)
     plain = None if most_rows else _plain_cells(text, separator, width)
     numbers, cells = plain or _cells_by_row(path, islice(_rows(path, text, separator), most_rows))
-    origin = Origin(str(path), numbers, comma_separated=separator == ",")
+    commas = separator == ","
+    origin = Origin(str(path), numbers, comma_separated=commas, quoted='"' in text)
     return Grid(cells, origin, lengths=[len(row) for row in head.values()])
 
 
@@ -157,12 +158,3 @@ def _unescaped(text: str) -> str:
     if text.startswith("'"):
         return text[1:] if _FORMULA.match(text) else text
     return match[1] if text.startswith('="') and (match := _AS_TEXT.fullmatch(text)) else text
-
-
-def __getattr__(name: str) -> Any:
-    """The readers are in `gridnash.io.table`."""
-    if name not in ("read_table", "read_header"):
-        raise AttributeError(name)
-    from gridnash.io import table
-
-    return getattr(table, name)

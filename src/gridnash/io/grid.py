@@ -74,6 +74,11 @@ def table_in(grid: Grid, first: str, expected: Collection[str]) -> tuple[pd.Data
         elif _counts_rows(cells[:, corner]):
             cells[:, corner] = ""
     faults = Faults()
+    faults.add_rows(
+        _like_data(grid.cells[:top], cells[:1]),
+        grid.origin.row,
+        f"this looks like data, but is above the header in row {numbers[top]}",
+    )
     flaws = [
         (number, cause)
         for number, column, cause in grid.flaws
@@ -94,6 +99,16 @@ def table_in(grid: Grid, first: str, expected: Collection[str]) -> tuple[pd.Data
         cells, origin = cells[kept], origin.only(kept)
     faults.raise_any()
     return pd.DataFrame(cells, columns=header[named], dtype=object), origin
+
+
+def _like_data(above: NDArray[Any], first: NDArray[Any]) -> Mask:
+    """Which rows have numbers just where the first row of data has. Sorting can move a header."""
+    numeric = [list(map(is_numeral, row)) for row in (*first, *above)] if len(above) else []
+    like = np.zeros(len(above), dtype=bool)
+    if len(first) and numeric and any(numeric[0]):
+        for k, row in enumerate(above):
+            like[k] = numeric[k + 1] == numeric[0] and sum(map(bool, row)) > 2
+    return like
 
 
 def _counts_rows(column: NDArray[Any]) -> bool:

@@ -76,7 +76,9 @@ def _why_unreadable(cells: list[str]) -> str:
 def read_assignments(path: Path, faults: Faults) -> dict[str, Literal]:
     """The value of each field of the case's structure."""
     # Only comments and labels can be outside ASCII, and neither is read.
-    code = _without_comments(read_text(path, "latin-1", limits.MATPOWER_BYTES))
+    text = read_text(path, "latin-1", limits.MATPOWER_BYTES)
+    limits.check(text.count("\n"), limits.MATPOWER_LINES, "lines", path)
+    code = _without_comments(text)
     fields: dict[str, Literal] = {}
     refused: list[tuple[int, str]] = []
     structure, position, line = "mpc", 0, 1

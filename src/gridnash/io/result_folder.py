@@ -238,7 +238,7 @@ class _Tables:
         if known is None or not set(frame.columns[count:]) <= set(known):
             frame = without_notes(frame, count)
         cells = frame.to_numpy()[:, count:]
-        marks = decimal_marks([cells.ravel().tolist()], origin)
+        marks = decimal_marks(cells.T, origin)
         values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), _CELL, marks)
         faults, cell = Faults(), Number("a cell", "", "", required=True)
         faults.add_rows(

@@ -33,7 +33,7 @@ class _Sheet:
         cells, self.origin = read_table(path, dialect, expected=_HEADERS)
         self._cells = cells.rename(columns=squashed)
         numbers = cells.loc[:, ~self._cells.columns.isin(list(map(squashed, _NAMES)))]
-        self._marks = decimal_marks([numbers.to_numpy().ravel().tolist()], self.origin)
+        self._marks = decimal_marks(numbers.to_numpy().T, self.origin)
 
     def keep(self, rows: Any) -> None:
         self._cells, self.origin = self._cells[rows], self.origin.only(rows)

@@ -17,6 +17,7 @@ from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.table import read_table
 from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers
+from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.tables import Number
 
 FORMAT = 1
@@ -65,10 +66,12 @@ def _typed(path: Path, labels: int, kinds: str) -> pd.DataFrame:
     if cells.shape[1] != labels + len(kinds):
         raise InputError(f"{path}: it should have {labels + len(kinds)} columns, as it was written")
     table = cells.astype(str)
+    numeric = (cells.iloc[:, place] for place, kind in enumerate(kinds, labels) if kind != "t")
+    marks = decimal_marks(numeric, origin)
     for place, kind in enumerate(kinds, labels):
         if kind != "t":
             column = Number(cells.columns[place], "", "", required=True)
-            numbers, unreadable = as_numbers(cells.iloc[:, place], column)
+            numbers, unreadable = as_numbers(cells.iloc[:, place], column, marks)
             faults.add_rows(unreadable, origin.row, f"{column.name} is not a number")
             whole = kind == "i" and np.isfinite(numbers).all()
             table.isetitem(place, numbers.astype(int) if whole else numbers)

@@ -42,7 +42,7 @@ def read_wide(path: Path, dialect: Dialect) -> pd.DataFrame:
         lambda row: f"the time {texts[row]!r} has a row above; the first column must be the time",
     )
     number = Number("the value", "", "", required=True)
-    marks = decimal_marks([cells.ravel().tolist()], origin)
+    marks = decimal_marks(cells.T, origin)
     values, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number, marks)
     unreadable[unreadable] = [c.strip().lower() not in _EMPTY for c in cells.ravel()[unreadable]]
     faults.add_rows(

@@ -68,7 +68,7 @@ class Workbook:
         from openpyxl.reader.excel import ExcelReader
 
         self._path, self._archive = path, archive
-        self._cells = self._characters = 0
+        self._characters = 0
         with _through_openpyxl(), path.open("rb") as file:
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.archive = archive
@@ -111,9 +111,7 @@ class Workbook:
         flaws = list(_covered(part.merged))
         with closing(sheet.iter_rows()) as lines:
             for number, line in enumerate(lines, 1):
-                self._cells += len(line) // 8  # Gaps are only stepped over.
                 limits.check(number, MOST_ROWS, "rows", where)
-                limits.check(self._cells, limits.WORKBOOK_CELLS, "cells", where)
                 row = {}
                 for column, cell in enumerate(line, 1):
                     value = cell.value

@@ -17,7 +17,7 @@ from gridnash.io.workbook import ESCAPE, LONGEST_TEXT, MOST_COLUMNS, MOST_ROWS
 _TEXT = "@"
 # What XML cannot hold, and text that would be taken for the escape of such a character.
 _UNSAFE = re.compile(rf"[\x00-\x08\x0b-\x1f\ufffe\uffff]|(?={ESCAPE.pattern})_")
-_MOST_CELLS = limits.WORKBOOK_BYTES // 64  # So that what is written can be read again.
+_MOST_CELLS = limits.WORKBOOK_CELLS // 2  # So that what is written can be read again.
 
 
 def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:

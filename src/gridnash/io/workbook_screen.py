@@ -6,12 +6,14 @@ The same pass finds what openpyxl would pass off as empty cells.
 from collections import Counter
 from pathlib import Path
 from typing import IO
-from zipfile import ZipFile
+from zipfile import ZipFile, ZipInfo
 
 from gridnash.io import limits
 from gridnash.io.packed import Damaged, XmlReader, check_xml_entry
 
 _MOST_OPENINGS = 4
+_ROWS = {"worksheet": "row", "sst": "si"}  # What openpyxl streams, by the root's tag.
+_TAGS_IN_A_CELL = 8
 
 
 class ScreenedZip:
@@ -32,10 +34,19 @@ class ScreenedZip:
         if name not in self.parts:
             check_xml_entry(entry, limits.WORKBOOK_BYTES - self.counts["bytes"], self._path)
             self.counts["bytes"] += entry.file_size
+            self._count_tags(entry)
             self.parts[name] = Part(str(self._path), self.counts)
             with self._archive.open(entry) as stream:
                 self.parts[name].read(stream)
         return self._archive.open(entry)
+
+    def _count_tags(self, entry: ZipInfo) -> None:
+        """A rough count of the cells, which refuses a flood of them far sooner than a parser."""
+        with self._archive.open(entry) as stream:
+            while chunk := stream.read(limits.MIB):
+                cells = sum(map(chunk.count, (b"<c ", b"<c>", b"<c/")))
+                self.counts["tags"] += max(cells, chunk.count(b"<") // _TAGS_IN_A_CELL)
+                limits.check(self.counts["tags"], limits.WORKBOOK_CELLS, "cells", self._path)
 
     def read(self, name: str) -> bytes:
         """What openpyxl reads whole, it also keeps whole."""
@@ -55,7 +66,7 @@ class Part(XmlReader):
         super().__init__(where)
         self._counts = counts
         self._row_depth = 0
-        self._row = 0.0
+        self._row, self._row_tag = 0.0, ""
         self._cell: dict[str, str] = {}
         self.elements = self._before = 0
         self.formulas: dict[str, bool] = {}
@@ -77,7 +88,10 @@ class Part(XmlReader):
                 self.formulas[self._cell["r"]] = self._cell.get("t") == "str"
             return
         self.since_row = 0
-        if tag in ("row", "si"):
+        if self.depth == 1:
+            self._row_tag = _ROWS.get(tag, "")
+        if tag == self._row_tag:
+            self._cell = {}
             self._row_depth = self.depth
             # openpyxl would drop such a row without a word.
             before, self._row = self._row, float(attributes.get("r", self._row + 1))
@@ -94,8 +108,9 @@ class Part(XmlReader):
     def end(self, tag: str) -> None:
         if self.depth == self._row_depth:
             self._row_depth = self.since_row = 0
-            # A cell has up to three elements. openpyxl keeps a trace of each row and each string.
-            self._counts["cells"] += (self.elements - self._before) // 3 + 2
+            # openpyxl fills a row up to its last cell.
+            cells = max(_column(self._cell.get("r", "")), (self.elements - self._before) // 4)
+            self._counts["cells"] += max(cells, 1)
             limits.check(self._counts["cells"], limits.WORKBOOK_CELLS, "cells", self.where)
         self.depth -= 1
 
@@ -103,3 +118,8 @@ class Part(XmlReader):
         self._counts["other"] += count
         most, things = limits.WORKBOOK_OTHER_ELEMENTS, "XML elements besides cells"
         limits.check(self._counts["other"], most, things, self.where)
+
+
+def _column(address: str) -> int:
+    letters = address.rstrip("0123456789").upper()[:4]
+    return sum((ord(letter) - 64) % 27 * 26**k for k, letter in enumerate(reversed(letters)))

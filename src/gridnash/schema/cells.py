@@ -45,9 +45,10 @@ def as_numbers(cells: pd.Series, column: Number, marks: Marks = PLAIN) -> tuple[
     """The numbers, NaN where a cell is empty or unreadable, and which are unreadable."""
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), np.zeros(len(cells), bool)
-    values = cells.to_numpy(dtype=object, na_value="")
+    values = cells.to_numpy(dtype=object)
     numbers = _plain_numbers(values)
     if numbers is None:
+        values = cells.to_numpy(dtype=object, na_value="")
         numbers = np.array([_number(value, column, marks) for value in values], dtype=float)
     if marks.point != ".":
         for k in np.flatnonzero((abs(numbers) >= 1) & (abs(numbers) < 1000)).tolist():

@@ -15,13 +15,14 @@ _MOST_ROWS = 20
 class Origin:
     """Where a table came from. `rows` are the numbers that an editor shows for its rows.
 
-    The last two fields help to tell its decimal mark. `decimal_comma` is what the user said.
+    The last three fields help to tell its decimal mark. `decimal_comma` is what the user said.
     """
 
     label: str
     rows: Sequence[int] | None = None
     word: str = "row"
     comma_separated: bool = True
+    quoted: bool = True
     decimal_comma: bool | None = None
 
     def row(self, position: int, name: str = "") -> str:

@@ -47,6 +47,8 @@ _NUMERAL = re.compile(
 
 def decimal_marks(columns: Iterable[Iterable[Any]], origin: Origin) -> Marks:
     """What a table's columns of numbers show, or else what the user said."""
+    if origin.comma_separated and not origin.quoted and origin.decimal_comma is None:
+        return PLAIN  # No cell can hold a comma.
     point = comma = False
     for cells in columns:
         texts = [cell for cell in cells if type(cell) is str]

@@ -96,13 +96,13 @@ class TableParser:
             self._faults.add(self._origin.label, f"the column {header!r} appears twice")
         return frame.loc[:, ~frame.columns.duplicated()]
 
-    def _numbers_as_text(self) -> Iterator[list[Any]]:
+    def _numbers_as_text(self) -> Iterator[Any]:
         numeric = {column.name for column in self._table.columns if isinstance(column, Number)}
         if self._table.wide:
             numeric = set(self._known.get(self._table.wide[0], ())) - set(self._own)
         chosen = [h in numeric and kind.kind == "O" for h, kind in self._raw.dtypes.items()]
         if any(chosen):
-            yield self._raw.loc[:, chosen].to_numpy().ravel().tolist()
+            yield from self._raw.loc[:, chosen].to_numpy().T
 
     def _cells(self, column: Text | Number) -> pd.Series | None:
         if column.name not in self._raw and column.required and len(self._raw):

@@ -100,7 +100,7 @@ def _clock(names: list[str], origin: Origin) -> list[str]:
 
 def _numbers(table: pd.DataFrame, origin: Origin) -> Floats:
     cells = table.to_numpy(dtype=object).ravel()
-    marks = decimal_marks([cells.tolist()], origin)
+    marks = decimal_marks([cells], origin)
     values, unreadable = as_numbers(pd.Series(cells, dtype=object), _VALUE, marks)
     unreadable[unreadable] = [cell.strip().lower() != "nan" for cell in cells[unreadable]]
     faults = Faults()
