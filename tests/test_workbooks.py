@@ -1,6 +1,8 @@
 """A workbook is a case like any other."""
 
 import re
+import subprocess
+import sys
 import zipfile
 from datetime import datetime
 
@@ -110,6 +112,19 @@ def test_what_a_sheet_cannot_hold_is_not_written(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_full_disk_leaves_no_workbook(tmp_path):
+    pytest.importorskip("resource")
+    script = (
+        "import resource, gridnash; case = gridnash.Case(buses=range(3000))\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))\n"
+        "try: gridnash.write_case(case, 'case.xlsx')\n"
+        "except gridnash.InputError as error: print(error)"
+    )
+    run = subprocess.run([sys.executable, "-Bc", script], cwd=tmp_path, capture_output=True)
+    assert (b"case.xlsx: cannot be written" in run.stdout, run.stderr) == (True, b"")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_workbook_as_people_keep_it(book):
     def change(opened):
         plants = opened["generators"]
@@ -188,6 +203,11 @@ def test_a_formula_gives_the_value_that_was_calculated(book, cell, awaits, limit
             gridnash.read_case(book)
     else:
         assert gridnash.read_case(book).lines["limit"].iloc[0] == limit
+
+
+def test_a_style_that_is_not_stored_does_no_harm(book):
+    repacked(book, SHEET.format(3), lambda xml: xml.replace(b'<c r="E2"', b'<c r="E2" s="99"'))
+    assert gridnash.read_case(book).lines["limit"].iloc[0] == 25
 
 
 def test_the_settings_can_name_the_decimal_mark(book):

@@ -139,12 +139,19 @@ class Workbook:
         if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15):
             return Stored(repr(value))
         if isinstance(value, date):
-            return _time(value, cell.number_format)
+            return _time(value, _format(cell))
         if isinstance(value, bool) or not isinstance(value, int | float):
             return str(value)
         # The format 000 shows 7 as 007, and that is the name that its owner sees.
-        shown = cell.number_format
+        shown = _format(cell)
         return str(int(value)).zfill(0 if shown.strip("0") else len(shown))
+
+
+def _format(cell: Any) -> str:
+    try:
+        return str(cell.number_format)
+    except IndexError:  # Some programs refer to styles that they do not store.
+        return "General"
 
 
 def _time(value: date, shown: str) -> str:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from math import isinf
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,17 @@ def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
             _fill(book.create_sheet(name), frame)
         book.save(data)
     except OSError as error:  # openpyxl keeps each sheet in a temporary file.
+        for sheet in book.worksheets:
+            _abandon(sheet)
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None
     write_whole(path, data.getvalue())
+
+
+def _abandon(sheet: Any) -> None:
+    """Left open, its streams would fail again as they are collected, and print a traceback."""
+    for stream in filter(None, (sheet._rows, sheet._writer)):
+        with suppress(Exception):
+            stream.close()
 
 
 def _check_room(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
