@@ -264,3 +264,14 @@ def test_ctrl_c_returns_the_best_point_so_far(game, monkeypatch):
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert found.stopped == "on request"
     assert found.status in ("local", "unsettled")
+
+
+@pytest.mark.parametrize("capacity", [1e7, 1e13])
+def test_a_huge_capacity_is_as_none(capacity):
+    def led(capacity):
+        case = small_grid(49)
+        case.generators.loc[["c", "d", "e"], "capacity"] = capacity
+        return stackelberg(case, "L")
+
+    found = led(capacity)
+    assert (found.status, found.profit) == ("global", pytest.approx(led(np.inf).profit))

@@ -159,3 +159,11 @@ def test_a_mixed_equilibrium_of_any_game(seed):
 def test_bad_arguments(arguments, words, cli):
     run = cli("game", *arguments.split())
     assert (run.status, words in run.err) == (2, True), run.err
+
+
+@pytest.mark.parametrize(("mw", "capacity"), [(1, 1e9), (1e6, 2e8)])
+def test_equal_bids_share_exactly_at_any_size(mw, capacity):
+    case = gridnash.read_case("pay-as-bid")
+    case.generators["capacity"], case.demands["slope"] = capacity, 0.5 / mw
+    table = payoff_table(case, bids={"A": [12], "B": [12]})
+    assert table.payoffs.to_numpy() == pytest.approx(12 * 88 * mw, rel=1e-8)

@@ -14,6 +14,7 @@ from gridnash.mcp.lcp import Entries
 from gridnash.mcp.periods import Series
 from gridnash.solvers import Request, method_names, settle
 from gridnash.solvers.batch import solve_batch
+from gridnash.solvers.mpec import without_far_limits
 from gridnash.solvers.presolve import scales
 from gridnash.solvers.quadratic import Quadratic
 
@@ -84,6 +85,7 @@ class Cells:
         groups = groups[groups.any(axis=1)] * 1.0
         least = np.where(tied, lcp.lower, 0.0)
         room = groups @ np.minimum(np.where(tied, lcp.upper - least, 0.0), 1e6 * largest(z))
+        lcp = without_far_limits(lcp, z)
         moves, totals = loose & ~prices, np.full(len(room), np.inf)
         shares = Quadratic(
             sp.diags_array(np.append(0 * z, room.min() / room), format="csr"),

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from threading import current_thread, main_thread
 from time import perf_counter
 from typing import Any
 
@@ -136,9 +136,18 @@ def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, 
     """A worker that dies takes its pool's points with it, so those go one at a time."""
     from loky import get_reusable_executor
 
-    # Ctrl-C is for this process alone, which then ends the workers and with them their points.
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    workers, lost = partial(get_reusable_executor, cores(), **deaf), []
+    def workers() -> Executor:
+        """They start deaf to Ctrl-C. This process hears it, and ends them and their points."""
+        pool: Executor = get_reusable_executor(cores())
+        if current_thread() is main_thread():
+            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            try:
+                pool.submit(int)
+            finally:
+                signal.signal(signal.SIGINT, before)
+        return pool
+
+    lost = []
     try:
         for name, outcome in _on(workers(), job, changes, cancel=False):
             if isinstance(outcome, _Lost):
@@ -148,7 +157,7 @@ def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, 
         for name in lost:
             yield from _on(workers(), job, {name: changes[name]}, cancel=False)
     finally:
-        workers().shutdown(kill_workers=True)
+        get_reusable_executor(cores()).shutdown(kill_workers=True)
 
 
 def _on(

@@ -8,6 +8,15 @@ from gridnash._arrays import Floats, Mask, largest
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.driver import Failure, method_names, solve_certified
 
+_FAR = 1e3
+
+
+def without_far_limits(lcp: LCP, z: Floats) -> LCP:
+    """A bound far beyond every entry of z, such as 1e9 for none, drowns the other numbers."""
+    far = _FAR * largest(z) or np.inf
+    lower = np.where(lcp.lower < -far, -np.inf, lcp.lower)
+    return replace(lcp, lower=lower, upper=np.where(lcp.upper > far, np.inf, lcp.upper))
+
 
 class Unbounded(Exception):
     """The followers' conditions let the leader's profit grow without end."""

@@ -1,5 +1,7 @@
 """Search locally, and then for a proof."""
 
+from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -10,7 +12,7 @@ from gridnash._search import Limits
 from gridnash.errors import InputError, unknown_choice
 from gridnash.solvers.mpec.lifted import Lifted
 from gridnash.solvers.mpec.local import INEXACT, Peak, climb, climb_from_near, penalised
-from gridnash.solvers.mpec.problem import Mpec
+from gridnash.solvers.mpec.problem import Mpec, Unbounded, without_far_limits
 
 SEARCHES = ("auto", "global", "local")
 _MOST_CHOICES, _MOST_BRANCHES = 1000, 20_000
@@ -45,7 +47,20 @@ def most_branches(search: str, mpec: Mpec) -> float:
 
 
 def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Found:
-    """The answer never earns less than `start`, which must meet the followers' conditions."""
+    """The answer never earns less than `start`, which must meet the followers' conditions.
+
+    Far limits are left out, unless the best point without them breaks one.
+    """
+    near = without_far_limits(mpec.lcp, start)
+    if (near.lower != mpec.lcp.lower).any() or (near.upper != mpec.lcp.upper).any():
+        with suppress(Unbounded):
+            found = _searched(replace(mpec, lcp=near), start, branches, limits)
+            if ((mpec.lcp.lower <= found.z) & (found.z <= mpec.lcp.upper)).all():
+                return found
+    return _searched(mpec, start, branches, limits)
+
+
+def _searched(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Found:
     lifted, best, bound = Lifted(mpec), Peak(start, INEXACT), np.inf
 
     def size() -> float:
