@@ -85,6 +85,7 @@ def made_up(seed):
 def without_what_is_left_out(n):
     n = n.copy()
     n.links["efficiency"] = 1.0
+    n.generators.loc[n.generators.p_nom_extendable, "p_min_pu"] = 0.0
     for units, nominal in ((n.storage_units, "p_nom"), (n.stores, "e_nom")):
         units[nominal] = units[f"{nominal}_opt"].where(
             units[f"{nominal}_extendable"], units[nominal]

@@ -17,7 +17,8 @@ _LONGEST_RANGE = 100_000
 CaseSource = Annotated[
     str,
     Argument(
-        metavar="CASE", help="A case folder or workbook, a MATPOWER file, or a built-in name."
+        metavar="CASE",
+        help="A case folder or workbook, a MATPOWER, PyPSA or pandapower grid, or a built-in name.",
     ),
 ]
 Market = Annotated[
