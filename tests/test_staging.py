@@ -169,6 +169,7 @@ gridnash.write_result(result, sys.argv[1])
         lambda folder: gridnash.read_case(folder / "case"),
         lambda folder: gridnash.compare(folder, folder),
         lambda folder: cli("verify", folder),
+        lambda folder: cli("report", folder, "--out", tmp_path / "report.html"),
     ]
     for number, use in enumerate(uses):
         use(folder := shutil.copytree(start, tmp_path / str(number)))

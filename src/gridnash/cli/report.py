@@ -27,8 +27,10 @@ def report(
 ) -> None:
     """Write one HTML page that works offline: the findings, plots and certificate."""
     from gridnash.io.players_file import read_players
+    from gridnash.io.staging import recover
     from gridnash.studies.folders import read_comparison
 
+    recover(Path(source))
     readers: dict[str, Callable[[Path], Any]] = {
         "summary.json": gridnash.read_result,
         "study.json": gridnash.read_study,

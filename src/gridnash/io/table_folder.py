@@ -45,6 +45,7 @@ def _layout(table: pd.DataFrame) -> dict[str, Any]:
 
 def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Its tables and its summary."""
+    recover(folder)
     if not (path := folder / f"{kind}.json").is_file():
         raise InputError(f"{folder}: this is not the folder of a {kind}, as it has no {path.name}")
     try:
