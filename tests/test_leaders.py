@@ -267,9 +267,11 @@ def test_ctrl_c_returns_the_best_point_so_far(game, monkeypatch):
 
 
 @pytest.mark.parametrize("capacity", [1e7, 1e13])
-def test_a_huge_capacity_is_as_none(capacity):
+def test_a_huge_capacity_or_cap_is_as_none(capacity):
     def led(capacity):
         case = small_grid(49)
+        case.pollutants = [dict(name="CO2", cap=100 * capacity)]
+        case.emissions = dict(generator=list("abc"), CO2=1.0)
         case.generators.loc[["c", "d", "e"], "capacity"] = capacity
         return stackelberg(case, "L")
 

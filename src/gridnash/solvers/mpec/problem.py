@@ -8,14 +8,17 @@ from gridnash._arrays import Floats, Mask, largest
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.driver import Failure, method_names, solve_certified
 
-_FAR = 1e3
+_FAR, _FAR_SLACK = 1e3, 1e5
 
 
 def without_far_limits(lcp: LCP, z: Floats) -> LCP:
     """A bound far beyond every entry of z, such as 1e9 for none, drowns the other numbers."""
-    far = _FAR * largest(z) or np.inf
-    lower = np.where(lcp.lower < -far, -np.inf, lcp.lower)
-    return replace(lcp, lower=lower, upper=np.where(lcp.upper > far, np.inf, lcp.upper))
+    size = largest(z) or np.inf
+    lower = np.where(lcp.lower < -_FAR * size, -np.inf, lcp.lower)
+    upper = np.where(lcp.upper > _FAR * size, np.inf, lcp.upper)
+    # So does a cap with that much room, which goes if its price stays at zero.
+    idle = (lcp.conditions(z) > _FAR_SLACK * size) & (z == lower)
+    return replace(lcp, lower=lower, upper=np.where(idle, lower, upper))
 
 
 class Unbounded(Exception):

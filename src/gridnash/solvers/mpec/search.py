@@ -10,6 +10,7 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash._search import Limits
 from gridnash.errors import InputError, unknown_choice
+from gridnash.mcp import TOLERANCE
 from gridnash.solvers.mpec.lifted import Lifted
 from gridnash.solvers.mpec.local import INEXACT, Peak, climb, climb_from_near, penalised
 from gridnash.solvers.mpec.problem import Mpec, Unbounded, without_far_limits
@@ -55,7 +56,8 @@ def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fo
     if (near.lower != mpec.lcp.lower).any() or (near.upper != mpec.lcp.upper).any():
         with suppress(Unbounded):
             found = _searched(replace(mpec, lcp=near), start, branches, limits)
-            if ((mpec.lcp.lower <= found.z) & (found.z <= mpec.lcp.upper)).all():
+            within = ((mpec.lcp.lower <= found.z) & (found.z <= mpec.lcp.upper)).all()
+            if within and mpec.residual(found.z) <= TOLERANCE:
                 return found
     return _searched(mpec, start, branches, limits)
 
