@@ -302,6 +302,12 @@ def test_rows_that_were_sorted_above_the_header_are_no_titles(folder):
         plants(folder, "G,1,10\nname,bus,marginal_cost\nP,2,20")
 
 
+def test_labels_without_values_are_no_titles(folder):
+    (folder / "generators.capacity.csv").write_text(",G1\nnight,\nnoon,\nevening,15\n")
+    series = gridnash.read_case(folder).series["generators.capacity"]
+    assert series["G1"].fillna(0).to_dict() == {"night": 0, "noon": 0, "evening": 15}
+
+
 def test_a_column_of_odd_numbers_is_not_dropped(tmp_path):
     (tmp_path / "prices.csv").write_text("time,A,B\n1,2,3.25-\n2,2,4-")
     with pytest.raises(InputError, match=r"row 2 \(B\): the value is '3.25-'"):

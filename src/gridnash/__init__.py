@@ -144,6 +144,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("games", "plots", "pyomo", "testing"):
+        return import_module(f"gridnash.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridnash' has no attribute {name!r}")
     return getattr(import_module(f"gridnash.{_HOMES[name]}"), name)

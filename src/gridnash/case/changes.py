@@ -11,8 +11,9 @@ import pandas as pd
 from gridnash._arrays import Floats, Mask, ratio
 from gridnash.errors import InputError, listing
 from gridnash.schema import Checked, Faults, Origin
+from gridnash.schema.columns import Number, Table, Text
 from gridnash.schema.parse import TableParser
-from gridnash.schema.tables import BRANCHES, Number, Table, Text
+from gridnash.schema.tables import BRANCHES
 
 _LIMITS = ("limit", "limit_back", "min_angle", "max_angle", "capital_cost", "max_build")
 _SCHEDULE = Table(

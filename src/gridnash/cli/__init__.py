@@ -60,8 +60,8 @@ def _root(
 ) -> None:
     """Equilibria of electricity markets on a transmission grid.
 
-    Exit status: 0 solved, 1 a comparison failed, 2 bad input, 3 no equilibrium found,
-    4 some periods or points not solved.
+    Exit status: 0 solved, 1 a comparison failed, 2 bad input,
+    3 no equilibrium found, 4 some periods or points not solved.
     """
 
 

@@ -161,10 +161,8 @@ def _play(
     from gridnash.io.players_file import read_players
     from gridnash.report.games import print_game, write_game
 
-    folder, case = (
-        out if out is None else as_path(out, "--out"),
-        gridnash.read_case(source, **changes),
-    )
+    folder = out if out is None else as_path(out, "--out")
+    case = gridnash.read_case(source, **changes)
     found = method(case, market=market, players=read_players(players, case), **given)
     if folder is not None:
         write_game(found, folder)

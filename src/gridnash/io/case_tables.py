@@ -13,8 +13,8 @@ from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.table import read_table
 from gridnash.schema import SERIES, TABLES, Checked, Faults, Origin, Settings, check
 from gridnash.schema.cells import as_text
+from gridnash.schema.columns import Number
 from gridnash.schema.headers import columns_of, is_remark, squashed
-from gridnash.schema.tables import Number
 
 FORMAT = 1
 NAMES = (*TABLES, *SERIES)

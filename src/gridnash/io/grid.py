@@ -42,8 +42,9 @@ def header_row(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tupl
             return best, known[best]
     # A title has a row to itself. So has the one name beside the blank corner of a table.
     for k, own in enumerate(places):
-        below = places[k + 1] if k + 1 < len(rows) else []
-        corner = len(below) == 2 and below[1:] == own and is_numeral(rows[k + 1][own[0]])
+        # Its first values may be empty, which leaves rows with a label alone.
+        j = next((j for j in range(k + 1, len(rows)) if places[j] != [min(own, default=0) - 1]), k)
+        corner = len(places[j]) == 2 and places[j][1:] == own and is_numeral(rows[j][own[0]])
         if len(own) > 1 or corner:
             return k, known[k]
     return 0, sum(known[:1])

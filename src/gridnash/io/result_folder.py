@@ -25,9 +25,10 @@ from gridnash.io.text import read_text
 from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
 from gridnash.schema import MARKETS, Checked, Faults
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.columns import Number
 from gridnash.schema.headers import by_spelling, spelling
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import BRANCHES, FLEXIBLE, Number
+from gridnash.schema.tables import BRANCHES, FLEXIBLE
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")

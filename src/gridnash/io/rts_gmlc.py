@@ -14,9 +14,9 @@ from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
 from gridnash.schema import Faults, Origin, check
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.columns import Number
 from gridnash.schema.headers import squashed
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import Number
 
 _LEFT_OUT = ("CSP", "STORAGE")
 _BANDS = 4

@@ -10,9 +10,9 @@ from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
 from gridnash.schema import TABLES, Faults
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.columns import Number, Text
 from gridnash.schema.headers import is_remark
 from gridnash.schema.numerals import decimal_marks, is_numeral
-from gridnash.schema.tables import Number, Text
 
 _NAMES = ("scenario", "name")
 

@@ -17,8 +17,8 @@ from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.table import read_table
 from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers
+from gridnash.schema.columns import Number
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import Number
 
 FORMAT = 1
 

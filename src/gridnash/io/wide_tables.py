@@ -13,8 +13,8 @@ from gridnash.io.period_names import spelt
 from gridnash.io.table import read_by_time, without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
+from gridnash.schema.columns import Number
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import Number
 
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null")  # As R, spreadsheets and databases write it.
 

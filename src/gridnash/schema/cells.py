@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Mask
+from gridnash.schema.columns import Number
 from gridnash.schema.numerals import PLAIN, Marks, is_ambiguous, number, why_ambiguous
-from gridnash.schema.tables import Number
 
 _SPACES = re.compile("[\xa0\u2007\u2009\u202f]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")

@@ -7,8 +7,9 @@ from typing import Any
 
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_text
+from gridnash.schema.columns import Number, Table, Text
 from gridnash.schema.numerals import is_numeral
-from gridnash.schema.tables import REMARKS, Number, Table, Text
+from gridnash.schema.tables import REMARKS
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 # Other words for the optional columns of text, which would otherwise pass for notes.

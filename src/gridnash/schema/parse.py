@@ -10,6 +10,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.columns import Number, Table, Text
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.headers import (
     by_spelling,
@@ -21,7 +22,6 @@ from gridnash.schema.headers import (
     spelling,
 )
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import Number, Table, Text
 
 _LARGEST = 1e15
 _MOST_COLUMNS = 20

@@ -132,11 +132,9 @@ def _steps(case: Checked, report: Report) -> None:
 
 def _convex(case: Checked, report: Report, table: str) -> None:
     owners, owner, where, price = STEPS[table]
-    plant, start, cost = (
-        case.positions(table, owner),
-        case.numbers(table, where),
-        case.numbers(table, price),
-    )
+    plant = case.positions(table, owner)
+    start = case.numbers(table, where)
+    cost = case.numbers(table, price)
     order = np.lexsort((start, plant))
     previous = np.empty_like(order)
     previous[order] = np.append(-1, order[:-1])[: len(order)]

@@ -11,10 +11,11 @@ import pandas as pd
 from gridnash._arrays import Mask
 from gridnash.errors import listing, suggestion
 from gridnash.schema.checked import Checked
+from gridnash.schema.columns import Table, Text
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.parse import TableParser
 from gridnash.schema.settings import parse_settings
-from gridnash.schema.tables import SERIES, TABLES, Table, Text
+from gridnash.schema.tables import SERIES, TABLES
 
 _PERIOD = Text("period", "The period.", required=True, refers_to="periods")
 

@@ -12,7 +12,7 @@ import pandas as pd
 from gridnash.case import Case
 from gridnash.errors import InputError, suggestion, unknown_choice
 from gridnash.schema import TABLES
-from gridnash.schema.tables import Number
+from gridnash.schema.columns import Number
 
 _SETTINGS = ("market", "price_cap", "reserve_margin", "losses")
 _OPTIONS = ("firms", "elasticity", "reference_price")

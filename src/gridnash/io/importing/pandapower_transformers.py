@@ -105,10 +105,8 @@ def _impedance(sheet: Sheet, side: str) -> Complex:
 
 
 def _admittance(sheet: Sheet, rating: Floats) -> Complex:
-    real, total = (
-        ratio(sheet.numbers("pfe_kw", 0.0) / 1000, rating),
-        sheet.numbers("i0_percent", 0.0),
-    )
+    real = ratio(sheet.numbers("pfe_kw", 0.0) / 1000, rating)
+    total = sheet.numbers("i0_percent", 0.0)
     return np.asarray(real - 1j * np.sqrt(np.maximum((total / 100) ** 2 - real**2, 0.0)))
 
 

@@ -26,7 +26,8 @@ _NO_TYPE = (
 
 def add_grid(assets: Assets) -> None:
     buses, draft = assets.source["buses"], assets.draft
-    draft.add("buses", buses, region=buses.text("country", ""))
+    places = {axis: buses.numbers(axis, np.nan) for axis in "xy"}
+    draft.add("buses", buses, region=buses.text("country", ""), **places)
     sheets = lines, transformers = assets.active("lines"), assets.active("transformers")
     ends = [[sheet.rows_in(buses, column) for sheet in sheets] for column in ("bus0", "bus1")]
     start, end = map(np.concatenate, ends)

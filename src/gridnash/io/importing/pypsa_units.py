@@ -15,11 +15,9 @@ def add_generators(assets: Assets) -> None:
     sign, switched = plants.numbers("sign", 1.0), plants.flags("committable")
     plants.refuse(sign == 0, "sign must not be 0")
     draft.faults.raise_any()
-    least, most, fixed = (
-        at(plants, "p_min_pu", 0.0),
-        at(plants, "p_max_pu", 1.0),
-        assets.fixed(plants),
-    )
+    least = at(plants, "p_min_pu", 0.0)
+    most = at(plants, "p_max_pu", 1.0)
+    fixed = assets.fixed(plants)
     plain = (sign > 0) & ~ever(most < 0) & np.isnan(fixed).all(axis=0)
     capacity = assets.capacity(plants, "p_nom", plain & ~switched)
     size = capacity.standing * sign
@@ -79,11 +77,9 @@ def _switching(assets: Assets, plants: Sheet, switched: Mask, size: Floats) -> d
 
 
 def _add_caps(assets: Assets, plants: Sheet, names: Texts, scale: float) -> None:
-    limits, carriers, draft = (
-        assets.source["global_constraints"],
-        assets.source["carriers"],
-        assets.draft,
-    )
+    limits = assets.source["global_constraints"]
+    carriers = assets.source["carriers"]
+    draft = assets.draft
     sense = limits.text("sense", "==")
     capped = (limits.text("type", "primary_energy") == "primary_energy") & (sense != ">=")
     draft.leave_out(limits, ~capped, "all")

@@ -13,8 +13,8 @@ from gridnash._arrays import Floats, Ints, Mask
 from gridnash.errors import suggestion
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
+from gridnash.schema.columns import Number
 from gridnash.schema.numerals import PLAIN, Marks
-from gridnash.schema.tables import Number
 
 Texts = NDArray[Any]
 _WORDS = {"true": 1.0, "false": 0.0}

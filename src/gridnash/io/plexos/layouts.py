@@ -12,8 +12,8 @@ from gridnash.errors import InputError, listing
 from gridnash.io.table import without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
+from gridnash.schema.columns import Number
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import Number
 
 _HEADINGS = {
     "collection": "collection collectionname",
