@@ -115,7 +115,9 @@ def test_curves_on_a_grid_match_the_best_of_all_committed_equilibria(seed):
 
     best = max(filter(None, map(held, product([0, 1], repeat=3))), key=lambda r: r.welfare)
     found = gridnash.commit(case, gap=1e-7)
-    assert found.demands["benefit"].sum() - found.cost == pytest.approx(best.welfare, rel=1e-7)
+    assert found.demand_totals["benefit"].sum() - found.cost == pytest.approx(
+        best.welfare, rel=1e-7
+    )
     assert found.prices.to_numpy() == pytest.approx(best.prices.to_numpy(), abs=1e-6)
     assert found.flows.to_numpy() == pytest.approx(best.flows.to_numpy(), abs=1e-5)
 
@@ -126,15 +128,17 @@ PAIR = dict(name=["dear", "big"], marginal_cost=[30, 10], no_load_cost=[0, 500],
 def test_duals_leave_a_plant_short_of_its_no_load_cost():
     found = gridnash.commit(one_bus(PAIR, [40, 70]))
     assert list(found.prices["A"]) == pytest.approx([10, 30])
-    assert list(found.units.loc["big", ["revenue", "profit"]]) == pytest.approx([1900, 0])
-    assert gridnash.commit(one_bus(PAIR, [40])).units["shortfall"].tolist() == [0, 500]
+    assert list(found.generator_totals.loc["big", ["revenue", "profit"]]) == pytest.approx(
+        [1900, 0]
+    )
+    assert gridnash.commit(one_bus(PAIR, [40])).generator_totals["shortfall"].tolist() == [0, 500]
 
 
 def test_the_uplift_repays_fixed_costs_in_total_but_not_plant_by_plant():
     found = gridnash.commit(one_bus(PAIR, [40, 40, 70]), "highest-offer")
     assert found.uplift == pytest.approx(1500 / 150)
     assert list(found.prices["A"]) == pytest.approx([20, 20, 40])
-    assert list(found.units["profit"]) == pytest.approx([200, 800])
+    assert list(found.generator_totals["profit"]) == pytest.approx([200, 800])
 
 
 def test_reserve_is_priced_at_what_holding_it_forgoes():
@@ -240,7 +244,7 @@ def test_a_game_on_the_committed_fleet(cli, tmp_path):
     assert auction.status == 0
     assert "gap" in auction.out
     assert "equilibrium" not in auction.out
-    assert json.loads((tmp_path / "auction" / "auction.json").read_text())["cost"] == 2050
+    assert json.loads((tmp_path / "auction" / "commitment.json").read_text())["cost"] == 2050
 
     game = ["--firms", 2, "--elasticity", -0.5, "--reference-price", 60, "--out", tmp_path / "game"]
     assert cli("solve", case, "--commitment", tmp_path / "auction", *game).status == 0

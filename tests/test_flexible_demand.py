@@ -120,7 +120,7 @@ def test_investment_over_years_and_types_of_day(years, capacity, stock, npv, irr
     costs = {"max_stock": 0, "capital_cost": 100_000, "stock_capital_cost": 10_000}
     case = Case(buses=["A"], factories=[PLANT | costs])
     plan = gridnash.expand_factory(
-        case, PRICES[["peaky", "flat"]], years=years, interest=0.1, fixed_cost=70_000
+        case, PRICES[["peaky", "flat"]], years=years, interest=0.1, project_cost=70_000
     )
     assert (plan.capacity, plan.max_stock, plan.npv) == pytest.approx((capacity, stock, npv))
     assert plan.irr == pytest.approx(irr, abs=1e-6, nan_ok=True)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gridnash.case import Case
     from gridnash.commitment import (
         Commitment,
-        Expansion,
+        FactoryExpansion,
         FactorySchedule,
         commit,
         expand_factory,
@@ -52,8 +52,8 @@ __all__ = [
     "Commitment",
     "Comparison",
     "Equilibrium",
-    "Expansion",
     "Expression",
+    "FactoryExpansion",
     "FactorySchedule",
     "Findings",
     "Game",
@@ -110,7 +110,7 @@ _HOMES = {
     "Case": "case",
     "Comparison": "studies.comparison",
     "Commitment": "commitment",
-    "Expansion": "commitment",
+    "FactoryExpansion": "commitment",
     "FactorySchedule": "commitment",
     "commit": "commitment",
     "expand_factory": "commitment",

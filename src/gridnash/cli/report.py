@@ -36,7 +36,7 @@ def report(
         "study.json": gridnash.read_study,
         "comparison.json": read_comparison,
     }
-    for name, kind in (("game.json", "a game"), ("auction.json", "an auction")):
+    for name, kind in (("game.json", "a game"), ("commitment.json", "an auction")):
         if Path(source, name).is_file():
             raise InputError(
                 f"{source}: this holds {kind}; a report is for a result, a study or a comparison"

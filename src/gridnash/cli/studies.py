@@ -77,7 +77,7 @@ def merger(
         sold = dict(entry.partition("=")[::2] for entry in divest or ())
         if len(sold) < len(divest or ()):
             raise InputError("--divest names a plant twice")
-        given = {"firms": merging, "divest": sold, "market": market}
+        given = {"merging": merging, "divest": sold, "market": market}
         return _run(gridnash.merger, source, changes, players, out, rows, **given)
     with cluster.connected(scheduler) as client:
         more = {"largest": screen, "market": market, **_long(client, out)}

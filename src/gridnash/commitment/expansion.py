@@ -27,7 +27,7 @@ _BUILT = ("Factory.capacity_built", "Factory.max_stock_built")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Expansion:
+class FactoryExpansion:
     """`capacity` and `max_stock` are those after it. `years` has each year's costs and saving.
 
     `irr` is NaN if no rate makes the NPV zero. `regret` is the NPV lost to a wrong forecast.
@@ -45,7 +45,7 @@ class Expansion:
 
     def __repr__(self) -> str:
         early = f", stopped {self.stopped}" * bool(self.stopped)
-        return f"<Expansion to {self.capacity:.4g}: NPV {self.npv:,.2f}, gap {self.gap:.3%}{early}>"
+        return f"<FactoryExpansion to {self.capacity:.4g}: NPV {self.npv:,.2f}, gap {self.gap:.3%}{early}>"
 
 
 def expand_factory(
@@ -56,31 +56,31 @@ def expand_factory(
     probabilities: Any = None,
     years: int = 1,
     interest: float = 0.0,
-    fixed_cost: float = 0.0,
+    project_cost: float = 0.0,
     actual_prices: Any = None,
     actual_probabilities: Any = None,
     gap: float = 0.0,
     time_limit: float | None = None,
     progress: bool = False,
-) -> Expansion:
+) -> FactoryExpansion:
     """The one expansion, paid for now, that has the greatest NPV.
 
     `prices` has a row for each period and a column for each type of day. `probabilities` maps those
     types to their shares of a year, by default equal. Either may be a list, with one for each year.
-    `fixed_cost` is paid if anything is built. With either `actual_` argument the others were a
+    `project_cost` is paid if anything is built. With either `actual_` argument the others were a
     forecast: what was built is kept, and valued under these.
     """
     if not (isinstance(years, Integral) and years >= 1):
         raise InputError(f"years must be a whole number, 1 or more, not {years!r}")
     if not (isinstance(interest, Real) and -1 < float(interest) <= 1):
         raise InputError(f"interest must be a share, such as 0.1 for 10 %, not {interest!r}")
-    if not (isinstance(fixed_cost, Real) and 0 <= float(fixed_cost) < np.inf):
-        raise InputError(f"fixed_cost must be a number, 0 or more, not {fixed_cost!r}")
+    if not (isinstance(project_cost, Real) and 0 <= float(project_cost) < np.inf):
+        raise InputError(f"project_cost must be a number, 0 or more, not {project_cost!r}")
     with limited(gap, time_limit, progress) as limits:
 
         def study(prices: Any, shares: Any) -> _Study:
             return _Study(
-                *_days(case, factory, prices, shares, years), interest, fixed_cost, limits
+                *_days(case, factory, prices, shares, years), interest, project_cost, limits
             )
 
         plan, built = study(prices, probabilities).best()
@@ -141,10 +141,10 @@ class _Study:
         days: list[Checked],
         shares: Floats,
         interest: float,
-        fixed_cost: float,
+        project_cost: float,
         limits: Limits,
     ) -> None:
-        self._days, self._fixed_cost, self._limits, first = days, fixed_cost, limits, days[0]
+        self._days, self._project_cost, self._limits, first = days, project_cost, limits, days[0]
         self._repeats = shares * _HOURS_A_YEAR / np.array([day.hours.sum() for day in days])
         self._discount = (1.0 + interest) ** -np.arange(1, len(shares) + 1)
         self._prices = np.nan_to_num(
@@ -162,14 +162,14 @@ class _Study:
         self._before = self._repeats @ [answer.objective for answer in answers]
         self._doubt = max(answers, key=lambda answer: (bool(answer.stopped), answer.gap))
 
-    def best(self) -> tuple[Expansion, Floats]:
+    def best(self) -> tuple[FactoryExpansion, Floats]:
         """Whether to pay the fixed cost is settled by solving without it, so it needs no big-M."""
         plan, built = self.valued(None)
         return (
             (plan, built) if plan.npv > 0 else self._expansion(0 * built, self._before, self._doubt)
         )
 
-    def valued(self, given: Floats | None) -> tuple[Expansion, Floats]:
+    def valued(self, given: Floats | None) -> tuple[FactoryExpansion, Floats]:
         model, weights = pe.ConcreteModel(), self._discount @ self._repeats
         model.built = pe.Var(
             range(2),
@@ -204,14 +204,16 @@ class _Study:
         ]
         return self._expansion(np.array([v.value for v in model.built.values()]), after, answer)
 
-    def _expansion(self, built: Floats, after: Floats, answer: Answer) -> tuple[Expansion, Floats]:
-        investment = float(self._prices @ built + self._fixed_cost * (built > 1e-9).any())
+    def _expansion(
+        self, built: Floats, after: Floats, answer: Answer
+    ) -> tuple[FactoryExpansion, Floats]:
+        investment = float(self._prices @ built + self._project_cost * (built > 1e-9).any())
         saving, case = self._before - after, self._days[0]
         columns = {"cost_without": self._before, "cost_with": after, "saving": saving}
         years = pd.DataFrame(columns | {"discounted": saving * self._discount})
         standing = np.array([case.numbers("factories", c).max() for c in ("capacity", "max_stock")])
         capacity, max_stock = (standing + built).tolist()
-        expansion = Expansion(
+        expansion = FactoryExpansion(
             capacity,
             max_stock,
             investment,

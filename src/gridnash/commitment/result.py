@@ -14,8 +14,8 @@ class Commitment(Displayed):
     """A schedule within a proven `gap` of the best. It is not an equilibrium.
 
     The gap is a share of the costs less the bids' benefit. `stopped` says why the search ended
-    early, and is empty if it did not. `prices` include the `uplift`. `units` holds each plant's
-    totals, `demands` each buyer's, and `indices` Su's mean prices and cost for a MWh.
+    early, and is empty if it did not. `prices` include the `uplift`. `indices` are Su's mean
+    prices and cost for a MWh.
     """
 
     name: str
@@ -32,8 +32,8 @@ class Commitment(Displayed):
     flows: pd.DataFrame
     reserve: pd.DataFrame
     reserve_prices: pd.Series
-    units: pd.DataFrame
-    demands: pd.DataFrame
+    generator_totals: pd.DataFrame
+    demand_totals: pd.DataFrame
     indices: pd.DataFrame
     cost: float
     uplift: float

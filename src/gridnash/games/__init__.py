@@ -2,14 +2,14 @@
 
 from gridnash.games.diagonalisation import Diagonalisation, diagonalise
 from gridnash.games.equivalent import EquivalentQP, equivalent_qp
-from gridnash.games.leaders import Epec, epec
+from gridnash.games.leaders import EPEC, epec
 from gridnash.games.one_leader import Stackelberg, stackelberg
 from gridnash.games.play import Play
 from gridnash.games.table import PayoffTable, payoff_table
 
 __all__ = [
+    "EPEC",
     "Diagonalisation",
-    "Epec",
     "EquivalentQP",
     "PayoffTable",
     "Play",

@@ -27,7 +27,7 @@ _BEST_FIRST = ("equilibrium", "local", CYCLE, UNSETTLED)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Epec(Play):
+class EPEC(Play):
     """`status` is "equilibrium" only if it is proven that no leader gains more than the gap.
 
     It is "local" if searches found no such gain, and otherwise "cycle" or "unsettled". `leaders`
@@ -63,7 +63,7 @@ def epec(
     gap: float = 1e-4,
     time_limit: float | None = None,
     progress: bool = False,
-) -> Epec:
+) -> EPEC:
     """Let the `leaders`, by default all strategic firms, answer each other as in `stackelberg`.
 
     The `starts` are the Cournot point, the competitive one, and then seeded random ones.
@@ -97,7 +97,7 @@ def epec(
         | {f"output of {firm.name}": arena.output(h, run.turns.z) for h, firm in firms.items()}
         for name, run in runs.items()
     }
-    return Epec(
+    return EPEC(
         **played(arena.tables(z, last.residual(z)), started, *notes),
         status=best.status,
         leaders=best.checks,

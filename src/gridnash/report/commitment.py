@@ -15,8 +15,8 @@ _TABLES = (
     "consumption",
     "flows",
     "reserve",
-    "units",
-    "demands",
+    "generator_totals",
+    "demand_totals",
     "indices",
 )
 _FIGURES = ("pricing", "gap", "stopped", "cost", "uplift", "imbalance", "seconds", "notes")
@@ -32,8 +32,8 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
     page.line(f"{ending} in {found.seconds:.2f} s. Its gap is {found.gap:.4%}.")
     Page(2 * rows).table("Periods", _periods(found), by="highest price", both_ends=True)
     page.table("Plants", _plants(found), by="output")
-    page.table("Demands", found.demands, by="consumption")
-    short = found.units.query("shortfall > 0")[["revenue", "shortfall"]]
+    page.table("Demands", found.demand_totals, by="consumption")
+    short = found.generator_totals.query("shortfall > 0")[["revenue", "shortfall"]]
     page.table("Plants that these prices leave short", short, by="shortfall")
     shown = ["with_uplift", "without_uplift"] if found.uplift else ["with_uplift"]
     headers = {
@@ -45,7 +45,7 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
     )
     if gains is not None:
         Page().table("Gains from demand response, per MWh", gains[shown].rename(columns=headers))
-    totals = {"Cost": found.cost, "Shortfall": found.units["shortfall"].sum()}
+    totals = {"Cost": found.cost, "Shortfall": found.generator_totals["shortfall"].sum()}
     totals |= {"Uplift, per MWh": found.uplift} if found.uplift else {}
     page.figures(
         "Totals",
@@ -69,7 +69,7 @@ def _periods(found: Commitment) -> pd.DataFrame:
 
 
 def _plants(found: Commitment) -> pd.DataFrame:
-    table = found.units.drop(columns="shortfall").rename(
+    table = found.generator_totals.drop(columns="shortfall").rename(
         columns=lambda name: name.replace("_", " ")
     )
     table = table if table["charges"].any() else table.drop(columns="charges")
@@ -86,4 +86,6 @@ def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path
     tables = {name: getattr(found, name) for name in _TABLES}
     tables |= {"reserve_prices": found.reserve_prices.to_frame()}
     tables |= {} if gains is None else {"gains": gains}
-    write_table_folder(folder, "auction", tables, {name: getattr(found, name) for name in _FIGURES})
+    write_table_folder(
+        folder, "commitment", tables, {name: getattr(found, name) for name in _FIGURES}
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridnash.games import Diagonalisation, Epec, EquivalentQP, PayoffTable, Play, Stackelberg
+from gridnash.games import EPEC, Diagonalisation, EquivalentQP, PayoffTable, Play, Stackelberg
 from gridnash.io.table_folder import write_table_folder
 from gridnash.report.layout import Page, number_format, spaced
 from gridnash.report.terminal import market_totals, print_tables
@@ -45,7 +45,7 @@ def headline(found: Play) -> tuple[str, str]:
         proof = f"proven within {found.gap:.4%}" if isfinite(found.gap) else "with no bound"
         kind = "The global optimum" if found.status == "global" else "A local answer"
         return f"{found.leader} leads", f"{kind}, {proof}{early}"
-    if isinstance(found, Epec):
+    if isinstance(found, EPEC):
         checked = ", with each leader's best response proven again" * (
             found.status == "equilibrium"
         )
@@ -63,12 +63,12 @@ def _print_method(page: Page, found: Play) -> None:
     if isinstance(found, Stackelberg):
         figures = {"Profit": found.profit, "At the Cournot point": found.cournot_profit}
         page.figures("The leader", figures | {"At most": found.bound})
-    if isinstance(found, Epec):
+    if isinstance(found, EPEC):
         page.table("Leaders", spaced(found.leaders), "gain")
         Page().table("Starts", found.starts.iloc[:, :_WIDEST])
-    if isinstance(found, Stackelberg | Epec):
+    if isinstance(found, Stackelberg | EPEC):
         page.table("Permits withheld, t", found.withheld.to_frame(), by="withheld")
-    if isinstance(found, Diagonalisation | Epec):
+    if isinstance(found, Diagonalisation | EPEC):
         turns, title = (found.cycle, "The cycle") if len(found.cycle) else (found.trace, "Turns")
         page.table(title, turns)
 

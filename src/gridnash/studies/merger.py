@@ -23,19 +23,19 @@ BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 
 def merger(
     case: Case,
-    firms: Iterable[str],
+    merging: Iterable[str],
     market: str | None = None,
     *,
     divest: Mapping[str, str | None] | None = None,
     players: Iterable[Player] = (),
 ) -> Study:
-    """Solve the case before and after some `firms` become one, and once more if they `divest`.
+    """Solve the case before and after the `merging` firms become one, and again if they `divest`.
 
     That maps their plants to buyers: a firm of the case, a new Cournot firm, or None for a price
     taker.
     """
     case = in_market(case, market)
-    deal = Deal.of(case._checked(), firms)
+    deal = Deal.of(case._checked(), merging)
     remedy = deal if divest is None else deal.divesting(case._checked(), divest)
     deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
     return _of_deals("merger", case, deals, players)
