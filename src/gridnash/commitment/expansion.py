@@ -45,7 +45,8 @@ class FactoryExpansion:
 
     def __repr__(self) -> str:
         early = f", stopped {self.stopped}" * bool(self.stopped)
-        return f"<FactoryExpansion to {self.capacity:.4g}: NPV {self.npv:,.2f}, gap {self.gap:.3%}{early}>"
+        figures = f"NPV {self.npv:,.2f}, gap {self.gap:.3%}"
+        return f"<FactoryExpansion to {self.capacity:.4g}: {figures}{early}>"
 
 
 def expand_factory(
@@ -70,9 +71,9 @@ def expand_factory(
     `project_cost` is paid if anything is built. With either `actual_` argument the others were a
     forecast: what was built is kept, and valued under these.
     """
-    if not (isinstance(years, Integral) and years >= 1):
-        raise InputError(f"years must be a whole number, 1 or more, not {years!r}")
-    if not (isinstance(interest, Real) and -1 < float(interest) <= 1):
+    if not (isinstance(years, Integral) and 1 <= int(years) <= 200):
+        raise InputError(f"years must be a whole number from 1 to 200, not {years!r}")
+    if not (isinstance(interest, Real) and -0.1 <= float(interest) <= 1):
         raise InputError(f"interest must be a share, such as 0.1 for 10 %, not {interest!r}")
     if not (isinstance(project_cost, Real) and 0 <= float(project_cost) < np.inf):
         raise InputError(f"project_cost must be a number, 0 or more, not {project_cost!r}")
