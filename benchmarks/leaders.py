@@ -1,6 +1,6 @@
-"""Time a Stackelberg leader, beside SCIP on the same problem as it is usually written.
+"""Time a Stackelberg leader, beside SCIP on the textbook mixed-integer QP.
 
-The peer has the followers' conditions as SOS1 constraints, and price × quantity in its objective.
+The peer has the followers' conditions as SOS1 constraints, and so removes price × quantity.
 """
 
 from time import perf_counter
@@ -20,7 +20,7 @@ RUNS = [
     ("30_as", {"firms": 3}, "global", 60),
     ("118_ieee", {"firms": 5}, "global", 300),
     ("2869_pegase", {"firms": 5}, "local", 60),
-    ("118_ieee", {"firms": 5, "hours": 20, "plants": 40}, "local", 60),
+    ("118_ieee", {"firms": 5, "hours": 23, "plants": 40}, "local", 60),
 ]
 
 
@@ -31,22 +31,26 @@ def as_written(mpec, seconds):
     upper = np.where(mpec.limits, 0.0, lcp.upper)
     bounds = zip(np.where(mpec.limits, 0.0, lcp.lower).tolist(), upper.tolist(), strict=True)
     z, profit = [model.addVar(lb=low, ub=high) for low, high in bounds], mpec.constant
-    for row in range(lcp.size):
-        span = slice(*lcp.M.indptr[row : row + 2])
+    fixed = np.where(lcp.lower == lcp.upper, lcp.lower, 0.0)
+    for row, constant in enumerate(lcp.conditions(fixed).tolist()):
+        if lcp.lower[row] == lcp.upper[row]:
+            continue
+        span, leads = slice(*lcp.M.indptr[row : row + 2]), mpec.decisions[row]
         entries = zip(lcp.M.data[span].tolist(), lcp.M.indices[span], strict=True)
         condition = scip.quicksum(weight * z[k] for weight, k in entries) + lcp.q[row]
-        if mpec.decisions[row]:
-            profit -= z[row] * (condition - lcp.M[row, row] / 2 * z[row])
-        elif lcp.lower[row] < lcp.upper[row]:
-            for side, bound in ((1, lcp.lower[row]), (-1, lcp.upper[row])):
-                if np.isfinite(bound):
-                    force, room = model.addVar(), model.addVar()
-                    model.addCons(room == side * (z[row] - bound))
-                    model.addConsSOS1([force, room])
-                    condition -= side * force
+        profit -= constant * z[row]
+        if curvature := lcp.M[row, row] / (1 + leads):
+            model.addCons((square := model.addVar()) >= curvature * z[row] * z[row])
+            profit -= square
+        for side, bound in () if leads else ((1, lcp.lower[row]), (-1, lcp.upper[row])):
+            if np.isfinite(bound):
+                force, room = model.addVar(), model.addVar()
+                model.addCons(room == side * (z[row] - bound))
+                model.addConsSOS1([force, room])
+                condition, profit = condition - side * force, profit + side * bound * force
+        if not leads:
             model.addCons(condition == 0)
-    model.addCons((level := model.addVar(lb=None)) <= profit)
-    model.setObjective(level, "maximize")
+    model.setObjective(profit, "maximize")
     model.setParams({"limits/time": seconds, "limits/gap": GAP})
     model.optimize()
     return (model.getObjVal(), model.getGap()) if model.getNSols() else (np.nan, np.inf)
@@ -65,6 +69,7 @@ if __name__ == "__main__":
         profit, gap = as_written(mpec, seconds)
         theirs = perf_counter() - started
         assert not profit > found.bound * (1 + GAP), (profit, found.bound)
+        assert not found.profit > profit * (1 + gap + GAP), (profit, gap, found.profit)
         name = grid + f", {sizes.get('hours')} tied hours" * ("hours" in sizes)
         ours = (
             f"{found.profit / found.cournot_profit - 1:.1%} | {found.gap:.3%} | {found.seconds:.1f}"
