@@ -281,6 +281,25 @@ def test_a_series_is_matched_by_label_and_a_result_keeps_its_players(case):
     assert gridnash.verify(result).ok
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.MultiIndex.from_tuples([("north", 1), ("north", 2), ("south", 1)]),
+        pd.Index([7, 8, 9], dtype=object),
+        pd.Index([7, 8, 9]),
+        pd.date_range("2026-01-01", periods=3),
+    ],
+    ids=["two levels", "objects", "numbers", "dates"],
+)
+def test_a_series_is_matched_by_labels_of_any_kind(case, labels):
+    def buyer(m):
+        use = m.variable("use", labels, upper=pd.Series([9, 9, 2.5], labels).iloc[::-1])
+        m.condition(use, use - pd.Series([1, 2, 3], labels).iloc[::-1])
+
+    found = gridnash.solve(case, players=[player(buyer)]).variables.iloc[0, :3]
+    assert list(found) == pytest.approx([1, 2, 2.5])
+
+
 def test_a_pyomo_player_joins_a_shared_limit_and_nothing_in_it_is_ignored(case):
     class Buyer(PyomoPlayer):
         def build(self, b, m):

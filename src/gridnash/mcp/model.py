@@ -49,14 +49,15 @@ class Variable(Expression):
 
     def _in_order(self, data: Any) -> Any:
         """A Series over this variable's labels is matched by them."""
-        if isinstance(data, pd.Series) and data.index.is_unique and len(data) == self.size:
-            rows = data.index.astype(str).get_indexer(self.labels)
-            return data.iloc[rows] if (rows >= 0).all() else data
+        if not isinstance(data, pd.Series) or len(data) != self.size:
+            return data
+        given, wanted = (pd.Index(map(_text, index)) for index in (data.index, self.labels))
+        if given.is_unique and ((rows := given.get_indexer(wanted)) >= 0).all():
+            return data.iloc[rows]
         return data
 
     def label(self, entry: int) -> str:
-        label = self.labels[entry]
-        return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        return _text(self.labels[entry])
 
     def describe(self, entry: int) -> str:
         return f"{self.name}[{label}]" if (label := self.label(entry)) else self.name
@@ -183,6 +184,10 @@ class Model:
         if not all(np.isfinite(array).all() for array in numbers):
             return f"the condition of {block.name} is not finite; does it divide by a zero?"
         return None
+
+
+def _text(label: object) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Expression:
