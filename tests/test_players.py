@@ -300,6 +300,25 @@ def test_a_series_is_matched_by_labels_of_any_kind(case, labels):
     assert list(found) == pytest.approx([1, 2, 2.5])
 
 
+@pytest.mark.parametrize("paid", [True, False], ids=["market", "shared limit"])
+def test_a_supply_or_a_limit_is_matched_by_label_and_agreed_in_any_order(case, paid):
+    def buyer(order, m):
+        labels, most = ["x", "y"], pd.Series({"x": 2.0, "y": 6.0})[order]
+        use = m.variable("use", labels, lower=0)
+        m.maximise((10 * use - use**2 / 2).sum())
+        if paid:
+            market = m.market("water", labels, supply=most, floor=most / 10)
+            market.buy(None, use)
+            m.maximise(-(market.prices * use).sum())
+        else:
+            m.share("water", use, most, labels)
+
+    buyers = [player(partial(buyer, ["y", "x"]), "A"), player(partial(buyer, ["x", "y"]), "B")]
+    found = gridnash.solve(case, players=buyers).variables
+    assert_allclose(found["A.use"].iloc[0], [1, 3])
+    assert_allclose(found["water.price" if paid else "water.multiplier"].iloc[0], [9, 7])
+
+
 def test_a_pyomo_player_joins_a_shared_limit_and_nothing_in_it_is_ignored(case):
     class Buyer(PyomoPlayer):
         def build(self, b, m):

@@ -215,6 +215,7 @@ class Game:
         market = self._markets[name]
         same = market.prices.labels.equals(labels) and market._paid == paid
         same = same and market.prices.once == once
+        supply, floor = (np.asarray(market.prices._in_order(data)) for data in (supply, floor))
         if not (
             same
             and np.all(market._supply.constant == supply)

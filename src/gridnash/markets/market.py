@@ -26,8 +26,8 @@ class Market:
     """Players trade at `prices`, which settle where their sales and any fixed supply meet."""
 
     def __init__(self, prices: Variable, supply: ArrayLike = 0.0, paid: bool = True) -> None:
-        self.prices = prices
-        self._supply, self._paid = Expression.of(supply).broadcast(prices.size), paid
+        self.prices, self._paid = prices, paid
+        self._supply = Expression.of(prices._in_order(supply)).broadcast(prices.size)
         self._sold: Expression | None = None
 
     def price(self, where: Where = None) -> Expression:
