@@ -12,7 +12,7 @@ from gridnash.commitment.auction import cleared
 from gridnash.commitment.offers import as_it_stands
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.results import Ledger, Outcome
+from gridnash.results import Outcome
 from gridnash.schema import TABLES, Checked
 
 
@@ -113,7 +113,7 @@ def _scheduled(case: Checked, limits: Limits) -> FactorySchedule:
     auction, milp, answer = cleared(as_it_stands(case)[0], 0 * case.hours, limits, insist=True)
     setting, switches = auction.setting, auction.switches["factories"]
     outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-    ledger = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values)
+    ledger = outcome.ledger(setting)
     on, starts = switches.schedule()
     consumption, own = outcome.consumption, ledger.factory_costs(outcome.consumption)
     columns = {

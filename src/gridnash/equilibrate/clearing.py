@@ -19,7 +19,7 @@ from gridnash.equilibrate.open_prices import settle_prices
 from gridnash.equilibrate.shortfall import refuse_undeliverable
 from gridnash.errors import SolveError
 from gridnash.mcp import TOLERANCE, Horizon
-from gridnash.results import Ledger, Outcome, Setting
+from gridnash.results import Outcome, Setting
 from gridnash.solvers import (
     FAST_PATH,
     Request,
@@ -80,7 +80,7 @@ def raise_first(setting: Setting, errors: dict[int, SolveError]) -> None:
 
 def violated_outages(setting: Setting, outcome: Outcome) -> Ints:
     lines = slice(len(setting.grid.lines.names))
-    built = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).built_branches
+    built = outcome.ledger(setting).built_branches
     return setting.outages.violated(setting.grid.middle(outcome.flows[:, lines]), built[lines])
 
 

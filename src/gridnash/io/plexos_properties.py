@@ -24,7 +24,7 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
     periods, result = result.prices.index, solved_part(result)
     setting, hours = Setting.of_result(result), result._tables.hours[:, None]
     plants, demands, buses = setting.plants, setting.demands, setting.grid.buses
-    ledger = Ledger(setting, result.variables.columns, result.variables.to_numpy())
+    ledger = Ledger.of_result(setting, result)
     region, regions = regions_of(result)
 
     def by_region(values: Floats, bus: Ints) -> Floats:

@@ -20,7 +20,7 @@ class Details:
 
     def __init__(self, result: Equilibrium) -> None:
         self.result, self.setting = result, Setting.of_result(result)
-        self.ledger = Ledger(self.setting, result.variables.columns, result.variables.to_numpy())
+        self.ledger = Ledger.of_result(self.setting, result)
         self._case, self._grid = self.setting.case, self.setting.grid
         self._solved = ~self.setting.periods.isin(result.unsolved)
 

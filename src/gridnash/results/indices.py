@@ -3,7 +3,6 @@
 import numpy as np
 
 from gridnash._arrays import Floats, least_by, ratio, sum_by
-from gridnash.results.ledger import Ledger
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 
@@ -27,7 +26,7 @@ def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
     that tie. Both come weighted by the firm's output, and are zero for a firm with no such plant.
     """
     plants, g, count = setting.plants, outcome.generation, len(setting.plants.firms)
-    reserve, _ = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).reserve_money()
+    reserve, _ = outcome.ledger(setting).reserve_money()
     price = ratio(outcome.revenue - reserve, g)
     cost = plants.cost_of_last_mw(g) + outcome.added_cost
     margin = np.where((g > plants.min_output) & (g > 0), price - cost, np.inf)
@@ -54,7 +53,7 @@ def _residual_supply(setting: Setting, outcome: Outcome) -> Floats:
         own = sum_by(amount, holding, len(holdings))
         return sum_by(own, where, areas)[..., where] - own
 
-    built = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values).built_plants
+    built = outcome.ledger(setting).built_plants
     capacity = plants.capacity_with(setting.case, built)
     unlimited = np.isinf(capacity)
     finite = np.where(unlimited, 0.0, np.maximum(capacity, 0.0))

@@ -10,6 +10,7 @@ from gridnash.case import inputs
 from gridnash.case.flexible import bid_curves, factory_curves, stock_growth
 from gridnash.case.reserve import Reserve
 from gridnash.errors import InputError, listing
+from gridnash.results.equilibrium import Equilibrium
 from gridnash.results.setting import Setting
 from gridnash.schema.tables import BRANCHES
 
@@ -21,6 +22,10 @@ class Ledger:
         self._setting, self._case = setting, setting.case
         self._labels, self._values = labels, values
         self._hours = float(self._case.hours.sum()) or 1.0
+
+    @staticmethod
+    def of_result(setting: Setting, result: Equilibrium) -> "Ledger":
+        return Ledger(setting, result.variables.columns, result.variables.to_numpy())
 
     def value(self, name: str) -> Floats:
         """By period and label. It has no columns if there is no such variable."""

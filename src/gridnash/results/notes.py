@@ -7,7 +7,6 @@ import pandas as pd
 
 from gridnash._arrays import ever, largest, product, sum_by
 from gridnash.errors import listing
-from gridnash.results.ledger import Ledger
 from gridnash.results.outcome import Outcome
 from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
@@ -123,7 +122,7 @@ def _on_waste(setting: Setting, outcome: Outcome) -> Iterator[str]:
                 "another equilibrium may exist."
             )
     if case.has("storage"):
-        ledger = Ledger(setting, outcome.newcomers.labels, outcome.newcomers.values)
+        ledger = outcome.ledger(setting)
         kept = case.numbers("storage", "charge_efficiency")
         drawn = 1 / case.numbers("storage", "discharge_efficiency")
         burnt = setting.total(ledger.cycled(outcome.generation) * (drawn - kept))

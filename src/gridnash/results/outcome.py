@@ -64,6 +64,9 @@ class Outcome:
     newcomers: Newcomers
     open_prices: Mask
 
+    def ledger(self, setting: Setting) -> Ledger:
+        return Ledger(setting, self.newcomers.labels, self.newcomers.values)
+
     def of_periods(self, rows: Ints) -> Outcome:
         by_period = (f.name for f in fields(self) if f.name != "newcomers")
         arrays = {name: getattr(self, name)[rows] for name in by_period}

@@ -50,7 +50,7 @@ def verify(
     whole = with_players(result, players)
     result = solved_part(whole)
     setting = Setting.of_result(result)
-    ledger = Ledger(setting, result.variables.columns, result.variables.to_numpy())
+    ledger = Ledger.of_result(setting, result)
     output, asked = result.generation.to_numpy(), result.consumption.to_numpy()
     if setting.demands.price_cap is not None:
         asked = asked + setting.demands.unserved(asked)
