@@ -1,6 +1,5 @@
 """The day-ahead auction: the competitive market, with plants, factories and bids that switch."""
 
-from dataclasses import replace
 from numbers import Real
 from time import perf_counter
 from typing import Any
@@ -17,7 +16,7 @@ from gridnash.commitment.obstacles import explain, refuse_short_reserve
 from gridnash.commitment.offers import as_it_stands, unresponsive, without_switched_ramps
 from gridnash.commitment.result import Commitment
 from gridnash.commitment.settling import PRICING, settled
-from gridnash.equilibrate.clearing import Options, clear, raise_first, violated_outages
+from gridnash.equilibrate.clearing import Options, clear, raise_first, watching_more
 from gridnash.equilibrate.reference import with_reference_prices
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, SolveError, unknown_choice
@@ -73,12 +72,9 @@ def cleared(
         if not case.settings.outages:
             return auction, milp, answer
         outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-        watched = np.unique(
-            np.vstack([setting.watched, violated_outages(setting, outcome)]), axis=0
-        )
-        if len(watched) == len(setting.watched):
+        if (stricter := watching_more(setting, outcome)) is None:
             return auction, milp, answer
-        again = clear(replace(setting, watched=watched), Options())
+        again = clear(stricter, Options())
         setting, near, insist = again.setting, again.solutions.z, True
 
 

@@ -6,7 +6,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from gridnash._arrays import Ints
 from gridnash.equilibrate.budgets import refuse_broken_budgets, refuse_out_of_reach
 from gridnash.equilibrate.designs import assemble_design
 from gridnash.equilibrate.kink import at_the_kink
@@ -57,11 +56,8 @@ def clear(
 ) -> Clearing:
     """Solve all periods but those `known` to fail. If none can be solved, raise the first error."""
     cleared = _clear_once(setting, options, known or {})
-    while setting.case.settings.outages:
-        watched = np.vstack([setting.watched, violated_outages(setting, cleared.outcome)])
-        if len(watched := np.unique(watched, axis=0)) == len(setting.watched):
-            break
-        setting = replace(setting, watched=watched)
+    while setting.case.settings.outages and (stricter := watching_more(setting, cleared.outcome)):
+        setting = stricter
         again = replace(options.schedule, advance=Schedule.advance)
         cleared = _clear_once(setting, replace(options, schedule=again), cleared.errors)
     errors = dict(sorted((at_the_kink(setting, cleared.outcome) | cleared.errors).items()))
@@ -78,10 +74,13 @@ def raise_first(setting: Setting, errors: dict[int, SolveError]) -> None:
         raise type(errors[row])(f"{when}{errors[row]}")
 
 
-def violated_outages(setting: Setting, outcome: Outcome) -> Ints:
+def watching_more(setting: Setting, outcome: Outcome) -> Setting | None:
+    """With the further limits after an outage that the outcome violates, if there are any."""
     lines = slice(len(setting.grid.lines.names))
     built = outcome.ledger(setting).built_branches
-    return setting.outages.violated(setting.grid.middle(outcome.flows[:, lines]), built[lines])
+    violated = setting.outages.violated(setting.grid.middle(outcome.flows[:, lines]), built[lines])
+    watched = np.unique(np.vstack([setting.watched, violated]), axis=0)
+    return None if len(watched) == len(setting.watched) else replace(setting, watched=watched)
 
 
 def _clear_once(setting: Setting, options: Options, known: dict[int, SolveError]) -> Clearing:
