@@ -28,7 +28,7 @@ from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number
 from gridnash.schema.headers import by_spelling, spelling
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import BRANCHES, FLEXIBLE
+from gridnash.schema.tables import BRANCHES
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
@@ -195,11 +195,8 @@ def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> Che
     with suppress(InputError):
         if summary.get("input_hash") == _hash(folder, summary["files"]):
             return case
-    with TemporaryDirectory() as scratch:
-        (again := Path(scratch) / "case").mkdir()
-        write_tables(case, again)
-        if summary.get("input_hash") == _hash(again.parent, files_in(again.parent)):
-            return case
+    if summary.get("input_hash") == input_hash(case):
+        return case
     raise InputError(f"{folder / 'case'}: this is no longer the case that was solved")
 
 
@@ -227,7 +224,7 @@ class _Tables:
         lines = [name for table in BRANCHES for name in case.names(table)]
         self._names: dict[str, Any] = {"bus": case.names("buses"), "line": lines}
         self._names |= {"generator": [*case.names("generators"), *case.names("storage")]}
-        self._names |= {"demand": [n for t in ("demands", *FLEXIBLE) for n in case.names(t)]}
+        self._names |= {"demand": case.consumers}
 
     def read(self, name: str, *labels: str) -> pd.DataFrame:
         path, count = self._folder / f"{name}.csv", len(labels)

@@ -25,7 +25,8 @@ _STEP = 1e-4
 _SAME = 1e-5
 _INPUTS = (
     *SERIES,
-    *(f"generators.{name}" for name in ("capital_cost", "max_energy", "ramp_up", "ramp_down")),
+    "generators.capital_cost",
+    "generators.max_energy",
     "lines.capital_cost",
     "pollutants.cap",
     "fuels.limit",
