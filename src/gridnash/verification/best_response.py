@@ -43,7 +43,8 @@ def deviations(
     turnover = setting.total(abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level)
     columns = {"profit": profit, "best_profit": profit + gain, "gain": gain, "turnover": turnover}
     table = pd.DataFrame(columns, problem.sellers.names)
-    return table.groupby(level=0, sort=False).sum(skipna=False).rename_axis("firm")
+    unknown = table.isna().groupby(level=0, sort=False).any()  # pandas 2 has no skipna here.
+    return table.groupby(level=0, sort=False).sum().mask(unknown).rename_axis("firm")
 
 
 class _Problem:
