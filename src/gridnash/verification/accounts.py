@@ -20,7 +20,7 @@ def account_errors(
     bills += hours * ledger.reserve_money()[1]
     # What a negative load is paid in a bilateral market is not in the tables by period.
     priced = ~demands.ever_negative | (setting.market != "bilateral")
-    by_seller = firms["profit"].groupby(plants.owners.seller).sum(skipna=False)
+    by_seller = firms["profit"].groupby(plants.owners.seller).agg(pd.Series.sum, skipna=False)
     strategic = profits.index.intersection(by_seller.index)
     others = [
         result.other_cost - hours * ledger.other_cost,
