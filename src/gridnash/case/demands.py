@@ -14,6 +14,10 @@ from gridnash.case.inputs import fuel_cost
 from gridnash.schema import Checked
 from gridnash.schema.tables import CONSTANT_ELASTICITY
 
+# Where a curve's area is infinite, no MWh is worth more than this many times its reference price.
+# It matters only if nearly all the load is shed, and keeps welfare finite then.
+_HIGHEST_WORTH = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class Demands:
@@ -158,24 +162,28 @@ class Demands:
         return 1e-3 * largest(ratio(self.intercept, self.slope, otherwise=0.0) + self.fixed) or 1e-3
 
     def benefit(self, consumption: Floats) -> Floats:
-        """The area under each curve. A fixed load has none that can be counted.
+        """The area under each curve, up to what is served.
 
-        With constant elasticity it may be infinite near zero, so up to `anchor` it is taken as
-        the price there times that quantity. Each MW that is not served takes away the price cap.
+        A fixed load has no area that can be counted. Each MW of it that is shed costs the price
+        cap, which stands for the value of lost load.
         """
+        area = (self.intercept - self.slope * consumption / 2) * consumption * ~self.flexible
+        if self.power.any():
+            area = np.where(self.power != 0, self._area_at_constant_elasticity(consumption), area)
         if self.price_cap is None:
-            return self._area(consumption)
-        unserved = self.unserved(consumption)
-        return self._area(consumption + unserved) - self.price_cap * unserved
+            return area
+        return area - self.price_cap * np.where(self.elastic, 0.0, self.unserved(consumption))
 
-    def _area(self, consumption: Floats) -> Floats:
-        straight = (self.intercept - self.slope * consumption / 2) * consumption * ~self.flexible
-        if not self.power.any():
-            return straight
-        growth, rise = np.log(self._share(consumption)), self.power + 1
+    def _area_at_constant_elasticity(self, consumption: Floats) -> Floats:
+        """P Q + ∫ P (x/Q)^(1/ε) dx from Q to d, as the area from zero may be infinite."""
+        power = np.where(self.power != 0, self.power, -1.0)
+        rise, share = power + 1, np.maximum(consumption, 0.0) / self.anchor
+        flat_below = np.where(rise > 0, 0.0, _HIGHEST_WORTH ** (1 / power))
+        with np.errstate(divide="ignore"):
+            growth = np.log(np.maximum(share, flat_below))
         area = np.where(rise == 0, growth, ratio(np.expm1(rise * growth), rise))
-        worth = (self.intercept - self.slope * self.anchor) * self.anchor
-        return np.where(self.power != 0, worth * (1 + area), straight)
+        area -= _HIGHEST_WORTH * np.maximum(flat_below - share, 0.0)
+        return (self.intercept - self.slope * self.anchor) * self.anchor * (1 + area)
 
     def tangent_at(self, consumption: Floats) -> Demands:
         """The straight curves that touch these at the given quantities."""

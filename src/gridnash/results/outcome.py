@@ -19,6 +19,8 @@ from gridnash.results.setting import Setting
 from gridnash.schema import EXTENDED
 from gridnash.schema.tables import ARBITRAGER, FLEXIBLE
 
+# Sales below this share of what a seller's plants make and draw count as none.
+_ROUNDING = 1e-9
 _RECORDED = (
     "FuelSupplier.supply",
     "Investor.built",
@@ -80,7 +82,7 @@ class Outcome:
         if uniform := setting.market == EXTENDED:
             prices = assembly.value("GenCo.price", z)[:, grid.area]
         consumption = _served(setting, assembly, z)
-        revenue = output * assembly.value("GenCo.plant_price", z)
+        revenue = output * _plant_prices(setting, assembly, z, output)
         payment = consumption * prices[:, demands.bus]
 
         # Negative loads were sold like plants' output. They go back to being loads.
@@ -91,7 +93,6 @@ class Outcome:
 
         if "transmission.fee" in assembly.problem.variables:
             fees = assembly.value("transmission.fee", z)
-            revenue = revenue + _sales_margins(setting, assembly, z, generation)
         else:
             fees = nodal - (prices if uniform else prices[:, grid.area_hubs[grid.area]])
         fees = np.where(abs(fees) > 1e-12 * largest(prices), fees, 0.0)
@@ -225,14 +226,25 @@ def _sales(setting: Setting, assembly: Assembly, z: Floats) -> Floats:
     return sales
 
 
-def _sales_margins(setting: Setting, assembly: Assembly, z: Floats, generation: Floats) -> Floats:
-    """What each firm's sales earn above its marginal value, shared among its plants by output."""
-    sellers = Sellers.of(setting.plants.with_negative_loads(setting.demands), setting.grid.area)
-    of_plant, count = sellers.of_plant[: generation.shape[1]], len(sellers.names)
+def _plant_prices(setting: Setting, assembly: Assembly, z: Floats, output: Floats) -> Floats:
+    """What a plant earns for a MWh, net of fees. One that draws power pays the same.
+
+    In `bilateral` that is its seller's mean price at the hub, plus the fee to the plant's bus. A
+    seller that sells nothing has no such price, so its plants trade at its marginal value θ.
+    """
+    if not setting.market.startswith("bilateral"):
+        return assembly.value("GenCo.plant_price", z)
+    plants = setting.plants.with_negative_loads(setting.demands)
+    if setting.market != "bilateral":  # Arbitrage leaves one price at the hub.
+        return assembly.value("energy.price", z)[:, plants.bus]
+    sellers = Sellers.of(plants, setting.grid.area)
     seller, _ = sellers.outlets(assembly.survey.buyers, setting.grid.area)
-    margins = assembly.value("GenCo.sales", z) * assembly.value("GenCo.sales_margin", z)
-    per_mw = ratio(sum_by(margins, seller, count), sum_by(abs(generation), of_plant, count), 0.0)
-    return abs(generation) * per_mw[:, of_plant]
+    sales, count = assembly.value("GenCo.sales", z), len(sellers.names)
+    sold = sum_by(sales, seller, count)
+    margins = sum_by(sales * assembly.value("GenCo.sales_margin", z), seller, count)
+    sells = sold > _ROUNDING * sum_by(abs(output), sellers.of_plant, count)
+    above_theta = np.where(sells, ratio(margins, sold), 0.0)
+    return assembly.value("GenCo.plant_price", z) + above_theta[:, sellers.of_plant]
 
 
 def _quoted(setting: Setting, assembly: Assembly, prices: Floats, consumption: Floats) -> Floats:

@@ -5,10 +5,11 @@ import pandas as pd
 
 from gridnash._arrays import largest, ratio, sum_by
 from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.verification.scales import Scales
 
 
 def account_errors(
-    setting: Setting, result: Equilibrium, ledger: Ledger, profits: pd.Series
+    setting: Setting, result: Equilibrium, ledger: Ledger, profits: pd.Series, scales: Scales
 ) -> dict[str, float]:
     """`profits` are the sellers', from their sales. Errors are shares of the turnover."""
     plants, demands = setting.plants, setting.demands
@@ -50,7 +51,7 @@ def account_errors(
     volume = setting.total(abs(d)).sum() + setting.total(abs(g)).sum() + demands.least_volume
     turnover = abs(bills).sum() + abs(cost).sum() + abs(benefit).sum()
     turnover += result.players.abs().to_numpy().sum()
-    turnover += 1e-3 * volume * largest(plants.marginal_cost)
+    turnover += 1e-3 * volume * max(largest(plants.marginal_cost), scales.level)
     errors = [
         ratio(np.concatenate(part), size or 1.0)
         for part, size in ((money, turnover), (energy, volume))

@@ -77,7 +77,7 @@ class _Problem:
         _, _, price, fall, rise, sold, forward, _ = self.outlets
         self._more, self._less = (price - on_sales - b * (sold - forward) for b in (fall, rise))
         self.volume = max(largest(abs(output).sum(axis=1)), setting.demands.least_volume)
-        self.level = largest(price) + largest(plants.marginal_cost)
+        self.level = max(largest(price) + largest(plants.marginal_cost), scales.level)
 
     def gain(self) -> Floats:
         """By period and seller."""

@@ -74,9 +74,9 @@ def verify(
     errors |= market_errors(setting, output, ledger, scales, traded)
     firms = deviations(tangent, seen, response, ledger, ties, scales)
     if result.market == EXTENDED:
-        errors["the hub is the load"] = uniform_price.hub_error(setting, result)
+        errors["the hub is the load"] = uniform_price.hub_error(setting, result, scales)
         firms = uniform_price.without_charges(setting, result, firms)
-    errors |= account_errors(setting, result, ledger, firms["profit"])
+    errors |= account_errors(setting, result, ledger, firms["profit"], scales)
     firms = pd.concat([firms, *added]).rename_axis("firm")
     gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
     gains = gains[~(firms.index.isin(setting.player_names) & firms["profit"].isna())]

@@ -8,6 +8,7 @@ import pandas as pd
 from gridnash._arrays import Floats, largest, ratio, sum_by
 from gridnash.case import Demands
 from gridnash.results import Equilibrium, Setting
+from gridnash.verification.scales import Scales
 
 
 def as_pool(setting: Setting, result: Equilibrium) -> tuple[Equilibrium, Floats]:
@@ -18,15 +19,14 @@ def as_pool(setting: Setting, result: Equilibrium) -> tuple[Equilibrium, Floats]
     return replace(result, prices=result.prices + result.fees), response
 
 
-def hub_error(setting: Setting, result: Equilibrium) -> float:
+def hub_error(setting: Setting, result: Equilibrium, scales: Scales) -> float:
     """The fees to the loads of an area average zero."""
     grid, demands, fees = setting.grid, setting.demands, result.fees.to_numpy()
     load, area = np.maximum(demands.fixed, 0.0), grid.area[demands.bus]
     paid, total = (
         sum_by(v, area, len(grid.area_hubs)) for v in (load * fees[:, demands.bus], load)
     )
-    level = largest(np.nan_to_num(result.prices.to_numpy())) + largest(fees)
-    return largest(ratio(paid, total, otherwise=0.0)) / (level or 1.0)
+    return largest(ratio(paid, total, otherwise=0.0)) / scales.level
 
 
 def without_charges(setting: Setting, result: Equilibrium, firms: pd.DataFrame) -> pd.DataFrame:
