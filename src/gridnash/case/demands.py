@@ -183,7 +183,8 @@ class Demands:
             growth = np.log(np.maximum(share, flat_below))
         area = np.where(rise == 0, growth, ratio(np.expm1(rise * growth), rise))
         area -= _HIGHEST_WORTH * np.maximum(flat_below - share, 0.0)
-        return (self.intercept - self.slope * self.anchor) * self.anchor * (1 + area)
+        worth = (self.intercept - self.slope * self.anchor) * self.anchor
+        return np.asarray(worth * (1 + area))
 
     def tangent_at(self, consumption: Floats) -> Demands:
         """The straight curves that touch these at the given quantities."""
