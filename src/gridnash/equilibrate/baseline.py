@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +22,23 @@ class WelfareLoss:
     transfer: float
 
 
-def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> WelfareLoss:
-    """Solve the result's case again as a competitive market, with the same curves, and compare.
+class _Baseline(NamedTuple):
+    """Another run of a result's case. `welfare` is over the periods that the result solved."""
 
-    The user's own players act as before. A result that was read from a folder needs them again.
+    welfare: float
+    prices: Floats
+    consumption: Floats
+
+
+def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> WelfareLoss:
+    """Solve the result's case again as a competitive market, and compare.
+
+    The curves and any price cap are the same, and the user's own players act as before.
+    A result that was read from a folder needs them again.
     """
     result = with_players(result, players)
-    setting = Setting.of_result(result).competitive()
-    welfare, prices = _instead(result, setting)
+    setting = Setting.of_result(result)
+    welfare, prices, _ = _competitive(result)
     bills = prices[:, setting.demands.bus] * result.consumption.to_numpy()
     paid = (
         np.nan_to_num(result.prices.to_numpy())[:, setting.demands.bus]
@@ -39,6 +49,19 @@ def welfare_loss(result: Equilibrium, *, players: Iterable[Player] = ()) -> Welf
     )
 
 
+def competitive_consumption(result: Equilibrium) -> Floats:
+    """By period and demand, what is bought if every firm takes prices."""
+    return _competitive(result).consumption
+
+
+def _competitive(result: Equilibrium) -> _Baseline:
+    """It is solved once for a result, however many figures need it."""
+    kept: dict[str, _Baseline] = result._baselines
+    if "competitive" not in kept:
+        kept["competitive"] = _instead(result, Setting.of_result(result).competitive())
+    return kept["competitive"]
+
+
 def constraint_cost(result: Equilibrium, *, players: Iterable[Player] = ()) -> float:
     """The cost with the grid's limits, less the cost in the same market without them.
 
@@ -47,11 +70,10 @@ def constraint_cost(result: Equilibrium, *, players: Iterable[Player] = ()) -> f
     result = with_players(result, players)
     given, case = Setting.of_result(result), result.case.without_limits()._checked()
     setting = Setting.of(case, Grid(case), given.market, given.reference_prices, given.players)
-    return _instead(result, setting)[0] - result.welfare
+    return _instead(result, setting).welfare - result.welfare
 
 
-def _instead(result: Equilibrium, setting: Setting) -> tuple[float, Floats]:
-    """The welfare and the prices of another setting, in the periods that the result solved."""
+def _instead(result: Equilibrium, setting: Setting) -> _Baseline:
     skipped = setting.periods.isin(result.unsolved)
     known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
     cleared = clear(setting, Options(), known)
@@ -64,4 +86,5 @@ def _instead(result: Equilibrium, setting: Setting) -> tuple[float, Floats]:
         best.newcomers.surplus - best.newcomers.receipts,
     )
     welfare = sum(gain.sum(axis=1) for gain in gains) - best.other_cost
-    return float(setting.total(np.where(skipped, 0.0, welfare))), np.nan_to_num(best.prices)
+    total = float(setting.total(np.where(skipped, 0.0, welfare)))
+    return _Baseline(total, np.nan_to_num(best.prices), best.consumption)

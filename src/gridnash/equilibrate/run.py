@@ -11,6 +11,7 @@ import numpy as np
 from gridnash._arrays import Ints
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
+from gridnash.equilibrate.baseline import competitive_consumption
 from gridnash.equilibrate.clearing import Options, clear
 from gridnash.equilibrate.designs import assemble_design
 from gridnash.equilibrate.progress import progress_bar
@@ -66,7 +67,10 @@ def solve(
         setting, known = with_reference_prices(tables, market, added, options)
         cleared = clear(setting, options, known)
     unsolved = {setting.periods[row]: str(error) for row, error in cleared.errors.items()}
-    result = tabulate(cleared.setting, cleared.outcome, cleared.solutions, unsolved, started)
+    baseline = None if market == "competitive" else competitive_consumption
+    result = tabulate(
+        cleared.setting, cleared.outcome, cleared.solutions, unsolved, started, baseline
+    )
     if unsolved:
         raise PartialResultError(result)
     if kept:

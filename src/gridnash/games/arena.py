@@ -9,6 +9,7 @@ import numpy as np
 from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
 from gridnash.case.reserve import Reserve
 from gridnash.equilibrate import assemble_design
+from gridnash.equilibrate.baseline import competitive_consumption
 from gridnash.equilibrate.clearing import Options, clear, raise_first
 from gridnash.equilibrate.kink import at_the_kink
 from gridnash.equilibrate.open_prices import settle_prices
@@ -137,4 +138,4 @@ class Arena:
             opened = settle_prices(self.setting, self.assembly, found, TOLERANCE)
         outcome = replace(Outcome.of(self.setting, self.assembly, found.z), open_prices=opened)
         raise_first(self.setting, at_the_kink(self.setting, outcome))
-        return tabulate(self.setting, outcome, found, {}, perf_counter())
+        return tabulate(self.setting, outcome, found, {}, perf_counter(), competitive_consumption)

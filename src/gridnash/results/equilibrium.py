@@ -1,9 +1,9 @@
 """The result of a solve."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,32 @@ from gridnash.schema import EXTENDED, Checked
 
 if TYPE_CHECKING:
     from gridnash.results.details import Details
+
+
+class Unfinished(NamedTuple):
+    """A table of firms whose residual supply waits for a further solve.
+
+    `finish` gives the whole table, and any notes on it.
+    """
+
+    table: pd.DataFrame
+    finish: Callable[["Equilibrium", pd.DataFrame], tuple[pd.DataFrame, tuple[str, ...]]]
+
+
+class _FinishedOnFirstUse:
+    """The field `firms`. It keeps `solve` from paying for a run that few callers need."""
+
+    def __get__(self, result: "Equilibrium | None", owner: object = None) -> pd.DataFrame:
+        if result is None:
+            raise AttributeError("firms")  # Tells `dataclass` that the field has no default.
+        state = vars(result)
+        if isinstance(waiting := state["firms"], Unfinished):
+            table, notes = waiting.finish(result, waiting.table)
+            state.update(firms=table, notes=(*result.notes, *notes))
+        return state["firms"]
+
+    def __set__(self, result: "Equilibrium", table: pd.DataFrame | Unfinished) -> None:
+        vars(result)["firms"] = table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,7 +60,6 @@ class Equilibrium(Displayed):
     failures: Mapping[str, str]
     residual: float
     seconds: float
-    notes: tuple[str, ...]
     unsolved: Mapping[str, str]
 
     prices: pd.DataFrame
@@ -46,7 +71,8 @@ class Equilibrium(Displayed):
     sales: pd.DataFrame
     reference_prices: pd.DataFrame
 
-    firms: pd.DataFrame
+    firms: _FinishedOnFirstUse = _FinishedOnFirstUse()
+    notes: tuple[str, ...]  # After `firms`, so that `replace` copies a note that finishing adds.
     generator_totals: pd.DataFrame
     demand_totals: pd.DataFrame
     congestion_rent: float
@@ -62,6 +88,17 @@ class Equilibrium(Displayed):
     def case(self) -> Case:
         """A copy of the case as it was solved. Editing it changes nothing in this result."""
         return Case._of(self._tables)
+
+    @property
+    def _firm_totals(self) -> pd.DataFrame:
+        """`firms`, for a reader who needs neither `residual_supply` nor `pivotal`."""
+        firms = vars(self)["firms"]
+        return firms.table if isinstance(firms, Unfinished) else firms
+
+    @cached_property
+    def _baselines(self) -> dict[str, Any]:
+        """Runs of the same case in another design. A changed copy of the result has none."""
+        return {}
 
     @cached_property
     def _details(self) -> "Details":
@@ -157,11 +194,11 @@ class Equilibrium(Displayed):
     @property
     def cost(self) -> float:
         """The firms' cost, and `other_cost`: new lines, and the rising cost of scarce fuels."""
-        return float(self.firms["cost"].sum()) + self.other_cost
+        return float(self._firm_totals["cost"].sum()) + self.other_cost
 
     @property
     def producer_surplus(self) -> float:
-        return float(self.firms["profit"].sum())
+        return float(self._firm_totals["profit"].sum())
 
     @property
     def consumer_surplus(self) -> float:
@@ -177,7 +214,7 @@ class Equilibrium(Displayed):
     @property
     def hhi(self) -> float:
         """The Herfindahl-Hirschman index of the firms' shares of output, from 0 to 10,000."""
-        return float(((100 * self.firms["share"]) ** 2).sum())
+        return float(((100 * self._firm_totals["share"]) ** 2).sum())
 
     def __repr__(self) -> str:
         return (

@@ -60,7 +60,7 @@ def _surpluses(details: Details) -> pd.DataFrame:
         OUTSIDERS: result.market_rent,
     }
     parts = {
-        "firm": result.firms["profit"],
+        "firm": result._firm_totals["profit"],
         "demand": result.demand_totals["surplus"],
         "player": result.players["surplus"],
         "other": pd.Series(others),

@@ -54,7 +54,7 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
         faults["sales"] = "its rows are not the case's periods and sellers"
     for name, (kind, columns) in TOTALS.items():
-        table = getattr(result, name)
+        table = result._firm_totals if name == "firms" else getattr(result, name)
         if list(table.index) != list(names[kind]):
             faults[name] = f"its rows are not the case's {kind} names"
         elif absent := [column for column in columns if column not in table]:
@@ -72,7 +72,7 @@ def with_players(result: Equilibrium, players: Iterable[Player]) -> Equilibrium:
     if list(map(name_of, given)) != list(result.players.index):
         had = listing(result.players.index) or "none"
         raise InputError(f"pass the players that the result had, as `players` or --players: {had}")
-    return replace(result, _players=given)
+    return result if given is result._players else replace(result, _players=given)
 
 
 def solved_part(result: Equilibrium) -> Equilibrium:

@@ -1,22 +1,31 @@
 """Label an outcome's arrays, and settle its accounts."""
 
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, ever, sum_by
-from gridnash.results.equilibrium import Equilibrium
+from gridnash.results.equilibrium import Equilibrium, Unfinished
 from gridnash.results.indices import firm_indices
 from gridnash.results.notes import notes
 from gridnash.results.outcome import Outcome, seller_names
+from gridnash.results.residual_supply import ResidualSupply, with_residual_supply
 from gridnash.results.setting import Setting
 from gridnash.solvers import Solutions
 
 
 def tabulate(
-    setting: Setting, outcome: Outcome, found: Solutions, unsolved: dict[str, str], started: float
+    setting: Setting,
+    outcome: Outcome,
+    found: Solutions,
+    unsolved: dict[str, str],
+    started: float,
+    competitive: Callable[[Equilibrium], Floats] | None,
 ) -> Equilibrium:
+    """`competitive` finds a result's competitive consumption. It is None if this is that market."""
     tables, periods = setting.case, setting.periods
     solved = np.flatnonzero(~periods.isin(unsolved)) if unsolved else np.arange(len(periods))
     if unsolved:
@@ -62,7 +71,7 @@ def tabulate(
             ),
             grid.buses.rename("bus"),
         ),
-        firms=_firm_accounts(setting, outcome, generators),
+        firms=_firm_accounts(setting, outcome, generators, competitive),
         generator_totals=pd.DataFrame(generators, plants.names.rename("generator")),
         demand_totals=_demand_accounts(setting, outcome),
         congestion_rent=float(setting.total(outcome.congestion_rent)),
@@ -86,14 +95,23 @@ def _generator_accounts(setting: Setting, outcome: Outcome) -> dict[str, Floats]
     return {"output": output, **money, "charges": charges}
 
 
-def _firm_accounts(setting: Setting, outcome: Outcome, plants: dict[str, Floats]) -> pd.DataFrame:
+def _firm_accounts(
+    setting: Setting,
+    outcome: Outcome,
+    plants: dict[str, Floats],
+    competitive: Callable[[Equilibrium], Floats] | None,
+) -> pd.DataFrame | Unfinished:
     firm, names = setting.plants.firm, setting.plants.firms
     totals = {column: sum_by(values, firm, len(names)) for column, values in plants.items()}
     conduct = np.zeros(len(names))
     conduct[firm] = setting.plants.conduct
     indices = firm_indices(setting, outcome, totals["output"])
-    pivotal = indices["residual_supply"] < 1
-    return pd.DataFrame({**totals, "conduct": conduct, **indices, "pivotal": pivotal}, names)
+    supply = ResidualSupply(setting, outcome.ledger(setting).built_plants)
+    indices |= supply.columns(supply.by_period(None if competitive else outcome.consumption))
+    table = pd.DataFrame({**totals, "conduct": conduct, **indices}, names)
+    if competitive and table["residual_supply"].hasnans:
+        return Unfinished(table, partial(with_residual_supply, competitive))
+    return table
 
 
 def _demand_accounts(setting: Setting, outcome: Outcome) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def screen_mergers(
     if not (isinstance(largest, Integral) and largest >= 2):
         raise InputError(f"a screen needs 2 firms or more, not {largest!r}")
     owners = Owners.of(case._checked())
-    before = solve(case, players=players).firms[owners.conduct > 0]
+    before = solve(case, players=players)._firm_totals[owners.conduct > 0]
     names = before["output"].nlargest(int(largest)).index
     if len(names) < 2:
         raise InputError(

@@ -19,7 +19,7 @@ class Summary(NamedTuple):
 
     @staticmethod
     def of(result: Equilibrium) -> "Summary":
-        firms = result.firms[["output", "profit", "share", "lerner"]]
+        firms = result._firm_totals[["output", "profit", "share", "lerner"]]
         totals = pd.DataFrame([totals_of(result)])
         return Summary(totals, buses_of(result), firms, lines_of(result), result.notes)
 
