@@ -1,4 +1,7 @@
-"""Stands in for `pathampl`: reads a linear MCP in AMPL's .nl format, and writes a .sol file."""
+"""Stands in for `pathampl`: reads a linear MCP in AMPL's .nl format, and writes a .sol file.
+
+Beyond the free limits it prints, writes and returns what PATH 4.7.03 does without a licence.
+"""
 
 import sys
 from pathlib import Path
@@ -6,6 +9,13 @@ from pathlib import Path
 import numpy as np
 
 import gridnash
+
+REFUSAL = """
+Demo license: size restriction of 300 variables or 2000 nonzeros exceeded.
+
+
+ *** EXIT - license check failed.
+"""
 
 
 def read(lines):
@@ -33,11 +43,18 @@ def read(lines):
     return M[order], q[order], lower, upper
 
 
+def words(file):
+    return [line.partition("#")[0].split() for line in file.read_text().splitlines()]
+
+
 if __name__ == "__main__":
-    if "-v" in sys.argv:
-        sys.exit(print("Path 4.7.03, ASL(20240101)"))
-    source = Path(next(argument for argument in sys.argv if argument.endswith(".nl")))
-    text = [line.partition("#")[0].split() for line in source.read_text().splitlines()]
-    z = gridnash.solve_lcp(*read(text), "lemke,branching").z
-    header = ["Solution found.", "", "Options", 3, 1, 1, 0, len(z), 0, len(z), len(z)]
-    source.with_suffix(".sol").write_text("\n".join(map(str, [*header, *z, "objno 0 0\n"])))
+    source = Path(sys.argv[1])
+    lines = words(source)
+    size, entries = int(lines[1][0]), int(lines[7][0])
+    if size > 300 or entries > 2000:
+        print(REFUSAL)
+        z, message, code = np.zeros(size), "Unexpected return code 12", 500
+    else:
+        z, message, code = gridnash.solve_lcp(*read(lines), "interior,lemke").z, "Solution found", 0
+    header = [f"Path 4.7.03: {message}.", "", "Options", 3, 1, 1, 0, size, 0, size, size]
+    source.with_suffix(".sol").write_text("\n".join(map(str, [*header, *z, f"objno 0 {code}\n"])))

@@ -1,4 +1,4 @@
-"""PATH. The tests of the real one skip unless GRIDNASH_PATH_LIBRARY names it."""
+"""PATH. The tests of the real one skip unless its library or its program is installed."""
 
 import json
 import os
@@ -13,10 +13,9 @@ from test_properties import MARKETS
 from test_solvers import assert_solves, planted
 
 import gridnash
+from gridnash.solvers.path import is_installed
 
-real = pytest.mark.skipif(
-    not os.environ.get("GRIDNASH_PATH_LIBRARY"), reason="GRIDNASH_PATH_LIBRARY does not name PATH"
-)
+real = pytest.mark.skipif(not is_installed(), reason="PATH is not installed")
 
 
 @real
@@ -82,13 +81,50 @@ def test_auto_tries_path_before_lemke_only_where_it_is_present(without_path, mon
     assert list(gridnash.solve_lcp(*not_monotone).failures) == ["interior", "path"]
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_the_pathampl_route_with_a_stand_in_program(without_path, tmp_path):
-    from pyomo.common import Executable
+@pytest.fixture
+def install(without_path, tmp_path):
+    def install(source):
+        (tmp_path / "pathampl").write_text(f"#!{sys.executable}\n{source}")
+        (tmp_path / "pathampl").chmod(0o755)
 
-    program = tmp_path / "pathampl"
-    program.write_text(f"#!{sys.executable}\n{(ROOT / 'tests/stand_in_pathampl.py').read_text()}")
-    program.chmod(0o755)
-    Executable("pathampl").rehash()
+    return install
+
+
+@pytest.fixture
+def stand_in(install):
+    install((ROOT / "tests/stand_in_pathampl.py").read_text())
+
+
+def test_the_pathampl_route_with_a_stand_in_program(stand_in):
     case = gridnash.read_case("three-bus")
     assert_allclose(gridnash.solve(case, solver="path").prices, gridnash.solve(case).prices)
+
+
+def test_pathampl_takes_300_variables_with_any_bounds(stand_in):
+    """With M = I, the solution is −q moved into the bounds."""
+    lower, upper = np.tile([[-1, -1, -np.inf, -np.inf], [2, np.inf, 2, np.inf]], 75)
+    q = np.linspace(-5, 5, 300)
+    solution = gridnash.solve_lcp(np.eye(300), q, lower, upper, "path")
+    assert_allclose(solution.z, np.clip(-q, lower, upper))
+
+
+@pytest.mark.parametrize(
+    ("M", "size"),
+    [(np.eye(301), "301 variables and 301"), (np.eye(45) + 1, "45 variables and 2,025")],
+)
+def test_beyond_the_free_limits_pathampl_gives_the_licence_message(stand_in, M, size):
+    solution = gridnash.solve_lcp(M, -np.ones(len(M)), solver="path,interior")
+    assert f"licence does not cover {size} non-zeros" in solution.failures["path"]
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("raise SystemExit('out of memory')", r"status 1 \(out of memory\)"),
+        ("import sys; open(sys.argv[1][:-2] + 'sol', 'w').write('?')", "gave no answer"),
+    ],
+)
+def test_a_broken_pathampl_is_reported(install, source, message):
+    install(source)
+    with pytest.raises(gridnash.NotSolvedError, match=message):
+        gridnash.solve_lcp([[1.0]], [-1.0], solver="path")
