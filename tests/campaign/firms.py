@@ -1,0 +1,228 @@
+"""Each firm's own problem, under the beliefs of its design.
+
+A firm that is exposed to a price by x MW, which is its sales less its contracts, expects Δ more MW
+to lower that price by σ Δ. In a pool σ is κ / (B + supply response), and x is over the area. In
+the bilateral designs both are by bus, and the firm pays the fees. No price rises past the cap.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf
+
+from campaign.buyers import is_negative
+from campaign.plants import charge_capacity, state_plant, state_store
+from campaign.programme import TOLERANCE
+
+PRICE_TAKERS = "(price takers)"
+
+
+@dataclass
+class Seller:
+    """A strategic firm, a cartel, or all the price takers. `members` are rows of `firms`."""
+
+    name: str
+    conduct: float = 0.0
+    supply_response: float = 0.0
+    members: list = field(default_factory=list)
+
+
+@dataclass
+class Kink:
+    """Below a change of `at` MW, the price stays at the cap however much the firm withholds."""
+
+    player: str
+    place: str
+    variable: int
+    hours: float
+    slope: float
+    exposure: float
+    at: float
+    least: float  # No change can be lower.
+
+
+def sellers_by_firm(market):
+    """The seller that decides for each firm. Plants without an owner are under None."""
+    sellers = {PRICE_TAKERS: Seller(PRICE_TAKERS)}
+    by_firm = {None: sellers[PRICE_TAKERS]}
+    for firm in market.rows("firms"):
+        strategic = firm.conduct > 0 and market.design != "competitive"
+        name = (firm.cartel or firm.name) if strategic else PRICE_TAKERS
+        by_firm[firm.name] = sellers.setdefault(
+            name, Seller(name, firm.conduct, firm.supply_response)
+        )
+        by_firm[firm.name].members.append(firm.name)
+    return by_firm
+
+
+class Firms:
+    def __init__(self, hearing, law):
+        self.hearing, self.law = hearing, law
+        self.market, self.lp = hearing.market, hearing.lp
+        self.seller_of = sellers_by_firm(self.market)
+        self.kinks = []
+
+    def state(self):
+        hearing = self.hearing
+        for seller in {seller.name: seller for seller in self.seller_of.values()}.values():
+            self.lp.player = seller.name
+            supply, least = self.state_assets(seller)
+            injections = defaultdict(list)
+            for (t, area), made in supply.items():
+                for bus, terms in made:
+                    hearing.injection[t, bus] += self.lp.value(terms)
+                if not made and not self.given(seller, t, area):
+                    continue
+                if hearing.bilateral:
+                    injections[t] += self.sell_to_buses(seller, t, area, made, least[t, area])
+                else:
+                    self.sell_to_pool(seller, t, area, made, least[t, area])
+            for t, own in injections.items():
+                self.move_fees(seller, t, own)
+
+    def state_assets(self, seller):
+        """By period and area: each asset's bus and output, and the least that they can make."""
+        areas = sorted(set(self.hearing.area.values()))
+        supply = {(t, area): [] for t, _ in self.hearing.periods for area in areas}
+        least = defaultdict(float)
+        for table, state in (("generators", state_plant), ("storage", state_store)):
+            for history in self.market.histories(table):
+                if self.seller_of[history[0].firm] is seller:
+                    for t, terms in enumerate(state(self.hearing, history)):
+                        row = history[t]
+                        key = t, self.hearing.area[row.bus]
+                        supply[key].append((row.bus, terms))
+                        least[key] += (
+                            -charge_capacity(row) if table == "storage" else row.min_output
+                        )
+        return supply, least
+
+    def forward(self, seller, t, buses):
+        return sum(
+            row.quantity * ((row.seller in seller.members) - (row.buyer in seller.members))
+            for row in self.market.rows("contracts", t)
+            if row.bus in buses
+        )
+
+    def earn(self, t, terms, price):
+        for index, weight in terms:
+            self.lp.gains[index] += self.hearing.hours[t] * price * weight
+
+    def sell_to_pool(self, seller, t, area, made, least):
+        hearing, buses = self.hearing, self.hearing.buses_in(area)
+        for bus, terms in made:
+            self.earn(t, terms, hearing.signal[bus][t])
+        response = sum(hearing.response[t, bus] for bus in buses) + seller.supply_response
+        if seller.conduct:
+            output = [term for _, terms in made for term in terms]
+            forward = self.forward(seller, t, buses)
+            self.move_price(t, buses, output, forward, seller.conduct / response, least)
+
+    def move_price(self, t, buses, sold, forward, slope, least):
+        """Add what the firm loses on its exposure as the price at these buses gives way."""
+        lp, hours = self.lp, self.hearing.hours[t]
+        if not slope:
+            return
+        exposure = lp.value(sold) - forward
+        change = lp.total("sales", sold)
+        at = self.kink_at(t, buses, slope)
+        if at < 0:
+            lp.gains[change] = -hours * slope * exposure
+            lp.curvatures[change] = 2 * hours * slope
+        elif at == 0:  # Only selling more moves the price.
+            more = lp.variable("more", 0, lower=0, gain=-hours * slope * max(exposure, 0))
+            lp.between("more", [(change, 1), (more, -1)], -inf, lp.values[change])
+        if at > -inf:
+            place = f"{buses[0] if len(buses) == 1 else 'the area'} in period {t}"
+            least -= lp.values[change]
+            self.kinks.append(Kink(lp.player, place, change, hours, slope, exposure, at, least))
+
+    def kink_at(self, t, buses, slope):
+        """The change in sales at which the price leaves the cap: what is shed, or below 0."""
+        hearing, noise = self.hearing, 1e-3 * self.lp.slack
+        capped = [bus for bus in buses if hearing.sheddable[t, bus] > noise]
+        if not capped:
+            return -inf
+        if (shed := sum(hearing.shed[t, bus] for bus in capped)) > self.lp.slack:
+            return shed
+        room = hearing.cap - max(hearing.prices[bus][t] for bus in capped)
+        return -room / slope if room > TOLERANCE * hearing.cap else 0.0
+
+    def sell_to_buses(self, seller, t, area, made, least):
+        """Return each bus and the terms of what the seller injects there, net of its sales."""
+        hearing, lp = self.hearing, self.lp
+        buses, resale = hearing.buses_in(area), self.market.design == "bilateral-arbitrage"
+        shares = _shares([hearing.response[t, bus] for bus in buses])
+        may_buy = resale and (least < 0 or not seller.conduct)
+        injections = list(made)
+        for bus, share in zip(buses, shares, strict=True):
+            sold = hearing.sales[seller.name, t, bus]
+            label = f"what {seller.name} sells at {bus} in period {t}"
+            response = hearing.response[t, bus] + share * seller.supply_response
+            if bus not in hearing.buyer_buses or (resale and seller.conduct and not response):
+                hearing.agree(label, sold, 0, hearing.megawatts)
+                continue
+            sales = [(lp.variable(label, sold, -inf if may_buy else 0), 1)]
+            injections.append((bus, [(sales[0][0], -1)]))
+            self.earn(t, sales, hearing.prices[bus][t])
+            slope = seller.conduct / response if response else 0.0
+            if resale:
+                self.move_price(t, buses, sales, share * self.forward(seller, t, buses), slope, inf)
+            else:
+                self.move_price(t, [bus], sales, self.forward(seller, t, [bus]), slope, 0.0)
+        for bus, terms in injections:
+            self.earn(t, terms, hearing.fees[bus][t])
+        unsold = [term for _, terms in injections for term in terms]
+        lp.between(f"what {seller.name} leaves unsold", unsold, *[-self.given(seller, t, area)] * 2)
+        return injections
+
+    def given(self, seller, t, area):
+        """Negative loads are sold with the price takers' output."""
+        if seller.conduct:
+            return 0.0
+        loads = [row for row in self.market.rows("demands", t) if is_negative(row)]
+        return -sum(row.quantity for row in loads if self.hearing.area[row.bus] == area)
+
+    def move_fees(self, seller, t, injections):
+        """It expects a line's fee to rise by the slope for each MW of its own flow there."""
+        market, hours = self.market, self.hearing.hours[t]
+        beliefs = [row for row in market.rows("conjectures") if row.firm in seller.members]
+        if not beliefs:
+            return
+        weights = {row["flowgate"]: row for row in market.tables["ptdf"]}
+        for row, factors in zip(market.rows("lines"), self.law.factors().tolist(), strict=True):
+            weights[row.name] = dict(zip(market.buses, factors, strict=True))
+        for belief in beliefs:
+            factor = weights[belief.line]
+            flow = [(x, factor[bus] * w) for bus, terms in injections for x, w in terms]
+            gain = -hours * belief.slope * self.lp.value(flow)
+            self.lp.total("a firm's own flow", flow, gain=gain, curvature=2 * hours * belief.slope)
+
+
+def _shares(responses):
+    if inf in responses:
+        responses = [float(response == inf) for response in responses]
+    return [response / sum(responses) for response in responses]
+
+
+def gains_beyond_kinks(lp, kinks):
+    """Where a firm would be a net buyer at a kink, its profit is not concave. Try the other side.
+
+    With k the kink and k⁺ = max(k, 0), the price changes by −σ (max(Δ, k) − k⁺), and the firm gains
+    that on x + Δ. One kink is crossed at a time, so this finds gains but cannot rule them out.
+    """
+    for kink in kinks:
+        if kink.exposure + kink.at >= -lp.slack or kink.least > kink.at:
+            continue
+        own = [other for other in kinks if other.player == kink.player]
+        for sloped in (True, False) if kink.at == 0 else (kink.at > 0,):
+            sides = [_side(other, sloped if other is kink else other.at <= 0) for other in own]
+            changes = {other.variable: side[1:] for other, side in zip(own, sides, strict=True)}
+            yield kink, sum(side[0] for side in sides) + lp.true_gain(kink.player, changes)
+
+
+def _side(kink, sloped):
+    """The gain on one side of a kink: its constant, the bounds on Δ, its slope and curvature."""
+    weight, x, k = kink.hours * kink.slope, kink.exposure, kink.at
+    if sloped:
+        return weight * max(k, 0) * x, k, inf, weight * (max(k, 0) - x), 2 * weight
+    return -weight * min(k, 0) * x, -inf, k, -weight * min(k, 0), 0.0

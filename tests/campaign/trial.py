@@ -1,0 +1,66 @@
+"""Solve one seed's market, and say what came of it."""
+
+import warnings
+from typing import NamedTuple
+
+import gridnash
+from campaign.generator import draw
+from campaign.judge import judge
+
+# docs/validation.md defines them.
+OUTCOMES = ("right", "wrong", "refuted", "unsolved", "explained", "crash")
+
+
+class Trial(NamedTuple):
+    seed: int
+    design: str
+    outcome: str
+    cause: str
+
+
+def trial(seed):
+    market = draw(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            outcome, cause = _outcome(market)
+        except Exception as error:
+            outcome, cause = "crash", f"{type(error).__name__}: {error}"
+    return Trial(seed, market.design, outcome, " ".join(cause.split()))
+
+
+def _outcome(market):
+    try:
+        result = gridnash.solve(market.case())
+    except gridnash.PartialResultError as error:
+        return _without_result(market, list(error.result.unsolved.values()))
+    except gridnash.NoSolutionError as error:
+        return "wrong", str(error)
+    except gridnash.NotSolvedError as error:
+        return _without_result(market, [str(error)])
+    if faults := judge(market, result):
+        return "wrong", "; ".join(faults[:3])
+    if not (verdict := gridnash.verify(result)).ok:
+        failed = verdict.checks.index[~verdict.checks["ok"]]
+        return "refuted", ", ".join(failed) or "a firm's gain"
+    return "right", ""
+
+
+def _without_result(market, reasons):
+    """Every market is feasible, and the backstops bound its prices.
+
+    So an equilibrium exists if all profits are concave, and no load is too inelastic. The one
+    reason that can be true is a strategic firm that is a net buyer at the price cap.
+    """
+    for reason in reasons:
+        if "no equilibrium exists" in reason or "no solution exists" in reason:
+            return "wrong", reason
+    for reason in reasons:
+        if not ("just reaches the cap" in reason and _may_buy_at_cap(market)):
+            return "unsolved", reason
+    return "explained", reasons[0]
+
+
+def _may_buy_at_cap(market):
+    capped = "price_cap" in market.settings and market.design != "competitive"
+    return capped and bool({"contracts", "storage", "pumps"} & market.features)
