@@ -14,6 +14,7 @@ from unittest import mock
 import pytest
 
 import gridnash
+from gridnash.io import staging
 from gridnash.io.staging import recover, staged, write_whole
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, signals and locks")
@@ -28,7 +29,7 @@ from pathlib import Path
 from gridnash.io.staging import recover, staged, write_whole
 
 def write(folder, files, replaceable):
-    with staged(folder, replaceable) as stage:
+    with staged(folder, lambda: replaceable) as stage:
         for name, text in files.items():
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text)
@@ -83,7 +84,7 @@ def midway(tmp_path):
     with (
         mock.patch.object(Path, "rename", failing),
         pytest.raises(gridnash.InputError),
-        staged(folder, list(OLD)) as stage,
+        staged(folder, OLD.keys) as stage,
     ):
         fill(stage, NEW)
     assert contents(folder)["a.csv"] == "new"
@@ -100,7 +101,7 @@ def test_a_kill_at_any_step_leaves_the_old_files_or_the_new(tmp_path):
         assert "summary.json" not in left or left in (OLD | THEIRS, NEW | THEIRS)
         recover(folder)
         seen.append([OLD | THEIRS, NEW | THEIRS].index(contents(folder)))
-        with staged(folder, [*OLD, *NEW]) as stage:
+        with staged(folder, (OLD | NEW).keys) as stage:
             fill(stage, {"a.csv": "third"})
         assert contents(folder, hidden=True) == {"a.csv": "third"} | THEIRS
         assert {path.name for path in folder.iterdir()} == {"a.csv", "case", "mine.txt"}
@@ -190,7 +191,7 @@ def test_a_writer_that_is_alive_is_left_alone(tmp_path, monkeypatch):
         return rename(source, target)
 
     monkeypatch.setattr(Path, "rename", slow)
-    with staged(tmp_path, list(OLD)) as stage:
+    with staged(tmp_path, OLD.keys) as stage:
         fill(stage, NEW)
         write_whole(tmp_path / "mine.txt", b"mine")
     reader.join()
@@ -212,7 +213,7 @@ def test_a_disk_that_fills_at_any_step(tmp_path, monkeypatch, call):
         try:
             with monkeypatch.context() as patch:
                 patch.setattr(os, call, filling)
-                with staged(folder, list(OLD)) as stage:
+                with staged(folder, OLD.keys) as stage:
                     fill(stage, NEW)
             break
         except gridnash.InputError as error:
@@ -252,3 +253,65 @@ def test_one_file_keeps_its_link_and_its_mode(tmp_path):
     assert (tmp_path / "real").stat().st_mode & 0o777 == 0o600
     with pytest.raises(gridnash.InputError, match="a folder, not a file"):
         write_whole(tmp_path, b"")
+
+
+def overtaken(monkeypatch, slow, quick):
+    """`quick` runs from start to end while `slow` has its files staged."""
+    flush = staging._flush
+
+    def pause(path):
+        monkeypatch.setattr(staging, "_flush", flush)
+        quick()
+        flush(path)
+
+    monkeypatch.setattr(staging, "_flush", pause)
+    slow()
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize(
+    ("slow", "quick"),
+    [
+        ("solve three-bus", "solve three-bus --losses --format plexos"),
+        ("sweep three-bus --vary price_cap=90", "merger hobbs-duopoly A B"),
+        ("commit hobbs-competitive", "commit hobbs-competitive --gains"),
+        ("game qp hobbs-duopoly", "game diagonalise hobbs-duopoly"),
+    ],
+)
+def test_of_two_runs_the_last_owns_the_whole_folder(
+    cli, tmp_path, monkeypatch, slow, quick, earlier
+):
+    def run(command, folder="out"):
+        assert cli(*command.split(), "--out", tmp_path / folder).status == 0
+
+    run(slow, "alone")
+    if earlier:
+        run(slow)
+    monkeypatch.setattr("gridnash.cli.cluster.checkpoint_beside", lambda out: None)
+    overtaken(monkeypatch, lambda: run(slow), lambda: run(quick))
+    left, alone = contents(tmp_path / "out", hidden=True), contents(tmp_path / "alone")
+    assert left.keys() == alone.keys()
+    assert all(left[name] == alone[name] for name in left if name.endswith(".csv"))
+    assert {path.name for path in tmp_path.iterdir()} == {"alone", "out"}
+
+
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_of_two_cases_the_first_stays(tmp_path, monkeypatch, name):
+    def writer(case):
+        return lambda: gridnash.write_case(gridnash.read_case(case), tmp_path / name)
+
+    with pytest.raises(gridnash.InputError, match="it already"):
+        overtaken(monkeypatch, writer("three-bus"), writer("hobbs-duopoly"))
+    assert gridnash.solve(gridnash.read_case(tmp_path / name)).welfare == pytest.approx(4800)
+
+
+@posix
+def test_a_lock_that_is_not_won_is_not_ignored(tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "_PATIENCE", 0.0)
+    with (
+        staging._locked(fill(tmp_path, OLD)),
+        pytest.raises(gridnash.InputError, match="another run has kept it locked"),
+        staged(tmp_path, OLD.keys) as stage,
+    ):
+        fill(stage, NEW)
+    assert contents(tmp_path, hidden=True) == OLD

@@ -56,7 +56,7 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
     if format not in (None, "plexos"):
         raise InputError(unknown_choice("format", format, ["plexos"]))
     folder = as_path(folder, "the folder")
-    with staged(folder, _written_before(folder)) as stage:
+    with staged(folder, lambda: _written_before(folder)) as stage:
         (stage / "case").mkdir()
         write_tables(result._tables, stage / "case")
         for name in (*BY_PERIOD, *_derived(result._tables), "sales", *TOTALS):
@@ -132,7 +132,6 @@ def _written_before(folder: Path) -> list[str]:
 
 
 def _summary(folder: Path) -> dict[str, Any]:
-    recover(folder)
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder}: this is not a result folder, as it has no summary.json")
@@ -164,6 +163,7 @@ def read_result(
     `encoding` and `decimal_comma` settle what a table leaves open, if a spreadsheet saved it again.
     """
     folder, dialect = as_path(folder, "the folder"), Dialect(encoding, decimal_comma)
+    recover(folder)
     summary = _summary(folder)
     case = _solved_case(folder, summary, dialect)
     read = _Tables(folder, case, dialect).read

@@ -11,8 +11,8 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -27,7 +27,7 @@ _JOURNAL = "journal"
 _PATIENCE, _DAY = 30.0, 86_400.0  # Seconds.
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes, overwrite: bool = True) -> None:
     """Write one file, so that `path` holds either what it held or all of `data`."""
     with _explained(path):
         if path.is_dir():
@@ -41,16 +41,20 @@ def write_whole(path: Path, data: bytes) -> None:
             _flush(draft)
             if target.exists():
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            with nullcontext() if overwrite else _alone_in(target.parent):
+                if not overwrite and target.exists():
+                    raise InputError(f"{path}: it already exists. Choose another name")
+                draft.replace(target)
 
 
 @contextmanager
-def staged(folder: Path, replaceable: Collection[str] = ()) -> Iterator[Path]:
+def staged(folder: Path, replaceable: Callable[[], Collection[str]] = tuple) -> Iterator[Path]:
     """Yield an empty folder to write into, and then move its files into `folder`.
 
-    The `replaceable` files, given by relative path, make way. Any other file stays as it is.
-    Call `recover` before looking in `folder` for them.
+    `replaceable` lists the files that make way, by relative path. Any other file stays as it is.
+    It is called under the folder's lock, since another run may write there until then.
     """
+    recover(folder)
     with _explained(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file, not a folder")
@@ -61,10 +65,24 @@ def staged(folder: Path, replaceable: Collection[str] = ()) -> Iterator[Path]:
             for name in files_in(new):
                 _flush(new / name)
             if in_place:
-                with _locked(folder, _PATIENCE):
-                    _exchange(stage, replaceable)
-            else:
-                new.rename(folder)
+                _exchange(stage, replaceable)
+            elif not _became(new, folder):
+                with _stage(folder) as inner:
+                    new.rename(inner / "new")
+                    _exchange(inner, replaceable)
+
+
+def _became(new: Path, folder: Path) -> bool:
+    """Rename `new`, unless another run has made the folder in the meantime."""
+    if folder.is_dir():
+        return False
+    try:
+        new.rename(folder)
+    except OSError:
+        if not folder.is_dir():
+            raise
+        return False
+    return True
 
 
 def recover(path: Path) -> None:
@@ -72,12 +90,14 @@ def recover(path: Path) -> None:
     for folder in (path, Path(os.path.realpath(path)).parent):
         with _explained(folder, "a write was cut short here, and cannot be undone"):
             if _interrupted(folder):
-                with _locked(folder, _PATIENCE):  # A writer that is alive finishes first.
+                with _alone_in(folder):  # A writer that is alive finishes first.
                     _undo_all(folder)
 
 
 def files_in(folder: Path) -> list[str]:
-    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+    """Another run's stage may vanish during the walk, which `os.walk` allows."""
+    paths = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
+    return sorted(path.relative_to(folder).as_posix() for path in paths if path.is_file())
 
 
 @contextmanager
@@ -94,10 +114,11 @@ def _stage(home: Path) -> Iterator[Path]:
     home.mkdir(parents=True, exist_ok=True)
     stage = home / f"{_PREFIX}{uuid4().hex[:12]}"
     with ExitStack() as held:
-        with _locked(home, _PATIENCE):
-            _undo_all(home)
-            _clear_abandoned(home)
-            stage.mkdir()
+        with _locked(home, _PATIENCE) as won:
+            if won is not False:
+                _undo_all(home)
+                _clear_abandoned(home)
+            stage.mkdir(parents=True)  # Another run may just have removed its empty checkpoints.
             held.enter_context(_locked(stage))
         try:
             yield stage
@@ -106,10 +127,15 @@ def _stage(home: Path) -> Iterator[Path]:
                 shutil.rmtree(stage, ignore_errors=True)
 
 
-def _exchange(stage: Path, replaceable: Collection[str]) -> None:
+def _exchange(stage: Path, replaceable: Callable[[], Collection[str]]) -> None:
+    with _alone_in(stage.parent):
+        _undo_all(stage.parent)
+        _swap(stage, replaceable())
+
+
+def _swap(stage: Path, replaceable: Collection[str]) -> None:
     """All the old files go before any new one comes, and a summary comes last."""
     folder = stage.parent
-    _undo_all(folder)
     new = sorted(files_in(stage / "new"), key=lambda name: name.endswith(".json"))
     if foreign := [n for n in new if n not in replaceable and os.path.lexists(folder / n)]:
         raise InputError(
@@ -188,6 +214,14 @@ def _clear_abandoned(home: Path) -> None:
         with suppress(OSError), _locked(stage) as free:
             if free or (free is None and time.time() - stage.stat().st_mtime > _DAY):
                 shutil.rmtree(stage)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    with _locked(folder, _PATIENCE) as won:
+        if won is False:
+            raise InputError(f"{folder}: another run has kept it locked for {_PATIENCE:g} seconds")
+        yield
 
 
 @contextmanager

@@ -27,7 +27,7 @@ def write_table_folder(
     folder: Path, kind: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
 ) -> None:
     """Write it whole or not at all. It replaces only what an earlier `kind.json` lists."""
-    with staged(folder, _written_before(folder, f"{kind}.json")) as stage:
+    with staged(folder, lambda: _written_before(folder, f"{kind}.json")) as stage:
         for name, table in tables.items():
             write_table(stage / f"{name}.csv", table, index=any(table.index.names))
         figures = {name: None if _is_endless(value) else value for name, value in summary.items()}
@@ -86,7 +86,6 @@ def _is_endless(value: Any) -> bool:
 
 
 def _written_before(folder: Path, summary: str) -> list[str]:
-    recover(folder)
     try:
         listed = read_json(folder / summary)["files"]
         return [summary, *(name for name in files_in(folder) if name in listed)]

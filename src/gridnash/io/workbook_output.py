@@ -43,7 +43,7 @@ def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
         for sheet in book.worksheets:
             _abandon(sheet)
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None
-    write_whole(path, data.getvalue())
+    write_whole(path, data.getvalue(), overwrite=False)
 
 
 def _abandon(sheet: Any) -> None:
