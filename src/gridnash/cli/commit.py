@@ -2,6 +2,7 @@
 
 import sys
 from functools import partial
+from time import perf_counter
 from typing import Annotated, Any
 
 from typer import Option
@@ -41,17 +42,20 @@ def commit(
         pricing,
         reserve=reserve,
         gap=gap,
-        time_limit=time_limit,
         progress=sys.stderr.isatty(),
     )
-    found = run()
+    # The two runs of --gains share the time. The second also has what the first leaves.
+    share = time_limit / 2 if gains and time_limit and time_limit > 0 else time_limit
+    started = perf_counter()
+    found = run(time_limit=share)
     if folder:  # Before a second run can fail.
         write_commitment(found, None, folder)
     if not gains or found.stopped == "on request":
         print_commitment(found, None, rows)
         return
+    rest = None if share is None else max(share, 2 * share - (perf_counter() - started))
     try:
-        table = found.gains_over(before := run(responsive=False))
+        table = found.gains_over(before := run(responsive=False, time_limit=rest))
     except GridnashError as error:
         print_commitment(found, None, rows)
         raise type(error)(f"with no demand response, {error}") from None

@@ -7,6 +7,7 @@ They never overstate a cost, so its bound holds. Each schedule is then costed ex
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from threading import Event
 from typing import Any, NamedTuple
 
 import highspy
@@ -22,6 +23,11 @@ from gridnash.mcp import LCP
 from gridnash.solvers import Failure, solve_certified
 
 _STATUS = highspy.HighsModelStatus
+_EARLY = {
+    _STATUS.kTimeLimit: "at the time limit",
+    _STATUS.kSolutionLimit: "at the time limit",
+    _STATUS.kInterrupt: "on request",
+}
 _MOST_ROUNDS = 30
 _EXACT, _SMALL = 1e-9, 1e-2
 _SPREAD = np.array([0.0, 0.5, 0.8, 0.95, 1.0, 1.05, 1.2, 1.5, 2.0])
@@ -122,6 +128,8 @@ class Milp:
                 bound, stopped = best, ""
             reached = Answer(best, bound, _SMALL, "").gap <= limits.gap + _EXACT
             if reached or stopped or not len(self._squared):
+                break
+            if stopped := limits.stopped:
                 break
             self._add_tangents(highs, [x[self._squared], exact[self._squared]])
         else:
@@ -228,29 +236,48 @@ def _unit(value: float, usual: float) -> float:
 
 
 def _run(highs: Any, limits: Limits, money: float = 1.0, insist: bool = False) -> str:
-    """Return why it stopped early, if it did. It runs in a thread, so that Ctrl-C reaches us."""
-    interrupted = False
+    """Return why it stopped early, if it did.
 
-    def watch(event: Any) -> None:
-        best = event.data_out.mip_primal_bound * money
-        due = bool(limits.stopped) and best < np.inf if insist else limits.interrupted.is_set()
-        event.data_in.user_interrupt = interrupted or due
-        if best < np.inf:
-            limits.show(f"Best schedule {best:,.2f}, gap {event.data_out.mip_gap:.3%}")
+    HiGHS starts a MIP's clock afresh on each run, so its limit is the time that is left. To
+    `insist` takes a second run, since HiGHS heeds no callback for long spells of a search.
+    """
+    aborted = Event()
 
-    highs.setOptionValue(
-        "time_limit", np.inf if insist else highs.getRunTime() + limits.seconds_left
-    )
-    highs.cbMipInterrupt.subscribe(watch)
+    def search(seconds: float, schedules: int, interrupted: Event) -> str:
+        def watch(event: Any) -> None:
+            event.data_in.user_interrupt = interrupted.is_set() or aborted.is_set()
+            if (best := event.data_out.mip_primal_bound * money) < np.inf:
+                limits.show(f"Best schedule {best:,.2f}, gap {event.data_out.mip_gap:.3%}")
+
+        highs.setOptionValue("time_limit", seconds)
+        highs.setOptionValue("mip_max_improving_sols", schedules)
+        highs.cbMipInterrupt.subscribe(watch)
+        _run_in_thread(highs, aborted)
+        highs.cbMipInterrupt.clear()
+        if highs.getModelStatus() == _STATUS.kMemoryLimit:
+            raise MemoryError("HiGHS could not go on with the search")
+        reason = _EARLY.get(highs.getModelStatus(), "")
+        return reason and (limits.stopped or reason)
+
     limits.show("Looking for a first schedule")
+    stopped = search(limits.seconds_left, highspy.kHighsIInf, limits.interrupted)
+    if insist and stopped and not _has_schedule(highs) and not aborted.is_set():
+        return search(np.inf, 1, aborted)
+    return stopped
+
+
+def _has_schedule(highs: Any) -> bool:
+    """An LP that is cut short leaves values too, but they need not be feasible."""
+    return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+
+def _run_in_thread(highs: Any, aborted: Event) -> None:
+    """This thread stays free to hear Ctrl-C."""
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(highs.run)
         while not running.done():
             try:
                 wait([running], timeout=0.2)
             except KeyboardInterrupt:
-                interrupted = True
-    highs.cbMipInterrupt.clear()
-    reasons = {_STATUS.kTimeLimit: "at the time limit", _STATUS.kInterrupt: "on request"}
-    reason = reasons.get(highs.getModelStatus(), "")
-    return reason and (limits.stopped or reason)
+                aborted.set()
+    running.result()

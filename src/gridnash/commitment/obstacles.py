@@ -57,8 +57,13 @@ def explain(auction: Auction, milp: Milp, limits: Limits) -> NoSolutionError:
                 (row, _ORDER, t, "an order cannot be matched, by {:,.6g} units an hour", where)
             )
     rows, penalties, periods, causes, places = zip(*soft, strict=True)
-    patience = replace(limits, gap=1e-2, deadline=Limits.after(_SECONDS_TO_EXPLAIN))
+    deadline = min(limits.deadline, Limits.after(_SECONDS_TO_EXPLAIN))
+    patience = replace(limits, gap=1e-2, deadline=deadline)
     misses = abs(milp.least_misses(rows, np.array(penalties), patience))
+    if limits.stopped:  # Misses that are not the least would point at the wrong periods.
+        return NoSolutionError(
+            f"no schedule exists. The search for the cause stopped {limits.stopped}."
+        )
     weights = case.hours / case.hours.mean()
     faults = Faults()
     faults.add_rows(
