@@ -99,13 +99,15 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
 def _cells_by_row(
     path: Path, numbered: Iterable[tuple[int, list[str]]]
 ) -> tuple[list[int], NDArray[Any]]:
-    rows, width = {}, 0
+    rows, width, stated = {}, 0, 0
     for number, row in numbered:
         rows[number] = row
+        stated += len(row)
         if len(row) > width or not len(rows) % 1024:
             width = max(width, len(row))
             limits.check(width, limits.COLUMNS, "columns", f"{path}, row {number}")
             limits.check(width * len(rows), limits.CELLS, "cells", path)
+    limits.check_shape(len(rows), width, stated, path)
     cells = [row + [""] * (width - len(row)) for row in rows.values()]
     return list(rows), np.array(cells, dtype=object).reshape(len(rows), width)
 

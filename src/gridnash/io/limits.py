@@ -8,6 +8,7 @@ TABLE_BYTES = 2 * GIB
 ROW_LENGTH = 16 * MIB
 COLUMNS = 200_000
 CELLS = 200_000_000
+SPARSE_CELLS, SPARSITY = 5_000_000, 16  # A larger table must state one cell in this many.
 EMPTY_ROWS = 2**20  # A whole sheet.
 MATPOWER_BYTES = 128 * MIB
 MATPOWER_LINES = 4_000_000
@@ -32,6 +33,16 @@ ARCHIVE_VALUES = 100_000_000
 def check(count: int, limit: int, things: str, where: object) -> None:
     if count > limit:
         raise beyond(limit, things, where)
+
+
+def check_shape(rows: int, columns: int, stated: int, where: object) -> None:
+    """Call it before gaps are filled, so that a small file cannot ask for a huge table."""
+    check(rows * columns, CELLS, "cells", where)
+    if rows * columns > max(SPARSE_CELLS, SPARSITY * stated):
+        raise InputError(
+            f"{where}: it is beyond the limit of {SPARSE_CELLS:,} cells in a table that is mostly "
+            f"gaps: {rows:,} rows by {columns:,} columns hold only {stated:,} cells"
+        )
 
 
 def beyond(limit: int, things: str, where: object) -> InputError:

@@ -56,9 +56,9 @@ def _through_openpyxl() -> Iterator[None]:
             yield
     except Exception as error:
         cause: BaseException = error
-        while not isinstance(cause, InputError | Damaged) and cause.__cause__:
+        while not isinstance(cause, InputError | Damaged | MemoryError) and cause.__cause__:
             cause = cause.__cause__
-        if isinstance(cause, InputError | Damaged):
+        if isinstance(cause, InputError | Damaged | MemoryError):
             raise cause from None
         raise Damaged(f"{type(cause).__name__}: {str(cause)[:200]}") from None
 
@@ -68,7 +68,7 @@ class Workbook:
         from openpyxl.reader.excel import ExcelReader
 
         self._path, self._archive = path, archive
-        self._characters = 0
+        self._characters = self._cells = 0
         with _through_openpyxl(), path.open("rb") as file:
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.archive = archive
@@ -91,7 +91,9 @@ class Workbook:
         with _through_openpyxl():
             rows, flaws = self._read(name)
         used = sorted({column for row in rows.values() for column in row})
-        limits.check(len(rows) * len(used), limits.WORKBOOK_CELLS, "cells", self.label(name))
+        self._cells += len(rows) * len(used)
+        limits.check(self._cells, limits.WORKBOOK_CELLS, "cells", self.label(name))
+        limits.check_shape(len(rows), len(used), sum(map(len, rows.values())), self.label(name))
         place = {column: position for position, column in enumerate(used)}
         cells = np.full((len(rows), len(used)), "", dtype=object)
         for line, row in zip(cells, rows.values(), strict=True):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.errors import InputError, listing
-from gridnash.io import read_result
+from gridnash.io import limits, read_result
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import spelt
 from gridnash.io.plexos import is_plexos, read_plexos
@@ -109,6 +109,7 @@ def _pivot(rows: pd.DataFrame, label: str) -> pd.DataFrame:
         raise InputError(
             f"{label} has several values for {objects[column[first]]} at {times[row[first]]}"
         )
+    limits.check_shape(len(times), len(objects), len(rows), label)
     values = np.full((len(times), len(objects)), np.nan)
     values[row, column] = rows["value"]
     return pd.DataFrame(values, times, objects.astype(str))

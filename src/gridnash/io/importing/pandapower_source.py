@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridnash._arrays import Mask
 from gridnash.errors import InputError
+from gridnash.io import limits
 from gridnash.io.documents import read_json
 from gridnash.io.importing.draft import Draft
 from gridnash.io.importing.sheet import Sheet, Texts
@@ -69,7 +70,7 @@ def of_file(path: Path) -> Net:
         if not isinstance(whole, dict) or whole.get("_class") != "pandapowerNet":
             raise InputError(f"{path}: this JSON file is not a network from pandapower's to_json")
         parts = {
-            kind: _value(part)
+            kind: _value(part, f"{path}, table {kind}")
             for kind, part in _unwrapped(whole).items()
             if not kind.startswith(_NOT_INPUT)
         }
@@ -85,15 +86,34 @@ def _unwrapped(part: dict[str, Any]) -> Any:
     return json.loads(inner) if isinstance(inner, str) else inner
 
 
-def _value(part: Any) -> Any:
+def _value(part: Any, where: str) -> Any:
     if not isinstance(part, dict) or part.get("_class") != "DataFrame":
         return (
             _unwrapped(part) if isinstance(part, dict) and part.get("_module") == "numpy" else part
         )
     table = _unwrapped(part)
     if part.get("orient", "split") != "split":
+        _check_shape(table, where)
         return pd.DataFrame(table)
     columns = pd.Index(map(str, table["columns"]))
     if columns.has_duplicates:
         raise ValueError("a table has a column twice")
+    limits.check_shape(len(table["index"]), len(columns), _stated(table["data"]), where)
+    _check_shape(table["data"], where)
     return pd.DataFrame(table["data"], list(map(str, table["index"])), columns)
+
+
+def _check_shape(table: Any, where: str) -> None:
+    """pandas fills each row or column up to the longest, or to all the labels that any has."""
+    lines = _lines(table)
+    labels = {label for line in lines if isinstance(line, dict) for label in line}
+    longest = max((len(line) for line in lines if isinstance(line, list)), default=0)
+    limits.check_shape(len(lines), max(len(labels), longest), _stated(table), where)
+
+
+def _stated(table: Any) -> int:
+    return sum(len(line) if isinstance(line, list | dict) else 1 for line in _lines(table))
+
+
+def _lines(table: Any) -> list[Any]:
+    return list(table.values() if isinstance(table, dict) else table)

@@ -1,6 +1,7 @@
 """Turn one text export, long, wide or with periods in columns, into a row for each value."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -68,7 +69,7 @@ def cells_of(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     long = "object" in found and "value" in found
     wide = without_notes(table.loc[:, [not role and not long for role in found]], 0)
     names = list(wide.columns)
-    if twice := {n for group in (found, names) for n in group if n and group.count(n) > 1}:
+    if twice := {n for group in (found, names) for n, k in Counter(group).items() if n and k > 1}:
         raise InputError(f"{origin.label}: more than one column holds {listing(sorted(twice))}")
     labels = pd.DataFrame({role: table.iloc[:, k] for k, role in enumerate(found) if role})
     labels["row"] = np.asarray(origin.rows, dtype=int)
