@@ -2,6 +2,7 @@
 
 import io
 import sys
+from traceback import clear_frames
 from typing import Annotated
 
 import typer
@@ -22,7 +23,8 @@ from gridnash.cli import (
     studies,
     verify,
 )
-from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, PARTIAL
+from gridnash.cli.memory import memory_message
+from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, OUT_OF_MEMORY, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -61,7 +63,7 @@ def _root(
     """Equilibria of electricity markets on a transmission grid.
 
     Exit status: 0 solved, 1 a comparison failed, 2 bad input,
-    3 no equilibrium found, 4 some periods or points not solved.
+    3 no equilibrium found, 4 some periods or points not solved, 5 out of memory.
     """
 
 
@@ -70,7 +72,14 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")  # A name may lie outside the terminal's code page.
     try:
         app(arguments, prog_name="gridnash")
-    except GridnashError as error:
+    except Exception as error:
+        if isinstance(error, MemoryError):
+            clear_frames(error.__traceback__)  # They may hold the memory that a message needs.
+        if message := memory_message(error):
+            print(f"gridnash: {message}", file=sys.stderr)
+            sys.exit(OUT_OF_MEMORY)
+        if not isinstance(error, GridnashError):
+            raise
         print(f"gridnash: {error}", file=sys.stderr)
         if isinstance(error, PartialResultError):
             sys.exit(PARTIAL)

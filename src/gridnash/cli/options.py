@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from gridnash.errors import InputError
 
-BAD_INPUT, NO_EQUILIBRIUM, PARTIAL = 2, 3, 4
+BAD_INPUT, NO_EQUILIBRIUM, PARTIAL, OUT_OF_MEMORY = 2, 3, 4, 5
 _LONGEST_RANGE = 100_000
 
 CaseSource = Annotated[

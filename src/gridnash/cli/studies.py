@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import gridnash
 from gridnash.cli import cluster, options
-from gridnash.errors import InputError
+from gridnash.errors import InputError, listing
 
 
 @options.with_changes
@@ -122,6 +122,7 @@ def _run(
 ) -> None:
     from gridnash.io.players_file import read_players
     from gridnash.report.study import print_study
+    from gridnash.studies.points import OUT_OF_MEMORY
 
     case = gridnash.read_case(source, **changes)
     study = method(case, players=read_players(players, case), **given)
@@ -129,5 +130,7 @@ def _run(
     if out is not None:
         gridnash.write_study(study, out)
         print(f"\nWrote {out}.")
+    if starved := [name for name, why in study.failures.items() if why.startswith(OUT_OF_MEMORY)]:
+        raise MemoryError(f"at {listing(starved)}")
     if study.failures:
         raise Exit(options.PARTIAL)

@@ -101,6 +101,8 @@ class XmlReader:
         except InputError:
             raise
         except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: bad encodings.
+            if expat.errors.XML_ERROR_NO_MEMORY in str(error):
+                raise MemoryError(f"while reading {self.where}") from None
             raise Damaged(f"its XML is cut off or malformed: {error}") from None
 
     def _refuse_doctype(self, *_: object) -> None:

@@ -20,6 +20,8 @@ def read_players(path: Path | None, case: Case) -> list[Any]:
         players = players(case) if callable(players) else players
         if isinstance(players, Iterable):
             return list(players)
+    except MemoryError:
+        raise
     except Exception as error:
         raise InputError(f"{path}{where_it_arose(error)}") from error
     raise InputError(f"{path}: it must define `players`, a list of them or a function of the case")

@@ -104,9 +104,11 @@ def name_of(player: Player) -> str:
 
 @contextmanager
 def _blamed_on(player: str) -> Iterator[None]:
-    """A player is the user's code, so whatever it raises is a fault in the input."""
+    """A player is the user's code, so what it raises is a fault in the input, memory aside."""
     try:
         with np.errstate(all="ignore"):  # What is not finite is refused by name later.
             yield
+    except MemoryError:
+        raise
     except Exception as error:
         raise InputError(f"{player}{where_it_arose(error)}") from error

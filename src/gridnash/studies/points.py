@@ -3,13 +3,11 @@
 import hashlib
 import inspect
 import json
-import signal
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from threading import current_thread, main_thread
 from time import perf_counter
 from typing import Any
 
@@ -24,12 +22,16 @@ from gridnash.io.staging import write_whole
 from gridnash.markets import Player
 from gridnash.solvers.schedule import cores
 from gridnash.studies.summary import Summary
+from gridnash.studies.workers import local_workers, was_killed
 
 Change = Callable[[Case], Case]
 """Makes a point's case. Its `repr` must say all that it does, as checkpoints go by that."""
 
 # Starting worker processes costs about this many seconds.
 _WORTH_WORKERS = 4.0
+
+OUT_OF_MEMORY = "it ran out of memory"
+"""How the reason for such a failure begins."""
 
 
 class Refused(str):
@@ -47,8 +49,10 @@ class Job:
             return Summary.of(solve(change(self.case), players=self.players))
         except InputError as error:
             return Refused(error)
-        except (GridnashError, MemoryError) as error:
-            return str(error) or "it ran out of memory"
+        except GridnashError as error:
+            return str(error)
+        except MemoryError as error:
+            return _Lost.through(error)
 
 
 class Kept:
@@ -90,6 +94,8 @@ def _state_of(player: Player) -> bytes:
         source = inspect.getsource(type(player).kkt)
     try:
         return bytes(source.encode() + cloudpickle.dumps((vars(player), type(player).kkt)))
+    except MemoryError:
+        raise
     except Exception as error:
         raise InputError(f"a checkpoint cannot record the player {player!r}: {error}") from None
 
@@ -117,7 +123,15 @@ def solve_points(
 
 
 class _Lost(str):
-    """Why an executor returned nothing for a point."""
+    """Why a point has no answer, where the fault is not its own."""
+
+    @classmethod
+    def through(cls, error: Exception) -> "_Lost":
+        if isinstance(error, MemoryError):
+            return cls(f"{OUT_OF_MEMORY}: {error}" if str(error) else OUT_OF_MEMORY)
+        if was_killed(error):
+            return cls(f"{OUT_OF_MEMORY}, most likely: its worker was killed with SIGKILL")
+        return cls(f"the executor lost it: {type(error).__name__}: {error}")
 
 
 def _here(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
@@ -133,22 +147,12 @@ def _here(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summar
 
 
 def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
-    """A worker that dies takes its pool's points with it, so those go one at a time."""
-    from loky import get_reusable_executor
+    """Points that were lost go again, one at a time.
 
-    def workers() -> Executor:
-        """They start deaf to Ctrl-C. This process hears it, and ends them and their points."""
-        pool: Executor = get_reusable_executor(cores())
-        if current_thread() is main_thread():
-            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-            try:
-                pool.submit(int)
-            finally:
-                signal.signal(signal.SIGINT, before)
-        return pool
-
+    A worker that dies takes its pool's points with it, and a point alone has all the memory.
+    """
     lost = []
-    try:
+    with local_workers(cores()) as workers:
         for name, outcome in _on(workers(), job, changes, cancel=False):
             if isinstance(outcome, _Lost):
                 lost.append(name)
@@ -156,8 +160,6 @@ def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, 
                 yield name, outcome
         for name in lost:
             yield from _on(workers(), job, {name: changes[name]}, cancel=False)
-    finally:
-        get_reusable_executor(cores()).shutdown(kill_workers=True)
 
 
 def _on(
@@ -174,7 +176,7 @@ def _on(
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = _Lost(f"the executor lost it: {type(error).__name__}: {error}")
+                outcome = _Lost.through(error)
             yield running.pop(future), outcome
     finally:
         for future in running if cancel else ():

@@ -15,7 +15,7 @@ from gridnash.equilibrate.run import as_executor, checked_arguments
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.markets import Player
-from gridnash.studies.points import Change, Job, Kept, Refused, solve_points
+from gridnash.studies.points import OUT_OF_MEMORY, Change, Job, Kept, Refused, solve_points
 from gridnash.studies.summary import Summary
 
 _COMPARED = {
@@ -79,6 +79,8 @@ def run_study(
         solved, first = {}, next(iter(failures))  # A baseline alone shows nothing.
     if not solved or (kind != "sweep" and first in failures):
         lead = "no point was solved. " * (len(failures) == len(changes) > 1)
+        if failures[first].startswith(OUT_OF_MEMORY):
+            raise MemoryError(f"{lead}At {first}: {failures[first]}")
         error = InputError if isinstance(found[first], Refused) else NotSolvedError
         raise error(f"{lead}At {first}: {failures[first]}")
     if kept and not failures:
