@@ -39,7 +39,7 @@ def settle_prices(setting: Setting, assembly: Assembly, found: Solutions, tolera
             lcp.lower[level] = np.where(z[level] > 0, -np.inf, 0.0)
         z, residual, is_open = settle(lcp, z, watched, tolerance)
         if problem.curves is not None:
-            residual = largest(residuals(piece.linearised(z), z))
+            residual = largest(residuals(piece.stated(), z))
         if residual <= tolerance:
             found.z[rows] = z[piece.place]
             found.residuals[rows] = np.maximum(found.residuals[rows], residual)

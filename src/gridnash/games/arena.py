@@ -128,7 +128,7 @@ class Arena:
     def residual(self, z: Floats) -> float:
         """Of all the conditions."""
         points = ((piece, piece.flat(z)) for piece in pieces(self.periods))
-        return max(largest(residuals(piece.linearised(at), at)) for piece, at in points)
+        return max(largest(residuals(piece.stated(), at)) for piece, at in points)
 
     def tables(self, z: Floats, residual: float, solver: str = "") -> Equilibrium:
         """Laid out as an equilibrium, which only the caller knows it to be."""

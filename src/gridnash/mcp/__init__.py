@@ -5,10 +5,12 @@ from gridnash.mcp.expression import Expression, Relation
 from gridnash.mcp.horizon import Horizon, Piece, pieces
 from gridnash.mcp.lcp import LCP, NetworkBlock
 from gridnash.mcp.model import Model, Problem, Variable
+from gridnash.mcp.nonlinear import NCP
 from gridnash.mcp.periods import Periods
 
 __all__ = [
     "LCP",
+    "NCP",
     "TOLERANCE",
     "Expression",
     "Horizon",

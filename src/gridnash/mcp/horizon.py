@@ -12,6 +12,7 @@ from gridnash._arrays import Floats, Ints, Mask, sum_by
 from gridnash.mcp.expression import Expression, Node, Term
 from gridnash.mcp.lcp import LCP, Entries
 from gridnash.mcp.model import Problem, Variable
+from gridnash.mcp.nonlinear import NCP
 from gridnash.mcp.periods import Periods, Series
 
 
@@ -148,6 +149,9 @@ class Piece(NamedTuple):
         whole = np.empty(self.problem.size, dtype=bool)
         whole[self.place] = variables
         return whole
+
+    def stated(self) -> LCP | NCP:
+        return self.problem.stated(self.row)
 
     def linearised(self, z: Floats) -> LCP:
         return self.problem.linearised(self.row, z)

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp.calculus import in_periods, jacobian
+from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.expression import Expression
 from gridnash.mcp.lcp import LCP, Entries, NetworkBlock
+from gridnash.mcp.nonlinear import NCP
 
 
 class Series(NamedTuple):
@@ -93,18 +94,15 @@ class Periods:
         varying = self.varying if len(self.varying.rows) else None
         return LCP(self.M, q, lower, upper, varying, self.network)
 
-    def linearised(self, row: int, z: Floats, lagged: bool = False) -> LCP:
-        """A period's problem with the tangents at z in place of its curves.
-
-        If `lagged`, what players take as given in those curves stays at its value there.
-        """
+    def stated(self, row: int) -> LCP | NCP:
+        """A period's problem as it was stated. This is what the certificate judges."""
         lcp = self.period(row)
-        if self.curves is None:
-            return lcp
-        curves = in_periods(self.curves, row)
-        with np.errstate(all="ignore"):
-            slopes = jacobian(curves, z, z if lagged else None)
-            return replace(lcp, M=lcp.M + slopes, q=lcp.q + curves.value(z) - slopes @ z)
+        return lcp if self.curves is None else NCP(lcp, in_periods(self.curves, row), self.start)
+
+    def linearised(self, row: int, z: Floats) -> LCP:
+        """A period's problem with the tangents at z in place of its curves."""
+        problem = self.stated(row)
+        return problem if isinstance(problem, LCP) else problem.tangent(z)
 
     def period(self, row: int) -> LCP:
         """A period's linear part."""

@@ -9,10 +9,10 @@ from itertools import groupby
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp import LCP, Horizon, Periods, residuals
+from gridnash.mcp import LCP, NCP, Horizon, Periods, residuals
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
-from gridnash.solvers.method import GaveUp
-from gridnash.solvers.newton import newton
+from gridnash.solvers.method import GaveUp, TimedOut, until
+from gridnash.solvers.nonlinear import solve_nonlinear
 from gridnash.solvers.reduced import Iterate, reduced
 from gridnash.solvers.structure import parts
 from gridnash.solvers.tied import Diverged, reduced_tied
@@ -20,16 +20,21 @@ from gridnash.solvers.tied import Diverged, reduced_tied
 _SMALLEST_PART = 2000
 # Newton's method may meet hundreds of tangents with no solution, and Lemke's is slow to tell.
 _LARGEST_PIVOTED = 400
+_REFUSED = "its answer failed the certificate"
 
 
 @dataclass(frozen=True)
 class Request:
-    """`asked` marks the variables whose uniqueness matters. `solve_certified` calls `diagnose`."""
+    """`asked` marks the variables whose uniqueness matters. `solve_certified` calls `diagnose`.
+
+    The search ends once `time.perf_counter` passes the `deadline`.
+    """
 
     methods: Sequence[str]
     tolerance: float
     asked: Mask
     diagnose: Callable[[], None] | None = None
+    deadline: float = np.inf
 
 
 @dataclass
@@ -52,6 +57,19 @@ class Solutions:
         z = np.zeros((periods, size), order="F")
         return Solutions(z, np.zeros(periods), np.zeros(periods, dtype=bool))
 
+    def admit(self, periods: Ints, problem: LCP | NCP, z: Floats, tolerance: float) -> Mask:
+        """The one gate for answers: keep those that pass the certificate, and say which did.
+
+        `z` has a row for each of the `periods`, and `problem` is theirs, as it was stated.
+        """
+        misses = residuals(problem, z if isinstance(problem, LCP) else z[0])
+        worst = np.atleast_1d(misses.max(axis=-1, initial=0.0))
+        passed = worst <= tolerance
+        kept = periods[passed]
+        self.z[kept], self.residuals[kept] = z if passed.all() else z[passed], worst[passed]
+        self.may_move[kept] = True
+        return passed
+
     def absorb(self, other: Solutions, periods: Ints, variables: Ints | None = None) -> None:
         """Take in the solutions of some periods, or of some variables in them."""
         adjacent = periods[-1] - periods[0] < len(periods)
@@ -70,6 +88,17 @@ class Solutions:
 
 
 def solve_batch(problem: Periods, request: Request) -> Solutions:
+    try:
+        with until(request.deadline):
+            return _solve_parts(problem, request)
+    except TimedOut:
+        late = Solutions.empty(len(problem), problem.size)
+        failure = Failure({"the time limit": "it was reached"}, timed_out=True)
+        late.unsolved = dict.fromkeys(range(len(problem)), failure)
+        return late
+
+
+def _solve_parts(problem: Periods, request: Request) -> Solutions:
     """Large independent parts, such as islands, are solved apart; the small ones together."""
     if problem.network is None and len(request.methods) > 1:
         request = replace(request, methods=[m for m in request.methods if m != FAST_PATH])
@@ -102,7 +131,7 @@ def _solve_tied(problem: Periods, request: Request) -> Solutions:
         if stage.methods == [FAST_PATH]:
             whole = _tied_by_fast_path(problem, horizon, stage)
         else:
-            whole = solve_batch(horizon.whole, stage)
+            whole = _solve_parts(horizon.whole, stage)
         whole.failures = reasons = reasons | whole.failures
         if not whole.unsolved or whole.unsolved[0].proof:
             break
@@ -121,8 +150,8 @@ def _tied_by_fast_path(problem: Periods, horizon: Horizon, request: Request) -> 
     try:
         with np.errstate(all="ignore"):
             for z in reduced_tied(problem, horizon):
-                if (miss := residuals(horizon.linear, z).max()) <= request.tolerance:
-                    return Solutions(z[None], np.array([miss]), np.array([True]), [FAST_PATH])
+                if found.admit(np.arange(1), horizon.linear, z[None], request.tolerance).all():
+                    return replace(found, solvers=[FAST_PATH])
     except GaveUp as cause:
         found.failures[FAST_PATH], diverged = str(cause), isinstance(cause, Diverged)
     if diverged and request.diagnose:
@@ -147,16 +176,15 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
 
     starts = [problem.start]
     for row in range(len(problem)):
-        for start in starts:
-            answer = newton(
-                problem.of_periods(np.array([row])), start, request.tolerance, solve_tangent
-            )
-            if not isinstance(answer, Failure):
-                found.z[row], found.residuals[row], found.may_move[row] = *answer, True
-                starts = [answer[0], problem.start]
-                found.unsolved.pop(row, None)
-                break
+        stated = problem.stated(row)
+        assert isinstance(stated, NCP)
+        answer = solve_nonlinear(stated, starts, request.tolerance, solve_tangent)
+        if isinstance(answer, Failure):
             found.unsolved[row] = answer
+        elif found.admit(np.array([row]), stated, answer[None], request.tolerance).all():
+            starts = [answer, problem.start]
+        else:
+            found.unsolved[row] = Failure({"newton": _REFUSED})
     return found
 
 
@@ -180,9 +208,9 @@ def _by_fast_path(lcp: LCP, periods: Ints, request: Request, found: Solutions) -
     batch = lcp if len(periods) == len(lcp.q) else lcp.periods(periods)
 
     def certify(rows: Ints, point: Iterate, may_move: Mask) -> Mask:
-        rows, misses = periods[rows], residuals(point.lcp, point.z).max(axis=1, initial=0.0)
-        found.z[rows], found.residuals[rows], found.may_move[rows] = point.z, misses, may_move
-        solved[rows] = misses <= request.tolerance
+        rows = periods[rows]
+        solved[rows] = found.admit(rows, point.lcp, point.z, request.tolerance)
+        found.may_move[rows] &= may_move
         return solved[rows]
 
     try:
@@ -201,19 +229,19 @@ def _one_by_one(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> 
     left = []
     for row in periods.tolist():
         earlier = found.unsolved[row].reasons if row in found.unsolved else {}
-        answer = solve_certified(
-            lcp.period(row), request.methods, request.tolerance, request.diagnose
-        )
+        stated, tolerance = lcp.period(row), request.tolerance
+        answer = solve_certified(stated, request.methods, tolerance, request.diagnose)
+        if not (
+            isinstance(answer, Failure)
+            or found.admit(np.array([row]), stated, answer.z[None], tolerance).all()
+        ):
+            answer = Failure({answer.solver: _REFUSED})
         if isinstance(answer, Failure):
             fast = {name: why for name, why in found.failures.items() if name == FAST_PATH}
             found.unsolved[row] = replace(answer, reasons=earlier | fast | answer.reasons)
-            found.z[row], found.residuals[row], found.may_move[row] = 0.0, 0.0, False
             found.failures = answer.reasons | found.failures
             left.append(row)
         else:
-            found.z[row] = answer.z
-            found.residuals[row] = answer.residual
-            found.may_move[row] = True
             found.solvers = list(dict.fromkeys([*found.solvers, answer.solver]))
             found.failures |= answer.failures
     return np.array(left, dtype=int)

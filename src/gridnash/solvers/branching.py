@@ -6,7 +6,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp, Refuted
+from gridnash.solvers.method import GaveUp, Refuted, heed_deadline
 from gridnash.solvers.relaxation import AT_LOWER, AT_UPPER, BETWEEN, UNDECIDED, Relaxation
 
 _MOST_VARIABLES = 300
@@ -22,6 +22,7 @@ def branching(lcp: LCP) -> Iterator[Floats]:
     open_branches = [np.where(has_lower | has_upper, UNDECIDED, BETWEEN)]
     all_refuted = True
     for _ in range(_MOST_BRANCHES):
+        heed_deadline()
         states = open_branches.pop()
         z = relaxation.point(states)
         if z is not None:

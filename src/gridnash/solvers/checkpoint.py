@@ -63,6 +63,4 @@ class Checkpoint:
 def _residuals(problem: Periods, z: Floats) -> Floats:
     if problem.curves is None:
         return np.asarray(residuals(problem.batch(), z).max(axis=1))
-    return np.array(
-        [residuals(problem.linearised(k, z[k]), z[k]).max() for k in range(len(problem))]
-    )
+    return np.array([residuals(problem.stated(k), z[k]).max() for k in range(len(problem))])

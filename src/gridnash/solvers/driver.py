@@ -46,13 +46,14 @@ class Solution:
 class Failure:
     """Why each method gave up, and either a `proof` that all must, or the `worst` rows' residuals.
 
-    It was not `attempted` if no method got to run.
+    It was not `attempted` if no method got to run, and `timed_out` if a deadline ended it.
     """
 
     reasons: dict[str, str]
     proof: str = ""
     worst: dict[int, float] = field(default_factory=dict)
     attempted: bool = True
+    timed_out: bool = False
 
     def error(self, describe: Callable[[int], str] = "z[{}]".format) -> SolveError:
         if self.proof:

@@ -8,7 +8,7 @@ from gridnash._arrays import Floats, largest
 from gridnash.mcp import LCP
 from gridnash.solvers.central_path import CentralPath
 from gridnash.solvers.linear import ShiftedSystem
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import GaveUp, heed_deadline
 
 _MOST_STEPS = 200
 _PATIENCE = 25
@@ -21,6 +21,7 @@ def interior(lcp: LCP) -> Iterator[Floats]:
     path = _started(lcp, system)
     offer_at, best, best_step = _FIRST_OFFER, np.inf, 0
     for step in range(_MOST_STEPS):
+        heed_deadline()
         gap, imbalance, drift = path.gap.item(), largest(path.imbalance), largest(path.drift)
         error = max(gap, 1e-2 * max(imbalance, drift) / (1 + largest(path.z)))
         if error <= offer_at:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import GaveUp, heed_deadline
 from gridnash.solvers.standard_form import StandardForm
 from gridnash.solvers.tableau import Tableau
 
@@ -40,7 +40,9 @@ def follow_path(matrix: Floats, q: Floats, covering: Floats) -> tuple[Floats, st
     entering, column = tableau.artificial, covering.copy()
     row = int(np.flatnonzero(q / covering == (q / covering).min())[-1])
     most_pivots = 1000 + 50 * size
-    for _ in range(most_pivots):
+    for count in range(most_pivots):
+        if not count % 64:
+            heed_deadline()
         leaving = tableau.pivot(row, entering, column)
         if leaving == tableau.artificial:
             return tableau.point(), "its answer failed the certificate"

@@ -1,6 +1,10 @@
 """The interface that every method has."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from math import inf
+from time import perf_counter
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
@@ -19,3 +23,26 @@ class GaveUp(Exception):
 
 class Refuted(Exception):
     """A method showed that there is no solution. The message says how."""
+
+
+class TimedOut(Exception):
+    """The deadline passed, so no further method is tried."""
+
+
+_DEADLINE = ContextVar("deadline", default=inf)
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Let the methods inside run until `perf_counter` reaches the deadline."""
+    token = _DEADLINE.set(min(deadline, _DEADLINE.get()))
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
+
+
+def heed_deadline() -> None:
+    """Each method calls this once a step."""
+    if perf_counter() > _DEADLINE.get():
+        raise TimedOut
