@@ -8,7 +8,7 @@ import numpy as np
 
 from gridnash.equilibrate.budgets import refuse_broken_budgets, refuse_out_of_reach
 from gridnash.equilibrate.designs import assemble_design
-from gridnash.equilibrate.kink import at_the_kink
+from gridnash.equilibrate.kink import at_the_kink, off_the_kink
 from gridnash.equilibrate.obstacles import (
     explained,
     impossible_periods,
@@ -111,6 +111,9 @@ def _clear_once(setting: Setting, options: Options, known: dict[int, SolveError]
         closely = not alone and rank < _MOST_DIAGNOSES
         errors[row] = explained(setting, row, problem.describe, failure, closely)
     _refuse_if_all(setting, errors)
+    quietly = replace(request, diagnose=None)
+    again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
+    off_the_kink(setting, assembly, found, again, options.tolerance)
     open_prices = settle_prices(setting, assembly, found, options.tolerance)
     outcome = replace(Outcome.of(setting, assembly, found.z), open_prices=open_prices)
     return Clearing(setting, outcome, found, dict(sorted(errors.items())))

@@ -18,8 +18,9 @@ from gridnash.solvers.structure import parts
 from gridnash.solvers.tied import Diverged, reduced_tied
 
 _SMALLEST_PART = 2000
-# Newton's method may meet hundreds of tangents with no solution, and Lemke's is slow to tell.
-_LARGEST_PIVOTED = 400
+# Newton's method may meet hundreds of tangents with no solution. Beyond these sizes, a method is
+# too slow to tell, and is left out if `interior` is at hand.
+_LARGEST_TANGENT = {"lemke": 400, "branching": 20}
 _REFUSED = "its answer failed the certificate"
 
 
@@ -164,8 +165,9 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
     """Each period starts from the one before, and if that fails from the problem's own start."""
     found = Solutions.empty(len(problem), problem.size)
     inner = replace(request, asked=np.zeros(problem.size, dtype=bool))
-    if problem.size > _LARGEST_PIVOTED and "interior" in request.methods:
-        inner = replace(inner, methods=[name for name in request.methods if name != "lemke"])
+    if "interior" in request.methods:
+        quick = [m for m in request.methods if problem.size <= _LARGEST_TANGENT.get(m, np.inf)]
+        inner = replace(inner, methods=quick)
 
     def solve_tangent(lcp: LCP) -> Floats | Failure:
         batch = replace(lcp, q=lcp.q[None], lower=lcp.lower[None], upper=lcp.upper[None])
@@ -185,6 +187,7 @@ def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
             starts = [answer, problem.start]
         else:
             found.unsolved[row] = Failure({"newton": _REFUSED})
+    found.solvers = found.solvers or ["newton"]
     return found
 
 

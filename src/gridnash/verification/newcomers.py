@@ -47,7 +47,9 @@ def check_newcomers(
     with np.errstate(all="ignore"):
         for row in np.flatnonzero(solved).tolist():
             lcp = assembly.problem.periods.linearised(row, z[row])
-            worst = max(worst, largest(residuals(assembly.problem.periods.stated(row), z[row])[theirs]))
+            worst = max(
+                worst, largest(residuals(assembly.problem.periods.stated(row), z[row])[theirs])
+            )
             for place, account in enumerate(optimising):
                 figures[place, row] = _Response(account, lcp, z[row], row).figures()
     table = pd.DataFrame(

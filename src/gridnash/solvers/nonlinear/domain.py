@@ -38,7 +38,7 @@ def into_domain(problem: NCP, z: Floats) -> Floats | None:
     """z if the conditions are defined there, or else a point near it at which they are."""
     z = problem.clip(z)
     for _ in range(_MOST_PROJECTIONS):
-        if is_defined(problem, z):
+        if np.isfinite(problem.tangent(z).q).all():
             return z
         moves = (_projected(problem, z, margin) for margin in _MARGINS)
         if (moved := next((point for point in moves if point is not None), None)) is None:

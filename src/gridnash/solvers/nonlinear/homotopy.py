@@ -36,9 +36,9 @@ _DIVERGED = 1e9
 _Inverse = Callable[[Floats], Floats]
 
 
-def homotopy(problem: NCP, start: Floats, smoothing: float = 1.0) -> Iterator[Floats]:
+def homotopy(problem: NCP, start: Floats) -> Iterator[Floats]:
     """Yield points of the curve from `start`, each nearer its end than the last."""
-    curve = _Curve(problem, start, smoothing)
+    curve = _Curve(problem, start)
     along = np.append(np.zeros(len(curve.a)), 1.0)
     x = np.append(curve.a, curve.first_s)
     length, offer_at = 1.0, _FIRST_OFFER
@@ -68,8 +68,8 @@ def homotopy(problem: NCP, start: Floats, smoothing: float = 1.0) -> Iterator[Fl
 class _Curve:
     """H at x = (y, s), over the variables that are not fixed."""
 
-    def __init__(self, problem: NCP, start: Floats, smoothing: float) -> None:
-        self._problem, self._start, self._smoothing = problem, start, smoothing
+    def __init__(self, problem: NCP, start: Floats) -> None:
+        self._problem, self._start = problem, start
         box = problem.linear
         self._free = free = box.lower < box.upper
         self._row, self._column = (factor[free] for factor in scales(problem.tangent(start)))
@@ -132,13 +132,14 @@ class _Curve:
     def _projection(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """P(y) = y + p(lower − y) − p(y − upper), with p(u) = (u + √(u² + 4μ))/2 for max(u, 0).
 
-        Returns P and its derivatives by y and by s. μ is proportional to t (1 − t), so that the
+        Returns P and its derivatives by y and by s. μ is t (1 − t), so that the
         curve begins at the start itself.
         """
         y, t = x[:-1], 1 / (1 + np.exp(x[-1]))
-        mu = self._smoothing * t / (1 + np.exp(-x[-1]))
+        mu = t / (1 + np.exp(-x[-1]))
         inside = np.clip(y, self._lower, self._upper)
-        by_y, by_mu = ((y > self._lower) & (y < self._upper)) * 1.0, np.zeros(len(y))
+        by_y = np.where((y > self._lower) & (y < self._upper), 1.0, 0.0)
+        by_mu = np.zeros(len(y))
         for sign, beyond in ((1.0, self._lower - y), (-1.0, y - self._upper)):
             root = np.sqrt(beyond**2 + 4 * mu)
             above = 2 * mu / (root + abs(beyond))  # p(u) − max(u, 0), without cancellation.

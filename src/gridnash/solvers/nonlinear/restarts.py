@@ -1,12 +1,12 @@
 """Try one way after another to a nonlinear problem's solution, the cheapest first.
 
 1. Newton's method from each start, moved into the domain if it lies outside.
-2. The same with what players take as given a step behind.
-3. A homotopy from the last start, which Newton's steps finish.
-4. On a small problem, 1 and 3 again from seeded points at several distances.
+2. A homotopy from the last start, which Newton's steps finish.
+3. Newton's method with what players take as given a step behind.
+4. On a small problem, 2 and 1 again from seeded points at several distances.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,10 +16,9 @@ from gridnash.solvers.driver import Failure, worst_rows
 from gridnash.solvers.nonlinear.domain import into_domain
 from gridnash.solvers.nonlinear.homotopy import homotopy
 from gridnash.solvers.nonlinear.newton import Newton, SolveTangent
-from gridnash.solvers.presolve import scales
 
-# Each restart's distance from the start, in scaled units.
-_DISTANCES = (0.3, 3.0, 30.0)
+# Each restart's distance from the start, relative to its size. Only free variables move down.
+_DISTANCES = (1.0, -10.0, 100.0)
 # Beyond these sizes, a problem without a solution would take too long to fail.
 _LARGEST_RESTARTED, _LARGEST_FOLLOWED = 2000, 50_000
 
@@ -35,26 +34,36 @@ def solve_nonlinear(
             undefined = np.flatnonzero(~np.isfinite(problem.conditions(problem.clip(starts[-1]))))
             reason = "no point was found at which every condition is defined; give a start"
             return Failure({"newton": reason}, worst=dict.fromkeys(undefined[:5].tolist(), np.inf))
-        for _ in _attempts(newton, inside):
+        for method, z in _attempts(newton, inside):
+            method(z)
             if newton.solved:
                 return newton.closest
     return Failure(newton.reasons, worst=worst_rows(residuals(problem, newton.closest), tolerance))
 
 
-def _attempts(newton: Newton, starts: list[Floats]) -> Iterator[None]:
-    """Yields after each attempt, so that the caller can stop at the first that succeeds."""
+def _attempts(
+    newton: Newton, starts: list[Floats]
+) -> Iterator[tuple[Callable[[Floats], None], Floats]]:
+    """Each method to try, with the point to try it from."""
     problem, start = newton.problem, starts[-1]
-    for z in starts:
-        yield newton.run(z)
-    yield newton.by_turns(start)
-    if problem.size > _LARGEST_FOLLOWED or not np.isfinite(problem.tangent(start).q).all():
-        return
-    yield from map(newton.finish, homotopy(problem, start))
-    random, (_, unit) = np.random.default_rng(0), scales(problem.tangent(start))
-    for distance in _DISTANCES if problem.size <= _LARGEST_RESTARTED else ():
-        move = distance * unit * random.uniform(0.2, 1.0, problem.size)
-        down = np.isinf(problem.linear.lower) & (distance == _DISTANCES[1])
-        z = into_domain(problem, start + np.where(down, -move, move))
-        if z is not None and np.isfinite(problem.tangent(z).q).all():
-            yield from map(newton.finish, homotopy(problem, z, smoothing=distance))
-            yield newton.run(z)
+    yield from ((newton.run, z) for z in starts)
+    if problem.size <= _LARGEST_FOLLOWED:
+        yield from ((newton.finish, z) for z in homotopy(problem, start))
+    yield newton.by_turns, start
+    for other in _restarts(problem, start) if problem.size <= _LARGEST_RESTARTED else ():
+        yield from ((newton.finish, z) for z in homotopy(problem, other))
+        yield newton.run, other
+
+
+def _restarts(problem: NCP, start: Floats) -> Iterator[Floats]:
+    """Points well inside the bounds, and at each distance from the start where there are none."""
+    random, lower, upper = np.random.default_rng(0), problem.linear.lower, problem.linear.upper
+    for distance in _DISTANCES:
+        share = random.uniform(0.2, 0.8, problem.size)
+        move = distance * share * (1 + abs(start))
+        z = start + np.select(
+            [np.isfinite(lower), np.isfinite(upper)], [abs(move), -abs(move)], move
+        )
+        z = np.where(np.isfinite(upper - lower), lower + share * (upper - lower), z)
+        if (inside := into_domain(problem, z)) is not None:
+            yield inside
