@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from test_properties import MARKETS
 from test_solvers import assert_solves, planted
 
 import gridnash
+from gridnash.solvers.method import until
 from gridnash.solvers.path import is_installed
 
 real = pytest.mark.skipif(not is_installed(), reason="PATH is not installed")
@@ -128,3 +131,10 @@ def test_a_broken_pathampl_is_reported(install, source, message):
     install(source)
     with pytest.raises(gridnash.NotSolvedError, match=message):
         gridnash.solve_lcp([[1.0]], [-1.0], solver="path")
+
+
+def test_pathampl_is_told_the_time_that_is_left(install):
+    install("import sys; print(*sys.argv)")
+    with until(perf_counter() + 600), pytest.raises(gridnash.NotSolvedError) as failure:
+        gridnash.solve_lcp([[1.0]], [-1.0], solver="path")
+    assert 0 < float(re.search(r"time_limit=([\d.]+)", str(failure.value))[1]) < 600

@@ -3,11 +3,13 @@
 import os
 import shutil
 from collections.abc import Iterator
+from math import inf
 from threading import Lock
+from time import perf_counter
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import _DEADLINE, GaveUp, heed_deadline
 from gridnash.solvers.path_library import solve_by_library
 from gridnash.solvers.path_program import solve_by_program
 
@@ -21,13 +23,21 @@ def is_installed() -> bool:
 def path(lcp: LCP) -> Iterator[Floats]:
     if library := os.environ.get("GRIDNASH_PATH_LIBRARY"):
         with _ONE_AT_A_TIME:
-            z, ending = solve_by_library(library, lcp)
+            z, ending = solve_by_library(library, lcp, _options())
     elif program := shutil.which("pathampl"):
-        z, ending = solve_by_program(program, lcp)
+        z, ending = solve_by_program(program, lcp, _options())
     else:
         raise GaveUp(
             "PATH was not found. Name its shared library in GRIDNASH_PATH_LIBRARY, or install the "
             "program pathampl"
         )
     yield z
+    heed_deadline()
     raise GaveUp(ending)
+
+
+def _options() -> dict[str, float]:
+    """PATH cannot be stopped from outside, so it is told how many seconds are left."""
+    heed_deadline()
+    seconds = max(_DEADLINE.get() - perf_counter(), 0.0)
+    return {"convergence_tolerance": 1e-10} | ({"time_limit": seconds} if seconds < inf else {})

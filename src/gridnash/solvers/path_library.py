@@ -69,7 +69,7 @@ def _loaded(path: str) -> c.CDLL:
     return library
 
 
-def solve_by_library(path: str, lcp: LCP) -> tuple[Floats, str]:
+def solve_by_library(path: str, lcp: LCP, chosen: dict[str, float]) -> tuple[Floats, str]:
     """PATH's last point, and how it ended. The caller must hold the lock."""
     library, matrix, size = _loaded(path), sp.csc_array(lcp.M), lcp.size
     if (licence := os.environ.get("PATH_LICENSE_STRING")) and hasattr(library, "License_SetString"):
@@ -81,7 +81,8 @@ def solve_by_library(path: str, lcp: LCP) -> tuple[Floats, str]:
     options = c.c_void_p(library.Options_Create())
     library.Path_AddOptions(options)
     library.Options_Default(options)
-    library.Options_Set(options, b"convergence_tolerance 1e-10")
+    for name, value in chosen.items():
+        library.Options_Set(options, f"{name} {value}".encode())
     problem = c.c_void_p(library.MCP_Create(size, room))
     try:
         library.MCP_SetInterface(problem, c.byref(interface))

@@ -21,12 +21,12 @@ from gridnash.solvers.path_library import LICENCE_LIMIT
 _REFUSALS = ("license check failed", "size restriction")
 
 
-def solve_by_program(program: str, lcp: LCP) -> tuple[Floats, str]:
+def solve_by_program(program: str, lcp: LCP, options: dict[str, float]) -> tuple[Floats, str]:
     """PATH's last point, and how it ended."""
     with TemporaryDirectory() as folder:
         problem = Path(folder, "lcp.nl")
         problem.write_text("".join(f"{line}\n" for line in _nl_lines(lcp)))
-        command = [program, str(problem), "-AMPL", "convergence_tolerance=1e-10"]
+        command = [program, str(problem), "-AMPL", *(f"{k}={v}" for k, v in options.items())]
         try:
             run = subprocess.run(command, capture_output=True, text=True, errors="replace")
         except OSError as error:
