@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from math import isfinite
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pe
 from pyomo.mpec import Complementarity, complements
+from pyomo.repn import generate_standard_repn
 
 from gridnash.case import Case
 from gridnash.equilibrate import assembled, period_row, standing_alone
@@ -20,6 +21,7 @@ from gridnash.games.one_leader import led_by
 from gridnash.markets import Player
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
+from gridnash.pyomo.pairing import Pair
 from gridnash.solvers.mpec import Mpec
 
 
@@ -36,6 +38,13 @@ def to_pyomo(
 
     The variable `GenCo.band` becomes `model.GenCo_band`, indexed by its labels, and its conditions
     `model.GenCo_band_condition`. One that is constant, or in no condition, is fixed.
+
+    Pyomo's `mpec.nl` cannot take a pair with two bounds, so `F ⟂ l ≤ z ≤ u` is stated as
+
+        F + μ ≥ 0  ⟂  z ≥ l        `model.GenCo_band_condition`
+        u − z ≥ 0  ⟂  μ ≥ 0        `model.GenCo_band_upper_condition`
+
+    where the multiplier μ is `model.GenCo_band_upper`.
 
     With a `leader`, it is that firm's MPEC. Its decisions have no conditions, its own limits are
     `model.leader_limits`, and it maximises `model.profit`.
@@ -57,10 +66,7 @@ def to_pyomo(
     model, box = pe.ConcreteModel(name=case.name or "game"), problem.periods.period(row)
     variables, names = [], {}
     for block in problem.variables.values():
-        name = re.sub(r"\W", "_", block.name)
-        while hasattr(model, name) or hasattr(model, f"{name}_condition"):
-            name += "_"
-        names[block.name] = name
+        names[block.name] = name = _unused_name(model, block.name)
         model.add_component(name, pe.Var(entry_names(block)))
         variables += model.component(name).values()
     start = problem.periods.start.clip(box.lower, box.upper)
@@ -74,20 +80,56 @@ def to_pyomo(
         _, mpec, _, hours = list(Leader(arena, heads[0], heads).problems())[row]
         _add_leader(model, variables, mpec, hours)
         leads = mpec.decisions | mpec.limits
+    conditions: dict[str, list[Pair]] = {name: [] for name in names.values()}
     for block in problem.variables.values():
         values = unfolded(in_periods(problem.conditions[block.name], row), variables, _Pyomo())
         bounds = zip(box.lower[block.span].tolist(), box.upper[block.span].tolist(), strict=True)
-        pairs = {}
         entries = zip(variables[block.span], bounds, values, strict=True)
         for z, (lower, upper), value in compress(entries, ~leads[block.span]):
             if pe.is_fixed(value) and pe.value(value) == 0:
                 z.fix()
             if not z.fixed:
                 value = value + 0 * z if pe.is_constant(value) else value
-                pairs[z.index()] = complements(*_sides(z, lower, upper, value))
-        conditions = Complementarity(list(pairs), rule=partial(_chosen, pairs))
-        model.add_component(f"{names[block.name]}_condition", conditions)
+                conditions[names[block.name]].append(Pair(z.index(), z, value, lower, upper))
+    present = _variables_in(chain(*conditions.values()))
+    for name, rows in conditions.items():
+        _add_conditions(model, name, rows, present)
     return model
+
+
+def _unused_name(model: Any, wanted: str) -> str:
+    name = re.sub(r"\W", "_", wanted)
+    while hasattr(model, name) or hasattr(model, f"{name}_condition"):
+        name += "_"
+    return name
+
+
+def _variables_in(rows: Iterable[Pair]) -> set[int]:
+    """The ids of the variables that have any weight in these conditions."""
+    parts = (generate_standard_repn(row.condition, quadratic=False) for row in rows)
+    return {id(z) for part in parts for z in (*part.linear_vars, *part.nonlinear_vars)}
+
+
+def _add_conditions(model: Any, name: str, rows: list[Pair], present: set[int]) -> None:
+    """Each row is named by its label. `present` holds the variables that are in any condition."""
+    boxed = [row for row in rows if isfinite(row.lower) and isfinite(row.upper)]
+    one_sided = {row.name: row for row in rows}
+    if boxed:
+        multiplier = pe.Var([row.name for row in boxed], initialize=0.0)
+        model.add_component(_unused_name(model, f"{name}_upper"), multiplier)
+        limits = []
+        for row in boxed:
+            own = multiplier[row.name]
+            one_sided[row.name] = row._replace(condition=row.condition + own, upper=np.inf)
+            limits.append(Pair(row.name, own, row.upper - row.variable, lower=0.0))
+        present = present | _variables_in([*limits, *(one_sided[row.name] for row in boxed)])
+        _add_conditions(model, multiplier.local_name, limits, present)
+    pairs = {
+        label: complements(*_sides(row, id(row.variable) in present))
+        for label, row in one_sided.items()
+    }
+    conditions = Complementarity(list(pairs), rule=partial(_chosen, pairs))
+    model.add_component(f"{name}_condition", conditions)
 
 
 def _add_leader(model: Any, z: list[Any], mpec: Mpec, hours: float) -> None:
@@ -113,13 +155,15 @@ def _add_leader(model: Any, z: list[Any], mpec: Mpec, hours: float) -> None:
     model.profit = pe.Objective(expr=hours * (mpec.constant + profit), sense=pe.maximize)
 
 
-def _sides(z: Any, lower: float, upper: float, value: Any) -> tuple[Any, Any]:
-    """The arguments of `complements` for `value ⟂ lower ≤ z ≤ upper`."""
-    if isfinite(lower) and isfinite(upper):
-        return pe.inequality(lower, z, upper), value
-    if isfinite(lower) or isfinite(upper):
+def _sides(row: Pair, is_present: bool) -> tuple[Any, Any]:
+    """The arguments of `complements` for a row with at most one bound."""
+    _, z, value, lower, upper = row
+    if not (isfinite(lower) or isfinite(upper)):
+        return value == 0, z
+    if is_present:
         return (z >= lower, value >= 0) if isfinite(lower) else (z <= upper, value <= 0)
-    return value == 0, z
+    # Pyomo cannot write a variable that is in no row. For −z, `mpec.nl` adds a row.
+    return (value >= 0, -z <= -lower) if isfinite(lower) else (value <= 0, -z >= -upper)
 
 
 def _chosen(pairs: dict[str, Any], _: object, key: str) -> Any:
