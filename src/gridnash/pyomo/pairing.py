@@ -34,8 +34,30 @@ class _Side(NamedTuple):
         return int(np.isfinite(self.lower)) + int(np.isfinite(self.upper))
 
 
+class _Stated(NamedTuple):
+    """The arguments of `complements`. One with two bounds comes first."""
+
+    name: str
+    first: _Side
+    second: _Side
+
+    @property
+    def has_fixed_variable(self) -> bool:
+        """Whether a side that can be the pair's variable is made of fixed variables."""
+        if self.first.lower == self.first.upper:
+            sides = [self.second]
+        else:
+            sides = [side for side in (self.first, self.second) if side.bounds]
+        return any(_is_fixed_variable(side.body) for side in sides)
+
+
 class Pairing:
-    """A bounded side that is not a variable of its own gets a new variable and an equation."""
+    """A bounded side that is not a variable of its own gets a new variable and an equation.
+
+    A fixed variable drops its condition, as in GAMS. `complements` does not say which side is the
+    variable, though, and Pyomo's users also fix variables to serve as data. So a pair with a fixed
+    side is kept if the model needs it to be square.
+    """
 
     def __init__(self, model: Any) -> None:
         self._pairs: dict[int, Pair] = {}
@@ -54,9 +76,21 @@ class Pairing:
             if not row.equality:
                 raise InputError(f"{row.name} is an inequality that is paired with nothing")
             self._equations.append(Pair(row.name, None, self._noted(row.body - row.upper)))
+        with_fixed = []
         for pair in model.component_data_objects(Complementarity, active=True, descend_into=blocks):
             if getattr(pair, "_args", None):
-                self._add(pair.name, *(_side(argument) for argument in pair._args))
+                stated = _stated(pair)
+                if stated.has_fixed_variable:
+                    with_fixed.append(stated)
+                else:
+                    self._add(*stated)
+        kept = {stated.name: stated for stated in self._needed(with_fixed)}
+        self._dropped = [stated.name for stated in with_fixed if stated.name not in kept]
+        for stated in kept.values():
+            self._add(*stated)
+
+    def is_added(self, variable: Any) -> bool:
+        return variable.parent_component() is self._home.added
 
     def pairs(self) -> list[Pair]:
         """Match the equations with the variables that are left."""
@@ -78,6 +112,7 @@ class Pairing:
                 "Conditions without a variable": [
                     equations[k].name for k in np.flatnonzero(match < 0)
                 ],
+                "Conditions dropped with a fixed variable": self._dropped,
             }
             raise InputError(
                 f"the model is not square: {len(self._seen) - len(self._home.added)} variables, "
@@ -90,11 +125,26 @@ class Pairing:
         matched = [e._replace(variable=left[k]) for e, k in zip(equations, match, strict=True)]
         return [*self._pairs.values(), *matched]
 
+    def _needed(self, with_fixed: list[_Stated]) -> list[_Stated]:
+        """Those that make the model square: all, those that bound an unpaired variable, or none."""
+        for stated in with_fixed:
+            self._noted(stated.first.body)
+            self._noted(stated.second.body)
+        missing = len(self._seen) - len(self._pairs) - len(self._equations)
+        if missing == len(with_fixed):
+            return with_fixed
+        taken = self._pairs.keys() | {id(equation.variable) for equation in self._equations}
+        bounding = [
+            stated
+            for stated in with_fixed
+            if any(
+                side.bounds and _is_free_variable(side.body) and id(side.body) not in taken
+                for side in (stated.first, stated.second)
+            )
+        ]
+        return bounding if missing == len(bounding) else []
+
     def _add(self, name: str, first: _Side, second: _Side) -> None:
-        if first.bounds + second.bounds != 2:
-            raise InputError(f"{name} must have exactly two finite bounds")
-        if second.bounds == 2:
-            first, second = second, first
         if first.lower == first.upper:
             partner = second.body if _is_free_variable(second.body) else None
             if partner is not None:
@@ -123,6 +173,15 @@ class Pairing:
         return expression
 
 
+def _stated(pair: Any) -> _Stated:
+    first, second = (_side(argument) for argument in pair._args)
+    if first.bounds + second.bounds != 2:
+        raise InputError(f"{pair.name} must have exactly two finite bounds")
+    if second.bounds == 2:
+        first, second = second, first
+    return _Stated(pair.name, first, second)
+
+
 def _pair(name: str, side: _Side, other: _Side) -> Pair:
     condition = other.body
     if other.bounds:
@@ -143,6 +202,8 @@ def _side(argument: Any) -> _Side:
     left, right = argument.args
     if isinstance(argument, EqualityExpression):
         return _Side(left - right, 0.0, 0.0)
+    if _is_fixed_variable(left) and pe.is_fixed(right):
+        return _ranged(None, left, right)
     if pe.is_fixed(left):
         return _ranged(left, right, None)
     return _ranged(None, left, right) if pe.is_fixed(right) else _Side(right - left, 0.0)
@@ -151,8 +212,16 @@ def _side(argument: Any) -> _Side:
 def _ranged(lower: Any, body: Any, upper: Any) -> _Side:
     if not all(bound is None or pe.is_fixed(bound) for bound in (lower, upper)):
         raise InputError(f"the range of {body} must have constant ends")
-    least = -np.inf if lower is None else float(pe.value(lower))
-    return _Side(body, least, np.inf if upper is None else float(pe.value(upper)))
+    least = -np.inf if lower is None else pe.value(lower, exception=False)
+    most = np.inf if upper is None else pe.value(upper, exception=False)
+    if least is None or most is None:
+        raise InputError(f"{lower if least is None else upper} bounds {body}, but has no value")
+    return _Side(body, float(least), float(most))
+
+
+def _is_fixed_variable(value: Any) -> bool:
+    """Also an expression such as `p - 1`, whose only variables are fixed."""
+    return not _variables(value) and bool(list(identify_variables(value, include_fixed=True)))
 
 
 def _is_free_variable(value: Any) -> bool:
