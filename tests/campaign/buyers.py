@@ -15,14 +15,11 @@ def state_buyers(hearing):
             name, bus = history[0].name, history[0].bus
             hearing.lp.player = name
             state(hearing, history)
-            for t, _ in hearing.periods:
-                hearing.injection[t, bus] -= hearing.consumption[name][t]
-            if table != "demands" or any(
-                row.quantity is None or row.quantity > 0 for row in history
-            ):
-                hearing.buyer_buses.add(bus)
-                for t, _ in hearing.periods:
-                    hearing.bought[t, bus] += hearing.consumption[name][t]
+            for t, row in enumerate(history):
+                taken = hearing.consumption[name][t]
+                hearing.injection[t, bus] -= taken
+                if table != "demands" or row.quantity is None or row.quantity > 0:
+                    hearing.bought[t, bus] = hearing.bought.get((t, bus), 0.0) + taken
 
 
 def is_negative(demand):

@@ -158,7 +158,7 @@ class Firms:
             sold = hearing.sales[seller.name, t, bus]
             label = f"what {seller.name} sells at {bus} in period {t}"
             response = hearing.response[t, bus] + share * seller.supply_response
-            if bus not in hearing.buyer_buses or (resale and seller.conduct and not response):
+            if (t, bus) not in hearing.bought or (resale and seller.conduct and not response):
                 hearing.agree(label, sold, 0, hearing.megawatts)
                 continue
             sales = [(lp.variable(label, sold, -inf if may_buy else 0), 1)]

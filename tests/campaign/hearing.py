@@ -49,11 +49,10 @@ class Hearing:
 
         # By period and bus, in MW.
         self.injection = defaultdict(float)
-        self.bought = defaultdict(float)
+        self.bought = {}  # Only where there is a buyer.
         self.response = defaultdict(float)  # For each unit of price.
         self.sheddable = defaultdict(float)
         self.shed = defaultdict(float)
-        self.buyer_buses = set()
 
         # By name, over all the hours.
         self.benefit = defaultdict(float)

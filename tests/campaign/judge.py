@@ -84,7 +84,7 @@ def _check_sales(hearing):
         for bus in hearing.market.buses:
             sold = sum(hearing.sales[seller, t, bus] for seller in sellers)
             label = f"what is sold at {bus} in period {t}"
-            hearing.agree(label, sold, hearing.bought[t, bus], hearing.megawatts)
+            hearing.agree(label, sold, hearing.bought.get((t, bus), 0), hearing.megawatts)
             if hearing.market.design == "bilateral":
                 resold = hearing.sales[ARBITRAGER, t, bus]
                 hearing.agree("resale without an arbitrager", resold, 0, hearing.megawatts)

@@ -55,7 +55,7 @@ class _Accounts:
         return sum(
             hearing.sales[seller, t, bus] * (hearing.prices[bus][t] - hearing.fees[bus][t])
             for bus in buses
-            if bus in hearing.buyer_buses
+            if (t, bus) in hearing.bought
         )
 
     def plant_prices(self, seller, bus):
