@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/gridnash solve three-bus
@@ -14,6 +14,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# The main commands, at the lowest versions that pyproject.toml allows.
+lowest:
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(PYTHON) .ci/lowest.py > "$$scratch/lowest.txt"; \
+	$(PYTHON) -m venv "$$scratch/venv"; \
+	"$$scratch/venv/bin/pip" install --quiet --disable-pip-version-check --no-compile \
+		-c "$$scratch/lowest.txt" ".[scip]"; \
+	cd "$$scratch"; venv/bin/python "$(CURDIR)/.ci/main_commands.py"
 
 benchmark: .venv/installed-dev
 	$(INSTALL) -e ".[benchmark]"
