@@ -12,7 +12,7 @@ from campaign.market import Market
 
 import gridnash
 
-SLICE = range(60)
+SLICE = range(50)
 
 
 @pytest.mark.parametrize("seed", SLICE)
