@@ -4,23 +4,23 @@ import numpy as np
 
 from gridnash._arrays import Floats, largest, product, sum_by
 from gridnash.network import LoadFlow
-from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.results import Equilibrium, Setting
 from gridnash.schema.tables import PRICE_TAKERS
+from gridnash.verification.accounts import investment
 from gridnash.verification.operator import Operator
-from gridnash.verification.scales import Scales, outside
+from gridnash.verification.scales import outside
+from gridnash.verification.view import View
 
 
 class Balances:
     """Each check gives its worst error, as a share of the market's volume or price level."""
 
-    def __init__(
-        self, setting: Setting, result: Equilibrium, ledger: Ledger, scales: Scales
-    ) -> None:
+    def __init__(self, setting: Setting, result: Equilibrium, view: View) -> None:
         self.setting, self.result, self.grid = setting, result, setting.grid
-        self.ledger, self.scales, self.load_flow = ledger, scales, LoadFlow(self.grid)
+        self.view, self.scales, self.load_flow = view, view.scales, LoadFlow(self.grid)
         tables = (result.prices, result.fees, result.generation, result.consumption, result.flows)
         self.prices, self.fees, self.g, self.d, self.flows = (table.to_numpy() for table in tables)
-        self.operator = Operator(setting, result, ledger, scales, self.load_flow)
+        self.operator = Operator(setting, result, view, self.load_flow)
 
     def errors(self) -> dict[str, float]:
         (mw, level), injections = self.scales, self._injections()
@@ -37,7 +37,7 @@ class Balances:
 
     def _plant_limits(self) -> float:
         plants = self.setting.plants
-        capacity = plants.capacity_with(self.setting.case, self.ledger.built_plants)
+        capacity = plants.capacity_with(self.setting.case, investment.built_by_plant(self.view))
         return outside(self.g, plants.min_output, capacity)
 
     def _injections(self) -> Floats:

@@ -11,32 +11,29 @@ import pandas as pd
 
 from gridnash._arrays import Floats, joined, largest, sum_by
 from gridnash.players.genco import Sellers
-from gridnash.results import Equilibrium, Ledger, Setting
-from gridnash.verification.curves import best_output, crossing
+from gridnash.results import Equilibrium, Setting
+from gridnash.verification.accounts import investment, policy
+from gridnash.verification.accounts.plants import cost as plant_cost
+from gridnash.verification.curves import best_output, cost_of_change, crossing
 from gridnash.verification.outlets import fee_markups, outlets, sells_by_bus
-from gridnash.verification.scales import Scales
 from gridnash.verification.ties import REACH, Ties
+from gridnash.verification.view import View
 
 _HALVINGS = 80
 
 
 def deviations(
-    setting: Setting,
-    result: Equilibrium,
-    response: Floats,
-    ledger: Ledger,
-    ties: Ties,
-    scales: Scales,
+    setting: Setting, result: Equilibrium, response: Floats, view: View, ties: Ties
 ) -> pd.DataFrame:
     """Each strategic firm's or cartel's profit and the best that it could do; the price takers as
     one. Its contracts count in the gain, but not in the profit."""
-    problem = _Problem(setting, result, response, ledger, ties, scales)
+    problem = _Problem(setting, result, response, view, ties)
     g, sales = result.generation.to_numpy(), problem.outlets
     seller, count = problem.sellers.of_plant[: g.shape[1]], len(problem.sellers.names)
     fees = result.fees.to_numpy()[:, problem.plants.bus]
     revenue = problem.by_outlet(sales.price * sales.sold) + problem.by_plant(fees * problem.output)
-    revenue += sum_by(np.broadcast_to(ledger.reserve_money()[0], g.shape[1]), seller, count)
-    cost = sum_by(ledger.cost(g) + ledger.charges(g), seller, count)
+    revenue += sum_by(investment.reserve_income(view) / view.all_hours, seller, count)
+    cost = sum_by(plant_cost(view) + policy.charge_rates(view) * g, seller, count)
     profit = setting.total(revenue - cost)
     gain = setting.total(problem.gain()) + sum_by(ties.gain, seller, count)
     # A firm that is idle has no turnover of its own to be judged against.
@@ -51,16 +48,11 @@ class _Problem:
     """A store is two plants here: one that discharges, and a further one that charges."""
 
     def __init__(
-        self,
-        setting: Setting,
-        result: Equilibrium,
-        response: Floats,
-        ledger: Ledger,
-        ties: Ties,
-        scales: Scales,
+        self, setting: Setting, result: Equilibrium, response: Floats, view: View, ties: Ties
     ) -> None:
+        scales = view.scales
         plants, output = setting.plants, result.generation.to_numpy()
-        added = ties.cost + ledger.charge_rates
+        added = ties.cost + policy.charge_rates(view)
         if units := ties.charging.shape[1]:
             plants, added = plants.with_charging_apart(units), joined(added, ties.charging_worth)
             output = np.hstack([output, -ties.charging])
@@ -91,7 +83,7 @@ class _Problem:
             short = made < sold + self.by_outlet(self._change_at(middle))
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         output, change = self._output_at(high), self._change_at(high)
-        costs = self.plants.cost(output) - self.plants.cost(self.output)
+        costs = cost_of_change(self.plants, self.output, output)
         gain = self.by_plant(self._worth * (output - self.output) - costs)
         gain += self.by_outlet(self._earned(change, high))
         return np.asarray(gain + high * (self.by_plant(output) - sold))

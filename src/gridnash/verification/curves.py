@@ -1,8 +1,8 @@
-"""The best output along a cost curve, in closed form."""
+"""The best output along a cost curve, in closed form, and what a change of output costs."""
 
 import numpy as np
 
-from gridnash._arrays import Floats, least_by, ratio
+from gridnash._arrays import Floats, least_by, ratio, sum_by
 from gridnash.case.costs import CostCurves
 
 
@@ -21,6 +21,25 @@ def best_output(curves: CostCurves, worth: Floats, reach: Floats | float) -> Flo
         np.minimum(output, stops).clip(-reach, reach), curves.min_output, curves.capacity
     )
     return limited
+
+
+def cost_of_change(curves: CostCurves, start: Floats, end: Floats) -> Floats:
+    """The area under the marginal cost from one output to another, by period."""
+    steps, exponent = curves.steps, curves.cost_exponent
+
+    def rising(output: Floats) -> Floats:
+        if (exponent == 1).all():
+            return output**2 / 2
+        return output * np.where(exponent == 1, output, abs(output)) ** exponent / (exponent + 1)
+
+    def beyond(output: Floats) -> Floats:
+        return np.maximum(output[:, steps.plant], steps.start)
+
+    smooth = curves.marginal_cost * (end - start) + curves.cost_slope * (
+        rising(end) - rising(start)
+    )
+    stepped = steps.rise * (beyond(end) - beyond(start))
+    return smooth + sum_by(stepped, steps.plant, len(curves.names))
 
 
 def crossing(margin: Floats, slope: Floats) -> Floats:

@@ -17,32 +17,32 @@ from gridnash.case.flexible import (
     factory_curves,
     stock_growth,
 )
-from gridnash.results import Equilibrium, Ledger, Setting
-from gridnash.verification.curves import best_output
-from gridnash.verification.scales import Scales, outside
+from gridnash.results import Equilibrium, Setting
+from gridnash.verification.accounts import factories
+from gridnash.verification.curves import best_output, cost_of_change
+from gridnash.verification.scales import outside
 from gridnash.verification.ties import REACH, worth_of_room
+from gridnash.verification.view import View
 
 _NARROWINGS = 90
 
 
-def flexible_errors(
-    setting: Setting, result: Equilibrium, ledger: Ledger, scales: Scales
-) -> dict[str, float]:
+def flexible_errors(setting: Setting, result: Equilibrium, view: View) -> dict[str, float]:
     """A gain is a share of what the market's volume is worth, over all the hours."""
-    case, errors = setting.case, dict[str, float]()
+    case, scales, errors = setting.case, view.scales, dict[str, float]()
     worth = scales.mw * scales.level * (case.hours.sum() or 1.0)
     for table, check in (("bidders", _bidders), ("factories", _factories)):
         if case.has(table):
             take = result.consumption[case.names(table)].to_numpy()
             prices = result.prices.to_numpy()[:, case.positions(table, "bus")]
-            miss, gain = check(setting, take, prices, ledger, scales.mw)
+            miss, gain = check(setting, take, prices, view, scales.mw)
             errors[f"{table} keep to their limits"] = miss / scales.mw
             errors[f"{table} cannot do better"] = largest(np.maximum(gain, 0.0)) / worth
     return errors
 
 
 def _bidders(
-    setting: Setting, take: Floats, prices: Floats, ledger: Ledger, mw: float
+    setting: Setting, take: Floats, prices: Floats, view: View, mw: float
 ) -> tuple[float, Floats]:
     """The MW by which a limit is missed, and the most that each could gain."""
     case = setting.case
@@ -56,23 +56,23 @@ def _bidders(
         outside(take, curves.min_output, curves.capacity),
         outside(total, least, most) / (largest(hours) or 1.0),
     )
-    price = ledger.labelled("Bidder.cap_price", curves.names, otherwise=0.0)[last]
+    price = view.variable("Bidder.cap_price", curves.names, otherwise=0.0)[last]
     paid = prices + price[days(case)]
     best = best_output(curves, -paid, REACH * mw)
-    gain = setting.total(paid * (take - best) + curves.cost(take) - curves.cost(best))
+    gain = setting.total(paid * (take - best) + cost_of_change(curves, best, take))
     return miss, gain + worth_of_room(price, total - least, most - total, mw * hours).sum(axis=0)
 
 
 def _factories(
-    setting: Setting, take: Floats, prices: Floats, ledger: Ledger, mw: float
+    setting: Setting, take: Floats, prices: Floats, view: View, mw: float
 ) -> tuple[float, Floats]:
     case, given = setting.case, partial(setting.case.numbers, "factories")
     names, hours, intensity = case.names("factories"), case.hours[:, None], given("intensity")
     value, stock, start = (
-        ledger.labelled(f"Factory.{name}", names)
+        view.variable(f"Factory.{name}", names)
         for name in ("stock_value", "stock", "initial_stock")
     )
-    (built, room), output, units = ledger.built_factories, take / intensity, mw / intensity
+    (built, room), output, units = factories.built(view), take / intensity, mw / intensity
     initial, kept = given("initial_stock"), given("retention") ** hours
     # It ends as it began, so a given first stock fixes the last.
     free = np.isnan(initial) | (np.arange(len(hours)) < len(hours) - 1)[:, None]
@@ -106,7 +106,7 @@ def _by_making(
 
     def profit(size: Floats, made: Floats = wanted) -> Floats:
         made = np.minimum(made, given("capacity") + size)
-        return setting.total(worth * made - curves.cost(made)) - price * size
+        return setting.total(worth * made - cost_of_change(curves, output, made)) - price * size
 
     low, high = np.zeros(len(built)), np.minimum(setting.case.growth("factories"), reach)
     for _ in range(_NARROWINGS if high.any() else 0):

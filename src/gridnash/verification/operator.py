@@ -5,9 +5,11 @@ import scipy.sparse as sp
 
 from gridnash._arrays import Floats, joined, largest, product, sum_by
 from gridnash.network import LoadFlow
-from gridnash.results import Equilibrium, Ledger, Setting
+from gridnash.results import Equilibrium, Setting
 from gridnash.schema.tables import BRANCHES
-from gridnash.verification.scales import Scales, outside
+from gridnash.verification.accounts import operator as accounts
+from gridnash.verification.scales import outside
+from gridnash.verification.view import View
 
 # A limit with less room than this share of the market's volume may have a price.
 _BINDS = 1e-7
@@ -17,15 +19,11 @@ class Operator:
     """The limits after an outage that have a price count as further flowgates."""
 
     def __init__(
-        self,
-        setting: Setting,
-        result: Equilibrium,
-        ledger: Ledger,
-        scales: Scales,
-        load_flow: LoadFlow,
+        self, setting: Setting, result: Equilibrium, view: View, load_flow: LoadFlow
     ) -> None:
-        self._setting, self._result, self._ledger = setting, result, ledger
-        self._scales, self._load_flow, self._grid = scales, load_flow, setting.operated
+        self._setting, self._result, self._view = setting, result, view
+        self._built = accounts.built(view)
+        self._scales, self._load_flow, self._grid = view.scales, load_flow, setting.operated
         grid, lines = self._grid, len(setting.case.names("lines"))
         self._ends = [lines, lines + len(grid.links.names)]
         self._flows, self._rents = result.flows.to_numpy(), result.shadow_prices.to_numpy()
@@ -34,7 +32,7 @@ class Operator:
         if count := len(setting.watched):
             after = product(grid.flowgates.matrix[-count:], self.middle)
             self._flows = np.hstack([self._flows, after])
-            self._rents = np.hstack([self._rents, ledger.value("TSO.outage_price")])
+            self._rents = np.hstack([self._rents, view.block("TSO.outage_price")])
         self._lower, self._upper = grid.branch_limits
         if len(grid.building.rows):
             self._narrow_to_what_is_built()
@@ -46,9 +44,9 @@ class Operator:
             "the operator cannot earn more": self._dispatch() / level,
         }
         if setting.case.settings.outages:
-            built = self._ledger.built_branches[: self._ends[0]]
+            built = self._built[: self._ends[0]]
             excess, _ = setting.outages.excess(self.middle, built)
-            stored, own = self._ledger.value("TSO.outage_flow"), len(setting.grid.branch_names)
+            stored, own = self._view.block("TSO.outage_flow"), len(setting.grid.branch_names)
             misses = np.hstack([excess, stored - self._flows[:, own:]])
             errors["limits hold after each outage"] = largest(misses) / mw
         if len(self._grid.building.rows):
@@ -59,7 +57,7 @@ class Operator:
     def _raised(self) -> tuple[Floats, Floats]:
         """The ratings that building has raised."""
         plan, case = self._grid.building, self._setting.case
-        more = self._ledger.built_branches[joined(*map(case.buildable, BRANCHES))][plan.project]
+        more = self._built[joined(*map(case.buildable, BRANCHES))][plan.project]
         return plan.lower - more, plan.upper + more
 
     def _narrow_to_what_is_built(self) -> None:
@@ -94,7 +92,7 @@ class Operator:
         """A shadow price may also be an angle limit's, which building does not raise."""
         plan, case, mw = self._grid.building, self._setting.case, self._scales.mw
         flows, rents = self._flows[:, self._rows], self._rents[:, self._rows]
-        built = self._ledger.built_branches[joined(*map(case.buildable, BRANCHES))]
+        built = self._built[joined(*map(case.buildable, BRANCHES))]
 
         def binds(lower: Floats, upper: Floats) -> Floats:
             return np.where(

@@ -9,9 +9,9 @@ import numpy as np
 
 from gridnash._arrays import Floats, Ints
 from gridnash.case.plants import charge_capacity
-from gridnash.case.reserve import Reserve
-from gridnash.results import Ledger, Setting
-from gridnash.verification.scales import Scales, outside
+from gridnash.verification.accounts import investment
+from gridnash.verification.scales import outside
+from gridnash.verification.view import View
 
 # A limit that does not exist is put at this many times the market's volume.
 REACH = 10.0
@@ -28,10 +28,9 @@ class Ties:
     `gain` is the worth of the room, by plant. `errors` say whether the limits are kept.
     """
 
-    def __init__(
-        self, setting: Setting, output: Floats, ledger: Ledger, scales: Scales, in_sequence: bool
-    ) -> None:
-        self._case, self._ledger, self._mw = setting.case, ledger, scales.mw
+    def __init__(self, view: View, in_sequence: bool) -> None:
+        setting, output = view.setting, view.generation
+        self._case, self._view, self._mw = setting.case, view, view.scales.mw
         self._output, self._hours, self._total = output, setting.case.hours[:, None], setting.total
         self._names = setting.plants.names
         self.errors: dict[str, float] = {}
@@ -46,7 +45,7 @@ class Ties:
         self._building()
 
     def _prices(self, name: str, rows: Ints) -> Floats:
-        return self._ledger.labelled(name, self._names[rows])
+        return self._view.variable(name, self._names[rows])
 
     def _stores(self) -> None:
         case, hours = self._case, self._hours
@@ -98,7 +97,7 @@ class Ties:
         self.errors["plants keep to their ramps"] = outside(ramp, -down[rows], up[rows]) / self._mw
 
         # A limit that can never bind has no price in the result.
-        price = self._ledger.labelled("GenCo.ramp_price", self._names[rows], otherwise=0.0)
+        price = self._view.variable("GenCo.ramp_price", self._names[rows], otherwise=0.0)
         price[0, free] = 0.0
         self.cost[:, rows] -= np.diff(price, axis=0, append=0.0) / self._hours
         room = worth_of_room(price, ramp + down[rows], up[rows] - ramp, self._mw / self._hours)
@@ -124,13 +123,14 @@ class Ties:
             case.numbers("generators", column)[..., rows]
             for column in ("capacity", "availability", "capital_cost", "max_build")
         )
-        built = self._ledger.built_plants[rows]
+        built = investment.built(self._view)[rows]
         self.errors["no more is built than may be"] = outside(built, 0.0, most) / self._mw
 
         rent = np.maximum(self._prices("capacity.price", rows), 0.0)
         self.cost[:, rows] += rent
         margin = self._total(share * rent) - cost
         if case.settings.reserve_margin is not None:
-            margin += self._ledger.reserve_price * Reserve.of(case).credit[rows]
+            credit = investment.at_the_peak(self._view, "generators", "availability")
+            margin += investment.reserve_price(self._view) * credit[rows]
         self.gain[rows] += self._total(rent * (share * (standing + built) - self._output[:, rows]))
         self.gain[rows] += worth_of_room(margin, built, most - built, self._mw)
