@@ -23,4 +23,39 @@ class Correction(NamedTuple):
         return self.concerns(run) and any(fnmatchcase(key, pattern) for pattern in self.keys)
 
 
-CORRECTIONS = {"0.1.0": ()}
+CORRECTIONS = {
+    "0.1.0": (
+        Correction(
+            "Under a price cap, a curve's benefit is the area up to what is served, not asked for.",
+            runs=("random/competitive-[28]", "random/poolco-[28]", "random/bilateral*-[28]"),
+            keys=(
+                "demand_totals/benefit",
+                "demand_totals/surplus",
+                "consumer_surplus",
+                "welfare",
+                "settlement/market",
+                "settlement/total",
+            ),
+        ),
+        Correction(
+            "The residual supply index divides by the load, not by consumption after withholding.",
+            runs=(
+                "built-in/flexible-city/*",
+                "built-in/four-node/*",
+                *(
+                    f"built-in/{case}/{design}"
+                    for case in ("pay-as-bid", "summer-day", "yan-triangle")
+                    for design in ("poolco", "bilateral*")
+                ),
+                "random/competitive-?",
+                "random/poolco-?",
+                "random/bilateral*",
+                "random/extended-cournot-[458]",  # Only these have a bidder or a factory.
+            ),
+            keys=("firms/residual_supply", "firms/pivotal"),
+        ),
+    )
+}
+
+# A stored result keeps the figures that it was written with. These checks of `verify` find them.
+REFUTED = {"0.1.0": {"result-players-cap": ["the totals follow from the periods"]}}
