@@ -92,20 +92,34 @@ def _write_files(release, target):
 
 
 def amend():
-    from releases import RELEASES, figures, runs
+    from releases import RELEASES, figures
     from releases.corrections import CORRECTIONS
 
     for release in RELEASES:
-        amended = {}
+        path, amended = HOME / release / "amended.json", {}
+        earlier = json.loads(path.read_text("utf-8"))
         for run, recorded in figures.load(HOME / release / "figures.json.gz").items():
-            if not (listed := [c for c in CORRECTIONS.get(release, ()) if c.concerns(run)]):
-                continue
-            unique = runs.unique_answer(release, run)
-            for key in figures.differences(recorded, runs.answer(release, run)):
-                if any(correction.covers(run, key) for correction in listed):
-                    amended[f"{run} {key}"] = unique.get(key)
-        _write_lines(HOME / release / "amended.json", amended)
+            if listed := [c for c in CORRECTIONS.get(release, ()) if c.concerns(run)]:
+                amended |= _amended(release, run, recorded, listed, earlier)
+        _write_lines(path, amended)
         print(f"{release}: {len(amended)} columns are amended")
+
+
+def _amended(release, run, recorded, listed, earlier):
+    """The corrected columns of one run. An earlier amendment that still holds is left as it is."""
+    from releases.figures import differences
+    from releases.runs import answer, unique_answer
+
+    today, unique, amended = answer(release, run), None, {}
+    for key in differences(recorded, today):
+        if not any(correction.covers(run, key) for correction in listed):
+            continue
+        cells = earlier.get(name := f"{run} {key}")
+        if cells is None or differences({key: cells}, today):
+            unique = unique or unique_answer(release, run, pivoting=False)
+            cells = unique.get(key)
+        amended[name] = cells
+    return amended
 
 
 def _write_lines(path, entries):

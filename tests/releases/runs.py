@@ -40,15 +40,18 @@ def answer(release, run):
     return _solved(*market_of(release, run))
 
 
-def unique_answer(release, run):
-    """The same, less each figure that another solver or a nudge to the data changes."""
+def unique_answer(release, run, pivoting=True):
+    """The same, less each figure that another solver or a nudge to the data changes.
+
+    Lemke's `pivoting` finds a vertex where the others find a centre, but it takes long.
+    """
     record = answer(release, run)
     if run.startswith(("call/", "file/")):
         return record
     case, players = market_of(release, run)
     method = record["solver"]
     small = len(case.periods) * len(case.generators) <= 250
-    for solver in ["interior", "lemke"] if small else ["interior"]:
+    for solver in ["interior", "lemke"] if pivoting and small else ["interior"]:
         with suppress(gridnash.SolveError):
             record = agreed(record, _solved(case, players, solver))
     # Prices that are open follow a documented rule, which a nudge to a limit would hide.
@@ -86,7 +89,7 @@ def _components(case, players, **options):
     from gridnash.pyomo import to_pyomo
 
     parts = to_pyomo(case, players=players, **options).component_objects(descend_into=False)
-    return {"components": {part.name: [str(key) for key in part] for part in parts}}
+    return {f"components/{part.name}": [str(key) for key in part] for part in parts}
 
 
 def _sensitivity(case, players, *arguments):
