@@ -25,7 +25,7 @@ solve summer.xlsx --out summer
 verify summer
 report summer --out summer.html
 verify three-bus --market bilateral
-verify three-bus --losses
+verify four-node
 verify three-bus --outage 1-3
 verify exam-three-bus --firms 2 --elasticity -0.8 --market extended-cournot
 solve three-bus --solver lemke

@@ -37,7 +37,7 @@ def left_out(case):
 
 
 def table(path):
-    return pd.read_csv(path, dtype=str, keep_default_na=False, index_col=0)
+    return pd.read_csv(path, dtype=str, keep_default_na=False, index_col=0).rename(index=str)
 
 
 def change(path, row, **cells):
