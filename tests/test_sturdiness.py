@@ -182,6 +182,13 @@ def test_kojima_and_shindo_from_any_start():
         assert abs(answers - found).max(axis=1).min() < 1e-6
 
 
+@pytest.mark.parametrize("seed", [1633, 1688])
+def test_a_capped_market_that_is_not_monotone(seed):
+    from campaign.trial import trial
+
+    assert trial(seed).outcome in ("right", "explained")
+
+
 def test_no_route_gets_a_wrong_point_past_the_gate(monkeypatch):
     """Each way to an answer is made to offer a point that is 1 % off."""
     single, tied = gridnash.read_case("three-bus"), gridnash.read_case("summer-day")

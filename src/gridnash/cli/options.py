@@ -30,7 +30,10 @@ Market = Annotated[
 ]
 Solver = Annotated[
     str | None,
-    Option(help="auto, reduced, interior, path, lemke, branching, or a list.", show_default="auto"),
+    Option(
+        help="auto, reduced, interior, path, lemke, homotopy, branching, or a list.",
+        show_default="auto",
+    ),
 ]
 Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
 Out = Annotated[str | None, Option(metavar="DIR", help="Write the result to this folder.")]

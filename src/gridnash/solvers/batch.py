@@ -20,7 +20,7 @@ from gridnash.solvers.tied import Diverged, reduced_tied
 _SMALLEST_PART = 2000
 # Newton's method may meet hundreds of tangents with no solution. Beyond these sizes, a method is
 # too slow to tell, and is left out if `interior` is at hand.
-_LARGEST_TANGENT = {"lemke": 400, "branching": 20}
+_LARGEST_TANGENT = {"lemke": 400, "homotopy": 0, "branching": 20}
 _REFUSED = "its answer failed the certificate"
 
 

@@ -10,6 +10,7 @@ from gridnash._arrays import Floats, largest
 from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveError, unknown_choice
 from gridnash.mcp import LCP, TOLERANCE, residuals
 from gridnash.solvers.branching import branching
+from gridnash.solvers.homotopy import homotopy
 from gridnash.solvers.interior import interior
 from gridnash.solvers.lemke import lemke
 from gridnash.solvers.method import GaveUp, Method, Refuted
@@ -24,6 +25,7 @@ METHODS: dict[str, Method] = {
     "interior": interior,
     "path": path,
     "lemke": lemke,
+    "homotopy": homotopy,
     "branching": branching,
 }
 

@@ -13,14 +13,14 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash.mcp import NCP, residuals
 from gridnash.solvers.driver import Failure, worst_rows
+from gridnash.solvers.homotopy import MOST_VARIABLES, follow_curve
 from gridnash.solvers.nonlinear.domain import into_domain
-from gridnash.solvers.nonlinear.homotopy import homotopy
 from gridnash.solvers.nonlinear.newton import Newton, SolveTangent
 
 # Each restart's distance from the start, relative to its size. Only free variables move down.
 _DISTANCES = (1.0, -10.0, 100.0)
-# Beyond these sizes, a problem without a solution would take too long to fail.
-_LARGEST_RESTARTED, _LARGEST_FOLLOWED = 2000, 50_000
+# Beyond this size, a problem without a solution would take too long to fail.
+_LARGEST_RESTARTED = 2000
 
 
 def solve_nonlinear(
@@ -47,11 +47,11 @@ def _attempts(
     """Each method to try, with the point to try it from."""
     problem, start = newton.problem, starts[-1]
     yield from ((newton.run, z) for z in starts)
-    if problem.size <= _LARGEST_FOLLOWED:
-        yield from ((newton.finish, z) for z in homotopy(problem, start))
+    if problem.size <= MOST_VARIABLES:
+        yield from ((newton.finish, z) for z in follow_curve(problem, start))
     yield newton.by_turns, start
     for other in _restarts(problem, start) if problem.size <= _LARGEST_RESTARTED else ():
-        yield from ((newton.finish, z) for z in homotopy(problem, other))
+        yield from ((newton.finish, z) for z in follow_curve(problem, other))
         yield newton.run, other
 
 

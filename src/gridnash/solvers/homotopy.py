@@ -1,4 +1,4 @@
-"""A homotopy on the smoothed normal map, for problems on which Newton's steps get stuck.
+"""A homotopy on the smoothed normal map, for problems that are not monotone or not linear.
 
 In scaled units, let P(y) be a smooth projection into the bounds (Chen and Mangasarian 1996), which
 becomes the exact one as t falls to zero. The curve
@@ -19,10 +19,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gridnash._arrays import Floats, largest
-from gridnash.mcp import NCP
-from gridnash.solvers.method import heed_deadline
+from gridnash.mcp import LCP, NCP, Expression
+from gridnash.solvers.method import GaveUp, heed_deadline
 from gridnash.solvers.presolve import scales
 
+# Beyond this size, a problem without a solution would take too long to fail.
+MOST_VARIABLES = 50_000
 # Values of s: where the curve is joined, where points are first offered, and where it is left.
 _FIRST, _FIRST_OFFER, _LAST = -30.0, 7.0, 27.0
 _BETWEEN_OFFERS = 4.0
@@ -36,7 +38,18 @@ _DIVERGED = 1e9
 _Inverse = Callable[[Floats], Floats]
 
 
-def homotopy(problem: NCP, start: Floats) -> Iterator[Floats]:
+def homotopy(lcp: LCP) -> Iterator[Floats]:
+    """The method for a linear problem, from the middle of its scaled range and then from afar."""
+    if lcp.size > MOST_VARIABLES:
+        raise GaveUp(f"it takes {MOST_VARIABLES:,} variables, not {lcp.size:,}")
+    random = np.random.default_rng(0)
+    for distance in (1.0, 10.0):
+        start = np.clip(distance * random.uniform(0.2, 0.8, lcp.size), lcp.lower, lcp.upper)
+        yield from follow_curve(NCP(lcp, Expression.of(0 * start), start), start)
+    raise GaveUp("its curve led to no solution")
+
+
+def follow_curve(problem: NCP, start: Floats) -> Iterator[Floats]:
     """Yield points of the curve from `start`, each nearer its end than the last."""
     curve = _Curve(problem, start)
     along = np.append(np.zeros(len(curve.a)), 1.0)
