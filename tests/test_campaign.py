@@ -122,10 +122,11 @@ def test_a_cartel_that_competes_is_caught(solved):
     assert "ring is not at its best" in faults(market, solved["poolco"])
 
 
-def test_a_gain_beyond_the_kink_of_a_price_cap_is_caught():
+@pytest.mark.parametrize("design", ["poolco", "bilateral", "bilateral-arbitrage"])
+def test_a_gain_beyond_the_kink_of_a_price_cap_is_caught(design):
     # With p = 100 − g and 150 MW sold forward, the profit p (g − 150) − 130 g peaks at g = 60,
     # where it is −11,400. Under a cap of 50 the firm would rather make nothing, and lose 7,500.
-    market = Market("poolco", [1])
+    market = Market(design, [1])
     market.buses = ["n"]
     market.add("firms", name="A")
     market.add("generators", name="G", bus="n", firm="A", marginal_cost=130, capacity=200)

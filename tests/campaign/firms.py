@@ -32,9 +32,9 @@ class Kink:
 
     player: str
     place: str
-    variable: int
-    hours: float
-    slope: float
+    variable: int  # The firm's sales there.
+    tangent: list  # The variables that move the price near the result.
+    weight: float  # Hours × σ.
     exposure: float
     at: float
     least: float  # No change can be lower.
@@ -114,27 +114,37 @@ class Firms:
         response = sum(hearing.response[t, bus] for bus in buses) + seller.supply_response
         if seller.conduct:
             output = [term for _, terms in made for term in terms]
-            forward = self.forward(seller, t, buses)
-            self.move_price(t, buses, output, forward, seller.conduct / response, least)
+            forward, slope = self.forward(seller, t, buses), seller.conduct / response
+            tangent = self.move_price(t, buses, output, forward, slope)
+            self.note_kink(t, buses, output, forward, slope, least, tangent)
 
-    def move_price(self, t, buses, sold, forward, slope, least):
-        """Add what the firm loses on its exposure as the price at these buses gives way."""
-        lp, hours = self.lp, self.hearing.hours[t]
-        if not slope:
-            return
-        exposure = lp.value(sold) - forward
-        change = lp.total("sales", sold)
-        at = self.kink_at(t, buses, slope)
+    def move_price(self, t, buses, sold, forward, slope):
+        """Add what the firm loses on its exposure as the price gives way. Return the variables."""
+        lp = self.lp
+        if not slope or (at := self.kink_at(t, buses, slope)) > 0:
+            return []
+        weight, exposure = self.hearing.hours[t] * slope, lp.value(sold) - forward
         if at < 0:
-            lp.gains[change] = -hours * slope * exposure
-            lp.curvatures[change] = 2 * hours * slope
-        elif at == 0:  # Only selling more moves the price.
-            more = lp.variable("more", 0, lower=0, gain=-hours * slope * max(exposure, 0))
-            lp.between("more", [(change, 1), (more, -1)], -inf, lp.values[change])
-        if at > -inf:
-            place = f"{buses[0] if len(buses) == 1 else 'the area'} in period {t}"
-            least -= lp.values[change]
-            self.kinks.append(Kink(lp.player, place, change, hours, slope, exposure, at, least))
+            return [lp.total("sales", sold, gain=-weight * exposure, curvature=2 * weight)]
+        more = lp.variable("further sales", 0, lower=0, gain=-weight * max(exposure, 0))
+        lp.between("further sales", [*sold, (more, -1)], -inf, lp.value(sold))
+        return [more]
+
+    def note_kink(self, t, buses, sold, forward, slope, least, tangent):
+        if slope and (at := self.kink_at(t, buses, slope)) > -inf:
+            sales = self.lp.value(sold)
+            self.kinks.append(
+                Kink(
+                    player=self.lp.player,
+                    place=f"{buses[0] if len(buses) == 1 else 'the area'} in period {t}",
+                    variable=self.lp.total("sales", sold),
+                    tangent=tangent,
+                    weight=self.hearing.hours[t] * slope,
+                    exposure=sales - forward,
+                    at=at,
+                    least=least - sales,
+                )
+            )
 
     def kink_at(self, t, buses, slope):
         """The change in sales at which the price leaves the cap: what is shed, or below 0."""
@@ -154,6 +164,7 @@ class Firms:
         shares = _shares([hearing.response[t, bus] for bus in buses])
         may_buy = resale and (least < 0 or not seller.conduct)
         injections = list(made)
+        all_sales, tangent = [], []
         for bus, share in zip(buses, shares, strict=True):
             sold = hearing.sales[seller.name, t, bus]
             label = f"what {seller.name} sells at {bus} in period {t}"
@@ -165,10 +176,19 @@ class Firms:
             injections.append((bus, [(sales[0][0], -1)]))
             self.earn(t, sales, hearing.prices[bus][t])
             slope = seller.conduct / response if response else 0.0
-            if resale:
-                self.move_price(t, buses, sales, share * self.forward(seller, t, buses), slope, inf)
+            if resale:  # Prices move together, and contracts are spread as demand's response is.
+                forward = share * self.forward(seller, t, buses)
+                tangent += self.move_price(t, buses, sales, forward, slope)
+                all_sales += sales
             else:
-                self.move_price(t, [bus], sales, self.forward(seller, t, [bus]), slope, 0.0)
+                forward = self.forward(seller, t, [bus])
+                tangent = self.move_price(t, [bus], sales, forward, slope)
+                self.note_kink(t, [bus], sales, forward, slope, 0.0, tangent)
+        # With resale the firm is as in a pool, unless its conjectures make it care where it sells.
+        if resale and seller.conduct and not self.market.tables["conjectures"]:
+            response = sum(hearing.response[t, bus] for bus in buses) + seller.supply_response
+            forward, slope = self.forward(seller, t, buses), seller.conduct / response
+            self.note_kink(t, buses, all_sales, forward, slope, least, tangent)
         for bus, terms in injections:
             self.earn(t, terms, hearing.fees[bus][t])
         unsold = [term for _, terms in injections for term in terms]
@@ -217,12 +237,13 @@ def gains_beyond_kinks(lp, kinks):
         for sloped in (True, False) if kink.at == 0 else (kink.at > 0,):
             sides = [_side(other, sloped if other is kink else other.at <= 0) for other in own]
             changes = {other.variable: side[1:] for other, side in zip(own, sides, strict=True)}
+            changes |= {index: (-inf, inf, 0, 0) for other in own for index in other.tangent}
             yield kink, sum(side[0] for side in sides) + lp.true_gain(kink.player, changes)
 
 
 def _side(kink, sloped):
     """The gain on one side of a kink: its constant, the bounds on Δ, its slope and curvature."""
-    weight, x, k = kink.hours * kink.slope, kink.exposure, kink.at
+    weight, x, k = kink.weight, kink.exposure, kink.at
     if sloped:
         return weight * max(k, 0) * x, k, inf, weight * (max(k, 0) - x), 2 * weight
     return -weight * min(k, 0) * x, -inf, k, -weight * min(k, 0), 0.0
