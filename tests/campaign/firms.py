@@ -169,7 +169,8 @@ class Firms:
             sold = hearing.sales[seller.name, t, bus]
             label = f"what {seller.name} sells at {bus} in period {t}"
             response = hearing.response[t, bus] + share * seller.supply_response
-            if (t, bus) not in hearing.bought or (resale and seller.conduct and not response):
+            # The arbitrager buys anywhere, but strategic firms sell only where demand responds.
+            if (seller.conduct and not response) if resale else (t, bus) not in hearing.bought:
                 hearing.agree(label, sold, 0, hearing.megawatts)
                 continue
             sales = [(lp.variable(label, sold, -inf if may_buy else 0), 1)]
