@@ -8,8 +8,8 @@ import shlex
 import pytest
 from conftest import ROOT
 
+from gridnash.case.tables import SERIES, TABLES
 from gridnash.schema.columns import Number
-from gridnash.schema.tables import SERIES, TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "case-format.md"

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from random_cases import random_case
 
 import gridnash
-from gridnash.schema import TABLES
+from gridnash.case.tables import TABLES
 
 NAMES = ["007", "NA", "=1+1", "'=x", "[bold]é", 'a,"b"', "-5"]
 

@@ -13,7 +13,7 @@ from random_cases import random_case
 from test_properties import MARKETS, feasible
 
 import gridnash
-from gridnash.schema import SERIES
+from gridnash.case.tables import SERIES
 from gridnash.solvers import schedule
 
 

@@ -12,10 +12,11 @@ from pandas.testing import assert_frame_equal
 
 import gridnash
 from gridnash import InputError
+from gridnash.case.tables import TABLES
 from gridnash.io import limits
 from gridnash.io.name_map import read_names
 from gridnash.io.text import read_text
-from gridnash.schema import TABLES, Faults, Origin
+from gridnash.schema import Faults, Origin
 from gridnash.schema.parse import TableParser
 
 TIMES = ["2026-04-03 00:00", "2026-04-13 01:00"]

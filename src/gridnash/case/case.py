@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -11,9 +11,15 @@ import pandas as pd
 from gridnash._arrays import ever
 from gridnash.case.bids import factory_bids
 from gridnash.case.changes import committed, owned, unlimited, with_curves
+from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
-from gridnash.schema import NETWORK_TABLES, TABLES, Checked, Origin, Settings, check
+from gridnash.schema import Checked, Origin, Schema, Settings, check
+from gridnash.schema.columns import referred_to
+from gridnash.schema.declarations import NOTHING, Declarations
+from gridnash.schema.driver import refuse_unread
+from gridnash.schema.settings import DesignLike
+from gridnash.schema.tables import NETWORK_TABLES
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PARTS = (*TABLES, "series", *_SETTINGS)
@@ -27,6 +33,10 @@ class Case:
     filled in. `series` maps names such as "demands.quantity" to tables with a row for each period.
     All may be edited in place; a solve checks them again.
 
+    `tables_of` lists players, or their classes, that declare tables or columns of their own. Those
+    tables are further arguments, and attributes like the others. A case in which nothing stands at
+    a bus needs no buses, and gets one named "market".
+
     >>> case = Case(
     ...     buses=["A"],
     ...     generators=[{"name": "G", "bus": "A", "marginal_cost": 20, "firm": "F"}],
@@ -35,7 +45,7 @@ class Case:
     >>> case.generators.loc["G", "capacity"] = 60
     """
 
-    __slots__ = (*_PARTS, "_last_checked")
+    __slots__ = (*_PARTS, "_last_checked", "_own")
 
     buses: pd.DataFrame
     lines: pd.DataFrame
@@ -63,7 +73,7 @@ class Case:
     name: str
     source: str
     currency: str
-    market: str
+    market: Any  # The name of a design, or a design.
     base_mva: float
     susceptance: str
     curves_by: str
@@ -104,7 +114,7 @@ class Case:
         name: str | None = None,
         source: str | None = None,
         currency: str | None = None,
-        market: str | None = None,
+        market: str | DesignLike | None = None,
         base_mva: float | None = None,
         susceptance: str | None = None,
         curves_by: str | None = None,
@@ -114,10 +124,18 @@ class Case:
         outages: str | Iterable[str] | None = None,
         hubs: str | Iterable[str] | None = None,
         notes: Iterable[str] | None = None,
+        tables_of: Any = (),
+        **own_tables: Any,
     ) -> None:
         arguments = locals()
-        given = {key: arguments[key] for key in _PARTS if arguments[key] is not None}
-        self._adopt(_checked_with(_network_parts(network, given) | given, None))
+        given = {key: arguments[key] for key in _PARTS if arguments.get(key) is not None}
+        schema, declared = Declarations.of(tables_of).added_to(TABLES, NOTHING)
+        _refuse_unknown(own_tables, schema)
+        parts = _network_parts(network, given) | given | own_tables
+        if "buses" not in parts and not _needs_buses(parts, schema):
+            parts["buses"] = ["market"]
+        settings = {key: parts.get(key) for key in _SETTINGS}
+        self._adopt(check(schema, parts, settings, {}, declared=declared))
 
     @classmethod
     def _of(cls, checked: Checked) -> Case:
@@ -130,12 +148,17 @@ class Case:
         return Network._of(self._checked())
 
     def replace(self, **changes: Any) -> Case:
-        """A checked copy, with any tables or settings replaced."""
-        parts = {key: getattr(self, key) for key in _PARTS}
+        """A checked copy, with any tables or settings replaced. `tables_of` declares more."""
+        last = self._last_checked
+        more = Declarations.of(changes.pop("tables_of", ()))
+        schema, declared = more.added_to(last.schema, last.declared)
         changes = _network_parts(changes.pop("network", None), changes) | changes
-        if unknown := [key for key in changes if key not in parts]:
-            raise InputError(*(unknown_choice("table or setting", key, parts) for key in unknown))
-        return Case._of(_checked_with(parts | changes, self._last_checked))
+        _refuse_unknown(changes, schema)
+        refuse_unread(last, [name for name in schema if name not in {*last.schema, *changes}])
+        parts = {key: getattr(self, key) for key in (*_PARTS, *self._own)} | changes
+        settings = {key: parts[key] for key in _SETTINGS}
+        checked = check(schema, parts, settings, _kept_origins(parts, last), declared=declared)
+        return Case._of(replace(checked, successors=last.successors, unread=last.unread))
 
     def with_owners(self, owners: int | Mapping[str, str]) -> Case:
         """A copy in which Cournot firms own the plants, in place of any present owners.
@@ -183,11 +206,26 @@ class Case:
 
     def __repr__(self) -> str:
         frames = self._last_checked.frames
-        sizes = ", ".join(f"{len(frames[name]):,} {name}" for name in TABLES if len(frames[name]))
+        sizes = ", ".join(f"{len(frame):,} {name}" for name, frame in frames.items() if len(frame))
         return f"<Case {self.name!r}: {sizes}>"
+
+    def __getattr__(self, name: str) -> Any:
+        """The tables that players declared, which have no slots."""
+        if not name.startswith("_") and name in self._own:
+            return self._own[name]
+        raise AttributeError(f"'Case' object has no attribute {name!r}", name=name, obj=self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self.__slots__ and name in getattr(self, "_own", ()):
+            name, value = "_own", self._own | {name: value}  # A shallow copy shares the old dict.
+        object.__setattr__(self, name, value)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._own]
 
     def _adopt(self, checked: Checked) -> None:
         self._last_checked = checked
+        self._own: dict[str, Any] = dict.fromkeys(n for n in checked.schema if n not in TABLES)
         for name, frame in checked.frames.items():
             setattr(self, name, frame.copy())
         self.series = {key: frame.copy() for key, frame in checked.series.items()}
@@ -197,7 +235,7 @@ class Case:
     def _checked(self) -> Checked:
         """The tables as they stand now, checked again only if they were edited."""
         last = self._last_checked
-        same_tables = all(last.frames[name].equals(getattr(self, name)) for name in TABLES)
+        same_tables = all(frame.equals(getattr(self, n)) for n, frame in last.frames.items())
         same_settings = all(getattr(self, key) is getattr(last.settings, key) for key in _SETTINGS)
         same_series = isinstance(self.series, dict) and self.series.keys() == last.series.keys()
         same_series = same_series and all(last.series[k].equals(v) for k, v in self.series.items())
@@ -206,16 +244,29 @@ class Case:
         return self._last_checked
 
 
-def _checked_with(parts: dict[str, Any], earlier: Checked | None) -> Checked:
-    """Check tables and settings. A table that keeps its rows keeps its file's row numbers."""
-    origins = {
+def _kept_origins(parts: dict[str, Any], earlier: Checked) -> dict[str, Origin]:
+    """A table that keeps its rows keeps its file's row numbers."""
+    return {
         name: earlier.origins[name]
-        for name in TABLES
-        if earlier is not None
-        and isinstance(parts[name], pd.DataFrame)
-        and parts[name].index.equals(earlier.names(name))
+        for name in earlier.schema
+        if isinstance(parts[name], pd.DataFrame) and parts[name].index.equals(earlier.names(name))
     }
-    return check(parts, {key: parts.get(key) for key in _SETTINGS}, origins)
+
+
+def _refuse_unknown(names: Iterable[str], schema: Schema) -> None:
+    known = [*schema, "series", *_SETTINGS]
+    causes = [unknown_choice("table or setting", key, known) for key in names if key not in known]
+    hint = ". A player's own table needs that player in tables_of"
+    if causes:
+        raise InputError(*(cause if cause.endswith("?") else cause + hint for cause in causes))
+
+
+def _needs_buses(parts: Mapping[str, Any], schema: Schema) -> bool:
+    located = [name for name, table in schema.items() if "buses" in referred_to(table)]
+    try:
+        return any(len(pd.DataFrame(parts.get(name))) for name in located)
+    except (TypeError, ValueError, OverflowError):  # The checks say what is wrong with it.
+        return True
 
 
 def _network_parts(network: Network | None, given: dict[str, Any]) -> dict[str, Any]:

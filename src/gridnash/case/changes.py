@@ -18,24 +18,24 @@ from gridnash.schema.tables import BRANCHES
 _LIMITS = ("limit", "limit_back", "min_angle", "max_angle", "capital_cost", "max_build")
 _SCHEDULE = Table(
     "Which plants run.",
-    Text("period", "The period.", required=True, refers_to="periods"),
-    (),
+    key=Text("period", "The period.", refers_to="periods"),
     wide=("generators", Number("a plant", "", "1 or 0.", required=True, least=0, most=1)),
 )
 
 
 def owned(case: Checked, owners: int | Mapping[str, str]) -> dict[str, Any]:
-    plants = {table: case.frames[table] for table in ("generators", "storage")}
+    plants = {table: case.frames[table] for table in case.tables_of("plants")}
     if isinstance(owners, Mapping | pd.Series):
         firms = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)
-        known = case.names("generators").append(case.names("storage"))
-        if len(unknown := firms.index.difference(known)):
+        if len(unknown := firms.index.difference(case.plants)):
             raise InputError(f"there is no generator named {listing(unknown)}")
     elif not isinstance(owners, Integral) or isinstance(owners, bool) or owners < 1:
         raise InputError(f"the number of firms must be whole and at least 1, not {owners!r}")
     else:
+        produces = np.ones(len(case.plants), dtype=bool)
         most = plants["generators"]["capacity"] + case.growth("generators")
-        names = most.index[most > 0].append(case.names("storage"))
+        produces[case.span("generators")] = most > 0
+        names = case.plants[produces]
         firms = pd.Series([f"F{turn % owners + 1}" for turn in range(len(names))], names, object)
     series = {key: frame for key, frame in case.series.items() if not key.startswith("firms.")}
     tables = {name: t.assign(firm=firms.reindex(t.index)) for name, t in plants.items()}
@@ -142,7 +142,8 @@ def unlimited(case: Checked) -> dict[str, Any]:
     tables = {
         name: case.frames[name].drop(columns=list(_LIMITS), errors="ignore") for name in BRANCHES
     }
-    series = {key: frame for key, frame in case.series.items() if not key.endswith(_LIMITS)}
+    lifted = {f"{table}.{column}" for table in BRANCHES for column in _LIMITS}
+    series = {key: frame for key, frame in case.series.items() if key not in lifted}
     return tables | {"series": series, "outages": ()}
 
 

@@ -9,11 +9,10 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case.case import Case
-from gridnash.case.owners import Owners
+from gridnash.case.owners import Owners, named_owners
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.schema import Checked
 
-_PLANTS = ("generators", "storage")
 _PARTIES = {
     "allowances": ["firm"],
     "contracts": ["seller", "buyer"],
@@ -69,13 +68,14 @@ class Deal:
             return case
         checked = case._checked()
         owners, firm = Owners.of(checked), _owners(checked)
-        named = pd.concat([checked.frames[table]["firm"] for table in _PLANTS]) != ""
+        named = named_owners(checked) != ""
         buyers = [buyer for _, buyer in self.sold if buyer]
         firm = firm.where(named | firm.isin([*self.firms, *buyers]), "")
         firm = firm.mask(firm.isin(self.firms), self.name)
         firm.update(pd.Series(dict(self.sold), dtype=str))
         tables: dict[str, Any] = {
-            t: checked.frames[t].assign(firm=firm[checked.names(t)]) for t in _PLANTS
+            t: checked.frames[t].assign(firm=firm[checked.names(t)])
+            for t in checked.tables_of("plants")
         }
 
         listed = checked.frames["firms"].reindex(owners.names).assign(conduct=owners.conduct)
@@ -111,6 +111,4 @@ class Deal:
 def _owners(case: Checked) -> pd.Series:
     """By plant. One without an owner stands as its own firm."""
     owners = Owners.of(case)
-    return pd.Series(
-        owners.names[owners.firm], case.names("generators").append(case.names("storage"))
-    )
+    return pd.Series(owners.names[owners.firm], case.plants)

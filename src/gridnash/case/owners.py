@@ -9,8 +9,15 @@ from gridnash._arrays import Floats, Ints, joined
 from gridnash.schema import Checked
 
 
+def named_owners(case: Checked) -> pd.Series:
+    """The column `firm` of all the plants, with "" for one without an owner."""
+    first, *others = case.tables_of("plants")
+    columns = [case.frames[table]["firm"] for table in (first, *filter(case.has, others))]
+    return pd.concat(columns) if len(columns) > 1 else columns[0]
+
+
 class Owners(NamedTuple):
-    """`firm` points into `names` for each generator, and then each storage unit.
+    """`firm` points into `names` for each of the case's `plants`.
 
     The rest is by firm. A plant without an owner stands as a firm of its own. The members of a
     cartel share a `head`, the first of them, and have the cartel's name as their `seller`. The
@@ -28,10 +35,8 @@ class Owners(NamedTuple):
     @staticmethod
     def of(case: Checked) -> "Owners":
         firms, conduct = case.names("firms"), case.numbers("firms", "conduct")
-        named = case.frames["generators"]["firm"]
-        if case.has("storage"):
-            named = pd.concat([named, case.frames["storage"]["firm"]])
-        firm = np.append(*(case.positions(table, "firm") for table in ("generators", "storage")))
+        named = named_owners(case)
+        firm = np.concatenate([case.positions(t, "firm") for t in case.tables_of("plants")])
         if not len(firms):
             firm, firms = pd.factorize(named.where(named != ""))
             conduct = np.ones(len(firms))

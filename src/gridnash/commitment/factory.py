@@ -13,7 +13,7 @@ from gridnash.commitment.offers import as_it_stands
 from gridnash.equilibrate.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.results import Outcome
-from gridnash.schema import TABLES, Checked
+from gridnash.schema import Checked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +92,7 @@ def alone(case: Case, factory: str | None, prices: Any) -> Checked:
         "series": series | {"generators.marginal_cost": _by_period(tables, prices)},
     }
     settings = dict.fromkeys(("losses", "price_cap", "reserve_margin", "outages", "hubs"))
-    return case.replace(**dict.fromkeys(TABLES) | settings | kept)._checked()
+    return case.replace(**dict.fromkeys(case._checked().schema) | settings | kept)._checked()
 
 
 def _by_period(case: Checked, prices: Any) -> pd.DataFrame:

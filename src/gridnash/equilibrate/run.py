@@ -111,7 +111,7 @@ def checked_arguments(
     if not isinstance(case, Case):
         raise InputError(f"expected a Case, not {case!r}; read_case makes one from a file")
     tables = case._checked()
-    market = tables.settings.market if market is None else str(market).strip().lower()
+    market = str(tables.settings.market if market is None else market).strip().lower()
     if market not in MARKETS:
         raise InputError(unknown_choice("market", market, MARKETS))
     return tables, market, tuple(players) if isinstance(players, Iterable) else (players,)

@@ -5,13 +5,14 @@ import re
 from pathlib import Path
 
 from gridnash.case import Case
+from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.io.case_tables import NAMES, CaseReader, settings_to_write, tables_to_write
 from gridnash.io.csv_table import write_table
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.documents import read_toml
 from gridnash.io.staging import recover, staged
-from gridnash.schema import TABLES, Checked, Faults
+from gridnash.schema import Checked, Faults
 from gridnash.schema.whole import unknown_series
 
 _FILES = ["case.toml", *(f"{table}.csv" for table in NAMES)]
@@ -54,7 +55,7 @@ def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
         elif name.startswith((".", "~")) or not name.endswith((".csv", ".tsv", ".xlsx", ".toml")):
             continue
         elif name.count(".") == 2 and name.endswith(".csv") and suggestion(stem, TABLES):
-            faults.add(str(path), unknown_series(name.removesuffix(".csv")))
+            faults.add(str(path), unknown_series(name.removesuffix(".csv"), TABLES))
         elif hint := suggestion(f"{stem}.toml" if "toml" in name else f"{stem}.csv", absent, 0.8):
             faults.add(str(path), f"a case has no such file{hint}")
         else:

@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.case.tables import SERIES, TABLES
 from gridnash.errors import InputError, listing
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.table import read_table
-from gridnash.schema import SERIES, TABLES, Checked, Faults, Origin, Settings, check
+from gridnash.schema import Checked, Faults, Origin, Settings, check
 from gridnash.schema.cells import as_text
-from gridnash.schema.columns import Number
-from gridnash.schema.headers import columns_of, is_remark, squashed
+from gridnash.schema.columns import Number, Table, columns_of
+from gridnash.schema.headers import is_remark, squashed
+from gridnash.schema.settings import market_name
 
 FORMAT = 1
 NAMES = (*TABLES, *SERIES)
@@ -57,7 +59,7 @@ class CaseReader:
                 self.faults.messages += error.faults
                 tables[table] = ...
         tables["series"] = {key: tables[key] for key in SERIES if key in tables}
-        checked = check(tables, {"name": name} | self.settings, origins, self.faults)
+        checked = check(TABLES, tables, {"name": name} | self.settings, origins, self.faults)
         notes = [f"Not tables of a case, so not read: {listing(unread)}."] if unread else []
         if columns := _taken_for_notes(checked):
             notes.append(f"Not columns of a case, so taken for notes: {listing(columns)}.")
@@ -96,31 +98,34 @@ def _taken_for_notes(case: Checked) -> list[str]:
     return [
         f"{header!r} in {name}"
         for name, frame in case.frames.items()
-        if len(frame) and not TABLES[name].wide
-        for header in frame.columns[len(TABLES[name].columns) :]
+        if len(frame) and not case.schema[name].wide
+        for header in frame.columns[len(case.schema[name].columns) :]
         if not is_remark(header) and (frame[header] != "").any()
     ]
 
 
 def settings_to_write(case: Checked) -> dict[str, Any]:
     defaults = asdict(Settings())
-    own = {key: value for key, value in asdict(case.settings).items() if value != defaults[key]}
+    settings = vars(case.settings) | {"market": market_name(case.settings.market)}
+    own = {key: value for key, value in settings.items() if value != defaults[key]}
     reading = {"dates": False} if would_be_respelt(case.names("periods")) else {}
     return {"format": FORMAT, "name": "", **own, **reading}
 
 
 def tables_to_write(case: Checked) -> dict[str, pd.DataFrame]:
     """Those that have rows. An index is to be written if it has a name."""
-    tables = {name: _without_defaults(name, t) for name, t in case.frames.items() if len(t)}
+    tables = {
+        name: _without_defaults(case.schema[name], t) for name, t in case.frames.items() if len(t)
+    }
     return tables | case.series
 
 
-def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+def _without_defaults(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Leave out unused columns, and leave a cell empty where it has no limit."""
     frame = frame.copy()
-    for column in (column for column in TABLES[table].columns if not column.required):
+    for column in (column for column in table.columns if not column.required):
         cells, default = frame[column.name], column.default if isinstance(column, Number) else ""
-        if (cells.isna() | (cells == default)).all():
+        if (cells.isna() | (cells == default)).all() and (table.key or frame.shape[1] > 1):
             del frame[column.name]
         elif isinstance(column, Number) and default == column.infinite:
             frame[column.name] = cells.mask(cells == default)

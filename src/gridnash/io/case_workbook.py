@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.io.case_tables import NAMES, READING, CaseReader, settings_to_write, tables_to_write
 from gridnash.io.dialect import UNSTATED, Dialect
@@ -16,7 +17,7 @@ from gridnash.io.grid import Grid
 from gridnash.io.table import read_table
 from gridnash.io.workbook import is_for_notes, open_workbook
 from gridnash.io.workbook_output import write_workbook
-from gridnash.schema import TABLES, Checked, Faults, Settings
+from gridnash.schema import Checked, Faults, Settings
 from gridnash.schema.cells import as_text
 from gridnash.schema.headers import squashed
 from gridnash.schema.numerals import Marks, decimal_marks, is_ambiguous, number, why_ambiguous
@@ -60,7 +61,7 @@ def _sheets(names: list[str], where: str, faults: Faults) -> tuple[dict[str, str
         elif is_for_notes(name):
             continue
         elif "." in key and suggestion(key.partition(".")[0], TABLES):
-            faults.add(place, unknown_series(name.strip().lower()))
+            faults.add(place, unknown_series(name.strip().lower(), TABLES))
         elif hint := suggestion(name.strip(), absent, 0.8):
             faults.add(place, f"a case has no such sheet{hint}")
         else:

@@ -7,10 +7,11 @@ import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.case import Case
+from gridnash.case.tables import check_case
 from gridnash.errors import InputError, listing
 from gridnash.io.matlab import Literal, read_assignments
 from gridnash.io.matpower_costs import read_costs
-from gridnash.schema import Faults, Origin, check
+from gridnash.schema import Faults, Origin
 
 _COLUMNS = {
     "bus": {"number": 0, "type": 1, "load": 2, "shunt": 4, "area": 6},
@@ -102,7 +103,7 @@ def read_matpower(path: Path) -> Case:
     sources = {"buses": bus, "lines": branch, "links": dcline, "generators": gen, "demands": loaded}
     origins = {table: matrix.origin for table, matrix in sources.items()}
     origins |= {"steps": costs.origin, "settings": Origin(str(path))}
-    return Case._of(check(tables, settings, origins, faults))
+    return Case._of(check_case(tables, settings, origins, faults))
 
 
 def _matrix(kind: str, literal: Literal | None, path: Path, faults: Faults) -> _Matrix:

@@ -15,11 +15,11 @@ from gridnash.schema.tables import CONDUCT
 
 _OWNERS = Table(
     "The owner of each plant.",
-    Text("generator", "The plant.", required=True, refers_to="generators"),
     (
         Text("firm", "Its owner.", required=True),
         replace(CONDUCT, default=np.nan),
     ),
+    key=Text("generator", "The plant.", refers_to="generators"),
 )
 
 
@@ -27,7 +27,7 @@ def apply_owners(case: Case, path: Path, dialect: Dialect) -> Case:
     """Plants that the file does not list become price takers."""
     cells, origin = read_table(path, dialect, expected=("generator", "firm", "conduct"))
     faults = Faults()
-    plants = case.generators.index.append(case.storage.index)
+    plants = case._checked().plants
     owners = TableParser(_OWNERS, cells, origin, {"generators": plants}, faults).frame
     conduct = owners.groupby("firm", sort=False)["conduct"]
     differs = owners["conduct"].notna() & (owners["conduct"] != conduct.transform("first"))

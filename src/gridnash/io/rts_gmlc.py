@@ -9,10 +9,11 @@ import pandas as pd
 
 from gridnash._arrays import ratio
 from gridnash.case import Case
+from gridnash.case.tables import check_case
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
-from gridnash.schema import Faults, Origin, check
+from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number
 from gridnash.schema.headers import squashed
@@ -118,7 +119,9 @@ def read_rts_gmlc(folder: Path, dialect: Dialect = UNSTATED) -> Case:
         "steps": Origin(f"{gen.origin.label}, heat rates", word="band"),
     }
     settings = {"name": "RTS-GMLC", "source": "DOE/NREL/ALLIANCE", "currency": "USD"}
-    return Case._of(check(tables, settings | {"market": "competitive", "notes": notes}, origins))
+    return Case._of(
+        check_case(tables, settings | {"market": "competitive", "notes": notes}, origins)
+    )
 
 
 def _ends(sheet: _Sheet) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gridnash.case.tables import TABLES
 from gridnash.errors import InputError
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
-from gridnash.schema import TABLES, Faults
+from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number, Text
 from gridnash.schema.headers import is_remark

@@ -1,14 +1,14 @@
 """The network's tables as a networkx graph, and back."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import networkx as nx
 import pandas as pd
 
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema import TABLES, Checked
+from gridnash.schema import Checked
+from gridnash.schema.tables import NETWORK_TABLES
 
 _SETTINGS = ("base_mva", "susceptance", "hubs")
 _ONE_WAY = {"limit_back", "phase_shift", "min_angle", "max_angle"}
@@ -16,7 +16,7 @@ _KINDS = {"line": "lines", "link": "links"}
 
 
 def to_graph(case: Checked) -> nx.MultiGraph:
-    graph = nx.MultiGraph(**{key: asdict(case.settings)[key] for key in _SETTINGS})
+    graph = nx.MultiGraph(**{key: getattr(case.settings, key) for key in _SETTINGS})
     graph.graph.update({table: case.frames[table].copy() for table in ("flowgates", "ptdf")})
     graph.add_nodes_from(case.frames["buses"].to_dict("index").items())
     for kind, table in _KINDS.items():
@@ -60,7 +60,7 @@ def from_graph(graph: nx.Graph) -> dict[str, Any]:
 
 def _known(table: str, data: Mapping[Any, Any]) -> dict[str, Any]:
     """Drop attributes such as positions and colours, but let the checks see misspelt columns."""
-    columns = ["name", *(column.name for column in TABLES[table].columns)]
+    columns = ["name", *(column.name for column in NETWORK_TABLES[table].columns)]
     return {
         key: value
         for key, value in data.items()

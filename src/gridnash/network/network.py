@@ -15,6 +15,7 @@ from gridnash.errors import InputError, listing
 from gridnash.network.grid import Grid
 from gridnash.network.loadflow import LoadFlow
 from gridnash.schema import Checked, check
+from gridnash.schema.tables import NETWORK_TABLES
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -45,7 +46,7 @@ class Network:
     ) -> None:
         tables = dict(buses=buses, lines=lines, links=links, flowgates=flowgates, ptdf=ptdf)  # noqa: C408
         settings = {"susceptance": susceptance, "base_mva": base_mva, "hubs": hubs}
-        self._tables = check(tables, settings, {})
+        self._tables = check(NETWORK_TABLES, tables, settings, {})
         self._grid = Grid(self._tables)
 
     @classmethod

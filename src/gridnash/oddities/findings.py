@@ -16,6 +16,7 @@ from gridnash.oddities.figures import odd_figures
 from gridnash.oddities.names import odd_names
 from gridnash.results import Setting
 from gridnash.schema import MARKETS, Checked, Faults
+from gridnash.schema.settings import market_name
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def check(source: Any, market: str | None = None, **changes: Any) -> Findings:
     case, setting, odd = None, None, Faults()
     try:
         case = (source if isinstance(source, Case) else read_case(source, **changes))._checked()
-        setting = _setting(case, market or case.settings.market)
+        setting = _setting(case, market or market_name(case.settings.market))
         refuse_misfits(setting)
         refuse_cancelling_reactances(setting)
     except InputError as error:

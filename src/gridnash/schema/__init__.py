@@ -1,20 +1,23 @@
-"""The input tables: one schema, and the checks that come from it."""
+"""How tables are declared, and the checks that come from their declarations."""
 
 from gridnash.schema.checked import Checked
+from gridnash.schema.columns import Number, Schema, Table, Text
+from gridnash.schema.driver import check
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.rules import check
+from gridnash.schema.rows import Rows
 from gridnash.schema.settings import EXTENDED, MARKETS, Settings
-from gridnash.schema.tables import NETWORK_TABLES, SERIES, TABLES
 
 __all__ = [
     "EXTENDED",
     "MARKETS",
-    "NETWORK_TABLES",
-    "SERIES",
-    "TABLES",
     "Checked",
     "Faults",
+    "Number",
     "Origin",
+    "Rows",
+    "Schema",
     "Settings",
+    "Table",
+    "Text",
     "check",
 ]

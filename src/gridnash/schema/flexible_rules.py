@@ -6,18 +6,7 @@ from gridnash._arrays import Floats
 from gridnash.schema.checked import Checked, Report
 
 
-def _names(case: Checked, report: Report) -> None:
-    for earlier, later in (
-        ("demands", "bidders"),
-        ("demands", "factories"),
-        ("bidders", "factories"),
-    ):
-        if case.has(later):
-            taken = case.names(later).isin(case.names(earlier))
-            report(later, taken, f"the name is also in {earlier}, and consumption is one table")
-
-
-def _bidders(case: Checked, report: Report) -> None:
+def bidders(case: Checked, report: Report) -> None:
     if not case.has("bidders"):
         return
     for low, high in (
@@ -32,7 +21,7 @@ def _bidders(case: Checked, report: Report) -> None:
     report("bidders", endless, "give a max_take, a max_energy or a slope, or it has no end")
 
 
-def _factories(case: Checked, report: Report) -> None:
+def factories(case: Checked, report: Report) -> None:
     if not case.has("factories"):
         return
 
@@ -51,6 +40,3 @@ def _factories(case: Checked, report: Report) -> None:
         ("initial_stock", "max_stock"),
     ):
         report("factories", given(least) > given(most), f"{least} is above {most}")
-
-
-FLEXIBLE_RULES = (_names, _bidders, _factories)

@@ -7,10 +7,11 @@ from typing import Any
 
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_text
-from gridnash.schema.columns import Number, Table, Text
+from gridnash.schema.columns import Table, columns_of
 from gridnash.schema.numerals import is_numeral
-from gridnash.schema.tables import REMARKS
 
+# Columns that start with one of these are the user's own remarks, kept as text.
+REMARKS = ("note", "comment", "remark", "description", "#")
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 # Other words for the optional columns of text, which would otherwise pass for notes.
 _SYNONYMS = {
@@ -37,10 +38,6 @@ def by_spelling(names: Iterable[str]) -> dict[str, str]:
     pairs = [(spelling(name), name) for name in names]
     uses = Counter(key for key, _ in pairs)
     return {key: name for key, name in pairs if uses[key] == 1}
-
-
-def columns_of(table: Table) -> list[Text | Number]:
-    return [column for column in (table.key, *table.columns) if column]
 
 
 def own_name(header: str, table: Table) -> str | None:

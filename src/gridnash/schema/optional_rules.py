@@ -6,17 +6,14 @@ import pandas as pd
 from gridnash._arrays import sum_by
 from gridnash.errors import suggestion
 from gridnash.schema.checked import Checked, Report
+from gridnash.schema.columns import Text, columns_of
+from gridnash.schema.names import RESERVED
 from gridnash.schema.settings import ALL_LINES
-from gridnash.schema.tables import BRANCHES, RESERVED
-
-_PARTIES = (("contracts", "seller"), ("contracts", "buyer"), ("rights", "holder"))
 
 
-def _storage(case: Checked, report: Report) -> None:
+def storage(case: Checked, report: Report) -> None:
     if not case.has("storage"):
         return
-    taken = case.names("storage").isin(case.names("generators"))
-    report("storage", taken, "the name is also in generators, and outputs share one table")
     energy = case.numbers("storage", "energy")
     first, last = np.atleast_2d(energy)[[0, -1]]
     for column, most in (("min_level", energy), ("initial_level", first), ("final_level", last)):
@@ -24,20 +21,21 @@ def _storage(case: Checked, report: Report) -> None:
         report("storage", over, f"{column} is above energy, the most that it holds")
 
 
-def _building(case: Checked, report: Report) -> None:
-    for table in filter(case.has, ("generators", *BRANCHES)):
-        builds, most = case.buildable(table), case.numbers(table, "max_build")
-        unpriced = ~builds & (most > 0) & (most < np.inf) & report.sound(table)
-        report(table, unpriced, "max_build needs a capital_cost")
-        if table == "generators":
-            endless = np.isinf(case.numbers(table, "capacity"))
-            report(table, builds & endless, "a capital_cost needs a capacity; write 0 if it is new")
-        elif builds.any():
-            lower, upper = case.limits(table)
-            report(table, builds & np.isinf(upper - lower), "a capital_cost needs a limit to raise")
+def building(table: str, case: Checked, report: Report) -> None:
+    if not case.has(table):
+        return
+    builds, most = case.buildable(table), case.numbers(table, "max_build")
+    unpriced = ~builds & (most > 0) & (most < np.inf) & report.sound(table)
+    report(table, unpriced, "max_build needs a capital_cost")
+    if table == "generators":
+        endless = np.isinf(case.numbers(table, "capacity"))
+        report(table, builds & endless, "a capital_cost needs a capacity; write 0 if it is new")
+    elif builds.any():
+        lower, upper = case.limits(table)
+        report(table, builds & np.isinf(upper - lower), "a capital_cost needs a limit to raise")
 
 
-def _fuels(case: Checked, report: Report) -> None:
+def fuels(case: Checked, report: Report) -> None:
     burns = case.frames["generators"]["fuel"].to_numpy() != ""
     rated = ~np.isnan(case.numbers("generators", "heat_rate"))
     report("generators", burns & ~rated & report.sound("generators"), "a fuel needs a heat_rate")
@@ -47,17 +45,15 @@ def _fuels(case: Checked, report: Report) -> None:
 def _firms_of(case: Checked) -> pd.Index:
     """The firms, and the plants that stand as firms of their own."""
     names = list(case.names("firms"))
-    for table in ("generators", "storage"):
+    for table in case.tables_of("plants"):
         owners = case.frames[table]["firm"]
         names += list(owners.where(owners != "", owners.index))
     return pd.Index(names, dtype=str).unique()
 
 
-def _parties(case: Checked, report: Report) -> None:
-    if not any(map(case.has, ("contracts", "rights", "allowances", "conjectures"))):
-        return
+def _parties(case: Checked, report: Report, table: str, *columns: str) -> None:
     firms, demands = _firms_of(case), case.consumers
-    for table, column in _PARTIES:
+    for column in columns:
         named = case.frames[table][column]
         is_firm, is_demand = named.isin(firms).to_numpy(), named.isin(demands).to_numpy()
         report.of_text(
@@ -71,12 +67,41 @@ def _parties(case: Checked, report: Report) -> None:
         )
         both = is_firm & is_demand
         report.of_text(table, column, both, lambda _: "is both a firm and a demand; rename one")
-    contracts = case.frames["contracts"]
-    alone = ((contracts["seller"] == contracts["buyer"]) & (contracts["buyer"] != "")).to_numpy()
-    report("contracts", alone, "seller and buyer are the same")
-    for table in ("allowances", "conjectures"):
-        unknown = ~case.frames[table]["firm"].isin(firms).to_numpy()
-        report.of_text(table, "firm", unknown, lambda n: f"is not a firm{suggestion(n, firms)}")
+
+
+def _known_firms(case: Checked, report: Report, table: str, column: str = "firm") -> None:
+    firms = _firms_of(case)
+    unknown = ~pd.Index(case.table(table)[column]).isin(firms)
+    report.of_text(table, column, unknown, lambda n: f"is not a firm{suggestion(n, firms)}")
+
+
+def implied_firms(case: Checked, report: Report) -> None:
+    """Without a table of firms, a column that refers to it must name an owner of plants."""
+    for name in () if case.has("firms") else filter(case.has, case.schema):
+        table = case.schema[name]
+        for column in columns_of(table):
+            names_firms = isinstance(column, Text) and column.refers_to == "firms"
+            if names_firms and (table.role, column.name) != ("plants", "firm"):
+                _known_firms(case, report, name, column.name)
+
+
+def contracts(case: Checked, report: Report) -> None:
+    if not case.has("contracts"):
+        return
+    _parties(case, report, "contracts", "seller", "buyer")
+    seller, buyer = (case.frames["contracts"][column].to_numpy() for column in ("seller", "buyer"))
+    report("contracts", (seller == buyer) & (buyer != ""), "seller and buyer are the same")
+
+
+def rights(case: Checked, report: Report) -> None:
+    if case.has("rights"):
+        _parties(case, report, "rights", "holder")
+
+
+def conjectures(case: Checked, report: Report) -> None:
+    if not case.has("conjectures"):
+        return
+    _known_firms(case, report, "conjectures")
     lines = case.names("lines").append(case.names("flowgates"))
     report.of_text(
         "conjectures",
@@ -88,11 +113,11 @@ def _parties(case: Checked, report: Report) -> None:
     report("conjectures", twice, "this firm already has a conjecture about this line")
 
 
-def _allowances(case: Checked, report: Report) -> None:
-    if (
-        case.has("allowances")
-        and (pollutant := case.positions("allowances", "pollutant")).min() >= 0
-    ):
+def allowances(case: Checked, report: Report) -> None:
+    if not case.has("allowances"):
+        return
+    _known_firms(case, report, "allowances")
+    if (pollutant := case.positions("allowances", "pollutant")).min() >= 0:
         cap, given = case.numbers("pollutants", "cap"), case.numbers("allowances", "quantity")
         report("allowances", np.isinf(cap[pollutant]), "its pollutant has no cap, so no permits")
         total = sum_by(given, pollutant, len(cap))
@@ -103,7 +128,7 @@ def _allowances(case: Checked, report: Report) -> None:
         )
 
 
-def _cartels(case: Checked, report: Report) -> None:
+def cartels(case: Checked, report: Report) -> None:
     if not (members := (cartel := case.frames["firms"]["cartel"].to_numpy()) != "").any():
         return
     taken = np.isin(cartel, [*_firms_of(case), *RESERVED])
@@ -117,7 +142,7 @@ def _cartels(case: Checked, report: Report) -> None:
     report("firms", idle, "a price taker cannot be in a cartel")
 
 
-def _grid(case: Checked, report: Report) -> None:
+def grid(case: Checked, report: Report) -> None:
     settings, lines = case.settings, case.names("lines")
     if settings.losses:
         report(
@@ -132,10 +157,7 @@ def _grid(case: Checked, report: Report) -> None:
             report.setting(f"the outage {name!r} is not in lines{suggestion(name, lines)}")
 
 
-def _reserve(case: Checked, report: Report) -> None:
+def reserve(case: Checked, report: Report) -> None:
     if case.settings.reserve_margin is not None:
         sizeless = np.isnan(case.numbers("demands", "quantity")) & report.sound("demands")
         report("demands", sizeless, "a reserve margin needs its quantity, to find the peak")
-
-
-OPTIONAL_RULES = (_storage, _building, _fuels, _parties, _allowances, _cartels, _grid, _reserve)

@@ -10,11 +10,10 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
-from gridnash.schema.columns import Number, Table, Text
+from gridnash.schema.columns import LARGEST, Number, Table, Text, columns_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.headers import (
     by_spelling,
-    columns_of,
     is_prose,
     is_remark,
     own_name,
@@ -23,7 +22,6 @@ from gridnash.schema.headers import (
 )
 from gridnash.schema.numerals import decimal_marks
 
-_LARGEST = 1e15
 _MOST_COLUMNS = 20
 
 
@@ -151,11 +149,11 @@ class TableParser:
             return np.full(len(self._raw), column.default)
         values, unreadable = as_numbers(cells, column, self._marks)
         empty = np.isnan(values) & ~unreadable
-        huge = (abs(values) > _LARGEST) & (values != column.infinite)
+        huge = (abs(values) > LARGEST) & (values != column.infinite)
         outside = ((values < column.least) | (values > column.most)) & ~huge
         report, where = self._faults.add_rows, self._where
         report(unreadable, where, lambda row: why_unreadable(cells.iloc[row], column))
-        report(empty & column.required, where, f"{column.name} is empty")
+        report(empty & bool(column.required), where, f"{column.name} is empty")
         report(huge, where, lambda row: _too_large(values[row], column))
         report(outside, where, lambda row: _out_of_range(values[row], column))
         values[unreadable | huge | outside] = np.nan
@@ -211,7 +209,7 @@ class TableParser:
 
 def _too_large(value: float, column: Number) -> str:
     hint = "" if column.infinite is None else f"; write {column.infinite} for no limit"
-    return f"{column.name} is {value:g}, beyond the ±{_LARGEST:g} that can be computed with{hint}"
+    return f"{column.name} is {value:g}, beyond the ±{LARGEST:g} that can be computed with{hint}"
 
 
 def _out_of_range(value: float, column: Number) -> str:

@@ -1,77 +1,34 @@
 """The checks that span columns or tables: one small function for each kind of fault."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from gridnash._arrays import joined
-from gridnash.errors import InputError, suggestion
+from gridnash.errors import suggestion
 from gridnash.schema.checked import Checked, Pick, Report
-from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.flexible_rules import FLEXIBLE_RULES
-from gridnash.schema.optional_rules import OPTIONAL_RULES
-from gridnash.schema.tables import BRANCHES, CONSTANT_ELASTICITY, RESERVED, STEPS
-from gridnash.schema.whole import parse_tables
+from gridnash.schema.names import BRANCHES, CONSTANT_ELASTICITY, RESERVED, STEPS
 
 
-def check(
-    tables: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    origins: Mapping[str, Origin],
-    faults: Faults | None = None,
-) -> Checked:
-    """Check tables against the schema. Raise one error with every fault, a reader's included."""
-    faults = faults or Faults()
-    case, spoilt = parse_tables(tables, settings, origins, faults)
-    report = Report(case, spoilt, faults)
-    if len(case.names("buses")):
-        _hubs(case, report)
-    elif tables.get("buses") is not ...:
-        faults.add(case.label("buses"), "a case needs at least one bus")
-    for rule in (
-        _ends,
-        _limits,
-        _angles,
-        _branch_names,
-        _weights,
-        _firm_names,
-        _outputs,
-        _curvature,
-        _steps,
-        _demands,
-        *OPTIONAL_RULES,
-        *FLEXIBLE_RULES,
-    ):
-        rule(case, report)
-    if faults.messages:
-        error = InputError(*faults.messages)
-        error._tables = case
-        raise error
-    return case
-
-
-def _hubs(case: Checked, report: Report) -> None:
-    buses = case.names("buses")
+def buses(case: Checked, report: Report) -> None:
+    if not len(names := case.names("buses")):
+        report.whole("buses", "a case needs at least one bus")
+        return
     for hub in case.settings.hubs:
-        if hub not in buses:
-            report.setting(f"the hub {hub!r} is not in buses{suggestion(hub, buses)}")
+        if hub not in names:
+            report.setting(f"the hub {hub!r} is not in buses{suggestion(hub, names)}")
 
 
-def _ends(case: Checked, report: Report) -> None:
-    for table in ("lines", "links"):
-        start, end = case.positions(table, "from_bus"), case.positions(table, "to_bus")
-        report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
+def ends(table: str, case: Checked, report: Report) -> None:
+    start, end = case.positions(table, "from_bus"), case.positions(table, "to_bus")
+    report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
 
 
-def _limits(case: Checked, report: Report) -> None:
-    for table in BRANCHES:
-        least, most = case.limits(table)
-        crossed = (least > most) & report.sound(table)
-        report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
+def limits(table: str, case: Checked, report: Report) -> None:
+    least, most = case.limits(table)
+    crossed = (least > most) & report.sound(table)
+    report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
 
 
-def _angles(case: Checked, report: Report) -> None:
+def angles(case: Checked, report: Report) -> None:
     least, most = case.numbers("lines", "min_angle"), case.numbers("lines", "max_angle")
     report("lines", least > most, "min_angle is above max_angle")
     shifts = (abs(case.numbers("lines", "phase_shift")) > 0) & (case.settings.susceptance == "tap")
@@ -79,26 +36,25 @@ def _angles(case: Checked, report: Report) -> None:
     report("lines", tie & shifts, "a line with a phase shift needs a reactance")
 
 
-def _branch_names(case: Checked, report: Report) -> None:
-    for earlier, later in (("lines", "links"), ("lines", "flowgates"), ("links", "flowgates")):
-        if len(case.names(later)):
-            taken = case.names(later).isin(case.names(earlier))
-            report(later, taken, f"the name is also in {earlier}, and flows share one table")
+def branch_names(table: str, case: Checked, report: Report) -> None:
+    for earlier in BRANCHES[: BRANCHES.index(table)] if case.has(table) else ():
+        taken = case.names(table).isin(case.names(earlier))
+        report(table, taken, f"the name is also in {earlier}, and flows share one table")
 
 
-def _weights(case: Checked, report: Report) -> None:
+def weights(case: Checked, report: Report) -> None:
     weighted = case.names("flowgates").isin(case.names("ptdf"))
     report("flowgates", ~weighted, "it has no row in ptdf")
 
 
-def _firm_names(case: Checked, report: Report) -> None:
+def firm_names(case: Checked, report: Report) -> None:
     cause = "this name is kept for a row of the results"
     report("firms", case.names("firms").isin(RESERVED), cause)
-    for table in filter(case.has, ("generators", "storage")):
+    for table in filter(case.has, case.tables_of("plants")):
         report(table, case.frames[table]["firm"].isin(RESERVED).to_numpy(), f"its firm: {cause}")
 
 
-def _outputs(case: Checked, report: Report) -> None:
+def outputs(case: Checked, report: Report) -> None:
     least, most = case.numbers("generators", "min_output"), case.numbers("generators", "capacity")
     if (share := case.numbers("generators", "availability")).min(initial=1.0) < 1:
         most = np.where(share > 0, most, 0.0) * share
@@ -109,7 +65,7 @@ def _outputs(case: Checked, report: Report) -> None:
     )
 
 
-def _curvature(case: Checked, report: Report) -> None:
+def curvature(case: Checked, report: Report) -> None:
     exponent, least = (case.numbers("generators", c) for c in ("cost_exponent", "min_output"))
     bent = (exponent > 1) | (exponent < 1)
     stepped = np.isin(np.arange(len(bent)), case.positions("steps", "generator"))
@@ -117,6 +73,9 @@ def _curvature(case: Checked, report: Report) -> None:
     report(
         "generators", bent & (stepped | (least < 0)), "a cost_exponent allows no steps or pumping"
     )
+
+
+def curves(case: Checked, report: Report) -> None:
     curve = case.frames["demands"]["curve"].to_numpy()
     if (curve != "").any():
         known = np.isin(curve, ("", "linear", CONSTANT_ELASTICITY))
@@ -125,12 +84,9 @@ def _curvature(case: Checked, report: Report) -> None:
         report("demands", bare & report.sound("demands"), "this curve needs an elasticity")
 
 
-def _steps(case: Checked, report: Report) -> None:
-    for table in filter(case.has, STEPS):
-        _convex(case, report, table)
-
-
-def _convex(case: Checked, report: Report, table: str) -> None:
+def convex(table: str, case: Checked, report: Report) -> None:
+    if not case.has(table):
+        return
     owners, owner, where, price = STEPS[table]
     plant = case.positions(table, owner)
     start = case.numbers(table, where)
@@ -152,7 +108,7 @@ def _convex(case: Checked, report: Report, table: str) -> None:
     )
 
 
-def _demands(case: Checked, report: Report) -> None:
+def demands(case: Checked, report: Report) -> None:
     columns = ("quantity", "intercept", "slope", "elasticity", "price")
     quantity, _, _, elasticity, price = numbers = [case.numbers("demands", c) for c in columns]
     given = dict(zip(columns, (~np.isnan(values) for values in numbers), strict=True))

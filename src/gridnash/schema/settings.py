@@ -27,12 +27,26 @@ _NUMBERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
 ALL_LINES = ("all",)
 
 
+class DesignLike:
+    """What the setting `market` may hold in place of a name.
+
+    `like` is the name of the nearest built-in design, which is what files record.
+    """
+
+    name: str
+    like: str
+
+
+def market_name(market: str | DesignLike) -> str:
+    return market.like if isinstance(market, DesignLike) else market
+
+
 @dataclass(frozen=True)
 class Settings:
     name: str = ""
     source: str = ""
     currency: str = ""
-    market: str = "poolco"
+    market: str | DesignLike = "poolco"
     base_mva: float = 100.0
     susceptance: str = "reactance"
     curves_by: str = "bus"
@@ -52,6 +66,8 @@ def parse_settings(given: Mapping[str, Any], where: str, faults: Faults) -> Sett
             faults.add(where, unknown_choice("setting", key, defaults))
         elif value is None:
             continue
+        elif key == "market" and isinstance(value, DesignLike):
+            parsed[key] = value
         elif isinstance(defaults[key], tuple):
             items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
             parsed[key] = tuple(str(i) if key == "notes" else tidied(str(i)) for i in items)

@@ -1,16 +1,47 @@
 """Each column's type, unit, default and meaning. The checks and the reference page follow it."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
+from gridnash.schema import flexible_rules, optional_rules, rules
 from gridnash.schema.columns import Number, Table, Text
+from gridnash.schema.names import (
+    ARBITRAGER,
+    BRANCHES,
+    CONSTANT_ELASTICITY,
+    FLEXIBLE,
+    GRID,
+    OUTSIDERS,
+    PRICE_TAKERS,
+    REGULATOR,
+    RESERVED,
+    STEPS,
+    SUPPLIERS,
+)
+
+__all__ = [
+    "ARBITRAGER",
+    "BRANCHES",
+    "CONDUCT",
+    "CONSTANT_ELASTICITY",
+    "FLEXIBLE",
+    "GRID",
+    "NETWORK_TABLES",
+    "OUTSIDERS",
+    "PRICE_TAKERS",
+    "REGULATOR",
+    "RESERVED",
+    "STEPS",
+    "SUPPLIERS",
+    "TABLES",
+]
 
 
 def _bus(name: str, meaning: str) -> Text:
     return Text(name, meaning, required=True, refers_to="buses")
 
 
-_NAME = Text("name", "A unique name.", required=True)
 _ENDS = (_bus("from_bus", "Where positive flow starts."), _bus("to_bus", "Where it ends."))
 CONDUCT = Number(
     "conduct",
@@ -29,6 +60,7 @@ _LIMITS = (
         "The most that may flow backward; `limit` if empty.",
         infinite=inf,
         varies=True,
+        required=False,
     ),
 )
 _BUILDING = (
@@ -37,10 +69,14 @@ _BUILDING = (
         "per MW",
         "The cost of building more, for all the case's hours together. If empty, none is built.",
         least=0,
+        ties=True,
+        required=False,
     ),
     Number("max_build", "MW", "The most that may be built.", inf, least=0, infinite=inf),
 )
-_OWNER = Text("firm", "The owner. Without one, it is a price taker.", refers_to="firms")
+_OWNER = Text(
+    "firm", "The owner. Without one, it is a price taker.", refers_to="firms", required=False
+)
 
 
 _START_COST = Number("start_cost", "per start", "Paid each time that it starts.", 0.0, least=0)
@@ -48,11 +84,12 @@ _HISTORY = Number(
     "history",
     "h",
     "How long it has been on (above 0) or off before the first period. If empty, as suits it.",
+    required=False,
 )
 
 
-def _most(name: str, unit: str, meaning: str, varies: bool = False) -> Number:
-    return Number(name, unit, meaning, inf, least=0, infinite=inf, varies=varies)
+def _most(name: str, unit: str, meaning: str, varies: bool = False, ties: bool = False) -> Number:
+    return Number(name, unit, meaning, inf, least=0, varies=varies, ties=ties)
 
 
 def _amount(name: str, unit: str, meaning: str, varies: bool = False) -> Number:
@@ -63,20 +100,24 @@ def _efficiency(name: str, meaning: str) -> Number:
     return Number(name, "", meaning, 1.0, least=1e-3, most=1, out_of_range="90 % is 0.9")
 
 
-# A table refers only to tables above it.
-TABLES = {
+NETWORK_TABLES = {
     "buses": Table(
         "The nodes of the grid.",
-        _NAME,
         (
             Text("region", "A label for the bus."),
-            Number("x", "", "Where plots draw it, from left to right, such as its longitude."),
-            Number("y", "", "The same, from the bottom up."),
+            Number(
+                "x",
+                "",
+                "Where plots draw it, from left to right, such as its longitude.",
+                required=False,
+            ),
+            Number("y", "", "The same, from the bottom up.", required=False),
         ),
+        implied=True,
+        rules=[rules.buses],
     ),
     "lines": Table(
         "AC lines and transformers.",
-        _NAME,
         (
             *_ENDS,
             Number("reactance", "per unit", "May be zero or negative.", required=True),
@@ -92,21 +133,49 @@ TABLES = {
                 "The most that may flow either way after an outage; its usual limits if empty.",
                 least=0,
                 infinite=inf,
+                required=False,
             ),
             *_BUILDING,
         ),
+        rules=[
+            partial(rules.ends, "lines"),
+            partial(rules.limits, "lines"),
+            partial(optional_rules.building, "lines"),
+            rules.angles,
+            optional_rules.grid,
+        ],
     ),
-    "links": Table("Controllable DC lines, without losses.", _NAME, (*_ENDS, *_LIMITS, *_BUILDING)),
-    "flowgates": Table("Limits on weighted sums of injections.", _NAME, (*_LIMITS, *_BUILDING)),
+    "links": Table(
+        "Controllable DC lines, without losses.",
+        (*_ENDS, *_LIMITS, *_BUILDING),
+        rules=[
+            partial(rules.ends, "links"),
+            partial(rules.limits, "links"),
+            partial(optional_rules.building, "links"),
+            partial(rules.branch_names, "links"),
+        ],
+    ),
+    "flowgates": Table(
+        "Limits on weighted sums of injections.",
+        (*_LIMITS, *_BUILDING),
+        rules=[
+            partial(rules.limits, "flowgates"),
+            partial(optional_rules.building, "flowgates"),
+            partial(rules.branch_names, "flowgates"),
+            rules.weights,
+        ],
+    ),
     "ptdf": Table(
         "The weights of the flowgates.",
-        Text("flowgate", "The flowgate.", required=True, refers_to="flowgates"),
         (),
+        key=Text("flowgate", "The flowgate.", required=True, refers_to="flowgates"),
         wide=("buses", Number("a bus's name", "", "Flow for each MW injected there.", 0.0)),
     ),
+}
+
+TABLES = NETWORK_TABLES | {
     "firms": Table(
         "The owners. Without this table, every firm named in `generators` plays Cournot.",
-        _NAME,
         (
             CONDUCT,
             Number(
@@ -119,19 +188,26 @@ TABLES = {
             ),
             Text("cartel", "Firms that give the same name here act as one."),
         ),
+        implied=True,
+        rules=[rules.firm_names, optional_rules.implied_firms, optional_rules.cartels],
     ),
     "fuels": Table(
         "Fuels. The price is `price + slope × all that the case burns`.",
-        _NAME,
         (
             Number("price", "per unit", "The price of the first unit.", 0.0, varies=True),
-            Number("slope", "per unit per unit", "How the price rises with use.", 0.0, least=0),
-            _most("limit", "units", "The most that can be supplied in all."),
+            Number(
+                "slope",
+                "per unit per unit",
+                "How the price rises with use.",
+                0.0,
+                least=0,
+                ties=True,
+            ),
+            _most("limit", "units", "The most that can be supplied in all.", ties=True),
         ),
     ),
     "generators": Table(
         "The plants.",
-        _NAME,
         (
             _bus("bus", "Where it injects."),
             Number(
@@ -179,18 +255,46 @@ TABLES = {
                 most=1,
                 varies=True,
             ),
-            _most("ramp_up", "MW per hour", "The fastest rise from the period before.", True),
-            _most("ramp_down", "MW per hour", "The fastest fall.", True),
-            Number("initial_output", "MW", "The output before the first period; any if empty."),
-            _most("max_energy", "MWh", "An energy budget for all the periods together."),
+            _most(
+                "ramp_up",
+                "MW per hour",
+                "The fastest rise from the period before.",
+                True,
+                ties=True,
+            ),
+            _most("ramp_down", "MW per hour", "The fastest fall.", True, ties=True),
+            Number(
+                "initial_output",
+                "MW",
+                "The output before the first period; any if empty.",
+                required=False,
+            ),
+            _most("max_energy", "MWh", "An energy budget for all the periods together.", ties=True),
             *_BUILDING,
-            Text("fuel", "What it burns. That cost comes on top of its own.", refers_to="fuels"),
-            Number("heat_rate", "units per MWh", "How much of that fuel it burns.", least=0),
+            Text(
+                "fuel",
+                "What it burns. That cost comes on top of its own.",
+                refers_to="fuels",
+                required=False,
+            ),
+            Number(
+                "heat_rate",
+                "units per MWh",
+                "How much of that fuel it burns.",
+                least=0,
+                required=False,
+            ),
         ),
+        role="plants",
+        rules=[
+            rules.outputs,
+            rules.curvature,
+            partial(optional_rules.building, "generators"),
+            optional_rules.fuels,
+        ],
     ),
     "steps": Table(
         "Stepped costs. Below its first step a plant has its own `marginal_cost`.",
-        None,
         (
             Text("generator", "The plant.", required=True, refers_to="generators"),
             Number("from_output", "MW", "The output at which the step starts.", required=True),
@@ -201,10 +305,11 @@ TABLES = {
                 required=True,
             ),
         ),
+        key=None,
+        rules=[partial(rules.convex, "steps")],
     ),
     "storage": Table(
         "Batteries, pumped storage and reservoirs. In results they stand among the generators.",
-        _NAME,
         (
             _bus("bus", "Where it is connected."),
             Number("capacity", "MW", "The greatest output.", required=True, least=0, varies=True),
@@ -216,6 +321,7 @@ TABLES = {
                 "The most that it takes from the grid: `capacity` if empty, 0 for a reservoir.",
                 least=0,
                 varies=True,
+                required=False,
             ),
             _efficiency("charge_efficiency", "The share of what it takes that is stored."),
             _efficiency("discharge_efficiency", "The share of what it releases that is output."),
@@ -227,22 +333,32 @@ TABLES = {
                 "MWh",
                 "What it holds at the start. If empty, it chooses, and must end with the same.",
                 least=0,
+                required=False,
             ),
             Number("final_level", "MWh", "The least that it holds at the end.", 0.0, least=0),
         ),
+        role="plants",
+        ties=True,
+        rules=[optional_rules.storage],
     ),
     "demands": Table(
         "Loads. Give `quantity` alone for a fixed load; `intercept` and `slope` for a curve; or "
         "`quantity` and `elasticity` for a curve through that quantity.",
-        _NAME,
         (
             _bus("bus", "Where it withdraws."),
-            Number("quantity", "MW", "The load. A fixed load may be negative.", varies=True),
+            Number(
+                "quantity",
+                "MW",
+                "The load. A fixed load may be negative.",
+                varies=True,
+                required=False,
+            ),
             Number(
                 "intercept",
                 "per MWh",
                 "The curve is `price = intercept − slope × quantity`.",
                 varies=True,
+                required=False,
             ),
             Number(
                 "slope",
@@ -251,6 +367,7 @@ TABLES = {
                 least=0,
                 out_of_range="the demand curve rises (price = intercept − slope × quantity)",
                 varies=True,
+                required=False,
             ),
             Number(
                 "elasticity",
@@ -259,19 +376,22 @@ TABLES = {
                 most=0,
                 out_of_range="the demand curve rises (a usual elasticity is -0.3)",
                 varies=True,
+                required=False,
             ),
             Number(
                 "price",
                 "per MWh",
                 "The price at `quantity`; the competitive one if empty.",
                 varies=True,
+                required=False,
             ),
             Text("curve", "With an elasticity: `linear` (if empty), or `constant-elasticity`."),
         ),
+        role="consumers",
+        rules=[rules.curves, rules.demands, optional_rules.reserve],
     ),
     "bidders": Table(
         "Shifting bids: the market chooses the hours. In results they stand among the demands.",
-        _NAME,
         (
             _bus("bus", "Where it withdraws."),
             Number("value", "per MWh", "What its first MW is worth.", required=True, varies=True),
@@ -287,10 +407,12 @@ TABLES = {
             _most("max_energy", "MWh", "Its cap for a day, as of the day's last period.", True),
             _amount("min_energy", "MWh", "The least that it takes in a day, at any price.", True),
         ),
+        role="consumers",
+        ties=True,
+        rules=[flexible_rules.bidders],
     ),
     "bid_steps": Table(
         "Stepped values. Below its first step a bidder has its own `value`.",
-        _NAME,
         (
             Text("bidder", "Whose step it is.", required=True, refers_to="bidders"),
             Number("from_take", "MW", "Where the step starts.", required=True, least=0),
@@ -302,10 +424,10 @@ TABLES = {
                 varies=True,
             ),
         ),
+        rules=[partial(rules.convex, "bid_steps")],
     ),
     "factories": Table(
         "Consumers that stock their product. In results they stand among the demands.",
-        _NAME,
         (
             _bus("bus", "Where it withdraws."),
             Number("intensity", "MWh per unit", "The energy in a unit.", 1.0, least=1e-9),
@@ -337,6 +459,7 @@ TABLES = {
                 "units",
                 "What it starts and must end with. If empty, it chooses.",
                 least=0,
+                required=False,
             ),
             _efficiency("retention", "The share of its stock that is left after an hour."),
             _amount("holding_cost", "per unit per hour", "The cost of holding stock."),
@@ -346,46 +469,55 @@ TABLES = {
             _HISTORY,
             replace(_BUILDING[0], unit="per unit per hour"),
             replace(_BUILDING[1], unit="units per hour"),
-            Number("stock_capital_cost", "per unit", "The same for room to hold stock.", least=0),
+            Number(
+                "stock_capital_cost",
+                "per unit",
+                "The same for room to hold stock.",
+                least=0,
+                required=False,
+            ),
             _most("max_stock_build", "units", "The most room that may be built."),
         ),
+        role="consumers",
+        ties=True,
+        rules=[flexible_rules.factories],
     ),
     "factory_steps": Table(
         "Stepped costs of making a product, like `steps`.",
-        None,
         (
             Text("factory", "Whose step it is.", required=True, refers_to="factories"),
             Number("from_output", "units per hour", "Where it starts.", required=True, least=0),
             Number("marginal_cost", "per unit", "The cost from there on.", required=True),
         ),
+        key=None,
+        rules=[partial(rules.convex, "factory_steps")],
     ),
     "pollutants": Table(
         "What plants emit. A cap over a region or a sector is a pollutant of its own.",
-        _NAME,
         (
-            Number("cap", "t", "The permits for all the periods together.", inf, infinite=inf),
+            Number("cap", "t", "The permits for all the periods together.", inf, ties=True),
             Number("tax", "per t", "Paid on top of any permit.", 0.0, varies=True),
         ),
     ),
     "emissions": Table(
         "The plants' emission rates.",
-        Text("generator", "The plant.", required=True, refers_to="generators"),
         (),
+        key=Text("generator", "The plant.", required=True, refers_to="generators"),
         wide=("pollutants", Number("a pollutant's name", "t per MWh", "What it emits.", 0.0)),
     ),
     "allowances": Table(
         "Permits that firms get for nothing. The rest are auctioned.",
-        None,
         (
             Text("firm", "The holder.", required=True),
             Text("pollutant", "What they permit.", required=True, refers_to="pollutants"),
             Number("quantity", "t", "How many.", required=True, least=0),
         ),
+        key=None,
+        rules=[optional_rules.allowances],
     ),
     "contracts": Table(
         "Forward contracts, settled as contracts for difference: the seller pays the buyer "
         "`(price − strike) × quantity`.",
-        _NAME,
         (
             Text("seller", "A firm, a plant without an owner, or a demand.", required=True),
             _bus("bus", "Whose price it is settled at."),
@@ -393,20 +525,20 @@ TABLES = {
             Number("strike", "per MWh", "The agreed price.", required=True, varies=True),
             Text("buyer", "As `seller`. If empty, somebody outside the case."),
         ),
+        rules=[optional_rules.contracts],
     ),
     "rights": Table(
         "Financial transmission rights. The grid pays the holder the fee from source to sink.",
-        _NAME,
         (
             Text("holder", "A firm, a plant without an owner, or a demand.", required=True),
             _bus("from_bus", "The source."),
             _bus("to_bus", "The sink."),
             Number("quantity", "MW", "How much it covers.", required=True, least=0, varies=True),
         ),
+        rules=[optional_rules.rights],
     ),
     "conjectures": Table(
         "Conjectured transmission price responses, for the bilateral markets.",
-        None,
         (
             Text("firm", "A firm that is not a price taker.", required=True),
             Text("line", "A line or a flowgate.", required=True),
@@ -418,41 +550,15 @@ TABLES = {
                 least=0,
             ),
         ),
+        key=None,
+        rules=[optional_rules.conjectures],
     ),
     "periods": Table(
         "The periods, in order: consecutive hours, or load blocks.",
-        _NAME,
         (
             Number("hours", "h", "The period's length, which weights the totals.", 1.0, least=0),
             _amount("reserve", "MW", "The spinning reserve that an auction must hold."),
         ),
+        implied=True,
     ),
 }
-
-# The columns that a time series may give, by the name of its file.
-SERIES = {
-    f"{name}.{column.name}": column
-    for name, table in TABLES.items()
-    for column in table.columns
-    if isinstance(column, Number) and column.varies
-}
-
-CONSTANT_ELASTICITY = "constant-elasticity"
-FLEXIBLE = ("bidders", "factories")
-# For each table of steps: its owners' table and column, and its columns of starts and of prices.
-STEPS = {
-    "steps": ("generators", "generator", "from_output", "marginal_cost"),
-    "bid_steps": ("bidders", "bidder", "from_take", "value"),
-    "factory_steps": ("factories", "factory", "from_output", "marginal_cost"),
-}
-BRANCHES = ("lines", "links", "flowgates")
-NETWORK_TABLES = ("buses", "lines", "links", "flowgates", "ptdf")
-
-# Columns that start with one of these are the user's own remarks, kept as text.
-REMARKS = ("note", "comment", "remark", "description", "#")
-
-# Sellers in the results that are not firms of the case.
-PRICE_TAKERS, ARBITRAGER = "(price takers)", "(arbitrager)"
-# Parties to the settlement that are not in the case's tables.
-GRID, REGULATOR, SUPPLIERS, OUTSIDERS = "(grid)", "(regulator)", "(fuel suppliers)", "(others)"
-RESERVED = (PRICE_TAKERS, ARBITRAGER, GRID, REGULATOR, SUPPLIERS, OUTSIDERS)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from math import nan
 from typing import Any
 
@@ -11,16 +10,16 @@ import pandas as pd
 from gridnash._arrays import Mask
 from gridnash.errors import listing, suggestion
 from gridnash.schema.checked import Checked
-from gridnash.schema.columns import Table, Text
+from gridnash.schema.columns import Number, Schema, Table, Text, columns_of, referred_to, series_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.parse import TableParser
 from gridnash.schema.settings import parse_settings
-from gridnash.schema.tables import SERIES, TABLES
 
 _PERIOD = Text("period", "The period.", required=True, refers_to="periods")
 
 
 def parse_tables(
+    schema: Schema,
     tables: Mapping[str, Any],
     settings: Mapping[str, Any],
     origins: Mapping[str, Origin],
@@ -30,63 +29,95 @@ def parse_tables(
 
     A table given as `Ellipsis` could not be read, so references to it are taken on trust.
     """
-    origins = {name: origins.get(name, Origin(name)) for name in (*TABLES, *SERIES, "settings")}
-    case = Checked(parse_settings(settings, origins["settings"].label, faults), origins)
+    varying = series_of(schema)
+    origins = {name: origins.get(name) or Origin(name) for name in (*schema, *varying, "settings")}
+    case = Checked(schema, parse_settings(settings, origins["settings"].label, faults), origins)
     known: dict[str, pd.Index] = {}
-    spoilt = {}
-    for name, table in TABLES.items():
-        given = tables.get(name)
-        parser = _unused(name)
+
+    def parse(name: str, faults: Faults) -> TableParser:
+        table, given = schema[name], tables.get(name)
+        parser = _unused(table)
         if not (given is None or given is ... or _is_blank(given, parser.frame)):
             parser = TableParser(table, given, origins[name], known, faults)
-        case.frames[name], case.references[name] = parser.frame, parser.positions
-        spoilt[name] = parser.spoilt
-        optional = name in ("buses", "firms", "periods") and not len(parser.frame)
-        if given is not ... and parser.names_are_known and not optional:
+        on_trust = table.implied and not len(parser.frame)
+        if given is not ... and parser.names_are_known and not on_trust:
             known[name] = parser.frame.index
+        return parser
+
+    order, circular = _by_reference(schema)
+    for name in circular:  # Only to learn their names, which are needed before their turn.
+        parse(name, Faults())
+    parsers = {name: parse(name, faults) for name in order}
+    for name in schema:
+        case.frames[name], case.references[name] = parsers[name].frame, parsers[name].positions
+    spoilt = {name: parser.spoilt for name, parser in parsers.items()}
     series = tables.get("series")
     if series is not None and not isinstance(series, Mapping):
         faults.add("series", "this must map names such as 'demands.quantity' to tables")
         series = None
     for key, given in (series or {}).items():
-        if key not in SERIES:
-            faults.add(f"series {key!r}", unknown_series(str(key)))
-        elif given is ... or not _add_series(case, key, given, known, faults):
+        if key not in varying:
+            faults.add(f"series {key!r}", unknown_series(str(key), schema))
+        elif given is ... or not _add_series(case, key, varying[key], given, known, faults):
             spoilt[key.partition(".")[0]][:] = True
     return case, spoilt
 
 
-@cache
-def _unused(name: str) -> TableParser:
-    """Most cases leave most tables out, so they share one empty copy of each."""
-    return TableParser(TABLES[name], None, Origin(name), {}, Faults())
+def _by_reference(schema: Schema) -> tuple[list[str], list[str]]:
+    """The tables, each after those that it refers to; and those at which a circle closes."""
+    order: list[str] = []
+    circular: list[str] = []
+
+    def visit(name: str, path: tuple[str, ...]) -> None:
+        if name in path:
+            circular.append(name)
+        elif name not in order:
+            for other in referred_to(schema[name]):
+                visit(other, (*path, name))
+            order.append(name)
+
+    for name in schema:
+        visit(name, ())
+    return order, circular
+
+
+_EMPTY: dict[Any, TableParser] = {}
+
+
+def _unused(table: Table) -> TableParser:
+    """Most cases leave most tables out, so tables of one shape share an empty copy."""
+    columns = [(c.name, type(c), getattr(c, "refers_to", None)) for c in columns_of(table)]
+    if (shape := (table.key is None, *columns)) not in _EMPTY:
+        _EMPTY[shape] = TableParser(table, None, Origin(""), {}, Faults())
+    return _EMPTY[shape]
 
 
 def _is_blank(given: Any, empty: pd.DataFrame) -> bool:
     return isinstance(given, pd.DataFrame) and not len(given) and list(given) == list(empty)
 
 
-def unknown_series(key: str) -> str:
-    hint = suggestion(key, SERIES, 0.85) or f"; those that can are {', '.join(SERIES)}"
+def unknown_series(key: str, schema: Schema) -> str:
+    varying = series_of(schema)
+    hint = suggestion(key, varying, 0.85) or f"; those that can are {', '.join(varying)}"
     return f"this is not a column that can change with time{hint}"
 
 
 def _add_series(
-    case: Checked, key: str, given: Any, known: dict[str, pd.Index], faults: Faults
+    case: Checked, key: str, column: Number, given: Any, known: dict[str, pd.Index], faults: Faults
 ) -> bool:
     """Without a table of periods, the first series names them. Return whether all was sound."""
     table, before = key.partition(".")[0], len(faults.messages)
-    cell = replace(SERIES[key], required=False, default=nan)
-    schema = Table("A time series.", _PERIOD, (), wide=(table, cell))
+    cell = replace(column, required=False, default=nan)
+    schema = Table("A time series.", key=_PERIOD, wide=(table, cell))
     frame = TableParser(schema, given, case.origins[key], known, faults).frame
     if not len(frame):
         faults.add(case.label(key), "it has no rows")
     if len(faults.messages) > before:
         return False
     if not len(case.names("periods")):
-        case.frames["periods"] = pd.DataFrame(
-            {"hours": 1.0, "reserve": 0.0}, frame.index.rename("name")
-        )
+        named = {"name": frame.index}
+        parser = TableParser(case.schema["periods"], named, case.origins["periods"], known, faults)
+        case.frames["periods"], case.references["periods"] = parser.frame, parser.positions
         known["periods"] = frame.index
     periods = case.names("periods")
     if len(absent := periods[~periods.isin(frame.index)]):

@@ -10,6 +10,7 @@ import pandas as pd
 from gridnash._arrays import Floats, ever, largest, sum_by
 from gridnash._display import Displayed
 from gridnash.case import Case
+from gridnash.case.tables import SERIES
 from gridnash.equilibrate.clearing import Options, clear, raise_first
 from gridnash.equilibrate.reference import needs_reference_run, reference_prices
 from gridnash.equilibrate.run import checked_arguments
@@ -17,7 +18,7 @@ from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.markets import Player
 from gridnash.network import Grid
 from gridnash.results import Setting
-from gridnash.schema import SERIES, Checked
+from gridnash.schema import Checked
 from gridnash.studies.slopes import Slopes, slopes
 
 # The data of the conditions are differenced over this share of the input; solutions never are.
@@ -99,10 +100,13 @@ class _Shift(NamedTuple):
 
     @staticmethod
     def of(case: Checked, column: str, names: str | Iterable[str] | None) -> "_Shift":
-        if not isinstance(column, str) or column not in _INPUTS:
-            raise InputError(unknown_choice("input", column, _INPUTS))
+        inputs = [*_INPUTS, *case.declared.numeric_inputs()]
+        if not isinstance(column, str) or column not in inputs:
+            raise InputError(unknown_choice("input", column, inputs))
         table, _, name = column.partition(".")
         values, known = case.numbers(table, name), case.names(table)
+        if case.schema[table].key is None:  # Its first column says whose each row is.
+            known = pd.Index(case.frames[table].iloc[:, 0].astype(str))
         moved = ~np.isnan(values) & ((values != 0) | (column not in _SHAPING))
         if names is not None:
             several = isinstance(names, Iterable) and not isinstance(names, str)

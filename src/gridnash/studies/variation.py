@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.case.owners import named_owners
 from gridnash.errors import InputError, suggestion, unknown_choice
-from gridnash.schema import TABLES
-from gridnash.schema.columns import Number
+from gridnash.schema import Number
 
 _SETTINGS = ("market", "price_cap", "reserve_margin", "losses")
 _OPTIONS = ("firms", "elasticity", "reference_price")
@@ -35,8 +35,8 @@ class Input(NamedTuple):
             forms = [*_SETTINGS, *_OPTIONS, "TABLE.COLUMN", "TABLE.COLUMN[NAME]"]
             raise InputError(unknown_choice("input", text, forms))
         table, column, row = match[1].lower(), match[2], match[3] and match[3].strip()
-        if table not in TABLES:
-            raise InputError(f"{text}: {unknown_choice('table', table, TABLES)}")
+        if table not in (schema := case._checked().schema):
+            raise InputError(f"{text}: {unknown_choice('table', table, schema)}")
         frame = getattr(case, table)
         if column not in frame and (column := column.lower()) not in frame:
             raise InputError(f"{text}: {unknown_choice('column', column, frame.columns)}")
@@ -44,7 +44,7 @@ class Input(NamedTuple):
             frame = _listed_firms(case)
         if frame.empty:
             raise InputError(f"{text}: the case has no {table}")
-        if row and row not in (names := _names(table, frame)):
+        if row and row not in (names := _names(case, table, frame)):
             raise InputError(f"{text}: {row!r} is not in {table}{suggestion(row, names)}")
         if match[4] and frame[column].dtype.kind != "f":
             raise InputError(f"{text}: only numbers can be scaled")
@@ -65,7 +65,11 @@ class Input(NamedTuple):
             return case.replace(**{self.column: words.get(str(value).lower(), value)})
         frame = getattr(case, self.table).copy()
         frame = _listed_firms(case) if self.table == "firms" and frame.empty else frame
-        rows = _names(self.table, frame) == self.row if self.row else self._every_row(frame)
+        rows = (
+            _names(case, self.table, frame) == self.row
+            if self.row
+            else self._every_row(case, frame)
+        )
         key, series = f"{self.table}.{self.column}", dict(case.series)
         timed = series[key].columns.intersection(frame.index[rows]) if key in series else []
         if self.scales:
@@ -82,9 +86,9 @@ class Input(NamedTuple):
                 series[key] = series[key].drop(columns=timed)
         return case.replace(**{self.table: frame}, series=series)
 
-    def _every_row(self, frame: pd.DataFrame) -> Any:
+    def _every_row(self, case: Case, frame: pd.DataFrame) -> Any:
         """An empty cell may mean another kind of row, such as a plant that cannot be built."""
-        kinds = {column.name: column for column in TABLES[self.table].columns}
+        kinds = {column.name: column for column in case._checked().schema[self.table].columns}
         given = frame[self.column].notna().to_numpy()
         partly = isinstance(kinds.get(self.column), Number) and given.any() and not self.scales
         return given if partly else np.ones(len(frame), dtype=bool)
@@ -98,12 +102,13 @@ _WORDS: dict[str, Mapping[str, Any]] = {
 }
 
 
-def _names(table: str, frame: pd.DataFrame) -> pd.Index:
-    return frame.index if TABLES[table].key else pd.Index(frame.iloc[:, 0])
+def _names(case: Case, table: str, frame: pd.DataFrame) -> pd.Index:
+    """In a table without a key, the first column says whose each row is."""
+    return frame.index if case._checked().schema[table].key else pd.Index(frame.iloc[:, 0])
 
 
 def _scalable(case: Case, table: str, frame: pd.DataFrame, column: str, row: str | None) -> bool:
-    own = frame[_names(table, frame) == row] if row else frame
+    own = frame[_names(case, table, frame) == row] if row else frame
     series = case.series.get(f"{table}.{column}", pd.DataFrame()).filter(own.index)
     values = np.append(own[column], series.to_numpy(float))
     return bool((np.isfinite(values) & (values != 0)).any())
@@ -111,7 +116,7 @@ def _scalable(case: Case, table: str, frame: pd.DataFrame, column: str, row: str
 
 def _listed_firms(case: Case) -> pd.DataFrame:
     """The table of firms that a case without one implies."""
-    owners = pd.concat([case.generators["firm"], case.storage["firm"]])
+    owners = named_owners(case._checked())
     return case.replace(firms=list(owners[owners != ""].unique()) or None).firms
 
 

@@ -12,9 +12,10 @@ from scipy.sparse.csgraph import connected_components
 
 from gridnash._arrays import Ints, Mask, ever
 from gridnash.case import Case
+from gridnash.case.tables import TABLES, check_case
 from gridnash.errors import listing
 from gridnash.io.importing.sheet import Sheet, Texts
-from gridnash.schema import TABLES, Faults, Origin, check
+from gridnash.schema import Faults, Origin
 
 # Tables whose names must differ from each other's, as their results share a table.
 _SHARED = {"links": "lines", "storage": "generators"}
@@ -95,7 +96,7 @@ class Draft:
         notes = [f"{text}: {listing(names)}." for text, names in self._notes.items() if names]
         settings["notes"] = [*self._left_out, *notes, *unread]
         settings |= {"market": "competitive", "susceptance": "tap"}
-        return Case._of(check(tables, settings, origins))
+        return Case._of(check_case(tables, settings, origins))
 
     def _free_names(self, table: str, sheet: Sheet, names: Texts) -> Texts:
         taken = self._taken[_SHARED.get(table, table)]

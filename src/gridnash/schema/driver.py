@@ -1,0 +1,75 @@
+"""Check tables against a schema: each cell, then each table's own rules."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+from gridnash.errors import InputError
+from gridnash.schema.checked import Checked, Report
+from gridnash.schema.columns import Schema
+from gridnash.schema.declarations import NOTHING, Declarations
+from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.headers import squashed
+from gridnash.schema.whole import parse_tables
+
+_SHARED = {"plants": "outputs share one table", "consumers": "consumption is one table"}
+
+
+def check(
+    schema: Schema,
+    tables: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    origins: Mapping[str, Origin],
+    faults: Faults | None = None,
+    declared: Declarations = NOTHING,
+) -> Checked:
+    """Raise one error with every fault, a reader's included.
+
+    `declared` is the part of `schema` that users' players brought.
+    """
+    faults = faults or Faults()
+    case, spoilt = parse_tables(schema, tables, settings, origins, faults)
+    case = replace(case, declared=declared)
+    report = Report(case, spoilt, faults, [name for name in schema if tables.get(name) is ...])
+    for table in schema.values():
+        for rule in table.rules:
+            rule(case, report)
+    _distinct_within_roles(case, report)
+    if faults.messages:
+        error = InputError(*faults.messages)
+        error._tables = case
+        raise error
+    return case
+
+
+def _distinct_within_roles(case: Checked, report: Report) -> None:
+    for role, reason in _SHARED.items():
+        for earlier, later in combinations(filter(case.has, case.tables_of(role)), 2):
+            taken = case.names(later).isin(case.names(earlier))
+            report(later, taken, f"the name is also in {earlier}, and {reason}")
+
+
+def with_declarations(case: Checked, more: Declarations) -> Checked:
+    """The case checked again with further tables and columns, or itself if none is new."""
+    schema, declared = more.added_to(case.schema, case.declared)
+    if declared is case.declared:
+        return case
+    refuse_unread(case, [name for name in schema if name not in case.schema])
+    tables = {**case.frames, "series": case.series}
+    checked = check(schema, tables, vars(case.settings), case.origins, declared=declared)
+    return replace(checked, successors=case.successors, unread=case.unread)
+
+
+def refuse_unread(case: Checked, tables: Iterable[str]) -> None:
+    """A table that is declared late must not pass for empty while its file lies unread."""
+    faults = Faults()
+    for table in tables:
+        for stem, label in case.unread.items():
+            if squashed(stem.partition(".")[0]) == squashed(table):
+                faults.add(
+                    label,
+                    f"it was not read, as the table {table!r} was not declared then; "
+                    "pass the player to read_case, as in read_case(path, tables_of=[ThePlayer])",
+                )
+    faults.raise_any()

@@ -1,0 +1,57 @@
+"""One table of a case, as a player reads it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnash._arrays import Floats, Ints
+from gridnash.errors import InputError, unknown_choice
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rows:
+    """The rows of a table: `names`, `len(rows)`, `rows["column"]` and `rows.positions("bus")`."""
+
+    _table: str
+    _frame: pd.DataFrame
+    _numbers: Callable[[str], Floats]
+    _references: Mapping[str, Ints]
+
+    @property
+    def names(self) -> pd.Index:
+        """The rows' names, or their numbers from 0 if the table has no key."""
+        return self._frame.index
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        """Numbers, with a row for each period if a time series gives them; or text."""
+        if column == self.names.name:
+            return np.array(self.names, dtype=object)
+        if not isinstance(column, str) or column not in self._frame:
+            known = filter(None, (self.names.name, *self._frame.columns))
+            raise InputError(f"{self._table}: {unknown_choice('column', column, known)}")
+        if self._frame[column].dtype.kind == "f":
+            return self._numbers(column)
+        return np.array(self._frame[column], dtype=object)
+
+    def positions(self, column: str) -> Ints:
+        """The row of the other table that each cell names, counted from 0; -1 if it is empty."""
+        named = self[column]
+        if column not in self._references:
+            raise InputError(f"{self._table}: the column {column!r} refers to no table")
+        positions = self._references[column].copy()
+        if ((positions < 0) & (named != "")).any():
+            raise InputError(
+                f"{self._table}: the case leaves out the table that {column!r} refers to, so "
+                f"there are no positions in it; read the names, as in rows[{column!r}]"
+            )
+        return positions
+
+    def __repr__(self) -> str:
+        return f"<Rows: {len(self):,} {self._table}>"
