@@ -1,9 +1,9 @@
 """The interface between a player and the assembler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,12 @@ from gridnash._arrays import Floats, shifted
 from gridnash.errors import InputError, listing
 from gridnash.markets.market import EnergyMarket, Market
 from gridnash.mcp import Expression, Model, Relation, Variable
+from gridnash.mcp.index_sets import Per, index_set
+from gridnash.mcp.labelled_array import with_columns
+from gridnash.mcp.labels import Declared, declared
+from gridnash.mcp.labels import Labels as Labels
 
 BUILT_IN_NAMES = ("Arbitrager", "Consumer", "GenCo", "TSO", "energy", "transmission")
-Labels: TypeAlias = pd.Index | Iterable[str | int] | None
 
 
 class Player(ABC):
@@ -53,8 +56,8 @@ class Account:
 class Game:
     """What one player sees: the markets, and a place for its own variables and conditions.
 
-    All is stated for one hour of each period. What exists `once` has one value for all periods,
-    and its condition holds on their mean, weighted by `hours`.
+    All is stated for one hour of each period. What exists `per` day, scenario or horizon has one
+    value for its periods, and its condition holds on their mean, weighted by `hours`.
     """
 
     def __init__(
@@ -77,10 +80,11 @@ class Game:
         start: ArrayLike = 1.0,
         *,
         once: bool = False,
+        per: Per = "period",
     ) -> Variable:
         """A decision for each label, or a single one. Newton's method begins at `start`."""
         lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-        block = self._model.variable(self._own(name), _index(labels), lower, upper, start, once)
+        block = self._model.variable(self._own(name), labels, lower, upper, start, once, per=per)
         self._account.decisions.append(block)
         return block
 
@@ -89,23 +93,32 @@ class Game:
         if not any(variable is own for own in self._account.decisions):
             raise InputError("a condition must be paired with a whole variable of this player")
         self._model.condition(variable, expression)
-        self._account.conditions[variable.name] = Expression.of(expression)
+        self._account.conditions[variable.name] = variable.fit(expression, "condition")
 
     def maximise(self, objective: Expression | ArrayLike) -> None:
         """Add to an hour's objective. Variables without a condition get theirs from it."""
         self._account.objective = _single(objective) + (self._account.objective or 0.0)
 
     def constraint(
-        self, name: str, relation: Relation, labels: Labels = None, *, once: bool = False
+        self,
+        name: str,
+        relation: Relation,
+        labels: Labels = None,
+        *,
+        once: bool = False,
+        per: Per = "period",
     ) -> Variable:
         """Limit the decisions by `a <= b`, `a >= b` or `a == b`. Returns the multiplier."""
         if not isinstance(relation, Relation):
             raise InputError(f"the constraint {name} must compare expressions, as in x <= 5")
         size = relation.excess.size
-        labels = _index(range(size) if labels is None and size != 1 else labels)
+        names = declared(range(size) if labels is None and size != 1 else labels)
+        if labels is None:  # Results number the entries, but arithmetic knows them by label.
+            names = names._replace(axis=relation.excess._axis)
         multiplier = self._model.variable(
-            self._own(name), labels, -np.inf if relation.equation else 0, once=once
+            self._own(name), names, -np.inf if relation.equation else 0, once=once, per=per
         )
+        relation = Relation(multiplier.fit(relation.excess, "constraint"), relation.equation)
         self._model.condition(multiplier, -relation.excess)
         self._account.limits.append((relation, multiplier))
         return multiplier
@@ -132,17 +145,17 @@ class Game:
         floor: ArrayLike = -np.inf,
         *,
         once: bool = False,
+        per: Per = "period",
     ) -> Market:
         """A further market, with a fixed `supply` and a least price.
 
         Its name alone joins one that is open. Those who say more must agree.
         """
-        bare = (
-            labels is None and not np.any(supply) and np.all(np.equal(floor, -np.inf)) and not once
-        )
-        if bare and name not in BUILT_IN_NAMES and name in self._markets:
+        per = index_set(per, once)
+        bare = labels is None and not np.any(supply) and np.all(np.equal(floor, -np.inf))
+        if bare and per == "period" and name not in BUILT_IN_NAMES and name in self._markets:
             return self._markets[name]
-        return self._joined(name, _index(labels), supply, floor, paid=True, once=once)
+        return self._joined(name, declared(labels), supply, floor, paid=True, per=per)
 
     def share(
         self,
@@ -152,11 +165,12 @@ class Game:
         labels: Labels = None,
         *,
         once: bool = False,
+        per: Per = "period",
     ) -> Variable:
         """Keep all players' `use` within one limit. Returns its multiplier, which nobody pays."""
-        shared = self._joined(name, _index(labels), limit, 0.0, paid=False, once=once)
+        shared = self._joined(name, declared(labels), limit, 0.0, False, index_set(per, once))
         shared.buy(None, use)
-        own = Expression.of(use).broadcast(shared.prices.size)
+        own = shared.prices.fit(use, "use")
         self._account.limits.append((Relation(own, equation=False), shared.prices))
         return shared.prices
 
@@ -171,7 +185,11 @@ class Game:
         data = np.asarray(values, dtype=float)
         if len(data) != len(self.periods):
             raise InputError(f"the data have {len(data)} rows for {len(self.periods)} periods")
-        return data.reshape(len(data), -1)
+        return with_columns(data.reshape(len(data), -1), values)
+
+    def hours_per(self, per: Per) -> Floats:
+        """The hours of the day, scenario or horizon that each period lies in, as data by period."""
+        return self._model.hours_per(per)
 
     def report(self, name: str, expression: Expression) -> None:
         """Put an expression's value among the result's variables."""
@@ -200,26 +218,25 @@ class Game:
     def _joined(
         self,
         name: str,
-        labels: pd.Index,
+        labels: Declared,
         supply: ArrayLike,
         floor: ArrayLike,
         paid: bool,
-        once: bool,
+        per: Per,
     ) -> Market:
         if name in BUILT_IN_NAMES:
             raise InputError(f"the name {name} is taken by a built-in market or player")
         if name not in self._markets:
             kind = "price" if paid else "multiplier"
-            prices = self._model.variable(f"{name}.{kind}", labels, floor, once=once)
+            prices = self._model.variable(f"{name}.{kind}", labels, floor, per=per)
             self._markets[name] = Market(prices, supply, paid)
         market = self._markets[name]
-        same = market.prices.labels.equals(labels) and market._paid == paid
-        same = same and market.prices.once == once
-        supply, floor = (np.asarray(market.prices._in_order(data)) for data in (supply, floor))
+        same = market.prices.labels.equals(labels.stored) and market._paid == paid
+        same = same and market.prices.per == per
         if not (
             same
-            and np.all(market._supply.constant == supply)
-            and np.all(market.prices.lower == floor)
+            and np.all(market._supply.constant == market.prices.fit(supply, "supply").constant)
+            and np.all(market.prices.lower == market.prices.fit(floor, "floor").constant)
         ):
             raise InputError(f"another player gave {name!r} other labels, limits or supply")
         return market
@@ -231,14 +248,4 @@ def _single(value: Expression | ArrayLike) -> Expression:
             f"this must be one number, not {size}: use .sum() over labels, or m.by_period for data "
             "that change with time"
         )
-    return Expression.of(value)
-
-
-def _index(labels: Labels) -> pd.Index:
-    if isinstance(labels, pd.MultiIndex) or (
-        isinstance(labels, pd.Index) and labels.dtype.kind == "O"
-    ):
-        return labels
-    if labels is not None and (isinstance(labels, str) or not isinstance(labels, Iterable)):
-        raise InputError(f"labels must be a list of names, not {labels!r}; give bounds by keyword")
-    return pd.Index([""] if labels is None else [str(label) for label in labels], dtype=str)
+    return Expression.of(value).unlabelled()

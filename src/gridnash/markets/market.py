@@ -27,17 +27,20 @@ class Market:
 
     def __init__(self, prices: Variable, supply: ArrayLike = 0.0, paid: bool = True) -> None:
         self.prices, self._paid = prices, paid
-        self._supply = Expression.of(prices._in_order(supply)).broadcast(prices.size)
+        prices.spread_if_single()
+        self._supply = prices.fit(supply, "supply")
         self._sold: Expression | None = None
 
     def price(self, where: Where = None) -> Expression:
-        return self.prices[self._positions(where)]
+        return self.prices if where is None else self.prices[self._positions(where)]
 
     def sell(self, where: Where, quantity: Expression | ArrayLike) -> None:
+        quantity = self.prices.fit(quantity, "trades") if where is None else quantity
         sold = Expression.of(quantity).sum_by(self._positions(where), self.prices.size)
         self._sold = sold if self._sold is None else self._sold + sold
 
     def buy(self, where: Where, quantity: Expression | ArrayLike) -> None:
+        quantity = self.prices.fit(quantity, "trades") if where is None else quantity
         self.sell(where, -Expression.of(quantity))
 
     def _positions(self, where: Where) -> Ints:
@@ -89,7 +92,8 @@ class EnergyMarket(Market):
             raise InputError("buyers must come before the players that count on their response")
         super().buy(where, quantity)
         positions, (buyers, before, bend) = self._positions(where), self._survey
-        each = Expression.of(response).broadcast(len(positions)).constant
+        given = self.prices.fit(response, "response") if where is None else Expression.of(response)
+        each = given.broadcast(len(positions)).constant
         buyers = buyers | (np.bincount(positions, minlength=len(buyers)) > 0)
         self._survey = Survey(buyers, before + sum_by(each, positions, len(buyers)), bend)
 
@@ -97,8 +101,10 @@ class EnergyMarket(Market):
         """The MW of demand that a unit of price moves, as a Cournot firm at these buses sees it."""
         by_bus, self._read = self._survey.bend + self._survey.response, True
         if self._segmented:
-            return by_bus[self._positions(where)]
-        return by_bus.sum_by(self._area, self._areas)[self._area[self._positions(where)]]
+            seen = by_bus[self._positions(where)]
+        else:
+            seen = by_bus.sum_by(self._area, self._areas)[self._area[self._positions(where)]]
+        return seen._along(self.prices._axis) if where is None else seen
 
     def _bend(self, positions: Ints, change: Expression) -> None:
         bend = self._survey.bend + change.sum_by(positions, self.prices.size)

@@ -20,6 +20,9 @@ DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
     "asin": lambda x: (1 - x**2) ** -0.5,
     "acos": lambda x: -((1 - x**2) ** -0.5),
     "atan": lambda x: (1 + x**2) ** -1,
+    "asinh": lambda x: (1 + x**2) ** -0.5,
+    "acosh": lambda x: (x**2 - 1) ** -0.5,
+    "atanh": lambda x: (1 - x**2) ** -1,
 }
 # Stands in for the infinite slope of a root at zero, where a plant may well be idle.
 _STEEPEST = 1e6

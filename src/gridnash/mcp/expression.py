@@ -2,58 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn
+from functools import cache
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, Ints, Mask, joined, product, shifted, sum_by
+from gridnash._arrays import Floats, Ints, joined, product, shifted, sum_by
 from gridnash.errors import InputError
+from gridnash.mcp.labelled_array import axis_of
+from gridnash.mcp.labels import Axis, Labels, as_series, declared, matched, paired
+from gridnash.mcp.selection import selected, summed_over
+from gridnash.mcp.terms import Node, Term
 
+__all__ = ["Data", "Expression", "Node", "Relation", "Term"]
 
-@dataclass(frozen=True, eq=False)
-class Node:
-    """A NumPy function, by name, of expressions of one size. A power's exponent is constant."""
-
-    function: str
-    arguments: tuple[Expression, ...]
-
-    def value(self, z: Floats, frozen: Floats | None = None) -> Floats:
-        values = (argument.value(z, frozen) for argument in self.arguments)
-        return np.asarray(getattr(np, self.function)(*values))
-
-
-class Term(NamedTuple):
-    """Entry `rows[k]` of an expression holds `weights[k]` times variable `columns[k]`.
-
-    With a `source`, the columns are its entries instead. A `held` term counts in the value, but a
-    player takes it as given. With a `shift`, the columns are those of that many periods later, and
-    zero beyond either end.
-    """
-
-    rows: Ints
-    columns: Ints
-    weights: Floats
-    source: Node | None = None
-    held: bool = False
-    shift: int = 0
-
-    def mapped(self, targets: Ints, sources: Ints, factors: Floats, size: int) -> Term:
-        """Add `factors[k]` times entry `sources[k]` to a new entry `targets[k]`."""
-        if len(self.rows) == size and np.array_equal(self.rows, np.arange(size)):
-            return Term(
-                targets, self.columns[sources], self.weights[..., sources] * factors, *self[3:]
-            )
-        per_row = np.bincount(self.rows, minlength=size)
-        counts = per_row[sources]
-        pair = np.repeat(np.arange(len(sources)), counts)
-        skip = (np.cumsum(per_row) - per_row)[sources] - (np.cumsum(counts) - counts)
-        picked = np.argsort(self.rows, kind="stable")[np.arange(len(pair)) + skip[pair]]
-        weights = self.weights[..., picked] * factors[pair]
-        return Term(targets[pair], self.columns[picked], weights, *self[3:])
+Data: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
 @dataclass(frozen=True)
@@ -67,33 +36,81 @@ class Relation:
         raise InputError("a comparison of expressions has no truth value; state each side alone")
 
 
-class Expression:
-    """A vector of smooth functions of the variables, used like a NumPy array.
+class _OnClassOnly:
+    """NumPy seeks `__array_ufunc__` on the class. A masked array seeks it on the instance, and
+    leaves `masked * expression` to us only if it finds None."""
 
-    It supports `+`, `-`, `*`, `/`, `**`, `matrix @ expression`, indexing, `sum`, `sum_by`, `exp`,
-    `log` and `sqrt`; the rest is private. Entries run along the last axis of the data. Data that
-    change with the period have a row for each, and an expression stands for a vector in each.
+    def __init__(self, method: Any) -> None:
+        self._method = method
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        return self._method if instance is None else None
+
+
+class Expression:
+    """A vector of smooth functions of the variables, used like a NumPy array with labels.
+
+    It takes arithmetic, `@`, `<=`, `>=`, `==`, indexing by position or label, and NumPy's smooth
+    functions. Operands with the same labels are matched by label, labels that nearly match are
+    an `InputError`, and all else lines up by position. Entries run along the last axis of the
+    data. Data that change with the period have a row for each, and an expression stands for a
+    vector in each.
+
+    In the examples, `gridnash.mcp.Model().variable` stands in for a player's `m.variable`.
+
+    Examples
+    --------
+    >>> g = Model().variable("g", ["coal", "gas"])
+    >>> bill = {"gas": 50, "coal": 20} * g
+    >>> bill["gas"].value(np.array([30.0, 10.0]))
+    array([500.])
     """
 
-    # Makes NumPy and pandas hand `array * expression` to us instead of looping over the array.
-    __array_ufunc__ = None
+    # Makes pandas hand `Series * expression` to us instead of looping over the Series.
     __pandas_priority__ = 10_000
 
-    def __init__(self, terms: tuple[Term, ...], constant: Floats) -> None:
+    def __init__(self, terms: tuple[Term, ...], constant: Floats, axis: Axis | None = None) -> None:
         self.terms = terms
         self.constant = constant
+        self._axis = axis
 
     @staticmethod
-    def of(value: Expression | ArrayLike) -> Expression:
+    def of(value: Expression | Data) -> Expression:
+        """Data as a constant expression. An expression is returned as it is.
+
+        Parameters
+        ----------
+        value : Expression, number, array, Series or dict
+            A Series or a dict brings its labels, and a table those of its columns.
+
+        Examples
+        --------
+        >>> list(Expression.of({"coal": 20, "gas": 50}).labels)
+        ['coal', 'gas']
+        """
         if isinstance(value, Expression):
             return value
+        if type(value) in (np.ndarray, float, int):
+            return Expression((), np.atleast_1d(np.asarray(value, dtype=float)))
         if isinstance(value, Relation):
             raise InputError("this needs an expression, not a comparison")
-        return Expression((), np.atleast_1d(np.asarray(value, dtype=float)))
+        data = as_series(value) if isinstance(value, Mapping) else value
+        return Expression((), np.atleast_1d(np.asarray(data, dtype=float)), axis_of(data))
 
     @staticmethod
     def stacked(parts: Sequence[Expression]) -> Expression:
-        """The entries of all the parts, one after another."""
+        """The entries of all the parts, one after another, without labels.
+
+        Parameters
+        ----------
+        parts : sequence of Expression
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> Expression.stacked([g, g.sum()]).value(np.array([30.0, 10.0]))
+        array([30., 10., 40.])
+        """
         starts = np.cumsum([0, *(part.size for part in parts)])
         terms = [
             term._replace(rows=term.rows + start)
@@ -104,10 +121,79 @@ class Expression:
 
     @property
     def size(self) -> int:
+        """The number of entries, which `len` gives too.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.size
+        2
+        """
         return int(self.constant.shape[-1])
 
+    @property
+    def labels(self) -> pd.Index | None:
+        """A label for each entry, or None. They may repeat, and may have several levels.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> list((2 * g).labels), g.sum().labels
+        (['coal', 'gas'], None)
+        """
+        return None if self._axis is None else self._axis.labels
+
+    def labelled(self, index: Labels) -> Expression:
+        """The same entries in the same order, under these labels.
+
+        Parameters
+        ----------
+        index : list, Index, or tuple of lists
+            One label for each entry, in any form that a variable takes.
+
+        Raises
+        ------
+        InputError
+            If there are more or fewer labels than entries.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.labelled(["old", "new"])["new"].value(np.array([30.0, 10.0]))
+        array([10.])
+        """
+        stored, axis = declared(index)
+        if len(stored) != self.size:
+            raise InputError(f"{len(stored)} labels were given for {self.size} entries")
+        return self._along(axis)
+
+    def unlabelled(self) -> Expression:
+        """The same entries without labels, so that they line up by position.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> (g.unlabelled() * {"gas": 1, "coal": 0}).value(np.array([30.0, 10.0]))
+        array([30.,  0.])
+        """
+        return self._along(None)
+
     def value(self, z: Floats, frozen: Floats | None = None) -> Floats:
-        """At z, but with the held terms at `frozen` if that is given."""
+        """The entries at a point.
+
+        Parameters
+        ----------
+        z : ndarray
+            All the variables of the problem, perhaps with a row for each period.
+        frozen : ndarray, optional
+            The point at which held terms are taken, if it is not `z`.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> (g / 10).value(np.array([30.0, 10.0]))
+        array([3., 1.])
+        """
         total = self.constant
         for term in self.terms:
             point = frozen if term.held and frozen is not None else z
@@ -119,27 +205,101 @@ class Expression:
         return total
 
     def sum_by(self, group: ArrayLike, size: int) -> Expression:
-        """Add entry k to group `group[k]`, of `size` groups."""
+        """Add the entries up in groups. The result has no labels.
+
+        Parameters
+        ----------
+        group : array of int
+            The group of each entry, by position.
+        size : int
+            The number of groups.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.sum_by([2, 2], 3).value(np.array([30.0, 10.0]))
+        array([ 0.,  0., 40.])
+        """
         groups = np.asarray(group, dtype=int)
         whole = self.broadcast(len(groups))
         terms = tuple(term._replace(rows=groups[term.rows]) for term in whole.terms)
         return Expression(terms, sum_by(whole.constant, groups, size))
 
-    def sum(self) -> Expression:
-        return self.sum_by(np.zeros(self.size, dtype=int), 1)
+    def sum(self, level: str | int | None = None) -> Expression:
+        """Add up all the entries, or those along one of several indices.
+
+        Parameters
+        ----------
+        level : str or int, optional
+            The name or number of the index to sum over. The others label the result.
+
+        Examples
+        --------
+        >>> firms = pd.Index(["A", "B"], name="firm")
+        >>> s = Model().variable("s", (firms, ["north", "south"]))
+        >>> list(s.sum("firm").labels)
+        ['north', 'south']
+        >>> s.sum("firm").value(np.array([1.0, 2.0, 10.0, 20.0]))
+        array([11., 22.])
+        """
+        if level is None:
+            return self.sum_by(np.zeros(self.size, dtype=int), 1)
+        groups, axis = summed_over(self._axis, self.size, level)
+        return self.sum_by(groups, 1 if axis is None else len(axis.labels))._along(axis)
 
     def broadcast(self, size: int) -> Expression:
+        """Repeat a single entry. An expression that has `size` entries is returned as it is.
+
+        Parameters
+        ----------
+        size : int
+
+        Raises
+        ------
+        InputError
+            If it has neither one entry nor `size`.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.sum().broadcast(3).value(np.array([30.0, 10.0]))
+        array([40., 40., 40.])
+        """
         if self.size == size:
             return self
         if self.size != 1:
             raise InputError(f"shapes differ: {self.size} entries where {size} are needed")
-        return self[np.zeros(size, dtype=int)]
+        return self._taken(np.zeros(size, dtype=int))
 
     def held(self) -> Expression:
-        return Expression(tuple(term._replace(held=True) for term in self.terms), self.constant)
+        """The same value, which a player takes as given: it adds nothing to a derivative.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> (g - g.held()).value(np.array([30.0, 10.0]), frozen=np.array([29.0, 10.0]))
+        array([1., 0.])
+        """
+        terms = tuple(term._replace(held=True) for term in self.terms)
+        return Expression(terms, self.constant, self._axis)
 
     def shifted(self, by: int, periods: int) -> Expression:
-        """Its value `by` periods later, and zero where there is no such period."""
+        """Its value in another period, and zero where there is no such period.
+
+        Parameters
+        ----------
+        by : int
+            How many periods later; -1 is the period before.
+        periods : int
+            How many periods there are.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g["gas"].shifted(-1, 2).value(np.array([[30.0, 10.0], [35.0, 15.0]]))
+        array([[ 0.],
+               [10.]])
+        """
 
         def moved(data: Floats) -> Floats:
             return shifted(np.broadcast_to(data, (periods, data.shape[-1])), by)
@@ -155,30 +315,124 @@ class Expression:
             for term in self.terms
             if abs(by) < periods
         )
-        return Expression(terms, moved(self.constant) if self.constant.any() else self.constant)
+        constant = moved(self.constant) if self.constant.any() else self.constant
+        return Expression(terms, constant, self._axis)
 
     def apply(self, function: str, *others: Expression) -> Expression:
-        node, entries = Node(function, (self, *others)), np.arange(self.size)
-        if not any(argument.terms for argument in node.arguments):
-            return Expression((), node.value(np.zeros(0)))
-        return Expression((Term(entries, entries, np.ones(self.size), node),), np.zeros(self.size))
+        """A smooth function of each entry. `np.sin(x)` is the usual way to write it.
+
+        Parameters
+        ----------
+        function : str
+            NumPy's name for it, such as "tanh", "arcsin" or "asin".
+        *others : Expression
+            Its further arguments, of the same size and in the same order.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.apply("cos").value(np.zeros(2))
+        array([1., 1.])
+        """
+        arguments = tuple(argument.unlabelled() for argument in (self, *others))
+        node, entries = Node(function.replace("arc", "a"), arguments), np.arange(self.size)
+        if not any(argument.terms for argument in arguments):
+            return Expression((), node.value(np.zeros(0)), self._axis)
+        term = Term(entries, entries, np.ones(self.size), node)
+        return Expression((term,), np.zeros(self.size), self._axis)
 
     def exp(self) -> Expression:
+        """The exponential of each entry.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.exp().value(np.zeros(2))
+        array([1., 1.])
+        """
         return self.apply("exp")
 
     def log(self) -> Expression:
+        """The natural logarithm of each entry.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.log().value(np.ones(2))
+        array([0., 0.])
+        """
         return self.apply("log")
 
     def sqrt(self) -> Expression:
+        """The square root of each entry.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g.sqrt().value(np.array([9.0, 16.0]))
+        array([3., 4.])
+        """
         return self**0.5
 
-    def __getitem__(self, key: Ints | Mask | slice | int) -> Expression:
-        if isinstance(key, str):
-            raise InputError(f"expressions are indexed by position, not by a label such as {key!r}")
-        sources = np.atleast_1d(np.arange(self.size)[key])
+    def __getitem__(self, key: Any) -> Expression:
+        """Some entries. Those that are picked by position have no labels.
+
+        Parameters
+        ----------
+        key
+            A position, a slice, or an array of positions or of booleans; a label or a list of
+            them; a Series of booleans; or a label or `:` for each of several indices.
+
+        Examples
+        --------
+        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g[["gas", "coal"]].value(np.array([30.0, 10.0]))
+        array([10., 30.])
+        """
+        return self._taken(*selected(self._axis, self.size, key))
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __bool__(self) -> bool:
+        """True even without entries, so that `a or b` asks only whether a is None."""
+        return True
+
+    def __iter__(self) -> Iterator[Expression]:
+        return (self._taken(np.array([entry])) for entry in range(self.size))
+
+    def _along(self, axis: Axis | None) -> Expression:
+        return self if axis is self._axis else Expression(self.terms, self.constant, axis)
+
+    def _taken(self, sources: Ints, axis: Axis | None = None) -> Expression:
         targets, ones = np.arange(len(sources)), np.ones(len(sources))
         terms = tuple(term.mapped(targets, sources, ones, self.size) for term in self.terms)
-        return Expression(terms, self.constant[..., sources])
+        return Expression(terms, self.constant[..., sources], axis)
+
+    def _operand(self, other: Expression | Data) -> Expression:
+        return Expression.of(other)
+
+    def _aligned(self, other: Expression | Data) -> tuple[Expression, Expression]:
+        """Both with the same entries in the same order. The first has the result's labels."""
+        left, right = self, self._operand(other)
+        if left._axis is None or right._axis is None:
+            axis = left._axis or right._axis
+        else:
+            own, theirs, axis = paired(left._axis, right._axis)
+            left = left if own is None else left._taken(own)
+            right = right if theirs is None else right._taken(theirs)
+        size = right.size if left.size == 1 else left.size
+        if axis is not None and left.size != right.size and len(axis.labels) != size:
+            axis = None
+        return left.broadcast(size)._along(axis), right.broadcast(size)
+
+    def _fitted(self, other: Expression | Data) -> Expression:
+        """The other, with an entry for each of ours in our order, and without labels."""
+        other = self._operand(other)
+        if self._axis is not None and other._axis is not None:
+            rows = matched(self._axis.labels, other._axis)
+            other = other if rows is None else other._taken(rows)
+        return other.broadcast(self.size).unlabelled()
 
     def __rmatmul__(self, matrix: Any) -> Expression:
         # Terms keep these indices, and scipy may later sort the matrix's own in place.
@@ -190,66 +444,107 @@ class Expression:
         constant = product(entries, whole.constant)
         return Expression(terms, constant.reshape(*whole.constant.shape[:-1], entries.shape[0]))
 
-    def _aligned(self, other: Expression | ArrayLike) -> tuple[Expression, Expression]:
-        other = Expression.of(other)
-        size = other.size if self.size == 1 else self.size
-        return self.broadcast(size), other.broadcast(size)
+    def __matmul__(self, other: Any) -> Expression:
+        result: Expression = _numpy_functions().dot(self, other)
+        return result
 
-    def __add__(self, other: Expression | ArrayLike) -> Expression:
+    def __add__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)
-        return Expression(left.terms + right.terms, left.constant + right.constant)
+        return Expression(left.terms + right.terms, left.constant + right.constant, left._axis)
 
-    def __mul__(self, other: Expression | ArrayLike) -> Expression:
+    def __mul__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)
         if left.terms and right.terms:
             return left.apply("multiply", right)
+        axis = left._axis
         if right.terms:
             left, right = right, left
         terms = tuple(
             term._replace(weights=term.weights * right.constant[..., term.rows])
             for term in left.terms
         )
-        return Expression(terms, left.constant * right.constant)
+        return Expression(terms, left.constant * right.constant, axis)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __pow__(self, exponent: Expression | ArrayLike) -> Expression:
+    def __pow__(self, exponent: Expression | Data) -> Expression:
         base, power = self._aligned(exponent)
         if power.terms:
-            return (power * base.log()).exp()
+            return (power.unlabelled() * base.log()).exp()
         if (power.constant == 0).all():
-            return Expression.of(np.ones(base.size))
+            return Expression((), np.ones(base.size), base._axis)
         return base if (power.constant == 1).all() else base.apply("power", power)
 
-    def __rpow__(self, base: ArrayLike) -> Expression:
-        return Expression.of(base) ** self
+    def __rpow__(self, base: Data) -> Expression:
+        return self._operand(base) ** self
 
     def __neg__(self) -> Expression:
         terms = tuple(term._replace(weights=-term.weights) for term in self.terms)
-        return Expression(terms, -self.constant)
+        return Expression(terms, -self.constant, self._axis)
 
-    def __sub__(self, other: Expression | ArrayLike) -> Expression:
+    def __pos__(self) -> Expression:
+        return self
+
+    def __sub__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)
-        return left + -right
+        return left + -right.unlabelled()
 
-    def __rsub__(self, other: ArrayLike) -> Expression:
+    def __rsub__(self, other: Data) -> Expression:
         return -(self - other)
 
-    def __truediv__(self, other: Expression | ArrayLike) -> Expression:
+    def __truediv__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)
-        return left * right**-1
+        return left * right.unlabelled() ** -1
 
-    def __rtruediv__(self, other: ArrayLike) -> Expression:
-        return self**-1 * other
+    def __rtruediv__(self, other: Data) -> Expression:
+        return self**-1 * self._operand(other)
 
-    def __le__(self, other: Expression | ArrayLike) -> Relation:
+    def __le__(self, other: Expression | Data) -> Relation:
         return Relation(self - other, equation=False)
 
-    def __ge__(self, other: Expression | ArrayLike) -> Relation:
+    def __ge__(self, other: Expression | Data) -> Relation:
         return Relation(-(self - other), equation=False)
 
-    def __eq__(self, other: Expression | ArrayLike) -> Relation:  # type: ignore[override]
+    def __eq__(self, other: Expression | Data) -> Relation:  # type: ignore[override]
         return Relation(self - other, equation=True)
 
     __hash__ = object.__hash__
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise InputError(
+            "expressions are compared with <=, >= or ==; for the larger or smaller of two, declare "
+            "a variable and constrain it by both"
+        )
+
+    __gt__ = __lt__
+
+    def __abs__(self) -> Any:
+        return _numpy_functions().refuse("absolute")
+
+    if not TYPE_CHECKING:  # A type checker would take `array * x` for an array.
+
+        def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+            """One object, not a sequence, so that SciPy leaves `matrix @ x` to us."""
+            if dtype is not None and np.dtype(dtype) != object:
+                raise InputError(
+                    "this needs numbers, not an expression; join expressions with numpy.hstack"
+                )
+            whole = np.empty((), dtype=object)
+            whole[()] = self
+            return whole
+
+    @_OnClassOnly
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _numpy_functions().call_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return _numpy_functions().call_function(function, args, options)
+
+
+@cache
+def _numpy_functions() -> ModuleType:
+    """They are written in terms of `Expression`, so they cannot be imported before it."""
+    from gridnash.mcp import numpy_functions
+
+    return numpy_functions

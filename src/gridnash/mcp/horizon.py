@@ -28,8 +28,12 @@ class Horizon:
         self._periods, self._ties, self._count = periods, periods.ties, len(periods)
         repeats = ~periods.ties.once
         copies = np.where(repeats, self._count, 1)
+        place = np.arange(self._count)[:, None] * repeats
+        for _, member, variables in periods.ties.groupings:
+            copies[variables] = member.max() + 1
+            place[:, variables] = member[:, None]
+        place += np.cumsum(copies) - copies
         self.size = int(copies.sum())
-        place = np.cumsum(copies) - copies + np.arange(self._count)[:, None] * repeats
         self.place: Ints = place.astype(np.int32)
         self.weights: Floats = (periods.ties.hours / periods.ties.hours.mean())[:, None]
 
@@ -71,7 +75,7 @@ class Horizon:
         if not place.size:
             return Expression.of(np.zeros(0))
         rows = (place - place[0, 0]).ravel()
-        return self._unrolled(expression * self.weights).sum_by(rows, int(rows[-1]) + 1)
+        return self._unrolled(expression * self.weights).sum_by(rows, int(rows.max()) + 1)
 
     def total(self, expression: Expression) -> Expression:
         """The weighted sum over the periods."""
@@ -87,12 +91,23 @@ class Horizon:
         return Problem(self.whole, blocks, conditions)
 
     def describe(self, problem: Problem, names: pd.Index, row: int) -> str:
-        period, variable = np.argwhere(self.place == row)[0]
-        return problem.describe(variable) + f" in {names[period]}" * (not self._ties.once[variable])
+        variable = np.argwhere(self.place == row)[0, 1]
+        if self._ties.once[variable]:
+            return problem.describe(variable)
+        copy = row - self.place[0, variable]
+        return f"{problem.describe(variable)} in {self._copies(variable, names)[copy]}"
+
+    def _copies(self, variable: int, names: pd.Index) -> pd.Index:
+        """The names of the periods, or of the sets of them, in which a variable has a value."""
+        for per, member, variables in self._ties.groupings:
+            if variables[variable]:
+                return pd.Index([f"{per} {number + 1}" for number in range(member.max() + 1)])
+        return names
 
     def _block(self, block: Variable, names: pd.Index) -> Variable:
         labels = [block.label(entry) for entry in range(block.size)]
-        if not block.once:
+        if block.size and not self._ties.once[block.span.start]:
+            names = self._copies(block.span.start, names)
             labels = [f"{label}, {name}" if label else name for label in labels for name in names]
         first = int(np.append(self.place[0], self.size)[block.span.start])
         whole, span = self.whole, slice(first, first + len(labels))

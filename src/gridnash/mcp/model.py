@@ -2,62 +2,82 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, joined
+from gridnash._arrays import Floats, Ints, joined, least_by, sum_by
 from gridnash.errors import InputError, listing
 from gridnash.mcp.calculus import reaches_across
-from gridnash.mcp.expression import Expression, Term
+from gridnash.mcp.expression import Data, Expression, Term
+from gridnash.mcp.index_sets import Per, days, index_set
+from gridnash.mcp.labels import Declared, Labels, declared, text, texts
 from gridnash.mcp.lcp import Entries, NetworkBlock
-from gridnash.mcp.periods import Periods, Series, Ties
+from gridnash.mcp.periods import Grouping, Periods, Series, Ties
 
 
 class Variable(Expression):
     """A block of variables, one for each label, that sits at `span` in z.
 
-    It exists in each period, or `once` for all.
+    It has one value `per` period, day, scenario or horizon.
     """
 
     def __init__(
         self,
         name: str,
-        labels: pd.Index,
+        labels: Labels | Declared,
         first: int,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        start: ArrayLike,
+        lower: Data,
+        upper: Data,
+        start: Data,
         once: bool = False,
+        *,
+        per: Per = "period",
     ) -> None:
-        entries = np.arange(len(labels))
-        own = Term(entries, first + entries, np.ones(len(labels)))
-        super().__init__((own,), np.zeros(len(labels)))
-        self.name, self.once = name, once
-        self.labels = labels
-        self.span = slice(first, first + len(labels))
-        self.lower, self.upper = (
-            _fitted(bound, self, "bounds").constant for bound in (lower, upper)
-        )
-        self.start = _fitted(start, self, "start").constant
+        self._stored, axis = declared(labels)
+        size = len(self._stored)
+        entries = np.arange(size)
+        super().__init__((Term(entries, first + entries, np.ones(size)),), np.zeros(size), axis)
+        self.name = name
+        self.per = index_set(per, once)
+        self.span = slice(first, first + size)
+        self.lower, self.upper = (self.fit(bound, "bounds").constant for bound in (lower, upper))
+        self.start = self.fit(start, "start").constant
 
-    def _aligned(self, other: Expression | ArrayLike) -> tuple[Expression, Expression]:
-        return super()._aligned(self._in_order(other))
+    @property
+    def labels(self) -> pd.Index:
+        """As results store them. A single variable without a label has the label ''."""
+        return self._stored
 
-    def _in_order(self, data: Any) -> Any:
-        """A Series over this variable's labels is matched by them."""
-        if not isinstance(data, pd.Series) or len(data) != self.size:
-            return data
-        given, wanted = (pd.Index(map(_text, index)) for index in (data.index, self.labels))
-        if given.is_unique and ((rows := given.get_indexer(wanted)) >= 0).all():
-            return data.iloc[rows]
-        return data
+    @property
+    def once(self) -> bool:
+        """Whether it has one value for the whole horizon."""
+        return self.per == "horizon"
+
+    def spread_if_single(self) -> None:
+        """Let a single entry apply to any labels: the price of "gas" to a plant "coal" too."""
+        if self._axis is not None and self.size == 1:
+            self._axis = self._axis._replace(spreads=True)
+
+    def fit(self, value: Expression | Data, role: str) -> Expression:
+        """The value with an entry for each of ours, in our order. An error names its `role`."""
+        try:
+            return self._fitted(value)
+        except InputError as error:
+            raise InputError(f"the {role} of {self.name}: {error}") from None
+
+    def _operand(self, other: Expression | Data) -> Expression:
+        """A Series over exactly the stored labels is matched by them, even if they are 0, 1, 2."""
+        if isinstance(other, pd.Series) and len(other) == self.size and other.index.nlevels == 1:
+            given = texts(other.index)
+            if given.is_unique and ((rows := given.get_indexer(texts(self.labels))) >= 0).all():
+                return Expression.of(other.to_numpy()[rows])
+        return Expression.of(other)
 
     def label(self, entry: int) -> str:
-        return _text(self.labels[entry])
+        return text(self.labels[entry])
 
     def describe(self, entry: int) -> str:
         return f"{self.name}[{label}]" if (label := self.label(entry)) else self.name
@@ -77,42 +97,69 @@ class Problem:
 
 
 class Model:
-    """Collects variables and their conditions, over periods of the given `hours`."""
+    """Collects variables and their conditions, over periods of the given `hours`.
 
-    def __init__(self, hours: ArrayLike = 1.0) -> None:
+    `scenarios` names the scenario of each period. Without it, the horizon is the only one.
+    """
+
+    def __init__(self, hours: ArrayLike = 1.0, scenarios: ArrayLike | None = None) -> None:
         self.hours = np.atleast_1d(np.asarray(hours, dtype=float))
         self._periods = len(self.hours)
+        whole = np.zeros(self._periods, dtype=np.intp)
+        self._sets: dict[Per, Ints] = {
+            "period": np.arange(self._periods),
+            "day": days(self.hours),
+            "scenario": whole if scenarios is None else pd.factorize(np.asarray(scenarios))[0],
+            "horizon": whole,
+        }
         self._network: NetworkBlock | None = None
         self._variables: dict[str, Variable] = {}
         self._conditions: dict[str, Expression] = {}
         self._size = 0
 
+    def hours_per(self, per: Per) -> Floats:
+        """The hours of the set that each period lies in: a column, or one value if all agree."""
+        member = self._sets[index_set(per)]
+        hours = sum_by(self.hours, member, member.max() + 1)[member]
+        return hours[:, None] if np.ptp(hours) else hours[:1]
+
     def variable(
         self,
         name: str,
-        labels: pd.Index,
-        lower: ArrayLike = -np.inf,
-        upper: ArrayLike = np.inf,
-        start: ArrayLike = 1.0,
+        labels: Labels | Declared,
+        lower: Data = -np.inf,
+        upper: Data = np.inf,
+        start: Data = 1.0,
         once: bool = False,
+        *,
+        per: Per = "period",
     ) -> Variable:
+        """A variable that several periods share must keep within the bounds of them all."""
         if name in self._variables:
             raise InputError(f"two variables are named {name}")
-        block = Variable(name, labels, self._size, lower, upper, start, once)
-        if once:
-            block.lower = np.atleast_2d(block.lower).max(axis=0)
-            block.upper = np.atleast_2d(block.upper).min(axis=0)
+        block = Variable(name, labels, self._size, lower, upper, start, once, per=per)
+        if block.per != "period":
+            block.lower = -self._least(-block.lower, block.per)
+            block.upper = self._least(block.upper, block.per)
         self._variables[name] = block
         self._size += block.size
         return block
 
-    def condition(self, variable: Variable, expression: Expression | ArrayLike) -> None:
+    def _least(self, bound: Floats, per: Per) -> Floats:
+        member = self._sets[per]
+        if not member.any():
+            return np.asarray(np.atleast_2d(bound).min(axis=0))
+        if bound.ndim == 1 or len(bound) != self._periods:  # `build` refuses a wrong length.
+            return bound
+        return least_by(bound.T, member, member.max() + 1).T[member]
+
+    def condition(self, variable: Variable, expression: Expression | Data) -> None:
         """State `expression ⟂ lower ≤ variable ≤ upper`."""
         if not isinstance(variable, Variable) or self._variables.get(variable.name) is not variable:
             raise InputError("a condition must be paired with a whole variable of this model")
         if variable.name in self._conditions:
             raise InputError(f"{variable.name} has two conditions")
-        self._conditions[variable.name] = _fitted(expression, variable, "condition")
+        self._conditions[variable.name] = variable.fit(expression, "condition")
 
     def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
         """Point solvers to a `NetworkBlock`. The expressions are variables, or parts of them."""
@@ -153,21 +200,30 @@ class Model:
 
     def _ties(self, lagged: list[Term]) -> Ties | None:
         blocks = self._variables.values()
+        counts = {per: int(member.max(initial=0)) + 1 for per, member in self._sets.items()}
+        shared = [per for per, count in counts.items() if count < self._periods]
         tying = [
             block.name
             for block in blocks
-            if block.size and (block.once or reaches_across(self._conditions[block.name]))
+            if block.size and (block.per in shared or reaches_across(self._conditions[block.name]))
         ]
         if self._periods == 1 or not tying:
             return None
         if not self.hours.all():
             raise InputError(f"{listing(tying)} tie the periods together, so none may have 0 hours")
-        once = np.repeat([block.once for block in blocks], [block.size for block in blocks])
+        sizes = [block.size for block in blocks]
+        once = np.repeat([counts[block.per] == 1 for block in blocks], sizes)
+        groupings = tuple(
+            Grouping(per, self._sets[per], variables)
+            for per in shared
+            if counts[per] > 1
+            and (variables := np.repeat([block.per == per for block in blocks], sizes)).any()
+        )
         entries = {}
         for shift in sorted({term.shift for term in lagged}):
             terms = [term for term in lagged if term.shift == shift]
             entries[shift] = _joined(terms, max(len(np.atleast_2d(t.weights)) for t in terms))
-        return Ties(self.hours, once, entries)
+        return Ties(self.hours, once, entries, groupings)
 
     def _fault(self, block: Variable, solvable: bool) -> str | None:
         condition = self._conditions.get(block.name)
@@ -184,17 +240,6 @@ class Model:
         if not all(np.isfinite(array).all() for array in numbers):
             return f"the condition of {block.name} is not finite; does it divide by a zero?"
         return None
-
-
-def _text(label: object) -> str:
-    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
-def _fitted(value: Expression | ArrayLike, variable: Variable, role: str) -> Expression:
-    try:
-        return Expression.of(variable._in_order(value)).broadcast(variable.size)
-    except InputError as error:
-        raise InputError(f"the {role} of {variable.name}: {error}") from None
 
 
 def _first_start(block: Variable) -> Floats:

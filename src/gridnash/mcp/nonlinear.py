@@ -121,7 +121,9 @@ def _own_domain(function: str, arguments: list[Expression]) -> list[tuple[Expres
     x = arguments[0]
     if function == "log":
         return [(x, False)]
-    if function in ("asin", "acos"):
+    if function == "acosh":
+        return [(x - 1, False)]
+    if function in ("asin", "acos", "atanh"):
         return [(1 - x, False), (1 + x, False)]
     if function != "power":
         return []

@@ -45,17 +45,29 @@ class Series(NamedTuple):
         )
 
 
+class Grouping(NamedTuple):
+    """These `variables` have one value `per` day, say, and period t lies in day `member[t]`.
+
+    The sets are numbered from 0 in the order in which they begin.
+    """
+
+    per: str
+    member: Ints
+    variables: Mask
+
+
 class Ties(NamedTuple):
     """What makes the periods one problem.
 
     A variable that exists `once` has the same value in all, and its condition holds on their mean,
-    weighted by `hours`. `lagged[k]` are the entries on the variables k periods later; their values
-    have one row, or one for each period.
+    weighted by `hours`. `groupings` do the same within smaller sets of periods. `lagged[k]` are the
+    entries on the variables k periods later; their values have one row, or one for each period.
     """
 
     hours: Floats
     once: Mask
     lagged: dict[int, Entries]
+    groupings: tuple[Grouping, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

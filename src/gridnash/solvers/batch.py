@@ -149,6 +149,8 @@ def _solve_tied(problem: Periods, request: Request) -> Solutions:
 def _tied_by_fast_path(problem: Periods, horizon: Horizon, request: Request) -> Solutions:
     found = Solutions.empty(1, horizon.size)
     try:
+        if problem.ties and problem.ties.groupings:
+            raise GaveUp(f"it does not take variables per {problem.ties.groupings[0].per}")
         with np.errstate(all="ignore"):
             for z in reduced_tied(problem, horizon):
                 if found.admit(np.arange(1), horizon.linear, z[None], request.tolerance).all():
