@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from conftest import ROOT
-from study_checks import assert_sound, failed, solved
+from study_checks import assert_sound, failed, passed_off, solved, tampered, two_hours
 
 import gridnash
 from gridnash.case import Demands, inputs
@@ -129,3 +129,54 @@ def test_an_index_that_needed_the_competitive_run_is_checked(rich):
 @pytest.mark.parametrize("seed", [3, 7, 8])
 def test_the_accounts_of_all_components_together_are_right(seed):
     assert_sound(solved(seed, "poolco", EVERYTHING))
+
+
+def test_revenue_from_nowhere_is_seen_where_a_seller_only_charges_its_store():
+    case = gridnash.read_case(ROOT / "tests" / "faults" / "cartel-store")
+    case.series["demands.intercept"].loc["a", "D"] = 10.0
+    wrong = gridnash.solve(case, "bilateral")
+    for table in ("generator_totals", "firms"):
+        for column in ("revenue", "profit"):
+            wrong = tampered(wrong, table, column, 10)
+    assert failed(wrong) == {
+        "plants' revenues are right",
+        "the totals follow from the periods",
+        "the money adds up",
+    }
+
+
+def test_a_store_cannot_gain_water_by_spilling_less_than_none():
+    def reservoir(inflow):
+        return two_hours(storage=[dict(name="S", bus="A", capacity=99, energy=99, inflow=inflow)])
+
+    result = passed_off(gridnash.solve(reservoir(10), "competitive"), reservoir(5))
+    wrong = tampered(result, "variables", ("Storage.spill", "S"), -5)
+    assert "stores keep to their levels" in failed(wrong)
+
+
+def test_a_line_with_room_has_no_price():
+    case = gridnash.read_case("exam-three-bus")
+    wrong = passed_off(gridnash.solve(case), case.without_limits())
+    assert "the operator cannot earn more" in failed(wrong)
+
+
+def test_output_below_a_plants_minimum_is_seen():
+    case = two_hours()
+    wrong = passed_off(
+        gridnash.solve(case), case.replace(generators=case.generators.assign(min_output=30))
+    )
+    assert "plants are within their limits" in failed(wrong)
+
+
+def test_fuel_that_is_burnt_must_be_supplied():
+    plants = two_hours().generators.assign(fuel="gas", heat_rate=1)
+    result = gridnash.solve(two_hours(generators=plants, fuels=[dict(name="gas", limit=999)]))
+    assert failed(tampered(result, "variables", ("FuelSupplier.supply", "gas"), -1)) == {
+        "fuels clear"
+    }
+
+
+def test_the_uniform_price_is_that_of_the_load():
+    result = gridnash.solve(gridnash.read_case("yan-triangle"), "extended-cournot")
+    wrong = replace(result, prices=result.prices + 0.1, fees=result.fees - 0.1)
+    assert "the hub is the load" in failed(wrong)
