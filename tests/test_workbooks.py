@@ -15,8 +15,9 @@ from test_files import NAMES, assert_same_case
 
 import gridnash
 from gridnash import InputError
+from gridnash.case.tables import TABLES
 from gridnash.io.builtin import builtin_cases
-from gridnash.io.case_tables import NAMES as SHEETS
+from gridnash.io.case_tables import names_in
 
 SHEET = "xl/worksheets/sheet{}.xml"
 
@@ -92,7 +93,7 @@ def test_names_stay_text(tmp_path, target):
 
 
 def test_every_table_has_a_name_that_fits_a_sheet():
-    assert max(map(len, SHEETS)) <= 31
+    assert max(map(len, names_in(TABLES))) <= 31
 
 
 def test_the_commands_take_a_workbook(cli, tmp_path):

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from gridnash.report.conditions import conditions
     from gridnash.report.page import write_report
     from gridnash.results import Equilibrium
+    from gridnash.schema import Number, Table, Text
     from gridnash.solvers import Solution, solve_lcp
     from gridnash.studies.comparison import Comparison, compare
     from gridnash.studies.designs import compare_designs
@@ -63,12 +64,15 @@ __all__ = [
     "Network",
     "NoSolutionError",
     "NotSolvedError",
+    "Number",
     "PartialResultError",
     "Player",
     "Sensitivity",
     "Solution",
     "SolveError",
     "Study",
+    "Table",
+    "Text",
     "Verification",
     "WelfareLoss",
     "__version__",
@@ -122,6 +126,9 @@ _HOMES = {
     "Game": "markets",
     "Market": "markets",
     "Network": "network",
+    "Number": "schema",
+    "Table": "schema",
+    "Text": "schema",
     "Player": "markets",
     "Sensitivity": "studies.sensitivity",
     "Solution": "solvers",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -17,7 +17,7 @@ from gridnash.network import Network
 from gridnash.schema import Checked, Origin, Schema, Settings, check
 from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
-from gridnash.schema.driver import refuse_unread
+from gridnash.schema.driver import following, refuse_unread
 from gridnash.schema.settings import DesignLike
 from gridnash.schema.tables import NETWORK_TABLES
 
@@ -158,7 +158,7 @@ class Case:
         parts = {key: getattr(self, key) for key in (*_PARTS, *self._own)} | changes
         settings = {key: parts[key] for key in _SETTINGS}
         checked = check(schema, parts, settings, _kept_origins(parts, last), declared=declared)
-        return Case._of(replace(checked, successors=last.successors, unread=last.unread))
+        return Case._of(following(last, checked))
 
     def with_owners(self, owners: int | Mapping[str, str]) -> Case:
         """A copy in which Cournot firms own the plants, in place of any present owners.

@@ -11,7 +11,7 @@ import pandas as pd
 from gridnash.case.case import Case
 from gridnash.case.owners import Owners, named_owners
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema import Checked
+from gridnash.schema import Checked, Text
 
 _PARTIES = {
     "allowances": ["firm"],
@@ -89,8 +89,8 @@ class Deal:
         names = names.append(pd.Index(firm[firm != ""])).append(pd.Index([self.name])).unique()
         tables["firms"] = kept.reindex(names.rename("name"))
 
-        for table, columns in _PARTIES.items():
-            frame = checked.frames[table]
+        for table, columns in _parties(checked).items():
+            frame = tables.get(table, checked.frames[table])
             if table == "conjectures":
                 frame = frame[~frame["firm"].isin(parties.index.drop(lead))]
             tables[table] = frame.replace(
@@ -106,6 +106,16 @@ class Deal:
         for key in (key for key in series if key.startswith("firms.")):
             series[key] = series[key].rename(columns={lead: self.name})
         return case.replace(**tables, series=series)
+
+
+def _parties(case: Checked) -> dict[str, list[str]]:
+    """The columns that name firms, by table."""
+    parties = {table: list(columns) for table, columns in _PARTIES.items()}
+    for name, table in case.schema.items():
+        for column in table.columns:
+            if isinstance(column, Text) and column.refers_to == "firms":
+                parties.setdefault(name, []).append(column.name)
+    return parties
 
 
 def _owners(case: Checked) -> pd.Series:

@@ -9,11 +9,18 @@ from gridnash.cli import options
 
 
 @options.with_changes
-def check(source: options.CaseSource, market: options.Market = None, **changes: Any) -> None:
+def check(
+    source: options.CaseSource,
+    market: options.Market = None,
+    players: options.TablesOf = None,
+    **changes: Any,
+) -> None:
     """List every fault and oddity of a case, without solving it."""
+    from gridnash.io.players_file import PlayersFile
     from gridnash.report.layout import Page
 
-    findings, page = gridnash.check(source, market, **changes), Page()
+    findings = gridnash.check(source, market, tables_of=PlayersFile(players).declaring, **changes)
+    page = Page()
     for line in str(findings).split("\n"):
         page.line(line)
     if not findings.ok:

@@ -19,8 +19,7 @@ def conditions(
     **changes: Any,
 ) -> None:
     """Print the conditions that a solve would hand to the solver."""
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players
 
-    case = gridnash.read_case(source, **changes)
-    added = read_players(players, case)
+    case, added = read_case_and_players(source, players, **changes)
     print(gridnash.conditions(case, market, players=added, period=period, latex=latex, rows=rows))

@@ -16,9 +16,12 @@ def convert(
         Path,
         typer.Argument(metavar="TARGET", help="The case folder, or the .xlsx workbook, to write."),
     ],
+    players: options.TablesOf = None,
     **changes: Any,
 ) -> None:
     """Write any case as a folder of CSV tables or a workbook, ready to edit."""
-    case = gridnash.read_case(source, **changes)
+    from gridnash.io.players_file import PlayersFile
+
+    case = gridnash.read_case(source, tables_of=PlayersFile(players).declaring, **changes)
     gridnash.write_case(case, target)
     print(*case.notes, f"Wrote {target}.", sep="\n")

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
-import gridnash
 from gridnash._paths import as_path
 from gridnash.cli import options
 from gridnash.errors import InputError
@@ -158,12 +157,12 @@ def _play(
     rows: int,
     **given: Any,
 ) -> Any:
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.games import print_game, write_game
 
     folder = out if out is None else as_path(out, "--out")
-    case = gridnash.read_case(source, **changes)
-    found = method(case, market=market, players=read_players(players, case), **given)
+    case, added = read_case_and_players(source, players, **changes)
+    found = method(case, market=market, players=added, **given)
     if folder is not None:
         write_game(found, folder)
     print_game(found, rows)

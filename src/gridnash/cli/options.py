@@ -47,6 +47,10 @@ Scheduler = Annotated[
 Players = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
 ]
+TablesOf = Annotated[
+    Path | None,
+    Option(metavar="FILE.py", help="Run this Python file, and read its players' own tables too."),
+]
 
 _OPEN = "Where a file leaves it open"
 Encoding = Annotated[

@@ -26,7 +26,7 @@ def report(
     **changes: Any,
 ) -> None:
     """Write one HTML page that works offline: the findings, plots and certificate."""
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover
     from gridnash.studies.folders import read_comparison
 
@@ -43,8 +43,8 @@ def report(
             )
     found: Any
     if not (kinds := [name for name in readers if Path(source, name).is_file()]):
-        case = gridnash.read_case(source, **changes)
-        found = gridnash.solve(case, market, players=read_players(players, case))
+        case, added = read_case_and_players(source, players, **changes)
+        found = gridnash.solve(case, market, players=added)
     elif market is not None or changes:
         raise InputError(
             f"{source}: it is solved already, so it takes no options that change a case"

@@ -22,10 +22,9 @@ def sensitivity(
     **changes: Any,
 ) -> None:
     """Print how prices, outputs and profits change as an input rises."""
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.sensitivity import print_sensitivity
 
-    case = gridnash.read_case(source, **changes)
-    added = read_players(players, case)
+    case, added = read_case_and_players(source, players, **changes)
     found = gridnash.sensitivity(case, column, names or None, market, players=added, side=side)
     print_sensitivity(case, found, f"{column} of {', '.join(names)}" if names else column, rows)

@@ -29,13 +29,13 @@ def solve(
     **changes: Any,
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.plexos import print_regional_summary
     from gridnash.report.terminal import print_result
 
     if format not in (None, "plexos"):
         raise gridnash.InputError(unknown_choice("format", format, ["plexos"]))
-    case = gridnash.read_case(source, **changes)
+    case, added = read_case_and_players(source, players, **changes)
     checkpoint = cluster.checkpoint_beside(out)
     partial = None
     with cluster.connected(scheduler) as client:
@@ -44,7 +44,7 @@ def solve(
                 case,
                 market,
                 solver or "auto",
-                players=read_players(players, case),
+                players=added,
                 executor=client,
                 checkpoint=checkpoint,
                 progress=not quiet and sys.stderr.isatty(),

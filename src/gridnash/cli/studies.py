@@ -120,12 +120,12 @@ def _run(
     rows: int,
     **given: Any,
 ) -> None:
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.study import print_study
     from gridnash.studies.points import OUT_OF_MEMORY
 
-    case = gridnash.read_case(source, **changes)
-    study = method(case, players=read_players(players, case), **given)
+    case, added = read_case_and_players(source, players, **changes)
+    study = method(case, players=added, **given)
     print_study(study, rows)  # First, so that a folder that cannot be written loses nothing.
     if out is not None:
         gridnash.write_study(study, out)

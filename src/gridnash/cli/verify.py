@@ -23,14 +23,13 @@ def verify(
     **changes: Any,
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
-    from gridnash.io.players_file import read_players
+    from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover
     from gridnash.report.terminal import print_verification
 
     recover(Path(source))
     if not (Path(source) / "summary.json").exists():
-        case = gridnash.read_case(source, **changes)
-        added = read_players(players, case)
+        case, added = read_case_and_players(source, players, **changes)
         result = gridnash.solve(case, market, solver or "auto", players=added)
     elif market is not None or solver is not None or changes.keys() - _READING:
         raise gridnash.InputError(f"{source}: a result holds its own case, so it takes no options")

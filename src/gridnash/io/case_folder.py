@@ -7,22 +7,30 @@ from pathlib import Path
 from gridnash.case import Case
 from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.io.case_tables import NAMES, CaseReader, settings_to_write, tables_to_write
+from gridnash.io.case_tables import CaseReader, names_in, settings_to_write, tables_to_write
 from gridnash.io.csv_table import write_table
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.documents import read_toml
 from gridnash.io.staging import recover, staged
-from gridnash.schema import Checked, Faults
+from gridnash.schema import Checked, Faults, Schema
+from gridnash.schema.declarations import NOTHING, STORED, Declarations
 from gridnash.schema.whole import unknown_series
 
-_FILES = ["case.toml", *(f"{table}.csv" for table in NAMES)]
+_TABULAR = (".csv", ".tsv", ".txt", ".xlsx")
 
 
-def read_folder(folder: Path, dialect: Dialect = UNSTATED) -> Case:
+def _file_names(schema: Schema) -> list[str]:
+    return ["case.toml", *(f"{table}.csv" for table in names_in(schema))]
+
+
+def read_folder(
+    folder: Path, dialect: Dialect = UNSTATED, declared: Declarations = NOTHING
+) -> Case:
     reader = CaseReader(
         dialect, lambda name: str(folder / ("case.toml" if name == "settings" else f"{name}.csv"))
     )
-    files, ignored = _files(folder, reader.faults)
+    misnamed = Faults()
+    files, ignored = _files(folder, TABLES, misnamed)
     if "buses.csv" not in files and (folder / "summary.json").exists():
         raise InputError(f"{folder}: this is a result; its case is {folder / 'case'}")
     if not files:
@@ -33,30 +41,40 @@ def read_folder(folder: Path, dialect: Dialect = UNSTATED) -> Case:
     except InputError as error:
         reader.faults.messages += error.faults
     reader.take_settings(settings)
+    reader.declare(files.get(f"{STORED}.csv"), declared)
+    if reader.declared:  # More of the files may be tables.
+        misnamed = Faults()
+        files, ignored = _files(folder, reader.schema, misnamed)
+    reader.faults.messages[:0] = misnamed.messages
+    others = (path for path in sorted(folder.iterdir()) if path.name.lower() not in files)
+    unread = {path.name: str(path) for path in others if path.suffix.lower() in _TABULAR}
     sources = {name.removesuffix(".csv"): path for name, path in files.items()}
-    return reader.read(sources, folder.resolve().name, ignored)
+    return reader.read(sources, folder.resolve().name, ignored, unread)
 
 
-def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
+def _files(folder: Path, schema: Schema, faults: Faults) -> tuple[dict[str, Path], list[str]]:
     """The case's files by their lower-case names, and the other tables that lie there."""
     files: dict[str, Path] = {}
     ignored = []
     paths = sorted(folder.iterdir())
-    absent = set(_FILES) - {path.name.lower() for path in paths}
+    expected = set(_file_names(schema))
+    absent = expected - {path.name.lower() for path in paths}
     for path in paths:
         name = path.name.lower()
         stem = name.partition(".")[0]
         if name in files:
             faults.add(str(path), f"{files[name].name} is there too; keep one")
-        elif name in _FILES:
+        elif name in expected:
             files[name] = path
         elif re.sub(r"(\.csv|\.txt)*$", ".csv", name, count=1) in absent and path.is_file():
             faults.add(str(path), "end its name with one .csv, or move it out of the folder")
         elif name.startswith((".", "~")) or not name.endswith((".csv", ".tsv", ".xlsx", ".toml")):
             continue
-        elif name.count(".") == 2 and name.endswith(".csv") and suggestion(stem, TABLES):
-            faults.add(str(path), unknown_series(name.removesuffix(".csv"), TABLES))
-        elif hint := suggestion(f"{stem}.toml" if "toml" in name else f"{stem}.csv", absent, 0.8):
+        elif name.count(".") == 2 and name.endswith(".csv") and suggestion(stem, schema):
+            faults.add(str(path), unknown_series(name.removesuffix(".csv"), schema))
+        elif hint := suggestion(
+            f"{stem}.toml" if "toml" in name else f"{stem}.csv", absent - {f"{STORED}.csv"}, 0.8
+        ):
             faults.add(str(path), f"a case has no such file{hint}")
         else:
             ignored.append(path.name)
@@ -66,7 +84,7 @@ def _files(folder: Path, faults: Faults) -> tuple[dict[str, Path], list[str]]:
 def write_folder(case: Checked, folder: Path) -> None:
     """A folder that already holds a case is refused."""
     recover(folder)
-    if present := [name for name in _FILES if (folder / name).exists()]:
+    if present := [name for name in _file_names(case.schema) if (folder / name).exists()]:
         raise InputError(f"{folder}: it already has {listing(present)}. Choose another folder")
     with staged(folder) as stage:
         write_tables(case, stage)

@@ -7,21 +7,28 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.tables import SERIES, TABLES
+from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, listing
+from gridnash.io.declared_columns import declarations_to_write, read_declarations
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.table import read_table
-from gridnash.schema import Checked, Faults, Origin, Settings, check
+from gridnash.schema import Checked, Faults, Origin, Schema, Settings, check
 from gridnash.schema.cells import as_text
-from gridnash.schema.columns import Number, Table, columns_of
-from gridnash.schema.headers import is_remark, squashed
+from gridnash.schema.columns import Number, Table, columns_of, series_of
+from gridnash.schema.declarations import NOTHING, STORED, Declarations
+from gridnash.schema.driver import notes_on_columns
+from gridnash.schema.headers import squashed
 from gridnash.schema.settings import market_name
 
 FORMAT = 1
-NAMES = (*TABLES, *SERIES)
 # The settings that say how to read the files, and are no part of the case.
 READING = ("format", "dates", *(option.name for option in fields(Dialect)))
+
+
+def names_in(schema: Schema) -> tuple[str, ...]:
+    """Those of the files or sheets that may hold a case's tables."""
+    return (*schema, *series_of(schema), STORED)
 
 
 @dataclass
@@ -33,6 +40,8 @@ class CaseReader:
     faults: Faults = field(default_factory=Faults)
     settings: dict[str, Any] = field(default_factory=dict)
     dates: bool = True
+    schema: Schema = field(default_factory=lambda: TABLES)
+    declared: Declarations = NOTHING
 
     def take_settings(self, given: Mapping[str, Any]) -> None:
         where = self.label("settings")
@@ -48,32 +57,46 @@ class CaseReader:
         except InputError as error:
             self.faults.add(where, str(error))
 
-    def read(self, sources: Mapping[str, Any], name: str, unread: Collection[str]) -> Case:
-        """`sources` holds each table's path or grid."""
+    def declare(self, stored: Any, given: Declarations) -> None:
+        """Widen the schema by the case's own file or sheet of declarations, if any, and `given`."""
+        own = NOTHING if stored is None else read_declarations(stored, self.dialect)
+        self.schema, self.declared = (own + given).added_to(TABLES, NOTHING)
+
+    def read(
+        self,
+        sources: Mapping[str, Any],
+        name: str,
+        ignored: Collection[str],
+        unread: Mapping[str, str],
+    ) -> Case:
+        """`sources` holds each table's path or grid, and `unread` the place of everything else.
+
+        Of those, `ignored` look enough like tables to be named in a note.
+        """
         tables: dict[str, Any] = {}
-        origins = {table: Origin(self.label(table)) for table in (*TABLES, "settings")}
-        for table in (table for table in NAMES if table in sources):
+        series = series_of(self.schema)
+        origins = {table: Origin(self.label(table)) for table in (*self.schema, "settings")}
+        for table in (table for table in (*self.schema, *series) if table in sources):
             try:
                 tables[table], origins[table] = self._table(table, sources[table], tables)
             except InputError as error:
                 self.faults.messages += error.faults
                 tables[table] = ...
-        tables["series"] = {key: tables[key] for key in SERIES if key in tables}
-        checked = check(TABLES, tables, {"name": name} | self.settings, origins, self.faults)
-        notes = [f"Not tables of a case, so not read: {listing(unread)}."] if unread else []
-        if columns := _taken_for_notes(checked):
-            notes.append(f"Not columns of a case, so taken for notes: {listing(columns)}.")
-        if notes := [note for note in notes if note not in checked.settings.notes]:
-            settings = replace(checked.settings, notes=(*checked.settings.notes, *notes))
-            checked = replace(checked, settings=settings)
-        return Case._of(checked)
+        tables["series"] = {key: tables[key] for key in series if key in tables}
+        given = {"name": name} | self.settings
+        checked = check(self.schema, tables, given, origins, self.faults, self.declared)
+        notes = [f"Not tables of a case, so not read: {listing(ignored)}."] if ignored else []
+        notes = [n for n in notes + notes_on_columns(checked) if n not in checked.settings.notes]
+        settings = replace(checked.settings, notes=(*checked.settings.notes, *notes))
+        return Case._of(replace(checked, settings=settings, unread=unread))
 
     def _table(self, name: str, source: Any, earlier: Mapping[str, Any]) -> tuple[Any, Origin]:
-        own = [column.name for column in columns_of(TABLES[name])] if name in TABLES else ["period"]
-        keyed = name in SERIES or TABLES[name].key is not None
+        declared = self.schema.get(name)  # A time series has no declaration.
+        own = [column.name for column in columns_of(declared)] if declared else ["period"]
+        keyed = declared is None or declared.key is not None
         table, origin = read_table(source, self.dialect, expected=own, first=own[0] * keyed)
         column = _column(table, own[0])
-        if self.dates and (name == "periods" or name in SERIES) and column is not None:
+        if self.dates and (name == "periods" or not declared) and column is not None:
             periods = _periods(earlier)
             labels = as_text(table.iloc[:, column])
             table.isetitem(column, iso_names(labels, periods, self.dialect.dayfirst, origin))
@@ -87,21 +110,11 @@ def _column(table: Any, name: str) -> int | None:
 
 def _periods(tables: Mapping[str, Any]) -> pd.Index | None:
     """The table of periods names them, or else the first series."""
-    for name in (name for name in ("periods", *SERIES) if name in tables):
+    for name in (name for name in tables if name == "periods" or "." in name):
         column = _column(tables[name], "name" if name == "periods" else "period")
         if column is not None and len(tables[name]):
             return pd.Index(tables[name].iloc[:, column], dtype=object)
     return None
-
-
-def _taken_for_notes(case: Checked) -> list[str]:
-    return [
-        f"{header!r} in {name}"
-        for name, frame in case.frames.items()
-        if len(frame) and not case.schema[name].wide
-        for header in frame.columns[len(case.schema[name].columns) :]
-        if not is_remark(header) and (frame[header] != "").any()
-    ]
 
 
 def settings_to_write(case: Checked) -> dict[str, Any]:
@@ -117,7 +130,8 @@ def tables_to_write(case: Checked) -> dict[str, pd.DataFrame]:
     tables = {
         name: _without_defaults(case.schema[name], t) for name, t in case.frames.items() if len(t)
     }
-    return tables | case.series
+    stored = {STORED: declarations_to_write(case.declared)} if case.declared else {}
+    return tables | case.series | stored
 
 
 def _without_defaults(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A case as a workbook: a sheet for each table, and one of settings."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from math import isnan
 from pathlib import Path
@@ -11,57 +12,80 @@ import pandas as pd
 from gridnash.case import Case
 from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
-from gridnash.io.case_tables import NAMES, READING, CaseReader, settings_to_write, tables_to_write
+from gridnash.io.case_tables import (
+    READING,
+    CaseReader,
+    names_in,
+    settings_to_write,
+    tables_to_write,
+)
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.grid import Grid
 from gridnash.io.table import read_table
 from gridnash.io.workbook import is_for_notes, open_workbook
 from gridnash.io.workbook_output import write_workbook
-from gridnash.schema import Checked, Faults, Settings
+from gridnash.schema import Checked, Faults, Schema, Settings
 from gridnash.schema.cells import as_text
+from gridnash.schema.declarations import NOTHING, STORED, Declarations
 from gridnash.schema.headers import squashed
 from gridnash.schema.numerals import Marks, decimal_marks, is_ambiguous, number, why_ambiguous
 from gridnash.schema.settings import parse_settings
 from gridnash.schema.whole import unknown_series
 
-_SHEETS = {squashed(name): name for name in ("settings", *NAMES)}
+_LONGEST_SHEET_NAME = 31
 _DEFAULTS = dict.fromkeys(READING) | asdict(Settings())
 _LISTS = [key for key, default in _DEFAULTS.items() if default == ()]
 _TEXTS = ["encoding", *(key for key, default in _DEFAULTS.items() if isinstance(default, str))]
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 
 
-def read_workbook(path: Path, dialect: Dialect = UNSTATED) -> Case:
-    faults = Faults()
+def read_workbook(
+    path: Path, dialect: Dialect = UNSTATED, declared: Declarations = NOTHING
+) -> Case:
     with open_workbook(path) as book:
-        sheets, unread = _sheets(book.names, str(path), faults)
-        if "buses" not in sheets and not faults.messages:
+        misnamed = Faults()
+        sheets, ignored = _sheets(book.names, str(path), TABLES, misnamed)
+        if "buses" not in sheets and not misnamed.messages:
             held = listing(book.names)
             raise InputError(f"{path}: a case starts with a sheet named buses, but this has {held}")
-        grids = {table: book.grid(sheet) for table, sheet in sheets.items()}
-    reader = CaseReader(dialect, lambda table: book.label(sheets.get(table, table)), faults)
-    grids = {table: grid for table, grid in grids.items() if len(grid.cells)}
-    if "settings" in grids:
-        reader.take_settings(_settings(grids["settings"], dialect, faults))
-    return reader.read(grids, path.stem, unread)
+
+        def filled(tables: Iterable[str]) -> dict[str, Grid]:
+            grids = {table: book.grid(sheets[table]) for table in tables if table in sheets}
+            return {table: grid for table, grid in grids.items() if len(grid.cells)}
+
+        reader = CaseReader(dialect, lambda table: book.label(sheets.get(table, table)))
+        first = filled(("settings", STORED))
+        if "settings" in first:
+            reader.take_settings(_settings(first["settings"], dialect, reader.faults))
+        reader.declare(first.get(STORED), declared)
+        if reader.declared:  # More of the sheets may be tables.
+            misnamed = Faults()
+            sheets, ignored = _sheets(book.names, str(path), reader.schema, misnamed)
+        reader.faults.messages[:0] = misnamed.messages
+        grids = filled(table for table in sheets if table not in ("settings", STORED))
+    unread = {name: book.label(name) for name in book.names if name not in sheets.values()}
+    return reader.read(grids, path.stem, ignored, unread)
 
 
-def _sheets(names: list[str], where: str, faults: Faults) -> tuple[dict[str, str], list[str]]:
+def _sheets(
+    names: list[str], where: str, schema: Schema, faults: Faults
+) -> tuple[dict[str, str], list[str]]:
     """Each table's sheet, and the other sheets that are not plainly notes."""
+    known = {squashed(name): name for name in ("settings", *names_in(schema))}
     keys = {name: re.sub(r"\.csv$", "", squashed(name)) for name in names}
-    absent = [table for key, table in _SHEETS.items() if key not in keys.values()]
+    absent = [t for key, t in known.items() if key not in keys.values() and t != STORED]
     sheets: dict[str, str] = {}
     unread = []
     for name, key in keys.items():
         place = f"{where}, sheet {name}"
-        if (table := _SHEETS.get(key)) in sheets:
+        if (table := known.get(key)) in sheets:
             faults.add(place, f"the sheet {sheets[str(table)]!r} is there too; keep one")
         elif table:
             sheets[table] = name
         elif is_for_notes(name):
             continue
-        elif "." in key and suggestion(key.partition(".")[0], TABLES):
-            faults.add(place, unknown_series(name.strip().lower(), TABLES))
+        elif "." in key and suggestion(key.partition(".")[0], schema):
+            faults.add(place, unknown_series(name.strip().lower(), schema))
         elif hint := suggestion(name.strip(), absent, 0.8):
             faults.add(place, f"a case has no such sheet{hint}")
         else:
@@ -129,4 +153,10 @@ def write_case_workbook(case: Checked, path: Path) -> None:
         for entry in (value if key in _LISTS else [value])
     ]
     settings = pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
-    write_workbook(path, {"settings": settings, **tables_to_write(case)})
+    tables = tables_to_write(case)
+    if long := [name for name in tables if len(name) > _LONGEST_SHEET_NAME]:
+        raise InputError(
+            f"{path}: a sheet's name has at most {_LONGEST_SHEET_NAME} characters, which is too "
+            f"few for {listing(long)}. Write a folder instead"
+        )
+    write_workbook(path, {"settings": settings, **tables})

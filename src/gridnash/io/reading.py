@@ -19,6 +19,8 @@ from gridnash.io.owners import apply_owners
 from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from gridnash.io.staging import recover
 from gridnash.io.workbook import is_workbook
+from gridnash.schema.declarations import Declarations
+from gridnash.schema.driver import with_declarations
 
 
 def read_case(
@@ -39,6 +41,7 @@ def read_case(
     encoding: str | None = None,
     decimal_comma: bool | None = None,
     dayfirst: bool | None = None,
+    tables_of: Any = (),
 ) -> Case:
     """Read a case folder or workbook, a MATPOWER file, the RTS-GMLC folder, or a built-in case.
 
@@ -53,14 +56,20 @@ def read_case(
 
     `encoding`, `decimal_comma` and `dayfirst` settle what a file leaves open: its code page,
     whether 1,234 is below 2, and whether 03/04/2026 is in April.
+
+    `tables_of` lists players, or their classes, that declare tables or columns of their own. These
+    are read from the folder or workbook like the built-in ones.
     """
     dialect = Dialect(encoding, decimal_comma, dayfirst)
     if firms is not None and owners is not None:
         raise InputError("give either a number of firms or a file of owners, not both")
+    declared = Declarations.of(tables_of)
     try:
-        case = import_object(source) or _open(as_path(source, "a case"), dialect)
+        case = import_object(source) or _open(as_path(source, "a case"), dialect, declared)
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
+    if declared:  # Other formats hold no such tables, so they start empty.
+        case = Case._of(with_declarations(case._checked(), declared))
     if periods is not None:
         case = case.replace(**in_periods(case._checked(), str(periods)))
     if commitment is not None:
@@ -87,7 +96,7 @@ def read_case(
     return case
 
 
-def _open(path: Path, dialect: Dialect) -> Case:
+def _open(path: Path, dialect: Dialect, declared: Declarations) -> Case:
     recover(path)
     builtin = builtin_cases()
     # A result folder that was named after its built-in case must not hide that case.
@@ -98,12 +107,12 @@ def _open(path: Path, dialect: Dialect) -> Case:
     if imported := import_path(path, dialect):
         return imported
     if path.is_dir():
-        return read_folder(path, dialect)
+        return read_folder(path, dialect, declared)
     if not path.exists():
         hint = suggestion(str(path), builtin) or "; `gridnash cases` lists the built-in ones"
         raise InputError(f"{path}: there is no such file, folder or built-in case{hint}")
     if is_workbook(path):
-        return read_workbook(path, dialect)
+        return read_workbook(path, dialect, declared)
     if path.suffix.lower() == ".m":
         return read_matpower(path)
     raise InputError(

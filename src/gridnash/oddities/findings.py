@@ -54,12 +54,14 @@ def check(source: Any, market: str | None = None, **changes: Any) -> Findings:
     """
     if market is not None and market not in MARKETS:
         raise InputError(unknown_choice("market", market, MARKETS))
+    players = changes.pop("tables_of", ()) if isinstance(source, Case) else ()
     if isinstance(source, Case) and changes:
         raise InputError(f"{', '.join(changes)} can change only a case that is being read")
     faults: tuple[str, ...] = ()
     case, setting, odd = None, None, Faults()
     try:
         case = (source if isinstance(source, Case) else read_case(source, **changes))._checked()
+        case = case.with_tables_of(players)
         setting = _setting(case, market or market_name(case.settings.market))
         refuse_misfits(setting)
         refuse_cancelling_reactances(setting)

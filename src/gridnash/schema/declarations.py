@@ -35,7 +35,7 @@ class Declarations:
         tables, columns = [], []
         several = isinstance(players, Iterable) and not isinstance(players, str | Mapping)
         for player in players if several else [] if players is None else [players]:
-            if isinstance(player, str | Mapping | Table):
+            if isinstance(player, str | Mapping | Table | Column):
                 raise InputError(f"tables_of takes players or their classes, not {player!r}")
             who = (player if isinstance(player, type) else type(player)).__name__
             for name, table in _declaring(player, "tables", who).items():

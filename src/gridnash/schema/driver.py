@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-from gridnash.errors import InputError
+from gridnash.errors import InputError, listing, suggestion
 from gridnash.schema.checked import Checked, Report
 from gridnash.schema.columns import Schema
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.headers import squashed
+from gridnash.schema.headers import is_remark, squashed
 from gridnash.schema.whole import parse_tables
 
 _SHARED = {"plants": "outputs share one table", "consumers": "consumption is one table"}
@@ -58,7 +58,29 @@ def with_declarations(case: Checked, more: Declarations) -> Checked:
     refuse_unread(case, [name for name in schema if name not in case.schema])
     tables = {**case.frames, "series": case.series}
     checked = check(schema, tables, vars(case.settings), case.origins, declared=declared)
-    return replace(checked, successors=case.successors, unread=case.unread)
+    return following(case, checked)
+
+
+def following(earlier: Checked, later: Checked) -> Checked:
+    """`later`, with what `earlier` knew that no table holds."""
+    settings = later.settings
+    if later.declared is not earlier.declared and (stale := notes_on_columns(earlier)):
+        current = notes_on_columns(later)
+        notes = [new for note in settings.notes for new in (current if note in stale else [note])]
+        settings = replace(settings, notes=tuple(notes))
+    return replace(later, settings=settings, successors=earlier.successors, unread=earlier.unread)
+
+
+def notes_on_columns(case: Checked) -> list[str]:
+    """A note that names the columns that were taken for notes, if there are any."""
+    columns = [
+        f"{header!r} in {name}"
+        for name, frame in case.frames.items()
+        if len(frame) and not case.schema[name].wide
+        for header in frame.columns[len(case.schema[name].columns) :]
+        if not is_remark(header) and (frame[header] != "").any()
+    ]
+    return [f"Not columns of a case, so taken for notes: {listing(columns)}."] if columns else []
 
 
 def refuse_unread(case: Checked, tables: Iterable[str]) -> None:
@@ -66,7 +88,7 @@ def refuse_unread(case: Checked, tables: Iterable[str]) -> None:
     faults = Faults()
     for table in tables:
         for stem, label in case.unread.items():
-            if squashed(stem.partition(".")[0]) == squashed(table):
+            if suggestion(squashed(stem.partition(".")[0]), [squashed(table)], 0.8):
                 faults.add(
                     label,
                     f"it was not read, as the table {table!r} was not declared then; "

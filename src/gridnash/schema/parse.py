@@ -192,7 +192,9 @@ class TableParser:
             return f"unknown column {header!r}{hint} {rename}"
         if is_prose(cells):
             return ""
-        return f"unknown column {header!r}; the columns are {', '.join(self._own)}. {rename}"
+        declare = "if it is a player's own, declare it with tables_of or --players"
+        columns = ", ".join(self._own)
+        return f"unknown column {header!r}; the columns are {columns}. {rename}; {declare}"
 
     def _by_content(self, cells: pd.Series, absent: list[str]) -> str:
         """A hint if the cells are just what an absent column would hold."""
