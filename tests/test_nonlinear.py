@@ -14,7 +14,8 @@ from gridnash.mcp.calculus import DERIVATIVES, gradient, jacobian
 def test_derivatives_match_central_differences(function):
     model, z = Model(), np.random.default_rng(0).uniform(0.2, 0.6, 6)
     x, y = (model.variable(name, pd.RangeIndex(3)) for name in "xy")
-    value = (x * y[::-1]).apply(function) ** 2 / y.sum() + x**y + x ** np.array([1, 0, 2.5])
+    inner = x * y[::-1] + (1.0 if function == "acosh" else 0.0)  # Its domain begins at 1.
+    value = inner.apply(function) ** 2 / y.sum() + x**y + x ** np.array([1, 0, 2.5])
     steps = 1e-6 * np.eye(6)
     expected = (value.value(z + steps) - value.value(z - steps)).T / 2e-6
     assert_allclose(jacobian(value, z).toarray(), expected, atol=1e-7)
