@@ -42,6 +42,11 @@ def until(deadline: float) -> Iterator[None]:
         _DEADLINE.reset(token)
 
 
+def seconds_left() -> float:
+    """The time until the deadline: 0 once it has passed, and infinite if there is none."""
+    return max(_DEADLINE.get() - perf_counter(), 0.0)
+
+
 def heed_deadline() -> None:
     """Each method calls this once a step."""
     if perf_counter() > _DEADLINE.get():

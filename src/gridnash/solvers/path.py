@@ -5,11 +5,10 @@ import shutil
 from collections.abc import Iterator
 from math import inf
 from threading import Lock
-from time import perf_counter
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import _DEADLINE, GaveUp, heed_deadline
+from gridnash.solvers.method import GaveUp, heed_deadline, seconds_left
 from gridnash.solvers.path_library import solve_by_library
 from gridnash.solvers.path_program import solve_by_program
 
@@ -39,5 +38,5 @@ def path(lcp: LCP) -> Iterator[Floats]:
 def _options() -> dict[str, float]:
     """PATH cannot be stopped from outside, so it is told how many seconds are left."""
     heed_deadline()
-    seconds = max(_DEADLINE.get() - perf_counter(), 0.0)
+    seconds = seconds_left()
     return {"convergence_tolerance": 1e-10} | ({"time_limit": seconds} if seconds < inf else {})
