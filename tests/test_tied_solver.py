@@ -147,3 +147,103 @@ def test_it_hands_over_when_too_much_would_stay_dense(day, monkeypatch):
     result = gridnash.solve(day, "poolco")
     assert result.solver == "interior"
     assert "would stay in its dense problem" in result.failures["reduced"]
+
+
+class CournotStores(gridnash.Player):
+    """Each store is a firm of its own, and expects its net sales to lower its price."""
+
+    def __init__(self, buses, response):
+        self.buses, self.response = buses, response
+
+    def kkt(self, m):
+        for bus in self.buses:
+            charge = m.variable(f"charge {bus}", lower=0, upper=20)
+            discharge = m.variable(f"discharge {bus}", lower=0, upper=20)
+            level = m.variable(f"level {bus}", lower=0, upper=50)
+            stored = m.hours * (0.9 * charge - discharge)
+            m.constraint(f"balance {bus}", level == m.previous(level, first=0) + stored)
+            sales = discharge - charge
+            price = m.moved(m.energy.price(bus), by=-sales / m.by_period(self.response))
+            m.maximise(price * sales)
+            m.energy.sell(bus, sales)
+
+
+def three_buses(count, changing_slopes, joined_by="lines"):
+    rng = np.random.default_rng(count)
+    buses, periods = ["A", "B", "C"], [f"t{number}" for number in range(count)]
+    slopes = rng.uniform(0.5, 2, (count if changing_slopes else 1, 3)) * np.ones((count, 1))
+    branches = [{"name": a + b, "from_bus": a, "to_bus": b, "limit": 15} for a, b in ("AB", "BC")]
+    if joined_by == "lines":
+        branches = [branch | {"reactance": 0.1} for branch in branches]
+
+    def series(values):
+        return {"period": periods, **dict(zip(buses, values.T, strict=True))}
+
+    case = gridnash.Case(
+        buses=buses,
+        generators={"name": ["F", "G"], "bus": ["A", "C"], "firm": ["F", "G"], "marginal_cost": 10},
+        demands={"name": buses, "bus": buses, "intercept": 100, "slope": 1},
+        periods={"name": periods, "hours": rng.choice([0.5, 1, 2], count)},
+        series={
+            "demands.intercept": series(rng.uniform(60, 200, (count, 3))),
+            "demands.slope": series(slopes),
+        },
+        **{joined_by: branches},
+    )
+    return case, (1 / slopes).sum(axis=1)
+
+
+@pytest.mark.parametrize("joined_by", ["lines", "links"])
+@pytest.mark.parametrize(("count", "changing_slopes"), [(2, False), (24, False), (200, True)])
+def test_a_users_cournot_stores_are_solved_as_the_built_in_ones(count, changing_slopes, joined_by):
+    case, response = three_buses(count, changing_slopes, joined_by)
+    buses = list(case.buses.index)
+    unit = {"capacity": 20, "energy": 50, "charge_efficiency": 0.9, "initial_level": 0}
+    units = [{"name": f"S{bus}", "bus": bus, "firm": f"S{bus}", **unit} for bus in buses]
+    built_in = gridnash.solve(case.replace(storage=units), "poolco", "interior")
+    ours = gridnash.solve(case, "poolco", players=[CournotStores(buses, response)])
+    assert (ours.solver, ours.failures) == ("reduced", {})
+    assert_allclose(ours.prices, built_in.prices, rtol=1e-7)
+
+
+class CoupledPlants(gridnash.Player):
+    """Its cost is the sum of some squares, each of a mix of its outputs and of what it builds."""
+
+    def __init__(self, mixes):
+        self.mixes = mixes
+
+    def kkt(self, m):
+        outputs = [m.variable(f"output {k}", lower=0, upper=30) for k in range(4)]
+        built = m.variable("built", lower=0, upper=30, once=True)
+        for mix in self.mixes:
+            terms = zip(mix.T, [*outputs, built], strict=True)
+            m.maximise(-(sum(m.by_period(weight) * x for weight, x in terms) ** 2))
+        m.constraint("capacity", outputs[0] <= built)
+        m.maximise((m.energy.price("B") - 20) * sum(outputs) - built)
+        m.energy.sell("B", sum(outputs))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 5, 7])
+def test_it_takes_coupled_costs_of_any_rank_that_change_with_the_period(rank):
+    case, _ = three_buses(12, changing_slopes=True)
+    rng = np.random.default_rng(rank)
+    mixes = rng.normal(size=(rank, 12, 5)) * (rng.random((rank, 12, 5)) < 0.7)
+    mixes[:, 3] = 0.0
+    ours, theirs = (
+        gridnash.solve(case, "poolco", solver, players=[CoupledPlants(mixes)])
+        for solver in ("reduced", "interior")
+    )
+    assert_allclose(ours.prices, theirs.prices, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("upper", "lower"), [(2.0, 2.0), (0.5, 0.2)])
+def test_it_refuses_a_coupling_that_is_no_convex_cost(upper, lower):
+    class Coupled(gridnash.Player):
+        def kkt(self, m):
+            x, y = (m.variable(name, lower=0, upper=1) for name in "xy")
+            m.condition(x, x + upper * y - 1)
+            m.condition(y, lower * x + y - 1)
+
+    case = random_study(1, "storage")
+    with pytest.raises(gridnash.NotSolvedError, match="not those of a convex programme"):
+        gridnash.solve(case, "poolco", "reduced", players=[Coupled()])

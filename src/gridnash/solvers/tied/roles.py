@@ -9,7 +9,7 @@ from gridnash.solvers.method import GaveUp
 from gridnash.solvers.reduced.space import typical
 from gridnash.solvers.structure import sides
 
-NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with separable costs"
+NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with costs by period"
 _NEGLIGIBLE = 1e-6
 
 
@@ -35,7 +35,8 @@ class Roles:
             raise GaveUp("a player's conditions reach into the network's own")
         rows, columns, shifts, sizes = (part[~own] for part in (rows, columns, shifts, sizes))
         self.decides = decides = _opposite(self.prices, rows, columns, periods.size)
-        if (decides[rows] == decides[columns]).any() or not decides[self.states].all():
+        network_fits = decides[self.states].all() and not decides[self.prices].any()
+        if (decides[rows] == decides[columns]).any() or not network_fits:
             raise GaveUp(NOT_A_PROGRAMME)
 
         live = ~self.fixed & ~in_network

@@ -12,6 +12,7 @@ from gridnash.solvers.method import GaveUp
 from gridnash.solvers.polish import snapped
 from gridnash.solvers.tied.condensed import Condensed
 from gridnash.solvers.tied.elastic import Breaches
+from gridnash.solvers.tied.lifting import with_separable_costs
 from gridnash.solvers.tied.space import Space
 
 _MOST_STEPS, _PATIENCE = 200, 15
@@ -32,11 +33,12 @@ def reduced_tied(periods: Periods, horizon: Horizon) -> Iterator[Floats]:
         raise GaveUp("the problem has no network block")
     if periods.curves is not None:
         raise GaveUp("the tied conditions are not linear")
-    breaches = Breaches.of(periods)
-    loose = breaches.added_to(periods) if len(breaches.sign) else periods
+    separable = with_separable_costs(periods)
+    breaches = Breaches.of(separable)
+    loose = breaches.added_to(separable) if len(breaches.sign) else separable
     space = Space(loose, horizon if loose is periods else Horizon(loose))
     for point in _rounds(space):
-        z = horizon.flat(breaches.removed_from(point))
+        z = horizon.flat(breaches.removed_from(point)[:, : periods.size])
         yield np.clip(z, horizon.linear.lower, horizon.linear.upper, out=z)
 
 
