@@ -117,11 +117,11 @@ def test_an_infeasible_case_is_explained_without_the_general_engine(
     """That engine would take minutes and many gigabytes over a year."""
     interior, sizes = driver.METHODS["interior"], []
 
-    def watched(lcp):
+    def recording(lcp):
         sizes.append(lcp.size)
         return interior(lcp)
 
-    monkeypatch.setitem(driver.METHODS, "interior", watched)
+    monkeypatch.setitem(driver.METHODS, "interior", recording)
     spoil(with_fixed_loads(day))
     with pytest.raises(gridnash.NoSolutionError, match=message):
         gridnash.solve(day, "competitive")

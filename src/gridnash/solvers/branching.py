@@ -1,4 +1,16 @@
-"""An exhaustive search for small problems of any kind, monotone or not."""
+"""An exhaustive search for small problems of any kind, monotone or not.
+
+With w = M z + q, a solution has each variable in one of three states:
+
+    z = lower and w ≥ 0,    lower ≤ z ≤ upper and w = 0,    z = upper and w ≤ 0
+
+A branch fixes the states of some variables. Without complementarity for the others, what is left is
+a linear programme.
+
+1. Solve that relaxation. If it is infeasible, drop the branch.
+2. Offer its point if that is complementary. Branch, depth first, on the variable that is least so.
+3. If every branch is infeasible, there is no solution.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,19 @@
-"""The sparse engine: an interior-point method for any monotone mixed LCP."""
+"""The sparse engine: an interior-point method for any monotone mixed LCP.
+
+Each finite bound of M z + q ⟂ lower ≤ z ≤ upper has a slack s and a multiplier λ, and the central
+path has s λ = μ. Eliminating both from Newton's equations leaves the sparse system
+
+    (M + diag(Σ λ / s)) Δz = r
+
+where the sum is over a variable's bounds.
+
+1. Start from one solve in which springs stand for the bounds.
+2. Factor the system, and take a predictor-corrector step of `central_path` towards μ = 0.
+3. Offer the point for polishing once the error is small, and again at each tenth of that.
+4. Give up if the multipliers diverge, or the error stops falling.
+
+See Wright, *Primal-Dual Interior-Point Methods* (1997), chapters 8 and 10.
+"""
 
 from collections.abc import Iterator
 

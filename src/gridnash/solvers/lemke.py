@@ -1,5 +1,15 @@
 """Lemke's method, with the lexicographic rule against cycling.
 
+In standard form, the problem gains an artificial variable t with a covering vector d > 0:
+
+    w = M x + q + d t,    0 ≤ w ⟂ x ≥ 0,    t ≥ 0
+
+1. Start at x = 0, with the least t that makes w ≥ 0.
+2. Bring the complement of the variable that just left into the basis. A ratio test says which
+   variable leaves next.
+3. Stop when t leaves, which gives a solution. If nothing blocks, the path ends on a ray, and
+   another covering vector is tried.
+
 See Cottle, Pang and Stone, *The Linear Complementarity Problem* (1992), sections 4.4 and 4.9.
 """
 

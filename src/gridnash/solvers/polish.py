@@ -1,4 +1,15 @@
-"""Turn a point near a solution into an exact one, by solving on its active set."""
+"""Turn a point near a solution into an exact one, by solving on its active set.
+
+With the active variables A on their bounds, the free ones F solve
+
+    M_FF z_F = −q_F − M_FA z_A
+
+1. Guess that a variable is active if z − (M z + q) lies on or beyond one of its bounds.
+2. Solve the system as a correction to z, so that a singular M_FF gives a solution near z.
+3. Offer the point. Update the active set as in step 1, while its changes grow fewer.
+
+It is the primal-dual active-set method (Hintermüller, Ito and Kunisch, SIAM J. Optim. 13, 2002).
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +25,7 @@ _STILL = 1e-3
 
 
 def polish(lcp: LCP, z: Floats) -> Iterator[Floats]:
-    """Yield points with the active variables exactly at their bounds, mending the guess."""
+    """Yield points with the active variables exactly at their bounds, one guess after another."""
     guess, changes = np.full(lcp.size, 2), lcp.size + 1
     for _ in range(_MOST_GUESSES):
         pushed = z - lcp.conditions(z)

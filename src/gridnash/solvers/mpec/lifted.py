@@ -2,7 +2,11 @@
 
 Each follower's condition becomes the difference of the forces at its two bounds. Adding
 Σ force × distance, which is zero where they are complementary, to minus the profit cancels price ×
-quantity (Hobbs, Metzler and Pang 2000). What is left is convex if the followers are monotone.
+quantity (Hobbs, Metzler and Pang 2000). What is left is convex if the followers are monotone:
+
+    min   ½ vᵀ Q v + cᵀ v,   where v is z and then the forces
+    s.t.  M z + q = force at the lower bound − force at the upper,   but for the leader's decisions
+          0 ≤ force ⟂ distance from its bound ≥ 0
 """
 
 from dataclasses import replace
@@ -21,14 +25,17 @@ class Lifted:
     """The variables of `qp` are the scaled entries of z that can move, and then the forces.
 
     In pair k, either variable `force[k]` is zero, or variable `held[k]` is at `bound[k]`, from
-    which it moves in the direction `side[k]`. `bend` is the diagonal that would make `qp` convex.
+    which it moves in the direction `side[k]`. Adding the diagonal `convex_shift` to the curvature
+    would make `qp` convex.
     """
 
     def __init__(self, mpec: Mpec) -> None:
-        whole, self.mpec = mpec.lcp, mpec
+        self.mpec = mpec
+        whole = mpec.lcp
         self._kept = kept = whole.lower < whole.upper
         self._fixed = np.where(kept, 0.0, whole.lower)
-        q, bounds = whole.conditions(self._fixed)[kept], (whole.lower[kept], whole.upper[kept])
+        q = whole.conditions(self._fixed)[kept]
+        bounds = (whole.lower[kept], whole.upper[kept])
         rows, self._size = scales(LCP(sp.csr_array(whole.M[kept][:, kept]), q, *bounds))
         self._unit = float(np.median(self._size / rows)) if kept.any() else 1.0
         across = sp.diags_array(self._size)
@@ -40,10 +47,13 @@ class Lifted:
         below, above = (np.flatnonzero(np.isfinite(b) & ~own) for b in (lower, upper))
         self._rows = np.append(below, above)
         self._signs = np.repeat([1.0, -1.0], [len(below), len(above)])
-        levels, count = np.append(lower[below], upper[above]), len(self._rows)
+        levels = np.append(lower[below], upper[above])
+        count = len(self._rows)
         forces = sp.csr_array((self._signs, (self._rows, np.arange(count))), shape=(len(q), count))
         (pairs,) = np.nonzero(~limits[self._rows])
-        self.held, self.bound, self.side = self._rows[pairs], levels[pairs], self._signs[pairs]
+        self.held = self._rows[pairs]
+        self.bound = levels[pairs]
+        self.side = self._signs[pairs]
         self.force = len(q) + pairs
 
         mine = sp.diags_array(own * 1.0)
@@ -61,8 +71,11 @@ class Lifted:
             np.append(np.where(limits, 0.0, upper), np.full(count, np.inf)),
         )
         self._offset = mpec.profit(self._fixed)
-        moving, Q = self.qp.lower < self.qp.upper, self.qp.Q
-        self.bend = np.maximum(abs(Q) @ moving - 2 * np.maximum(Q.diagonal(), 0.0), 0.0) * moving
+        moving = self.qp.lower < self.qp.upper
+        Q = self.qp.Q
+        self.convex_shift = (
+            np.maximum(abs(Q) @ moving - 2 * np.maximum(Q.diagonal(), 0.0), 0.0) * moving
+        )
 
     @property
     def small_profit(self) -> float:
@@ -91,14 +104,15 @@ class Lifted:
 
     def convex_near(self, v: Floats) -> Quadratic:
         """A convex programme that touches `qp` at v, and nowhere lies below it."""
-        if not self.bend.any():
+        if not self.convex_shift.any():
             return self.qp
-        curvature = sp.csr_array(self.qp.Q + sp.diags_array(self.bend))
-        return replace(self.qp, Q=curvature, c=self.qp.c - self.bend * v)
+        curvature = sp.csr_array(self.qp.Q + sp.diags_array(self.convex_shift))
+        return replace(self.qp, Q=curvature, c=self.qp.c - self.convex_shift * v)
 
     def piece(self, binds: Mask, v: Floats) -> Quadratic:
         """With each pair decided: either its bound `binds`, or its force is zero."""
-        lower, upper, held = self.qp.lower.copy(), self.qp.upper.copy(), self.held[binds]
+        lower, upper = self.qp.lower.copy(), self.qp.upper.copy()
+        held = self.held[binds]
         lower[held] = upper[held] = self.bound[binds]
         upper[self.force[~binds]] = 0.0
         return replace(self.convex_near(v), lower=lower, upper=upper)

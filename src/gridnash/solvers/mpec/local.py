@@ -1,4 +1,13 @@
-"""Local searches, which solve convex programmes only."""
+"""Local searches, which solve convex programmes only.
+
+A piece is the lifted programme with each pair decided: its distance is zero, or its force is.
+
+1. Minimise on the piece of the present point.
+2. Update the active set: switch each pair that is zero on both sides, if its reduced cost pays.
+3. Stop when none does, and certify the followers' conditions at the point.
+
+`penalised` finds another start, by adding ρ Σ force × distance to the objective for a rising ρ.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +21,20 @@ from gridnash.solvers.mpec.lifted import Lifted
 from gridnash.solvers.mpec.problem import Unbounded
 from gridnash.solvers.quadratic import Quadratic
 
-_MOST_PIECES, _MOST_RETREATS = 200, 4
-_TOUCHING, _PULL, _GAIN = 1e-7, 1e-7, 1e-10
+# Pieces in one climb. Fewer stop short of a local optimum, and more prolong a climb that creeps.
+_MOST_PIECES = 200
+# Earlier points that are kept in case the last fails the certificate. Fewer may leave no answer,
+# and more only offer worse ones.
+_MOST_RETREATS = 4
+# In the scaled units, where entries are about 1: a pair this near to zero on both sides is a kink.
+# If lower, the programme's own error hides kinks. If higher, a switch may leave no feasible point.
+_TOUCHING = 1e-7
+# The least scaled reduced cost, and the least gain relative to the objective, that count. If lower,
+# the climb follows rounding. If higher, it stops early.
+_PULL = 1e-7
+_GAIN = 1e-10
+# Relative to the scaled objective. A faster rise settles the pairs before the profit has a say, and
+# a slower one solves more programmes.
 _PENALTIES = 0.1 * 2.0 ** np.arange(20)
 INEXACT = "as a step could not be solved exactly"
 
@@ -30,7 +51,9 @@ def climb(lifted: Lifted, v: Floats, limits: Limits) -> Peak | None:
 
     This is piecewise quadratic programming (Luo, Pang and Ralph 1996).
     """
-    binds, value, idle = lifted.distance(v) <= v[lifted.force], np.inf, 0
+    binds = lifted.distance(v) <= v[lifted.force]
+    value = np.inf
+    idle = 0
     steps: list[tuple[Mask, Floats]] = []
     stopped = f"after {_MOST_PIECES} steps"
     for _ in range(_MOST_PIECES):
@@ -42,15 +65,18 @@ def climb(lifted: Lifted, v: Floats, limits: Limits) -> Peak | None:
             if found is None:
                 stopped = INEXACT
                 break
-        v, gain = found.x, value - lifted.qp.value(found.x)
+        v = found.x
+        gain = value - lifted.qp.value(v)
         if gain > (noise := _GAIN * (1 + abs(lifted.qp.value(v)))):
-            value, idle, steps = lifted.qp.value(v), 0, [*steps[-_MOST_RETREATS:], (binds, v)]
+            value = lifted.qp.value(v)
+            idle = 0
+            steps = [*steps[-_MOST_RETREATS:], (binds, v)]
             limits.show(f"Profit {lifted.profit(value):,.2f}")
         idle += gain <= noise
         costs = piece.reduced_costs(found)
         pull = -np.where(binds, lifted.side * costs[lifted.held], costs[lifted.force])
         crosses = (np.maximum(lifted.distance(v), v[lifted.force]) < _TOUCHING) & (pull > _PULL)
-        if idle > 1 or not (crosses.any() or lifted.bend.any()):
+        if idle > 1 or not (crosses.any() or lifted.convex_shift.any()):
             stopped = "" if found.exact else INEXACT
             break
         if not limits.seconds_left:
@@ -84,11 +110,13 @@ def penalised(lifted: Lifted, v: Floats, limits: Limits) -> Floats:
     counts = [np.inf] * 3
     for penalty in _PENALTIES:
         distance, force = lifted.distance(v), v[lifted.force]
-        counts.append(left := np.count_nonzero(np.minimum(distance, force) > 1e-6) + 0.0)
+        left = float(np.count_nonzero(np.minimum(distance, force) > 1e-6))
+        counts.append(left)
         if not left or (penalty > 10 and left >= counts[-3]) or not limits.seconds_left:
             break
         limits.show(f"Raising the penalty, with {left:,.0f} conditions left to meet")
-        qp, slopes = lifted.convex_near(v), np.bincount(lifted.held, lifted.side * force, len(v))
+        qp = lifted.convex_near(v)
+        slopes = np.bincount(lifted.held, lifted.side * force, len(v))
         slopes[lifted.force] = distance
         if (found := replace(qp, c=qp.c + penalty * slopes).minimum(1e-8)) is None:
             break

@@ -8,7 +8,10 @@ from gridnash._arrays import Floats, Mask, largest
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.driver import Failure, method_names, solve_certified
 
-_FAR, _FAR_SLACK = 1e3, 1e5
+# A bound, and a condition's slack, relative to the largest entry of z. If lower, limits that matter
+# are dropped, and the search is run again. If higher, they stay and spoil the scaling.
+_FAR = 1e3
+_FAR_SLACK = 1e5
 
 
 def without_far_limits(lcp: LCP, z: Floats) -> LCP:

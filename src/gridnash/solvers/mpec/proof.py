@@ -1,4 +1,9 @@
-"""A global search on SCIP. Each pair is an SOS1 constraint, which needs no guessed bound."""
+"""A global search on SCIP.
+
+1. State the lifted programme, with each pair as an SOS1 constraint, which needs no guessed bound.
+2. Give each product in the objective a variable of its own, since SCIP's objective is linear.
+3. Branch and bound, cutting off all that earns less than the best local optimum.
+"""
 
 from typing import Any, NamedTuple
 
@@ -56,7 +61,8 @@ def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits:
         model.optimize()
     except Exception:  # pyscipopt raises nothing more specific.
         return Proof(None, np.inf, "as SCIP met numerical trouble")
-    status, point = model.getStatus(), None
+    status = model.getStatus()
+    point = None
     if model.getNSols():
         solution = model.getBestSol()
         point = np.array([solution[variable] for variable in variables])
@@ -66,7 +72,8 @@ def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits:
 
 
 def _model(lifted: Lifted) -> tuple[Any, list[Any]]:
-    model, qp = scip.Model(), lifted.qp
+    model = scip.Model()
+    qp = lifted.qp
     model.hideOutput()
     bounds = zip(qp.lower.tolist(), qp.upper.tolist(), strict=True)
     v = [model.addVar(lb=_finite(low), ub=_finite(high)) for low, high in bounds]
@@ -86,7 +93,8 @@ def _model(lifted: Lifted) -> tuple[Any, list[Any]]:
             model.addCons(distance == side * (v[held] - bound))
         model.addConsSOS1([distance, v[force]])
 
-    objective, entries = weighted(qp.c, range(len(v))), sp.triu(qp.Q, format="coo")
+    objective = weighted(qp.c, range(len(v)))
+    entries = sp.triu(qp.Q, format="coo")
     for row, column, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
         term = model.addVar(lb=0.0 if row == column and weight > 0 else None)
         model.addCons(term >= weight / (1 + (row == column)) * v[row] * v[column])

@@ -1,4 +1,10 @@
-"""Search locally, and then for a proof."""
+"""Search locally, and then for a proof.
+
+1. Climb from the start.
+2. Solve the relaxation without complementarity. If the programme is convex, that bounds the profit.
+3. If a gap is left, raise a penalty from the relaxation's point, and climb from where it ends.
+4. If a gap is still left, and branches are allowed, let SCIP close it.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,8 +22,11 @@ from gridnash.solvers.mpec.local import INEXACT, Peak, climb, climb_from_near, p
 from gridnash.solvers.mpec.problem import Mpec, Unbounded, without_far_limits
 
 SEARCHES = ("auto", "global", "local")
-_MOST_CHOICES, _MOST_BRANCHES = 1000, 20_000
-# SCIP's own tolerances are as good as this.
+# How many pairs and branches `auto` gives to SCIP. With more, an ordinary call may run for very
+# long. With fewer, more answers stay unproven.
+_MOST_CHOICES = 1000
+_MOST_BRANCHES = 20_000
+# Relative to the profit. SCIP's own tolerances are as good as this, so a finer gap proves nothing.
 FINEST_GAP = 1e-6
 
 
@@ -43,8 +52,8 @@ def most_branches(search: str, mpec: Mpec) -> float:
         raise InputError("a global search needs gridnash's scip extra: pip install '.[scip]'")
     if search != "auto":
         return np.inf if search == "global" else 0
-    fits = installed and mpec.choices <= _MOST_CHOICES and not Lifted(mpec).bend.any()
-    return _MOST_BRANCHES * fits
+    fits = installed and mpec.choices <= _MOST_CHOICES and not Lifted(mpec).convex_shift.any()
+    return _MOST_BRANCHES if fits else 0
 
 
 def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Found:
@@ -63,7 +72,9 @@ def best_point(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fo
 
 
 def _searched(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Found:
-    lifted, best, bound = Lifted(mpec), Peak(start, INEXACT), np.inf
+    lifted = Lifted(mpec)
+    best = Peak(start, INEXACT)
+    bound = np.inf
 
     def size() -> float:
         return max(abs(mpec.profit(best.z)), lifted.small_profit)
@@ -84,7 +95,7 @@ def _searched(mpec: Mpec, start: Floats, branches: float, limits: Limits) -> Fou
     if limits.seconds_left:
         keep(climb(lifted, lifted.lift(start), limits))
     if unproven() and (relaxed := lifted.convex_near(lifted.lift(best.z)).minimum(1e-9)):
-        if relaxed.exact and not lifted.bend.any():
+        if relaxed.exact and not lifted.convex_shift.any():
             bound = lifted.profit(lifted.qp.value(relaxed.x))
         if unproven():
             v = penalised(lifted, relaxed.x, limits)

@@ -1,4 +1,11 @@
-"""How a set of separable decisions enters the dense problem."""
+"""How a set of separable decisions enters the dense problem.
+
+    [ D   −Bᵀ ]   the decisions
+    [ B    J  ]   the cells, which are prices of the network, and the edge of the Schur block
+
+Eliminating them gives the Schur complement J + B D⁻¹ Bᵀ. The term is formed on the cells and the
+edge first, where it is sparse, and the PTDF then carries it to the dense variables.
+"""
 
 from dataclasses import dataclass
 
@@ -11,8 +18,8 @@ from gridnash.solvers.reduced.responses import Pairs, Responses
 
 
 @dataclass
-class Stiffness:
-    """B diag(give) Bᵀ in blocks. A decision meets one cell at most, so that block is diagonal."""
+class SchurTerm:
+    """B D⁻¹ Bᵀ in blocks. A decision meets one cell at most, so that block is diagonal."""
 
     cells: Floats
     mixed: Floats
@@ -28,17 +35,16 @@ class Stiffness:
 
 
 class Coupling:
-    """The entries B of the decisions in the conditions of prices, border and local prices.
+    """The entries B of the decisions in the conditions of the other variables.
 
-    A decision's own condition holds −Bᵀ. So if each moves by `give` for a unit of its condition,
-    together they add B diag(give) Bᵀ to the multipliers' Jacobian. `cells` are the network's prices
-    that the decisions meet, and `edge` the border variables.
+    `cells` are the network's prices that the decisions meet, and `edge` the variables of the Schur
+    block that they meet. `made` multiplies by B, and `seen` by Bᵀ.
     """
 
     def __init__(self, matrix: sp.csr_array, decisions: Ints, layout: Layout) -> None:
         rows = -matrix[decisions]
         self.cells, self.at_cells = _used(rows[:, layout.prices])
-        self.edge, self.at_edge = _used(rows[:, layout.border])
+        self.edge, self.at_edge = _used(rows[:, layout.schur])
         self.at_local = rows[:, layout.local]
         self._seen = sp.hstack([self.at_cells, self.at_edge], format="csr")
         self._made = self._seen.T
@@ -64,9 +70,11 @@ class Coupling:
         """The move of the cells and the edge, for a move of the dense variables."""
         return np.concatenate([responses.spread(dense), dense[:, self.edge]], axis=1)
 
-    def stiffness(self, give: Floats) -> Stiffness:
-        return Stiffness(
-            product(self._cell_cell, give), self._cell_edge(give), self._edge_edge(give)
+    def schur_term(self, inverse_diagonal: Floats) -> SchurTerm:
+        return SchurTerm(
+            product(self._cell_cell, inverse_diagonal),
+            self._cell_edge(inverse_diagonal),
+            self._edge_edge(inverse_diagonal),
         )
 
 

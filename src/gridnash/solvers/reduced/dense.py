@@ -1,4 +1,4 @@
-"""Factor a stack of small dense matrices."""
+"""Factor a stack of small dense matrices: the Schur complement of each period."""
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -7,6 +7,7 @@ from gridnash._arrays import Floats
 from gridnash.solvers.method import GaveUp
 
 # Below this size, a call from Python for each matrix costs more than inverting them all.
+# Above it, an inverse costs more than LU factors do.
 _SMALLEST_FOR_LU = 40
 
 

@@ -1,4 +1,10 @@
-"""Sort the variables by the part that they play, from the pattern of the matrix alone."""
+"""Sort the variables by the part that they play, from the pattern of the matrix alone.
+
+1. Join two variables where either is in the other's condition.
+2. Find the separable decisions, no two of which are joined. Their block D is diagonal.
+3. Split them into eliminated and retained ones, and find the local prices.
+4. Leave all others in the Schur block, which is dense and may have any form.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -7,17 +13,21 @@ from gridnash._arrays import Floats, Ints, Mask, ever
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
 
+# Fewer local prices than this cost less in the Schur block than their elimination does. With a
+# higher limit, they would make that block large.
 _FEWEST_LOCAL = 30
-_LARGEST_BORDER = 1500
+# In variables. The work grows with their cube, but a lower limit hands over more problems.
+_LARGEST_SCHUR_BLOCK = 1500
 
 
 class Layout:
     """Each attribute lists variables.
 
     `states` and `prices` are the network block. A *separable* decision meets other variables only
-    through multipliers. It is `soft` if it responds smoothly to them, like demand, so that guessing
-    which of its bounds bind is enough; otherwise `hard`, like a plant. A `local` price belongs to
-    one demand curve and is eliminated with it. All else that is not constant is in the `border`.
+    through multipliers. It is `eliminated` if it responds smoothly to them, like demand, so that
+    guessing which of its bounds bind is enough. Otherwise it is `retained` in the master problem,
+    like a plant. A `local` price belongs to one demand curve and is eliminated with it. All else
+    that is not constant is in the Schur block, `schur`.
     """
 
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:
@@ -51,16 +61,16 @@ class Layout:
             local[:] = False
         open_ended = ever(np.isinf(lcp.lower) | np.isinf(lcp.upper))
         smooth = open_ended & ((diagonal > 0) | pinned).all(axis=0)
-        soft = separable & (smooth | (graph.count(local) > 0))
+        eliminated = separable & (smooth | (graph.count(local) > 0))
 
-        self.soft, self.hard, self.local, self.border = (
-            np.flatnonzero(kind)
-            for kind in (soft, separable & ~soft, local, live & ~separable & ~local)
-        )
-        self.border_is_decision = at_prices[self.border] > 0
-        self.border_meets_states = np.flatnonzero(at_states[self.border])
-        if len(self.border) > _LARGEST_BORDER:
-            raise GaveUp(f"{len(self.border):,} variables would stay in its dense problem")
+        self.eliminated = np.flatnonzero(eliminated)
+        self.retained = np.flatnonzero(separable & ~eliminated)
+        self.local = np.flatnonzero(local)
+        self.schur = np.flatnonzero(live & ~separable & ~local)
+        self.schur_is_decision = at_prices[self.schur] > 0
+        self.schur_meets_states = np.flatnonzero(at_states[self.schur])
+        if len(self.schur) > _LARGEST_SCHUR_BLOCK:
+            raise GaveUp(f"{len(self.schur):,} variables would stay in its dense problem")
 
 
 def _marked(variables: Ints, size: int) -> Mask:

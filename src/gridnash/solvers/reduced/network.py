@@ -1,4 +1,13 @@
-"""The network block, factored once."""
+"""The network block, factored once.
+
+With states s (flows, angles) and prices p, and all other variables in the right-hand sides,
+
+    E s = r_p        the prices' conditions: a load flow
+    −Eᵀ p = r_s      the states' conditions, with the multipliers of their limits in r_s
+
+So the states follow from the injections, and the prices from the multipliers. A row of the PTDF is
+one solve with Eᵀ, and no other row is formed.
+"""
 
 from collections.abc import Callable
 
@@ -11,6 +20,8 @@ from gridnash._arrays import Floats, Ints, largest, product
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
 
+# Rows of what is left to factor. Below this a dense inverse serves many periods faster than sparse
+# factors do. Above it, forming the inverse costs more than it saves.
 _LARGEST_DENSE = 300
 _Solve = Callable[[Floats], Floats]
 
@@ -19,12 +30,12 @@ class Network:
     """Solves with E, the entries of the states in the prices' conditions, and with its transpose.
 
     The pairs that form a diagonal part D of E are eliminated first. On a grid those are the flows,
-    and what is left to factor is the susceptance matrix. E = [[D, B], [C, K]] has the inverse
+    and their Schur complement is the susceptance matrix. E = [[D, B], [C, K]] has the inverse
     diag(1/D, 0) + right @ inverse(K − C B/D) @ left.
     """
 
-    def __init__(self, lcp: LCP, border: Ints) -> None:
-        """`border` are the other variables in the states' conditions."""
+    def __init__(self, lcp: LCP, schur: Ints) -> None:
+        """`schur` are the Schur block's variables in the states' conditions."""
         assert lcp.network is not None
         self._states, self._prices = lcp.network
         self._state_rows, self._price_rows = lcp.M[self._states], lcp.M[self._prices]
@@ -41,13 +52,13 @@ class Network:
         self._left = sp.csr_array(rest - lower @ scale)
         self._right = sp.csr_array(rest.T - scale @ block[:, ~simple])
         self._solve, self._solve_transposed = _factored(sp.csc_array(lower @ self._right))
-        self._from_border = -self._state_rows[:, border].T
+        self._from_schur = -self._state_rows[:, schur].T
 
-    def watch(self, cells: Ints) -> Floats:
-        """Choose the prices that `responses` gives, and give theirs to the border's variables."""
+    def select_prices(self, cells: Ints) -> Floats:
+        """Choose the prices for `responses`, and return how they move with the Schur block."""
         self._to_cells = -sp.csr_array(self._left[:, cells].T)
         self._direct = -sp.csr_array(sp.diags_array(self._inverse_pivots, format="csr")[cells].T)
-        return self._responses(sp.csr_array(self._from_border))
+        return self._responses(sp.csr_array(self._from_schur))
 
     def responses(self, states: Ints) -> Floats:
         """How the prices move with the multiplier on each state's bounds: a row of the PTDF."""

@@ -1,4 +1,8 @@
-"""How the prices at some cells move with the dense problem's variables: rows of the PTDF."""
+"""How the prices at some cells move with the dense problem's variables: rows P of the PTDF.
+
+The Schur complement needs P v, Pᵀ y and P diag(w) Pᵀ. Rows that are nearly all zeros are held apart
+in a sparse matrix, so the last has a dense, a mixed and a sparse part.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,8 +10,10 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, ever, product
 from gridnash.mcp.expression import Term
 
-# A line that feeds a few buses has a row that is almost all zeros.
+# A line that feeds a few buses has a row that is almost all zeros. Above this share of entries,
+# dense products are faster. Below it, they mostly multiply zeros.
 _SPARSE_SHARE = 0.03
+# Entries of P in such rows. With fewer, a second matrix costs more calls than it saves arithmetic.
 _WORTH_SPLITTING = 20_000
 
 
@@ -49,7 +55,8 @@ class Responses:
 
     def add_gram(self, jacobian: Floats, weights: Floats) -> None:
         """Add P diag(weights) Pᵀ for each period."""
-        dense, sparse, roots = self._dense_at, self._sparse_at, np.sqrt(np.maximum(weights, 0.0))
+        dense, sparse = self._dense_at, self._sparse_at
+        roots = np.sqrt(np.maximum(weights, 0.0))
         used = ever(roots > 0)
         if 2 * used.sum() < len(used):
             weighted = self._dense[:, used] * roots[:, None, used]
@@ -57,7 +64,8 @@ class Responses:
             weighted = self._dense * roots[:, None]
         jacobian[:, dense[:, None], dense] += weighted @ weighted.mT
         if len(sparse):
-            columns, entries = self._sparse.indices, np.arange(self._sparse.nnz)
+            columns = self._sparse.indices
+            entries = np.arange(self._sparse.nnz)
             rows = sp.csr_array(
                 (self._sparse.data, entries, self._sparse.indptr), (len(sparse), len(entries))
             )
@@ -73,7 +81,8 @@ class Pairs:
     """Gives leftᵀ diag(weights) right, dense, for each row of weights."""
 
     def __init__(self, left: sp.csr_array, right: sp.csr_array) -> None:
-        count, self._shape = left.shape[0], (left.shape[1], right.shape[1])
+        count = left.shape[0]
+        self._shape = (left.shape[1], right.shape[1])
         owners = [np.repeat(np.arange(count), np.diff(part.indptr)) for part in (left, right)]
         entry, column, factor, *_ = Term(owners[1], right.indices, right.data).mapped(
             np.arange(left.nnz), owners[0], left.data, count

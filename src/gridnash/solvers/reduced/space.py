@@ -46,41 +46,47 @@ class Space:
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:
         self.periods = len(lcp.q)
         self.layout = layout = Layout(lcp, diagonal)
-        self.network = Network(lcp, layout.border[layout.border_meets_states])
-        self.soft, self.hard = (
-            Coupling(lcp.M, kind, layout) for kind in (layout.soft, layout.hard)
+        self.network = Network(lcp, layout.schur[layout.schur_meets_states])
+        self.eliminated, self.retained = (
+            Coupling(lcp.M, kind, layout) for kind in (layout.eliminated, layout.retained)
         )
-        self.local = LocalPrices(self.soft) if len(layout.local) else None
-        rows = lcp.M[layout.border]
-        self.among_border = rows[:, layout.border].toarray()
-        np.fill_diagonal(self.among_border, 0.0)
-        seen, made = rows[:, layout.prices], lcp.M[:, layout.border][layout.prices]
-        self.border_cells = np.union1d(seen.indices, np.flatnonzero(np.diff(made.indptr)))
-        self.border_sees = seen[:, self.border_cells].toarray()
-        self.border_makes = made[self.border_cells].toarray()
+        self.local = LocalPrices(self.eliminated) if len(layout.local) else None
+        rows = lcp.M[layout.schur]
+        self.among_schur = rows[:, layout.schur].toarray()
+        np.fill_diagonal(self.among_schur, 0.0)
+        seen = rows[:, layout.prices]
+        made = lcp.M[:, layout.schur][layout.prices]
+        self.schur_cells = np.union1d(seen.indices, np.flatnonzero(np.diff(made.indptr)))
+        self.schur_sees = seen[:, self.schur_cells].toarray()
+        self.schur_makes = made[self.schur_cells].toarray()
 
-        groups = (self.soft.cells, self.hard.cells, self.border_cells)
+        groups = (self.eliminated.cells, self.retained.cells, self.schur_cells)
         self._cells = np.concatenate(groups).astype(int)
         self._cuts = np.cumsum([len(group) for group in groups[:2]])
-        self._from_border = self.network.watch(self._cells)
+        self._from_schur = self.network.select_prices(self._cells)
         self._known: dict[int, Floats] = {}
         self.quantity, self.price = _typical_sizes(lcp, diagonal, layout)
 
-    def responses(self, watched: Ints) -> list[Floats]:
-        """How the soft, hard and border cells move with each variable that moves any."""
-        if new := [state for state in watched.tolist() if state not in self._known]:
+    def responses(self, monitored: Ints) -> list[Floats]:
+        """Rows of the PTDF, at the cells of the eliminated, retained and Schur variables."""
+        if new := [state for state in monitored.tolist() if state not in self._known]:
             found = self.network.responses(np.array(new))
             self._known.update(zip(new, found, strict=True))
-        rows = [*self._from_border, *map(self._known.get, watched.tolist())]
+        rows = [*self._from_schur, *map(self._known.get, monitored.tolist())]
         whole = np.array(rows).reshape(len(rows), len(self._cells))
         return np.split(whole, self._cuts, axis=1)
 
 
 def _typical_sizes(lcp: LCP, diagonal: Floats, layout: Layout) -> tuple[float, float]:
-    q, hard, soft = lcp.q[0], layout.hard, layout.soft
-    widths = lcp.upper[0, hard] - lcp.lower[0, hard]
-    quantity = typical(widths, q[soft] / diagonal[0, soft], lcp.lower[0], q[layout.prices])
-    return quantity, max(typical(q[hard], q[soft]), 0.1 * typical(q[soft], q[hard]))
+    q = lcp.q[0]
+    retained, eliminated = layout.retained, layout.eliminated
+    widths = lcp.upper[0, retained] - lcp.lower[0, retained]
+    quantity = typical(
+        widths, q[eliminated] / diagonal[0, eliminated], lcp.lower[0], q[layout.prices]
+    )
+    return quantity, max(
+        typical(q[retained], q[eliminated]), 0.1 * typical(q[eliminated], q[retained])
+    )
 
 
 def typical(*sources: Floats) -> float:

@@ -1,4 +1,12 @@
-"""The multipliers' matrix A diag(give) Aᵀ, period after period, and its banded factors."""
+"""The Schur complement E + A D⁻¹ Aᵀ of the decisions, and its banded Cholesky factors.
+
+The multipliers are ordered period after period. Two of them share an entry only if one decision is
+in both of their conditions, which keeps the entries near the diagonal.
+
+1. List, once, where each product of two entries of A falls in the band.
+2. For each D, add up those products, some periods at a time.
+3. Factor the band as L Lᵀ by LAPACK's `dpbtrf`. The work is periods × multipliers × width².
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +18,13 @@ from gridnash._arrays import Floats, Ints
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.reduced.responses import Pairs
 
+# In multipliers. A wider band takes too much memory and time. A lower limit would send more
+# problems to the sparse method.
 _WIDEST = 1500
+# Products that are formed at once. More would leave the cache, and fewer cost more Python calls.
 _VALUES_AT_A_TIME = 200_000
 # Ties make the matrix singular, so each pivot grows by the first of these shares that will do.
+# Less is lost in rounding, and more makes the steps inexact.
 _ROUNDING = (1e-14, 1e-12, 1e-10)
 
 
@@ -34,8 +46,11 @@ class Band:
     def __init__(
         self, size: int, links: Links, dense: Floats, dense_at: Ints, weights: Floats
     ) -> None:
-        self._links, self._dense, self._weights = links, dense, weights
-        self._size, self._count = size, len(weights)
+        self._links = links
+        self._dense = dense
+        self._weights = weights
+        self._size = size
+        self._count = len(weights)
         places, group = np.unique(links.lead * size + links.multiplier, return_inverse=True)
         owners = _indicator(links.decision, dense.shape[1])
         first, second = sp.coo_array(owners @ owners.T).coords
@@ -64,12 +79,12 @@ class Band:
         slots = (ends.min(axis=0) + margin) * width + np.ptp(ends, axis=0)
         self._slots = (np.arange(self._chunk)[:, None] * self._stride + slots).ravel()
 
-    def factor(self, give: Floats, diagonal: Floats) -> None:
-        """Factor A diag(give) Aᵀ + diag(diagonal) as L Lᵀ. Both have a row for each period."""
+    def factor(self, inverse_diagonal: Floats, diagonal: Floats) -> None:
+        """Factor A D⁻¹ Aᵀ + diag(diagonal) as L Lᵀ. Both diagonals have a row for each period."""
         for rounding in _ROUNDING:
             self._storage[:] = 0.0
             for start in range(0, self._count, self._chunk):
-                terms = self._terms(give, slice(start, start + self._chunk)).ravel()
+                terms = self._terms(inverse_diagonal, slice(start, start + self._chunk)).ravel()
                 rest = self._storage.reshape(-1)[start * self._stride :]
                 np.add.at(rest, self._slots[: len(terms)], terms)
             self._band[:, 0] = self._band[:, 0] * (1 + rounding) + diagonal.ravel()
@@ -92,14 +107,19 @@ class Band:
         solved: Floats = dtbtrs(self._band.T, columns, uplo="L", trans=transposed)[0]
         return solved
 
-    def _terms(self, give: Floats, periods: slice) -> Floats:
-        give, values = np.ascontiguousarray(give[periods]), self._links.values[periods]
-        weights, (first, second) = self._weights[periods, None], self._pairs
-        moved = values * give[:, self._links.decision]
+    def _terms(self, inverse_diagonal: Floats, periods: slice) -> Floats:
+        """The products in A D⁻¹ Aᵀ: of two links, of a link and a dense row, of two dense rows."""
+        inverse_diagonal = np.ascontiguousarray(inverse_diagonal[periods])
+        values = self._links.values[periods]
+        weights = self._weights[periods, None]
+        first, second = self._pairs
+        moved = values * inverse_diagonal[:, self._links.decision]
         mixed = self._mixed(moved * weights) * self._twice
-        dense = (self._dense * (give * weights**2)[:, None]) @ self._dense.T
+        dense = (self._dense * (inverse_diagonal * weights**2)[:, None]) @ self._dense.T
         paired = moved[:, first] * values[:, second]
-        return np.hstack([paired, mixed.reshape(len(give), -1), dense[:, *self._triangle]])
+        return np.hstack(
+            [paired, mixed.reshape(len(inverse_diagonal), -1), dense[:, *self._triangle]]
+        )
 
 
 def _indicator(columns: Ints, width: int) -> sp.csr_array:

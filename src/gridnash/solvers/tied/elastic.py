@@ -1,4 +1,12 @@
-"""A bound on a multiplier means that its constraint may be broken at that price. Say so."""
+"""Replace the bounds of multipliers by elastic constraints.
+
+A bound on a multiplier means that its constraint may be broken at that price. So F(z) ⟂ y ≤ u is
+the same as a free y, with a breach b:
+
+    F(z) + b = 0,    u − y ⟂ b ≥ 0
+
+A lower bound has the opposite signs. A bound of zero marks an inequality, and stays.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -35,7 +43,8 @@ class Breaches(NamedTuple):
     def added_to(self, periods: Periods) -> Periods:
         """The same problem with the breaches as its last variables, and without those bounds."""
         assert periods.ties is not None
-        count, none = len(self.sign), np.zeros(len(self.sign))
+        count = len(self.sign)
+        none = np.zeros(count)
         where = self.multiplier, np.arange(count)
         links = sp.csr_array((self.sign, where), shape=(periods.size, count))
 

@@ -1,4 +1,12 @@
-"""Sort the variables of tied periods by the part that they play, from the matrix alone."""
+"""Sort the variables of tied periods by the part that they play, from the problem alone.
+
+In the KKT conditions of a programme with separable costs, each entry off the diagonal joins a
+decision to a multiplier. So the graph of the matrix is bipartite.
+
+1. Set aside the variables that never move, and colour the graph of the others in two sides.
+2. Choose which side of each connected part holds the decisions.
+3. Order the multipliers for a narrow band, and choose units.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +18,8 @@ from gridnash.solvers.reduced.space import typical
 from gridnash.solvers.structure import sides
 
 NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with costs by period"
+# Relative to the median cost. If lower, costs that are only rounding drag the unit of price down.
+# If higher, real costs are ignored where most are penalties.
 _NEGLIGIBLE = 1e-6
 
 
@@ -23,15 +33,15 @@ class Roles:
     def __init__(self, periods: Periods, batch: LCP) -> None:
         assert periods.ties is not None and periods.network is not None
         self.states, self.prices = periods.network
-        in_network, once = np.zeros(periods.size, dtype=bool), periods.ties.once
+        once = periods.ties.once
+        in_network = np.zeros(periods.size, dtype=bool)
         in_network[self.states] = in_network[self.prices] = True
         self.fixed = ~ever(batch.lower < batch.upper) & ~in_network
 
         rows, columns, shifts, sizes, steady = _links(periods, ~self.fixed)
         own = (rows == columns) & ((shifts == 0) | once[rows])
-        if (~steady | own | once[rows] | once[columns])[
-            in_network[rows] | in_network[columns]
-        ].any():
+        meets_network = in_network[rows] | in_network[columns]
+        if (meets_network & (~steady | own | once[rows] | once[columns])).any():
             raise GaveUp("a player's conditions reach into the network's own")
         rows, columns, shifts, sizes = (part[~own] for part in (rows, columns, shifts, sizes))
         self.decides = decides = _opposite(self.prices, rows, columns, periods.size)
@@ -40,9 +50,9 @@ class Roles:
             raise GaveUp(NOT_A_PROGRAMME)
 
         live = ~self.fixed & ~in_network
-        self.once, self.decisions, multipliers = (
-            np.flatnonzero(live & kind) for kind in (once, ~once & decides, ~once & ~decides)
-        )
+        self.once = np.flatnonzero(live & once)
+        self.decisions = np.flatnonzero(live & ~once & decides)
+        multipliers = np.flatnonzero(live & ~once & ~decides)
         # The band is narrowest if those that look back come first, and those that look ahead last.
         looks = np.bincount(rows, np.sign(shifts), periods.size)
         self.multipliers = multipliers[np.argsort(np.sign(looks[multipliers]), kind="stable")]

@@ -1,4 +1,13 @@
-"""Follow the central path, watching more limits as they are violated, and polish its end."""
+"""Constraint generation around an interior-point method, for tied periods.
+
+1. Start with no limit of the network monitored.
+2. Follow the central path of the `Condensed` problem. At intervals, restore the network's states.
+3. If one breaks a limit, monitor the worst limits in all periods, and start again at step 2.
+4. Near the path's end, guess the active set and solve on it. Update the guess until it stands.
+
+The updates are those of the primal-dual active-set method (Hintermüller, Ito and Kunisch, SIAM J.
+Optim. 13, 2002).
+"""
 
 from collections.abc import Iterator
 
@@ -15,11 +24,28 @@ from gridnash.solvers.tied.elastic import Breaches
 from gridnash.solvers.tied.lifting import with_separable_costs
 from gridnash.solvers.tied.space import Space
 
-_MOST_STEPS, _PATIENCE = 200, 15
-_FIRST_LOOK, _FIRST_OFFER, _LAST_OFFER = 1e-1, 1e-10, 1e-17
+# Steps on one path, and steps without progress. Fewer give up on slow problems that have a
+# solution, and more delay the diagnosis of those that have none.
+_MOST_STEPS = 200
+_PATIENCE = 15
+# The next three are errors on the path, in units of a typical quantity times a typical price.
+# An earlier look monitors limits that will not bind, and a later one wastes the steps before it.
+_FIRST_LOOK = 1e-1
+# An earlier polish guesses the active set wrongly, and a later one takes needless steps.
+_FIRST_OFFER = 1e-10
+# Below this, steps only move rounding. Above it, they may still separate a near tie.
+_LAST_OFFER = 1e-17
+# Relative to a variable's unit. If lower, a high penalty passes for divergence. If higher, a
+# problem with no solution runs for longer.
 _DIVERGED = 1e8
+# Active sets in one polish. Each costs a factorisation, but too few abandon a guess that is close.
 _MOST_GUESSES = 6
-_FEWEST_NEW, _NEAR = 20, 0.1
+# A round may add this many limits, or double them. Fewer take more rounds, and more widen the band.
+_FEWEST_NEW = 20
+# A limit within this share of its state is added with the violated ones. The trade is the same.
+_NEAR = 0.1
+# Relative to a variable's unit. If lower, rounding changes the active set. If higher, violations
+# stay that the certificate refuses.
 _NOISE = 1e-11
 
 
@@ -43,13 +69,13 @@ def reduced_tied(periods: Periods, horizon: Horizon) -> Iterator[Floats]:
 
 
 def _rounds(space: Space) -> Iterator[Floats]:
-    watched = np.zeros(0, dtype=int)
+    monitored = np.zeros(0, dtype=int)
     while True:
-        problem = Condensed(space, watched)
+        problem = Condensed(space, monitored)
         for z, exact in _points(problem):
             point = problem.restored(z, exact)
-            if len(new := _to_watch(space, point, watched)):
-                watched = np.append(watched, new)
+            if len(new := _to_monitor(space, point, monitored)):
+                monitored = np.append(monitored, new)
                 break
             if exact:
                 yield point
@@ -57,22 +83,26 @@ def _rounds(space: Space) -> Iterator[Floats]:
             raise GaveUp("no guess of what binds passed the certificate")
 
 
-def _to_watch(space: Space, point: Floats, watched: Ints) -> Ints:
-    """If any further limit is violated, the worst of those that are, or nearly are."""
-    z, (lower, upper) = point[:, space.roles.states], space.limits
+def _to_monitor(space: Space, point: Floats, monitored: Ints) -> Ints:
+    """Constraint generation: if a further limit is violated, the worst that are, or nearly are."""
+    z = point[:, space.roles.states]
+    lower, upper = space.limits
     excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * space.roles.quantity)
     worst = excess.max(axis=0)
-    worst[watched] = -np.inf
-    count = (worst > -_NEAR).sum() * (worst > _NOISE).any()
-    return np.argsort(-worst)[: min(count, max(_FEWEST_NEW, len(watched)))]
+    worst[monitored] = -np.inf
+    count = (worst > -_NEAR).sum() if (worst > _NOISE).any() else 0
+    return np.argsort(-worst)[: min(count, max(_FEWEST_NEW, len(monitored)))]
 
 
 def _points(problem: Condensed) -> Iterator[tuple[Floats, bool]]:
     """Rough points along the central path, and then exact ones."""
     path = _started(problem)
-    look_at, offer_at, best, best_step = _FIRST_LOOK, _FIRST_OFFER, np.inf, 0
+    look_at = _FIRST_LOOK
+    offer_at = _FIRST_OFFER
+    best, best_step = np.inf, 0
     for step in range(_MOST_STEPS):
-        gap, miss = path.gap.item(), max(largest(path.imbalance), largest(path.drift))
+        gap = path.gap.item()
+        miss = max(largest(path.imbalance), largest(path.drift))
         error = max(gap, 1e-2 * miss / (1 + largest(path.z)))
         if error <= look_at:
             yield path.z, False
@@ -101,7 +131,8 @@ def _started(problem: Condensed) -> CentralPath:
     lower = np.where(problem.pinned, -np.inf, problem.lower)
     upper = np.where(problem.pinned, np.inf, problem.upper)
     anchor = np.clip(0.0, problem.lower, problem.upper)
-    values, bounded = problem.conditions(anchor), np.isfinite(lower) | np.isfinite(upper)
+    values = problem.conditions(anchor)
+    bounded = np.isfinite(lower) | np.isfinite(upper)
     springs = bounded * np.maximum(1.0, values * (anchor == lower) - values * (anchor == upper))
     problem.factor(springs)
     z = anchor - problem.solve(values)
@@ -117,23 +148,26 @@ def _started(problem: Condensed) -> CentralPath:
 
 
 def _polished(problem: Condensed, path: CentralPath) -> Iterator[Floats]:
-    """Solve on the active set, and mend that guess while its faults grow fewer."""
-    z, lower, upper = path.z, problem.lower, problem.upper
+    """Solve on the active set, and update that guess while its faults grow fewer."""
+    z = path.z
+    lower, upper = problem.lower, problem.upper
     pushed = z - problem.conditions(z)
-    sides, faults = np.where(pushed <= lower, -1, pushed >= upper), len(z) + 1
+    sides = np.where(pushed <= lower, -1, pushed >= upper)
+    faults = len(z) + 1
     for _ in range(_MOST_GUESSES):
         free = sides == 0
         z = np.where(free, z, np.where(sides < 0, lower, upper))
         z = _solved_for(problem, free, z)
         values = problem.conditions(z)
         leaves = sides * values > _NOISE
-        mended = np.where(z < lower - _NOISE, -1, (z > upper + _NOISE) + sides * ~leaves)
-        faults, earlier = int((mended != sides).sum()), faults
+        updated = np.where(z < lower - _NOISE, -1, (z > upper + _NOISE) + sides * ~leaves)
+        earlier = faults
+        faults = int((updated != sides).sum())
         if not faults:
             yield snapped(z, lower, upper)
         if not 0 < faults < earlier:
             return
-        sides = mended
+        sides = updated
 
 
 def _solved_for(problem: Condensed, free: Mask, z: Floats) -> Floats:
