@@ -20,7 +20,7 @@ _PERIODS = ("night", "noon", "evening")
 _MIXES = (
     ("storage", "ramps", "permits", "links"),
     ("investment", "fuels", "contracts", "outages", "reserve"),
-    ("price_cap", "responses", "steps", "flowgates"),
+    ("price_cap", "responses", "steps", "flowgates", "one_city"),
     ("cartel", "storage", "contracts", "budgets"),
     ("conjectures", "expansion", "bidders", "permits", "cartel"),
     ("losses", "factories", "fuels", "links", "investment"),
@@ -76,12 +76,12 @@ def built(data):
 
 
 def drawn():
-    """For each design and mix, the first draw that is solved and verified."""
+    """For each design and mix, the first draw that is verified, and uses its cap and battery."""
     cases = {}
     for place, design in enumerate(DESIGNS):
         for number, mix in enumerate(_MIXES):
             features = [name for name in mix if name not in _REFUSED.get(design, ())]
-            draws = (_Draw([place, number, seed], design, features).data for seed in range(30))
+            draws = (_Draw([place, number, seed], design, features).data for seed in range(60))
             cases[f"{design}-{number}"] = next(filter(_is_sound, draws))
     return cases
 
@@ -93,7 +93,8 @@ def _is_sound(data):
     except gridnash.SolveError:
         return False
     sheds = result.unserved.to_numpy().max() > 1
-    return gridnash.verify(result).ok and (case.price_cap is None or sheds)
+    charges = "battery" not in result.generation or result.generation["battery"].min() < -0.1
+    return charges and (case.price_cap is None or sheds) and gridnash.verify(result).ok
 
 
 class _Draw:
@@ -124,11 +125,10 @@ class _Draw:
             generators=self.plants,
             demands=self.demands,
         )
-        loads = {
-            d["name"]: self.by_period(0.6 * d["quantity"], 1.3 * d["quantity"])
-            for d in self.demands
+        self.series = {
+            "demands.quantity": {d["name"]: self.daily(d["quantity"]) for d in self.demands},
+            "demands.price": {d["name"]: self.daily(d["price"]) for d in self.demands[::2]},
         }
-        self.series = {"demands.quantity": loads}
         self.data = dict(features=features, case=self.case, series=self.series, players={})
         if design != "extended-cournot" and "reserve" not in features:
             self.demands.append(dict(name="town", bus="A", intercept=u(90, 140), slope=u(1, 3)))
@@ -140,6 +140,11 @@ class _Draw:
 
     def by_period(self, low, high):
         return {period: self.uniform(low, high) for period in _PERIODS}
+
+    def daily(self, mean):
+        """A swing wide enough for stores and stocks to be worth using."""
+        shares = zip(_PERIODS, (0.55, 0.9, 1.3), strict=True)
+        return {period: self.uniform(0.9 * s * mean, 1.1 * s * mean) for period, s in shares}
 
     def storage(self, u):
         self.case["storage"] = [
@@ -213,6 +218,8 @@ class _Draw:
             dict(name="gas", price=u(1, 3), slope=u(0.001, 0.004)),
             dict(name="coal", price=u(0.5, 1), limit=u(100, 250)),
         ]
+        if self.case["market"] == "extended-cournot":  # Its load cannot give way.
+            self.case["fuels"][1]["limit"] = u(350, 450)
         self.series["fuels.price"] = {"gas": self.by_period(1, 3)}
         for plant, fuel in zip(self.plants, ("gas", "gas", "coal", "coal"), strict=False):
             plant.update(fuel=fuel, heat_rate=u(1.5, 2.5))
@@ -222,6 +229,11 @@ class _Draw:
         self.demands.append(dict(name="fixed", bus="C", quantity=u(20, 40)))
         for plant in self.plants:
             plant["capacity"] = u(25, 50)
+
+    def one_city(self, u):
+        """Buses at a price cap can share the shed load in many ways, so leave only one."""
+        for demand in self.demands:
+            demand["bus"] = "C"
 
     def contracts(self, u):
         self.case["contracts"] = [

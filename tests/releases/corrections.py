@@ -38,6 +38,21 @@ CORRECTIONS = {
             ),
         ),
         Correction(
+            "In a bilateral design, a store earns no margin for drawing power.",
+            runs=("random/bilateral*-[03]",),
+            keys=(
+                "generator_totals/revenue",
+                "generator_totals/profit",
+                "firms/lerner",
+                "firms/markup",
+            ),
+        ),
+        Correction(
+            "That moves profit among a cartel's members, if one of them has the store.",
+            runs=("random/bilateral*-3",),
+            keys=("firms/revenue", "firms/profit", "settlement/market", "settlement/total"),
+        ),
+        Correction(
             "The residual supply index divides by the load, not by consumption after withholding.",
             runs=(
                 "built-in/flexible-city/*",
@@ -50,7 +65,7 @@ CORRECTIONS = {
                 "random/competitive-?",
                 "random/poolco-?",
                 "random/bilateral*",
-                "random/extended-cournot-[458]",  # Only these have a bidder or a factory.
+                "random/extended-cournot-4",  # It has a bidder.
             ),
             keys=("firms/residual_supply", "firms/pivotal"),
         ),
@@ -58,4 +73,13 @@ CORRECTIONS = {
 }
 
 # A stored result keeps the figures that it was written with. These checks of `verify` find them.
-REFUTED = {"0.1.0": {"result-players-cap": ["the totals follow from the periods"]}}
+_INDEX = "the residual supply index is right"
+REFUTED = {
+    "0.1.0": {
+        "result-players-cap": ["consumers' benefits are right", _INDEX],
+        "result-cartel-storage": ["plants' revenues are right", _INDEX],
+        "result-bilateral-players": [_INDEX],
+        "result-losses-factory": [_INDEX],
+        "result-outages-investment": [_INDEX],
+    }
+}

@@ -110,7 +110,9 @@ def _amended(release, run, recorded, listed, earlier):
     from releases.figures import differences
     from releases.runs import answer, unique_answer
 
-    today, unique, amended = answer(release, run), None, {}
+    today, amended = answer(release, run), {}
+    # Screening is slow, and an equilibrium that was wholly unique still is.
+    unique = None if any(None in cells for cells in recorded.values()) else today
     for key in differences(recorded, today):
         if not any(correction.covers(run, key) for correction in listed):
             continue
