@@ -1,5 +1,7 @@
 """The reduced method on tied periods, against the general engine and a hand-written QP on PIQP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -7,8 +9,10 @@ from numpy.testing import assert_allclose
 from random_cases import random_study
 
 import gridnash
-from gridnash.solvers import driver
-from gridnash.solvers.tied import condensed
+from gridnash.solvers import batch, driver
+from gridnash.solvers.tied import condensed, reduced_tied
+from gridnash.solvers.tied.lifting import with_separable_costs
+from gridnash.solvers.tied.roles import Roles
 
 TIES = ("storage", "ramps", "budgets", "investment", "expansion", "permits", "fuels")
 MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage")
@@ -247,3 +251,47 @@ def test_it_refuses_a_coupling_that_is_no_convex_cost(upper, lower):
     case = random_study(1, "storage")
     with pytest.raises(gridnash.NotSolvedError, match="not those of a convex programme"):
         gridnash.solve(case, "poolco", "reduced", players=[Coupled()])
+
+
+def reordered(periods, order):
+    """The same problem, whose variable i is the old `order[i]`."""
+    new = np.argsort(order)
+
+    def entries(part):
+        return part._replace(rows=new[part.rows], columns=new[part.columns])
+
+    def series(part):
+        return part._replace(base=part.base[order], where=new[part.where])
+
+    lagged = {shift: entries(part) for shift, part in periods.ties.lagged.items()}
+    return replace(
+        periods,
+        M=periods.M[order][:, order],
+        varying=entries(periods.varying),
+        network=type(periods.network)(*(new[side] for side in periods.network)),
+        ties=periods.ties._replace(once=periods.ties.once[order], lagged=lagged),
+        **{name: series(getattr(periods, name)) for name in ("q", "lower", "upper")},
+    )
+
+
+@pytest.mark.parametrize("joined_by", ["lines", "links"])
+@pytest.mark.parametrize("market", ["competitive", "poolco"])
+def test_only_multipliers_stay_in_the_band_whatever_the_order(market, joined_by, monkeypatch):
+    """Those are the hubs' prices, the firms' mark-ups, and each store's balance and mark-up."""
+    problems = []
+
+    def recording(periods, horizon):
+        problems.append(periods)
+        return reduced_tied(periods, horizon)
+
+    monkeypatch.setattr(batch, "reduced_tied", recording)
+    case, response = three_buses(4, changing_slopes=True, joined_by=joined_by)
+    gridnash.solve(case, market, "reduced", players=[CournotStores(["A", "B"], response)])
+    periods = with_separable_costs(problems[0])
+    roles = Roles(periods, periods.batch())
+    hubs, markups = {"lines": 1, "links": 3}[joined_by], {"competitive": 0, "poolco": 2}[market]
+    assert len(roles.multipliers) == hubs + markups + 2 * 2
+    for seed in range(8):
+        order = np.random.default_rng(seed).permutation(periods.size)
+        other = reordered(periods, order)
+        assert set(order[Roles(other, other.batch()).multipliers]) == set(roles.multipliers)

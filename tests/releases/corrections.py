@@ -69,6 +69,16 @@ CORRECTIONS = {
             ),
             keys=("firms/residual_supply", "firms/pivotal"),
         ),
+        Correction(
+            "Tied periods without a line now take the fast path.",
+            runs=("built-in/su-10-units/*", "built-in/su-26-units/*"),
+            keys=("solver",),
+        ),
+        Correction(
+            "The fast path ends at another point of a tie, with the same prices and welfare.",
+            runs=("built-in/su-26-units/*",),
+            keys=("consumption/shifting", "generation/U12", "sales/system"),
+        ),
     )
 }
 

@@ -15,7 +15,7 @@ from gridnash._arrays import Floats, Ints, Mask, ever
 from gridnash.mcp import LCP, Periods
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.reduced.space import typical
-from gridnash.solvers.structure import sides
+from gridnash.solvers.structure import parts, sides
 
 NOT_A_PROGRAMME = "the tied conditions are not those of a convex programme with costs by period"
 # Relative to the median cost. If lower, costs that are only rounding drag the unit of price down.
@@ -43,8 +43,9 @@ class Roles:
         meets_network = in_network[rows] | in_network[columns]
         if (meets_network & (~steady | own | once[rows] | once[columns])).any():
             raise GaveUp("a player's conditions reach into the network's own")
+        curved = np.bincount(rows[own], minlength=periods.size) > 0
         rows, columns, shifts, sizes = (part[~own] for part in (rows, columns, shifts, sizes))
-        self.decides = decides = _opposite(self.prices, rows, columns, periods.size)
+        self.decides = decides = _decisions(batch, self.prices, rows, columns, curved)
         network_fits = decides[self.states].all() and not decides[self.prices].any()
         if (decides[rows] == decides[columns]).any() or not network_fits:
             raise GaveUp(NOT_A_PROGRAMME)
@@ -99,11 +100,27 @@ def _links(periods: Periods, among: Mask) -> tuple[Ints, Ints, Ints, Floats, Mas
     return rows[kept], columns[kept], shifts[kept], sizes[kept], steady[kept]
 
 
-def _opposite(prices: Ints, rows: Ints, columns: Ints, size: int) -> Mask:
-    """The side that the prices are not on, if every entry joins opposite sides."""
-    # One more variable, which meets all the prices, fixes which side is which.
-    starts, ends = np.append(rows + 1, 0 * prices), np.append(columns, prices) + 1
-    where = np.minimum(starts, ends), np.maximum(starts, ends)
-    joins = sp.csr_array((np.ones(len(starts)), where), shape=(size + 1, size + 1))
+def _decisions(batch: LCP, prices: Ints, rows: Ints, columns: Ints, curved: Mask) -> Mask:
+    """Split the variables so that each entry joins a decision to a multiplier, if that can be.
+
+    Each connected part has two sides, and the method is right whichever it eliminates. But it is
+    fast and accurate only if it eliminates the many that have bounds, and retains those with
+    neither a bound nor curvature, whose D⁻¹ is infinite. So each finite bound is a vote for its
+    side, and each entry of such a free variable is a vote against. The network's prices overrule
+    the vote, since they are eliminated as multipliers.
+    """
+    size = batch.size
+    where = np.minimum(rows, columns), np.maximum(rows, columns)
+    joins = sp.csr_array((np.ones(len(rows)), where), shape=(size, size))
     side = sides(joins - joins.T)
-    return np.asarray(side[1:] == side[0])
+    part = parts(joins)
+
+    bounds = sum(np.isfinite(bound).all(axis=0) * 1.0 for bound in (batch.lower, batch.upper))
+    free = (bounds == 0) & ~curved
+    votes = bounds - free * np.bincount(rows, minlength=size)
+    in_network = np.bincount(prices, minlength=size)
+    # The first of these that tells a part's sides apart decides. The last two only break ties.
+    lead = np.zeros(part.max(initial=-1) + 1)
+    for evidence in (-in_network, votes, np.ones(size), abs(batch.q[-1])):
+        lead = np.where(lead == 0, np.bincount(part, side * evidence), lead)
+    return np.asarray(side == np.where(lead < 0, -1.0, 1.0)[part])
