@@ -7,7 +7,16 @@ import pytest
 from conftest import ROOT
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
-from study_checks import CURVES, EXTENDED, MARKETS, assert_close, assert_sound, solved, two_hours
+from study_checks import (
+    CURVES,
+    EXTENDED,
+    MARKETS,
+    assert_close,
+    assert_sound,
+    failed,
+    solved,
+    two_hours,
+)
 
 import gridnash
 
@@ -105,7 +114,9 @@ def test_rounding_around_a_price_of_zero_is_no_error_but_a_cent_is(market, cost)
     result = gridnash.solve(case, market)
     assert_close(result.prices, 0)
     assert gridnash.verify(replace(result, prices=result.prices + 1e-13, fees=result.fees - 1e-14))
-    assert not gridnash.verify(replace(result, prices=result.prices + 0.01))
+    wrong = replace(result, prices=result.prices + 0.01, fees=result.fees + 0.01)
+    check = "the hub is the load" if market == EXTENDED else "consumers buy what they want"
+    assert check in failed(wrong)
 
 
 def test_the_fuel_bill_includes_the_premium():
@@ -176,10 +187,11 @@ def test_a_bidder_takes_its_least_energy_at_a_loss():
     assert_close(gridnash.solve(case, "competitive").consumption["B"], [12, 0])
 
 
-def test_a_cap_holds_no_firm_back_while_no_load_could_be_shed():
+@pytest.mark.parametrize("solver", ["auto", "lemke"])
+def test_a_cap_holds_no_firm_back_while_no_load_could_be_shed(solver):
     case = two_hours(bidders=[dict(name="B", bus="A", value=200, slope=1)], price_cap=70)
     # In the first hour only the bidder buys: p = 200 − g, and the mark-up is g / 2.
-    assert_close(gridnash.solve(case, "poolco").prices.loc["low"], 120)
+    assert_close(gridnash.solve(case, "poolco", solver).prices.loc["low"], 120)
 
 
 def test_welfare_loss_weighs_hours_and_counts_what_no_plant_bears():
