@@ -11,7 +11,7 @@ from pathlib import Path
 from time import perf_counter
 
 import gridnash
-from gridnash.equilibrate import clearing, reference
+from gridnash.engine import clearing, reference
 from gridnash.solvers import batch, schedule
 
 seconds = Counter()

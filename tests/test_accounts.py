@@ -9,7 +9,7 @@ from study_checks import assert_sound, failed, passed_off, solved, tampered, two
 
 import gridnash
 from gridnash.case import Demands, inputs
-from gridnash.case.costs import CostCurves
+from gridnash.model.costs import CostCurves
 from gridnash.results import Ledger, outcome
 
 CHECKED_CLASSES = {"Ledger", "Details", "Outcome", "Reserve", "ResidualSupply"}

@@ -9,7 +9,7 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import gridnash
-from gridnash.markets import Player, assemble
+from gridnash.model import Player, assemble
 from gridnash.network import Grid
 from gridnash.players import TSO, Consumer, PoolGenCo
 from gridnash.results import Setting

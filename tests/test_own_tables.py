@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import gridnash
 from gridnash import Case, InputError, Number, Table, Text
 from gridnash.case.mergers import Deal
-from gridnash.case.owners import Owners
 from gridnash.io.result_folder import input_hash
+from gridnash.model.owners import Owners
 from gridnash.schema.settings import DesignLike
 from gridnash.studies.sensitivity import _Shift
 from gridnash.studies.variation import Input

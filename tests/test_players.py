@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import gridnash
-from gridnash.equilibrate import assembled
+from gridnash.engine import assembled
 from gridnash.pyomo import PyomoPlayer
 from gridnash.solvers.structure import symmetrising_signs
 from gridnash.testing import check_player

@@ -136,7 +136,7 @@ def test_a_firm_that_buys_at_the_kink_of_the_cap_is_no_equilibrium(market, monke
     case = duopoly(price_cap=51, contracts=[deal])
     with pytest.raises(gridnash.NotSolvedError, match="while A buys more than it sells"):
         gridnash.solve(case, market)
-    monkeypatch.setattr("gridnash.equilibrate.clearing.at_the_kink", lambda *_: {})
+    monkeypatch.setattr("gridnash.engine.clearing.at_the_kink", lambda *_: {})
     gains = gridnash.verify(gridnash.solve(case, market)).firms["gain"]
     assert gains["A"] > 1 > gains["B"]
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import gridnash
 from gridnash.case import Demands, Plants
-from gridnash.markets import Player, assemble
 from gridnash.mcp import LCP, Model, residuals
+from gridnash.model import Player, assemble
 from gridnash.network import Grid
 from gridnash.players import TSO, Consumer, PoolGenCo
 from gridnash.solvers import solve_certified

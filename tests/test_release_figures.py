@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 from releases import HOME, RELEASES
-from releases.corrections import CORRECTIONS
+from releases.corrections import CORRECTIONS, TIES
 from releases.figures import differences, load
 from releases.runs import answer
 
@@ -25,6 +25,8 @@ def amended(release):
 def test_the_figures_are_as_recorded(release, run):
     corrected = {key: cells for (own, key), cells in amended(release).items() if own == run}
     expected = {k: v for k, v in (recorded(release)[run] | corrected).items() if v is not None}
+    tied = {key for key in expected if any(tie.covers(run, key) for tie in TIES[release])}
+    expected = {key: cells for key, cells in expected.items() if key not in tied}
     changed = differences(expected, answer(release, run))
     lines = [f"{key}: {how}" for key, how in changed.items()]
     assert not lines, "\n".join([*lines, "If this is meant, see tests/releases/corrections.py."])

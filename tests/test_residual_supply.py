@@ -9,7 +9,7 @@ from conftest import ROOT
 from study_checks import MARKETS, assert_close, assert_sound, two_hours
 
 import gridnash
-from gridnash.equilibrate import baseline
+from gridnash.engine import baseline
 
 PLANTS = [
     dict(name="a", bus="A", firm="F", marginal_cost=20, capacity=90),

@@ -85,7 +85,9 @@ STYLES = {
     "title": dict(layout=with_title(["Plants, and more; draft"], [])),
     "titles": dict(separator=";", marks=",", layout=with_title(["Data"], ["Source", "ours"])),
     "gaps": dict(layout=lambda rows: [r for row in rows for r in ([], ["", *row, "", ""])]),
-    "notes": dict(layout=lambda rows: [[*rows[0], "Checked by"], *([*r, "Ann"] for r in rows[1:])]),
+    "notes": dict(
+        layout=lambda rows: [[*rows[0], "CaseData by"], *([*r, "Ann"] for r in rows[1:])]
+    ),
     "margin": dict(layout=lambda rows: [rows[0], [*rows[1], "", "ask Bo"], *rows[2:]]),
 }
 

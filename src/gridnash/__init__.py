@@ -7,6 +7,7 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridnash._display import Displayed
 from gridnash._version import __version__
 from gridnash.errors import (
     GridnashError,
@@ -18,6 +19,12 @@ from gridnash.errors import (
 )
 
 if TYPE_CHECKING:
+    from gridnash import components as components
+    from gridnash import games as games
+    from gridnash import players as players
+    from gridnash import plots as plots
+    from gridnash import pyomo as pyomo
+    from gridnash import testing as testing
     from gridnash.case import Case
     from gridnash.commitment import (
         Commitment,
@@ -27,11 +34,12 @@ if TYPE_CHECKING:
         expand_factory,
         schedule_factory,
     )
-    from gridnash.equilibrate import WelfareLoss, constraint_cost, solve, welfare_loss
+    from gridnash.designs import Design
+    from gridnash.engine import WelfareLoss, constraint_cost, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.io.plexos import read_plexos
-    from gridnash.markets import Game, Market, Player
     from gridnash.mcp import Expression
+    from gridnash.model import Game, Market, Player
     from gridnash.network import Network
     from gridnash.oddities import Findings, check
     from gridnash.report.conditions import conditions
@@ -52,6 +60,7 @@ __all__ = [
     "Case",
     "Commitment",
     "Comparison",
+    "Design",
     "Equilibrium",
     "Expression",
     "FactoryExpansion",
@@ -119,43 +128,50 @@ _HOMES = {
     "commit": "commitment",
     "expand_factory": "commitment",
     "schedule_factory": "commitment",
+    "Design": "designs",
     "Equilibrium": "results",
     "Expression": "mcp",
     "Findings": "oddities",
     "check": "oddities",
-    "Game": "markets",
-    "Market": "markets",
+    "Game": "model",
+    "Market": "model",
     "Network": "network",
     "Number": "schema",
     "Table": "schema",
     "Text": "schema",
-    "Player": "markets",
+    "Player": "model",
     "Sensitivity": "studies.sensitivity",
     "Solution": "solvers",
     "Verification": "verification",
-    "WelfareLoss": "equilibrate",
+    "WelfareLoss": "engine",
     "compare": "studies.comparison",
     "conditions": "report.conditions",
-    "constraint_cost": "equilibrate",
+    "constraint_cost": "engine",
     "read_case": "io",
     "read_plexos": "io.plexos",
     "read_result": "io",
     "sensitivity": "studies.sensitivity",
-    "solve": "equilibrate",
+    "solve": "engine",
     "solve_lcp": "solvers",
     "verify": "verification",
-    "welfare_loss": "equilibrate",
+    "welfare_loss": "engine",
     "write_case": "io",
     "write_result": "io",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name in ("games", "plots", "pyomo", "testing"):
+def _imported(name: str) -> Any:
+    if name in ("components", "games", "players", "plots", "pyomo", "testing"):
         return import_module(f"gridnash.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridnash' has no attribute {name!r}")
     return getattr(import_module(f"gridnash.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one that this finds.
+    __getattr__ = _imported
+
+Displayed._render_with(lambda shown: import_module("gridnash.report.notebook").as_html(shown))
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,17 @@
 """How results show in a notebook."""
 
-from importlib import import_module
+from collections.abc import Callable
+from typing import ClassVar
 
 
 class Displayed:
+    """Reports stand above the results that they show, so the package hands the renderer down."""
+
+    _renderers: ClassVar[list[Callable[[object], str]]] = []
+
+    @staticmethod
+    def _render_with(renderer: Callable[[object], str]) -> None:
+        Displayed._renderers[:] = [renderer]
+
     def _repr_html_(self) -> str:
-        # Reports stand above the results that they show, so they are imported only when needed.
-        return str(import_module("gridnash.report.notebook").as_html(self))
+        return self._renderers[0](self)

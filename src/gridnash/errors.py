@@ -5,11 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from sysconfig import get_path
 from traceback import extract_tb
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gridnash.results import Equilibrium
-    from gridnash.schema import Checked
+from typing import Any
 
 
 class GridnashError(Exception):
@@ -19,7 +15,7 @@ class GridnashError(Exception):
 class InputError(GridnashError, ValueError):
     """Bad input. `faults` holds one message for each fault that was found."""
 
-    _tables: "Checked | None" = None  # A faulty case, as far as it could be read.
+    _tables: Any = None  # A faulty case, as far as it could be read.
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -47,9 +43,9 @@ class PartialResultError(SolveError):
     """Some periods were not solved. `result` holds the others, and `result.unsolved` says why."""
 
     @property
-    def result(self) -> "Equilibrium":
-        result: Equilibrium = self.args[0]
-        return result
+    def result(self) -> Any:
+        """The `Equilibrium` of the periods that were solved."""
+        return self.args[0]
 
     def __str__(self) -> str:
         unsolved, count = self.result.unsolved, len(self.result.prices)

@@ -4,11 +4,11 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.case import Case
-from gridnash.equilibrate import assembled, standing_alone
+from gridnash.engine import assembled, standing_alone
 from gridnash.errors import InputError
-from gridnash.markets import Account, Player
-from gridnash.markets.assembler import name_of
 from gridnash.mcp.calculus import in_periods
+from gridnash.model import Account, Player
+from gridnash.model.assembler import name_of
 
 __all__ = ["check_player"]
 

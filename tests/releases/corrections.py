@@ -74,10 +74,38 @@ CORRECTIONS = {
             runs=("built-in/su-10-units/*", "built-in/su-26-units/*"),
             keys=("solver",),
         ),
+    )
+}
+
+# Figures of which several are equally right, and that no other solver or nudge showed to be so.
+TIES = {
+    "0.1.0": (
         Correction(
-            "The fast path ends at another point of a tie, with the same prices and welfare.",
+            "Two hours are equally cheap for the shifting bid.",
             runs=("built-in/su-26-units/*",),
             keys=("consumption/shifting", "generation/U12", "sales/system"),
+        ),
+        Correction(
+            "Several buses are at the cap, and it is open which of them sheds load.",
+            runs=("random/poolco-8", "random/bilateral*-8"),
+            keys=(
+                "consumption/[Dtf]*",
+                "demand_totals/[cbps]*",
+                "flows/[A-D]*",
+                "generation/battery",
+                "generation/lake",
+                "sales/[A-D]",
+                "settlement/market",
+                "settlement/total",
+                "unserved/[Dtf]*",
+                "consumer_surplus",
+                "welfare",
+                "storage_levels/battery",
+                "variables/Storage.level*",
+                "variables/relief*",
+                "variables/shedding*",
+                "variables/GenCo.charging*",
+            ),
         ),
     )
 }

@@ -18,6 +18,8 @@ import gridnash
 TOLERANCE = 1e-6  # Of a column's largest entry, or of 1 if that is more.
 _INCIDENTAL = {"seconds", "residual", "case", "network"}
 _DIGITS = 9
+# Programs find these by what they say, so they may gain entries and change places.
+_MAY_GROW = ("notes", "variables/(columns)")
 
 
 def figures(found):
@@ -90,6 +92,9 @@ def differences(recorded, found):
     for key, old in recorded.items():
         if (new := found.get(key)) is None:
             changed[key] = "it is gone"
+        elif key.endswith(_MAY_GROW):
+            if lost := [cell for cell in old if cell is not None and cell not in new]:
+                changed[key] = f"{lost} is not in {new}"
         elif len(new) != len(old):
             changed[key] = f"{old} became {new}"
         elif misses := _misses(old, new, TOLERANCE):

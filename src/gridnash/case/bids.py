@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, ever
-from gridnash.case.costs import Steps
-from gridnash.case.flexible import by_day
-from gridnash.schema import Checked, Faults
+from gridnash.model.days import by_day
+from gridnash.players.factory.production import factory_curves
+from gridnash.schema import CaseData, Faults
 
 
-def factory_bids(case: Checked) -> dict[str, Any]:
+def factory_bids(case: CaseData) -> dict[str, Any]:
     """It values a MWh at its product's margin, up to the energy in each day's orders."""
 
     def given(column: str) -> Floats:
@@ -28,7 +28,7 @@ def factory_bids(case: Checked) -> dict[str, Any]:
         "min_block": energy * given("min_stable"),
         "max_energy": energy * by_day(case, given("deliveries")),
     }
-    steps, own = Steps.of(case, "factory_steps"), case.frames["factories"]
+    steps, own = factory_curves(case).steps, case.frames["factories"]
     bidder = own.index[steps.plant]
     number = pd.Series(steps.plant).groupby(steps.plant).cumcount() + 2
     labels = {"bidder": bidder, "from_take": energy[steps.plant] * steps.start}

@@ -14,7 +14,7 @@ from gridnash.case.changes import committed, owned, unlimited, with_curves
 from gridnash.case.tables import TABLES
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
-from gridnash.schema import Checked, Origin, Schema, Settings, check
+from gridnash.schema import CaseData, Origin, Schema, Settings, check
 from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.driver import following, refuse_unread
@@ -138,7 +138,7 @@ class Case:
         self._adopt(check(schema, parts, settings, {}, declared=declared))
 
     @classmethod
-    def _of(cls, checked: Checked) -> Case:
+    def _of(cls, checked: CaseData) -> Case:
         case = cls.__new__(cls)
         case._adopt(checked)
         return case
@@ -223,7 +223,7 @@ class Case:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._own]
 
-    def _adopt(self, checked: Checked) -> None:
+    def _adopt(self, checked: CaseData) -> None:
         self._last_checked = checked
         self._own: dict[str, Any] = dict.fromkeys(n for n in checked.schema if n not in TABLES)
         for name, frame in checked.frames.items():
@@ -232,7 +232,7 @@ class Case:
         for name in _SETTINGS:
             setattr(self, name, getattr(checked.settings, name))
 
-    def _checked(self) -> Checked:
+    def _checked(self) -> CaseData:
         """The tables as they stand now, checked again only if they were edited."""
         last = self._last_checked
         same_tables = all(frame.equals(getattr(self, n)) for n, frame in last.frames.items())
@@ -244,7 +244,7 @@ class Case:
         return self._last_checked
 
 
-def _kept_origins(parts: dict[str, Any], earlier: Checked) -> dict[str, Origin]:
+def _kept_origins(parts: dict[str, Any], earlier: CaseData) -> dict[str, Origin]:
     """A table that keeps its rows keeps its file's row numbers."""
     return {
         name: earlier.origins[name]

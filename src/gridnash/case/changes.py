@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Mask, ratio
 from gridnash.errors import InputError, listing
-from gridnash.schema import Checked, Faults, Origin
+from gridnash.schema import CaseData, Faults, Origin
 from gridnash.schema.columns import Number, Table, Text
 from gridnash.schema.parse import TableParser
 from gridnash.schema.tables import BRANCHES
@@ -23,7 +23,7 @@ _SCHEDULE = Table(
 )
 
 
-def owned(case: Checked, owners: int | Mapping[str, str]) -> dict[str, Any]:
+def owned(case: CaseData, owners: int | Mapping[str, str]) -> dict[str, Any]:
     plants = {table: case.frames[table] for table in case.tables_of("plants")}
     if isinstance(owners, Mapping | pd.Series):
         firms = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)
@@ -62,7 +62,7 @@ def with_curves(
     return demands
 
 
-def in_periods(case: Checked, wanted: str) -> dict[str, Any]:
+def in_periods(case: CaseData, wanted: str) -> dict[str, Any]:
     """A name, the start of several names, or two of those with .. between them."""
     found = []
     for end in [wanted] if wanted in case.periods else wanted.split("..", 1):
@@ -84,7 +84,7 @@ def in_periods(case: Checked, wanted: str) -> dict[str, Any]:
     return {"periods": part.frames["periods"], "series": part.series, "notes": notes}
 
 
-def on_before(case: Checked, table: str) -> Floats:
+def on_before(case: CaseData, table: str) -> Floats:
     """1 for what ran before the first period, 0 for what did not, and NaN if that is open."""
     history = case.numbers(table, "history")
     if table == "generators":
@@ -92,7 +92,7 @@ def on_before(case: Checked, table: str) -> Floats:
     return np.where(np.isnan(history), np.nan, history > 0)
 
 
-def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
+def committed(case: CaseData, schedule: Any, origin: Origin) -> dict[str, Any]:
     faults, plants, timed = Faults(), case.names("generators"), len(case.names("periods"))
     known = {"generators": plants} | ({"periods": case.periods} if timed else {})
     given = TableParser(_SCHEDULE, schedule, origin, known, faults).frame.select_dtypes(float)
@@ -138,7 +138,7 @@ def committed(case: Checked, schedule: Any, origin: Origin) -> dict[str, Any]:
     return {"generators": generators, "periods": case.frames["periods"], "series": series}
 
 
-def unlimited(case: Checked) -> dict[str, Any]:
+def unlimited(case: CaseData) -> dict[str, Any]:
     tables = {
         name: case.frames[name].drop(columns=list(_LIMITS), errors="ignore") for name in BRANCHES
     }

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case.case import Case
-from gridnash.case.owners import Owners, named_owners
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema import Checked, Text
+from gridnash.model.owners import Owners, named_owners
+from gridnash.schema import CaseData, Text
 
 _PARTIES = {
     "allowances": ["firm"],
@@ -37,7 +37,7 @@ class Deal:
         return " + ".join(self.firms)
 
     @staticmethod
-    def of(case: Checked, firms: Iterable[str]) -> Deal:
+    def of(case: CaseData, firms: Iterable[str]) -> Deal:
         several = isinstance(firms, Iterable) and not isinstance(firms, str)
         names, known = tuple(map(str, firms)) if several else (), Owners.of(case).names
         if len(set(names)) < max(len(names), 2):
@@ -49,7 +49,7 @@ class Deal:
             raise InputError(f"the case already has a firm named {deal.name!r}")
         return deal
 
-    def divesting(self, case: Checked, buyers: Mapping[str, str | None]) -> Deal:
+    def divesting(self, case: CaseData, buyers: Mapping[str, str | None]) -> Deal:
         if not isinstance(buyers, Mapping | pd.Series):
             raise InputError(f"divest must map plants to their buyers, not {buyers!r}")
         own = _owners(case).loc[lambda firm: firm.isin(self.firms)].index
@@ -108,7 +108,7 @@ class Deal:
         return case.replace(**tables, series=series)
 
 
-def _parties(case: Checked) -> dict[str, list[str]]:
+def _parties(case: CaseData) -> dict[str, list[str]]:
     """The columns that name firms, by table."""
     parties = {table: list(columns) for table, columns in _PARTIES.items()}
     for name, table in case.schema.items():
@@ -118,7 +118,7 @@ def _parties(case: Checked) -> dict[str, list[str]]:
     return parties
 
 
-def _owners(case: Checked) -> pd.Series:
+def _owners(case: CaseData) -> pd.Series:
     """By plant. One without an owner stands as its own firm."""
     owners = Owners.of(case)
     return pd.Series(owners.names[owners.firm], case.plants)

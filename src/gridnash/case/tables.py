@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridnash.schema import Checked, Faults, Origin, check
+from gridnash.schema import CaseData, Faults, Origin, check
 from gridnash.schema.columns import series_of
 from gridnash.schema.tables import TABLES
 
@@ -17,6 +17,6 @@ def check_case(
     settings: Mapping[str, Any],
     origins: Mapping[str, Origin],
     faults: Faults | None = None,
-) -> Checked:
+) -> CaseData:
     """Check a case that has only built-in tables."""
     return check(TABLES, tables, settings, origins, faults)

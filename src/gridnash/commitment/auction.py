@@ -16,12 +16,12 @@ from gridnash.commitment.obstacles import explain, refuse_short_reserve
 from gridnash.commitment.offers import as_it_stands, unresponsive, without_switched_ramps
 from gridnash.commitment.result import Commitment
 from gridnash.commitment.settling import PRICING, settled
-from gridnash.equilibrate.clearing import Options, clear, raise_first, watching_more
-from gridnash.equilibrate.reference import with_reference_prices
-from gridnash.equilibrate.run import checked_arguments
+from gridnash.engine.clearing import Options, clear, raise_first, watching_more
+from gridnash.engine.reference import with_reference_prices
+from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, SolveError, unknown_choice
 from gridnash.results import Outcome, Setting
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 
 def commit(
@@ -54,7 +54,7 @@ def commit(
 
 
 def cleared(
-    case: Checked, reserve: Floats, limits: Limits, insist: bool = False
+    case: CaseData, reserve: Floats, limits: Limits, insist: bool = False
 ) -> tuple[Auction, Milp, Answer]:
     """Limits after an outage are added as schedules violate them.
 
@@ -78,7 +78,7 @@ def cleared(
         setting, near, insist = again.setting, again.solutions.z, True
 
 
-def _relaxed(case: Checked) -> tuple[Setting, Floats]:
+def _relaxed(case: CaseData) -> tuple[Setting, Floats]:
     """The market with nothing switched. If that has no solution, it can say why."""
     try:
         setting, known = with_reference_prices(
@@ -91,7 +91,7 @@ def _relaxed(case: Checked) -> tuple[Setting, Floats]:
     return found.setting, found.solutions.z
 
 
-def _reserve(case: Checked, given: Any) -> Floats:
+def _reserve(case: CaseData, given: Any) -> Floats:
     if given is None:
         return case.numbers("periods", "reserve") if case.has("periods") else np.zeros(1)
     if not (isinstance(given, Real) and 0 <= float(given) < np.inf):

@@ -20,7 +20,7 @@ from gridnash.commitment.offers import as_it_stands
 from gridnash.errors import InputError, NoSolutionError, listing
 from gridnash.network import Grid
 from gridnash.results import Setting
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 _HOURS_A_YEAR = 8760.0
 _BUILT = ("Factory.capacity_built", "Factory.max_stock_built")
@@ -97,9 +97,9 @@ def expand_factory(
 
 def _days(
     case: Case, factory: str | None, prices: Any, shares: Any, years: int
-) -> tuple[list[Checked], Floats]:
+) -> tuple[list[CaseData], Floats]:
     """A case for each distinct day, and its share of each year."""
-    days: dict[bytes, tuple[Checked, Floats]] = {}
+    days: dict[bytes, tuple[CaseData, Floats]] = {}
     for year, (table, given) in enumerate(
         zip(_yearly(prices, years), _yearly(shares, years), strict=True)
     ):
@@ -139,7 +139,7 @@ def _yearly(given: Any, years: int) -> list[Any]:
 class _Study:
     def __init__(
         self,
-        days: list[Checked],
+        days: list[CaseData],
         shares: Floats,
         interest: float,
         project_cost: float,
@@ -227,7 +227,7 @@ class _Study:
         return expansion, built
 
 
-def _free_to_build(day: Checked) -> Checked:
+def _free_to_build(day: CaseData) -> CaseData:
     """The study pays for building once, for all its days."""
     for column in ("capital_cost", "stock_capital_cost"):
         day = day.with_numbers("factories", column, 0 * day.numbers("factories", column))

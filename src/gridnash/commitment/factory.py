@@ -10,10 +10,10 @@ from gridnash._search import Limits, limited
 from gridnash.case import Case
 from gridnash.commitment.auction import cleared
 from gridnash.commitment.offers import as_it_stands
-from gridnash.equilibrate.run import checked_arguments
+from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.results import Outcome
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +68,7 @@ def schedule_factory(
     )
 
 
-def alone(case: Case, factory: str | None, prices: Any) -> Checked:
+def alone(case: Case, factory: str | None, prices: Any) -> CaseData:
     """A case of one factory, and a supplier of any amount at the given prices."""
     tables = checked_arguments(case, None, ())[0]
     names = tables.names("factories")
@@ -95,7 +95,7 @@ def alone(case: Case, factory: str | None, prices: Any) -> Checked:
     return case.replace(**dict.fromkeys(case._checked().schema) | settings | kept)._checked()
 
 
-def _by_period(case: Checked, prices: Any) -> pd.DataFrame:
+def _by_period(case: CaseData, prices: Any) -> pd.DataFrame:
     try:
         given = pd.Series(prices, dtype=float)
     except (TypeError, ValueError):
@@ -109,7 +109,7 @@ def _by_period(case: Checked, prices: Any) -> pd.DataFrame:
     return given.rename(index=str).rename_axis("period").to_frame("supplier")
 
 
-def _scheduled(case: Checked, limits: Limits) -> FactorySchedule:
+def _scheduled(case: CaseData, limits: Limits) -> FactorySchedule:
     auction, milp, answer = cleared(as_it_stands(case)[0], 0 * case.hours, limits, insist=True)
     setting, switches = auction.setting, auction.switches["factories"]
     outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))

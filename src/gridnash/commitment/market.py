@@ -10,7 +10,7 @@ from pyomo.core.expr import LinearExpression
 
 from gridnash._arrays import Floats, largest
 from gridnash.commitment.milp import Milp, Square
-from gridnash.equilibrate import assemble_design
+from gridnash.engine import assemble_design
 from gridnash.errors import InputError
 from gridnash.mcp import Horizon
 from gridnash.mcp.periods import Ties

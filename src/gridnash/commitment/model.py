@@ -7,13 +7,13 @@ import numpy as np
 import pyomo.environ as pe
 
 from gridnash._arrays import Floats
-from gridnash.case.costs import CostCurves
 from gridnash.case.flexible import bid_curves, factory_curves
 from gridnash.commitment.market import ConvexMarket
 from gridnash.commitment.operation import add_ramps, add_reserve
 from gridnash.commitment.switches import Switches
+from gridnash.model.costs import CostCurves
 from gridnash.results import Setting
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 
 class Auction:
@@ -22,7 +22,7 @@ class Auction:
     def __init__(
         self,
         block: Any,
-        case: Checked,
+        case: CaseData,
         setting: Setting,
         reserve: Floats,
         near: Floats | None = None,
@@ -46,7 +46,7 @@ class Auction:
         self.cost = self.market.cost + self.switching_cost
 
 
-def _within_the_cap(case: Checked) -> CostCurves:
+def _within_the_cap(case: CaseData) -> CostCurves:
     """No period can take more than a whole day's cap."""
     curves, cap = bid_curves(case), np.atleast_2d(case.numbers("bidders", "max_energy")).max(axis=0)
     return replace(curves, capacity=np.minimum(curves.capacity, cap / case.hours[:, None]))

@@ -10,14 +10,14 @@ from gridnash.commitment.milp import Milp
 from gridnash.commitment.model import Auction
 from gridnash.errors import NoSolutionError
 from gridnash.results import Setting
-from gridnash.schema import Checked, Faults
+from gridnash.schema import CaseData, Faults
 
 # Giving up reserve comes first, then an order, and load last.
 _RESERVE, _ORDER, _LOAD = 1.0, 1e2, 1e4
 _SECONDS_TO_EXPLAIN = 60.0
 
 
-def refuse_short_reserve(case: Checked, setting: Setting, needed: Floats) -> None:
+def refuse_short_reserve(case: CaseData, setting: Setting, needed: Floats) -> None:
     if not needed.any():
         return
     plants, reach = np.atleast_2d(setting.plants.capacity), case.numbers("generators", "ramp_up")

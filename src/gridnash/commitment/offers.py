@@ -7,14 +7,14 @@ import numpy as np
 from gridnash._arrays import Floats, ratio
 from gridnash.case.flexible import by_day
 from gridnash.commitment.switches import Units
-from gridnash.schema import Checked, Faults
+from gridnash.schema import CaseData, Faults
 from gridnash.schema.tables import BRANCHES
 
 _BUILDING = [(table, "capital_cost") for table in ("generators", "factories", *BRANCHES)]
 _BUILDING += [("factories", "stock_capital_cost")]
 
 
-def as_it_stands(case: Checked) -> tuple[Checked, list[str]]:
+def as_it_stands(case: CaseData) -> tuple[CaseData, list[str]]:
     """Without building, and a note if that changes anything."""
     faults = Faults()
     case.report(faults, "periods", case.hours == 0, "in an auction, a period cannot have 0 hours")
@@ -30,7 +30,7 @@ def as_it_stands(case: Checked) -> tuple[Checked, list[str]]:
     ]
 
 
-def without_switched_ramps(case: Checked) -> Checked:
+def without_switched_ramps(case: CaseData) -> CaseData:
     switched = np.isin(np.arange(len(case.names("generators"))), Units.of(case, "generators").rows)
     for column in ("ramp_up", "ramp_down"):
         limits = np.where(switched, np.inf, case.numbers("generators", column))
@@ -38,7 +38,7 @@ def without_switched_ramps(case: Checked) -> Checked:
     return case
 
 
-def asked_for(case: Checked) -> Floats:
+def asked_for(case: CaseData) -> Floats:
     """What each bidder would take if it could not shift: its day's energy, shaped like the load.
 
     One whose daily cap cannot bind takes its `max_take`.
@@ -51,7 +51,7 @@ def asked_for(case: Checked) -> Floats:
     return np.where(by_day(case, most) <= cap, most, shaped)
 
 
-def unresponsive(case: Checked) -> Checked:
+def unresponsive(case: CaseData) -> CaseData:
     """Bidders take what they ask for, and factories make each order as it falls due."""
     faults, take = Faults(), asked_for(case)
     cause = "without a max_take or max_energy, it has no load of its own"

@@ -7,16 +7,16 @@ import pyomo.environ as pe
 
 from gridnash._arrays import Floats
 from gridnash.commitment.switches import Switches
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 _RESERVE_HOURS = 1.0
 
 
-def _by_period(case: Checked, values: Floats) -> Floats:
+def _by_period(case: CaseData, values: Floats) -> Floats:
     return np.broadcast_to(values, (len(case.hours), values.shape[-1]))
 
 
-def add_ramps(case: Checked, plants: Switches, capacity: Floats) -> None:
+def add_ramps(case: CaseData, plants: Switches, capacity: Floats) -> None:
     """However slowly it ramps, a plant can start to its min_stable, and stop from it."""
     block, output, capacity = plants.block, plants.output, _by_period(case, capacity)
     up, down = (
@@ -42,7 +42,7 @@ def add_ramps(case: Checked, plants: Switches, capacity: Floats) -> None:
 
 
 def add_reserve(
-    block: Any, case: Checked, plants: Switches, capacity: Floats, needed: Floats
+    block: Any, case: CaseData, plants: Switches, capacity: Floats, needed: Floats
 ) -> None:
     """A plant that runs holds what it has spare and can reach within the hour."""
     periods, capacity = np.flatnonzero(needed > 0).tolist(), _by_period(case, capacity)

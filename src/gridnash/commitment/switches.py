@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, ever
 from gridnash.case.changes import on_before
-from gridnash.case.costs import CostCurves
-from gridnash.schema import Checked, Faults
+from gridnash.model.costs import CostCurves
+from gridnash.schema import CaseData, Faults
 
 _OPEN = {"history": np.nan}
 
@@ -25,7 +25,7 @@ class Units(NamedTuple):
     history: Floats
 
     @staticmethod
-    def of(case: Checked, table: str) -> "Units":
+    def of(case: CaseData, table: str) -> "Units":
         def given(column: str) -> Floats:
             column = "min_block" if (table, column) == ("bidders", "min_stable") else column
             if column in case.frames[table]:
@@ -43,7 +43,7 @@ class Switches:
     """Fills a Pyomo block. `output` is by period and row of the table, switched or not."""
 
     def __init__(
-        self, block: Any, case: Checked, table: str, curves: CostCurves, x: NDArray[Any]
+        self, block: Any, case: CaseData, table: str, curves: CostCurves, x: NDArray[Any]
     ) -> None:
         self.units, self.block, self._hours = Units.of(case, table), block, case.hours
         self.rows, periods, bands = self.units.rows.tolist(), range(len(x)), curves.bands()
@@ -113,7 +113,7 @@ class Switches:
         return costs
 
 
-def _refuse_endless(case: Checked, table: str, rows: list[int], endless: list[np.bool_]) -> None:
+def _refuse_endless(case: CaseData, table: str, rows: list[int], endless: list[np.bool_]) -> None:
     faults = Faults()
     limit = {"generators": "capacity", "bidders": "max_take"}.get(table, "max_build")
     faulty = np.array(endless, dtype=bool) & np.isin(np.arange(len(endless)), rows)

@@ -8,11 +8,11 @@ import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
 from gridnash.case.reserve import Reserve
-from gridnash.equilibrate import assemble_design
-from gridnash.equilibrate.baseline import competitive_consumption
-from gridnash.equilibrate.clearing import Options, clear, raise_first
-from gridnash.equilibrate.kink import at_the_kink
-from gridnash.equilibrate.open_prices import settle_prices
+from gridnash.engine import assemble_design
+from gridnash.engine.baseline import competitive_consumption
+from gridnash.engine.clearing import Options, clear, raise_first
+from gridnash.engine.kink import at_the_kink
+from gridnash.engine.open_prices import settle_prices
 from gridnash.errors import InputError
 from gridnash.games.cast import Withholder, allowances
 from gridnash.mcp import TOLERANCE, pieces, residuals

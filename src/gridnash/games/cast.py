@@ -9,11 +9,11 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, sum_by
 from gridnash.case import Case
 from gridnash.case.inputs import capped_pollutants
-from gridnash.equilibrate.clearing import Options, raise_first
-from gridnash.equilibrate.reference import with_reference_prices
-from gridnash.equilibrate.run import checked_arguments
+from gridnash.engine.clearing import Options, raise_first
+from gridnash.engine.reference import with_reference_prices
+from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.markets import At, Game, Player
+from gridnash.model import At, Game, Player
 from gridnash.results import Setting
 from gridnash.schema import EXTENDED
 

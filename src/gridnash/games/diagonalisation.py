@@ -11,15 +11,15 @@ import pandas as pd
 from gridnash._arrays import Floats, largest, ratio
 from gridnash._search import limited
 from gridnash.case import Case
-from gridnash.equilibrate.clearing import raise_first
-from gridnash.equilibrate.obstacles import impossible_periods
+from gridnash.engine.clearing import raise_first
+from gridnash.engine.obstacles import impossible_periods
 from gridnash.errors import InputError, NotSolvedError
 from gridnash.games.arena import Arena
 from gridnash.games.cast import heads_of, setting_of, with_conduct
 from gridnash.games.play import Play, played
 from gridnash.games.turns import SETTLED, UNSETTLED, Rules, take_turns
-from gridnash.markets import Player
 from gridnash.mcp import TOLERANCE
+from gridnash.model import Player
 from gridnash.results import Equilibrium
 from gridnash.solvers import Request, Solutions, method_names
 from gridnash.solvers.batch import solve_batch

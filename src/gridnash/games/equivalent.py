@@ -13,9 +13,9 @@ from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.games.arena import Arena
 from gridnash.games.cast import setting_of
 from gridnash.games.play import Play, played
-from gridnash.markets import Player
-from gridnash.markets.derivation import convex_direction
 from gridnash.mcp import LCP, Horizon, pieces
+from gridnash.model import Player
+from gridnash.model.derivation import convex_direction
 from gridnash.results import Equilibrium
 from gridnash.solvers.driver import certified_near
 from gridnash.solvers.programme import Asymmetric, Programme

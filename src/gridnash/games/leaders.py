@@ -19,7 +19,7 @@ from gridnash.games.leader import Leader
 from gridnash.games.one_leader import first_point, led_by, withheld
 from gridnash.games.play import Play, played
 from gridnash.games.turns import CYCLE, UNSETTLED, Rules, Turns, take_turns
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.results import Setting
 from gridnash.solvers.mpec import FINEST_GAP
 

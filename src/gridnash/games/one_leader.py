@@ -15,7 +15,7 @@ from gridnash.games.arena import WITHHELD, Arena
 from gridnash.games.cast import as_leaders, heads_of, setting_of, with_conduct
 from gridnash.games.leader import Leader
 from gridnash.games.play import Play, played
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.results import Setting
 from gridnash.solvers.mpec import FINEST_GAP
 

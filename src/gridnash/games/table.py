@@ -17,7 +17,7 @@ from gridnash.games.arena import Arena
 from gridnash.games.bimatrix import mixed_equilibrium
 from gridnash.games.cast import as_leaders, heads_of, setting_of
 from gridnash.games.cells import Cells
-from gridnash.markets import Player
+from gridnash.model import Player
 
 MOST_CELLS = 20_000
 _NUMBERS_AT_A_TIME, _CELLS_AT_A_TIME = 4_000_000, 500

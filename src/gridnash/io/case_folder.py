@@ -12,7 +12,7 @@ from gridnash.io.csv_table import write_table
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.documents import read_toml
 from gridnash.io.staging import recover, staged
-from gridnash.schema import Checked, Faults, Schema
+from gridnash.schema import CaseData, Faults, Schema
 from gridnash.schema.declarations import NOTHING, STORED, Declarations
 from gridnash.schema.whole import unknown_series
 
@@ -81,7 +81,7 @@ def _files(folder: Path, schema: Schema, faults: Faults) -> tuple[dict[str, Path
     return files, ignored
 
 
-def write_folder(case: Checked, folder: Path) -> None:
+def write_folder(case: CaseData, folder: Path) -> None:
     """A folder that already holds a case is refused."""
     recover(folder)
     if present := [name for name in _file_names(case.schema) if (folder / name).exists()]:
@@ -90,7 +90,7 @@ def write_folder(case: Checked, folder: Path) -> None:
         write_tables(case, stage)
 
 
-def write_tables(case: Checked, folder: Path) -> None:
+def write_tables(case: CaseData, folder: Path) -> None:
     # JSON's strings, numbers and arrays are also TOML's, but for the DEL character.
     lines = [
         f"{key} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f")

@@ -13,7 +13,7 @@ from gridnash.io.declared_columns import declarations_to_write, read_declaration
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.table import read_table
-from gridnash.schema import Checked, Faults, Origin, Schema, Settings, check
+from gridnash.schema import CaseData, Faults, Origin, Schema, Settings, check
 from gridnash.schema.cells import as_text
 from gridnash.schema.columns import Number, Table, columns_of, series_of
 from gridnash.schema.declarations import NOTHING, STORED, Declarations
@@ -117,7 +117,7 @@ def _periods(tables: Mapping[str, Any]) -> pd.Index | None:
     return None
 
 
-def settings_to_write(case: Checked) -> dict[str, Any]:
+def settings_to_write(case: CaseData) -> dict[str, Any]:
     defaults = asdict(Settings())
     settings = vars(case.settings) | {"market": market_name(case.settings.market)}
     own = {key: value for key, value in settings.items() if value != defaults[key]}
@@ -125,7 +125,7 @@ def settings_to_write(case: Checked) -> dict[str, Any]:
     return {"format": FORMAT, "name": "", **own, **reading}
 
 
-def tables_to_write(case: Checked) -> dict[str, pd.DataFrame]:
+def tables_to_write(case: CaseData) -> dict[str, pd.DataFrame]:
     """Those that have rows. An index is to be written if it has a name."""
     tables = {
         name: _without_defaults(case.schema[name], t) for name, t in case.frames.items() if len(t)

@@ -24,7 +24,7 @@ from gridnash.io.grid import Grid
 from gridnash.io.table import read_table
 from gridnash.io.workbook import is_for_notes, open_workbook
 from gridnash.io.workbook_output import write_workbook
-from gridnash.schema import Checked, Faults, Schema, Settings
+from gridnash.schema import CaseData, Faults, Schema, Settings
 from gridnash.schema.cells import as_text
 from gridnash.schema.declarations import NOTHING, STORED, Declarations
 from gridnash.schema.headers import squashed
@@ -146,7 +146,7 @@ def _setting(key: str, text: str, marks: Marks, where: str, faults: Faults) -> d
     return {key: value} if len(faults.messages) == before else {}
 
 
-def write_case_workbook(case: Checked, path: Path) -> None:
+def write_case_workbook(case: CaseData, path: Path) -> None:
     rows = [
         (key, entry)
         for key, value in settings_to_write(case).items()

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
-from gridnash.results import Equilibrium, Ledger, Setting, solved_part
+from gridnash.results import Equilibrium, solved_part
+
+Setting = Ledger = None
 from gridnash.schema import EXTENDED
 from gridnash.schema.tables import PRICE_TAKERS
 

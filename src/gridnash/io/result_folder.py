@@ -12,6 +12,7 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
+from gridnash.designs import Design, Roster
 from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import write_table
@@ -22,8 +23,8 @@ from gridnash.io.plexos_output import write_plexos
 from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.table import read_table, without_notes
 from gridnash.io.text import read_text
-from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, misfits, variable_index
-from gridnash.schema import MARKETS, Checked, Faults
+from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, shape_faults, variable_index
+from gridnash.schema import CaseData, Faults
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number
 from gridnash.schema.headers import by_spelling, spelling
@@ -59,7 +60,7 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
     with staged(folder, lambda: _written_before(folder)) as stage:
         (stage / "case").mkdir()
         write_tables(result._tables, stage / "case")
-        for name in (*BY_PERIOD, *_derived(result._tables), "sales", *TOTALS):
+        for name in (*BY_PERIOD, "energy_prices", "congestion_prices", "sales", *TOTALS):
             write_table(stage / f"{name}.csv", getattr(result, name))
         write_table(stage / "variables.csv", _long_form(result.variables))
         if format:
@@ -87,7 +88,7 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
-def _derived(case: Checked) -> list[str]:
+def _derived(case: CaseData) -> list[str]:
     """The tables that follow from the others, and have something to say about this case."""
     settles = any(map(case.has, ("contracts", "rights", "pollutants", "fuels")))
     wanted = {
@@ -104,7 +105,7 @@ def _derived(case: Checked) -> list[str]:
     return [name for names, used in wanted.items() if used for name in names]
 
 
-def input_hash(case: Checked) -> str:
+def input_hash(case: CaseData) -> str:
     """The one that a result of this case has."""
     try:
         with TemporaryDirectory() as scratch:
@@ -150,7 +151,7 @@ def _summary(folder: Path) -> dict[str, Any]:
     wrong = [
         key for key, kind in (kinds | numbers).items() if not isinstance(summary.get(key), kind)
     ]
-    if wrong or summary["market"] not in MARKETS:
+    if wrong:
         raise InputError(f"{path}: missing or damaged: {listing(wrong or ['market'])}")
     return summary
 
@@ -179,17 +180,18 @@ def read_result(
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
     result = Equilibrium(
         _tables=case,
+        _roster=Roster.of_design(Design.named(summary["market"]), tables["players"].index),
         notes=tuple(summary["notes"]),
         **{key: summary[key] for key in stored},
         **tables,
     )
-    if faults := misfits(result):
+    if faults := shape_faults(result):
         raise InputError(*(f"{folder / table}.csv: {cause}" for table, cause in faults.items()))
     _refuse_other_totals(result, summary, folder)
     return result
 
 
-def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> Checked:
+def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> CaseData:
     """Its files may have been saved again, as long as they say the same."""
     case = read_folder(folder / "case", dialect)._checked()
     with suppress(InputError):
@@ -219,7 +221,7 @@ def _wide_form(table: pd.DataFrame, path: Path, periods: pd.Index) -> pd.DataFra
 class _Tables:
     """Reads a result's tables, with headers and periods spelt as its case spells them."""
 
-    def __init__(self, folder: Path, case: Checked, dialect: Dialect) -> None:
+    def __init__(self, folder: Path, case: CaseData, dialect: Dialect) -> None:
         self._folder, self._periods, self._dialect = folder, case.periods, dialect
         lines = [name for table in BRANCHES for name in case.names(table)]
         self._names: dict[str, Any] = {"bus": case.names("buses"), "line": lines}

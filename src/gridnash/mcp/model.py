@@ -161,6 +161,22 @@ class Model:
             raise InputError(f"{variable.name} has two conditions")
         self._conditions[variable.name] = variable.fit(expression, "condition")
 
+    @property
+    def blocks(self) -> list[Variable]:
+        return list(self._variables.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._variables
+
+    def condition_of(self, variable: Variable) -> Expression:
+        return self._conditions[variable.name]
+
+    def rename(self, variable: Variable, name: str) -> None:
+        self._variables = {name if v is variable else k: v for k, v in self._variables.items()}
+        if variable.name in self._conditions:
+            self._conditions[name] = self._conditions.pop(variable.name)
+        variable.name = name
+
     def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
         """Point solvers to a `NetworkBlock`. The expressions are variables, or parts of them."""
         sides = ([part.terms[0].columns for part in side] for side in (states, prices))

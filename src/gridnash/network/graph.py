@@ -7,7 +7,7 @@ import networkx as nx
 import pandas as pd
 
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 from gridnash.schema.tables import NETWORK_TABLES
 
 _SETTINGS = ("base_mva", "susceptance", "hubs")
@@ -15,7 +15,7 @@ _ONE_WAY = {"limit_back", "phase_shift", "min_angle", "max_angle"}
 _KINDS = {"line": "lines", "link": "links"}
 
 
-def to_graph(case: Checked) -> nx.MultiGraph:
+def to_graph(case: CaseData) -> nx.MultiGraph:
     graph = nx.MultiGraph(**{key: getattr(case.settings, key) for key in _SETTINGS})
     graph.graph.update({table: case.frames[table].copy() for table in ("flowgates", "ptdf")})
     graph.add_nodes_from(case.frames["buses"].to_dict("index").items())

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, joined, product, ratio
 from gridnash.network.topology import components, first_members, incidence, loops
-from gridnash.schema import Checked, Faults
+from gridnash.schema import CaseData, Faults
 from gridnash.schema.tables import BRANCHES
 
 
@@ -62,7 +62,7 @@ class Grid:
     middle, and each end loses `loss × flow²`.
     """
 
-    def __init__(self, case: Checked) -> None:
+    def __init__(self, case: CaseData) -> None:
         self.buses = case.names("buses")
         size = len(self.buses)
         chosen = self.buses.get_indexer(case.settings.hubs) if case.settings.hubs else []
@@ -138,7 +138,7 @@ class Grid:
         """Join values in the order of `branch_names`."""
         return joined(lines if self.has_lines else lines[..., :0], links, flowgates)
 
-    def _building(self, case: Checked) -> Building:
+    def _building(self, case: CaseData) -> Building:
         (rows,) = np.nonzero(np.concatenate([case.buildable(table) for table in BRANCHES]))
         if not len(rows):
             return _NO_BUILDING
@@ -169,7 +169,7 @@ class Grid:
         across = sp.diags_array(has_angles * 1.0) @ self.lines.matrix[:, ~self.is_hub]
         return VoltageLaw(sp.csr_array(across), drop, shift / unit)
 
-    def _gate_weights(self, case: Checked) -> sp.csr_array:
+    def _gate_weights(self, case: CaseData) -> sp.csr_array:
         gates = case.names("flowgates")
         if not len(gates):
             return sp.csr_array((0, len(self.lines.names)))
@@ -181,7 +181,7 @@ class Grid:
         return sp.csr_array(product(ends, weights))
 
 
-def _ends(case: Checked, table: str) -> tuple[Ints, Ints]:
+def _ends(case: CaseData, table: str) -> tuple[Ints, Ints]:
     return case.positions(table, "from_bus"), case.positions(table, "to_bus")
 
 
@@ -191,7 +191,7 @@ def _hubs(group: Ints, preferred: Ints) -> Ints:
     return candidates[first_members(group[candidates])]
 
 
-def _impedances(case: Checked) -> tuple[Floats, Floats]:
+def _impedances(case: CaseData) -> tuple[Floats, Floats]:
     """1/susceptance, and the phase shift, for `flow × reactance = base_mva × angle − shift`."""
     x, r, tap = (case.numbers("lines", column) for column in ("reactance", "resistance", "tap"))
     match case.settings.susceptance:
@@ -203,12 +203,12 @@ def _impedances(case: Checked) -> tuple[Floats, Floats]:
     return x, np.zeros(len(x))
 
 
-def _widest(case: Checked, table: str) -> tuple[Floats, Floats]:
+def _widest(case: CaseData, table: str) -> tuple[Floats, Floats]:
     (lower, upper), growth = case.limits(table), case.growth(table)
     return lower - growth, upper + growth
 
 
-def _loss_factors(case: Checked, reactance: Floats) -> Floats:
+def _loss_factors(case: CaseData, reactance: Floats) -> Floats:
     """Each end loses `base_mva × g δ² / 2`, where δ is `flow × reactance / base_mva`."""
     if not case.settings.losses:
         return np.zeros(len(reactance))
@@ -218,7 +218,7 @@ def _loss_factors(case: Checked, reactance: Floats) -> Floats:
 
 
 def _line_limits(
-    case: Checked, reactance: Floats, shift: Floats, lower: Floats, upper: Floats
+    case: CaseData, reactance: Floats, shift: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
     """The ratings, tightened to the flows at which the angle limits are reached."""
     low, high = (

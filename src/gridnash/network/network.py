@@ -14,7 +14,7 @@ from gridnash._arrays import Ints
 from gridnash.errors import InputError, listing
 from gridnash.network.grid import Grid
 from gridnash.network.loadflow import LoadFlow
-from gridnash.schema import Checked, check
+from gridnash.schema import CaseData, check
 from gridnash.schema.tables import NETWORK_TABLES
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Network:
         self._grid = Grid(self._tables)
 
     @classmethod
-    def _of(cls, tables: Checked) -> Network:
+    def _of(cls, tables: CaseData) -> Network:
         network = cls.__new__(cls)
         network._tables, network._grid = tables, Grid(tables)
         return network

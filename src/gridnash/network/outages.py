@@ -12,7 +12,7 @@ from gridnash._arrays import Floats, Ints, ever, joined
 from gridnash.errors import InputError, listing
 from gridnash.network.grid import Branches, Grid
 from gridnash.network.loadflow import LoadFlow
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 from gridnash.schema.settings import ALL_LINES
 
 _AFTER = " after "
@@ -23,7 +23,7 @@ _SPLITS = 1e-7
 class Outages:
     """A pair is a line, and the line whose outage it must withstand."""
 
-    def __init__(self, case: Checked, grid: Grid) -> None:
+    def __init__(self, case: CaseData, grid: Grid) -> None:
         self._case, self._grid, self._names = case, grid, grid.lines.names
         self._load_flow, asked = LoadFlow(grid), case.settings.outages
         every = np.arange(len(self._names))

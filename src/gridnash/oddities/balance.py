@@ -4,7 +4,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, sum_by
 from gridnash.case import Demands
-from gridnash.equilibrate.obstacles import imbalances
+from gridnash.engine.obstacles import imbalances
 from gridnash.errors import listing
 from gridnash.results import Setting
 from gridnash.schema import Faults

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, ratio
 from gridnash.case.inputs import fuel_cost
-from gridnash.schema import Checked, Faults
+from gridnash.schema import CaseData, Faults
 
 # Beyond anything real: the largest power station has 22,500 MW, and lignite emits 1.2 t a MWh.
 _ABOVE = (
@@ -18,7 +18,7 @@ _MOST_ELASTIC = -5
 _STRAY = 100  # How many times the usual figure a slipped decimal mark makes one, at least.
 
 
-def odd_figures(case: Checked, odd: Faults) -> None:
+def odd_figures(case: CaseData, odd: Faults) -> None:
     for table, column, most, unit, other in _ABOVE:
         values = case.numbers(table, column)
         _ask(
@@ -56,7 +56,7 @@ def odd_figures(case: Checked, odd: Faults) -> None:
     _spikes(case, odd)
 
 
-def _ask(case: Checked, odd: Faults, table: str, column: str, rows: Mask, question: str) -> None:
+def _ask(case: CaseData, odd: Faults, table: str, column: str, rows: Mask, question: str) -> None:
     values = case.numbers(table, column)
     case.report(odd, table, rows, lambda pick: f"{column} is {pick(values):,.9g}; {question}")
 
@@ -71,7 +71,7 @@ def _usual(values: Floats) -> float:
     return float(np.median(counted)) if len(counted) else np.nan
 
 
-def _costs(case: Checked, odd: Faults) -> None:
+def _costs(case: CaseData, odd: Faults) -> None:
     """Currencies differ, so a cost is judged against the others where it can be."""
     cost = case.numbers("generators", "marginal_cost") + fuel_cost(case)
     usual, dearest = _usual(cost), np.nan_to_num(np.atleast_2d(cost)).max(axis=0, initial=0.0)
@@ -94,7 +94,7 @@ def _costs(case: Checked, odd: Faults) -> None:
         )
 
 
-def _sizes(case: Checked, odd: Faults) -> None:
+def _sizes(case: CaseData, odd: Faults) -> None:
     capacity, quantity = case.numbers("generators", "capacity"), case.numbers("demands", "quantity")
     endless = ~ever(capacity != np.inf)
     if 2 * endless.sum() < len(endless):
@@ -111,7 +111,7 @@ def _sizes(case: Checked, odd: Faults) -> None:
         )
 
 
-def _reactances(case: Checked, odd: Faults) -> None:
+def _reactances(case: CaseData, odd: Faults) -> None:
     """Only their ratios matter, unless there are losses or angles."""
     reactance = case.numbers("lines", "reactance")
     usual = _usual(reactance)
@@ -124,13 +124,13 @@ def _reactances(case: Checked, odd: Faults) -> None:
     _ask(case, odd, "lines", "reactance", odd_ones, "is it in ohms, not per unit?")
 
 
-def _spikes(case: Checked, odd: Faults) -> None:
+def _spikes(case: CaseData, odd: Faults) -> None:
     for key in ("demands.quantity", "generators.marginal_cost"):
         if key in case.series and len(case.series[key]) > 2:
             _spikes_in(case, odd, key)
 
 
-def _spikes_in(case: Checked, odd: Faults, key: str) -> None:
+def _spikes_in(case: CaseData, odd: Faults, key: str) -> None:
     series = case.series[key].select_dtypes(float)
     values = series.to_numpy()
     usual, top = np.median(values, axis=0), values.argmax(axis=0)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.equilibrate.misfits import refuse_misfits
-from gridnash.equilibrate.obstacles import refuse_cancelling_reactances
+from gridnash.engine.misfits import refuse_misfits
+from gridnash.engine.obstacles import refuse_cancelling_reactances
 from gridnash.errors import InputError, unknown_choice
 from gridnash.io import read_case
 from gridnash.network import Grid
@@ -15,7 +15,7 @@ from gridnash.oddities.balance import odd_balance
 from gridnash.oddities.figures import odd_figures
 from gridnash.oddities.names import odd_names
 from gridnash.results import Setting
-from gridnash.schema import MARKETS, Checked, Faults
+from gridnash.schema import MARKETS, CaseData, Faults
 from gridnash.schema.settings import market_name
 
 
@@ -76,6 +76,6 @@ def check(source: Any, market: str | None = None, **changes: Any) -> Findings:
     return Findings(faults, tuple(odd.messages), case.settings.notes)
 
 
-def _setting(case: Checked, market: str) -> Setting:
+def _setting(case: CaseData, market: str) -> Setting:
     """Any reference price will do to tell which demands respond."""
     return Setting.of(case, Grid(case), market, np.ones(len(case.names("demands"))))

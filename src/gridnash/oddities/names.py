@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridnash.errors import suggestion
-from gridnash.schema import Checked, Faults
+from gridnash.schema import CaseData, Faults
 
 _OWNED = ("generators", "storage")
 _LEGAL_FORM = re.compile(r"\W+(ltd|limited|inc|llc|plc|corp|gmbh|ag|s\.?a|n\.?v|b\.?v)\.?$")
 _SHORTEST = 5  # In a shorter word, one letter may well be all that tells two names apart.
 
 
-def odd_names(case: Checked, odd: Faults, sound: bool) -> None:
+def odd_names(case: CaseData, odd: Faults, sound: bool) -> None:
     """Where the case is not `sound`, a faulty reference may be what leaves a row unused."""
     _twins(
         case, odd, "firm", [("firms", "")] if case.has("firms") else [(t, "firm") for t in _OWNED]
@@ -29,7 +29,7 @@ def odd_names(case: Checked, odd: Faults, sound: bool) -> None:
 
 
 def _twins(
-    case: Checked, odd: Faults, kind: str, columns: list[tuple[str, str]], typos: bool = True
+    case: CaseData, odd: Faults, kind: str, columns: list[tuple[str, str]], typos: bool = True
 ) -> None:
     """Report the rarer of two spellings, at its first row. No column stands for the names."""
     uses, first = Counter[str](), dict[str, tuple[str, int]]()
@@ -79,7 +79,7 @@ def _keys(name: str, typos: bool) -> list[str]:
     return keys
 
 
-def _unused(case: Checked, odd: Faults) -> None:
+def _unused(case: CaseData, odd: Faults) -> None:
     owners = {name for table in _OWNED for name in case.frames[table]["firm"]} - {""}
     firms = case.names("firms")
     odd.add_rows(

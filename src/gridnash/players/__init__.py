@@ -1,13 +1,18 @@
-"""The players. Each emits its KKT conditions, and meets the others only in markets."""
+"""The built-in players. Each is one folder: its tables, its model and its independent check.
 
+Use them to compose a `gridnash.Design`, or subclass one and pass it in `players`. They are written
+with `gridnash.components`.
+"""
+
+from gridnash.components import Component
 from gridnash.players.arbitrager import Arbitrager
 from gridnash.players.bidder import Bidder
 from gridnash.players.consumer import Consumer
+from gridnash.players.emissions import EmissionTax, Regulator
 from gridnash.players.factory import Factory
-from gridnash.players.genco import BilateralGenCo, ExtendedGenCo, PoolGenCo
-from gridnash.players.investor import Investor
-from gridnash.players.policy import FuelSupplier, Regulator
-from gridnash.players.price_cap import PriceCap
+from gridnash.players.fuel import FuelSupplier
+from gridnash.players.genco import GenCo
+from gridnash.players.investment import Investor
 from gridnash.players.storage import Storage
 from gridnash.players.tso import TSO
 
@@ -15,14 +20,26 @@ __all__ = [
     "TSO",
     "Arbitrager",
     "Bidder",
-    "BilateralGenCo",
     "Consumer",
-    "ExtendedGenCo",
+    "EmissionTax",
     "Factory",
     "FuelSupplier",
+    "GenCo",
     "Investor",
-    "PoolGenCo",
-    "PriceCap",
     "Regulator",
     "Storage",
 ]
+
+# Those in every built-in design. Their tables, notes and rows in the results come in this order.
+_STANDARD: tuple[type[Component], ...] = (
+    FuelSupplier,
+    GenCo,
+    Storage,
+    Consumer,
+    Bidder,
+    Factory,
+    Regulator,
+    EmissionTax,
+    Investor,
+    TSO,
+)

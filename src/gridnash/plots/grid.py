@@ -11,7 +11,7 @@ from gridnash.plots.canvas import GREY, canvas, per_mwh, plain
 from gridnash.plots.market import chosen
 from gridnash.plots.placement import places
 from gridnash.results import Equilibrium
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 from gridnash.studies.summary import lines_of, period_mean
 
 _MOST_LABELS, _MOST_VECTORS, _CONGESTED = 30, 400, "#d7191c"
@@ -84,7 +84,7 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
     return figure
 
 
-def _coordinates(case: Checked, start: Ints, end: Ints) -> Floats:
+def _coordinates(case: CaseData, start: Ints, end: Ints) -> Floats:
     given = np.column_stack([case.numbers("buses", "x"), case.numbers("buses", "y")])
     return (
         given

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridnash._arrays import ratio
-from gridnash.equilibrate import period_row
+from gridnash.engine import period_row
 from gridnash.errors import InputError
 from gridnash.plots import canvas as look
 from gridnash.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, canvas, duration, per_mwh, plain

@@ -13,14 +13,14 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.repn import generate_standard_repn
 
 from gridnash.case import Case
-from gridnash.equilibrate import assembled, period_row, standing_alone
+from gridnash.engine import assembled, period_row, standing_alone
 from gridnash.errors import InputError
 from gridnash.games.cast import heads_of, setting_of
 from gridnash.games.leader import Leader
 from gridnash.games.one_leader import led_by
-from gridnash.markets import Player
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
+from gridnash.model import Player
 from gridnash.pyomo.pairing import Pair
 from gridnash.solvers.mpec import Mpec
 

@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pe
 
 from gridnash.errors import InputError
-from gridnash.markets import Game, Market, Player
-from gridnash.markets.game import Labels
-from gridnash.markets.market import Where
 from gridnash.mcp import Expression
+from gridnash.model import Game, Market, Player
+from gridnash.model.game import Labels
+from gridnash.model.market import Where
 from gridnash.pyomo.translation import Translator, bounds_of, refuse_other_components
 
 

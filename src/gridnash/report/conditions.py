@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.equilibrate import assembled, period_row, standing_alone
-from gridnash.markets import Player
+from gridnash.engine import assembled, period_row, standing_alone
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
+from gridnash.model import Player
 
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 

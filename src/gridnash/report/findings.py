@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from gridnash.equilibrate import WelfareLoss
+from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
 from gridnash.results import Equilibrium
 from gridnash.studies.comparison import Comparison

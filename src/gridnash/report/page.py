@@ -10,11 +10,11 @@ import pandas as pd
 from gridnash import plots
 from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
-from gridnash.equilibrate import welfare_loss
+from gridnash.engine import welfare_loss
 from gridnash.errors import InputError, SolveError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.io.staging import write_whole
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.plots.market import peak_period
 from gridnash.report import findings, html
 from gridnash.report.comparison import comparison_tables
@@ -104,7 +104,7 @@ def _of_result(whole: Equilibrium) -> Iterator[str]:
     yield html.section("Tables", means, *tables)
     yield html.section("Notes", html.items(whole.notes))
     rows = {"Largest residual": f"{whole.residual:.1e}", "Solved by": whole.solver}
-    yield _certificate(rows | {"Checked again": verdict}, input_hash(whole._tables))
+    yield _certificate(rows | {"CaseData again": verdict}, input_hash(whole._tables))
 
 
 def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:

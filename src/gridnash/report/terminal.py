@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.equilibrate import WelfareLoss, welfare_loss
+from gridnash.engine import WelfareLoss, welfare_loss
 from gridnash.errors import SolveError, listing
 from gridnash.report.layout import Page, Tables, spaced
 from gridnash.results import Equilibrium, solved_part

@@ -1,19 +1,26 @@
 """The result of a solve."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gridnash._display import Displayed
 from gridnash.case import Case
-from gridnash.markets import Player
-from gridnash.schema import EXTENDED, Checked
+from gridnash.designs import BUILT_IN, Design, Roster, standard_results
+from gridnash.errors import InputError, unknown_choice
+from gridnash.model import Instance, Player, Rules, Solved
+from gridnash.results.settlement import settlement
+from gridnash.schema import CaseData
 
-if TYPE_CHECKING:
-    from gridnash.results.details import Details
+ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
+
+
+def no_assets() -> pd.DataFrame:
+    table = pd.DataFrame(0.0, pd.Index([], dtype=str, name="asset"), ["firm", *ACCOUNT])
+    return table.astype({"firm": str})
 
 
 class Unfinished(NamedTuple):
@@ -49,11 +56,13 @@ class Equilibrium(Displayed):
     `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
     have a row for each period, and `sales` for each period and seller. `firms`,
     `generator_totals` and `demand_totals` hold totals, with a row for each name. They are weighted
-    by hours, and leave out any `unsolved` periods, whose rows are empty. `players` and `injections`
-    are about the user's own players, and `variables` holds what no other table does.
+    by hours, and leave out any `unsolved` periods, whose rows are empty. `assets` has the units of
+    the user's players that have an owner, `players` those that stand alone, and `injections` what
+    both put into the grid. `variables` holds what no other table does.
     """
 
-    _tables: Checked
+    _tables: CaseData
+    _roster: Roster
     _players: tuple[Player, ...] = ()
     market: str
     solver: str
@@ -83,6 +92,11 @@ class Equilibrium(Displayed):
     variables: pd.DataFrame
     injections: pd.DataFrame
     market_rent: float
+    assets: pd.DataFrame = field(default_factory=no_assets)
+
+    def __post_init__(self) -> None:
+        if self.market != self._roster.rules.name and self.market in BUILT_IN:
+            vars(self)["_roster"] = Roster.of_design(Design.named(self.market), self._roster.own)
 
     @cached_property
     def case(self) -> Case:
@@ -100,21 +114,60 @@ class Equilibrium(Displayed):
         """Runs of the same case in another design. A changed copy of the result has none."""
         return {}
 
-    @cached_property
-    def _details(self) -> "Details":
-        from gridnash.results.details import Details
+    @property
+    def _rules(self) -> Rules:
+        return self._roster.rules
 
-        return Details(self)
+    @cached_property
+    def _instance(self) -> Instance:
+        """The market that it solves, with the reference prices and outages that the solve found."""
+        case, instance = self._tables, self._roster.instance(self._tables, self._players)
+        if not self.reference_prices.empty:
+            prices = self.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
+            instance = replace(instance, reference_prices=prices if len(prices) > 1 else prices[0])
+        if case.settings.outages:
+            pairs = [pair for name, pair in self.variables if name.endswith(".outage_flow")]
+            instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
+        return instance
+
+    @cached_property
+    def _solved(self) -> Solved:
+        return Solved(self._instance, self)
+
+    def table(self, name: str) -> Any:
+        """A table that one of the players derives from the result.
+
+        Parameters
+        ----------
+        name : str
+            A key of some player's `results`. Those of the built-in players are attributes too.
+
+        Examples
+        --------
+        >>> import gridnash
+        >>> gridnash.solve(gridnash.read_case("three-bus")).table("storage_levels").shape
+        (1, 0)
+        """
+        tables = standard_results()
+        for component in self._instance.components:
+            tables |= component.results
+        if name not in tables:
+            raise InputError(unknown_choice("table", name, tables))
+        return tables[name](self._solved)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        table: pd.DataFrame = self.table(name)
+        return table
 
     @property
     def energy_prices(self) -> pd.DataFrame:
         """The part of each price that is not the fee from the hub."""
-        return self.prices if self.market == EXTENDED else self.prices - self.fees
+        return self.prices if self._rules.uniform_price else self.prices - self.fees
 
     @property
     def congestion_prices(self) -> pd.DataFrame:
         """The part of each price that is the fee from the hub, but for losses."""
-        paid = self.fees.clip(0.0, 0.0) if self.market == EXTENDED else self.fees
+        paid = self.fees.clip(0.0, 0.0) if self._rules.uniform_price else self.fees
         return paid.where(self.prices.notna()) - (
             self.loss_prices if self._tables.settings.losses else 0
         )
@@ -122,74 +175,72 @@ class Equilibrium(Displayed):
     @cached_property
     def loss_prices(self) -> pd.DataFrame:
         """The part of each price that pays for what a further MW from the hub loses on its way."""
-        return self._details.loss_prices()
+        return self._table("loss_prices")
 
     @property
     def losses(self) -> pd.DataFrame:
         """The MW lost, by period and line."""
-        return self._details.losses()
+        return self._table("losses")
 
     @property
     def congestion_income(self) -> pd.DataFrame:
         """What the grid earns from each limit in each period: hours × shadow price × flow."""
-        return self._details.congestion_income()
+        return self._table("congestion_income")
 
     @property
     def loss_income(self) -> pd.DataFrame:
         """What the grid earns from pricing each line's losses at the margin, in each period."""
-        return self._details.loss_income()
+        return self._table("loss_income")
 
     @property
     def line_totals(self) -> pd.DataFrame:
         """Each line's income and losses, what was built, and the profit of a merchant owner."""
-        return self._details.line_totals()
+        return self._table("line_totals")
 
     @property
     def storage_levels(self) -> pd.DataFrame:
         """The MWh that each unit holds at the end of each period."""
-        return self._details.storage_levels()
+        return self._table("storage_levels")
 
     @property
     def stocks(self) -> pd.DataFrame:
         """The units of product that each factory holds at the end of each period."""
-        return self._details.stocks()
+        return self._table("stocks")
 
     @property
     def factories(self) -> pd.DataFrame:
         """What each factory built, and its costs."""
-        return self._details.factories()
+        return self._table("factories")
 
     @property
     def unserved(self) -> pd.DataFrame:
         """The MW that each demand asks for at the price cap and does not get."""
-        return self._details.unserved()
+        return self._table("unserved")
 
     @property
     def built(self) -> pd.DataFrame:
         """The MW built of each plant that has a capital cost, and what that cost."""
-        return self._details.built()
+        return self._table("built")
 
     @property
     def reserve_price(self) -> float:
         """What a MW of capacity earns from the reserve margin, over all the case's hours."""
-        return self._details.ledger.reserve_price
+        return float(self.table("reserve_price"))
 
     @property
     def pollutants(self) -> pd.DataFrame:
         """Each pollutant's emissions, cap, permit price, and the taxes paid on it."""
-        return self._details.pollutants()
+        return self._table("pollutants")
 
     @property
     def fuels(self) -> pd.DataFrame:
         """How much of each fuel is burnt, the premium over its first unit's price, and the bill."""
-        return self._details.fuels()
+        return self._table("fuels")
 
     @property
     def settlement(self) -> pd.DataFrame:
         """Each party's surplus in the market, from allowances, contracts and rights, and in all."""
-        from gridnash.results.settlement import settlement
-
-        return settlement(self._details)
+        return settlement(self._solved)
 
     @property
     def cost(self) -> float:

@@ -1,40 +1,33 @@
-"""Each firm's share, Lerner index and mark-up."""
+"""Each firm's Lerner index and mark-up."""
 
 import numpy as np
 
 from gridnash._arrays import Floats, least_by, ratio, sum_by
-from gridnash.results.outcome import Outcome
-from gridnash.results.setting import Setting
+from gridnash.results.ledger import Ledger
 
 
-def firm_indices(setting: Setting, outcome: Outcome, output: Floats) -> dict[str, Floats]:
-    produced = np.maximum(output, 0.0)
-    price, cost = _at_the_margin(setting, outcome)
+def margin_indices(ledger: Ledger, hours: Floats) -> dict[str, Floats]:
+    """From the price and marginal cost of the asset that each firm would turn down first.
+
+    That is the one with the thinnest margin among those above their minimum, or the mean of those
+    that tie. Periods are weighted by their `hours` and the firm's output.
+    """
+    assets, count = ledger.assembly.holdings, len(ledger.assembly.owners.names)
+    firm = np.where(assets.firm < 0, count, assets.firm)
+    output, price = ledger.output, ledger.earned
+    cost, can_fall = assets.at_the_margin(ledger.value, ledger.assembly.selling.worth)
+    margin = np.where(can_fall & (output > 0) & (hours[:, None] > 0), price - cost, np.inf)
+    thinnest = least_by(margin, firm, count + 1)
+    marginal = np.isfinite(margin) & (margin <= thinnest[:, firm] + 1e-8 * abs(price))
+    made = sum_by(np.maximum(output, 0.0), firm, count + 1)
+    weight = ratio(made, sum_by(marginal, firm, count + 1), otherwise=0.0)
+    # Rounding in a cost that was read back from a condition must not pass for a cost.
+    cost = np.where(abs(cost) > 1e-12 * abs(price), cost, 0.0)
+    price, cost = (
+        (hours @ (weight * sum_by(np.where(marginal, value, 0.0), firm, count + 1)))[:count]
+        for value in (price, cost)
+    )
     return {
-        "share": ratio(produced, produced.sum(), otherwise=0.0),
         "lerner": ratio(price - cost, np.maximum(price, 0.0)),
         "markup": ratio(price - cost, np.maximum(cost, 0.0)),
     }
-
-
-def _at_the_margin(setting: Setting, outcome: Outcome) -> tuple[Floats, Floats]:
-    """Price and marginal cost of the plant that each firm would turn down first.
-
-    That is the one with the thinnest margin among those above their minimum, or the mean of those
-    that tie. Both come weighted by the firm's output, and are zero for a firm with no such plant.
-    """
-    plants, g, count = setting.plants, outcome.generation, len(setting.plants.firms)
-    reserve, _ = outcome.ledger(setting).reserve_money()
-    price = ratio(outcome.revenue - reserve, g)
-    cost = plants.cost_of_last_mw(g) + outcome.added_cost
-    margin = np.where((g > plants.min_output) & (g > 0), price - cost, np.inf)
-    thinnest = least_by(margin, plants.firm, count)
-    marginal = np.isfinite(margin) & (margin <= thinnest[:, plants.firm] + 1e-8 * abs(price))
-    weight = ratio(
-        sum_by(np.maximum(g, 0.0), plants.firm, count), sum_by(marginal, plants.firm, count), 0.0
-    )
-    price, cost = (
-        setting.total(weight * sum_by(np.where(marginal, value, 0.0), plants.firm, count))
-        for value in (price, cost)
-    )
-    return price, cost

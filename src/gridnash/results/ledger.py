@@ -1,173 +1,266 @@
-"""The money that does not pass through the energy market: building, permits, fuel and reserve."""
+"""The ledger: the quantities, prices and money of a solution, as its players declared them."""
 
-from functools import cached_property, partial
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask, joined, ratio
-from gridnash.case import inputs
-from gridnash.case.flexible import bid_curves, factory_curves, stock_growth
-from gridnash.case.reserve import Reserve
-from gridnash.errors import InputError, listing
-from gridnash.results.equilibrium import Equilibrium
-from gridnash.results.setting import Setting
-from gridnash.schema.tables import BRANCHES
+from gridnash._arrays import Floats, Mask, joined, largest, least_by, ratio, sum_by
+from gridnash.mcp import Expression
+from gridnash.model import Assembly, Evaluator, PlayerProblem
+from gridnash.model.holdings import asset_names
+from gridnash.results.accounts import Account, Bookkeeper, by_unit
+from gridnash.schema.names import ARBITRAGER
 
 
 class Ledger:
-    """It reads a result's variables. Money is for one hour; what is paid once is spread evenly."""
+    """Arrays have a row for each period, and money is for one hour. Each is worked out on demand.
 
-    def __init__(self, setting: Setting, labels: pd.MultiIndex, values: Floats) -> None:
-        self._setting, self._case = setting, setting.case
-        self._labels, self._values = labels, values
-        self._hours = float(self._case.hours.sum()) or 1.0
+    `plants` and `consumers` follow the case's tables. `assets` are the units of users' players that
+    have an owner, and `players` those that stand alone.
+    """
 
-    @staticmethod
-    def of_result(setting: Setting, result: Equilibrium) -> "Ledger":
-        return Ledger(setting, result.variables.columns, result.variables.to_numpy())
+    def __init__(self, assembly: Assembly, z: Floats) -> None:
+        self.assembly, self.value = assembly, Evaluator(z)
+        self._case, self._grid = assembly.instance.case, assembly.instance.grid
+        self._problems = list(assembly.players.values())
+        self._buses = len(self._grid.buses)
 
-    def value(self, name: str) -> Floats:
-        """By period and label. It has no columns if there is no such variable."""
-        return self._values[:, self._labels.get_level_values(0) == name]
-
-    def labelled(self, name: str, labels: pd.Index, otherwise: float | None = None) -> Floats:
-        """By period and label. One that the result lacks is an error, or else `otherwise`."""
-        own = self._labels.get_level_values(0) == name
-        columns = self._labels.get_level_values(1)[own].get_indexer_for(labels)
-        if len(columns) != len(labels) or (otherwise is None and (columns < 0).any()):
-            raise InputError(f"the result's variables must hold {name} once for {listing(labels)}")
-        return joined(self._values[:, own], np.array([otherwise or 0.0]))[:, columns]
-
-    def _once(self, name: str, rows: Mask) -> Floats:
-        whole = np.zeros(len(rows))
-        if rows.any():
-            if (values := self.value(name)).shape[1] != rows.sum():
-                raise InputError(f"the result's variables must hold {rows.sum():,} of {name}")
-            whole[rows] = values[0]
-        return whole
+    # Prices.
 
     @cached_property
-    def built_plants(self) -> Floats:
-        return self._padded(self._once("Investor.built", self._case.buildable("generators")))
+    def paid(self) -> Floats:
+        """What buyers pay at each bus."""
+        return self.value(self.assembly.selling.prices or self.assembly.prices)
 
     @cached_property
-    def built_branches(self) -> Floats:
-        return self._once("TSO.built", np.concatenate([self._case.buildable(t) for t in BRANCHES]))
+    def fees(self) -> Floats:
+        nodal, grid = self.value(self.assembly.fees), self._grid
+        if self.assembly.instance.rules.uniform_price:
+            nodal = nodal - self.paid
+        elif not self.assembly.instance.rules.unbundled:
+            nodal = nodal - nodal[:, grid.area_hubs[grid.area]]
+        return np.where(abs(nodal) > 1e-12 * largest(self.paid), nodal, 0.0)
 
     @cached_property
-    def permit_prices(self) -> Floats:
-        return self._once("permits.price", inputs.capped_pollutants(self._case))
+    def prices(self) -> Floats:
+        """As they are quoted: NaN where nothing can be bought or sold."""
+        present, choke, others = self._buyers()
+        if not self.assembly.instance.rules.segmented:
+            assets, area = self.assembly.holdings, self.assembly.demand.area
+            trades = present | others | (sum_by(assets.extent[0] < 0, assets.bus, self._buses) > 0)
+            return np.where(sum_by(trades, area, self._buses)[..., area] > 0, self.paid, np.nan)
+        # Where nobody sells, any price from the curve's top up to the cost of delivery holds.
+        served = sum_by(self.consumption > 0, self._case.consumer_buses, self._buses) > 0
+        return np.where(present | others, np.where(served | others, self.paid, choke), np.nan)
+
+    def _buyers(self) -> tuple[Mask, Floats, Mask]:
+        """By bus: whether a buyer has a choke price, the highest, and any other trader."""
+        present, highest = np.zeros(self._buses, dtype=bool), np.full(self._buses, -np.inf)
+        others = np.zeros(self._buses, dtype=bool)
+        for _, trade in self.assembly.holdings.purchases:
+            if trade.curve is None or trade.curve.choke_price is None:
+                others[trade.places] = True
+                continue
+            choke = Expression.of(trade.curve.choke_price).broadcast(len(trade.places)).constant
+            present = present | (sum_by(~np.isnan(choke), trade.places, self._buses) > 0)
+            if self.assembly.instance.rules.segmented:
+                top = -least_by(-np.fmax(choke, -np.inf), trade.places, self._buses)
+                highest = np.maximum(highest, top)
+        for problem in self.standing_alone:
+            if sold := problem.sold(self.assembly.books["energy"]):
+                for term in sold.terms:
+                    others[term.rows] = True
+        return present, highest, others
+
+    # Quantities.
 
     @cached_property
-    def fuel_premiums(self) -> Floats:
-        """What each fuel costs above the price of its first unit."""
-        return self._once("fuel.price", inputs.scarce_fuels(self._case))
+    def output(self) -> Floats:
+        """By entry of the holdings."""
+        return self.value(self.assembly.holdings.sold)
 
     @cached_property
-    def scarce_fuel_supplied(self) -> Floats:
-        return self._hours * self._once("FuelSupplier.supply", inputs.scarce_fuels(self._case))
+    def earned(self) -> Floats:
+        """By entry of the holdings: the price that a MWh earns, net of fees."""
+        return self.value(self.assembly.selling.earned)
 
     @cached_property
-    def reserve_price(self) -> float:
-        """For a MW over all the case's hours."""
-        asked = np.array([self._case.settings.reserve_margin is not None])
-        return self._hours * float(self._once("reserve.price", asked)[0])
-
-    @property
-    def plant_capital(self) -> Floats:
-        """For all the case's hours, as are `branch_capital` and `fuel_scarcity`."""
-        cost = np.nan_to_num(self._case.numbers("generators", "capital_cost"))
-        return self._padded(cost) * self.built_plants
-
-    @property
-    def branch_capital(self) -> Floats:
-        cost = joined(*(self._case.numbers(table, "capital_cost") for table in BRANCHES))
-        return np.where(self.built_branches > 0, cost, 0.0) * self.built_branches
-
-    @property
-    def fuel_scarcity(self) -> Floats:
-        """What it costs to supply each fuel, above the price of its first unit."""
-        return self._case.numbers("fuels", "slope") * self.scarce_fuel_supplied**2 / 2
-
-    @property
-    def other_cost(self) -> float:
-        """The cost that no plant bears."""
-        return float(self.branch_capital.sum() + self.fuel_scarcity.sum()) / self._hours
-
-    def cost(self, output: Floats) -> Floats:
-        """By period and plant. A store pays for all it releases, even while it charges."""
-        cost = self._setting.plants.cost(output)
-        if self._case.has("storage"):
-            units = slice(len(self._case.names("generators")), None)
-            cost[:, units] += self._case.numbers("storage", "marginal_cost") * self.cycled(output)
-        return cost + self.plant_capital / self._hours if self.built_plants.any() else cost
+    def generation(self) -> Floats:
+        return self._of_role("plants", self._sold)
 
     @cached_property
-    def built_factories(self) -> tuple[Floats, Floats]:
-        """The capacity, and the room for stock."""
-        return (
-            self._once("Factory.capacity_built", self._case.growth("factories") > 0),
-            self._once("Factory.max_stock_built", stock_growth(self._case) > 0),
+    def asked(self) -> Floats:
+        """What each consumer asks for, shed load included."""
+        return self._of_role("consumers", lambda p: self._bought(p, served=False) - self._sold(p))
+
+    @cached_property
+    def consumption(self) -> Floats:
+        if self.assembly.selling.shed is None:
+            return self.asked
+        return self._of_role("consumers", lambda p: self._bought(p, served=True) - self._sold(p))
+
+    def _sold(self, problem: PlayerProblem) -> Floats:
+        if (share := self.assembly.holdings.shares.get(problem)) is None:
+            return np.zeros((len(self.value.z), len(problem.units)))
+        return by_unit(self.output[:, share.span], share.unit, len(problem.units))
+
+    def _bought(self, problem: PlayerProblem, served: bool) -> Floats:
+        """Load is shed from the buyers at a bus in proportion to what can be."""
+        total, shed = np.zeros((len(self.value.z), len(problem.units))), self.assembly.selling.shed
+        for trade in (t for p, t in self.assembly.holdings.purchases if p is problem):
+            assert trade.curve is not None
+            taken = -self.value(trade.sold)
+            if served and shed is not None:
+                share = ratio(self.value(shed), self.assembly.holdings.sheddable, otherwise=0.0)
+                taken = taken - share[:, trade.places] * trade.curve.sheddable
+            total += by_unit(taken, problem.unit_of(trade.sold, trade.of), len(problem.units))
+        return total
+
+    @cached_property
+    def injections(self) -> Floats:
+        """What users' players put into the grid. It has no columns if there are none."""
+        if not (problems := [*self.standing_alone, *self._assets]):
+            return np.zeros((len(self.value.z), 0))
+        books = [self.assembly.books.get(name) for name in ("energy", "transmission")]
+        trades = (problem.sold(book) for problem in problems for book in books if book)
+        return self.value(sum(filter(None, trades), Expression.of(np.zeros(self._buses)))) + 0.0
+
+    @cached_property
+    def flows(self) -> Floats:
+        return self.by_branch("flows")
+
+    @cached_property
+    def shadow_prices(self) -> Floats:
+        return self.by_branch("shadow_prices")
+
+    def by_branch(self, table: str) -> Floats:
+        """NaN for a branch that the operator says nothing of."""
+        names = self._grid.branch_names
+        if (report := self.assembly.reported(table)) is None:
+            return np.full((len(self.value.z), len(names)), np.nan)
+        values, labels = self.value(report.value), report.labels
+        labels = getattr(report.value, "labels", None) if labels is None else labels
+        if labels is None:
+            return values[:, : len(names)]
+        return joined(values, np.full(1, np.nan))[:, labels.get_indexer(names)]
+
+    @cached_property
+    def sales(self) -> tuple[pd.Index, Floats]:
+        """The sellers, and their sales by period, seller and bus. A pool has none."""
+        selling, energy = self.assembly.selling, self.assembly.books["energy"]
+        if selling.sales is None:
+            return selling.sellers, np.zeros((len(self.value.z), 0, self._buses))
+        rows = {problem.name: [problem] for problem in self.standing_alone}
+        if resellers := [p for p in self._problems if getattr(p.player, "resells", False)]:
+            rows[ARBITRAGER] = resellers
+        none = Expression.of(np.zeros(self._buses))
+        sold = (sum((p.sold(energy) or none for p in own), none) for own in rows.values())
+        table = np.hstack([selling.sales(self.value), *(self.value(s)[:, None] for s in sold)])
+        return selling.sellers.append(pd.Index(list(rows), dtype=str)), table
+
+    # Money.
+
+    @cached_property
+    def _books(self) -> Bookkeeper:
+        return Bookkeeper(self.assembly, self.value, self.output, self.earned)
+
+    @cached_property
+    def plants(self) -> Account:
+        return Account.joined(
+            list(map(self._books.of_asset, self._operators("plants"))), self.value
         )
 
-    def factory_costs(self, consumption: Floats) -> dict[str, Floats]:
-        """By period and factory, all but the cost of energy."""
-        given = partial(self._case.numbers, "factories")
-        output = consumption[:, consumption.shape[1] - len(given("intensity")) :] / given(
-            "intensity"
-        )
-        prices = (np.nan_to_num(given(column)) for column in ("capital_cost", "stock_capital_cost"))
-        capital = sum(map(np.multiply, prices, self.built_factories))
-        return {
-            "production_cost": factory_curves(self._case).cost(output),
-            "holding_cost": given("holding_cost")
-            * self.value("Factory.stock")[:, : output.shape[1]],
-            "capital_cost": capital / self._hours + 0 * output,
-        }
-
-    def benefit(self, consumption: Floats) -> Floats:
-        """By period and demand. A factory's is what its deliveries earn, less its own costs."""
-        case, benefit = self._case, self._setting.demands.benefit(consumption)
-        first = len(case.names("demands"))
-        bidders = slice(first, first + len(case.names("bidders")))
-        if case.has("bidders"):
-            benefit[:, bidders] = -bid_curves(case).cost(consumption[:, bidders])
-        if case.has("factories"):
-            sales = case.numbers("factories", "product_price") * case.numbers(
-                "factories", "deliveries"
-            )
-            benefit[:, bidders.stop :] = sales - sum(self.factory_costs(consumption).values())
-        return benefit
-
-    def cycled(self, output: Floats) -> Floats:
-        """The MW that each store takes and gives at the same time."""
-        net = output[:, len(self._case.names("generators")) :]
-        return self.value("GenCo.charging") + np.minimum(net, 0.0)
+    @cached_property
+    def assets(self) -> Account:
+        return Account.joined(list(map(self._books.of_asset, self._assets)), self.value)
 
     @cached_property
-    def charge_rates(self) -> Floats:
-        """What each plant pays for a MWh in taxes, for permits, and as the premium on its fuel."""
-        case = self._case
-        if not (case.has("pollutants") or case.has("fuels")):
-            return np.zeros(len(self._setting.plants.names))
-        rate = inputs.tax(case) + self.permit_prices @ inputs.emission_rates(case)
-        return self._padded(rate + self.fuel_premiums @ inputs.heat_rates(case))
+    def benefit(self) -> Floats:
+        def of(problem: PlayerProblem) -> Floats:
+            assert problem.table is not None
+            return self._books.benefit(problem, self.consumption[:, self._case.span(problem.table)])
 
-    def charges(self, output: Floats) -> Floats:
-        if not self.charge_rates.any():
-            return np.broadcast_to(0.0, output.shape)
-        return self.charge_rates * output
+        return self._of_role("consumers", of)
 
-    def reserve_money(self) -> tuple[Floats | float, Floats | float]:
-        """What each plant gets, and what each demand pays by its share of the peak."""
-        if not self.reserve_price:
-            return 0.0, 0.0
-        need, price = Reserve.of(self._case), self.reserve_price / self._hours
-        share = ratio(need.load, need.load.sum(), otherwise=0.0)
-        return price * (
-            need.standing + need.credit * self.built_plants
-        ), price * need.requirement * share
+    @cached_property
+    def payment(self) -> Floats:
+        def of(problem: PlayerProblem) -> Floats:
+            assert problem.table is not None
+            span = self._case.span(problem.table)
+            served = self.consumption[:, span]
+            if problem in self.assembly.holdings.shares:
+                served = served + self._sold(problem)
+            bill = served * self.paid[:, self._case.consumer_buses[span]]
+            return bill + self._books.further_payments(problem)
 
-    def _padded(self, by_generator: Floats) -> Floats:
-        return joined(by_generator, np.zeros(len(self._case.names("storage"))))
+        return self._of_role("consumers", of)
+
+    @cached_property
+    def players(self) -> tuple[Floats, Floats]:
+        """The net receipts, and the surplus, of each player that stands alone."""
+        figures = [self._books.of_player(problem) for problem in self.standing_alone]
+        none = np.zeros((len(self.value.z), 0))
+        return joined(none, *(f[0] for f in figures)), joined(none, *(f[1] for f in figures))
+
+    @cached_property
+    def other_cost(self) -> Floats:
+        """The cost that no plant or consumer bears."""
+        return self._books.of_system()
+
+    @cached_property
+    def market_rent(self) -> Floats:
+        return self._books.of_outsiders()
+
+    @cached_property
+    def loss_rent(self) -> Floats:
+        report = self.assembly.reported("loss_rent")
+        return self.value(report.value).sum(axis=1) if report else np.zeros(len(self.value.z))
+
+    @cached_property
+    def congestion_rent(self) -> Floats:
+        if self.assembly.instance.rules.uniform_price:  # Nobody pays the fees.
+            return np.zeros(len(self.value.z))
+        delivery = sum_by(self.consumption, self._case.consumer_buses, self._buses)
+        delivery = delivery - sum_by(self.generation, self._case.plant_buses, self._buses)
+        if self.injections.size:
+            delivery = delivery - self.injections
+        tolls = self.paid if self._grid.loss.any() else self.fees
+        return np.asarray((tolls * delivery).sum(axis=1) - self.loss_rent)
+
+    @cached_property
+    def welfare(self) -> Floats:
+        receipts, surplus = self.players
+        gains = (self.benefit, -self.plants.cost, -self.assets.cost, surplus - receipts)
+        return np.asarray(sum(gain.sum(axis=1) for gain in gains) - self.other_cost)
+
+    # Who is who.
+
+    @cached_property
+    def standing_alone(self) -> list[PlayerProblem]:
+        return [problem for problem in self._problems if problem.stands_alone]
+
+    @cached_property
+    def _assets(self) -> list[PlayerProblem]:
+        return [problem for problem in self._problems if problem.firms is not None]
+
+    @cached_property
+    def asset_names(self) -> pd.Index:
+        names = [name for problem in self._assets for name in asset_names(problem)]
+        return pd.Index(names, dtype=str, name="asset")
+
+    @cached_property
+    def asset_firms(self) -> np.ndarray:
+        firms = self.assembly.holdings.firms
+        return np.concatenate([np.zeros(0, dtype=int), *(firms[p] for p in self._assets)])
+
+    def _operators(self, role: str) -> list[PlayerProblem]:
+        by_table = {problem.table: problem for problem in self._problems}
+        return [by_table[table] for table in self._case.tables_of(role) if table in by_table]
+
+    def _of_role(self, role: str, figure: Callable[[PlayerProblem], Floats]) -> Floats:
+        parts = [figure(problem) for problem in self._operators(role)]
+        return parts[0] if len(parts) == 1 else joined(np.zeros((len(self.value.z), 0)), *parts)

@@ -1,17 +1,17 @@
 """The rows and columns that a result's tables must have."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gridnash.designs import Players, own_players
 from gridnash.errors import InputError, listing
-from gridnash.markets import Player
-from gridnash.markets.assembler import name_of
-from gridnash.results.equilibrium import Equilibrium
-from gridnash.results.outcome import seller_names
-from gridnash.results.setting import Setting
+from gridnash.model import Owners, name_of
+from gridnash.network import Grid
+from gridnash.results.equilibrium import ACCOUNT, Equilibrium
+from gridnash.schema.names import ARBITRAGER, PRICE_TAKERS
 
 BY_PERIOD = {
     "prices": "bus",
@@ -23,18 +23,17 @@ BY_PERIOD = {
     "reference_prices": "demand",
     "injections": "bus",
 }
-_ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
 TOTALS = {
-    "firms": ("firm", (*_ACCOUNT, "share")),
+    "firms": ("firm", (*ACCOUNT, "share")),
     "players": ("player", ("receipts", "surplus")),
-    "generator_totals": ("generator", _ACCOUNT),
+    "generator_totals": ("generator", ACCOUNT),
     "demand_totals": ("demand", ("consumption", "benefit", "payment", "surplus")),
 }
 
 
-def misfits(result: Equilibrium) -> dict[str, str]:
+def shape_faults(result: Equilibrium) -> dict[str, str]:
     """The tables that do not line up with the case, whose numbers would be taken for another's."""
-    periods = list(result._tables.periods)
+    case, periods = result._tables, list(result._tables.periods)
     faults = {
         name: "its rows are not the case's periods"
         for name in (*BY_PERIOD, "variables")
@@ -42,15 +41,15 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     }
     if faults:
         return faults
-    setting = Setting.of_result(result)
-    names = {"bus": setting.grid.buses, "line": setting.grid.branch_names}
-    names |= {"generator": setting.plants.names, "firm": setting.plants.firms}
-    names |= {"demand": setting.demands.names, "player": result.players.index}
-    optional = ("reference_prices", "injections" if result.players.empty else "")
+    grid, (owners, _) = Grid(case), owners_of(result)
+    names = {"bus": grid.buses, "line": grid.branch_names, "generator": case.plants}
+    names |= {"firm": owners.names, "demand": case.consumers, "player": result.players.index}
+    alone = result.players.empty and result.assets.empty
+    optional = ("reference_prices", "injections" if alone else "")
     for name, kind in (BY_PERIOD | {"sales": "bus"}).items():
         if name not in optional and list(getattr(result, name)) != list(names[kind]):
             faults[name] = f"its columns are not the case's {kind} names"
-    sellers = seller_names(setting, result.players.index)
+    sellers = _sellers(result)
     if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
         faults["sales"] = "its rows are not the case's periods and sellers"
     for name, (kind, columns) in TOTALS.items():
@@ -62,17 +61,48 @@ def misfits(result: Equilibrium) -> dict[str, str]:
     return faults
 
 
-def with_players(result: Equilibrium, players: Iterable[Player]) -> Equilibrium:
+def owners_of(result: Equilibrium) -> tuple[Owners, np.ndarray]:
+    """The firms, with the conduct that they have in this design, and the firm of each asset."""
+    assets = result.assets
+    owners, firm = Owners.of(result._tables).with_assets(list(assets.index), list(assets["firm"]))
+    # An asset that has no owner stands as a price taker of its own name.
+    conduct = np.where(
+        owners.names.isin(assets.index[assets["firm"] == assets.index]), np.nan, owners.conduct
+    )
+    stated = result._firm_totals.get("conduct", pd.Series(dtype=float)).reindex(owners.names)
+    conduct = np.where(np.isnan(conduct), stated.fillna(0.0), conduct)
+    return owners._replace(conduct=conduct).under(result._rules.strategic, {}), firm
+
+
+def _sellers(result: Equilibrium) -> list[str]:
+    """The rows of a table of sales. A pool has none."""
+    if not result._rules.unbundled:
+        return []
+    owners, of_assets = owners_of(result)
+    firm = np.append(owners.firm, of_assets)
+    strategic = owners.seller[np.unique(owners.head[firm[owners.conduct[firm] > 0]])]
+    given = result.sales.index.unique(level=1)
+    # A negative load is sold by the price takers too, and an asset need not trade energy.
+    takers = (owners.conduct[owners.firm] == 0).any() or PRICE_TAKERS in given
+    sellers = [n for n in strategic if n in given or n in owners.seller[owners.firm]]
+    sellers += [PRICE_TAKERS] if takers else []
+    return [*sellers, *result.players.index, *([ARBITRAGER] if result._rules.resale else [])]
+
+
+def with_players(result: Equilibrium, players: Players) -> Equilibrium:
     """A result whose tables line up with its case, together with the players that it had."""
     if not isinstance(result, Equilibrium):
         raise InputError(f"expected the result of solve or read_result, not {result!r}")
-    if faults := misfits(result):
+    if faults := shape_faults(result):
         raise InputError(*(f"the result's {table}: {cause}" for table, cause in faults.items()))
-    given = tuple(players) or result._players
-    if list(map(name_of, given)) != list(result.players.index):
-        had = listing(result.players.index) or "none"
+    given = own_players(players, lambda: result.case) or result._players
+    if sorted(map(name_of, given)) != sorted(result._roster.own):
+        had = listing(result._roster.own) or "none"
         raise InputError(f"pass the players that the result had, as `players` or --players: {had}")
-    return result if given is result._players else replace(result, _players=given)
+    if given is result._players:
+        return result
+    in_order = sorted(given, key=lambda player: result._roster.own.index(name_of(player)))
+    return replace(result, _players=tuple(in_order))
 
 
 def solved_part(result: Equilibrium) -> Equilibrium:

@@ -1,4 +1,4 @@
-"""Label an outcome's arrays, and settle its accounts."""
+"""Label a ledger's arrays, and add them up."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,116 +7,133 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, ever, sum_by
+from gridnash._arrays import Floats, Mask, ever, ratio, sum_by
+from gridnash.designs import Roster
+from gridnash.model import Solved
+from gridnash.results.accounts import Account
 from gridnash.results.equilibrium import Equilibrium, Unfinished
-from gridnash.results.indices import firm_indices
+from gridnash.results.indices import margin_indices
+from gridnash.results.ledger import Ledger
 from gridnash.results.notes import notes
-from gridnash.results.outcome import Outcome, seller_names
-from gridnash.results.residual_supply import ResidualSupply, with_residual_supply
-from gridnash.results.setting import Setting
+from gridnash.results.residual_supply import ResidualSupply
+from gridnash.results.variables import stored_variables
 from gridnash.solvers import Solutions
+
+Competitive = Callable[[Equilibrium], Floats]
+"""Finds what each consumer of a result asks for if every firm takes prices."""
 
 
 def tabulate(
-    setting: Setting,
-    outcome: Outcome,
+    ledger: Ledger,
     found: Solutions,
+    open_prices: Mask,
     unsolved: dict[str, str],
     started: float,
-    competitive: Callable[[Equilibrium], Floats] | None,
+    competitive: Competitive,
 ) -> Equilibrium:
-    """`competitive` finds a result's competitive consumption. It is None if this is that market."""
-    tables, periods = setting.case, setting.periods
-    solved = np.flatnonzero(~periods.isin(unsolved)) if unsolved else np.arange(len(periods))
-    if unsolved:
-        setting, outcome = setting.of_periods(solved), outcome.of_periods(solved)
-    grid, plants, demands = setting.grid, setting.plants, setting.demands
+    instance = ledger.assembly.instance
+    case, grid, periods = instance.case, instance.grid, instance.periods
+    sums = _Sums(ledger, ~periods.isin(unsolved))
+    total, by_period = sums.total, sums.by_period
+    plants, assets = sums.account(ledger.plants), sums.account(ledger.assets)
+    owners = ledger.assembly.owners.names[ledger.asset_firms]
+    (sellers, sales), (receipts, surplus) = ledger.sales, ledger.players
+    labels, values = stored_variables(ledger.assembly, ledger.value)
+    benefit, payment = total(ledger.benefit), total(ledger.payment)
+    consumers = {"consumption": total(ledger.consumption), "benefit": benefit, "payment": payment}
 
-    def padded(values: Floats) -> Floats:
-        if not unsolved:
-            return values
-        whole = np.full((len(periods), *values.shape[1:]), np.nan)
-        whole[solved] = values
-        return whole
-
-    def by_period(values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
-        return pd.DataFrame(padded(values), periods, names.rename(kind))
-
-    references = setting.reference_prices
-    loads = tables.names("demands")
-    references = np.full(len(loads), np.nan) if references is None else references
-    fitted = ever(~np.isnan(references))
-    references = np.broadcast_to(references, (len(solved), len(loads)))
-    generators, added = _generator_accounts(setting, outcome), outcome.newcomers
-    return Equilibrium(
-        _tables=tables,
-        _players=setting.players,
-        market=setting.market,
+    result = Equilibrium(
+        _tables=case,
+        _roster=Roster.of(instance),
+        _players=instance.own,
+        market=instance.rules.name,
         solver=",".join(found.solvers),
         failures=found.failures,
-        residual=float(found.residuals[solved].max()),
+        residual=float(found.residuals[sums.solved].max()),
         unsolved=unsolved,
-        notes=notes(setting, outcome),
-        prices=by_period(outcome.prices, grid.buses, "bus"),
-        fees=by_period(outcome.fees, grid.buses, "bus"),
-        generation=by_period(outcome.generation, plants.names, "generator"),
-        consumption=by_period(outcome.consumption, demands.names, "demand"),
-        flows=by_period(outcome.flows, grid.branch_names, "line"),
-        shadow_prices=by_period(outcome.shadow_prices, grid.branch_names, "line"),
-        reference_prices=by_period(references[:, fitted], loads[fitted], "demand"),
+        notes=(),
+        prices=by_period(ledger.prices, grid.buses, "bus"),
+        fees=by_period(ledger.fees, grid.buses, "bus"),
+        generation=by_period(ledger.generation, case.plants, "generator"),
+        consumption=by_period(ledger.consumption, case.consumers, "demand"),
+        flows=by_period(ledger.flows, grid.branch_names, "line"),
+        shadow_prices=by_period(ledger.shadow_prices, grid.branch_names, "line"),
+        reference_prices=sums.reference_prices(),
         sales=pd.DataFrame(
-            padded(outcome.sales).reshape(-1, len(grid.buses)),
-            pd.MultiIndex.from_product(
-                [periods, seller_names(setting, setting.player_names)], names=["period", "seller"]
-            ),
+            sums.padded(sales).reshape(-1, len(grid.buses)),
+            pd.MultiIndex.from_product([periods, sellers], names=["period", "seller"]),
             grid.buses.rename("bus"),
         ),
-        firms=_firm_accounts(setting, outcome, generators, competitive),
-        generator_totals=pd.DataFrame(generators, plants.names.rename("generator")),
-        demand_totals=_demand_accounts(setting, outcome),
-        congestion_rent=float(setting.total(outcome.congestion_rent)),
-        loss_rent=float(setting.total(outcome.loss_rent)),
-        other_cost=float(setting.total(outcome.other_cost)),
-        players=pd.DataFrame(
-            {"receipts": setting.total(added.receipts), "surplus": setting.total(added.surplus)},
-            setting.player_names,
+        firms=sums.firms(plants, assets, competitive),
+        generator_totals=pd.DataFrame(plants, case.plants.rename("generator")),
+        assets=pd.DataFrame({"firm": owners, **assets}, ledger.asset_names),
+        demand_totals=pd.DataFrame(
+            consumers | {"surplus": benefit - payment}, case.consumers.rename("demand")
         ),
-        variables=pd.DataFrame(padded(added.values), periods, added.labels),
-        injections=by_period(added.injections, grid.buses[: added.injections.shape[1]], "bus"),
-        market_rent=float(setting.total(added.market_rent)),
-        seconds=perf_counter() - started,
+        congestion_rent=float(total(ledger.congestion_rent)),
+        loss_rent=float(total(ledger.loss_rent)),
+        other_cost=float(total(ledger.other_cost)),
+        players=pd.DataFrame(
+            {"receipts": total(receipts), "surplus": total(surplus)},
+            pd.Index([problem.name for problem in ledger.standing_alone], dtype=str, name="player"),
+        ),
+        variables=pd.DataFrame(sums.padded(values), periods, labels),
+        injections=by_period(ledger.injections, grid.buses[: ledger.injections.shape[1]], "bus"),
+        market_rent=float(total(ledger.market_rent)),
+        seconds=0.0,
     )
+    # Notes are read from the tables, so they can only be added now.
+    said = tuple(notes(ledger, Solved(instance, result), open_prices))
+    vars(result).update(notes=said, seconds=perf_counter() - started)
+    return result
 
 
-def _generator_accounts(setting: Setting, outcome: Outcome) -> dict[str, Floats]:
-    output, revenue = setting.total(outcome.generation), setting.total(outcome.revenue)
-    cost, charges = setting.total(outcome.cost), setting.total(outcome.charges)
-    money = {"revenue": revenue, "cost": cost, "profit": revenue - cost - charges}
-    return {"output": output, **money, "charges": charges}
+class _Sums:
+    """Totals leave out the periods that were not `solved`, whose rows are empty."""
 
+    def __init__(self, ledger: Ledger, solved: Mask) -> None:
+        self._ledger, self._instance, self.solved = ledger, ledger.assembly.instance, solved
+        self._rows: Mask | slice = slice(None) if solved.all() else solved
 
-def _firm_accounts(
-    setting: Setting,
-    outcome: Outcome,
-    plants: dict[str, Floats],
-    competitive: Callable[[Equilibrium], Floats] | None,
-) -> pd.DataFrame | Unfinished:
-    firm, names = setting.plants.firm, setting.plants.firms
-    totals = {column: sum_by(values, firm, len(names)) for column, values in plants.items()}
-    conduct = np.zeros(len(names))
-    conduct[firm] = setting.plants.conduct
-    indices = firm_indices(setting, outcome, totals["output"])
-    supply = ResidualSupply(setting, outcome.ledger(setting).built_plants)
-    indices |= supply.columns(supply.by_period(None if competitive else outcome.consumption))
-    table = pd.DataFrame({**totals, "conduct": conduct, **indices}, names)
-    if competitive and table["residual_supply"].hasnans:
-        return Unfinished(table, partial(with_residual_supply, competitive))
-    return table
+    def total(self, by_period: Floats) -> Floats:
+        return self._instance.case.hours[self._rows] @ by_period[self._rows]
 
+    def padded(self, values: Floats) -> Floats:
+        if self.solved.all():
+            return values if values.flags.writeable else values.copy()
+        return np.where(self.solved.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
 
-def _demand_accounts(setting: Setting, outcome: Outcome) -> pd.DataFrame:
-    benefit = setting.total(outcome.benefit)
-    payment = setting.total(outcome.payment)
-    columns = {"consumption": setting.total(outcome.consumption), "benefit": benefit}
-    columns |= {"payment": payment, "surplus": benefit - payment}
-    return pd.DataFrame(columns, setting.demands.names.rename("demand"))
+    def by_period(self, values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
+        return pd.DataFrame(self.padded(values), self._instance.periods, names.rename(kind))
+
+    def reference_prices(self) -> pd.DataFrame:
+        loads, given = self._instance.case.names("demands"), self._instance.reference_prices
+        prices = np.full(len(loads), np.nan) if given is None else given
+        fitted = ever(~np.isnan(prices))
+        prices = np.broadcast_to(prices[..., fitted], (len(self.solved), fitted.sum()))
+        return self.by_period(prices, loads[fitted], "demand")
+
+    def account(self, account: Account) -> dict[str, Floats]:
+        output, revenue, cost, charges = map(self.total, account)
+        money = {"revenue": revenue, "cost": cost, "profit": revenue - cost - charges}
+        return {"output": output, **money, "charges": charges}
+
+    def firms(
+        self, plants: dict[str, Floats], assets: dict[str, Floats], competitive: Competitive
+    ) -> pd.DataFrame | Unfinished:
+        ledger, owners = self._ledger, self._ledger.assembly.owners
+        firm, count = np.append(owners.firm, ledger.asset_firms), len(owners.names)
+        # An asset that buys on balance, such as a retail load, does not shrink its owner's share.
+        assets = assets | {"output": np.maximum(assets["output"], 0.0)}
+        columns = {c: sum_by(np.append(plants[c], assets[c]), firm, count) for c in plants}
+        columns["conduct"] = np.where(np.bincount(firm, minlength=count) > 0, owners.conduct, 0.0)
+        produced = np.maximum(columns["output"], 0.0)
+        columns["share"] = ratio(produced, produced.sum(), otherwise=0.0)
+        columns |= margin_indices(ledger, self._instance.case.hours * self.solved)
+        supply, waits = ResidualSupply(ledger, self.solved), self._instance.rules.strategic
+        table = pd.DataFrame(
+            columns | supply.columns(None if waits else ledger.asked), owners.names
+        )
+        if waits and table["residual_supply"].hasnans:
+            return Unfinished(table, partial(supply.finished, competitive))
+        return table

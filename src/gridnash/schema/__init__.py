@@ -1,6 +1,6 @@
 """How tables are declared, and the checks that come from their declarations."""
 
-from gridnash.schema.checked import Checked
+from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Number, Schema, Table, Text
 from gridnash.schema.driver import check
 from gridnash.schema.faults import Faults, Origin
@@ -10,7 +10,7 @@ from gridnash.schema.settings import EXTENDED, MARKETS, Settings
 __all__ = [
     "EXTENDED",
     "MARKETS",
-    "Checked",
+    "CaseData",
     "Faults",
     "Number",
     "Origin",

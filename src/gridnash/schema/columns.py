@@ -15,7 +15,7 @@ LARGEST = 1e15
 ROLES = {"plants": {"bus": "buses", "firm": "firms"}, "consumers": {"bus": "buses"}}
 
 Rule = Callable[[Any, Any], None]
-"""A check across columns or tables: a function of a `Checked` case and its `Report`."""
+"""A check across columns or tables: a function of a `CaseData` case and its `Report`."""
 
 
 def _need_text(column: Column, *parts: str) -> None:

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema.checked import Checked, Report
+from gridnash.schema.case_data import CaseData, Report
 from gridnash.schema.columns import Schema
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.faults import Faults, Origin
@@ -23,7 +23,7 @@ def check(
     origins: Mapping[str, Origin],
     faults: Faults | None = None,
     declared: Declarations = NOTHING,
-) -> Checked:
+) -> CaseData:
     """Raise one error with every fault, a reader's included.
 
     `declared` is the part of `schema` that users' players brought.
@@ -43,14 +43,14 @@ def check(
     return case
 
 
-def _distinct_within_roles(case: Checked, report: Report) -> None:
+def _distinct_within_roles(case: CaseData, report: Report) -> None:
     for role, reason in _SHARED.items():
         for earlier, later in combinations(filter(case.has, case.tables_of(role)), 2):
             taken = case.names(later).isin(case.names(earlier))
             report(later, taken, f"the name is also in {earlier}, and {reason}")
 
 
-def with_declarations(case: Checked, more: Declarations) -> Checked:
+def with_declarations(case: CaseData, more: Declarations) -> CaseData:
     """The case checked again with further tables and columns, or itself if none is new."""
     schema, declared = more.added_to(case.schema, case.declared)
     if declared is case.declared:
@@ -61,7 +61,7 @@ def with_declarations(case: Checked, more: Declarations) -> Checked:
     return following(case, checked)
 
 
-def following(earlier: Checked, later: Checked) -> Checked:
+def following(earlier: CaseData, later: CaseData) -> CaseData:
     """`later`, with what `earlier` knew that no table holds."""
     settings = later.settings
     if later.declared is not earlier.declared and (stale := notes_on_columns(earlier)):
@@ -71,7 +71,7 @@ def following(earlier: Checked, later: Checked) -> Checked:
     return replace(later, settings=settings, successors=earlier.successors, unread=earlier.unread)
 
 
-def notes_on_columns(case: Checked) -> list[str]:
+def notes_on_columns(case: CaseData) -> list[str]:
     """A note that names the columns that were taken for notes, if there are any."""
     columns = [
         f"{header!r} in {name}"
@@ -83,7 +83,7 @@ def notes_on_columns(case: Checked) -> list[str]:
     return [f"Not columns of a case, so taken for notes: {listing(columns)}."] if columns else []
 
 
-def refuse_unread(case: Checked, tables: Iterable[str]) -> None:
+def refuse_unread(case: CaseData, tables: Iterable[str]) -> None:
     """A table that is declared late must not pass for empty while its file lies unread."""
     faults = Faults()
     for table in tables:

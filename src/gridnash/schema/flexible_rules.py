@@ -3,10 +3,10 @@
 import numpy as np
 
 from gridnash._arrays import Floats
-from gridnash.schema.checked import Checked, Report
+from gridnash.schema.case_data import CaseData, Report
 
 
-def bidders(case: Checked, report: Report) -> None:
+def bidders(case: CaseData, report: Report) -> None:
     if not case.has("bidders"):
         return
     for low, high in (
@@ -21,7 +21,7 @@ def bidders(case: Checked, report: Report) -> None:
     report("bidders", endless, "give a max_take, a max_energy or a slope, or it has no end")
 
 
-def factories(case: Checked, report: Report) -> None:
+def factories(case: CaseData, report: Report) -> None:
     if not case.has("factories"):
         return
 

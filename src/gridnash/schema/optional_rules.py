@@ -5,13 +5,13 @@ import pandas as pd
 
 from gridnash._arrays import sum_by
 from gridnash.errors import suggestion
-from gridnash.schema.checked import Checked, Report
+from gridnash.schema.case_data import CaseData, Report
 from gridnash.schema.columns import Text, columns_of
 from gridnash.schema.names import RESERVED
 from gridnash.schema.settings import ALL_LINES
 
 
-def storage(case: Checked, report: Report) -> None:
+def storage(case: CaseData, report: Report) -> None:
     if not case.has("storage"):
         return
     energy = case.numbers("storage", "energy")
@@ -21,7 +21,7 @@ def storage(case: Checked, report: Report) -> None:
         report("storage", over, f"{column} is above energy, the most that it holds")
 
 
-def building(table: str, case: Checked, report: Report) -> None:
+def building(table: str, case: CaseData, report: Report) -> None:
     if not case.has(table):
         return
     builds, most = case.buildable(table), case.numbers(table, "max_build")
@@ -35,14 +35,14 @@ def building(table: str, case: Checked, report: Report) -> None:
         report(table, builds & np.isinf(upper - lower), "a capital_cost needs a limit to raise")
 
 
-def fuels(case: Checked, report: Report) -> None:
+def fuels(case: CaseData, report: Report) -> None:
     burns = case.frames["generators"]["fuel"].to_numpy() != ""
     rated = ~np.isnan(case.numbers("generators", "heat_rate"))
     report("generators", burns & ~rated & report.sound("generators"), "a fuel needs a heat_rate")
     report("generators", rated & ~burns, "a heat_rate needs a fuel")
 
 
-def _firms_of(case: Checked) -> pd.Index:
+def _firms_of(case: CaseData) -> pd.Index:
     """The firms, and the plants that stand as firms of their own."""
     names = list(case.names("firms"))
     for table in case.tables_of("plants"):
@@ -51,7 +51,7 @@ def _firms_of(case: Checked) -> pd.Index:
     return pd.Index(names, dtype=str).unique()
 
 
-def _parties(case: Checked, report: Report, table: str, *columns: str) -> None:
+def _parties(case: CaseData, report: Report, table: str, *columns: str) -> None:
     firms, demands = _firms_of(case), case.consumers
     for column in columns:
         named = case.frames[table][column]
@@ -69,13 +69,13 @@ def _parties(case: Checked, report: Report, table: str, *columns: str) -> None:
         report.of_text(table, column, both, lambda _: "is both a firm and a demand; rename one")
 
 
-def _known_firms(case: Checked, report: Report, table: str, column: str = "firm") -> None:
+def _known_firms(case: CaseData, report: Report, table: str, column: str = "firm") -> None:
     firms = _firms_of(case)
     unknown = ~pd.Index(case.table(table)[column]).isin(firms)
     report.of_text(table, column, unknown, lambda n: f"is not a firm{suggestion(n, firms)}")
 
 
-def implied_firms(case: Checked, report: Report) -> None:
+def implied_firms(case: CaseData, report: Report) -> None:
     """Without a table of firms, a column that refers to it must name an owner of plants."""
     for name in () if case.has("firms") else filter(case.has, case.schema):
         table = case.schema[name]
@@ -85,7 +85,7 @@ def implied_firms(case: Checked, report: Report) -> None:
                 _known_firms(case, report, name, column.name)
 
 
-def contracts(case: Checked, report: Report) -> None:
+def contracts(case: CaseData, report: Report) -> None:
     if not case.has("contracts"):
         return
     _parties(case, report, "contracts", "seller", "buyer")
@@ -93,12 +93,12 @@ def contracts(case: Checked, report: Report) -> None:
     report("contracts", (seller == buyer) & (buyer != ""), "seller and buyer are the same")
 
 
-def rights(case: Checked, report: Report) -> None:
+def rights(case: CaseData, report: Report) -> None:
     if case.has("rights"):
         _parties(case, report, "rights", "holder")
 
 
-def conjectures(case: Checked, report: Report) -> None:
+def conjectures(case: CaseData, report: Report) -> None:
     if not case.has("conjectures"):
         return
     _known_firms(case, report, "conjectures")
@@ -113,7 +113,7 @@ def conjectures(case: Checked, report: Report) -> None:
     report("conjectures", twice, "this firm already has a conjecture about this line")
 
 
-def allowances(case: Checked, report: Report) -> None:
+def allowances(case: CaseData, report: Report) -> None:
     if not case.has("allowances"):
         return
     _known_firms(case, report, "allowances")
@@ -128,7 +128,7 @@ def allowances(case: Checked, report: Report) -> None:
         )
 
 
-def cartels(case: Checked, report: Report) -> None:
+def cartels(case: CaseData, report: Report) -> None:
     if not (members := (cartel := case.frames["firms"]["cartel"].to_numpy()) != "").any():
         return
     taken = np.isin(cartel, [*_firms_of(case), *RESERVED])
@@ -142,7 +142,7 @@ def cartels(case: Checked, report: Report) -> None:
     report("firms", idle, "a price taker cannot be in a cartel")
 
 
-def grid(case: Checked, report: Report) -> None:
+def grid(case: CaseData, report: Report) -> None:
     settings, lines = case.settings, case.names("lines")
     if settings.losses:
         report(
@@ -157,7 +157,7 @@ def grid(case: Checked, report: Report) -> None:
             report.setting(f"the outage {name!r} is not in lines{suggestion(name, lines)}")
 
 
-def reserve(case: Checked, report: Report) -> None:
+def reserve(case: CaseData, report: Report) -> None:
     if case.settings.reserve_margin is not None:
         sizeless = np.isnan(case.numbers("demands", "quantity")) & report.sound("demands")
         report("demands", sizeless, "a reserve margin needs its quantity, to find the peak")

@@ -4,11 +4,11 @@ import numpy as np
 
 from gridnash._arrays import joined
 from gridnash.errors import suggestion
-from gridnash.schema.checked import Checked, Pick, Report
+from gridnash.schema.case_data import CaseData, Pick, Report
 from gridnash.schema.names import BRANCHES, CONSTANT_ELASTICITY, RESERVED, STEPS
 
 
-def buses(case: Checked, report: Report) -> None:
+def buses(case: CaseData, report: Report) -> None:
     if not len(names := case.names("buses")):
         report.whole("buses", "a case needs at least one bus")
         return
@@ -17,18 +17,18 @@ def buses(case: Checked, report: Report) -> None:
             report.setting(f"the hub {hub!r} is not in buses{suggestion(hub, names)}")
 
 
-def ends(table: str, case: Checked, report: Report) -> None:
+def ends(table: str, case: CaseData, report: Report) -> None:
     start, end = case.positions(table, "from_bus"), case.positions(table, "to_bus")
     report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
 
 
-def limits(table: str, case: Checked, report: Report) -> None:
+def limits(table: str, case: CaseData, report: Report) -> None:
     least, most = case.limits(table)
     crossed = (least > most) & report.sound(table)
     report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
 
 
-def angles(case: Checked, report: Report) -> None:
+def angles(case: CaseData, report: Report) -> None:
     least, most = case.numbers("lines", "min_angle"), case.numbers("lines", "max_angle")
     report("lines", least > most, "min_angle is above max_angle")
     shifts = (abs(case.numbers("lines", "phase_shift")) > 0) & (case.settings.susceptance == "tap")
@@ -36,25 +36,25 @@ def angles(case: Checked, report: Report) -> None:
     report("lines", tie & shifts, "a line with a phase shift needs a reactance")
 
 
-def branch_names(table: str, case: Checked, report: Report) -> None:
+def branch_names(table: str, case: CaseData, report: Report) -> None:
     for earlier in BRANCHES[: BRANCHES.index(table)] if case.has(table) else ():
         taken = case.names(table).isin(case.names(earlier))
         report(table, taken, f"the name is also in {earlier}, and flows share one table")
 
 
-def weights(case: Checked, report: Report) -> None:
+def weights(case: CaseData, report: Report) -> None:
     weighted = case.names("flowgates").isin(case.names("ptdf"))
     report("flowgates", ~weighted, "it has no row in ptdf")
 
 
-def firm_names(case: Checked, report: Report) -> None:
+def firm_names(case: CaseData, report: Report) -> None:
     cause = "this name is kept for a row of the results"
     report("firms", case.names("firms").isin(RESERVED), cause)
     for table in filter(case.has, case.tables_of("plants")):
         report(table, case.frames[table]["firm"].isin(RESERVED).to_numpy(), f"its firm: {cause}")
 
 
-def outputs(case: Checked, report: Report) -> None:
+def outputs(case: CaseData, report: Report) -> None:
     least, most = case.numbers("generators", "min_output"), case.numbers("generators", "capacity")
     if (share := case.numbers("generators", "availability")).min(initial=1.0) < 1:
         most = np.where(share > 0, most, 0.0) * share
@@ -65,7 +65,7 @@ def outputs(case: Checked, report: Report) -> None:
     )
 
 
-def curvature(case: Checked, report: Report) -> None:
+def curvature(case: CaseData, report: Report) -> None:
     exponent, least = (case.numbers("generators", c) for c in ("cost_exponent", "min_output"))
     bent = (exponent > 1) | (exponent < 1)
     stepped = np.isin(np.arange(len(bent)), case.positions("steps", "generator"))
@@ -75,7 +75,7 @@ def curvature(case: Checked, report: Report) -> None:
     )
 
 
-def curves(case: Checked, report: Report) -> None:
+def curves(case: CaseData, report: Report) -> None:
     curve = case.frames["demands"]["curve"].to_numpy()
     if (curve != "").any():
         known = np.isin(curve, ("", "linear", CONSTANT_ELASTICITY))
@@ -84,7 +84,7 @@ def curves(case: Checked, report: Report) -> None:
         report("demands", bare & report.sound("demands"), "this curve needs an elasticity")
 
 
-def convex(table: str, case: Checked, report: Report) -> None:
+def convex(table: str, case: CaseData, report: Report) -> None:
     if not case.has(table):
         return
     owners, owner, where, price = STEPS[table]
@@ -108,7 +108,7 @@ def convex(table: str, case: Checked, report: Report) -> None:
     )
 
 
-def demands(case: Checked, report: Report) -> None:
+def demands(case: CaseData, report: Report) -> None:
     columns = ("quantity", "intercept", "slope", "elasticity", "price")
     quantity, _, _, elasticity, price = numbers = [case.numbers("demands", c) for c in columns]
     given = dict(zip(columns, (~np.isnan(values) for values in numbers), strict=True))

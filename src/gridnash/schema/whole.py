@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnash._arrays import Mask
 from gridnash.errors import listing, suggestion
-from gridnash.schema.checked import Checked
+from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Number, Schema, Table, Text, columns_of, referred_to, series_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.parse import TableParser
@@ -24,14 +24,14 @@ def parse_tables(
     settings: Mapping[str, Any],
     origins: Mapping[str, Origin],
     faults: Faults,
-) -> tuple[Checked, dict[str, Mask]]:
+) -> tuple[CaseData, dict[str, Mask]]:
     """Type each table, and mark the rows that hold a faulty number.
 
     A table given as `Ellipsis` could not be read, so references to it are taken on trust.
     """
     varying = series_of(schema)
     origins = {name: origins.get(name) or Origin(name) for name in (*schema, *varying, "settings")}
-    case = Checked(schema, parse_settings(settings, origins["settings"].label, faults), origins)
+    case = CaseData(schema, parse_settings(settings, origins["settings"].label, faults), origins)
     known: dict[str, pd.Index] = {}
 
     def parse(name: str, faults: Faults) -> TableParser:
@@ -103,7 +103,7 @@ def unknown_series(key: str, schema: Schema) -> str:
 
 
 def _add_series(
-    case: Checked, key: str, column: Number, given: Any, known: dict[str, pd.Index], faults: Faults
+    case: CaseData, key: str, column: Number, given: Any, known: dict[str, pd.Index], faults: Faults
 ) -> bool:
     """Without a table of periods, the first series names them. Return whether all was sound."""
     table, before = key.partition(".")[0], len(faults.messages)

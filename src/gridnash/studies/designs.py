@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.owners import Owners
 from gridnash.errors import InputError
-from gridnash.markets import Player
+from gridnash.model import Player
+from gridnash.model.owners import Owners
 from gridnash.schema import EXTENDED
 from gridnash.studies.study import Study, in_market, run_study
 from gridnash.studies.variation import Input, Variation

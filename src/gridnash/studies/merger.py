@@ -11,11 +11,11 @@ import pandas as pd
 from gridnash._paths import PathArgument
 from gridnash.case import Case
 from gridnash.case.mergers import Deal
-from gridnash.case.owners import Owners
-from gridnash.equilibrate import solve
-from gridnash.equilibrate.run import checked_arguments
+from gridnash.engine import solve
+from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError
-from gridnash.markets import Player
+from gridnash.model import Player
+from gridnash.model.owners import Owners
 from gridnash.studies.study import Study, in_market, run_study
 
 BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"

@@ -15,11 +15,11 @@ import pandas as pd
 
 from gridnash._version import __version__
 from gridnash.case import Case
-from gridnash.equilibrate import solve
-from gridnash.equilibrate.progress import progress_bar
+from gridnash.engine import solve
+from gridnash.engine.progress import progress_bar
 from gridnash.errors import GridnashError, InputError
 from gridnash.io.staging import write_whole
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.solvers.schedule import cores
 from gridnash.studies.summary import Summary
 from gridnash.studies.workers import local_workers, was_killed

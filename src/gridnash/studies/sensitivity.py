@@ -11,14 +11,14 @@ from gridnash._arrays import Floats, ever, largest, sum_by
 from gridnash._display import Displayed
 from gridnash.case import Case
 from gridnash.case.tables import SERIES
-from gridnash.equilibrate.clearing import Options, clear, raise_first
-from gridnash.equilibrate.reference import needs_reference_run, reference_prices
-from gridnash.equilibrate.run import checked_arguments
+from gridnash.engine.clearing import Options, clear, raise_first
+from gridnash.engine.reference import needs_reference_run, reference_prices
+from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.network import Grid
 from gridnash.results import Setting
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 from gridnash.studies.slopes import Slopes, slopes
 
 # The data of the conditions are differenced over this share of the input; solutions never are.
@@ -93,13 +93,13 @@ def sensitivity(
 class _Shift(NamedTuple):
     """`moved` is 1 for each value that changes."""
 
-    case: Checked
+    case: CaseData
     column: str
     moved: Floats
     step: float
 
     @staticmethod
-    def of(case: Checked, column: str, names: str | Iterable[str] | None) -> "_Shift":
+    def of(case: CaseData, column: str, names: str | Iterable[str] | None) -> "_Shift":
         inputs = [*_INPUTS, *case.declared.numeric_inputs()]
         if not isinstance(column, str) or column not in inputs:
             raise InputError(unknown_choice("input", column, inputs))
@@ -123,7 +123,7 @@ class _Shift(NamedTuple):
         size = max(sizes.min(), 1e-3 * sizes.max()) if len(sizes) else 1.0
         return _Shift(case, column, moved * 1.0, _STEP * size)
 
-    def by(self, amount: float) -> Checked:
+    def by(self, amount: float) -> CaseData:
         table, _, name = self.column.partition(".")
         return self.case.with_numbers(
             table, name, self.case.numbers(table, name) + amount * self.moved

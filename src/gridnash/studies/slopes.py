@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._arrays import Floats, largest
-from gridnash.equilibrate import assemble_design
-from gridnash.equilibrate.clearing import Clearing
+from gridnash.engine import assemble_design
+from gridnash.engine.clearing import Clearing
 from gridnash.errors import InputError
-from gridnash.markets import Assembly
 from gridnash.mcp import LCP, TOLERANCE, pieces, residuals
+from gridnash.model import Assembly
 from gridnash.results import Outcome, Setting
 from gridnash.solvers.direction import derivative
 from gridnash.solvers.driver import Failure, solve_certified

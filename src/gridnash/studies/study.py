@@ -11,10 +11,10 @@ import pandas as pd
 from gridnash._display import Displayed
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.equilibrate.run import as_executor, checked_arguments
+from gridnash.engine.run import as_executor, checked_arguments
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.studies.points import OUT_OF_MEMORY, Change, Job, Kept, Refused, solve_points
 from gridnash.studies.summary import Summary
 

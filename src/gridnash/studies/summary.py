@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, ratio, sum_by
 from gridnash.results import Equilibrium
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 
 
 class Summary(NamedTuple):
@@ -24,7 +24,7 @@ class Summary(NamedTuple):
         return Summary(totals, buses_of(result), firms, lines_of(result), result.notes)
 
 
-def period_mean(case: Checked, table: pd.DataFrame) -> pd.Series:
+def period_mean(case: CaseData, table: pd.DataFrame) -> pd.Series:
     """Weighted by hours, over the periods that have a value."""
     hours, values = case.hours, table.to_numpy()
     return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)

@@ -12,10 +12,10 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.equilibrate.reference import needs_reference_run
+from gridnash.engine.reference import needs_reference_run
 from gridnash.errors import InputError, listing
 from gridnash.io.scenarios import read_scenarios
-from gridnash.markets import Player
+from gridnash.model import Player
 from gridnash.studies.study import Study, in_market, run_study
 from gridnash.studies.variation import Input, Variation
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.owners import named_owners
 from gridnash.errors import InputError, suggestion, unknown_choice
+from gridnash.model.owners import named_owners
 from gridnash.schema import Number
 
 _SETTINGS = ("market", "price_cap", "reserve_margin", "losses")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash._arrays import Floats, least_by, ratio, sum_by
-from gridnash.case.costs import CostCurves
+from gridnash.model.costs import CostCurves
 
 
 def best_output(curves: CostCurves, worth: Floats, reach: Floats | float) -> Floats:

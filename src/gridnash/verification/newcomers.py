@@ -7,10 +7,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Mask, largest
 from gridnash.errors import InputError
-from gridnash.markets import Account, Assembly
 from gridnash.mcp import LCP, Expression, Horizon, residuals
 from gridnash.mcp.calculus import in_periods, jacobian
 from gridnash.mcp.scalars import entry_names
+from gridnash.model import Account, Assembly
 from gridnash.results import Equilibrium, Setting
 
 _MOST_DECISIONS = 500

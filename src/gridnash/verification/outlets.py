@@ -6,7 +6,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
 from gridnash.case import Plants
-from gridnash.case.conduct import Conjectures, Forwards, response_shares
+from gridnash.conduct.positions import Conjectures, Forwards, response_shares
 from gridnash.players.genco import Sellers
 from gridnash.results import Equilibrium, Setting
 from gridnash.verification.scales import Scales

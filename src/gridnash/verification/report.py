@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, largest, ratio, sum_by
-from gridnash.equilibrate import assemble_design
-from gridnash.equilibrate.baseline import competitive_consumption
+from gridnash.engine import assemble_design
+from gridnash.engine.baseline import competitive_consumption
 from gridnash.errors import GridnashError, check_tolerance
-from gridnash.markets import Assembly, Player
+from gridnash.model import Assembly, Player
 from gridnash.results import Equilibrium, Setting, solved_part, with_players
 from gridnash.schema import EXTENDED
 from gridnash.verification import uniform_price

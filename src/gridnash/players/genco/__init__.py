@@ -1,8 +1,5 @@
-"""Generating companies, after Hobbs (2001). Conduct κ runs from 0 (price taker) to 1 (Cournot)."""
+"""The generating companies' plants."""
 
-from gridnash.players.genco.bilateral import BilateralGenCo
-from gridnash.players.genco.extended import ExtendedGenCo
-from gridnash.players.genco.pool import PoolGenCo
-from gridnash.players.genco.sellers import Sellers
+from gridnash.players.genco.model import GenCo
 
-__all__ = ["BilateralGenCo", "ExtendedGenCo", "PoolGenCo", "Sellers"]
+__all__ = ["GenCo"]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridnash._arrays import Floats, sum_by
-from gridnash.schema import Checked
+from gridnash.schema import CaseData
 from gridnash.schema.tables import STEPS
 
 
-def stepped_area(case: Checked, table: str, amount: Floats) -> Floats:
+def stepped_area(case: CaseData, table: str, amount: Floats) -> Floats:
     """Each unit of `amount` at the price of the step that it lies on, by period and owner.
 
     Below its first step in `table`, an owner has its own price.

@@ -1,0 +1,59 @@
+"""All that the built-in players are made of, for writing a component of your own."""
+
+from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, product, ratio, sum_by
+from gridnash.errors import listing
+from gridnash.mcp import Expression
+from gridnash.model import (
+    At,
+    Component,
+    DemandCurve,
+    Evaluator,
+    Evidence,
+    Game,
+    Instance,
+    Settlement,
+    Solved,
+)
+from gridnash.model.costs import CostCurves, Steps
+from gridnash.model.days import by_day, ends_a_day
+from gridnash.network import Grid
+from gridnash.network.losses import marginal_losses
+from gridnash.schema import CaseData, Faults, Rows
+from gridnash.schema.names import BRANCHES, CONSTANT_ELASTICITY, GRID, REGULATOR, SUPPLIERS
+
+__all__ = [
+    "BRANCHES",
+    "CONSTANT_ELASTICITY",
+    "GRID",
+    "REGULATOR",
+    "SUPPLIERS",
+    "At",
+    "CaseData",
+    "Component",
+    "CostCurves",
+    "DemandCurve",
+    "Evaluator",
+    "Evidence",
+    "Expression",
+    "Faults",
+    "Floats",
+    "Game",
+    "Grid",
+    "Instance",
+    "Ints",
+    "Mask",
+    "Rows",
+    "Settlement",
+    "Solved",
+    "Steps",
+    "by_day",
+    "ends_a_day",
+    "ever",
+    "joined",
+    "largest",
+    "listing",
+    "marginal_losses",
+    "product",
+    "ratio",
+    "sum_by",
+]

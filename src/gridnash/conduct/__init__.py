@@ -1,0 +1,20 @@
+"""What firms expect of prices, after Hobbs (2001). Conduct κ runs from 0 to 1, which is Cournot.
+
+An asset states its physics and its costs. The conduct sells its output, and tells it what a further
+MW is worth to its owner.
+"""
+
+from gridnash.conduct.bilateral import sell_bilaterally
+from gridnash.conduct.extended import sell_at_one_price
+from gridnash.conduct.notes import conduct_notes
+from gridnash.conduct.pool import sell_in_pool
+from gridnash.conduct.sellers import Sellers
+from gridnash.model import Conduct, Rules
+
+__all__ = ["Sellers", "conduct_notes", "conduct_of"]
+
+
+def conduct_of(rules: Rules) -> Conduct:
+    if rules.unbundled:
+        return sell_bilaterally
+    return sell_at_one_price if rules.uniform_price else sell_in_pool

@@ -1,0 +1,63 @@
+"""Firms in extended Cournot (Yan 2015).
+
+Load Q is fixed, and a firm expects G more MW to lower the one price P by κ P G / (|ε| Q):
+
+    worth of a MW = p − μ,    μ = κ P (G − F) / (|ε| Q)
+
+The hub is the load, so P is the mean of the nodal prices p, weighted by load. A plant's own nodal
+price is then P − Σ α PTDF. It heeds that price, and is paid P.
+"""
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, ratio, sum_by
+from gridnash.conduct.positions import Forwards
+from gridnash.conduct.sellers import Sellers
+from gridnash.mcp import Expression
+from gridnash.model import At, Evaluator, Game, Holdings, Selling
+
+
+def sell_at_one_price(m: Game, assets: Holdings) -> Selling:
+    area, areas, p = assets.demand.area, assets.demand.areas, m.energy.prices
+    sellers, hubs = Sellers.of(assets.owners, assets.firm, area[assets.bus]), pd.RangeIndex(areas)
+    load = assets.sheddable
+    weight = ratio(load, sum_by(load, area, areas)[..., area], otherwise=0.0)
+    elastic = sum_by(assets.elastic_load, area, areas)[..., sellers.area]
+    G = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
+    F = sellers.forward_in_area(Forwards.of(m.case, assets.owners), area)
+
+    P = m.variable("price", hubs)
+    # An elasticity has no meaning at a price below 0, where it would turn the mark-up round.
+    level = m.variable("price_above_zero", hubs, lower=0.0)
+    markup = m.variable("markup", sellers.names, start=0.0)
+    m.condition(P, P - (weight * p).sum_by(area, areas))
+    m.condition(level, level - P)
+    # The response is |ε| Q / P, plus the rivals'. Multiplying through by P keeps it finite.
+    given, rivals = level[sellers.area].held(), sellers.supply_response
+    size = np.where(elastic > 0, elastic, rivals)
+    own, others = ratio(elastic, size, 1.0), ratio(rivals, size, 0.0)
+    response = own + others * given if rivals.any() else 1.0
+    m.condition(markup, response * markup - ratio(sellers.conduct, size, 0.0) * (G - F) * given)
+
+    m.energy.sell(At(assets.bus), assets.sold)
+    nodal, paid = m.energy.price(At(assets.bus)), P[area[assets.bus]]
+    worth = nodal - markup[sellers.of_asset]
+    _report_multipliers(m, assets, paid - nodal, worth)
+    return Selling(worth=worth, earned=paid, prices=P[area], floor=level)
+
+
+def _report_multipliers(m: Game, assets: Holdings, charge: Expression, worth: Expression) -> None:
+    """For each plant: Σ α PTDF, and the worth of a MW more capacity."""
+    plants = slice(len(m.case.plants))
+
+    def capacity_rent(value: Evaluator) -> Floats:
+        cost, _ = assets.at_the_margin(value, worth)
+        most = assets.capacity(value, assets.extent[1])
+        full = value(assets.sold) >= most * (1 - 1e-9 * np.sign(most))
+        return np.where(full, np.maximum(value(worth) - cost, 0.0), 0.0)[:, plants]
+
+    m.report("congestion_charge", charge[plants], m.case.plants)
+    m.report("capacity_rent", capacity_rent, m.case.plants)
+    m.show("congestion_charge")
+    m.show("capacity_rent")

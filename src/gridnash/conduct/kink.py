@@ -1,0 +1,81 @@
+"""A net buyer's profit is not concave across a price cap, so its conditions are not enough.
+
+Let x be a seller's position, σ the slope that it expects, and k the change in its sales at which
+the price leaves the cap: the load that is shed, or −(cap − p)/σ. Selling Δ more gains it
+
+    −σ (max(Δ, k) − max(k, 0)) (x + Δ) + μ Δ − R(Δ)
+
+where μ is its margin on a further MW, and R ≥ 0 what Δ costs it beyond that. This is concave on
+each side of k, and across k too unless x + k < 0. Each side is then bounded by weak duality. The
+bound is exact unless limits tie the periods, which count at their present prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnash._arrays import Floats, ratio
+from gridnash.model.holdings import Segments
+
+_HALVINGS = 60
+
+
+class Position(NamedTuple):
+    """x, σ, k and μ by period, and the most by which its sales can fall."""
+
+    exposure: Floats
+    slope: Floats
+    kink: Floats
+    margin: Floats
+    room: Floats
+
+
+def gain_across(position: Position, supply: Segments, reach: float, level: float) -> Floats:
+    """By period, the most that it gains on either side. `reach` stands in for no limit, in MW."""
+    x, sigma, k, margin, room = position
+    fall, shed = -np.minimum(room, reach), np.maximum(k, 0.0)
+    sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), reach)
+    flat = (-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
+    gains = [
+        np.where(
+            least <= most, constant + _best(rate, curvature, least, most, supply, reach, level), 0.0
+        )
+        for constant, rate, curvature, least, most in (sloped, flat)
+    ]
+    return np.asarray(np.maximum(*gains))
+
+
+def _best(
+    rate: Floats,
+    curvature: Floats,
+    least: Floats,
+    most: Floats | float,
+    supply: Segments,
+    reach: float,
+    level: float,
+) -> Floats:
+    """max over Δ of rate Δ − curvature Δ²/2 − R(Δ), by bisection on the price λ of supplying Δ."""
+    down, up = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)
+
+    def at(price: Floats) -> tuple[Floats, Floats]:
+        """The dual function, and what is supplied beyond what is sold."""
+        change, gain = _peak(rate - price, curvature, least, most)
+        moves, gains = _peak(price[:, None] * supply.weight - supply.cost, supply.slope, down, up)
+        return gain + gains.sum(axis=1), (supply.weight * moves).sum(axis=1) - change
+
+    high = 1e3 * (level + abs(rate))
+    low = -high
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        spare = at(middle)[1] > 0
+        low, high = np.where(spare, low, middle), np.where(spare, middle, high)
+    return np.minimum(at(low)[0], at(high)[0])
+
+
+def _peak(
+    rate: Floats, curvature: Floats, least: Floats, most: Floats | float
+) -> tuple[Floats, Floats]:
+    """Where rate δ − curvature δ²/2 is greatest within the bounds, and its value there."""
+    free = np.where(curvature > 0, ratio(rate, curvature), np.where(rate > 0, np.inf, -np.inf))
+    best = np.minimum(np.maximum(free, least), most)
+    return best, (rate - curvature * best / 2) * best

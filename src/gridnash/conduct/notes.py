@@ -1,0 +1,51 @@
+"""What a reader of a result should know about its firms' beliefs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import ever, sum_by
+from gridnash.errors import listing
+from gridnash.model import Assembly, Evaluator
+
+
+def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
+    """`value` may hold unsolved periods, as rows of NaN."""
+    case, rules, assets = assembly.instance.case, assembly.instance.rules, assembly.holdings
+    firms = assets.owners.names[np.unique(assets.firm[assets.conduct > 0])]
+    if not (folded := pd.Index([name.casefold() for name in firms])).is_unique:
+        alike = listing(firms[folded.duplicated(keep=False)])
+        yield f"These are rival firms, although their names differ only in letter case: {alike}."
+    yield from _on_curves(assembly, value)
+    if case.has("conjectures") and rules.strategic and not rules.unbundled:
+        yield f"Firms pay no fees in {rules.name}, so their conjectures about fees play no part."
+
+
+def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
+    assets, area, size = assembly.holdings, assembly.demand.area, assembly.prices.size
+    facing_firms = sum_by(assets.conduct, area[assets.bus], size) > 0
+    for problem, trade in assets.purchases:
+        if trade.curve is None or trade.curve.choke_price is None:
+            continue
+        names, bus = problem.units[problem.unit_of(trade.sold, trade.of)], trade.places
+        facing, taken = facing_firms[area[bus]], -value(trade.sold)
+        elastic = np.asarray(trade.curve.response) > 0
+        shut = facing & elastic & (taken == 0)
+        if assembly.instance.rules.segmented:
+            if (facing & (taken > 0) & (sum_by(elastic, bus, size)[..., bus] == 0)).any():
+                yield (
+                    "Buses with only fixed load are served with no mark-up, "
+                    "by the cheapest sellers."
+                )
+            shut &= sum_by(taken > 0, bus, size)[:, bus] > 0
+        if shut.any():
+            yield (
+                f"The price shuts out {listing(names[ever(shut)])}. Firms still count these "
+                "curves, so they expect more response than there is."
+            )
+        if (flat := facing & np.isinf(trade.curve.response)).any():
+            yield (
+                "Firms that face a flat demand curve expect no price to move, so they act as price "
+                f"takers: {listing(names[ever(flat)])}."
+            )

@@ -1,0 +1,177 @@
+"""Where bilateral firms may sell, their mark-ups there, and what their assets earn.
+
+A bus with only fixed load has no β. Firms compete for it on price, unless there is resale: then
+strategic firms leave it to the arbitrager, who would otherwise resell it elsewhere. Price takers
+then earn the same everywhere, so they sell at one bus only.
+"""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, ratio, sum_by
+from gridnash.conduct.cap import Exposures, PriceCap, expected_slope
+from gridnash.conduct.markup import Markup
+from gridnash.conduct.positions import Conjectures, Forwards, response_shares
+from gridnash.conduct.sellers import Sellers
+from gridnash.mcp import Expression, Variable
+from gridnash.model import At, Evaluator, Game, Holdings
+from gridnash.model.holdings import Kink, Segments
+from gridnash.model.problem import Reading
+
+# Sales below this share of what a seller's assets make and draw count as none.
+_ROUNDING = 1e-9
+
+
+class Sales:
+    """An entry for each `seller` and `bus`. `shed` is known after `markups`."""
+
+    def __init__(self, m: Game, assets: Holdings) -> None:
+        self._m, self._assets, self._cap = m, assets, PriceCap(m, assets)
+        self._resale = resale = m.instance.rules.resale
+        self._forwards = Forwards.of(m.case, assets.owners)
+        buyers, response, _, area = assets.demand
+        self.sellers = sellers = Sellers.of(assets.owners, assets.firm, area[assets.bus])
+        self.seller, self.bus = seller, bus = sellers.places_of_sale(buyers, area)
+        codes, names = sellers.names.factorize()
+        self._row = codes[seller]
+        self.labels = pd.MultiIndex(
+            [names, m.energy.prices.labels], [self._row, bus], verify_integrity=False
+        )
+        self.shed: Expression | None = None
+
+        inert = response[..., bus] == 0
+        if resale and (self._cap.relieves or sellers.supply_response.any()):
+            inert = inert & (response_shares(response, buyers, area)[..., bus] == 0)
+        further = np.diff(seller, prepend=-1) == 0
+        stays_out = resale & np.where(sellers.conduct[seller] > 0, inert, further)
+        self.lower: Floats | float = 0.0
+        if resale:
+            draws = sum_by(assets.extent[0] < 0, sellers.of_asset, len(sellers.names)) > 0
+            self.lower = np.where(draws[..., seller] & ~stays_out, -np.inf, 0.0)
+        self.upper = np.where(stays_out, 0.0, np.inf)
+
+    def markups(self, s: Variable) -> tuple[Expression, Expression | float]:
+        """On each sale, and on each asset's output."""
+        m, assets, on_sales = self._m, self._assets, self._on_prices(s)
+        if not m.case.numbers("conjectures", "slope").any():
+            return on_sales, 0.0
+        # A firm expects the fee on a line to rise with its own flow (Hobbs and Rijkers 2004).
+        firm, slope, ptdf = Conjectures.of(m.case, assets.owners, m.instance.grid)
+        head, sellers = assets.owners.head[firm][:, None], self.sellers
+        made = sp.csr_array((head == sellers.head[sellers.of_asset]) * ptdf[:, assets.bus])
+        sold = sp.csr_array((head == sellers.head[self.seller]) * ptdf[:, self.bus])
+        rise = m.variable("fee_markup", range(len(firm)), start=0.0)
+        m.condition(rise, ratio(1.0, slope) * rise - (made @ assets.sold - sold @ s))
+        m.show(rise)
+        return on_sales - sold.T @ rise, made.T @ rise
+
+    def _on_prices(self, s: Variable) -> Expression:
+        """κ β (s − F). What a seller counts on for a whole area is spread over it as demand is."""
+        buyers, response, curvature, area = self._assets.demand
+        sellers, seller, bus, cap = self.sellers, self.seller, self.bus, self._cap
+        kappa, rivals, buses = (
+            sellers.conduct[seller],
+            sellers.supply_response,
+            np.arange(len(area)),
+        )
+        own, change, position = response[..., bus], curvature[bus], s.unlabelled()
+        if rivals.any() or len(self._forwards.head) or cap.relieves:
+            share = response_shares(response, buyers & self._resale, area)
+            curved_share = _on_the_curves(share, response, curvature, area)
+            own = own + rivals[..., seller] * share[..., bus]
+            if curvature.terms and rivals.any():
+                change += rivals[..., seller] * (curved_share - share)[bus]
+            if self._resale:
+                F = sellers.forward_in_area(self._forwards, area)
+                position -= curved_share[bus] * F[..., seller]
+            else:
+                position -= sellers.forward(self._forwards, seller, bus, buses)
+        beta = ratio(1.0, own, otherwise=0.0)
+        if not cap.relieves:
+            self.shed = cap.shed_load(None, bus, buses)
+            markup = kappa * beta * position
+            return markup / (1 + beta * change) if curvature.terms else markup
+
+        moves = kappa * beta > 0
+        place, of_bus = (area[bus], area) if self._resale else (bus, buses)
+        relief = cap.relief_at(place, of_bus)
+        if self._resale:  # The cap bounds a mark-up even where demand does not respond.
+            moves |= (kappa * share[..., bus] > 0) & (own == 0)
+            relief = relief * curved_share[bus]
+        self._position, self._response = position, change + own
+        capped = Markup(self._m, s.labels, moves, capped=True)
+        slope = (np.where(moves, own, 0.0) + change) * ratio(1.0, kappa, otherwise=0.0)
+        capped.follow(slope, position, relief)
+        self.shed = cap.shed_load(capped.size, place, of_bus)
+        return capped.value
+
+    def kink(self, s: Variable, margin: Expression, worth: Expression) -> Kink | None:
+        """With resale a firm is as in a pool. Otherwise its other sales can supply a change too."""
+        assets, sellers, cap, area = self._assets, self.sellers, self._cap, self._assets.demand.area
+        if not cap.relieves:
+            return None
+        if self._resale:
+            whole = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
+            whole -= sellers.forward_in_area(self._forwards, area)
+            exposures = Exposures.in_pool(self._m, assets, sellers, whole, worth)
+            return cap.kink(sellers.names, exposures, sellers.area, area)
+        kappa = sellers.conduct[self.seller]
+
+        def slope(value: Evaluator) -> Floats:  # Firms compete for a fixed load on price.
+            return expected_slope(kappa, self._response)(value) * (value(self._response) > 0)
+
+        def choices(value: Evaluator, entry: int) -> tuple[Floats, Floats, Segments]:
+            (others,) = np.nonzero(
+                (self.seller == self.seller[entry]) & (self.bus != self.bus[entry])
+            )
+            sold, price = value(s), value(self._m.energy.price(At(self.bus[others])))
+            sloped = price < (1 - _ROUNDING) * (self._m.case.settings.price_cap or np.inf)
+            elsewhere = Segments(
+                weight=-np.ones(price.shape),
+                cost=value(assets.model.condition_of(s))[:, others],
+                slope=2 * slope(value)[:, others] * sloped,
+                down=-sold[:, others],
+                up=np.full(price.shape, np.inf),
+            )
+            made = assets.segments(value, sellers.of_asset == self.seller[entry])
+            supply = Segments(*map(np.hstack, zip(made, elsewhere, strict=True)))
+            return value(margin)[:, entry], sold[:, entry], supply
+
+        exposures = Exposures(self._position, slope, choices)
+        return cap.kink(sellers.names[self.seller], exposures, self.bus, np.arange(len(area)))
+
+    def earned(self, s: Variable, margin: Expression, worth: Expression) -> Expression | Reading:
+        """What an asset earns for a MWh, net of fees. One that draws power pays the same.
+
+        Arbitrage leaves one price at the hub, so it earns the price at its bus. Otherwise it earns
+        its seller's mean price at the hub, plus the fee to its bus. A seller that sells nothing
+        has no such price, so its assets trade with each other at θ.
+        """
+        assets, of_asset, count = self._assets, self.sellers.of_asset, len(self.sellers.names)
+        if self._resale:
+            return self._m.energy.price(At(assets.bus))
+
+        def mean_price(value: Evaluator) -> Floats:
+            sold = sum_by(value(s), self.seller, count)
+            margins = sum_by(value(s) * value(margin), self.seller, count)
+            sells = sold > _ROUNDING * sum_by(abs(value(assets.sold)), of_asset, count)
+            return value(worth) + np.where(sells, ratio(margins, sold), 0.0)[:, of_asset]
+
+        return mean_price
+
+    def by_seller_and_bus(self, sold: Floats) -> Floats:
+        table = np.zeros((len(sold), *self.labels.levshape))
+        table[:, self._row, self.bus] = sold
+        return table
+
+
+def _on_the_curves(
+    share: Floats, response: Floats, curvature: Expression, area: Ints
+) -> Expression:
+    """Each bus's share of its area's response, given the `share` on the curves' tangents."""
+    if not curvature.terms:
+        return Expression.of(share)
+    areas = int(area.max()) + 1
+    change = curvature * ratio(1.0, sum_by(response, area, areas)[..., area], otherwise=0.0)
+    return (share + change) / (1 + change.sum_by(area, areas)[area])

@@ -1,0 +1,34 @@
+"""The market designs. Each is a choice of players, markets and conduct.
+
+This is the only package that knows their names.
+"""
+
+from gridnash.designs.design import BUILT_IN, Design, as_players, built_in
+from gridnash.designs.roster import Players, Roster, instance_of, own_players, standard_results
+from gridnash.model.instance import EXTENDED_COURNOT, PRICE_TAKING
+from gridnash.players import _STANDARD, Arbitrager
+
+__all__ = [
+    "BUILT_IN",
+    "COMPETITIVE",
+    "POOL",
+    "Design",
+    "Players",
+    "Roster",
+    "as_players",
+    "instance_of",
+    "own_players",
+    "standard_results",
+]
+
+_PLAYERS = [player() for player in _STANDARD]
+_UNBUNDLED = ["energy", "transmission"]
+
+# A pool in which every firm takes prices.
+built_in(COMPETITIVE := Design("competitive", _PLAYERS, conduct=PRICE_TAKING))
+# Hobbs's (2001) two models. With an arbitrager, the second gives the prices of the first.
+built_in(POOL := Design("poolco", _PLAYERS))
+built_in(Design("bilateral", _PLAYERS, _UNBUNDLED))
+built_in(Design("bilateral-arbitrage", [*_PLAYERS, Arbitrager()], _UNBUNDLED))
+# Yan's (2015) pool, with a fixed load and one price.
+built_in(Design("extended-cournot", _PLAYERS, conduct=EXTENDED_COURNOT))

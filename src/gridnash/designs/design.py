@@ -1,0 +1,162 @@
+"""A market design as a value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from gridnash.errors import InputError, listing, unknown_choice
+from gridnash.model import Component, Player, Rules, name_of
+from gridnash.model.instance import CONDUCTS, COURNOT
+from gridnash.schema.settings import DesignLike
+
+BUILT_IN: dict[str, Design] = {}
+_MARKETS = ("energy", "transmission")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Design(DesignLike):
+    """A market design: its players, its markets, and what firms expect of prices.
+
+    It is accepted wherever a design's name is.
+
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    players : list of Player
+        Those of `gridnash.players`, or your own. One must run each table of plants and of
+        consumers that a case has.
+    markets : list of str
+        With "energy" alone it is a pool: assets sell at their own bus, and nodal prices pay for
+        the grid. With "transmission" too, firms sell at each bus and pay a fee for the way there.
+        Players open any further markets themselves.
+    conduct : {"cournot", "price-taking", "extended-cournot"}
+        How firms see prices respond. Each firm's own `conduct` scales the first and the last.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> from gridnash.players import TSO, Consumer, GenCo
+    >>> hobbs = Design("Hobbs", [Consumer(), GenCo(), TSO()], markets=["energy", "transmission"])
+    >>> gridnash.solve(gridnash.read_case("three-bus"), hobbs).prices.round(2).to_numpy()
+    array([[24.07, 25.93, 22.33]])
+    """
+
+    name: str
+    players: tuple[Player, ...]
+    markets: tuple[str, ...]
+    conduct: str
+
+    def __init__(
+        self,
+        name: str,
+        players: Iterable[Player],
+        markets: Iterable[str] = ("energy",),
+        conduct: str = COURNOT,
+    ) -> None:
+        if not (isinstance(name, str) and name.strip()):
+            raise InputError(f"a design needs a name first, not {name!r}")
+        if name.strip().lower() in BUILT_IN:
+            raise InputError(f"{name} is a built-in design; give yours another name")
+        fields = {"name": name, "players": as_players(players), "conduct": conduct}
+        fields["markets"] = (markets,) if isinstance(markets, str) else tuple(markets)
+        vars(self).update(fields)
+        self._refuse_faults()
+
+    @staticmethod
+    def named(name: str | Design) -> Design:
+        """A built-in design, by its name.
+
+        Examples
+        --------
+        >>> Design.named("bilateral").markets
+        ('energy', 'transmission')
+        """
+        if isinstance(name, Design):
+            return name
+        if (word := str(name).strip().lower()) not in BUILT_IN:
+            raise InputError(unknown_choice("market", word, BUILT_IN))
+        return BUILT_IN[word]
+
+    def adding(self, *players: Player, name: str | None = None) -> Design:
+        """A copy with further players.
+
+        Examples
+        --------
+        >>> from gridnash.players import Arbitrager
+        >>> Design.named("bilateral").adding(Arbitrager()).name
+        'modified bilateral'
+        """
+        return self._with((*self.players, *players), name)
+
+    def swapping(self, old: type[Player] | str, *new: Player, name: str | None = None) -> Design:
+        """A copy in which a player, given by its class or name, is replaced, or left out.
+
+        Examples
+        --------
+        >>> from gridnash.players import Investor
+        >>> pool = Design.named("poolco")
+        >>> len(pool.players) - len(pool.swapping(Investor).players)
+        1
+        """
+        for place, player in enumerate(self.players):
+            if isinstance(player, old) if isinstance(old, type) else name_of(player) == old:
+                return self._with((*self.players[:place], *new, *self.players[place + 1 :]), name)
+        wanted = old.__name__ if isinstance(old, type) else old
+        known = listing(map(name_of, self.players), 20)
+        raise InputError(f"{self.name} has no player {wanted}; it has {known}")
+
+    @property
+    def rules(self) -> Rules:
+        """What the rest of gridnash may know of it."""
+        resale = any(isinstance(p, Component) and p.resells for p in self.players)
+        return Rules(self.name, self.conduct, "transmission" in self.markets, resale)
+
+    @property
+    def like(self) -> str:  # type: ignore[override]
+        """The built-in design whose rules are the nearest."""
+        rules = self.rules
+        scores = {
+            name: (
+                other.unbundled == rules.unbundled,
+                other.conduct == rules.conduct,
+                other.resale == rules.resale,
+            )
+            for name, other in ((name, design.rules) for name, design in BUILT_IN.items())
+        }
+        return self.name if self.name in BUILT_IN else max(scores, key=scores.__getitem__)
+
+    def __repr__(self) -> str:
+        players = ", ".join(map(name_of, self.players))
+        return f"<Design {self.name!r}: {players}; {' and '.join(self.markets)}; {self.conduct}>"
+
+    def _with(self, players: tuple[Player, ...], name: str | None) -> Design:
+        own = f"modified {self.name}" if self.name in BUILT_IN else self.name
+        return Design(name or own, players, self.markets, self.conduct)
+
+    def _refuse_faults(self) -> None:
+        if unknown := [market for market in self.markets if market not in _MARKETS]:
+            hint = "; a player opens any other with m.market"
+            raise InputError(unknown_choice("market", unknown[0], _MARKETS) + hint)
+        if "energy" not in self.markets:
+            raise InputError(f"{self.name} needs the market 'energy'")
+        if self.conduct not in CONDUCTS:
+            raise InputError(unknown_choice("conduct", self.conduct, CONDUCTS))
+        rules = self.rules
+        if rules.resale and not rules.unbundled:
+            raise InputError(f"{self.name}: resale needs the market 'transmission'")
+        if rules.unbundled and rules.conduct not in (COURNOT, "price-taking"):
+            raise InputError(f"{self.name}: {self.conduct} is for a pool, without 'transmission'")
+
+
+def as_players(players: Any) -> tuple[Player, ...]:
+    found = tuple(players) if isinstance(players, Iterable) else (players,)
+    for player in found:
+        name_of(player)
+    return found
+
+
+def built_in(design: Design) -> None:
+    BUILT_IN[design.name] = design

@@ -1,0 +1,104 @@
+"""Who takes part in a market: a design's players, and the user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from gridnash.designs.design import Design, as_players
+from gridnash.errors import InputError, where_it_arose
+from gridnash.model import Component, Instance, Player, Rules, name_of
+from gridnash.network import Grid
+from gridnash.players import _STANDARD, Arbitrager
+from gridnash.schema import CaseData
+
+Players = Iterable[Player] | Player | Callable[[Any], Iterable[Player]]
+"""The user's own players, or a function that makes them for a case."""
+
+_BUILT_IN: dict[str, type[Component]] = {kind.name: kind for kind in _STANDARD}
+_BUILT_IN[Arbitrager.name] = Arbitrager
+
+
+class Roster(NamedTuple):
+    """A design as a result records it: its rules, and its players by name.
+
+    A player of the user's that derives from a built-in one is in both lists.
+    """
+
+    rules: Rules
+    built_in: tuple[str, ...]
+    own: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(instance: Instance) -> Roster:
+        return Roster(instance.rules, _slots(instance.players), tuple(instance.own_names))
+
+    @staticmethod
+    def of_design(design: Design, own: Iterable[str] = ()) -> Roster:
+        return Roster(design.rules, _slots(design.players), tuple(own))
+
+    def instance(self, case: CaseData, own: tuple[Player, ...]) -> Instance:
+        """Built-in players stand in for any derived from them that are not among the `own`."""
+        if unknown := [name for name in self.built_in if name not in _BUILT_IN]:
+            raise InputError(f"this version has no built-in player {unknown[0]}")
+        players = _joined([_BUILT_IN[name]() for name in self.built_in], own)
+        return Instance(case, self.rules, Grid(case), players, own)
+
+
+def _slots(players: tuple[Player, ...]) -> tuple[str, ...]:
+    return tuple(n for n, kind in _BUILT_IN.items() if any(isinstance(p, kind) for p in players))
+
+
+def instance_of(case: CaseData, design: Design, added: tuple[Player, ...]) -> Instance:
+    players = _joined(design.players, added)
+    own = tuple(player for player in players if type(player) not in _BUILT_IN.values())
+    case = case.with_tables_of(own)
+    notes = tuple(_on_absent(case, design.name, players))
+    resale = any(isinstance(player, Component) and player.resells for player in players)
+    rules = design.rules if resale == design.rules.resale else design.adding(*added).rules
+    return Instance(case, rules, Grid(case), players, own, notes=notes)
+
+
+def own_players(players: Players, case: Callable[[], Any]) -> tuple[Player, ...]:
+    if not callable(players) or isinstance(players, Player | type):
+        return as_players(players)
+    try:
+        made = players(case())
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"players{where_it_arose(error)}") from error
+    return as_players(made)
+
+
+def standard_results() -> dict[str, Callable[..., Any]]:
+    """Every built-in table, so that a result has each even if its design lacks the player."""
+    return {name: make for player in _STANDARD for name, make in player.results.items()}
+
+
+def _joined(players: Iterable[Player], added: tuple[Player, ...]) -> tuple[Player, ...]:
+    """One that derives from a built-in player takes its place."""
+    joined = list(players)
+    for player in added:
+        places = [
+            place
+            for place, other in enumerate(joined)
+            if type(other) in _BUILT_IN.values() and isinstance(player, type(other))
+        ]
+        if places:
+            joined[places[0]] = player
+        else:
+            joined.append(player)
+    return tuple(joined)
+
+
+def _on_absent(case: CaseData, design: str, players: tuple[Player, ...]) -> Iterator[str]:
+    """A table of plants or consumers that nobody runs is an error, which the assembler raises."""
+    for kind in (kind for kind in _STANDARD if kind.system):
+        there = any(isinstance(p, kind) or name_of(p) == kind.name for p in players)
+        if kind.carries:
+            there = (
+                any(getattr(p, "carries", False) for p in players) or len(case.names("buses")) == 1
+            )
+        if not there and kind().takes_part(case):
+            yield f"{design} has no {kind.name}, so what the case gives for one plays no part."

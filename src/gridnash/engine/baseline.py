@@ -1,0 +1,96 @@
+"""What market power and congestion cost, against a run of the same case without them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnash._arrays import Floats
+from gridnash.designs import Players
+from gridnash.engine.clearing import Options, clear
+from gridnash.errors import SolveError
+from gridnash.model import Instance
+from gridnash.results import Equilibrium, with_players
+
+
+@dataclass(frozen=True)
+class WelfareLoss:
+    """Welfare that nobody gets, and what consumers pay above the competitive prices."""
+
+    deadweight_loss: float
+    transfer: float
+
+
+class _Baseline(NamedTuple):
+    """Another run of a result's case. `welfare` is over the periods that the result solved."""
+
+    welfare: float
+    prices: Floats
+    asked: Floats
+
+
+def welfare_loss(result: Equilibrium, *, players: Players = ()) -> WelfareLoss:
+    """Solve the result's case again as a competitive market, and compare.
+
+    The curves and any price cap are the same. Players with an owner take prices there, like the
+    case's plants, and those without one act as before.
+
+    Parameters
+    ----------
+    result : Equilibrium
+    players : list of Player, optional
+        Your own, for a result that was read from a folder.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> round(welfare_loss(gridnash.solve(gridnash.read_case("hobbs-duopoly"))).deadweight_loss)
+    400
+    """
+    result = with_players(result, players)
+    welfare, prices, _ = _competitive(result)
+    above = (np.nan_to_num(result.prices.to_numpy()) - prices)[:, result._tables.consumer_buses]
+    transfer = result._instance.total(np.nan_to_num(above * result.consumption.to_numpy()))
+    return WelfareLoss(welfare - result.welfare, float(transfer.sum()))
+
+
+def competitive_demand(result: Equilibrium) -> Floats:
+    """By period and consumer, what is asked for if every firm takes prices, shed load included."""
+    return _competitive(result).asked
+
+
+def _competitive(result: Equilibrium) -> _Baseline:
+    """It is solved once for a result, however many figures need it."""
+    kept: dict[str, _Baseline] = result._baselines
+    if "benchmark" not in kept:
+        kept["benchmark"] = _instead(result, result._instance.competitive())
+    return kept["benchmark"]
+
+
+def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
+    """The cost with the grid's limits, less the cost in the same market without them.
+
+    Where demand is elastic, the benefit that consumers forgo counts as a cost. The parameters are
+    those of `welfare_loss`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> constraint_cost(gridnash.solve(gridnash.read_case("three-bus"), "competitive")) > 0
+    True
+    """
+    result = with_players(result, players)
+    unlimited = result._instance.on(result.case.without_limits()._checked())
+    unlimited = replace(unlimited, monitored=unlimited.monitored[:0])
+    return _instead(result, unlimited).welfare - result.welfare
+
+
+def _instead(result: Equilibrium, instance: Instance) -> _Baseline:
+    skipped = instance.periods.isin(result.unsolved)
+    known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
+    cleared = clear(instance, Options(), known)
+    for row in cleared.errors.keys() - known.keys():
+        raise cleared.errors[row]
+    ledger = cleared.ledger
+    welfare = float(instance.total(np.where(skipped, 0.0, ledger.welfare)))
+    return _Baseline(welfare, np.nan_to_num(ledger.prices), ledger.asked)

@@ -1,0 +1,146 @@
+"""Clear one market instance in every period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+import numpy as np
+
+from gridnash._arrays import Floats, Mask
+from gridnash.conduct import conduct_of
+from gridnash.engine.compatibility import (
+    refuse_cancelling_reactances,
+    refuse_incompatible,
+    refuse_unpriced_contracts,
+)
+from gridnash.engine.diagnosis import Diagnosis
+from gridnash.engine.kink import at_the_kink, off_the_kink
+from gridnash.engine.open_prices import settle_prices
+from gridnash.errors import SolveError
+from gridnash.mcp import TOLERANCE
+from gridnash.model import Assembly, Instance, assemble
+from gridnash.results import Ledger
+from gridnash.solvers import FAST_PATH, Request, Schedule, Solutions, method_names, solve_periods
+
+
+@dataclass(frozen=True)
+class Options:
+    methods: Sequence[str] = field(default_factory=lambda: method_names("auto"))
+    tolerance: float = TOLERANCE
+    schedule: Schedule = field(default_factory=Schedule)
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """`errors` holds the periods with no equilibrium. Their rows in the rest have no meaning.
+
+    `open_prices` marks the prices that are not unique, by period and bus.
+    """
+
+    ledger: Ledger
+    solutions: Solutions
+    open_prices: Mask
+    errors: dict[int, SolveError]
+
+    @property
+    def assembly(self) -> Assembly:
+        return self.ledger.assembly
+
+    @property
+    def instance(self) -> Instance:
+        """It monitors every outage that turned out to matter."""
+        return self.assembly.instance
+
+
+def assemble_market(instance: Instance, solvable: bool = True) -> Assembly:
+    """A problem that is only differenced need not be `solvable`: its bounds may cross."""
+    refuse_incompatible(instance)
+    assembly = assemble(instance, conduct_of(instance.rules), solvable)
+    refuse_unpriced_contracts(assembly)
+    return assembly
+
+
+def clear(
+    instance: Instance, options: Options, known: dict[int, SolveError] | None = None
+) -> Clearing:
+    """Solve all periods but those `known` to fail. If none can be solved, raise the first error.
+
+    Limits after an outage are added by constraint generation, as solutions violate them.
+    """
+    cleared = _clear_once(instance, options, known or {})
+    again = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
+    while stricter := monitoring_more(cleared.ledger):
+        cleared = _clear_once(stricter, again, cleared.errors)
+    errors = dict(
+        sorted((at_the_kink(cleared.assembly, cleared.solutions.z) | cleared.errors).items())
+    )
+    if errors and cleared.assembly.spans_time:
+        raise_first(instance, errors)
+    _refuse_if_all(instance, errors)
+    return replace(cleared, errors=errors)
+
+
+def raise_first(instance: Instance, errors: dict[int, SolveError]) -> None:
+    """For what needs every period."""
+    for row in sorted(errors):
+        when = f"in period {instance.periods[row]}, " if len(instance.periods) > 1 else ""
+        raise type(errors[row])(f"{when}{errors[row]}")
+
+
+def monitoring_more(ledger: Ledger) -> Instance | None:
+    """With the further limits after an outage that a solution violates, if there are any."""
+    instance = ledger.assembly.instance
+    if not instance.case.settings.outages:
+        return None
+    grid, lines = instance.grid, slice(len(instance.grid.lines.names))
+    flows = grid.middle(ledger.flows[:, lines])
+    violated = instance.outages.violated(flows, _built(ledger)[lines])
+    monitored = np.unique(np.vstack([instance.monitored, violated]), axis=0)
+    same = len(monitored) == len(instance.monitored)
+    return None if same else replace(instance, monitored=monitored)
+
+
+def _built(ledger: Ledger) -> Floats:
+    """The MW by which the operator raised each branch's limit."""
+    if ledger.assembly.reported("built") is None:
+        return np.zeros(len(ledger.assembly.instance.grid.branch_names))
+    return np.nan_to_num(ledger.by_branch("built")[:1]).ravel()
+
+
+def _clear_once(instance: Instance, options: Options, known: dict[int, SolveError]) -> Clearing:
+    assembly, count = assemble_market(instance), len(instance.periods)
+    problem, diagnosis = assembly.problem.periods, Diagnosis(assembly)
+    errors = diagnosis.impossible_periods() | known
+    if problem.ties:
+        raise_first(instance, errors)
+    _refuse_if_all(instance, errors)
+    diagnosis.refuse_out_of_reach()
+
+    asked = np.zeros(problem.size, dtype=bool)
+    asked[assembly.prices.span] = assembly.holdings.consumer_buses
+    # Where all stands or falls together, asking first saves the solvers a long search for a proof.
+    diagnose = cache(diagnosis.refuse_whole) if count == 1 or problem.ties else None
+    request = Request(options.methods, options.tolerance, asked, diagnose)
+    options.schedule.advance(len(errors))
+    wanted = np.setdiff1d(np.arange(count), list(errors))
+    found = solve_periods(problem, wanted, request, options.schedule)
+
+    if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
+        refuse_cancelling_reactances(instance)
+    if found.unsolved and diagnose and found.unsolved[0].attempted:
+        diagnose()
+    errors |= diagnosis.explained(found.unsolved)
+    _refuse_if_all(instance, errors)
+    quietly = replace(request, diagnose=None)
+    again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
+    off_the_kink(assembly, found, again, options.tolerance)
+    open_prices = settle_prices(assembly, found, options.tolerance)
+    return Clearing(Ledger(assembly, found.z), found, open_prices, dict(sorted(errors.items())))
+
+
+def _refuse_if_all(instance: Instance, errors: dict[int, SolveError]) -> None:
+    if len(errors) == len(instance.periods) == 1:
+        raise errors[0]
+    if len(errors) == len(instance.periods):
+        first = f"In the first, {instance.periods[0]}, {errors[0]}"
+        raise type(errors[0])(f"none of the {len(errors):,} periods was solved. {first}")

@@ -1,0 +1,44 @@
+"""Refuse what has no meaning in a market design."""
+
+import numpy as np
+
+from gridnash._arrays import sum_by
+from gridnash.errors import InputError, listing
+from gridnash.model import Assembly, Component, Instance
+from gridnash.network import LoadFlow
+from gridnash.schema import Faults
+
+
+def refuse_incompatible(instance: Instance) -> None:
+    case, faults = instance.case, Faults()
+    if taken := [name for name in instance.own_names if name in ("energy", "transmission")]:
+        raise InputError(f"{taken[0]} is the name of a built-in market; give yours another `name`")
+    for player in reversed(instance.present):
+        if isinstance(player, Component):
+            player.refuse(instance, faults)
+    if not case.hours.all() and case.spans_time:
+        cause = "with storage, ramps, budgets, caps or building, a period cannot have 0 hours"
+        case.report(faults, "periods", case.hours == 0, cause)
+    faults.raise_any()
+
+
+def refuse_unpriced_contracts(assembly: Assembly) -> None:
+    case, rules = assembly.instance.case, assembly.instance.rules
+    if not case.has("contracts"):
+        return
+    priced, area, faults = assembly.demand.buyers, assembly.demand.area, Faults()
+    if not rules.segmented:
+        priced = sum_by(priced, area, len(area))[area] > 0
+    cause = f"nobody buys at its bus, so in {rules.name} there is no price to settle it at"
+    case.report(faults, "contracts", ~priced[case.positions("contracts", "bus")], cause)
+    faults.raise_any()
+
+
+def refuse_cancelling_reactances(instance: Instance) -> None:
+    reactance = instance.case.numbers("lines", "reactance")
+    if np.any(reactance < 0):
+        try:
+            LoadFlow(instance.grid)
+        except InputError as error:
+            suspects = listing(instance.grid.lines.names[reactance < 0])
+            raise InputError(f"{instance.case.label('lines')}: {error}; see {suspects}") from None

@@ -1,0 +1,63 @@
+"""Where consumers' prices are not unique, take those nearest zero."""
+
+import numpy as np
+
+from gridnash._arrays import Floats, Mask, largest, sum_by
+from gridnash.mcp import pieces, residuals
+from gridnash.model import Assembly, Evaluator
+from gridnash.solvers import Solutions, settle
+
+# Beyond this many variables, the search over tied periods would cost more than the solve.
+_LARGEST_TIED = 20_000
+
+
+def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mask:
+    """Move the solutions, and mark the buses and periods concerned."""
+    problem, floor = assembly.problem.periods, assembly.selling.floor
+    opened = np.zeros((len(found.z), assembly.prices.size), dtype=bool)
+    if not found.may_move.any() or (problem.ties and found.z.size > _LARGEST_TIED):
+        return opened
+    unsure = _not_pinned(assembly, found.z)
+    paid = (assembly.selling.prices or assembly.prices).terms[0].columns
+    doubtful = found.may_move & unsure.any(axis=1)
+    for piece in pieces(problem) if doubtful.any() else ():
+        if not doubtful[rows := piece.rows].any():
+            continue
+        asked, z = np.zeros(piece.problem.size, dtype=bool), piece.flat(found.z)
+        asked[piece.place[:, paid][unsure[rows]]] = True
+        lcp = piece.linearised(z)
+        if floor:  # A price that moves towards zero never passes it, so this bound can go.
+            level = piece.place[:, floor.span]
+            lcp.lower[level] = np.where(z[level] > 0, -np.inf, 0.0)
+        z, residual, is_open = settle(lcp, z, asked, tolerance)
+        if problem.curves is not None:
+            residual = largest(residuals(piece.stated(), z))
+        if residual <= tolerance:
+            found.z[rows] = z[piece.place]
+            found.residuals[rows] = np.maximum(found.residuals[rows], residual)
+        opened[rows] = is_open[piece.place[:, paid]] & unsure[rows]
+    return opened
+
+
+def _not_pinned(assembly: Assembly, z: Floats) -> Mask:
+    """The buses with a consumer, but for those where a curve that buys fixes the price.
+
+    In a segmented market, so does the rule for a bus with no sales.
+    """
+    value, size = Evaluator(z), assembly.prices.size
+    unsure, pinned = np.zeros((2, len(z), size), dtype=bool)
+    for problem, trade in assembly.holdings.purchases:
+        if problem.role != "consumers" or (curve := trade.curve) is None:
+            continue
+        taken = -value(trade.sold)
+        there = np.ones(taken.shape, dtype=bool)
+        if curve.choke_price is not None:
+            there = (
+                taken > 0
+                if assembly.instance.rules.segmented
+                else there & ~np.isnan(curve.choke_price)
+            )
+            inside = (taken > curve.sheddable) & (np.asarray(curve.response) > 0)
+            pinned |= sum_by(inside, trade.places, size) > 0
+        unsure |= sum_by(there, trade.places, size) > 0
+    return np.asarray(unsure & ~pinned)

@@ -1,0 +1,88 @@
+"""The competitive run that gives demand curves the prices to pass through."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, ever, largest, ratio, sum_by
+from gridnash.engine.clearing import Options, clear
+from gridnash.errors import SolveError, listing
+from gridnash.model import Instance
+from gridnash.network import Grid
+from gridnash.players.consumer.demands import Demands
+from gridnash.players.genco.plants import lowest_cost
+from gridnash.schema import CaseData, Faults
+
+_ABOUT = (
+    "This is the competitive run that gives the demand curves their prices. To do without it, fill "
+    "in the demands' price column, or pass --reference-price."
+)
+
+
+def needs_reference_run(instance: Instance) -> bool:
+    return not instance.rules.holds_load and bool(Demands.awaiting_price(instance.case).any())
+
+
+def with_reference_prices(
+    instance: Instance, options: Options
+) -> tuple[Instance, dict[int, SolveError]]:
+    """The market with its curves placed, and the periods in which the competitive run failed."""
+    if not needs_reference_run(instance):
+        return instance, {}
+    tables, grid = instance.case, instance.grid
+    try:
+        cleared = clear(instance.competitive(), options)
+    except SolveError as error:
+        raise type(error)(f"{error}\n{_ABOUT}") from None
+    prices = reference_prices(tables, grid, cleared.ledger.prices)
+    prices[list(cleared.errors)] = np.nan
+    notes = _on_prices_without_a_slope(tables, prices)
+    unsure = cleared.open_prices[:, tables.positions("demands", "bus")] & ~np.isnan(prices)
+    if unsure.any():
+        notes.append(
+            f"The competitive price at {listing(tables.names('demands')[ever(unsure)])} is not "
+            "unique. The curves pass through the one nearest zero; another would give another "
+            "result."
+        )
+    placed, said = prices if len(prices) > 1 else prices[0], (*instance.notes, *notes)
+    errors = {row: type(error)(f"{error}\n{_ABOUT}") for row, error in cleared.errors.items()}
+    return replace(instance, reference_prices=placed, notes=said), errors
+
+
+def reference_prices(tables: CaseData, grid: Grid, nodal: Floats) -> Floats:
+    """For each curve that awaits one, its bus's price, or its region's mean weighted by load."""
+    bus = tables.positions("demands", "bus")
+    prices = nodal[:, bus]
+    if tables.settings.curves_by == "region":
+        names = pd.factorize(tables.frames["buses"]["region"])[0]
+        regions, region = np.unique((names * len(names) + grid.area)[bus], return_inverse=True)
+        load = np.fmax(tables.numbers("demands", "quantity"), 0.0)
+        paid = sum_by(np.nan_to_num(prices) * load, region, len(regions))
+        prices = ratio(paid, sum_by(load, region, len(regions)))[:, region]
+    # Rounding must not pass for a price, which would make a curve flat.
+    noise = 1e-9 * largest(tables.numbers("generators", "marginal_cost"))
+    prices = np.where(abs(prices) < noise, 0.0, prices)
+    return np.where(Demands.awaiting_price(tables), prices, np.nan)
+
+
+def _on_prices_without_a_slope(tables: CaseData, prices: Floats) -> list[str]:
+    stand_in, faults = lowest_cost(tables), Faults()
+    tables.report(
+        faults,
+        "demands",
+        (prices <= 0) & np.isnan(stand_in),
+        lambda pick: (
+            f"the competitive price here is {pick(prices):g} and no plant costs more than 0, so an "
+            "elasticity gives no slope; fill in the price column, or pass --reference-price"
+        ),
+    )
+    faults.raise_any()
+    if not (low := prices <= 0).any():
+        return []
+    when = f" in {low.any(axis=1).sum():,} of {len(low):,} periods" * (len(low) > 1)
+    return [
+        f"The competitive price is 0 or less at {listing(tables.names('demands')[ever(low)])}"
+        f"{when}. There a curve takes its slope from the lowest marginal cost above 0, "
+        f"{np.nanmin(stand_in):.4g}."
+    ]

@@ -1,0 +1,130 @@
+"""The steps of a solve."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from time import perf_counter
+
+from gridnash._paths import PathArgument, as_path
+from gridnash.case import Case
+from gridnash.designs import Design, Players, instance_of, own_players
+from gridnash.engine.baseline import competitive_demand
+from gridnash.engine.clearing import Options, assemble_market, clear
+from gridnash.engine.progress import progress_bar
+from gridnash.engine.reference import needs_reference_run, with_reference_prices
+from gridnash.errors import InputError, PartialResultError, check_tolerance, listing
+from gridnash.mcp import TOLERANCE
+from gridnash.model import Assembly, Instance
+from gridnash.results import Equilibrium, tabulate
+from gridnash.solvers import Checkpoint, Schedule, method_names
+
+
+def solve(
+    case: Case | None = None,
+    market: str | Design | None = None,
+    solver: str | Sequence[str] = "auto",
+    *,
+    players: Players = (),
+    tolerance: float = TOLERANCE,
+    executor: Executor | None = None,
+    checkpoint: PathArgument | None = None,
+    progress: bool = False,
+) -> Equilibrium:
+    """Find the certified equilibrium of a case.
+
+    Parameters
+    ----------
+    case : Case, optional
+        A game among your own players needs none.
+    market : str or Design, optional
+        "competitive", "poolco", "bilateral", "bilateral-arbitrage", "extended-cournot", or a design
+        of your own. By default it is the case's.
+    solver : str or list of str
+        "auto", a method's name, or several to try in order.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One that derives from a built-in player takes its place.
+    tolerance : float
+        The largest relative residual that counts as solved.
+    executor : concurrent.futures.Executor or a Dask client, optional
+        Where periods run. By default they run on this machine's cores.
+    checkpoint : path, optional
+        A folder that keeps finished periods until all are done, so that a second call resumes.
+    progress : bool
+        Whether to show a progress bar.
+
+    Raises
+    ------
+    InputError
+        The case or a player is faulty.
+    NoSolutionError, NotSolvedError
+        No equilibrium exists, or none was found.
+    PartialResultError
+        Only some periods have one.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> solve(gridnash.read_case("hobbs-duopoly")).prices.round(2).to_numpy()
+    array([[40.]])
+    """
+    started = perf_counter()
+    instance = market_instance(Case() if case is None and players else case, market, players)
+    with suppress(Exception):  # The result keeps the players as they are now, where it can.
+        everybody, own = deepcopy((instance.players, instance.own))
+        instance = replace(instance, players=everybody, own=own)
+    check_tolerance(tolerance)
+    kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
+    runs, count = 1 + needs_reference_run(instance), len(instance.periods)
+    with progress_bar(runs * count, progress and count > 1) as advance:
+        schedule = Schedule(as_executor(executor), kept, advance)
+        options = Options(method_names(solver), tolerance, schedule)
+        instance, known = with_reference_prices(instance, options)
+        cleared = clear(instance, options, known)
+    unsolved = {instance.periods[row]: str(error) for row, error in cleared.errors.items()}
+    result = tabulate(
+        cleared.ledger,
+        cleared.solutions,
+        cleared.open_prices,
+        unsolved,
+        started,
+        competitive_demand,
+    )
+    if unsolved:
+        raise PartialResultError(result)
+    if kept:
+        kept.discard()
+    return result
+
+
+def market_instance(case: Case | None, market: str | Design | None, players: Players) -> Instance:
+    """What the arguments of a solve stand for, once they are checked."""
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, not {case!r}; read_case makes one from a file")
+    tables = case._checked()
+    design = Design.named(case.market if market is None else market)
+    return instance_of(tables, design, own_players(players, lambda: case))
+
+
+def assembled(case: Case, market: str | Design | None, players: Players) -> Assembly:
+    """The game that `solve` would solve."""
+    instance, _ = with_reference_prices(market_instance(case, market, players), Options())
+    if instance.case.settings.outages:  # Only a solve shows which of them matter.
+        instance = clear(instance, Options()).instance
+    return assemble_market(instance)
+
+
+def period_row(instance: Instance, period: str | None) -> int:
+    periods = instance.periods
+    if period is not None and str(period) not in periods:
+        raise InputError(f"there is no period {period!r}; the case has {listing(periods)}")
+    return 0 if period is None else list(periods).index(str(period))
+
+
+def as_executor(executor: Executor | None) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
+    return executor

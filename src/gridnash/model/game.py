@@ -1,0 +1,594 @@
+"""The interface between a player and the assembler."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridnash._arrays import Floats, Mask, shifted
+from gridnash.errors import InputError, listing, suggestion, unknown_choice
+from gridnash.mcp import Expression, Relation, Variable
+from gridnash.mcp.calculus import depends_on
+from gridnash.mcp.index_sets import Per, index_set
+from gridnash.mcp.labelled_array import with_columns
+from gridnash.mcp.labels import Declared, declared
+from gridnash.mcp.labels import Labels as Labels
+from gridnash.model.market import EnergyMarket, Market, Terms
+from gridnash.model.problem import (
+    Capacity,
+    Cost,
+    Explanation,
+    Limit,
+    PlayerProblem,
+    Reading,
+    Report,
+    Where,
+)
+
+if TYPE_CHECKING:
+    from gridnash.model.stage import Stage
+    from gridnash.schema import Rows
+
+Amount: TypeAlias = Expression | ArrayLike
+_TABLES = ("flows", "shadow_prices", "loss_rent", "built")
+
+
+class Game:
+    """What one player sees: the markets, the case, and a place for its own problem.
+
+    A player's `kkt` gets one as `m`. Everything is stated for one hour of each period, in MW and
+    in money per hour.
+
+    Attributes
+    ----------
+    energy, transmission : Market
+        The built-in markets. In a pool they are one.
+    periods : pandas.Index
+        The periods' names.
+    hours : numpy.ndarray
+        Each period's length, as data by period.
+    total_hours : float
+    case : CaseData
+        The case's tables as arrays. `table` is the usual way to read one.
+    instance : Instance
+        The case with its grid and the design's rules.
+    """
+
+    def __init__(self, stage: Stage, problem: PlayerProblem, author: PlayerProblem) -> None:
+        self._stage, self._problem, self._author = stage, problem, author
+        self._model, hours = stage.model, stage.model.hours
+        self.instance, self.case = stage.instance, stage.instance.case
+        self.energy = EnergyMarket(stage, problem, author)
+        wires = stage.books.get("transmission")
+        self.transmission = self.energy if wires is None else Market(wires, problem, author)
+        self.periods = self.case.periods
+        self.hours: Floats = hours[:, None] if np.ptp(hours) else hours[:1]
+        self.total_hours = float(hours.sum())
+
+    # Decisions, and how they are chosen.
+
+    def variable(
+        self,
+        name: str,
+        labels: Labels = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        start: ArrayLike = 1.0,
+        *,
+        once: bool = False,
+        per: Per = "period",
+    ) -> Variable:
+        """Declare one decision, or one for each label.
+
+        Parameters
+        ----------
+        name : str
+            Results know it as ``PLAYER.name``.
+        labels : list of str, or a pair of such lists, optional
+        lower, upper : array_like, optional
+            Its bounds. By default it has none.
+        start : array_like
+            Where a search begins, if the conditions are not linear.
+        per : {"period", "day", "scenario", "horizon"}
+            The index set that it has one value for. `once=True` means "horizon".
+
+        Examples
+        --------
+        ``output = m.variable("output", ["coal", "gas"], lower=0, upper=[400, 250])``
+        """
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        block = self._block(name, declared(labels), lower, upper, start, index_set(per, once))
+        self._problem.decisions.append(block)
+        return block
+
+    def constraint(
+        self,
+        name: str,
+        relation: Relation,
+        labels: Labels = None,
+        *,
+        once: bool = False,
+        per: Per = "period",
+    ) -> Variable:
+        """Limit the decisions by ``a <= b``, ``a >= b`` or ``a == b``, and return the multiplier.
+
+        One that is `per` day or horizon holds on the mean over that time, weighted by hours.
+
+        Examples
+        --------
+        ``m.constraint("budget", output <= 900 / m.total_hours, per="horizon")``
+        """
+        if not isinstance(relation, Relation):
+            raise InputError(f"the constraint {name} must compare expressions, as in x <= 5")
+        size, least = relation.excess.size, -np.inf if relation.equation else 0
+        names = declared(range(size) if labels is None and size != 1 else labels)
+        if labels is None:  # Results number the entries, but arithmetic knows them by label.
+            names = names._replace(axis=relation.excess._axis)
+        multiplier = self._block(name, names, least, np.inf, 1.0, index_set(per, once))
+        excess = multiplier.fit(relation.excess, "constraint")
+        self._model.condition(multiplier, -excess)
+        self._problem.limits.append(
+            Limit(Relation(excess, relation.equation), multiplier, self._changer())
+        )
+        return multiplier
+
+    def cost(self, amount: Amount, *, of: Where = None, transfer: bool = False) -> None:
+        """Add to the cost of an hour.
+
+        A player that states costs and no objective maximises what its trades earn, less its costs.
+
+        Parameters
+        ----------
+        amount : Expression or array_like
+            Money per hour. It must be convex in the decisions.
+        of : list of str, optional
+            For a player with several units, the one that each entry belongs to, if the amount's
+            labels do not say.
+        transfer : bool
+            The money goes to somebody outside the market, as a tax does, and so is no loss of
+            welfare. It counts among a firm's `charges`.
+
+        Examples
+        --------
+        ``m.cost(20 * output + 0.05 * output**2)``
+        """
+        self._problem.costs.append(Cost(Expression.of(amount), of, self._changer(), transfer))
+
+    def benefit(self, amount: Amount | Callable[[Floats], Floats], *, of: Where = None) -> None:
+        """Add to what an hour's consumption is worth. This is a cost with the other sign.
+
+        A player that runs a table of consumers may give a function of the MW that each is served,
+        by period. That goes into the results, and into no condition.
+
+        Examples
+        --------
+        ``m.benefit(80 * use - 0.1 * use**2)``
+        """
+        if callable(amount):
+            self._problem.benefit = amount
+        else:
+            self.cost(-Expression.of(amount), of=of)
+
+    def maximise(self, objective: Amount) -> None:
+        """Add to an hour's objective. It must count the payment for each trade itself.
+
+        Examples
+        --------
+        ``m.maximise((m.energy.price("north") - 20) * output)``
+        """
+        if self._problem is not self._author:
+            raise InputError("add to another player's objective with its cost or benefit")
+        self._problem.objective = self._per_unit(objective) + (self._problem.objective or 0.0)
+
+    def condition(self, variable: Variable, expression: Amount) -> None:
+        """State ``expression ⟂ lower ≤ variable ≤ upper``, in place of a derived condition.
+
+        For a decision, the expression is minus the marginal profit.
+
+        Examples
+        --------
+        ``m.condition(output, 20 - m.energy.price("north"))``
+        """
+        if not any(variable is own for own in self._problem.decisions):
+            raise InputError("a condition must be paired with a whole variable of this player")
+        if variable.name in self._problem.conditions:
+            raise InputError(f"{variable.name} has two conditions")
+        self._problem.conditions[variable.name] = variable.fit(expression, "condition")
+
+    def moved(self, price: Expression, by: Expression) -> Expression:
+        """A price as the player expects it: its decisions change it as much as they change `by`.
+
+        Examples
+        --------
+        ``m.moved(m.energy.price("north"), by=-output / m.energy.response("north"))``
+        """
+        if not isinstance(by, Expression):
+            raise InputError("`by` must be an expression in the decisions, such as -slope * output")
+        if depends_on(Expression.of(price), self.energy.prices.span):
+            self._problem.moves_energy_price = True
+        return price + (by - by.held())
+
+    # Ownership.
+
+    def owned_by(self, firm: str | Iterable[str], units: Labels = None) -> None:
+        """Make this player an asset of a firm of the case, or of a new Cournot firm.
+
+        It states a price taker's problem, and the firm's conduct adds the mark-up. It is then in
+        the firm's position, profit and market share.
+
+        Parameters
+        ----------
+        firm : str, or a list, dict or Series with a firm for each unit
+        units : list of str, optional
+            The units' names, if `firm` is a list. Its variables, costs and trades then carry these
+            labels.
+
+        Examples
+        --------
+        ``m.owned_by("North")``, or ``m.owned_by({"wind 1": "North", "wind 2": "Metro"})``
+        """
+        problem = self._problem
+        if problem is not self._author or problem.role or problem.firms is not None:
+            raise InputError(f"{problem.name} has its owners already")
+        if isinstance(firm, Mapping | pd.Series):
+            units, firm = list(firm.keys()), [firm[unit] for unit in list(firm.keys())]
+        several = isinstance(firm, Iterable) and not isinstance(firm, str)
+        firms = ["" if pd.isna(one) else str(one).strip() for one in (firm if several else [firm])]
+        problem.units = declared(
+            range(len(firms)) if units is None and len(firms) > 1 else units
+        ).stored
+        if not problem.units.is_unique or len(firms) not in (1, len(problem.units)):
+            raise InputError(
+                "give one firm, or one for each of the units, which need distinct names"
+            )
+        problem.firms = firms * len(problem.units) if len(firms) == 1 else firms
+
+    def operates(self, table: str) -> Rows:
+        """Run the rows of a table of plants or of consumers, and return that table.
+
+        The rows are this player's units. Their trades fill their columns of `generation` or
+        `consumption`, and a plant is an asset of the firm that its row names.
+
+        Examples
+        --------
+        ``units = m.operates("storage")``
+        """
+        rows, problem = self.table(table), self._problem
+        if problem is not self._author or problem.role or problem.firms is not None:
+            raise InputError(f"{problem.name} has its units already")
+        if (role := self.case.schema[table].role) is None:
+            raise InputError(f"{table} is not a table of plants or of consumers; use m.table")
+        problem.table, problem.role, problem.units = table, role, rows.names
+        return rows
+
+    def capacity(self, mw: ArrayLike, lift: Callable[[Mask], Mask] | None = None) -> None:
+        """Declare what each unit can sell, for the indices and for other players.
+
+        Without this, an asset's capacity is read from its variables' bounds.
+
+        Parameters
+        ----------
+        mw : array_like
+        lift : callable, optional
+            Lets others add capacity. It takes a mask of units, removes this limit from their
+            variables' bounds, and returns a mask of those that the bounds still keep idle.
+
+        Examples
+        --------
+        ``m.capacity(units["capacity"])``
+        """
+        standing = Expression.of(mw).broadcast(len(self._problem.units)).constant
+        self._problem.capacity = Capacity(standing, lift)
+
+    # Other players.
+
+    def player(self, name: str) -> Game:
+        """Another player's `m`, to read its variables and to add to its problem.
+
+        The variables, costs, trades and constraints that are stated through it are that player's
+        to choose, pay and keep. Their names begin with this player's.
+
+        Examples
+        --------
+        ``plants = m.player("GenCo")``, then ``plants.cost(3 * plants["output"])``
+        """
+        other = self._stage.problem(name)
+        other.readers.append(self._author)
+        return Game(self._stage, other, self._author)
+
+    def operator_of(self, table: str) -> Game:
+        """The `player` who runs a table of plants or of consumers, whatever its name.
+
+        Examples
+        --------
+        ``plants = m.operator_of("generators")``
+        """
+        self.table(table)
+        return self.player(self._stage.operator_of(table))
+
+    def __getitem__(self, name: str) -> Expression:
+        """One of the player's variables or reports, by the name that it gave."""
+        named, prefix = self._problem.named, f"{self._problem.name}."
+        if (found := named.get(prefix + name, named.get(name))) is None:
+            known = [key.removeprefix(prefix) for key in named]
+            hint = suggestion(name, known) or f"; it has {listing(known, 12)}"
+            raise InputError(f"{self._problem.name} has no variable or report {name!r}{hint}")
+        return found
+
+    def hold_capacity(self, mw: Amount, *, of: Where = None) -> None:
+        """Keep MW of an asset's capacity from making energy: output + held ≤ capacity.
+
+        Examples
+        --------
+        ``plants.hold_capacity(reserve)``
+        """
+        self._changer()
+        self._problem.held_capacity.append((Expression.of(mw), of))
+
+    def add_capacity(self, mw: Amount, *, of: Where = None) -> None:
+        """Raise an asset's capacity: output ≤ capacity + added.
+
+        Examples
+        --------
+        ``plants.add_capacity(uprate)``
+        """
+        self._changer()
+        self._problem.added_capacity.append((Expression.of(mw), of))
+
+    # Further markets.
+
+    def market(
+        self,
+        name: str,
+        labels: Labels = None,
+        supply: ArrayLike = 0.0,
+        floor: ArrayLike = -np.inf,
+        *,
+        once: bool = False,
+        per: Per = "period",
+    ) -> Market:
+        """Open a further market, or join one by its name alone.
+
+        Parameters
+        ----------
+        name : str
+            Results know its prices as ``name.price``.
+        labels : list of str, optional
+            Its places, each with a price.
+        supply : array_like
+            A fixed supply for each hour. A fixed demand is negative.
+        floor : array_like
+            The least price. There, supply may exceed demand.
+        per : {"period", "day", "scenario", "horizon"}
+            How often it clears.
+
+        Examples
+        --------
+        ``permits = m.market("permits", supply=45, floor=0)``
+        """
+        plain = labels is None and not np.any(supply) and np.all(np.equal(floor, -np.inf))
+        terms = Terms(declared(labels), supply, floor, True, index_set(per, once))
+        book = self._stage.market(name, None if plain and terms.per == "period" else terms)
+        return Market(book, self._problem, self._author)
+
+    def share(
+        self,
+        name: str,
+        use: Expression,
+        limit: ArrayLike,
+        labels: Labels = None,
+        *,
+        once: bool = False,
+        per: Per = "period",
+    ) -> Variable:
+        """Keep all players' `use` within one limit, and return its multiplier, which nobody pays.
+
+        Examples
+        --------
+        ``m.share("river", 0.4 * output, limit=100)``
+        """
+        book = self._stage.market(
+            name, Terms(declared(labels), limit, 0.0, False, index_set(per, once))
+        )
+        Market(book, self._problem, self._author).buy(None, use)
+        trade = self._problem.trades[-1]
+        own = Relation(-trade.sold.sum_by(trade.places, book.prices.size), equation=False)
+        self._problem.limits.append(Limit(own, book.prices, self._changer()))
+        return book.prices
+
+    # Data and time.
+
+    def table(self, name: str) -> Rows:
+        """A table of the case: its `names`, and each column as an array, by period if it changes.
+
+        Examples
+        --------
+        ``offers = m.table("reserve_offers")``, then ``offers["price"]``
+        """
+        return self.case.table(name)
+
+    def previous(self, expression: Expression, first: Amount = 0.0) -> Expression:
+        """Its value in the period before, or `first` in the first period.
+
+        Examples
+        --------
+        ``m.constraint("tank", level == m.previous(level, first=50) + m.hours * (use - 10))``
+        """
+        return self._shifted(expression, -1, first)
+
+    def next(self, expression: Expression, last: Amount = 0.0) -> Expression:
+        """Its value in the period after, or `last` in the last period.
+
+        Examples
+        --------
+        ``m.condition(level, (value - m.next(value)) / m.hours)``
+        """
+        return self._shifted(expression, 1, last)
+
+    def by_period(self, values: Any) -> Floats:
+        """Data with a value or a row for each period. A pandas index is matched by name.
+
+        Examples
+        --------
+        ``wind = m.by_period({"night": 40, "day": 15})``
+        """
+        values = pd.Series(values) if isinstance(values, Mapping) else values
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = values.rename(index=str)
+            if len(absent := self.periods.difference(values.index)):
+                raise InputError(f"the data have no value for the period {listing(absent)}")
+            values = values.loc[self.periods]
+        data = np.asarray(values, dtype=float)
+        if len(data) != len(self.periods):
+            raise InputError(f"the data have {len(data)} rows for {len(self.periods)} periods")
+        return with_columns(data.reshape(len(data), -1), values)
+
+    def hours_per(self, per: Per) -> Floats:
+        """The hours of the day, scenario or horizon that each period lies in, as data by period.
+
+        Examples
+        --------
+        ``m.constraint("daily", use <= 120 / m.hours_per("day"), per="day")``
+        """
+        return self._model.hours_per(per)
+
+    # Results and diagnosis.
+
+    def report(
+        self,
+        name: str,
+        expression: Expression | Reading,
+        labels: Labels = None,
+        *,
+        table: str | None = None,
+    ) -> None:
+        """Put a value among the result's `variables`, and let other players read it.
+
+        Parameters
+        ----------
+        name : str
+        expression : Expression or callable
+            A callable is worked out after the solve. It gets a function that gives any
+            expression's value by period.
+        labels : list of str, optional
+            By default, its entries are numbered.
+        table : {"flows", "shadow_prices", "loss_rent", "built"}, optional
+            For an operator of the grid: the result that this fills instead.
+
+        Examples
+        --------
+        ``m.report("net", discharge - charge)``
+        """
+        own = f"{self._author.name}.{name}"
+        if isinstance(self._problem.named.get(own), Variable) and own not in self._problem.reports:
+            raise InputError(f"{name} is already the name of a variable")
+        if table not in (None, *_TABLES):
+            raise InputError(unknown_choice("table", table, _TABLES))
+        value = expression if callable(expression) else Expression.of(expression)
+        index = None if labels is None else declared(labels).stored
+        if isinstance(value, Expression):
+            self._problem.named[own] = value if index is None else value.labelled(index)
+        self._problem.reports[own] = Report(value, index, table)
+
+    def show(self, item: Variable | str, label: str | None = None) -> None:
+        """Keep a variable, or a report by its name, among the result's `variables`.
+
+        All of a player's are kept unless it has an independent check of its own. `label` replaces
+        its name, unless something else has that name.
+
+        Examples
+        --------
+        ``m.show(spill)``
+        """
+        key = f"{self._author.name}.{item}" if isinstance(item, str) else item
+        self._problem.shown.append((key, label))
+
+    def surplus(self, expression: Amount) -> None:
+        """Say what the player gains in an hour, if that is not its objective.
+
+        Examples
+        --------
+        ``m.surplus((value - m.energy.price("north")) * use)``
+        """
+        self._problem.surplus = self._per_unit(expression)
+
+    def explain(
+        self,
+        multiplier: Variable,
+        cause: str,
+        *,
+        table: str | None = None,
+        weight: float | None = None,
+    ) -> None:
+        """Say what to tell the user if a constraint, or a market, is why no equilibrium exists.
+
+        Parameters
+        ----------
+        multiplier : Variable
+            What `constraint` returned, or a market's `prices`.
+        cause : str
+            It may hold ``{total}``, the amount missed over all hours, and ``{period}``, the first.
+        table : str, optional
+            The table whose rows the multiplier's labels name. The message gives the file and row.
+        weight : float, optional
+            How dear it is to miss by one unit, where 1 is like a MWh of an energy budget. The
+            cheapest way out is the one that is reported.
+
+        Examples
+        --------
+        ``m.explain(balance, "the tank runs dry in period {period}")``
+        """
+        if not isinstance(multiplier, Variable):
+            raise InputError("explain takes what m.constraint returned, or a market's prices")
+        cause.format(total="", period="")
+        table = table or self._problem.table
+        self._problem.explanations.append(Explanation(multiplier, cause, table, weight))
+
+    def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
+        """Tell solvers that the conditions of `prices` fix `states`, so that both can go.
+
+        This is for an operator of the grid. It only speeds up the solve.
+
+        Examples
+        --------
+        ``m.network([flow, angle], [voltage_law, m.transmission.price(spokes)])``
+        """
+        self._model.network(states, prices)
+
+    def _block(
+        self, name: str, labels: Declared, lower: Any, upper: Any, start: Any, per: Per
+    ) -> Variable:
+        own = f"{self._changer().name}.{name}"
+        self._problem.named[own] = block = self._model.variable(
+            own, labels, lower, upper, start, per=per
+        )
+        return block
+
+    def _under(self, prefix: str) -> Game:
+        """For variables of this problem that are known by another name."""
+        return Game(self._stage, self._problem, PlayerProblem(prefix))
+
+    def _changer(self) -> PlayerProblem:
+        """The author of a change to the problem."""
+        if self._author is not self._problem and self._author not in self._problem.authors:
+            self._problem.authors.append(self._author)
+        return self._author
+
+    def _per_unit(self, value: Amount) -> Expression:
+        if (size := Expression.of(value).size) not in (1, len(self._problem.units)):
+            raise InputError(
+                f"this must be one number, not {size}: use .sum() over labels, or m.by_period for "
+                "data that change with time"
+            )
+        return Expression.of(value).unlabelled() if size == 1 else Expression.of(value)
+
+    def _shifted(self, value: Expression, by: int, beyond: Amount) -> Expression:
+        count, beyond = len(self.periods), Expression.of(beyond)
+        moved = Expression.of(value).shifted(by, count)
+        if not beyond.terms and not beyond.constant.any():
+            return moved
+        return moved + beyond * (1 - shifted(np.ones((count, 1)), by))

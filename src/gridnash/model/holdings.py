@@ -1,0 +1,289 @@
+"""What firms have to sell, and the interface to their conduct."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, Mask, joined, least_by, ratio, sum_by
+from gridnash.errors import InputError
+from gridnash.mcp import Expression, Model, Variable
+from gridnash.model.demand import DemandResponse
+from gridnash.model.extent import extent
+from gridnash.model.instance import Instance
+from gridnash.model.owners import Owners
+from gridnash.model.problem import Evaluator, PlayerProblem, Reading, Trade
+from gridnash.schema.names import RESERVED
+
+if TYPE_CHECKING:
+    from gridnash.model.game import Game
+
+NO_FIRM = -1
+
+
+class Share(NamedTuple):
+    """One player's entries in the holdings, and the unit that each belongs to."""
+
+    span: slice
+    unit: Ints
+    sold: Expression
+
+
+class Segments(NamedTuple):
+    """Decisions by period. A move δ from `down` to `up` sells `weight` × δ more MW, and costs
+    `cost` × δ + `slope` × δ²/2 beyond their worth to the owner."""
+
+    weight: Floats
+    cost: Floats
+    slope: Floats
+    down: Floats
+    up: Floats
+
+
+@dataclass(eq=False)
+class Holdings:
+    """An entry for each unit and bus at which an asset trades energy: `sold` MW, net.
+
+    `firm` points into `owners`. A negative load is an entry too, and belongs to no firm. `firms`
+    has each asset's firm by unit, whether or not it trades.
+    """
+
+    owners: Owners
+    firm: Ints
+    bus: Ints
+    sold: Expression
+    shares: Mapping[PlayerProblem, Share]
+    firms: Mapping[PlayerProblem, Ints]
+    demand: DemandResponse
+    purchases: list[tuple[PlayerProblem, Trade]]
+    model: Model
+
+    @staticmethod
+    def of(
+        instance: Instance,
+        problems: list[PlayerProblem],
+        demand: DemandResponse,
+        purchases: list[tuple[PlayerProblem, Trade]],
+        model: Model,
+    ) -> Holdings:
+        owners, firms = _ownership(instance, problems)
+        shares, buses, owned, first = {}, [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)], 0
+        # Plants come first, in the case's order, so that their entries line up with its tables.
+        for problem in sorted(problems, key=lambda p: _rank(instance, p)):
+            if trades := [trade for trade in problem.trades if is_held(problem, trade)]:
+                unit, bus, sold = _entries(problem, trades, len(instance.grid.buses))
+                shares[problem] = Share(slice(first, first + len(bus)), unit, sold)
+                buses.append(bus)
+                owned.append(firms[problem][unit] if problem in firms else 0 * unit + NO_FIRM)
+                first += len(bus)
+        sold = Expression.stacked([share.sold for share in shares.values()])
+        firm, bus = np.concatenate(owned), np.concatenate(buses)
+        return Holdings(owners, firm, bus, sold, shares, firms, demand, purchases, model)
+
+    @cached_property
+    def conduct(self) -> Floats:
+        """κ, by entry."""
+        return np.append(self.owners.conduct, 0.0)[self.firm]
+
+    @cached_property
+    def extent(self) -> tuple[Floats, Floats]:
+        """The least and the most that each entry can sell."""
+        least, most = extent(self.sold, self.model.blocks)
+        if any(problem.added_capacity for problem in self.shares):
+            most = np.minimum(
+                most, self.capacity(lambda mw: extent(mw, self.model.blocks)[1], most)
+            )
+        return least, most
+
+    def capacity(self, added: Callable[[Expression], Floats], otherwise: Floats) -> Floats:
+        """By entry: what its player declared, with the value of what was `added` to that."""
+        parts = []
+        for problem, (span, unit, _) in self.shares.items():
+            if problem.capacity is None or len(np.unique(unit)) < len(unit):
+                parts.append(otherwise[..., span])
+                continue
+            whole = problem.capacity.standing
+            if problem.added_capacity:
+                whole = whole + added(problem.by_unit(problem.added_capacity))
+            parts.append(whole[..., unit])
+        return joined(np.zeros(0), *parts)
+
+    def at_the_margin(self, value: Evaluator, worth: Expression) -> tuple[Floats, Mask]:
+        """By period and entry: the cost of its last MW, and whether it could give that MW up.
+
+        The condition of a decision x that sells a·x MW is its marginal cost less a times the
+        `worth` of a MW, so the cost can be read back from it. It includes permits, water and the
+        like. An entry that makes nothing has the cost of its first MW.
+        """
+        shape = (len(value.z), self.sold.size)
+        last, first = np.full(shape, -np.inf), np.full(shape, np.inf)
+        can_fall = np.zeros(shape, dtype=bool)
+        for block, rows, entries, weights in self.supplying_decisions:
+            x = value(block)[:, entries]
+            gap = ratio(value(self.model.condition_of(block))[:, entries], weights)
+            running = np.where((weights > 0) & (x > 0), -gap, np.inf)
+            last = np.maximum(last, -least_by(running, rows, shape[1]))
+            first = np.minimum(first, least_by(np.where(weights > 0, gap, np.inf), rows, shape[1]))
+            can_fall |= sum_by((weights > 0) & (x > block.lower[..., entries]), rows, shape[1]) > 0
+        cost = np.where(np.isinf(last), first, last) + value(worth)
+        for problem, (span, unit, _) in self.shares.items():
+            if problem.capacity_rent:  # Like a bound's, it is a rent and no cost.
+                cost[:, span] -= value(problem.capacity_rent)[:, unit]
+        return cost, can_fall
+
+    def segments(self, value: Evaluator, among: Mask) -> Segments:
+        """Those of some entries. A cost that is not quadratic counts with its tangent."""
+        parts = [(np.zeros((len(value.z), 0)),) * 5]
+        for block, rows, entries, weights in self.supplying_decisions:
+            condition, own = self.model.condition_of(block), entries[among[rows]]
+            x, slope = value(block)[:, own], own_slope(condition, block)[..., own]
+            room = block.lower[..., own] - x, block.upper[..., own] - x
+            parts.append((weights[..., among[rows]], value(condition)[:, own], slope, *room))
+        return Segments(*(joined(*column) for column in zip(*parts, strict=True)))
+
+    @cached_property
+    def sheddable(self) -> Floats:
+        """By bus: the load that is shed rather than let the price pass a cap."""
+        return self._by_bus("sheddable")
+
+    @cached_property
+    def elastic_load(self) -> Floats:
+        """By bus: |ε| Q."""
+        return self._by_bus("elastic_load")
+
+    @property
+    def consumer_buses(self) -> Mask:
+        """Those at which a consumer of the case buys."""
+        buses = np.zeros(len(self.demand.area), dtype=bool)
+        for problem, trade in self.purchases:
+            buses[trade.places] |= problem.role == "consumers"
+        return buses
+
+    def _by_bus(self, field: str) -> Floats:
+        total = np.zeros(len(self.demand.area))
+        for problem, trade in self.purchases:
+            if problem.role == "consumers":
+                each = Expression.of(getattr(trade.curve, field)).broadcast(len(trade.places))
+                total = total + sum_by(each.constant, trade.places, total.shape[-1])
+        return total
+
+    @cached_property
+    def supplying_decisions(self) -> list[tuple[Variable, Ints, Ints, Floats]]:
+        """Each block of decisions in `sold`: the entries, its own entries, and their weights."""
+        found = []
+        for problem, share in self.shares.items():
+            terms = [term for term in share.sold.terms if term.source is None and not term.shift]
+            for block in (block for block in problem.decisions if block.per == "period"):
+                for rows, columns, weights, *_ in terms:
+                    if (
+                        inside := (columns >= block.span.start) & (columns < block.span.stop)
+                    ).any():
+                        own = columns[inside] - block.span.start
+                        rows_here = rows[inside] + share.span.start
+                        found.append((block, rows_here, own, weights[..., inside]))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Selling:
+    """What the firms' conduct makes of their holdings.
+
+    `worth` is what a further MW of each entry is worth to its owner, which guides its decisions.
+    `earned` is the price that it gets. `prices` are what buyers pay at each bus, if those are not
+    the energy market's. `shed` is the load shed at each bus under a price cap.
+
+    `sales` gives MW by period, seller and bus, for the `sellers`. `owned` names the firm, by its
+    `Owners.head`, of each entry of the variables with which firms sell. `floor` is a variable
+    whose lower bound can go while prices that are not unique are moved towards zero.
+    """
+
+    worth: Expression
+    earned: Expression | Reading
+    prices: Expression | None = None
+    shed: Expression | None = None
+    sellers: pd.Index = field(default_factory=lambda: pd.Index([], dtype=str))
+    sales: Callable[[Evaluator], Floats] | None = None
+    owned: tuple[tuple[Variable, Ints], ...] = ()
+    floor: Variable | None = None
+    kink: Kink | None = None
+
+
+class Kink(NamedTuple):
+    """Where a price cap can make the conditions hold at a point that a firm would leave.
+
+    `torn` gives, by period, the `sellers` that are at such a point, and the entries of `relief`
+    that concern them.
+    """
+
+    relief: Variable
+    sellers: pd.Index
+    torn: Callable[[Evaluator], tuple[Mask, Mask]]
+
+
+Conduct = Callable[["Game", Holdings], Selling]
+"""States how firms sell their holdings. It is called after every player."""
+
+
+def own_slope(condition: Expression, block: Variable) -> Floats:
+    """The linear weight of each entry of a variable in its own condition."""
+    slope = np.zeros(block.size)
+    for term in condition.terms:
+        if term.source is None and not term.shift:
+            own = term.columns == block.span.start + term.rows
+            slope = slope + sum_by(term.weights[..., own], term.rows[own], block.size)
+    return slope
+
+
+def is_held(problem: PlayerProblem, trade: Trade) -> bool:
+    """Whether a firm makes this trade for the player. Price takers sell a consumer's surplus."""
+    surplus = problem.role == "consumers" and trade.curve is None
+    return trade.book.name == "energy" and (problem.is_asset or surplus)
+
+
+def _rank(instance: Instance, problem: PlayerProblem) -> tuple[int, int]:
+    if problem.role == "plants" and problem.table:
+        return 0, instance.case.span(problem.table).start
+    return 1, 0
+
+
+def _entries(
+    problem: PlayerProblem, trades: list[Trade], buses: int
+) -> tuple[Ints, Ints, Expression]:
+    unit = np.concatenate([problem.unit_of(trade.sold, trade.of) for trade in trades])
+    bus = np.concatenate([trade.places for trade in trades])
+    if len(trades) == 1 and (np.diff(unit) > 0).all():
+        return unit, bus, trades[0].sold.unlabelled()
+    keys, entry = np.unique(unit * buses + bus, return_inverse=True)
+    sold = Expression.stacked([trade.sold for trade in trades]).sum_by(entry, len(keys))
+    return keys // buses, keys % buses, sold
+
+
+def _ownership(
+    instance: Instance, problems: list[PlayerProblem]
+) -> tuple[Owners, dict[PlayerProblem, Ints]]:
+    """The case's firms, then those that only users' players name, and each asset's among them."""
+    case = instance.case
+    owners, firms = Owners.of(case), {}
+    for problem in problems:
+        if problem.role == "plants" and problem.table:
+            firms[problem] = owners.firm[case.span(problem.table)]
+        elif problem.firms is not None:
+            assets = asset_names(problem)
+            named = [
+                case.successors.get(f"asset {asset}", case.successors.get(firm, firm))
+                for asset, firm in zip(assets, problem.firms, strict=True)
+            ]
+            cartels = set(owners.seller) - set(owners.names)
+            if taken := [firm for firm in named if firm in RESERVED or firm in cartels]:
+                raise InputError(f"{problem.name}: {taken[0]} is not a firm, so it owns nothing")
+            owners, firms[problem] = owners.with_assets(assets, named)
+    return owners.under(instance.rules.strategic, instance.leaders), firms
+
+
+def asset_names(problem: PlayerProblem) -> list[str]:
+    return [f"{problem.name}[{unit}]" if unit else problem.name for unit in problem.units]

@@ -1,0 +1,137 @@
+"""A market instance: one case under one set of rules, with its players."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints
+from gridnash.model.component import Component
+from gridnash.model.player import Player, name_of
+from gridnash.network import Grid, Outages
+from gridnash.schema import CaseData
+
+PRICE_TAKING, COURNOT, EXTENDED_COURNOT = "price-taking", "cournot", "extended-cournot"
+CONDUCTS = (PRICE_TAKING, COURNOT, EXTENDED_COURNOT)
+
+_Derived = TypeVar("_Derived")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """All that the rest of gridnash may know of a market design. Its `name` is only for messages.
+
+    Transmission is `unbundled` if it has a market of its own. There is `resale` if somebody buys
+    energy at one bus to sell it at another. Load is `held` in the benchmark of a design that holds
+    it.
+    """
+
+    name: str
+    conduct: str = COURNOT
+    unbundled: bool = False
+    resale: bool = False
+    held: bool = False
+
+    @property
+    def strategic(self) -> bool:
+        return self.conduct != PRICE_TAKING
+
+    @property
+    def segmented(self) -> bool:
+        """Whether each bus is a market of its own, whose price need not follow the fees."""
+        return self.unbundled and not self.resale
+
+    @property
+    def uniform_price(self) -> bool:
+        """Whether all in an area pay and earn one price, and nobody pays for the grid."""
+        return self.conduct == EXTENDED_COURNOT
+
+    @property
+    def holds_load(self) -> bool:
+        """Whether each load is fixed at its quantity, whatever its elasticity."""
+        return self.uniform_price or self.held
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """`players` are all of them, and `own` those that came from the user.
+
+    `monitored` holds the pairs of `Outages` whose limits are part of the problem. `leaders` gives
+    some firms, by their `Owners.head`, another conduct and a seller of their own.
+    """
+
+    case: CaseData
+    rules: Rules
+    grid: Grid
+    players: tuple[Player, ...]
+    own: tuple[Player, ...] = ()
+    reference_prices: Floats | None = None
+    notes: tuple[str, ...] = ()
+    monitored: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
+    leaders: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.case.periods
+
+    @property
+    def components(self) -> list[Component]:
+        """Those that take part in this case, and those that do not."""
+        return [player for player in self.players if isinstance(player, Component)]
+
+    @cached_property
+    def present(self) -> list[Player]:
+        return [p for p in self.players if not isinstance(p, Component) or p.takes_part(self.case)]
+
+    def is_own(self, player: Player | None) -> bool:
+        return any(player is own for own in self.own)
+
+    @property
+    def own_names(self) -> list[str]:
+        return list(map(name_of, self.own))
+
+    @cached_property
+    def outages(self) -> Outages:
+        return Outages(self.case, self.grid)
+
+    @cached_property
+    def operated(self) -> Grid:
+        """The grid with a flowgate for each outage that is monitored."""
+        return self.outages.watching(self.monitored) if len(self.monitored) else self.grid
+
+    def derived(self, make: Callable[[Instance], _Derived]) -> _Derived:
+        """`make(self)`, worked out only once."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        found: _Derived = self._derived[make]
+        return found
+
+    @cached_property
+    def _derived(self) -> dict[Any, Any]:
+        return {}
+
+    def competitive(self) -> Instance:
+        """The same players and demand curves, with every firm a price taker in a pool."""
+        players = tuple(p for p in self.players if not (isinstance(p, Component) and p.resells))
+        rules = Rules("the competitive market", PRICE_TAKING, held=self.rules.holds_load)
+        return replace(self, rules=rules, players=players, leaders={})
+
+    def on(self, case: CaseData) -> Instance:
+        """The same market with other data."""
+        return replace(self, case=case, grid=Grid(case))
+
+    def of_periods(self, rows: Ints) -> Instance:
+        prices = self.reference_prices
+        if prices is not None and prices.ndim > 1:
+            prices = prices[rows if len(rows) > 1 else rows[0]]
+        return replace(self.on(self.case.of_periods(rows)), reference_prices=prices)
+
+    def total(self, by_period: Floats) -> Floats:
+        """The sum over the periods, weighted by their hours."""
+        weighted: Floats = self.case.hours @ by_period
+        return weighted

@@ -1,0 +1,222 @@
+"""A market: prices, and the condition that supply meets demand at each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridnash._arrays import Floats, Ints
+from gridnash.errors import InputError, listing, suggestion
+from gridnash.mcp import Expression, Variable
+from gridnash.mcp.index_sets import Per
+from gridnash.mcp.labels import Declared
+from gridnash.model.problem import At, PlayerProblem, Trade, Where
+
+if TYPE_CHECKING:
+    from gridnash.model.stage import Stage
+
+__all__ = ["At", "Book", "DemandCurve", "EnergyMarket", "Market", "Terms", "Where"]
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """What all players share of a market. Nobody pays the prices of one that is not `paid`."""
+
+    name: str
+    prices: Variable
+    supply: Expression
+    paid: bool = True
+
+    def places(self, where: Where) -> Ints:
+        labels = self.prices.labels
+        if where is None or isinstance(where, At):
+            return np.arange(len(labels)) if where is None else where.positions
+        several = isinstance(where, Iterable) and not isinstance(where, str)
+        names = pd.Index([str(name) for name in (where if several else [where])], dtype=str)  # type: ignore[union-attr]
+        found: Ints = labels.get_indexer(names)
+        if (found < 0).any():
+            hint = suggestion(names[found < 0][0], labels)
+            raise InputError(
+                f"{listing(names[found < 0])} is not a place in the {self.name} market{hint}"
+            )
+        return found
+
+
+class Terms(NamedTuple):
+    """How a player asked for a market."""
+
+    labels: Declared
+    supply: Any = 0.0
+    floor: Any = -np.inf
+    paid: bool = True
+    per: Per = "period"
+
+
+class DemandCurve(NamedTuple):
+    """What a buyer of energy tells the market of itself, with an entry for each purchase.
+
+    Attributes
+    ----------
+    response : array_like
+        The MW that it gives up for each unit that the price rises.
+    curvature : Expression, optional
+        What to add to that, as a function of the price, if the curve is not straight.
+    choke_price : array_like, optional
+        The price at which it buys nothing. It is NaN in a period in which the buyer is absent.
+    sheddable : array_like
+        The MW of it that are shed rather than let the price pass the cap.
+    elastic_load : array_like
+        |ε| Q, the MW that it would give up if the price doubled, for designs that hold load fixed.
+
+    Examples
+    --------
+    >>> DemandCurve(response=2.0, choke_price=100.0).sheddable
+    0.0
+    """
+
+    response: Floats | float = 0.0
+    curvature: Expression | None = None
+    choke_price: Floats | float | None = None
+    sheddable: Floats | float = 0.0
+    elastic_load: Floats | float = 0.0
+
+
+class Market:
+    """A market as one player sees it. Its prices settle where supply meets demand.
+
+    Players get one from `m.energy`, `m.transmission` or `m.market`.
+
+    Attributes
+    ----------
+    prices : Expression
+        The price at each place, labelled by the places' names.
+    """
+
+    def __init__(self, book: Book, problem: PlayerProblem, author: PlayerProblem) -> None:
+        self.prices = book.prices
+        self._book, self._problem, self._author = book, problem, author
+
+    def price(self, where: Where = None) -> Expression:
+        """The price at one place, at a list of places, or at all. A player takes it as given.
+
+        Examples
+        --------
+        ``m.energy.price("north")``, or ``m.market("gas").price()``
+        """
+        return self.prices if where is None else self.prices[self._book.places(where)]
+
+    def sell(self, where: Where, quantity: Expression | ArrayLike, *, of: Where = None) -> None:
+        """Sell a quantity for each hour: MW in the energy market.
+
+        Parameters
+        ----------
+        where : str, list of str or None
+            One place for all of it, a place for each entry, or None for all places in order.
+        quantity : Expression or array_like
+        of : list of str, optional
+            For a player with several units, the one that each entry belongs to, if the
+            quantity's labels do not say.
+
+        Examples
+        --------
+        ``m.energy.sell(units["bus"], discharge - charge)``
+        """
+        self._trade(where, quantity, 1.0, of, None)
+
+    def buy(self, where: Where, quantity: Expression | ArrayLike, *, of: Where = None) -> None:
+        """Buy a quantity for each hour. The arguments are those of `sell`.
+
+        Examples
+        --------
+        ``m.market("permits").buy("CO2", 0.9 * output)``
+        """
+        self._trade(where, quantity, -1.0, of, DemandCurve())
+
+    def _trade(
+        self,
+        where: Where,
+        quantity: Expression | ArrayLike,
+        sign: float,
+        of: Where,
+        curve: DemandCurve | None,
+    ) -> None:
+        places, amount = self._book.places(where), Expression.of(quantity)
+        if len(places) == 1 and amount.size != 1:
+            places = places.repeat(amount.size)
+        elif where is None:
+            amount = self.prices.fit(amount, "trades")
+        amount = amount.broadcast(len(places))
+        sold = amount if sign > 0 else -amount
+        self._problem.trades.append(Trade(self._book, places, sold, of, self._author, curve))
+
+
+class EnergyMarket(Market):
+    """Energy at each bus. It also tells sellers how the buyers respond."""
+
+    def __init__(self, stage: Stage, problem: PlayerProblem, author: PlayerProblem) -> None:
+        super().__init__(stage.books["energy"], problem, author)
+        self._stage = stage
+
+    def buy(
+        self,
+        where: Where,
+        quantity: Expression | ArrayLike,
+        response: ArrayLike | DemandCurve = 0.0,
+        *,
+        of: Where = None,
+    ) -> None:
+        """Buy energy, in MW.
+
+        Parameters
+        ----------
+        where, quantity, of
+            As for `sell`.
+        response : array_like or DemandCurve
+            The MW that the buyer gives up for each unit that the price rises. Cournot firms
+            count on it.
+
+        Examples
+        --------
+        ``m.energy.buy("north", use, response=1 / slope)``
+        """
+        curve = response if isinstance(response, DemandCurve) else DemandCurve(response)  # type: ignore[arg-type]
+        if isinstance(curve.response, Expression) or (np.asarray(curve.response) < 0).any():
+            raise InputError("a buyer's response must be a number of at least 0")
+        each = Expression.of(curve.response).constant
+        if where is None:
+            each = self.prices.fit(curve.response, "response").constant
+        self._trade(where, quantity, -1.0, of, curve._replace(response=each))
+        Expression.of(each).broadcast(self._problem.trades[-1].sold.size)
+
+    def response(self, where: Where = None) -> Expression:
+        """The MW of demand that a unit of price moves, as a Cournot firm at these buses sees it.
+
+        That is the sum over the bus's area, or in a segmented market the bus's own.
+
+        Examples
+        --------
+        ``m.moved(m.energy.price("north"), by=-output / m.energy.response("north"))``
+        """
+        demand, buses = self._stage.read_demand(), self._book.places(where)
+        by_bus = demand.curvature + demand.response
+        if self._stage.instance.rules.segmented:
+            seen = by_bus[buses]
+        else:
+            seen = by_bus.sum_by(demand.area, demand.areas)[demand.area[buses]]
+        return seen.labelled(self.prices.labels) if where is None else seen
+
+    def join(self, buses: Iterable[str | int]) -> None:
+        """Say that this player trades between these buses, so that they are one market in a pool.
+
+        Cournot firms at any of them then count on the demand in all their areas.
+
+        Examples
+        --------
+        ``m.energy.join(["north", "south"])``
+        """
+        self._stage.joins.append(self._book.places(buses))

@@ -1,0 +1,207 @@
+"""All that was stated of one player: its decisions, its objective, its trades and its money."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, Mask
+from gridnash.errors import InputError, listing
+from gridnash.mcp import Expression, Relation, Variable
+from gridnash.model.component import Component, has_own_check
+from gridnash.model.player import Player
+
+if TYPE_CHECKING:
+    from gridnash.model.market import Book, DemandCurve
+
+_ONE_UNIT = pd.Index([""])
+
+
+class At(NamedTuple):
+    """Places or rows by position, which spares looking up their names."""
+
+    positions: Ints
+
+
+Where = At | str | int | Iterable[str | int] | None
+"""One name, several, or None for all in order."""
+
+
+class Evaluator:
+    """Gives an expression's value at a solution, with a row for each period."""
+
+    def __init__(self, z: Floats) -> None:
+        self.z = z
+
+    def __call__(self, value: Expression | Reading) -> Floats:
+        if isinstance(value, Variable):
+            return self.z[:, value.span]
+        with np.errstate(all="ignore"):  # An unsolved period's zeros may lie outside a domain.
+            found = value.value(self.z) if isinstance(value, Expression) else value(self)
+        return np.broadcast_to(found, (len(self.z), found.shape[-1]))
+
+
+Reading = Callable[[Evaluator], Floats]
+"""A figure that is worked out after the solve, and so need not be smooth."""
+
+
+class Trade(NamedTuple):
+    """Entry k of `sold` goes to the place `places[k]`. A purchase has a `curve`.
+
+    `of` says which of the player's units each entry belongs to, and `author` who stated it.
+    """
+
+    book: Book
+    places: Ints
+    sold: Expression
+    of: Where
+    author: PlayerProblem
+    curve: DemandCurve | None = None
+
+
+class Cost(NamedTuple):
+    """Money for an hour. A `transfer` only moves it, as a tax does."""
+
+    amount: Expression
+    of: Where
+    author: PlayerProblem
+    transfer: bool = False
+
+
+class Limit(NamedTuple):
+    relation: Relation
+    multiplier: Variable
+    author: PlayerProblem
+
+
+class Report(NamedTuple):
+    value: Expression | Reading
+    labels: pd.Index | None = None
+    table: str | None = None
+
+
+class Explanation(NamedTuple):
+    """What to say if a multiplier's constraint cannot be kept. See `Game.explain`."""
+
+    multiplier: Variable
+    cause: str
+    table: str | None
+    weight: float | None
+
+
+class Capacity(NamedTuple):
+    """The MW that each unit can sell. `lift` takes that limit out of some units' bounds."""
+
+    standing: Floats
+    lift: Callable[[Mask], Mask] | None = None
+
+
+@dataclass(eq=False)
+class PlayerProblem:
+    """A player stands for one unit, or for the `units` of a `table` or of several `firms`.
+
+    What another player adds to this one has that player as its author. `shown` holds the names of
+    the variables and reports that it asked to have among a result's variables.
+    """
+
+    name: str
+    player: Player | None = None
+    decisions: list[Variable] = field(default_factory=list)
+    conditions: dict[str, Expression] = field(default_factory=dict)
+    limits: list[Limit] = field(default_factory=list)
+    objective: Expression | None = None
+    surplus: Expression | None = None
+    trades: list[Trade] = field(default_factory=list)
+    costs: list[Cost] = field(default_factory=list)
+    benefit: Callable[[Floats], Floats] | None = None
+    moves_energy_price: bool = False
+
+    table: str | None = None
+    role: str | None = None
+    units: pd.Index = field(default_factory=lambda: _ONE_UNIT)
+    firms: list[str] | None = None
+    capacity: Capacity | None = None
+    added_capacity: list[tuple[Expression, Where]] = field(default_factory=list)
+    capacity_rent: Expression | None = None
+    held_capacity: list[tuple[Expression, Where]] = field(default_factory=list)
+
+    named: dict[str, Expression] = field(default_factory=dict)
+    reports: dict[str, Report] = field(default_factory=dict)
+    shown: list[tuple[Variable | str, str | None]] = field(default_factory=list)
+    explanations: list[Explanation] = field(default_factory=list)
+    readers: list[PlayerProblem] = field(default_factory=list)
+    authors: list[PlayerProblem] = field(default_factory=list)
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Its decisions and multipliers, but for those that it shares with other players."""
+        own = [limit.multiplier for limit in self.limits if limit.multiplier.name in self.named]
+        return [*self.decisions, *own]
+
+    @property
+    def is_asset(self) -> bool:
+        """Whether firms sell its output."""
+        return self.role == "plants" or self.firms is not None
+
+    @property
+    def is_system(self) -> bool:
+        return self.player is None or (isinstance(self.player, Component) and self.player.system)
+
+    @property
+    def carries(self) -> bool:
+        return isinstance(self.player, Component) and (self.player.carries or self.player.resells)
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it has a row in `result.players`."""
+        return not (self.role or self.is_asset or self.is_system)
+
+    @property
+    def checks_itself(self) -> bool:
+        """Whether an independent check covers all that was stated of it."""
+        players = [problem.player for problem in (self, *self.authors)]
+        return all(player is None or has_own_check(player) for player in players)
+
+    @property
+    def books_trades(self) -> bool:
+        """Whether its objective is what its trades earn, less its costs."""
+        return self.objective is None and any(cost.author is self for cost in self.costs)
+
+    def unit_of(self, amount: Expression, of: Where) -> Ints:
+        """The unit that each entry of an amount belongs to."""
+        count = len(self.units)
+        if isinstance(of, At):
+            return np.broadcast_to(of.positions, amount.size)
+        if count == 1 and self.table is None:
+            return np.zeros(amount.size, dtype=int)
+        several = isinstance(of, Iterable) and not isinstance(of, str)
+        labels = amount.labels if of is None else pd.Index(of if several else [of]).astype(str)
+        if labels is self.units:
+            return np.arange(count)
+        for level in range(0 if labels is None else labels.nlevels):
+            assert labels is not None
+            if ((found := self.units.get_indexer(labels.get_level_values(level))) >= 0).all():
+                return np.broadcast_to(found, amount.size)
+        if of is None and (amount.size == count or count == 1):
+            return np.arange(amount.size) % count
+        if of is not None and labels is not None:
+            raise InputError(f"{listing(labels.difference(self.units))} is not in {self.name}")
+        raise InputError(
+            f"{self.name} stands for {count:,} units ({listing(self.units, 3)}), so each variable, "
+            "cost and trade needs their names as its labels, or as `of`"
+        )
+
+    def by_unit(self, amounts: Iterable[tuple[Expression, Where]]) -> Expression:
+        count = len(self.units)
+        parts = (amount.sum_by(self.unit_of(amount, of), count) for amount, of in amounts)
+        return sum(parts, Expression.of(np.zeros(count)))
+
+    def sold(self, book: Book) -> Expression | None:
+        """Its net sales at each place of a market."""
+        size = book.prices.size
+        parts = [t.sold.sum_by(t.places, size) for t in self.trades if t.book is book]
+        return sum(parts[1:], parts[0]) if parts else None

@@ -1,0 +1,88 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridnash.components import (
+    At,
+    CaseData,
+    Component,
+    Evidence,
+    Expression,
+    Faults,
+    Game,
+    Solved,
+    by_day,
+    ends_a_day,
+    ever,
+    listing,
+    ratio,
+)
+from gridnash.players.bidder.bids import bid_curves, responsive_slope
+from gridnash.players.bidder.check import check_bidder
+from gridnash.players.bidder.tables import TABLES
+
+
+class Bidder(Component):
+    """Buys in the hours where its value most exceeds the price, until its day's cap is reached.
+
+        max   Σ_t h_t (V(d_t) − p_t d_t)
+        s.t.  min_take ≤ d_t ≤ max_take
+              min_energy ≤ Σ_(t in a day) h_t d_t ≤ max_energy      : the cap's price
+
+    d is in MW, and the value V is concave. It runs the table `bidders`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> Bidder().takes_part(gridnash.read_case("three-bus")._checked())
+    False
+    """
+
+    name = "Bidder"
+    tables = TABLES
+
+    def takes_part(self, case: CaseData) -> bool:
+        return case.has("bidders")
+
+    def kkt(self, m: Game) -> None:
+        bids, bands = m.operates("bidders"), bid_curves(m.case).bands()
+        d = m.variable("band", bands.labels, bands.lower, bands.upper)
+        take = d.sum_by(bands.plant, len(bids))
+        m.benefit(-bands.cost_of(d), of=At(bands.plant))
+        response = ratio(1.0, responsive_slope(m.case), otherwise=0.0)
+        m.energy.buy(At(bids.positions("bus")), take, response)
+        self._keep_within_the_day(m, take)
+        m.report("take", take, bids.names)
+
+    def _keep_within_the_day(self, m: Game, take: Expression) -> None:
+        """A running total ties each period only to the next, which keeps the fast path."""
+        bids = m.table("bidders")
+        least, most = bids["min_energy"], bids["max_energy"]
+        if not len(rows := np.flatnonzero(ever(np.isfinite(most) | (least > 0)))):
+            return
+        names, last = bids.names[rows], ends_a_day(m.case)
+        lower = np.where(last & (least > 0), least, -np.inf)[..., rows]
+        total = m.variable("total", names, lower, np.where(last, most, np.inf)[..., rows])
+        added = (total - m.previous(total * ~last)) / m.hours
+        price = m.constraint("cap_price", take[rows] == added, names)
+        m.explain(price, "the grid cannot supply its min_energy, by {total} MWh", weight=1.0)
+        m.show(price)
+
+    def find_infeasible(self, case: CaseData, faults: Faults) -> None:
+        bids = case.table("bidders")
+        over = by_day(case, bids["min_take"]) > bids["max_energy"] * (1 + 1e-12)
+        under = by_day(case, bids["max_take"]) < bids["min_energy"] * (1 - 1e-12)
+        for faulty, cause in (
+            (over, "its min_take over the day is more than its max_energy"),
+            (under, "its max_take over the day is less than its min_energy"),
+        ):
+            case.report(faults, "bidders", faulty & ends_a_day(case), cause)
+
+    def notes(self, solved: Solved) -> Iterator[str]:
+        bids = solved.case.table("bidders")
+        if (free := ever(bids["min_block"] != 0)).any():
+            names = listing(bids.names[free], 3)
+            yield f"Outside an auction, {names} may be awarded less than a min_block."
+
+    def check(self, evidence: Evidence) -> None:
+        check_bidder(evidence)

@@ -1,0 +1,3 @@
+from gridnash.schema import tables
+
+TABLES = {name: tables.TABLES[name] for name in ["bidders", "bid_steps"]}

@@ -1,0 +1,122 @@
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridnash.components import (
+    REGULATOR,
+    At,
+    CaseData,
+    Component,
+    Evidence,
+    Floats,
+    Game,
+    Mask,
+    Settlement,
+    Solved,
+    largest,
+)
+from gridnash.players.emissions.check import check_emission_tax, check_regulator
+from gridnash.players.emissions.tables import TABLES
+
+
+def emission_rates(case: CaseData) -> Floats:
+    """By pollutant and generator, in t per MWh."""
+    pollutants = case.names("pollutants")
+    rates = np.zeros((len(pollutants), len(case.names("generators"))))
+    if case.has("emissions"):
+        given = case.frames["emissions"].reindex(columns=pollutants, fill_value=0.0)
+        rates[:, case.positions("emissions", "generator")] = given.to_numpy(float).T
+    return rates
+
+
+def capped(case: CaseData) -> Mask:
+    return np.isfinite(case.numbers("pollutants", "cap"))
+
+
+def _pollutants(solved: Solved) -> pd.DataFrame:
+    case, pollutants = solved.case, solved.case.table("pollutants")
+    emitted = solved.quantities("generators") @ emission_rates(case).T
+    columns = {
+        "emissions": solved.total(emitted),
+        "cap": pollutants["cap"],
+        "permit_price": solved.once("permits.price", pollutants.names, capped(case)),
+        "taxes": solved.total(emitted * pollutants["tax"]),
+    }
+    return pd.DataFrame(columns, pollutants.names.rename("pollutant"))
+
+
+class Regulator(Component):
+    """Issues permits up to each cap, and makes the plants buy one for each tonne.
+
+        cap − Σ_t h_t Σ rate × g_t ⟂ permit price ≥ 0
+
+    Who gets permits for nothing changes no decision. Other players join with
+    ``m.market("permits")``, whose places are the capped pollutants.
+
+    Examples
+    --------
+    >>> list(Regulator.results)
+    ['pollutants']
+    """
+
+    name = "Regulator"
+    tables = TABLES
+    system = True
+    results = {"pollutants": _pollutants}  # noqa: RUF012
+
+    def takes_part(self, case: CaseData) -> bool:
+        return bool(capped(case).any())
+
+    def kkt(self, m: Game) -> None:
+        pollutants, rows = m.table("pollutants"), capped(m.case)
+        permits = m.market("permits", pollutants.names[rows], floor=0.0, per="horizon")
+        permits.sell(None, pollutants["cap"][rows] / m.total_hours)
+
+        plants, rates = m.operator_of("generators"), emission_rates(m.case)[rows]
+        pollutant, plant = rates.nonzero()
+        emitted = rates[pollutant, plant] * plants["output"][plant]
+        plants.market("permits").buy(At(pollutant), emitted, of=At(plant))
+        cause = "the cap cannot be met; it is short by {total} t"
+        m.explain(permits.prices, cause, table="pollutants", weight=1 / (largest(rates) or 1.0))
+
+    def written(self, case: CaseData) -> Iterable[str]:
+        return ["pollutants", "settlement"] if case.has("pollutants") else []
+
+    def settle(self, solved: Solved, settlement: Settlement) -> None:
+        table, allowances = _pollutants(solved), solved.case.table("allowances")
+        permits = table["permit_price"] * table["cap"].replace(np.inf, 0.0)
+        settlement.surpluses[REGULATOR] = (permits + table["taxes"]).sum()
+        price = table["permit_price"].to_numpy()[allowances.positions("pollutant")]
+        worth = price * allowances["quantity"]
+        settlement.payments["allowances"] = worth, REGULATOR, pd.Series(allowances["firm"])
+
+    def check(self, evidence: Evidence) -> None:
+        check_regulator(evidence)
+
+
+class EmissionTax(Component):
+    """Makes the plants pay tax × rate for each MWh.
+
+    Examples
+    --------
+    >>> EmissionTax().system
+    True
+    """
+
+    name = "EmissionTax"
+    system = True
+
+    def takes_part(self, case: CaseData) -> bool:
+        return case.has("pollutants")
+
+    def kkt(self, m: Game) -> None:
+        plants = m.operator_of("generators")
+        per_mwh = m.table("pollutants")["tax"] @ emission_rates(m.case)
+        plants.cost(per_mwh * plants["output"], transfer=True)
+
+    def summaries(self, solved: Solved) -> Iterator[tuple[str, pd.DataFrame, str]]:
+        yield "Pollutants, t", _pollutants(solved).replace(np.inf, np.nan), "emissions"
+
+    def check(self, evidence: Evidence) -> None:
+        check_emission_tax(evidence)

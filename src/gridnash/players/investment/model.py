@@ -1,0 +1,101 @@
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridnash.components import (
+    At,
+    CaseData,
+    Component,
+    Evidence,
+    Expression,
+    Faults,
+    Game,
+    Ints,
+    Solved,
+    ratio,
+)
+from gridnash.players.investment.check import check_investor
+from gridnash.players.investment.margin import ReserveMargin
+
+
+def _built(solved: Solved) -> pd.DataFrame:
+    plants, rows = solved.case.table("generators"), solved.case.buildable("generators")
+    built = solved.once("Investor.built", plants.names, rows)[rows]
+    columns = {"built": built, "capital_cost": plants["capital_cost"][rows] * built}
+    return pd.DataFrame(columns, plants.names[rows].rename("generator"))
+
+
+def _reserve_price(solved: Solved) -> float:
+    if solved.case.settings.reserve_margin is None:
+        return 0.0
+    price = solved.variable("reserve.price", pd.Index([""]))[0, 0]
+    return float(price * (solved.case.hours.sum() or 1.0))
+
+
+class Investor(Component):
+    """Lets each plant's owner build while the capacity rent and the reserve price pay for it.
+
+        capital cost − Σ_t h_t availability_t rent_t − reserve price ⟂ 0 ≤ built ≤ max_build
+        Σ capacity − (1 + margin) × peak load ⟂ reserve price ≥ 0
+
+    The rent is what the owner would give for a further MW, so a Cournot firm builds less. Every
+    plant sells its capacity towards the margin, and the demands pay by their share of the peak.
+
+    Examples
+    --------
+    >>> sorted(Investor.results)
+    ['built', 'reserve_price']
+    """
+
+    name = "Investor"
+    system = True
+    results = {"built": _built, "reserve_price": _reserve_price}  # noqa: RUF012
+
+    def takes_part(self, case: CaseData) -> bool:
+        return bool(case.buildable("generators").any()) or case.settings.reserve_margin is not None
+
+    def kkt(self, m: Game) -> None:
+        owners, plants = m.operator_of("generators"), m.table("generators")
+        (rows,) = np.nonzero(m.case.buildable("generators"))
+        most = plants["max_build"][rows]
+        built = owners.variable("built", plants.names[rows], 0.0, most, per="horizon")
+        owners.cost(plants["capital_cost"][rows] / m.total_hours * built, of=At(rows))
+        owners.add_capacity(plants["availability"][..., rows] * built, of=At(rows))
+        owners.show(built)
+        if m.case.settings.reserve_margin is not None:
+            self._hold_the_margin(m, built, rows)
+
+    def _hold_the_margin(self, m: Game, built: Expression, rows: Ints) -> None:
+        need, case = ReserveMargin.of(m.case), m.case
+        m.market("reserve", floor=0.0, per="horizon")
+        new = need.credit[case.span("generators")][rows] * built.unlabelled()
+        m.operator_of("generators").market("reserve").sell("", new, of=At(rows))
+        for table in filter(case.has, case.tables_of("plants")):
+            m.operator_of(table).market("reserve").sell("", need.standing[case.span(table)])
+        if case.has("demands"):
+            share = ratio(need.load, need.load.sum(), otherwise=0.0)
+            m.operator_of("demands").market("reserve").buy("", need.requirement * share)
+
+    def find_infeasible(self, case: CaseData, faults: Faults) -> None:
+        if case.settings.reserve_margin is None:
+            return
+        need, growth = ReserveMargin.of(case), case.growth("generators")
+        credit = need.credit[case.span("generators")]
+        most = need.standing.sum() + credit @ np.where(credit > 0, growth, 0.0)
+        if most < need.requirement * (1 - 1e-12):
+            faults.add(
+                case.label("settings"),
+                f"the reserve_margin asks for {need.requirement:,.6g} MW, but {most:,.6g} MW is "
+                "all that stands or may be built",
+            )
+
+    def written(self, case: CaseData) -> Iterable[str]:
+        return ["built"] if case.buildable("generators").any() else []
+
+    def summaries(self, solved: Solved) -> Iterator[tuple[str, pd.DataFrame, str]]:
+        if solved.case.buildable("generators").any():
+            yield "Plants built, MW", _built(solved), "built"
+
+    def check(self, evidence: Evidence) -> None:
+        check_investor(evidence)

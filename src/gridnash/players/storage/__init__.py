@@ -1,0 +1,5 @@
+"""Batteries, pumped storage and reservoirs."""
+
+from gridnash.players.storage.model import Storage
+
+__all__ = ["Storage"]

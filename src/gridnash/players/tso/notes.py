@@ -1,0 +1,43 @@
+"""What a reader of a result should know about its grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridnash.components import Solved, ever, largest, listing, product
+from gridnash.players.tso.results import middle_flows
+
+
+def grid_notes(solved: Solved) -> Iterator[str]:
+    settings, grid, lines = solved.case.settings, solved.grid, solved.case.table("lines")
+    rule, taps = settings.susceptance, lines["tap"]
+    if rule != "tap" and (lines["phase_shift"].any() or ((taps != 0) & (taps != 1)).any()):
+        yield f"The susceptance rule {rule!r} ignores this grid's taps and phase shifts."
+    resistive = (lines["reactance"] == 0) & (lines["resistance"] != 0)
+    if rule == "series" and resistive.any():
+        yield (
+            "With resistance but no reactance, the rule 'series' leaves these lines open, with no "
+            f"flow and no angle limit: {listing(lines.names[resistive])}."
+        )
+    if settings.outages and len(left_out := solved.instance.outages.left_out):
+        yield (
+            "These outages were not studied, as they split the grid or the line has no reactance: "
+            f"{listing(left_out)}."
+        )
+    if grid.loss.any():
+        yield from _on_losses_that_pay(solved)
+    elif settings.losses:
+        yield "No line has both a resistance and a reactance, so there are no losses."
+
+
+def _on_losses_that_pay(solved: Solved) -> Iterator[str]:
+    grid = solved.grid
+    worth = product(abs(grid.lines.matrix), np.nan_to_num(solved.result.prices.to_numpy()))
+    lost = 2 * grid.loss * middle_flows(solved) ** 2
+    if (pays := (worth < -1e-9 * largest(worth)) & (grid.loss > 0)).any():
+        yield (
+            f"Warning: prices are below zero across {listing(grid.lines.names[ever(pays)])}, "
+            "so losing power pays, and the problem is not convex. Those lines then lose "
+            f"{solved.total(lost * pays).sum():,.6g} MWh, no more than their flows cause, but "
+            "another equilibrium may exist."
+        )

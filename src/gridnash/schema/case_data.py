@@ -1,0 +1,253 @@
+"""The tables of a case once they have passed every check."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, Mask
+from gridnash.errors import InputError, suggestion
+from gridnash.schema.columns import Number, Schema
+from gridnash.schema.declarations import NOTHING, Declarations
+from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.rows import Rows
+from gridnash.schema.settings import Settings
+
+Pick = Callable[[Floats | Mask], float]
+"""Gives an array's value at the row, and in the period, that is being reported."""
+
+
+@dataclass(frozen=True, eq=False)
+class CaseData:
+    """Typed tables with their defaults filled in. Nothing changes them afterwards.
+
+    Each of the `series` has a row for each period, in order, and a column for some names.
+    `declared` is the part of the `schema` that users' players brought. `unread` gives the place of
+    each file or sheet that lay beside the tables, by its name. `successors` maps firms that have
+    merged to the firm that they became. No file holds these last two.
+    """
+
+    schema: Schema
+    settings: Settings
+    origins: Mapping[str, Origin]
+    frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+    references: dict[str, dict[str, Ints]] = field(default_factory=dict)
+    series: dict[str, pd.DataFrame] = field(default_factory=dict)
+    declared: Declarations = NOTHING
+    unread: Mapping[str, str] = field(default_factory=dict)
+    successors: Mapping[str, str] = field(default_factory=dict)
+
+    def names(self, table: str) -> pd.Index:
+        return self.frames[table].index
+
+    def table(self, name: str) -> Rows:
+        """A table as a player reads it."""
+        if not isinstance(name, str) or name not in self.schema:
+            raise InputError(
+                f"the case has no table {name!r}{suggestion(str(name), self.schema) or '.'} A "
+                "player declares its own in its class, as in "
+                f"tables = {{{name!r}: gridnash.Table(...)}}, and read_case or Case takes that "
+                "class in tables_of"
+            )
+        return Rows(name, self.frames[name], partial(self.numbers, name), self.references[name])
+
+    def with_tables_of(self, players: Any) -> CaseData:
+        """The case with the tables and columns that players declare, or itself if none is new."""
+        from gridnash.schema.driver import with_declarations  # It builds objects of this class.
+
+        return with_declarations(self, Declarations.of(players))
+
+    @cached_property
+    def periods(self) -> pd.Index:
+        names = self.names("periods") if "periods" in self.schema else pd.Index([])
+        return (names if len(names) else pd.Index(["0"])).rename("period")
+
+    @cached_property
+    def _arrays(self) -> dict[str, Floats]:
+        return {}
+
+    def numbers(self, table: str, column: str) -> Floats:
+        """A column's values, with a row for each period if they change over several."""
+        if (key := f"{table}.{column}") not in self._arrays:
+            values = self.frames[table][column].to_numpy(dtype=float, copy=True)
+            if (series := self.series.get(key)) is not None:
+                values = np.tile(values, (len(series), 1))
+                numeric = series.select_dtypes(float)
+                columns, given = self.names(table).get_indexer(numeric.columns), numeric.to_numpy()
+                values[:, columns] = np.where(np.isnan(given), values[:, columns], given)
+                values = values[0] if len(values) == 1 else values
+            values.flags.writeable = False
+            self._arrays[key] = values
+        return self._arrays[key]
+
+    @property
+    def hours(self) -> Floats:
+        """The length of each period."""
+        return self.numbers("periods", "hours") if len(self.names("periods")) else np.ones(1)
+
+    def tables_of(self, role: str) -> list[str]:
+        """The tables of "plants" or of "consumers", in the schema's order."""
+        return [name for name, table in self.schema.items() if table.role == role]
+
+    @cached_property
+    def plants(self) -> pd.Index:
+        return self._names_of("plants")
+
+    @cached_property
+    def plant_buses(self) -> Ints:
+        return self._buses_of("plants")
+
+    @cached_property
+    def consumers(self) -> pd.Index:
+        return self._names_of("consumers")
+
+    @cached_property
+    def consumer_buses(self) -> Ints:
+        return self._buses_of("consumers")
+
+    def span(self, table: str) -> slice:
+        """The place of a table's rows among the `plants` or the `consumers`."""
+        if (role := self.schema[table].role) is None:
+            raise InputError(f"the rows of {table} are neither plants nor consumers")
+        tables = self.tables_of(role)
+        start = sum(len(self.frames[earlier]) for earlier in tables[: tables.index(table)])
+        return slice(start, start + len(self.frames[table]))
+
+    def _names_of(self, role: str) -> pd.Index:
+        first, *others = self.tables_of(role)
+        more = [self.names(table) for table in others if self.has(table)]
+        return self.names(first).append(more) if more else self.names(first)
+
+    def _buses_of(self, role: str) -> Ints:
+        return np.concatenate([self.positions(table, "bus") for table in self.tables_of(role)])
+
+    def has(self, table: str) -> bool:
+        return bool(len(self.frames[table]))
+
+    def buildable(self, table: str) -> Mask:
+        return ~np.isnan(self.numbers(table, "capital_cost"))
+
+    def growth(self, table: str) -> Floats:
+        """The most MW that may be built."""
+        return np.where(self.buildable(table), self.numbers(table, "max_build"), 0.0)
+
+    @cached_property
+    def spans_time(self) -> bool:
+        """Whether anything is carried from one period to the next, or holds for all together."""
+        return self.settings.reserve_margin is not None or any(map(self._ties, self.schema))
+
+    def _ties(self, name: str) -> bool:
+        table = self.schema[name]
+        tying = [column for column in table.columns if isinstance(column, Number) and column.ties]
+        return self.has(name) and (table.ties or any(self._is_given(name, c) for c in tying))
+
+    def _is_given(self, table: str, column: Number) -> bool:
+        values = self.numbers(table, column.name)
+        return bool((~np.isnan(values) & (values != column.default)).any())
+
+    def with_numbers(self, table: str, column: str, values: Floats) -> CaseData:
+        """A copy whose `numbers` differ in one column. Nothing is checked, and no table changes."""
+        changed = replace(self)
+        changed._arrays.update(self._arrays | {f"{table}.{column}": values})
+        return changed
+
+    def positions(self, table: str, column: str) -> Ints:
+        """The rows of the other table that a column refers to; -1 for an empty cell."""
+        return self.references[table][column]
+
+    def limits(self, table: str) -> tuple[Floats, Floats]:
+        """The least and the greatest flow."""
+        limit, back = self.numbers(table, "limit"), self.numbers(table, "limit_back")
+        return -np.where(np.isnan(back), limit, back), limit
+
+    def of_periods(self, rows: Ints) -> CaseData:
+        if not len(self.names("periods")):
+            return self
+        series = {key: frame.iloc[rows] for key, frame in self.series.items()}
+        frames = self.frames | {"periods": self.frames["periods"].iloc[rows]}
+        return replace(self, frames=frames, series=series)
+
+    def label(self, table: str) -> str:
+        return self.origins[table].label
+
+    def where(self, table: str) -> Callable[[int], str]:
+        """A function that gives a row's file, number and name."""
+        frame = self.frames[table]
+        names = frame.index if self.schema[table].key else frame.iloc[:, 0].array
+        return lambda row: self.origins[table].row(row, names[row])
+
+    def first_row(self, table: str, rows: Mask, order: Floats) -> str:
+        """The file and row that comes first in `order` among `rows`."""
+        if not rows.any():
+            return self.label(table)
+        return self.where(table)(int(np.where(rows, order, np.inf).argmin()))
+
+    def report(
+        self, faults: Faults, table: str, faulty: Mask, cause: str | Callable[[Pick], str]
+    ) -> None:
+        """Report each faulty row once. If it depends on the period, name the first."""
+        if not faulty.any():
+            return
+        by_period = np.atleast_2d(faulty)
+
+        def message(row: int) -> str:
+            periods = np.flatnonzero(by_period[:, row])
+            first = periods[0]
+            text = (
+                cause
+                if isinstance(cause, str)
+                else cause(
+                    lambda values: float(values[first, row] if values.ndim > 1 else values[row])
+                )
+            )
+            if len(by_period) == 1:
+                return text
+            more = f" and {len(periods) - 1:,} more" * (len(periods) > 1)
+            files = [self.label(key) for key in self.series if key.startswith(f"{table}.")]
+            sources = f"; see {', '.join(files)}" * bool(files)
+            return f"in period {self.periods[first]}{more}, {text}{sources}"
+
+        faults.add_rows(np.asarray(by_period.any(axis=0)), self.where(table), message)
+
+
+class Report:
+    """Takes the faults that a rule finds in a case. `spoilt` rows already have one in a number."""
+
+    def __init__(
+        self,
+        case: CaseData,
+        spoilt: Mapping[str, Mask],
+        faults: Faults,
+        unreadable: Collection[str] = (),
+    ) -> None:
+        self._case, self._spoilt, self._faults = case, spoilt, faults
+        self._unreadable = unreadable
+
+    def __call__(self, table: str, faulty: Mask, cause: str | Callable[[Pick], str]) -> None:
+        self._case.report(self._faults, table, faulty, cause)
+
+    def of_text(self, table: str, column: str, faulty: Mask, cause: Callable[[str], str]) -> None:
+        """`cause` goes on from the column's name and a cell's text."""
+        text = self._case.table(table)[column]
+        self._faults.add_rows(
+            faulty & (text != ""),
+            self._case.where(table),
+            lambda row: f"{column} {text[row]!r} {cause(text[row])}",
+        )
+
+    def whole(self, table: str, cause: str) -> None:
+        """A fault of a table as a whole. One that could not be read has its message already."""
+        if table not in self._unreadable:
+            self._faults.add(self._case.label(table), cause)
+
+    def setting(self, cause: str) -> None:
+        self._faults.add(self._case.label("settings"), cause)
+
+    def sound(self, table: str) -> Mask:
+        """Rows where NaN stands for an empty cell, and never for a faulty one."""
+        return ~self._spoilt[table]
