@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridnash._display import Displayed
+from gridnash._version import __version__
 from gridnash.case import Case
 from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
@@ -63,6 +64,7 @@ class Equilibrium(Displayed):
 
     _tables: CaseData
     _roster: Roster
+    _version: str = __version__
     _players: tuple[Player, ...] = ()
     market: str
     solver: str
