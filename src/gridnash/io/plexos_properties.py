@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
+from gridnash.io.period_accounts import period_accounts, price_received
 from gridnash.results import Equilibrium, solved_part
-
-Setting = Ledger = None
-from gridnash.schema import EXTENDED
-from gridnash.schema.tables import PRICE_TAKERS
+from gridnash.schema.names import PRICE_TAKERS
 
 
 class Property(NamedTuple):
@@ -24,22 +22,24 @@ class Property(NamedTuple):
 
 def plexos_properties(result: Equilibrium) -> list[Property]:
     periods, result = result.prices.index, solved_part(result)
-    setting, hours = Setting.of_result(result), result._tables.hours[:, None]
-    plants, demands, buses = setting.plants, setting.demands, setting.grid.buses
-    ledger = Ledger.of_result(setting, result)
+    case, hours, buses = result._tables, result._tables.hours[:, None], result.prices.columns
+    units = period_accounts(result)
     region, regions = regions_of(result)
 
     def by_region(values: Floats, bus: Ints) -> Floats:
         return sum_by(values, region[bus], len(regions))
 
-    output, consumption = result.generation.to_numpy(), result.consumption.to_numpy()
-    received, paid = _settlement_prices(result, setting)
-    revenue, cost = hours * received * output, hours * ledger.cost(output)
-    net = revenue - cost + hours * (ledger.reserve_money()[0] - ledger.charges(output))
-    accounts = {"Generation": output, "Pool Revenue": revenue, "Net Revenue": net}
+    consumption, located = result.consumption.to_numpy(), units.bus >= 0
+    cost = hours * units.account.cost
+    accounts = {
+        "Generation": units.account.output,
+        "Pool Revenue": hours * units.energy_revenue,
+        "Net Revenue": hours * units.account.profit,
+    }
 
-    load, generation = by_region(consumption, demands.bus), by_region(output, plants.bus)
-    payment = by_region(paid * consumption, demands.bus)
+    load = by_region(consumption, case.consumer_buses)
+    payment = by_region(_price_paid(result) * consumption, case.consumer_buses)
+    from_plants = by_region(result.generation.to_numpy(), case.plant_buses)
     injected = by_region(result.injections.to_numpy(), buses.get_indexer(result.injections.columns))
     plain_mean = result.prices.T.groupby(region).mean().T.to_numpy()
 
@@ -48,7 +48,7 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
             buses,
             {
                 "Price": result.prices.to_numpy(),
-                "Load": sum_by(consumption, demands.bus, len(buses)),
+                "Load": sum_by(consumption, case.consumer_buses, len(buses)),
             },
         ),
         "Region": (
@@ -56,16 +56,16 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
             {
                 "Price": np.where(load > 0, ratio(payment, load), plain_mean),
                 "Load": load,
-                "Generation": generation,
-                "Net Interchange": generation + injected - load,
-                "Generation Cost": by_region(cost, plants.bus),
+                "Generation": sum_by(units.supplied, region, len(regions)),
+                "Net Interchange": from_plants + injected - load,
+                "Generation Cost": by_region(cost[:, located], units.bus[located]),
                 "Cost to Load": hours * payment,
             },
         ),
-        "Generator": (plants.names, accounts | {"Generation Cost": cost}),
+        "Generator": (units.names, accounts | {"Generation Cost": cost}),
         "Company": (
-            plants.firms,
-            {name: sum_by(v, plants.firm, len(plants.firms)) for name, v in accounts.items()},
+            units.firms,
+            {name: sum_by(v, units.firm, len(units.firms)) for name, v in accounts.items()},
         ),
         "Line": (
             result.flows.columns,
@@ -77,14 +77,14 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
         ),
     }
     money = result._tables.settings.currency or "$"
-    units = dict.fromkeys(("Load", "Generation", "Net Interchange", "Flow"), "MW")
-    units |= dict.fromkeys(("Price", "Shadow Price"), f"{money}/MWh")
+    measures = dict.fromkeys(("Load", "Generation", "Net Interchange", "Flow"), "MW")
+    measures |= dict.fromkeys(("Price", "Shadow Price"), f"{money}/MWh")
 
     def labelled(values: Floats, objects: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values + 0.0, result.prices.index, objects).reindex(periods)  # No -0.
 
     return [
-        Property(kind, name, units.get(name, money), labelled(values, objects))
+        Property(kind, name, measures.get(name, money), labelled(values, objects))
         for kind, (objects, properties) in classes.items()
         for name, values in properties.items()
         if len(objects)
@@ -98,31 +98,15 @@ def regions_of(result: Equilibrium) -> tuple[Ints, pd.Index]:
     return region, names
 
 
-def _settlement_prices(result: Equilibrium, setting: Setting) -> tuple[Floats, Floats]:
-    """What each plant receives for a MWh, and what each demand pays."""
-    plants, demands, area = setting.plants, setting.demands, setting.grid.area
-    prices, fees = np.nan_to_num(result.prices.to_numpy()), result.fees.to_numpy()
-    if result.market != "bilateral":
-        return prices[:, plants.bus], prices[:, demands.bus]
-
-    # A plant gets its seller's mean price at the hub of its area, and the fee to its own bus.
-    sellers, areas = result.sales.index.unique("seller"), area.max() + 1
-    sales = result.sales.to_numpy().reshape(len(prices), len(sellers), len(area))
-    worth, sold = (
-        sum_by(values.reshape(-1, len(area)), area, areas)
-        for values in (sales * (prices - fees)[:, None], sales)
-    )
-    netback = ratio(worth, sold, 0.0).reshape(len(prices), len(sellers), areas)
-
-    def received(names: list[str], bus: Ints) -> Floats:
-        price: Floats = netback[:, sellers.get_indexer(names), area[bus]] + fees[:, bus]
-        return price
-
-    owners = plants.seller_names.tolist()
-    paid = prices[:, demands.bus]
-    if (negative := result.consumption.to_numpy() < 0).any():  # The price takers sell these.
-        paid = np.where(negative, received([PRICE_TAKERS], demands.bus), paid)
-    return received(owners, plants.bus), paid
+def _price_paid(result: Equilibrium) -> Floats:
+    """What each consumer pays for a MWh. The price takers sell a negative load."""
+    bus = result._tables.consumer_buses
+    paid = np.nan_to_num(result.prices.to_numpy())[:, bus]
+    if (negative := result.consumption.to_numpy() < 0).any():
+        return np.where(
+            negative, price_received(result, np.full(len(bus), PRICE_TAKERS), bus), paid
+        )
+    return paid
 
 
 def _rents(result: Equilibrium) -> Floats:
@@ -133,7 +117,7 @@ def _rents(result: Equilibrium) -> Floats:
         start, end = (case.positions(table, column) for column in ("from_bus", "to_bus"))
         branches = result.flows.columns.get_indexer(case.names(table))
         margins[:, branches] = fees[:, end] - fees[:, start]
-    rents: Floats = margins * result.flows.to_numpy() * (result.market != EXTENDED)
+    rents: Floats = margins * result.flows.to_numpy() * (not result._rules.uniform_price)
     if case.settings.losses:  # What a line loses is bought at the end that receives it.
         prices, lines = np.nan_to_num(result.prices.to_numpy()), slice(len(case.names("lines")))
         start, end = (prices[:, case.positions("lines", c)] for c in ("from_bus", "to_bus"))

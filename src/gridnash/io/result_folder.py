@@ -11,25 +11,34 @@ import numpy as np
 import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
-from gridnash._version import __version__
-from gridnash.designs import Design, Roster
+from gridnash.designs import Players
 from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import write_table
+from gridnash.io.derived_tables import derived_tables
 from gridnash.io.dialect import Dialect
 from gridnash.io.documents import read_json
 from gridnash.io.period_names import as_periods
 from gridnash.io.plexos_output import write_plexos
 from gridnash.io.staging import files_in, recover, staged
+from gridnash.io.stored_design import design_to_write, read_design
 from gridnash.io.table import read_table, without_notes
 from gridnash.io.text import read_text
-from gridnash.results import BY_PERIOD, TOTALS, Equilibrium, shape_faults, variable_index
+from gridnash.results import (
+    BY_PERIOD,
+    TOTALS,
+    Equilibrium,
+    shape_faults,
+    variable_index,
+    with_players,
+)
+from gridnash.results.equilibrium import ACCOUNT
 from gridnash.schema import CaseData, Faults
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number
 from gridnash.schema.headers import by_spelling, spelling
+from gridnash.schema.names import BRANCHES
 from gridnash.schema.numerals import decimal_marks
-from gridnash.schema.tables import BRANCHES
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
@@ -47,22 +56,51 @@ _FIGURES = (
 _CELL = Number("a cell", "", "", required=True, words={"true": 1.0, "false": 0.0})
 
 
-def write_result(result: Equilibrium, folder: PathArgument, *, format: str | None = None) -> None:
+def write_result(
+    result: Equilibrium, folder: PathArgument, *, format: str | None = None, players: Players = ()
+) -> None:
     """Write a result folder, whole or not at all. It replaces only an earlier result.
 
-    With `format="plexos"` it also gets `plexos/`, the result under PLEXOS's names.
+    Parameters
+    ----------
+    result : Equilibrium
+    folder : path
+    format : {"plexos"}, optional
+        The folder also gets `plexos/`, the result under PLEXOS's names.
+    players : list of Player, optional
+        Your own, if the result was read from a folder. Their own tables need them, and so do the
+        costs by period of their assets in `plexos/`.
+
+    Raises
+    ------
+    InputError
+        The folder holds other files of the same names, or cannot be written.
+
+    Examples
+    --------
+    >>> import gridnash, os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_result(gridnash.solve(gridnash.read_case("three-bus")), folder)
+    ...     "prices.csv" in os.listdir(folder)
+    True
     """
     if not isinstance(result, Equilibrium):
         raise InputError(f"write_result takes the result of solve, not {result!r}")
     if format not in (None, "plexos"):
         raise InputError(unknown_choice("format", format, ["plexos"]))
+    result = with_players(result, players) if players else result
     folder = as_path(folder, "the folder")
     with staged(folder, lambda: _written_before(folder)) as stage:
         (stage / "case").mkdir()
         write_tables(result._tables, stage / "case")
-        for name in (*BY_PERIOD, "energy_prices", "congestion_prices", "sales", *TOTALS):
+        stored = (*BY_PERIOD, "sales", *TOTALS)
+        for name in stored:
             write_table(stage / f"{name}.csv", getattr(result, name))
+        if len(result.assets):
+            write_table(stage / "assets.csv", result.assets)
         write_table(stage / "variables.csv", _long_form(result.variables))
+        for name, table in derived_tables(result, (*stored, "assets", "variables")):
+            write_table(stage / f"{name}.csv", table)
         if format:
             write_plexos(result, stage / "plexos")
         fields = (
@@ -80,29 +118,13 @@ def write_result(result: Equilibrium, folder: PathArgument, *, format: str | Non
             "format": FORMAT,
             "status": "partial" if result.unsolved else "solved",
             **{name: getattr(result, name) for name in fields},
-            "version": __version__,
+            **design_to_write(result._roster),
+            "version": result._version,
             "input_hash": _hash(stage, files),
             "files": files,
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
-
-
-def _derived(case: CaseData) -> list[str]:
-    """The tables that follow from the others, and have something to say about this case."""
-    settles = any(map(case.has, ("contracts", "rights", "pollutants", "fuels")))
-    wanted = {
-        ("energy_prices", "congestion_prices", "line_totals"): True,
-        ("losses", "loss_prices", "congestion_income", "loss_income"): case.settings.losses,
-        ("storage_levels",): case.has("storage"),
-        ("stocks", "factories"): case.has("factories"),
-        ("built",): case.buildable("generators").any(),
-        ("pollutants",): case.has("pollutants"),
-        ("fuels",): case.has("fuels"),
-        ("unserved",): case.settings.price_cap is not None,
-        ("settlement",): settles,
-    }
-    return [name for names, used in wanted.items() if used for name in names]
 
 
 def input_hash(case: CaseData) -> str:
@@ -142,6 +164,7 @@ def _summary(folder: Path) -> dict[str, Any]:
     kinds = {
         "market": str,
         "solver": str,
+        "version": str,
         "failures": dict,
         "unsolved": dict,
         "notes": list,
@@ -152,7 +175,7 @@ def _summary(folder: Path) -> dict[str, Any]:
         key for key, kind in (kinds | numbers).items() if not isinstance(summary.get(key), kind)
     ]
     if wrong:
-        raise InputError(f"{path}: missing or damaged: {listing(wrong or ['market'])}")
+        raise InputError(f"{path}: missing or damaged: {listing(wrong)}")
     return summary
 
 
@@ -161,7 +184,30 @@ def read_result(
 ) -> Equilibrium:
     """Open a folder that `write_result` or `gridnash solve --out` wrote.
 
-    `encoding` and `decimal_comma` settle what a table leaves open, if a spreadsheet saved it again.
+    Parameters
+    ----------
+    folder : path
+    encoding : str, optional
+    decimal_comma : bool, optional
+        These two settle what a table leaves open, if a spreadsheet saved it again.
+
+    Returns
+    -------
+    Equilibrium
+        It holds no code, so `verify` needs your own players again.
+
+    Raises
+    ------
+    InputError
+        A file is missing or damaged, or the stored case is no longer the one that was solved.
+
+    Examples
+    --------
+    >>> import gridnash, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_result(gridnash.solve(gridnash.read_case("hobbs-duopoly")), folder)
+    ...     read_result(folder).prices.round(2).to_numpy()
+    array([[40.]])
     """
     folder, dialect = as_path(folder, "the folder"), Dialect(encoding, decimal_comma)
     recover(folder)
@@ -173,6 +219,10 @@ def read_result(
     }
     tables["sales"] = read("sales", "period", "firm").rename_axis(columns="bus")
     tables |= {name: read(name, kind) for name, (kind, _) in TOTALS.items()}
+    if "assets.csv" in summary["files"]:
+        tables["assets"] = read("assets", "asset", "firm").reset_index(level=1)
+        if list(tables["assets"]) != ["firm", *ACCOUNT]:
+            raise InputError(f"{folder}/assets.csv: its columns must be firm, {listing(ACCOUNT)}")
     variables = read("variables", "period", "variable", "label")
     tables["variables"] = _wide_form(variables, folder / "variables.csv", tables["prices"].index)
     if "pivotal" in tables["firms"]:
@@ -180,7 +230,8 @@ def read_result(
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
     result = Equilibrium(
         _tables=case,
-        _roster=Roster.of_design(Design.named(summary["market"]), tables["players"].index),
+        _roster=read_design(summary, folder / "summary.json", tables["players"].index),
+        _version=summary["version"],
         notes=tuple(summary["notes"]),
         **{key: summary[key] for key in stored},
         **tables,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from gridnash._arrays import Floats
 from gridnash.model.player import Player
 from gridnash.schema import CaseData, Faults
 
@@ -66,6 +67,14 @@ class Component(Player):
     def written(self, case: CaseData) -> Iterable[str]:
         """The names of the `results` that go into a result folder."""
         return self.results if self.takes_part(case) else ()
+
+    def restore(self, solved: Solved) -> Mapping[str, Floats]:
+        """Decisions that a result does not keep, by name and period, worked out from its tables.
+
+        An asset with a check of its own gives those that its costs and trades depend on, unless it
+        shows them. Its costs can then be stated for each period.
+        """
+        return {}
 
     def summaries(self, solved: Solved) -> Iterable[tuple[str, pd.DataFrame, str]]:
         """The tables for reports, each with its title and the column to sort it by."""

@@ -12,7 +12,7 @@ from gridnash.engine import period_row
 from gridnash.errors import InputError
 from gridnash.plots import canvas as look
 from gridnash.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, canvas, duration, per_mwh, plain
-from gridnash.results import BY_PERIOD, Equilibrium, Setting, solved_part
+from gridnash.results import BY_PERIOD, Equilibrium, solved_part
 from gridnash.studies.curves import curves
 from gridnash.studies.study import Study
 from gridnash.studies.summary import load_by_bus, totals_of
@@ -30,7 +30,7 @@ def chosen(result: Equilibrium, period: str | None) -> Equilibrium:
     result = solved_part(look.expected(result, Equilibrium))
     if period is None:
         return result
-    rows = [period_row(Setting.of_result(result), period)]
+    rows = [period_row(result._instance, period)]
     tables: dict[str, Any] = {n: getattr(result, n).iloc[rows] for n in (*BY_PERIOD, "variables")}
     sales = result.sales[result.sales.index.isin([str(period)], level="period")]
     return replace(result, _tables=result._tables.of_periods(np.array(rows)), sales=sales, **tables)

@@ -104,7 +104,11 @@ def printable(text: str) -> str:
 
 def spaced(frame: pd.DataFrame) -> pd.DataFrame:
     """With headers as words."""
-    return frame.rename(columns=lambda name: name.replace("_", " ").replace("hhi", "HHI"))
+    return frame.rename(columns=in_words)
+
+
+def in_words(header: object) -> str:
+    return str(header).replace("_", " ").replace("hhi", "HHI")
 
 
 def _text(text: str) -> Text:

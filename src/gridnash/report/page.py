@@ -1,6 +1,6 @@
 """One HTML file that can be sent on."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,11 @@ import pandas as pd
 from gridnash import plots
 from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
+from gridnash.designs import Players
 from gridnash.engine import welfare_loss
 from gridnash.errors import InputError, SolveError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.io.staging import write_whole
-from gridnash.model import Player
 from gridnash.plots.market import peak_period
 from gridnash.report import findings, html
 from gridnash.report.comparison import comparison_tables
@@ -30,17 +30,31 @@ _OURS = b'<meta name="generator" content="gridnash">'
 
 
 def write_report(
-    found: Equilibrium | Study | Comparison, file: PathArgument, *, players: Iterable[Player] = ()
+    found: Equilibrium | Study | Comparison, file: PathArgument, *, players: Players = ()
 ) -> None:
     """Write a page that works offline, whole or not at all. It replaces only an earlier report.
 
-    A result that was read from a folder needs its `players` again, to be checked in full.
+    Parameters
+    ----------
+    found : Equilibrium, Study or Comparison
+    file : path
+        The HTML file to write.
+    players : list of Player, or a function of the case that returns one
+        A result that was read from a folder needs your own again, to be checked in full.
+
+    Examples
+    --------
+    >>> import gridnash, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "report.html")
+    ...     write_report(gridnash.solve(gridnash.read_case("three-bus")), page)
+    ...     "Findings" in page.read_text("utf-8")
+    True
     """
     path = as_path(file, "the report")
     _refuse_to_overwrite(path)
     if isinstance(found, Equilibrium):
-        given = tuple(players) if isinstance(players, Iterable) else (players,)
-        found = with_players(found, given) if given else found
+        found = with_players(found, players) if players else found
         settings, count = found._tables.settings, len(found.prices)
         title = f"{settings.name or 'A market'}: {found.market} equilibrium"
         sizes = [f"{len(found._tables.names(t)):,} {t}" for t in ("buses", "lines", "generators")]
@@ -72,7 +86,7 @@ def _drawn(plot: Any, caption: str) -> str:
 
 def _of_result(whole: Equilibrium) -> Iterator[str]:
     result, loss, tables = solved_part(whole), None, html.Collected(_ROWS)
-    complete, several = len(whole._players) == len(whole.players), len(whole.prices) > 1
+    complete, several = len(whole._players) == len(whole._roster.own), len(whole.prices) > 1
     if complete and result.firms["conduct"].any():
         with suppress(SolveError):
             loss = welfare_loss(whole)
@@ -104,7 +118,7 @@ def _of_result(whole: Equilibrium) -> Iterator[str]:
     yield html.section("Tables", means, *tables)
     yield html.section("Notes", html.items(whole.notes))
     rows = {"Largest residual": f"{whole.residual:.1e}", "Solved by": whole.solver}
-    yield _certificate(rows | {"CaseData again": verdict}, input_hash(whole._tables))
+    yield _certificate(rows | {"Checked again": verdict}, input_hash(whole._tables))
 
 
 def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:

@@ -1,15 +1,18 @@
 """What the commands print."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
 from gridnash.engine import WelfareLoss, welfare_loss
-from gridnash.errors import SolveError, listing
-from gridnash.report.layout import Page, Tables, spaced
+from gridnash.errors import InputError, SolveError, listing
+from gridnash.io.derived_tables import blamed, written_names
+from gridnash.model.owners import named_owners
+from gridnash.report.layout import Page, Tables, in_words, spaced
 from gridnash.results import Equilibrium, solved_part
-from gridnash.schema import EXTENDED
-from gridnash.schema.tables import BRANCHES
+from gridnash.schema.names import BRANCHES
 from gridnash.studies.summary import period_mean
 from gridnash.verification import Verification
 
@@ -35,8 +38,9 @@ def print_tables(page: Tables, result: Equilibrium) -> None:
     page.table("Flows, MW", _branches(result), by="shadow price")
     page.table("Firms", _firms(result), by="output")
     _print_details(page, result)
+    page.table("Your assets", result.assets, by="output")
     page.table("Your players", result.players, by="surplus")
-    if len(result.players) or result.market == EXTENDED:
+    if result._roster.own or result._rules.uniform_price:
         means = period_mean(result._tables, result.variables)
         page.table("Other variables", means.to_frame("value"), by="value")
 
@@ -79,34 +83,15 @@ def _print_details(page: Tables, result: Equilibrium) -> None:
     case = result._tables
 
     def show(title: str, table: pd.DataFrame, by: str) -> None:
-        page.table(title, spaced(table), by=by)
+        page.table(title, spaced(table), by=in_words(by))
 
-    if case.has("storage"):
-        levels, output = result.storage_levels, result.generation[case.names("storage")]
-        columns = {
-            "discharged": case.hours @ output.clip(lower=0),
-            "charged": case.hours @ (-output).clip(lower=0),
-        }
-        columns |= {"lowest": levels.min(), "highest": levels.max(), "final": levels.iloc[-1]}
-        show("Storage, MWh", pd.DataFrame(columns).rename_axis("storage"), "discharged")
-    if len(flexible := case.consumers[len(case.names("demands")) :]):
-        show("Flexible demand, MWh", result.demand_totals.loc[flexible], "consumption")
-    if case.has("factories"):
-        show("Factories", result.factories.loc[:, lambda t: t.any()], "energy cost")
-    if case.buildable("generators").any():
-        show("Plants built, MW", result.built, "built")
-    if case.settings.losses or any(case.buildable(table).any() for table in BRANCHES):
-        totals = result.line_totals.rename(columns={"losses": "losses, MWh", "built": "built, MW"})
-        show("The grid's income", _used(totals), "profit")
-    if case.settings.outages and "TSO.outage_price" in result.variables:
-        prices = period_mean(result._tables, result.variables["TSO.outage_price"]).rename_axis(
-            "limit"
-        )
-        show("Limits after an outage", prices[prices != 0].to_frame("shadow_price"), "shadow price")
-    if case.has("pollutants"):
-        show("Pollutants, t", result.pollutants.replace(np.inf, np.nan), "emissions")
-    if case.has("fuels"):
-        show("Fuels", result.fuels, "burnt")
+    for component in result._instance.components:
+        with blamed(result, component):
+            if component.takes_part(case) or list(component.written(case)):
+                for title, table, by in component.summaries(result._solved):
+                    show(title, table, by)
+    loads = case.span(case.tables_of("consumers")[0])
+    show("Flexible demand, MWh", result.demand_totals.iloc[loads.stop :], "consumption")
     if any(map(case.has, ("contracts", "rights", "allowances"))):
         show("Settlement", _used(result.settlement), "total")
 
@@ -129,24 +114,21 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
         .sum()
     )
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
-    if result.market.startswith("bilateral"):
+    if result._rules.unbundled:
         table = table.rename(columns={"congestion": "fee"})
-    if result.market == EXTENDED:
+    if result._rules.uniform_price:
         table = table.drop(columns=["energy", "congestion"])
     return table.dropna(subset="price")
 
 
 def _generators(result: Equilibrium) -> pd.DataFrame:
-    tables = (result.case.generators, result.case.storage)
-    given = pd.concat(
-        [table[["bus", "firm", "capacity"]] for table in tables if len(table)] or tables
+    case, columns = result._tables, ["bus", "firm", "capacity"]
+    tables = [case.frames[name].reindex(columns=columns) for name in case.tables_of("plants")]
+    given = pd.concat([table for table in tables if len(table)] or tables)
+    table = given.replace({"capacity": {np.inf: np.nan}}).assign(
+        output=period_mean(result._tables, result.generation)
     )
-    table = (
-        given[["bus", "firm", "capacity"]]
-        .replace({"capacity": {np.inf: np.nan}})
-        .assign(output=period_mean(result._tables, result.generation))
-    )
-    if result._tables.buildable("generators").any():
+    if "built" in written_names(result):
         table["capacity"] += result.built["built"].reindex(table.index, fill_value=0.0)
     return table.assign(profit=result.generator_totals["profit"]).rename_axis("generator")
 
@@ -163,7 +145,8 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
         "shadow price": period_mean(result._tables, result.shadow_prices),
     }
-    if any(result._tables.buildable(table).any() for table in BRANCHES):
+    builds = any(result._tables.buildable(table).any() for table in BRANCHES)
+    if builds and "line_totals" in written_names(result):
         columns["limit"] += result.line_totals["built"]
     return pd.DataFrame(columns).rename_axis("line")
 
@@ -173,7 +156,7 @@ def _firms(result: Equilibrium) -> pd.DataFrame:
     headers = {"lerner": "Lerner", "markup": "mark-up", "residual_supply": "RSI"}
     charges = ["charges"] * bool(result.firms["charges"].any())
     table = result.firms[["output", "revenue", "cost", *charges, "profit", "share", *headers]]
-    has_owners = (result.case.generators["firm"] != "").any()
+    has_owners = (named_owners(result._tables) != "").any() or len(result.assets)
     return table.rename(columns=headers) if has_owners else table[:0]
 
 
@@ -190,10 +173,12 @@ def market_totals(result: Equilibrium) -> dict[str, float]:
     if result.case.price_cap is not None:
         totals |= {"Unserved, MWh": (result._tables.hours @ result.unserved.fillna(0.0)).sum()}
     if result.case.reserve_margin is not None:
-        totals |= {"Reserve price, per MW": result.reserve_price}
+        with suppress(InputError):  # A design may lack the player that holds the margin.
+            totals |= {"Reserve price, per MW": result.reserve_price}
     if len(result.players):
         totals |= {"Your players' surplus": result.players["surplus"].sum()}
-        totals |= {"Rent in their markets": result.market_rent} if result.market_rent else {}
+    if result.market_rent:
+        totals |= {"Rent in their markets": result.market_rent}
     if result.demand_totals["benefit"].any():
         totals |= {"Welfare": result.welfare}
     return totals

@@ -48,7 +48,7 @@ class Bookkeeper:
 
     def of_asset(self, problem: PlayerProblem) -> Account:
         """What it sells in other markets is revenue, and what it buys there is a charge."""
-        output, revenue = self._held(problem)
+        output, revenue = self.held(problem)
         further = [trade for trade in problem.trades if trade.book.name != "energy"]
         sales = [trade for trade in further if trade.curve is None]
         bought = [trade for trade in further if trade.curve is not None]
@@ -65,7 +65,7 @@ class Bookkeeper:
         """What a consumer pays beside its bill for energy, less what its surplus earns."""
         further = [trade for trade in problem.trades if trade.book.name != "energy"]
         paid = self._costs(problem, transfer=True) - self._receipts(problem, further)
-        return paid - self._held(problem)[1]
+        return paid - self.held(problem)[1]
 
     def of_player(self, problem: PlayerProblem) -> tuple[Floats, Floats]:
         """The net receipts and the surplus of a player that stands alone, as columns."""
@@ -94,7 +94,7 @@ class Bookkeeper:
             ]
         return np.asarray(self._value(Expression.stacked(amounts)).sum(axis=1))
 
-    def _held(self, problem: PlayerProblem) -> tuple[Floats, Floats]:
+    def held(self, problem: PlayerProblem) -> tuple[Floats, Floats]:
         """The energy that firms sell for it, and what that earns."""
         if (share := self._assembly.holdings.shares.get(problem)) is None:
             return self._nothing(problem), self._nothing(problem)

@@ -8,6 +8,7 @@ from gridnash.components import (
     Component,
     Evidence,
     Expression,
+    Floats,
     Game,
     Mask,
     Solved,
@@ -85,6 +86,12 @@ class GenCo(Component):
             price = m.constraint("energy_budget", within, plants.names[rows], per="horizon")
             m.explain(price, "max_energy is short by {total} MWh", weight=1.0)
             m.show(price)
+
+    def restore(self, solved: Solved) -> dict[str, Floats]:
+        """Convex costs fill the bands in order. The last takes any capacity that was added."""
+        curves = cost_curves(solved.case)
+        output = solved.quantities("generators")
+        return {"band": replace(curves, min_output=output, capacity=output).bands().lower}
 
     def notes(self, solved: Solved) -> Iterator[str]:
         plants = solved.case.table("generators")

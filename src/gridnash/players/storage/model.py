@@ -116,6 +116,10 @@ class Storage(Component):
         report("min_level", least, most)
         report("final_level", units["final_level"], most[-1])
 
+    def restore(self, solved: Solved) -> dict[str, Floats]:
+        charge = solved.variable("GenCo.charging", solved.case.names("storage"))
+        return {"charge": charge, "discharge": solved.quantities("storage") + charge}
+
     def notes(self, solved: Solved) -> Iterator[str]:
         units = solved.case.table("storage")
         if solved.rules.segmented:

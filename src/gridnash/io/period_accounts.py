@@ -1,0 +1,124 @@
+"""The money of plants and assets in each period, of which a result keeps only the totals.
+
+The market is assembled again, and the costs and trades that its players declare are evaluated at
+the result's own figures.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Ints, joined, ratio, sum_by
+from gridnash.engine import assemble_market
+from gridnash.errors import InputError, listing
+from gridnash.mcp import Variable
+from gridnash.model import Assembly, Component, Evaluator, PlayerProblem
+from gridnash.results import Equilibrium
+from gridnash.results.accounts import Account, Bookkeeper
+from gridnash.schema.names import PRICE_TAKERS
+
+_NEEDS_PLAYERS = (
+    "pass the players that the result had, as `players`. One with a check of its own must show "
+    "its decisions, or restore them"
+)
+
+
+class PeriodAccounts(NamedTuple):
+    """The case's plants, then the units of users' assets. Money is for one hour.
+
+    `firm` points into `firms`. `bus` is a unit's first, or -1 if it trades no energy. `supplied`
+    is their net output by period and bus. `energy_revenue` leaves out what other markets pay.
+    """
+
+    names: pd.Index
+    firms: pd.Index
+    firm: Ints
+    bus: Ints
+    supplied: Floats
+    account: Account
+    energy_revenue: Floats
+
+
+def period_accounts(result: Equilibrium) -> PeriodAccounts:
+    """`result` has no unsolved periods."""
+    assembly = assemble_market(result._instance)
+    holdings, owners = assembly.holdings, assembly.owners
+    value = Evaluator(_solution(assembly, result))
+    output = np.array(value(holdings.sold))
+    units = _plants_then_assets(assembly)
+    buses = [np.zeros(0, dtype=int)]
+    for problem in units:
+        buses.append(np.full(len(problem.units), -1))
+        if share := holdings.shares.get(problem):
+            buses[-1][share.unit[::-1]] = holdings.bus[share.span][::-1]
+            if problem.table:  # The stored figure, to its last digit.
+                output[:, share.span] = result._solved.quantities(problem.table)[:, share.unit]
+
+    strategic = holdings.conduct > 0
+    sellers = np.where(strategic, np.append(owners.seller, "")[holdings.firm], PRICE_TAKERS)
+    received = price_received(result, sellers, holdings.bus)
+    books = Bookkeeper(assembly, value, output, received)
+    account = Account.joined([books.of_asset(problem) for problem in units], value)
+    names = result.generator_totals.index.append(result.assets.index)
+    _refuse_other_totals(result, names, account)
+    firm = np.concatenate([np.zeros(0, dtype=int), *(holdings.firms[p] for p in units)])
+    supplied = sum_by(output * (holdings.firm >= 0), holdings.bus, result.prices.shape[1])
+    revenue = joined(output[:, :0], *(books.held(problem)[1] for problem in units))
+    bus = np.concatenate(buses)
+    return PeriodAccounts(names, owners.names, firm, bus, supplied, account, revenue)
+
+
+def price_received(result: Equilibrium, sellers: np.ndarray, bus: Ints) -> Floats:
+    """By period: what a MWh earns at each of these buses, for each of these sellers."""
+    prices, fees = np.nan_to_num(result.prices.to_numpy()), result.fees.to_numpy()
+    if not result._rules.segmented:
+        return prices[:, bus]
+
+    # It earns its seller's mean price at the hub of its area, and the fee to its own bus.
+    area, known = result._instance.grid.area, result.sales.index.unique("seller")
+    areas, sales = area.max() + 1, result.sales.to_numpy().reshape(len(prices), -1, len(area))
+    worth, sold = (
+        sum_by(values.reshape(-1, len(area)), area, areas)
+        for values in (sales * (prices - fees)[:, None], sales)
+    )
+    netback = ratio(worth, sold, 0.0).reshape(len(prices), len(known), areas)
+    return np.asarray(netback[:, known.get_indexer(pd.Index(sellers)), area[bus]] + fees[:, bus])
+
+
+def _plants_then_assets(assembly: Assembly) -> list[PlayerProblem]:
+    problems, tables = assembly.players.values(), assembly.instance.case.tables_of("plants")
+    plants = [problem for table in tables for problem in problems if problem.table == table]
+    return [*plants, *(problem for problem in problems if problem.firms is not None)]
+
+
+def _solution(assembly: Assembly, result: Equilibrium) -> Floats:
+    """Prices, and the decisions of plants and assets. What no cost depends on is left at zero."""
+    blocks, solved = assembly.problem.variables.values(), result._solved
+    z = np.zeros((len(result.prices), max(block.span.stop for block in blocks)))
+    z[:, assembly.fees.span] = result.fees.to_numpy()
+    z[:, assembly.prices.span] = np.nan_to_num(result.prices.to_numpy())
+    for problem in assembly.players.values():
+        if isinstance(problem.player, Component):
+            for name, values in problem.player.restore(solved).items():
+                if isinstance(block := problem.named.get(f"{problem.name}.{name}"), Variable):
+                    z[:, block.span] = values
+    for block in blocks:
+        if (stored := solved.block(block.name)).shape[1] == block.size:
+            z[:, block.span] = stored
+    return z
+
+
+def _refuse_other_totals(result: Equilibrium, names: pd.Index, account: Account) -> None:
+    if account.cost.shape[1] != len(names):
+        raise InputError(f"the assets' costs by period are not known: {_NEEDS_PLAYERS}")
+    hours, differs = result._tables.hours, np.zeros(len(names), dtype=bool)
+    for column in ("output", "cost", "charges"):
+        values = getattr(account, column)
+        total = np.append(result.generator_totals[column], result.assets[column])
+        differs |= ~(
+            abs(hours @ values - total) <= 1e-6 * (1 + (hours @ abs(values)).max(initial=0))
+        )
+    if differs.any():
+        unknown = listing(names[differs])
+        raise InputError(f"the costs by period of {unknown} are not known: {_NEEDS_PLAYERS}")
