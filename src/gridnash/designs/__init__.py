@@ -10,6 +10,7 @@ from gridnash.players import _STANDARD, Arbitrager
 
 __all__ = [
     "BUILT_IN",
+    "COMPARED",
     "COMPETITIVE",
     "POOL",
     "Design",
@@ -32,3 +33,6 @@ built_in(Design("bilateral", _PLAYERS, _UNBUNDLED))
 built_in(Design("bilateral-arbitrage", [*_PLAYERS, Arbitrager()], _UNBUNDLED))
 # Yan's (2015) pool, with a fixed load and one price.
 built_in(Design("extended-cournot", _PLAYERS, conduct=EXTENDED_COURNOT))
+
+# What compare_designs puts beside the competitive market by default. Programs rely on these rows.
+COMPARED = (BUILT_IN["bilateral"].name, POOL.name)

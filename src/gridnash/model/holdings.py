@@ -18,6 +18,7 @@ from gridnash.model.extent import extent
 from gridnash.model.instance import Instance
 from gridnash.model.owners import Owners
 from gridnash.model.problem import Evaluator, PlayerProblem, Reading, Trade
+from gridnash.schema import CaseData
 from gridnash.schema.names import RESERVED
 
 if TYPE_CHECKING:
@@ -275,7 +276,7 @@ def _ownership(
         elif problem.firms is not None:
             assets = asset_names(problem)
             named = [
-                case.successors.get(f"asset {asset}", case.successors.get(firm, firm))
+                present_owner(case, asset, firm)
                 for asset, firm in zip(assets, problem.firms, strict=True)
             ]
             cartels = set(owners.seller) - set(owners.names)
@@ -283,6 +284,11 @@ def _ownership(
                 raise InputError(f"{problem.name}: {taken[0]} is not a firm, so it owns nothing")
             owners, firms[problem] = owners.with_assets(assets, named)
     return owners.under(instance.rules.strategic, instance.leaders), firms
+
+
+def present_owner(case: CaseData, asset: str, firm: str) -> str:
+    """Whose an asset is after any mergers, if its player names `firm`."""
+    return case.successors.get(f"asset {asset}", case.successors.get(firm, firm))
 
 
 def asset_names(problem: PlayerProblem) -> list[str]:
