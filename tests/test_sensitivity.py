@@ -5,7 +5,7 @@ import pytest
 from random_cases import random_case
 
 import gridnash
-from gridnash.schema import MARKETS
+from gridnash.designs import BUILT_IN
 
 
 def two_periods():
@@ -39,7 +39,7 @@ def assert_matches_differences(case, market, column, name, step, tables):
     assert not found.kinks
 
 
-@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("market", list(BUILT_IN))
 @pytest.mark.parametrize(
     ("column", "name", "step"),
     [

@@ -22,9 +22,9 @@ def sensitivity(
     **changes: Any,
 ) -> None:
     """Print how prices, outputs and profits change as an input rises."""
-    from gridnash.io.players_file import read_case_and_players
+    from gridnash.io.players_file import read_for_study
     from gridnash.report.sensitivity import print_sensitivity
 
-    case, added = read_case_and_players(source, players, **changes)
+    case, added = read_for_study(source, players, **changes)
     found = gridnash.sensitivity(case, column, names or None, market, players=added, side=side)
     print_sensitivity(case, found, f"{column} of {', '.join(names)}" if names else column, rows)

@@ -35,19 +35,22 @@ def sweep(
     """Solve a case over ranges of its inputs, or for a table of scenarios."""
     from gridnash.io.dialect import Dialect
     from gridnash.io.scenarios import read_scenarios, takes_names
+    from gridnash.studies.arguments import prepared
 
-    dialect, ranges = Dialect(changes.get("encoding"), changes.get("decimal_comma")), {}
-    table = None if scenarios is None else read_scenarios(scenarios, dialect)
+    case, added = _read(source, players, changes)
+    schema = prepared(case, market, added)[2].case.schema
+    dialect = Dialect(changes.get("encoding"), changes.get("decimal_comma"))
+    table = None if scenarios is None else read_scenarios(scenarios, schema, dialect)
+    ranges = {}
     for entry in vary or ():
         name, _, text = entry.rpartition("=")
         if not name or name in ranges:
             raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
-        ranges[name] = [
-            value for word in text.split(",") for value in _values(word.strip(), takes_names(name))
-        ]
+        is_name = takes_names(name, schema)
+        ranges[name] = [v for word in text.split(",") for v in _values(word.strip(), is_name)]
     with cluster.connected(scheduler) as client:
         given = {"vary": ranges or None, "scenarios": table, "market": market}
-        _run(gridnash.sweep, source, changes, players, out, rows, **given, **_long(client, out))
+        _run(gridnash.sweep, case, added, out, rows, **given, **_long(client, out))
 
 
 @options.with_changes
@@ -78,10 +81,10 @@ def merger(
         if len(sold) < len(divest or ()):
             raise InputError("--divest names a plant twice")
         given = {"merging": merging, "divest": sold, "market": market}
-        return _run(gridnash.merger, source, changes, players, out, rows, **given)
+        return _run(gridnash.merger, *_read(source, players, changes), out, rows, **given)
     with cluster.connected(scheduler) as client:
         more = {"largest": screen, "market": market, **_long(client, out)}
-        return _run(gridnash.screen_mergers, source, changes, players, out, rows, **more)
+        return _run(gridnash.screen_mergers, *_read(source, players, changes), out, rows, **more)
 
 
 @options.with_changes
@@ -97,7 +100,7 @@ def designs(
 ) -> None:
     """Put market designs beside the competitive one: the deadweight loss, and who pays it."""
     given = {"markets": market} if market else {}
-    _run(gridnash.compare_designs, source, changes, players, out, rows, **given)
+    _run(gridnash.compare_designs, *_read(source, players, changes), out, rows, **given)
 
 
 def _values(word: str, is_name: bool) -> list[Any]:
@@ -111,21 +114,24 @@ def _long(client: Any, out: str | None) -> dict[str, Any]:
     return {"executor": client, "checkpoint": checkpoint, "progress": sys.stderr.isatty()}
 
 
+def _read(source: str, players: Path | None, changes: dict[str, Any]) -> tuple[Any, Any]:
+    from gridnash.io.players_file import read_for_study
+
+    return read_for_study(source, players, **changes)
+
+
 def _run(
     method: Callable[..., Any],
-    source: str,
-    changes: dict[str, Any],
-    players: Path | None,
+    case: Any,
+    players: Any,
     out: str | None,
     rows: int,
     **given: Any,
 ) -> None:
-    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.study import print_study
     from gridnash.studies.points import OUT_OF_MEMORY
 
-    case, added = read_case_and_players(source, players, **changes)
-    study = method(case, players=added, **given)
+    study = method(case, players=players, **given)
     print_study(study, rows)  # First, so that a folder that cannot be written loses nothing.
     if out is not None:
         gridnash.write_study(study, out)

@@ -1,8 +1,9 @@
 """A Python file of the user's own players. Only an explicit request runs one."""
 
 import runpy
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ class PlayersFile:
             return
         if not path.is_file():
             raise InputError(f"{path}: there is no such file")
-        with self._blamed():
+        with _blamed(path):
             self._names = runpy.run_path(str(path))
 
     @property
@@ -34,23 +35,33 @@ class PlayersFile:
 
     def players(self, case: Case) -> list[Any]:
         """The file's `players`: a list, or a function from the case to a list."""
-        with self._blamed():
-            players = self._names.get("players")
-            players = players(case) if callable(players) else players
-            if isinstance(players, Iterable):
-                return list(players)
-        raise InputError(
-            f"{self._path}: it must define `players`, a list of them or a function of the case"
-        )
+        return _made(self._path, self._names.get("players"), case)
 
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise InputError(f"{self._path}{where_it_arose(error)}") from error
+    def for_any_case(self, case: Case) -> list[Any] | Callable[[Case], list[Any]]:
+        """Its list, or its function, for whatever solves changed copies of the case.
+
+        The function holds nothing else of the file, so it can go to worker processes.
+        """
+        players = self._names.get("players")
+        return partial(_made, self._path, players) if callable(players) else self.players(case)
+
+
+def _made(path: Path | None, players: Any, case: Case) -> list[Any]:
+    with _blamed(path):
+        players = players(case) if callable(players) else players
+        if isinstance(players, Iterable):
+            return list(players)
+    raise InputError(f"{path}: it must define `players`, a list of them or a function of the case")
+
+
+@contextmanager
+def _blamed(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path}{where_it_arose(error)}") from error
 
 
 def read_players(path: Path | None, case: Case) -> list[Any]:
@@ -62,3 +73,12 @@ def read_case_and_players(source: str, path: Path | None, **changes: Any) -> tup
     file = PlayersFile(path)
     case = read_case(source, tables_of=file.declaring, **changes)
     return case, file.players(case)
+
+
+def read_for_study(
+    source: str, path: Path | None, **changes: Any
+) -> tuple[Case, list[Any] | Callable[[Case], list[Any]]]:
+    """As `read_case_and_players`, but a function of the case stays one."""
+    file = PlayersFile(path)
+    case = read_case(source, tables_of=file.declaring, **changes)
+    return case, file.for_any_case(case)

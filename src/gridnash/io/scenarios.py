@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridnash.case.tables import TABLES
 from gridnash.errors import InputError
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
-from gridnash.schema import Faults
+from gridnash.schema import Faults, Schema
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number, Text
 from gridnash.schema.headers import is_remark
@@ -18,14 +17,14 @@ from gridnash.schema.numerals import decimal_marks, is_numeral
 _NAMES = ("scenario", "name")
 
 
-def takes_names(text: str) -> bool:
+def takes_names(text: str, schema: Schema) -> bool:
     """Whether an input such as generators.firm[G1] is text, even where it looks like a number."""
     table, _, column = text.partition("[")[0].strip().lower().partition(".")
-    columns = TABLES[table].columns if table in TABLES else ()
-    return any(isinstance(own, Text) and own.name == column for own in columns)
+    columns = schema[table].columns if table in schema else ()
+    return any(isinstance(own, Text) and own.name == column.strip() for own in columns)
 
 
-def read_scenarios(path: Path, dialect: Dialect = UNSTATED) -> pd.DataFrame:
+def read_scenarios(path: Path, schema: Schema, dialect: Dialect = UNSTATED) -> pd.DataFrame:
     """Cells are numbers where they are meant to be, and otherwise text. An empty one is NaN."""
     cells, origin = read_table(path, dialect, expected=_NAMES, first="scenario")
     if str(cells.columns[0]).lower() not in _NAMES:
@@ -36,12 +35,14 @@ def read_scenarios(path: Path, dialect: Dialect = UNSTATED) -> pd.DataFrame:
     inputs = [(header, own) for header, own in cells.iloc[:, 1:].items() if not is_remark(header)]
     if not inputs or cells.empty:
         faults.add(str(path), "it needs rows, and a column for each input, such as lines.limit")
-    marks = decimal_marks([own for header, own in inputs if not takes_names(header)], origin)
+    marks = decimal_marks(
+        [own for header, own in inputs if not takes_names(header, schema)], origin
+    )
 
     def values(header: str, own: pd.Series) -> pd.Series:
         text, column = as_text(own), Number(header, "", "", required=True)
         numbers, words = as_numbers(own, column, marks)
-        if takes_names(header):
+        if takes_names(header, schema):
             words = text != ""
         else:
             garbled = words & np.array([is_numeral(cell) for cell in text], dtype=bool)

@@ -10,13 +10,12 @@ import pandas as pd
 
 from gridnash._paths import PathArgument
 from gridnash.case import Case
-from gridnash.case.mergers import Deal
+from gridnash.case.mergers import Deal, owners_with
+from gridnash.designs import Design, Players
 from gridnash.engine import solve
-from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError
-from gridnash.model import Player
-from gridnash.model.owners import Owners
-from gridnash.studies.study import Study, in_market, run_study
+from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.study import Study, rows_at, run_study
 
 BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 
@@ -24,18 +23,40 @@ BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 def merger(
     case: Case,
     merging: Iterable[str],
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
     divest: Mapping[str, str | None] | None = None,
-    players: Iterable[Player] = (),
+    players: Players = (),
 ) -> Study:
     """Solve the case before and after the `merging` firms become one, and again if they `divest`.
 
-    That maps their plants to buyers: a firm of the case, a new Cournot firm, or None for a price
-    taker.
+    Parameters
+    ----------
+    case : Case
+    merging : list of str
+        Two or more firms: the case's, or those that players name in `m.owned_by`.
+    market : str or Design, optional
+        By default it is the case's.
+    divest : dict, optional
+        Maps their plants, or their assets as `result.assets` names them, to buyers: a present firm,
+        a new Cournot firm, or None for a price taker.
+    players : list of Player, or a function of the case that returns one
+        A function is called for each point, with that point's case.
+
+    Returns
+    -------
+    Study
+        Its points are "before", "after" and, with `divest`, "after divesting".
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> study = merger(gridnash.read_case("flexible-city"), ["North", "Metro"])
+    >>> study.totals["price"].round().to_dict()
+    {'before': 68.0, 'after': 87.0}
     """
-    case = in_market(case, market)
-    deal = Deal.of(case._checked(), merging)
+    case, players, instance = prepared(case, market, players)
+    deal = Deal.of(case._checked(), merging, assets_of(instance))
     remedy = deal if divest is None else deal.divesting(case._checked(), divest)
     deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
     return _of_deals("merger", case, deals, players)
@@ -44,28 +65,47 @@ def merger(
 def screen_mergers(
     case: Case,
     largest: int = 10,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
     """Merge each pair of the `largest` strategic firms, by output. The worst for prices come first.
 
-    The last three arguments are those of `sweep`.
+    Parameters
+    ----------
+    case : Case
+    largest : int
+        How many firms to pair. Those that only players name count too.
+    market, players, executor, checkpoint, progress
+        As for `sweep`.
+
+    Returns
+    -------
+    Study
+        It has the point "before", and one for each pair.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> len(screen_mergers(gridnash.read_case("flexible-city"), largest=2).totals)
+    2
     """
-    case, players = in_market(case, market), checked_arguments(case, market, players)[2]
+    case, players, instance = prepared(case, market, players)
     if not (isinstance(largest, Integral) and largest >= 2):
         raise InputError(f"a screen needs 2 firms or more, not {largest!r}")
-    owners = Owners.of(case._checked())
-    before = solve(case, players=players)._firm_totals[owners.conduct > 0]
+    assets = assets_of(instance)
+    owners = owners_with(case._checked(), assets)
+    totals = solve(case, players=players)._firm_totals
+    before = totals[totals.index.isin(owners.names[owners.conduct > 0])]
     names = before["output"].nlargest(int(largest)).index
     if len(names) < 2:
         raise InputError(
             "a screen needs two strategic firms; give the plants owners, as --firms does"
         )
-    deals = {(deal := Deal(pair)).name: deal for pair in combinations(names, 2)}
+    deals = {(deal := Deal(pair, assets=assets)).name: deal for pair in combinations(names, 2)}
     study = _of_deals("screen", case, deals, players, executor, checkpoint, progress)
     order = [BEFORE, *study.totals["price_change"][1:].sort_values(ascending=False).index]
     return replace(study, inputs=study.inputs.loc[order], totals=study.totals.loc[order])
@@ -75,7 +115,7 @@ def _of_deals(
     kind: str,
     case: Case,
     deals: Mapping[str, Deal],
-    players: Iterable[Player],
+    players: Players,
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
@@ -86,7 +126,7 @@ def _of_deals(
         {"merged": {n: deal.name for n, deal in changes.items()}, "divested": sold}
     )
     study = run_study(kind, case, changes, inputs, players, executor, checkpoint, progress)
-    totals, firms, before = study.totals.copy(), study.firms.copy(), study.firms.loc[BEFORE]
+    totals, firms, before = study.totals.copy(), study.firms.copy(), rows_at(study.firms, BEFORE)
     profits = firms["profit"].reindex([(name, deal.name) for name, deal in deals.items()])
     parties = [before.reindex(list(deal.firms)).fillna(0.0) for deal in deals.values()]
     gains = profits - [party["profit"].sum() for party in parties]
@@ -96,6 +136,7 @@ def _of_deals(
     totals["merged_profit_change"] = gains.droplevel(1)
     static = [1e4 * (party["share"].sum() ** 2 - (party["share"] ** 2).sum()) for party in parties]
     totals["static_hhi_change"] = pd.Series(static, list(deals)).where(inputs["divested"] == "")
-    idle = case.market == "competitive" or not Owners.of(case._checked()).conduct.any()
+    owners = owners_with(case._checked(), next(iter(deals.values())).assets)
+    idle = not (Design.named(case.market).rules.strategic and owners.conduct.any())
     notes = ["All firms here take prices, so who owns the plants changes no price."] * idle
     return replace(study, totals=totals, firms=firms, notes=(*study.notes, *notes))

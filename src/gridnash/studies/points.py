@@ -1,7 +1,6 @@
 """Solve many variants of one case: in parallel, resumably, and each safe from the others."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
@@ -15,17 +14,20 @@ import pandas as pd
 
 from gridnash._version import __version__
 from gridnash.case import Case
+from gridnash.designs import Design, Players, own_players
 from gridnash.engine import solve
 from gridnash.engine.progress import progress_bar
 from gridnash.errors import GridnashError, InputError
 from gridnash.io.staging import write_whole
-from gridnash.model import Player
 from gridnash.solvers.schedule import cores
+from gridnash.studies.arguments import is_function
+from gridnash.studies.fingerprint import fingerprint
 from gridnash.studies.summary import Summary
 from gridnash.studies.workers import local_workers, was_killed
 
 Change = Callable[[Case], Case]
-"""Makes a point's case. Its `repr` must say all that it does, as checkpoints go by that."""
+"""Makes a point's case. Checkpoints go by its `repr` and any `designs`, which must say all
+that it does."""
 
 # Starting worker processes costs about this many seconds.
 _WORTH_WORKERS = 4.0
@@ -40,8 +42,10 @@ class Refused(str):
 
 @dataclass(frozen=True)
 class Job:
+    """A function that makes the `players` is called with each point's own case."""
+
     case: Case
-    players: tuple[Player, ...]
+    players: Players
 
     def __call__(self, change: Change) -> Summary | str:
         """A point's summary, or why it has none."""
@@ -56,23 +60,31 @@ class Job:
 
 
 class Kept:
-    """A file for each finished point, named after all that the point depends on."""
+    """A file for each finished point, named after all that the point depends on.
 
-    def __init__(self, folder: Path, input_hash: str, players: tuple[Player, ...]) -> None:
-        self._folder, self._base = folder, f"{__version__} {input_hash}".encode()
-        for player in players:
-            self._base += _state_of(player)
+    Players that a function makes for the point are recorded inside it, so that a point that was
+    never solved costs no call.
+    """
+
+    def __init__(self, folder: Path, input_hash: str, job: Job) -> None:
+        self._folder, self._job = folder, job
+        players = own_players(job.players, lambda: job.case)
+        design = Design.named(job.case.market)
+        self._base = f"{__version__} {input_hash} {fingerprint((design, players))}"
 
     def load(self, change: Change) -> Summary | None:
         try:
-            *tables, notes = json.loads(self._path(change).read_bytes())
+            *tables, notes, players = json.loads(self._path(change).read_bytes())
             totals, buses, firms, lines = (pd.DataFrame.from_dict(t, "tight") for t in tables)
-        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            if players != self._players_at(change):
+                return None
+        except (OSError, ValueError, LookupError, TypeError, RecursionError, InputError):
             return None
         return Summary(totals, buses, firms, lines, tuple(notes))
 
     def save(self, change: Change, summary: Summary) -> None:
-        parts = [*(table.to_dict("tight") for table in summary[:-1]), summary.notes]
+        tables = [table.to_dict("tight") for table in summary[:-1]]
+        parts = [*tables, summary.notes, self._players_at(change)]
         write_whole(self._path(change), json.dumps(parts).encode())
 
     def discard(self, changes: Mapping[str, Change]) -> None:
@@ -82,22 +94,14 @@ class Kept:
             self._folder.rmdir()
 
     def _path(self, change: Change) -> Path:
-        digest = hashlib.sha256(self._base + repr(change).encode()).hexdigest()
+        designs = fingerprint(getattr(change, "designs", ()))
+        digest = hashlib.sha256(f"{self._base} {change!r} {designs}".encode()).hexdigest()
         return self._folder / f"gridnash-{digest[:32]}.json"
 
-
-def _state_of(player: Player) -> bytes:
-    import cloudpickle
-
-    source = ""
-    with suppress(OSError, TypeError):
-        source = inspect.getsource(type(player).kkt)
-    try:
-        return bytes(source.encode() + cloudpickle.dumps((vars(player), type(player).kkt)))
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise InputError(f"a checkpoint cannot record the player {player!r}: {error}") from None
+    def _players_at(self, change: Change) -> str:
+        if not is_function(self._job.players):
+            return ""
+        return fingerprint(own_players(self._job.players, lambda: change(self._job.case)))
 
 
 def solve_points(

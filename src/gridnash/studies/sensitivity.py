@@ -1,7 +1,8 @@
 """The derivatives of an equilibrium with respect to an input, by implicit differentiation."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,14 @@ from gridnash._arrays import Floats, ever, largest, sum_by
 from gridnash._display import Displayed
 from gridnash.case import Case
 from gridnash.case.tables import SERIES
-from gridnash.engine.clearing import Options, clear, raise_first
+from gridnash.designs import Design, Players
+from gridnash.engine import market_instance
+from gridnash.engine.clearing import Clearing, Options, clear, raise_first
 from gridnash.engine.reference import needs_reference_run, reference_prices
-from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
-from gridnash.model import Player
-from gridnash.network import Grid
-from gridnash.results import Setting
+from gridnash.model import Instance
 from gridnash.schema import CaseData
+from gridnash.studies.arguments import prepared
 from gridnash.studies.slopes import Slopes, slopes
 
 # The data of the conditions are differenced over this share of the input; solutions never are.
@@ -34,13 +35,29 @@ _INPUTS = (
 )
 _SHAPING = ("demands.quantity", "demands.elasticity")  # At zero, there is no curve to move.
 
+_Moved = Callable[[float], Instance]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Displayed):
     """The change for each unit that the input rises, in tables like an `Equilibrium`'s.
 
-    `profits` are totals by firm. `kinks` names the periods in which the two sides differ, and
-    why. A derivative that does not exist is NaN.
+    A derivative that does not exist is NaN.
+
+    Attributes
+    ----------
+    prices, generation, consumption, flows : pandas.DataFrame
+        By period, in currency per MWh or in MW, for each unit of the input.
+    profits : pandas.Series
+        By firm, over all the case's hours. They include those of players that have an owner.
+    kinks : dict
+        The periods in which the two sides differ, and why.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> sensitivity(gridnash.read_case("hobbs-duopoly"), "demands.intercept").kinks
+    {}
     """
 
     prices: pd.DataFrame
@@ -58,35 +75,58 @@ def sensitivity(
     case: Case,
     column: str,
     names: str | Iterable[str] | None = None,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     side: str = "above",
 ) -> Sensitivity:
     """Differentiate the equilibrium with respect to a column, such as "lines.limit".
 
-    The rows in `names`, by default all that have a value, rise together in every period. At a
-    kink, the tables hold the derivative on the given `side`: "above" or "below" the present value.
+    Parameters
+    ----------
+    case : Case
+    column : str
+        "TABLE.COLUMN". It may be a column of numbers that a player declares.
+    names : str or list of str, optional
+        The rows that rise together, in every period. By default, all that have a value do.
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        A function is called again with the input moved to each side, so the derivatives include
+        what it passes on to the players.
+    side : {"above", "below"}
+        At a kink, the side of the present value whose derivative the tables hold.
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> found = sensitivity(gridnash.read_case("hobbs-duopoly"), "generators.marginal_cost")
+    >>> found.prices.round(4).to_numpy()
+    array([[0.5]])
     """
     if side not in ("above", "below"):
         raise InputError(unknown_choice("side", side, ("above", "below")))
-    tables, market, added = checked_arguments(case, market, players)
-    shift = _Shift.of(tables, column, names)
-    setting, found = _both_sides(shift, market, added)
+    case, players, _ = prepared(case, market, players)
+    cleared, found = _both_sides(_Shift.of(case._checked(), column, names), players)
     ours, kinks = found[side == "below"], _kinks(*found)
+    instance, owners = cleared.instance, cleared.assembly.owners
 
     def table(name: str, columns: pd.Index, kind: str) -> pd.DataFrame:
-        return pd.DataFrame(ours.tables[name], setting.periods, columns.rename(kind))
+        return pd.DataFrame(ours.tables[name], instance.periods, columns.rename(kind))
 
-    plants = setting.plants
-    profits = sum_by(setting.total(ours.tables["profits"]), plants.firm, len(plants.firms))
+    firm = np.append(owners.firm, cleared.ledger.asset_firms)
+    profits = sum_by(instance.total(ours.tables["profits"]), firm, len(owners.names))
     return Sensitivity(
-        table("prices", setting.grid.buses, "bus"),
-        table("generation", plants.names, "generator"),
-        table("consumption", setting.demands.names, "demand"),
-        table("flows", setting.grid.branch_names, "line"),
-        pd.Series(profits, plants.firms, name="profit"),
-        {setting.periods[row]: why for row, why in kinks.items()},
+        table("prices", instance.grid.buses, "bus"),
+        table("generation", instance.case.plants, "generator"),
+        table("consumption", instance.case.consumers, "demand"),
+        table("flows", instance.grid.branch_names, "line"),
+        pd.Series(profits, owners.names, name="profit"),
+        {instance.periods[row]: why for row, why in kinks.items()},
     )
 
 
@@ -124,42 +164,46 @@ class _Shift(NamedTuple):
         return _Shift(case, column, moved * 1.0, _STEP * size)
 
     def by(self, amount: float) -> CaseData:
-        table, _, name = self.column.partition(".")
-        return self.case.with_numbers(
-            table, name, self.case.numbers(table, name) + amount * self.moved
-        )
+        """The tables move too, as a function that makes players reads those. None is checked."""
+        case, (table, _, name) = self.case, self.column.partition(".")
+        frame, series = case.frames[table], dict(case.series)
+        moves = np.atleast_2d(amount * self.moved)
+        frame = frame.assign(**{name: frame[name] + amount * ever(self.moved > 0)})
+        if (timed := series.get(self.column)) is not None:
+            given = timed.select_dtypes(float)
+            given = given + moves[:, frame.index.get_indexer(given.columns)]
+            series[self.column] = given.join(timed.drop(columns=given.columns))[timed.columns]
+        moved = replace(case, frames=case.frames | {table: frame}, series=series)
+        return moved.with_numbers(table, name, case.numbers(table, name) + amount * self.moved)
 
 
-def _both_sides(
-    shift: _Shift, market: str, players: tuple[Player, ...]
-) -> tuple[Setting, list[Slopes]]:
+def _both_sides(shift: _Shift, players: Players) -> tuple[Clearing, list[Slopes]]:
     """Curves that pass through the competitive price move with it, as they do in a new solve."""
 
-    def at(market: str, amount: float, nodal: Floats | None) -> Setting:
-        grid = Grid(case := shift.by(amount))
-        prices = None if nodal is None else reference_prices(case, grid, nodal)
-        prices = prices if prices is None or len(prices) > 1 else prices[0]
-        return Setting.of(case, grid, market, prices, players)
+    @cache
+    def market(amount: float) -> Instance:
+        return market_instance(Case._of(shift.by(amount)), None, players)
 
-    def run(
-        market: str, nodal: Floats | None, moves: list[Floats]
-    ) -> tuple[Setting, Floats, list[Slopes]]:
-        cleared = clear(setting := at(market, 0.0, nodal), Options())
-        raise_first(setting, cleared.errors)
-        sides = []
-        for step, move in zip((shift.step, -shift.step), moves, strict=True):
-            near = [
-                at(market, d, None if nodal is None else nodal + d * move) for d in (step, 2 * step)
-            ]
-            sides.append(slopes(cleared, near, step))
-        return setting, cleared.outcome.prices, sides
+    def competitive(amount: float) -> Instance:
+        return market(amount).competitive()
 
-    still = [np.zeros(1)] * 2
-    if not needs_reference_run(shift.case, market):
-        return run(market, None, still)[::2]
-    _, nodal, first = run("competitive", None, still)
-    setting, _, second = run(market, nodal, [np.nan_to_num(s.tables["prices"]) for s in first])
-    return setting, [
+    def run(above: _Moved, below: _Moved) -> tuple[Clearing, list[Slopes]]:
+        cleared = clear(above(0.0), Options())
+        raise_first(cleared.instance, cleared.errors)
+        return cleared, [slopes(cleared, above, shift.step), slopes(cleared, below, -shift.step)]
+
+    if not needs_reference_run(market(0.0)):
+        return run(market, market)
+    reference, first = run(competitive, competitive)
+
+    def with_curves(side: Slopes, amount: float) -> Instance:
+        instance = market(amount)
+        nodal = reference.ledger.prices + amount * np.nan_to_num(side.tables["prices"])
+        prices = reference_prices(instance.case, instance.grid, nodal)
+        return replace(instance, reference_prices=prices if len(prices) > 1 else prices[0])
+
+    cleared, second = run(*(partial(with_curves, side) for side in first))
+    return cleared, [
         one.undefined_in(
             {row: f"in the competitive run, {why}" for row, why in before.jumps.items()}
         )

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._arrays import Floats, largest
-from gridnash.engine import assemble_design
+from gridnash._arrays import Floats, joined, largest
+from gridnash.engine import assemble_market
 from gridnash.engine.clearing import Clearing
 from gridnash.errors import InputError
 from gridnash.mcp import LCP, TOLERANCE, pieces, residuals
-from gridnash.model import Assembly
-from gridnash.results import Outcome, Setting
+from gridnash.model import Assembly, Instance
+from gridnash.results import Ledger
 from gridnash.solvers.direction import derivative
 from gridnash.solvers.driver import Failure, solve_certified
 
@@ -39,25 +39,25 @@ class Slopes(NamedTuple):
         return self._replace(jumps=self.jumps | jumps)
 
 
-def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
-    """The settings in `near` have the input moved by one `step`, and by two."""
-    setting, z = cleared.setting, cleared.solutions.z.copy()
-    settings = [setting, *(replace(each, watched=setting.watched) for each in near)]
-    assemblies = [assemble_design(setting)]
+def slopes(cleared: Clearing, moved: Callable[[float], Instance], step: float) -> Slopes:
+    """`moved` gives the market with the input moved by an amount: here one `step`, and two."""
+    z, assemblies = cleared.solutions.z.copy(), [cleared.assembly]
     try:
-        assemblies += [assemble_design(each, solvable=False) for each in settings[1:]]
+        for amount in (step, 2 * step):
+            near = replace(moved(amount), monitored=cleared.instance.monitored)
+            assemblies.append(assemble_market(near, solvable=False))
     except InputError:
-        return _none(cleared, assemblies[0], "the input cannot move to one side")
+        return _none(cleared, "the input cannot move to one side")
     if len({assembly.problem.periods.size for assembly in assemblies}) > 1:
-        return _none(cleared, assemblies[0], "a limit starts or ceases to exist at this value")
+        return _none(cleared, "a limit starts or ceases to exist at this value")
     problem, move = assemblies[0].problem, np.zeros(z.shape)
     jumps, touching = dict[int, str](), list[list[str]]()
-    prices = problem.variables["energy.price"].span
+    prices = cleared.assembly.prices.span
     for own in zip(*(pieces(each.problem.periods) for each in assemblies), strict=True):
         (rows, place, *_), point = own[0], own[0].flat(z)
         lcps = [piece.linearised(point) for piece in own]
         found, weak = derivative(lcps[0], point, _change(lcps, point, step))
-        open_prices = cleared.outcome.open_prices[rows].any()
+        open_prices = cleared.open_prices[rows].any()
         if found is None and not open_prices and (other := _from_this_side(lcps, step)):
             limit, found = other
             ours, theirs = z[rows, prices], limit[place][:, prices]
@@ -73,10 +73,7 @@ def slopes(cleared: Clearing, near: Sequence[Setting], step: float) -> Slopes:
             jumps |= dict.fromkeys(periods, "the equilibrium jumps, or ends, on one side")
         else:
             move[rows] = found[place] * abs(step)
-    values = [
-        _figures(each, assembly, z + count * move)
-        for count, (each, assembly) in enumerate(zip(settings, assemblies, strict=True))
-    ]
+    values = [_figures(each, z + count * move) for count, each in enumerate(assemblies)]
     tables = {name: _rate([each[name] for each in values]) / step + 0.0 for name in values[0]}
     noise = {
         name: _ROUNDING * float(largest(np.nan_to_num(table))) / abs(step)
@@ -113,12 +110,9 @@ def _from_this_side(lcps: Sequence[LCP], step: float) -> tuple[Floats, Floats] |
     return (limit, move) if largest(residuals(here, limit)) <= TOLERANCE else None
 
 
-def _none(cleared: Clearing, assembly: Assembly, why: str) -> Slopes:
+def _none(cleared: Clearing, why: str) -> Slopes:
     """No period has a derivative on this side, which leaves the other side its own."""
-    figures, rows = (
-        _figures(cleared.setting, assembly, cleared.solutions.z),
-        cleared.setting.periods,
-    )
+    figures, rows = _figures(cleared.assembly, cleared.solutions.z), cleared.instance.periods
     tables = {name: np.full(values.shape, np.nan) for name, values in figures.items()}
     jumps = dict.fromkeys(range(len(rows)), why)
     return Slopes(tables, dict.fromkeys(tables, 0.0), jumps, [[] for _ in rows])
@@ -137,7 +131,8 @@ def _rate(values: Sequence[Floats]) -> Floats:
     return 2 * (next_ - here) - (last - here) / 2
 
 
-def _figures(setting: Setting, assembly: Assembly, z: Floats) -> dict[str, Floats]:
-    outcome = Outcome.of(setting, assembly, z)
-    tables = {n: getattr(outcome, n) for n in ("prices", "generation", "consumption", "flows")}
-    return tables | {"profits": outcome.revenue - outcome.cost - outcome.charges}
+def _figures(assembly: Assembly, z: Floats) -> dict[str, Floats]:
+    """Profits are those of the case's plants, and then of users' assets."""
+    ledger = Ledger(assembly, z)
+    tables = {n: getattr(ledger, n) for n in ("prices", "generation", "consumption", "flows")}
+    return tables | {"profits": joined(ledger.plants.profit, ledger.assets.profit)}

@@ -1,7 +1,7 @@
 """Several equilibria of one case, side by side."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -11,10 +11,10 @@ import pandas as pd
 from gridnash._display import Displayed
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.engine.run import as_executor, checked_arguments
+from gridnash.designs import Players
+from gridnash.engine.run import as_executor
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
-from gridnash.model import Player
 from gridnash.studies.points import OUT_OF_MEMORY, Change, Job, Kept, Refused, solve_points
 from gridnash.studies.summary import Summary
 
@@ -27,10 +27,24 @@ _COMPARED = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study(Displayed):
-    """`inputs` and `totals` have a row for each point; the rest for each point and name.
+    """Several equilibria of one case, each of which is a point.
 
-    `kind` is "sweep", "merger", "screen" or "designs". In all but a sweep, the columns that end in
-    `_change` are against the first point. `failures` says why a point has no equilibrium.
+    Attributes
+    ----------
+    kind : {"sweep", "merger", "screen", "designs"}
+        In all but a sweep, the columns that end in `_change` are against the first point.
+    inputs, totals : pandas.DataFrame
+        A row for each point. Prices are per MWh; energy (MWh) and money are for all hours.
+    buses, firms, lines : pandas.DataFrame
+        A row for each point and name. Flows are in MW.
+    failures : dict
+        Why a point has no equilibrium.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> gridnash.compare_designs(gridnash.read_case("hobbs-duopoly")).totals.index.tolist()
+    ['competitive', 'bilateral', 'poolco']
     """
 
     kind: str
@@ -53,25 +67,22 @@ class Study(Displayed):
         return f"<Study of {self.name!r}: {self.kind}, {points}{failed}>"
 
 
-def in_market(case: Case, market: str | None) -> Case:
-    _, market, _ = checked_arguments(case, market, ())
-    return case if market == case.market else case.replace(market=market)
-
-
 def run_study(
     kind: str,
     case: Case,
     changes: Mapping[str, Change],
     inputs: pd.DataFrame,
-    players: Iterable[Player],
+    players: Players,
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
-    started, (tables, _, added) = perf_counter(), checked_arguments(case, None, players)
+    """`players` must bear being used again, as those from `prepared` do."""
+    started = perf_counter()
+    tables, job = case._checked(), Job(case, players)
     digest = input_hash(tables)
-    kept = None if checkpoint is None else Kept(as_path(checkpoint, "checkpoint"), digest, added)
-    found = solve_points(Job(case, added), changes, as_executor(executor), kept, progress)
+    kept = None if checkpoint is None else Kept(as_path(checkpoint, "checkpoint"), digest, job)
+    found = solve_points(job, changes, as_executor(executor), kept, progress)
     solved = {name: point for name, point in found.items() if isinstance(point, Summary)}
     failures = {name: str(why) for name, why in found.items() if isinstance(why, str)}
     first = next(iter(changes))
@@ -117,6 +128,11 @@ def _notes(solved: Mapping[str, Summary]) -> tuple[str, ...]:
     )
 
 
+def rows_at(table: pd.DataFrame, point: str) -> pd.DataFrame:
+    """A point's rows, by name. It may have none, as in a case without firms."""
+    return table[table.index.get_level_values(0) == point].droplevel(0)
+
+
 def _with_changes(study: Study, first: str) -> Study:
     tables = {}
     for name, columns in _COMPARED.items():
@@ -125,6 +141,7 @@ def _with_changes(study: Study, first: str) -> Study:
             columns = (*columns, "other_surplus", "welfare", "hhi")
             before = table.loc[first]
         else:
-            before = table.loc[first].reindex(table.index.get_level_values(1)).set_axis(table.index)
+            before = rows_at(table, first).reindex(table.index.get_level_values(1))
+            before = before.set_axis(table.index)
         tables[name] = table.assign(**{f"{c}_change": table[c] - before[c] for c in columns})
     return replace(study, **tables)

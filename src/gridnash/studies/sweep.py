@@ -12,12 +12,15 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
+from gridnash.designs import Design, Players
+from gridnash.engine import market_instance
 from gridnash.engine.reference import needs_reference_run
 from gridnash.errors import InputError, listing
 from gridnash.io.scenarios import read_scenarios
-from gridnash.model import Player
-from gridnash.studies.study import Study, in_market, run_study
-from gridnash.studies.variation import Input, Variation
+from gridnash.schema import Schema
+from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.study import Study, run_study
+from gridnash.studies.variation import Input, Variation, with_firms_listed
 
 MOST_POINTS = 100_000
 _MOVING_CURVES = (
@@ -29,26 +32,55 @@ _MOVING_CURVES = (
 def sweep(
     case: Case,
     vary: Mapping[str, Iterable[Any]] | None = None,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
     scenarios: pd.DataFrame | PathArgument | None = None,
-    players: Iterable[Player] = (),
+    players: Players = (),
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
     """Solve each combination of the values in `vary`, or each row of `scenarios`.
 
-    An input is "TABLE.COLUMN" or "TABLE.COLUMN[NAME]", with "*" after it if the values are factors;
-    or a setting such as "price_cap", "market", "firms" or "elasticity".
+    Parameters
+    ----------
+    case : Case
+    vary : dict
+        The values of each input, in that input's units. An input is "TABLE.COLUMN" or
+        "TABLE.COLUMN[NAME]", with "*" after it if the values are factors; or a setting such as
+        "price_cap", "market", "firms" or "elasticity". Players' own tables and columns count.
+    market : str or Design, optional
+        By default it is the case's.
+    scenarios : pandas.DataFrame or path, optional
+        In place of `vary`: a row for each point, and a column for each input.
+    players : list of Player, or a function of the case that returns one
+        A function is called for each point, with that point's case.
+    executor : concurrent.futures.Executor or a Dask client, optional
+        Where points run. By default they run on this machine's cores.
+    checkpoint : path, optional
+        A folder that keeps finished points until all are solved, so that a second call resumes.
+    progress : bool
+        Whether to show a progress bar.
 
-    Points run on this machine's cores, or on `executor`. Finished ones are kept in the folder
-    `checkpoint` until all are solved. One that fails is listed in `failures`.
+    Returns
+    -------
+    Study
+        A point that fails is listed in its `failures`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> study = sweep(gridnash.read_case("three-bus"), {"lines.limit[1-2]": [25, 100]})
+    >>> study.totals["congestion_rent"].round(2).tolist()
+    [96.85, 0.0]
     """
-    case = in_market(case, market)
+    case, players, instance = prepared(case, market, players)
     if (vary is None) == (scenarios is None):
         raise InputError("give either inputs to vary or a table of scenarios")
-    table, where = (_grid(vary), "") if scenarios is None else _scenarios(scenarios)
+    schema = instance.case.schema
+    table, where = (_grid(vary), "") if scenarios is None else _scenarios(scenarios, schema)
+    if any(text.strip().lower().startswith("firms.") for text in table):
+        case = with_firms_listed(case, (firm for _, firm in assets_of(instance)))
     try:
         inputs = [Input.of(case, text) for text in table]
     except InputError as error:
@@ -61,14 +93,26 @@ def sweep(
         )
         for name, row in zip(table.index, table.astype(object).to_numpy(), strict=True)
     }
-    study = run_study("sweep", case, changes, table, players, executor, checkpoint, progress)
+    shown = table.apply(_with_designs_named)
+    study = run_study("sweep", case, changes, shown, players, executor, checkpoint, progress)
     solved = next(change for name, change in changes.items() if name not in study.failures)(case)
-    moving = needs_reference_run(solved._checked(), solved.market)
+    moving = needs_reference_run(market_instance(solved, None, ()))
     return replace(study, notes=(*study.notes, *[_MOVING_CURVES] * moving))
 
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _is_one_value(value: Any) -> bool:
+    return isinstance(value, Design) or pd.api.types.is_scalar(value)
+
+
+def _with_designs_named(values: pd.Series) -> pd.Series:
+    """A study holds only what a file can."""
+    if not any(isinstance(value, Design) for value in values):
+        return values
+    return values.map(_spelt, na_action="ignore")
 
 
 def _grid(vary: Any) -> pd.DataFrame:
@@ -78,7 +122,7 @@ def _grid(vary: Any) -> pd.DataFrame:
     for text, values in vary.items():
         several = np.iterable(values) and not isinstance(values, str)
         lists[str(text)] = given = list(values) if several else [values]
-        if not given or not all(pd.api.types.is_scalar(v) and pd.notna(v) for v in given):
+        if not given or not all(_is_one_value(v) and pd.notna(v) for v in given):
             raise InputError(f"{text} needs a list of numbers or words")
         if len(set(map(_spelt, given))) < len(given):
             raise InputError(f"{text} has a value twice")
@@ -89,17 +133,19 @@ def _grid(vary: Any) -> pd.DataFrame:
 
 
 def _spelt(value: Any) -> str:
+    if isinstance(value, Design):
+        return value.name
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _scenarios(given: pd.DataFrame | PathArgument) -> tuple[pd.DataFrame, str]:
+def _scenarios(given: pd.DataFrame | PathArgument, schema: Schema) -> tuple[pd.DataFrame, str]:
     where = "scenarios: "
     if not isinstance(given, pd.DataFrame):
-        given, where = read_scenarios(as_path(given, "scenarios")), f"{given}: "
+        given, where = read_scenarios(as_path(given, "scenarios"), schema), f"{given}: "
     table = given.set_index("scenario") if "scenario" in given else given
     table = table.rename(index=str, columns=str)
     if not (0 < len(table) <= MOST_POINTS and table.index.is_unique):
         raise InputError(f"{where}it needs 1 to {MOST_POINTS:,} rows, each with its own name")
-    if not table.map(pd.api.types.is_scalar).all(axis=None):
+    if not table.map(_is_one_value).all(axis=None):
         raise InputError(f"{where}each cell must hold one number or word")
     return table, where

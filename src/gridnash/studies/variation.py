@@ -1,7 +1,7 @@
 """One point of a sweep: some inputs, each set or scaled."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.designs import Design
 from gridnash.errors import InputError, suggestion, unknown_choice
 from gridnash.model.owners import named_owners
 from gridnash.schema import Number
@@ -55,6 +56,8 @@ class Input(NamedTuple):
         return Input(table, column, row, bool(match[4]))
 
     def changed(self, case: Case, value: Any) -> Case:
+        if isinstance(value, Design) and self != Input("", "market"):
+            raise InputError(f"{self.column} cannot be a design; vary market instead")
         if self.column == "firms" and not self.table:
             return case.with_owners(int(value) if _is_whole(value) else value)
         if not self.table and self.column in _OPTIONS:
@@ -120,6 +123,15 @@ def _listed_firms(case: Case) -> pd.DataFrame:
     return case.replace(firms=list(owners[owners != ""].unique()) or None).firms
 
 
+def with_firms_listed(case: Case, firms: Iterable[str]) -> Case:
+    """With a row in its table of firms for each of these, such as those that only players name."""
+    listed = _listed_firms(case) if case.firms.empty else case.firms
+    more = pd.Index([firm for firm in firms if firm], dtype=str)
+    if more.isin(listed.index).all():
+        return case
+    return case.replace(firms=listed.reindex(listed.index.append(more).unique().rename("name")))
+
+
 def _scaled(values: pd.Series, factor: Any) -> pd.Series:
     return values.where(np.isinf(values), values.mask(np.isinf(values)) * factor)
 
@@ -131,6 +143,10 @@ def _is_whole(value: Any) -> bool:
 @dataclass(frozen=True)
 class Variation:
     values: tuple[tuple[Input, Any], ...]
+
+    @property
+    def designs(self) -> tuple[Design, ...]:
+        return tuple(value for _, value in self.values if isinstance(value, Design))
 
     def __call__(self, case: Case) -> Case:
         # Owners come first, as they replace the table of firms; a price needs its elasticity.
