@@ -2,7 +2,7 @@
 
 from gridnash.engine.baseline import WelfareLoss, constraint_cost, welfare_loss
 from gridnash.engine.clearing import assemble_market
-from gridnash.engine.run import assembled, market_instance, period_row, solve
+from gridnash.engine.run import assembled, market_instance, period_row, solve, unrolled
 
 __all__ = [
     "WelfareLoss",
@@ -12,5 +12,6 @@ __all__ = [
     "market_instance",
     "period_row",
     "solve",
+    "unrolled",
     "welfare_loss",
 ]

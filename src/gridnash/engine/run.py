@@ -7,6 +7,9 @@ from copy import deepcopy
 from dataclasses import replace
 from time import perf_counter
 
+import numpy as np
+
+from gridnash._arrays import Ints
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.designs import Design, Players, instance_of, own_players
@@ -15,7 +18,7 @@ from gridnash.engine.clearing import Options, assemble_market, clear
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
 from gridnash.errors import InputError, PartialResultError, check_tolerance, listing
-from gridnash.mcp import TOLERANCE
+from gridnash.mcp import TOLERANCE, Horizon, Problem
 from gridnash.model import Assembly, Instance
 from gridnash.results import Equilibrium, tabulate
 from gridnash.solvers import Checkpoint, Schedule, method_names
@@ -120,6 +123,18 @@ def period_row(instance: Instance, period: str | None) -> int:
     if period is not None and str(period) not in periods:
         raise InputError(f"there is no period {period!r}; the case has {listing(periods)}")
     return 0 if period is None else list(periods).index(str(period))
+
+
+def unrolled(assembly: Assembly, row: int) -> tuple[Problem, int, Ints]:
+    """A problem in which a period depends on no other, its row there, and its variables.
+
+    Tied periods become one.
+    """
+    problem = assembly.problem
+    if problem.periods.ties is None:
+        return problem, row, np.arange(problem.periods.size)
+    horizon = Horizon(problem.periods)
+    return horizon.problem(problem, assembly.instance.periods), 0, horizon.place[row]
 
 
 def as_executor(executor: Executor | None) -> Executor | None:

@@ -89,16 +89,22 @@ class Assembly:
         """By unit: what it maximises. An asset's output counts at its worth to its owner."""
         if problem.objective is None and not problem.books_trades:
             return None
+        return self.gain(problem, problem.objective, self.selling.worth.held())
+
+    def gain(
+        self, problem: PlayerProblem, stated: Expression | None, worth: Expression
+    ) -> Expression:
+        """By unit, with the holdings at their `worth`. What is `stated` counts its own trades."""
         amounts = [(-cost.amount, cost.of) for cost in problem.costs]
-        amounts += [(problem.objective, None)] if problem.objective else []
+        amounts += [(stated, None)] if stated else []
         for trade in problem.trades:
-            booked = problem.books_trades or trade.author is not problem
+            booked = stated is None or trade.author is not problem
             sign = int(booked) - int(is_held(problem, trade))
             if sign and trade.book.paid:
                 amounts.append((sign * trade.sold * trade.book.prices[trade.places], trade.of))
         total = problem.by_unit(amounts)
         if share := self.holdings.shares.get(problem):
-            earned = share.sold * self.selling.worth[share.span].held()
+            earned = share.sold * worth[share.span]
             total += earned.sum_by(share.unit, total.size)
         return total
 
