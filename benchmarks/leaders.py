@@ -9,10 +9,11 @@ import numpy as np
 import pyscipopt as scip
 from cases import build
 
+from gridnash.engine import assemble_market
 from gridnash.games import stackelberg
-from gridnash.games.cast import heads_of, setting_of
 from gridnash.games.leader import Leader
 from gridnash.games.one_leader import led_by
+from gridnash.games.roles import game_instance, heads_of
 
 GAP = 1e-4
 RUNS = [
@@ -63,8 +64,8 @@ if __name__ == "__main__":
     for grid, sizes, search, seconds in RUNS:
         case = build(grid, **sizes)
         found = stackelberg(case, "F1", search=search, gap=GAP, time_limit=seconds)
-        heads = heads_of(setting := setting_of(case, None, ()), "F1")
-        _, mpec, *_ = next(Leader(led_by(setting, heads, False), heads[0], heads).problems())
+        heads = heads_of(assembly := assemble_market(game_instance(case, None, ())), "F1")
+        _, mpec, *_ = next(Leader(led_by(assembly, heads, False), heads[0], heads).problems())
         started = perf_counter()
         profit, gap = as_written(mpec, seconds)
         theirs = perf_counter() - started

@@ -1,6 +1,9 @@
-"""The Cournot equilibrium by turns. Each firm keeps the beliefs that it has in `solve`."""
+"""The Cournot equilibrium by diagonalisation. Each firm keeps the beliefs that it has in `solve`.
 
-from collections.abc import Iterable, Mapping
+A firm's best response solves the market's conditions with the other firms' variables held.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from time import perf_counter
@@ -11,19 +14,22 @@ import pandas as pd
 from gridnash._arrays import Floats, largest, ratio
 from gridnash._search import limited
 from gridnash.case import Case
+from gridnash.designs import Design, Players
 from gridnash.engine.clearing import raise_first
-from gridnash.engine.obstacles import impossible_periods
+from gridnash.engine.diagnosis import Diagnosis
 from gridnash.errors import InputError, NotSolvedError
-from gridnash.games.arena import Arena
-from gridnash.games.cast import heads_of, setting_of, with_conduct
+from gridnash.games.best_responses import SETTLED, UNSETTLED, Scheme, iterate
+from gridnash.games.oligopoly import Oligopoly, weighted_range
 from gridnash.games.play import Play, played
-from gridnash.games.turns import SETTLED, UNSETTLED, Rules, take_turns
+from gridnash.games.roles import game_instance, heads_of, with_conduct
 from gridnash.mcp import TOLERANCE
-from gridnash.model import Player
+from gridnash.model import Evaluator
 from gridnash.results import Equilibrium
 from gridnash.solvers import Request, Solutions, method_names
 from gridnash.solvers.batch import solve_batch
 
+# The exact equilibrium is sought within this share of the largest decision. Less could miss it
+# after slow convergence, and more could pass off a stalled point as converged.
 _NEAR = 1e-5
 _STALLED = (
     "No firm moves alone, but this is not the equilibrium: the firms share a limit, such as a line "
@@ -33,9 +39,23 @@ _STALLED = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagonalisation(Play):
-    """`status` is "equilibrium", "cycle", "stalled" or "unsettled". Only the first has one.
+    """What `diagonalise` found, with the tables of a `Play`.
 
-    `trace` has each turn's `output` in MWh, and its largest `move`. `cycle` has those that repeat.
+    Attributes
+    ----------
+    status : {"equilibrium", "cycle", "stalled", "unsettled"}
+    trace, cycle : pandas.DataFrame
+        Each response's `output` in MWh and its largest `move`, and those that repeat.
+    stopped : str
+        Why it ended early, if it did.
+    equilibrium : Equilibrium or None
+        The certified result, if the status is "equilibrium".
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> diagonalise(gridnash.read_case("hobbs-duopoly")).status
+    'equilibrium'
     """
 
     trace: pd.DataFrame
@@ -46,9 +66,9 @@ class Diagonalisation(Play):
 
 def diagonalise(
     case: Case,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     start: Mapping[str, float] | None = None,
     damping: float = 0.0,
     simultaneous: bool = False,
@@ -58,82 +78,115 @@ def diagonalise(
 ) -> Diagonalisation:
     """Let the strategic firms answer each other's outputs, from their competitive ones.
 
-    `start` gives some firms other outputs, in MW. A firm keeps the share `damping` of its last
-    decisions. If `simultaneous`, all answer the round before.
+    Parameters
+    ----------
+    case : Case
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    start : dict, optional
+        Other first outputs for some firms, in MW.
+    simultaneous : bool
+        Whether all answer the round before (Jacobi), and not the latest outputs (Gauss-Seidel).
+    damping : float
+        The share of its last decisions that a firm keeps, from 0 to below 1.
+    rounds : int
+        The most rounds in which each firm responds once.
+    time_limit : float, optional
+        In seconds. The best point so far is then returned.
+    progress : bool
+        Whether to show how the search goes.
+
+    Returns
+    -------
+    Diagonalisation
+        Its `status` says whether this is an equilibrium.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> diagonalise(gridnash.read_case("hobbs-duopoly"), start={"B": 70}).prices.round(2).to_numpy()
+    array([[60.]])
     """
-    started, rules = perf_counter(), Rules(damping, rounds, simultaneous)
-    setting = setting_of(case, market, players)
-    heads, arena = heads_of(setting, None), Arena(setting)
-    raise_first(setting, impossible_periods(setting, arena.assembly.survey))
-    first, residual = _started(arena, heads, start), [0.0]
+    started, scheme = perf_counter(), Scheme(damping, rounds, simultaneous)
+    instance = game_instance(case, market, players)
+    game = Oligopoly(instance)
+    heads = heads_of(game.assembly, None)
+    raise_first(instance, Diagnosis(game.assembly).impossible_periods())
+    first, residual = _started(game, heads, start), [0.0]
 
     def respond(head: int, z: Floats) -> Floats:
-        held = np.isin(arena.owner, heads) & (arena.owner != head)
-        found = _solved(arena, np.where(held, z, arena.lower), np.where(held, z, arena.upper))
+        held = game.owned(*heads) & ~game.owned(head)
+        found = _solved(game, np.where(held, z, game.lower), np.where(held, z, game.upper))
         if found.unsolved:
             raise NotSolvedError(
-                f"{arena.names[head]} has no response to the others' outputs: with those, the "
+                f"{game.names[head]} has no response to the others' outputs: with those, the "
                 "market cannot clear. Try another start, or solve"
             )
         residual[0] = float(found.residuals.max())
         return found.z
 
     with limited(0.0, time_limit, progress) as limits:
-        turns = take_turns(arena, heads, first, respond, rules, limits)
-    status, result = turns.ending, None
+        iteration = iterate(game, heads, first, respond, scheme, limits)
+    status, result = iteration.ending, None
     if status == SETTLED:
-        result = _certified(arena, heads, turns.z)
+        result = _certified(game, heads, iteration.z)
         result = result and replace(result, seconds=perf_counter() - started)
         status = "equilibrium" if result else "stalled"
     notes = [_STALLED] * (status == "stalled")
     return Diagonalisation(
-        **played(result or arena.tables(turns.z, residual[0]), started, *notes),
+        **played(result or game.tables(iteration.z, residual[0]), started, *notes),
         status=status,
-        trace=turns.trace,
-        cycle=turns.cycle,
+        trace=iteration.trace,
+        cycle=iteration.cycle,
         stopped=limits.stopped * (status == UNSETTLED),
         equilibrium=result,
     )
 
 
-def _solved(arena: Arena, lower: Floats, upper: Floats) -> Solutions:
-    request = Request(method_names("auto"), TOLERANCE, arena.marked())
-    return solve_batch(arena.periods.within(lower, upper), request)
+def _solved(game: Oligopoly, lower: Floats, upper: Floats) -> Solutions:
+    request = Request(method_names("auto"), TOLERANCE, game.marked())
+    return solve_batch(game.periods.within(lower, upper), request)
 
 
-def _certified(arena: Arena, heads: list[int], z: Floats) -> Equilibrium | None:
-    """Turns only approach the equilibrium, so look for the exact one close by."""
-    decided = arena.decisions(*heads)
+def _certified(game: Oligopoly, heads: list[int], z: Floats) -> Equilibrium | None:
+    """Best responses only approach the equilibrium, so look for the exact one close by."""
+    decided = game.decisions(*heads)
     reach = np.where(decided, _NEAR * largest(z[:, decided]), np.inf)
-    found = _solved(arena, np.maximum(arena.lower, z - reach), np.minimum(arena.upper, z + reach))
-    if found.unsolved or (residual := arena.residual(found.z)) > TOLERANCE:
+    found = _solved(game, np.maximum(game.lower, z - reach), np.minimum(game.upper, z + reach))
+    if found.unsolved or (residual := game.residual(found.z)) > TOLERANCE:
         return None
-    return arena.tables(found.z, residual, "diagonalisation")
+    return game.tables(found.z, residual, "diagonalisation")
 
 
-def _started(arena: Arena, heads: list[int], start: Mapping[str, float] | None) -> Floats:
+def _started(game: Oligopoly, heads: list[int], start: Mapping[str, float] | None) -> Floats:
     """A given output is shared among a firm's plants, and its sales, as the competitive one is."""
-    z = arena.point_of(with_conduct(arena.setting, heads, 0.0))
+    z = game.point_of(with_conduct(game.instance, heads, 0.0))
     if start is not None and not isinstance(start, Mapping):
         raise InputError(f"start must map firms to outputs, such as {{'B': 70}}, not {start!r}")
     for name, output in (start or {}).items():
-        (head,) = heads_of(arena.setting, name)
+        (head,) = heads_of(game.assembly, name)
         if head not in heads:
             raise InputError(f"{name} takes prices, so it has no turn and no start")
-        bands = arena.bands(head)
-        lower, upper = arena.lower[:, bands], arena.upper[:, bands]
-        least, most = lower.sum(axis=1).max(), upper.sum(axis=1).min()
+        weights = game.output_weights(head)
+        own = weights.any(axis=0)
+        weights = weights[:, own]
+        now = z[:, own] * weights
+        lower, upper = weighted_range(weights, game.lower[:, own], game.upper[:, own])
+        rest = Evaluator(z * ~own)(game.net_output(head))
+        least = (rest[:, 0] + lower.sum(axis=1)).max()
+        most = (rest[:, 0] + upper.sum(axis=1)).min()
         if not (isinstance(output, Real) and least <= float(output) <= most and output < np.inf):
             raise InputError(f"{name} can start from {least:g} to {most:g} MW, not {output!r}")
-        z[:, bands] = _shared(z[:, bands], lower, upper, float(output))
-        if (sales := arena.marked("GenCo.sales") & (arena.owner == head)).any():
-            z[:, sales] = _shared(
-                z[:, sales], 0 * z[:, sales], arena.upper[:, sales], float(output)
-            )
+        shared = _shared(now, lower, upper, float(output) - rest)
+        z[:, own] = np.where(weights == 0, z[:, own], ratio(shared, weights, otherwise=0.0))
+        if (sales := game.sales(head)).any():
+            z[:, sales] = _shared(z[:, sales], 0 * z[:, sales], game.upper[:, sales], float(output))
     return z
 
 
-def _shared(now: Floats, lower: Floats, upper: Floats, total: float) -> Floats:
+def _shared(now: Floats, lower: Floats, upper: Floats, total: Floats | float) -> Floats:
     missing = total - now.sum(axis=1, keepdims=True)
     room = np.minimum(np.where(missing > 0, upper - now, now - lower), abs(missing))
     shares = ratio(room, room.sum(axis=1, keepdims=True), otherwise=0.0)

@@ -1,6 +1,12 @@
-"""The equilibrium as the optimum of one quadratic programme (Hashimoto 1985)."""
+"""The equilibrium as the optimum of one quadratic programme (Hashimoto 1985).
 
-from collections.abc import Callable, Iterable
+    max   welfare − Σ_f κ_f G_f² / 2B       in a pool, or − Σ κ β s² / 2 over bilateral sales s
+
+Its KKT conditions are the market's. It is derived from them, so it exists just where their matrix
+is symmetric among the decisions, and skew between decisions and multipliers.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
@@ -9,12 +15,14 @@ import numpy as np
 
 from gridnash._arrays import Mask
 from gridnash.case import Case
+from gridnash.designs import Design, Players
 from gridnash.errors import InputError, NotSolvedError, listing
-from gridnash.games.arena import Arena
-from gridnash.games.cast import setting_of
+from gridnash.games.oligopoly import Oligopoly
 from gridnash.games.play import Play, played
+from gridnash.games.profit import asset_profit
+from gridnash.games.roles import game_instance
 from gridnash.mcp import LCP, Horizon, pieces
-from gridnash.model import Player
+from gridnash.model import Evaluator
 from gridnash.model.derivation import convex_direction
 from gridnash.results import Equilibrium
 from gridnash.solvers.driver import certified_near
@@ -25,38 +33,75 @@ _NONE = "this game has no equivalent QP, so use solve."
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EquivalentQP(Play):
-    """`value` is the maximum: welfare, less a term for each firm's market power."""
+    """What `equivalent_qp` found, with the tables of a `Play`.
+
+    Attributes
+    ----------
+    value : float
+        The maximum, in money for all hours: welfare, less a term for each firm's market power.
+    equilibrium : Equilibrium
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> found = equivalent_qp(gridnash.read_case("hobbs-duopoly"))
+    >>> found.value < found.welfare
+    True
+    """
 
     value: float
     equilibrium: Equilibrium
 
 
 def equivalent_qp(
-    case: Case, market: str | None = None, *, players: Iterable[Player] = ()
+    case: Case, market: str | Design | None = None, *, players: Players = ()
 ) -> EquivalentQP:
     """Derive the programme from the players' conditions, solve it on PIQP, and certify the answer.
 
-    Raises `InputError`, with the reason, for a game that has none.
+    Parameters
+    ----------
+    case : Case
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+
+    Returns
+    -------
+    EquivalentQP
+
+    Raises
+    ------
+    InputError
+        The game has no such programme. The message gives the reason.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> equivalent_qp(gridnash.read_case("hobbs-duopoly")).prices.round(2).to_numpy()
+    array([[60.]])
     """
-    started, arena = perf_counter(), Arena(setting_of(case, market, players))
-    arena.refuse_curves(f"{_NONE} A QP")
-    setting, problem = arena.setting, arena.assembly.problem
+    started, game = perf_counter(), Oligopoly(game_instance(case, market, players))
+    game.refuse_curves(f"{_NONE} A QP")
+    instance, problem = game.instance, game.assembly.problem
     describe: Callable[[int], str] = problem.describe
-    if arena.periods.ties:
-        describe = partial(Horizon(arena.periods).describe, problem, setting.periods)
-    z, prices = np.zeros(arena.lower.shape), arena.marked("energy.price")
-    value = -setting.total(setting.plants.fixed_cost + np.zeros((len(z), 1))).sum()
-    for piece in pieces(arena.periods):
+    if game.periods.ties:
+        describe = partial(Horizon(game.periods).describe, problem, instance.periods)
+    z, prices = np.zeros(game.lower.shape), game.marked(game.assembly.prices)
+    # Fixed costs are in no condition. They are what assets gain where all is zero.
+    fixed = (asset_profit(game.assembly, asset) for asset in game.assembly.holdings.firms)
+    value = sum(instance.total(Evaluator(z)(gain)).sum() for gain in fixed)
+    for piece in pieces(game.periods):
         lcp = piece.problem.period(piece.row)
         qp = _programme(lcp, piece.marked(prices), describe)
         found = qp.minimum()
         point = found and certified_near(lcp, qp.point(found.x, found.duals))
         if found is None or point is None:
-            arena.point_of(setting)  # If there is no equilibrium, this says why.
+            game.point_of(instance)  # If there is no equilibrium, this says why.
             raise NotSolvedError("PIQP found no certified optimum of the QP, although solve does")
         z[piece.rows] = point[piece.place]
-        value -= setting.case.hours[piece.rows].mean() * (qp.value(found.x) + qp.offset)
-    result = replace(arena.tables(z, arena.residual(z), "qp"), seconds=perf_counter() - started)
+        value -= instance.case.hours[piece.rows].mean() * (qp.value(found.x) + qp.offset)
+    result = replace(game.tables(z, game.residual(z), "qp"), seconds=perf_counter() - started)
     return EquivalentQP(
         **played(result, started), status="equilibrium", value=float(value), equilibrium=result
     )

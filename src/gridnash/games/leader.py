@@ -1,39 +1,93 @@
-"""A firm that foresees how everyone else responds."""
+"""A firm that foresees how everyone else responds: a programme with equilibrium constraints.
+
+    max over x, y    π(x, y)
+    s.t.             x keeps to the firm's own bounds and constraints
+                     F(x, y) ⟂ l ≤ y ≤ u
+
+x is its decisions, and y the followers' with all prices. The firm is assembled as a price taker, so
+the conditions of x are F_x = −∂π/∂x with its own multipliers at zero. They are linear, which gives
+
+    π(x, y) = π(0, y) − xᵀ (F_x(x, y) − M_xx x / 2)
+
+and π(0, y), which is affine, is read from what its assets declared.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridnash._arrays import Floats, sum_by
 from gridnash._search import Limits
-from gridnash.errors import NoSolutionError, NotSolvedError, listing
-from gridnash.games.arena import Arena
-from gridnash.mcp import TOLERANCE, pieces
+from gridnash.errors import InputError, NoSolutionError, NotSolvedError, listing
+from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.profit import assets_of, firm_profit
+from gridnash.mcp import LCP, TOLERANCE, Expression, pieces
+from gridnash.mcp.calculus import gradient
 from gridnash.mcp.horizon import Piece
+from gridnash.model import Evaluator
 from gridnash.solvers import settle
 from gridnash.solvers.mpec import Found, Mpec, Unbounded, best_point, most_branches
 
+# Above this many variables, telling whether prices are unique would outlast the search.
 _LARGEST_TO_EXAMINE = 5000
 
 
 class Leader:
-    """It takes the decisions of any rivals among the `heads` as given."""
+    """It takes the decisions of any rivals among the `heads` as given.
 
-    def __init__(self, arena: Arena, head: int, heads: Sequence[int]) -> None:
-        self.name, self._arena = arena.names[head], arena
-        self._decisions, self._own = arena.decisions(head), arena.owner == head
-        self._limits = arena.limit & np.isin(arena.owner, heads)
-        self._held = np.isin(arena.owner, heads) & ~self._own
-        self._income, self._fixed = arena.positions(head)
-        self._pieces = [(piece, piece.problem.period(piece.row)) for piece in pieces(arena.periods)]
+    The `game` must state all the `heads` as leaders, as `led_by` does. With every strategic firm
+    among them, `respond` gives a firm's best deviation from a point, and a bound on it.
+    """
+
+    def __init__(self, game: Oligopoly, head: int, heads: Sequence[int]) -> None:
+        self.name, self._game = game.names[head], game
+        self._decisions, self._own = game.decisions(head), game.owned(head)
+        self._limits = game.owned(*heads) & game.ownership.multiplier
+        self._held = game.owned(*heads) & ~self._own
+        self._pieces = [(piece, self._as_paid(piece)) for piece in pieces(game.periods)]
+
+        profit, at_zero = firm_profit(game.assembly, head), Evaluator(np.zeros(game.lower.shape))
+        everything, hours = slice(0, game.periods.size), game.instance.case.hours
+        slopes = gradient(profit, Expression.of(1.0), everything, hours)
+        self._income = np.where(self._own, 0.0, at_zero(slopes))
+        self._fixed = at_zero(profit)[:, 0]
+        self._refuse_other_motives(head, profit)
+
+    def _as_paid(self, piece: Piece) -> LCP:
+        """A shared constraint binds the leader too, but its multiplier costs it nothing."""
+        lcp, shared = piece.problem.period(piece.row), self._game.ownership.shared
+        if not shared.any():
+            return lcp
+        rows, columns = (sp.diags_array(piece.marked(m) * 1.0) for m in (self._decisions, shared))
+        return replace(lcp, M=sp.csr_array(lcp.M - rows @ lcp.M @ columns))
+
+    def _refuse_other_motives(self, head: int, profit: Expression) -> None:
+        """The formula above must give the declared profit. Any point in general position tells."""
+        game = self._game
+        unchecked = [p.name for p, _ in assets_of(game.assembly, head) if not p.checks_itself]
+        if not unchecked:
+            return
+        in_profit = game.marked(*(b for p in game.assembly.holdings.firms for b in p.decisions))
+        in_profit = (in_profit | ~self._own) & ~self._limits
+        point = np.random.default_rng(0).uniform(1, 100, game.periods.size) * in_profit
+        z = np.tile(point, (len(game.lower), 1))
+        declared = Evaluator(z)(profit)[:, 0]
+        size = game.instance.total(abs(declared) + point.max())
+        if not abs(self.profit(z) - game.instance.total(declared)) <= TOLERANCE * size:
+            raise InputError(
+                f"the conditions of {listing(unchecked)} are not those of a price taker with the "
+                f"profit that is stated, so {self.name}'s best move is not defined. State each "
+                "asset's costs with m.cost and its limits with m.constraint, and no mark-up"
+            )
 
     def problems(self, z: Floats | float = 0.0) -> Iterator[tuple[Piece, Mpec, Floats, float]]:
         """For each set of periods that stands alone: its problem, its part of z, and its hours."""
         whole = np.zeros_like(self._income) + z * ~self._limits
         for piece, lcp in self._pieces:
-            hours, point = self._arena.setting.case.hours[piece.rows], piece.flat(whole)
+            hours, point = self._game.instance.case.hours[piece.rows], piece.flat(whole)
             weights = hours / hours.mean() if len(hours) > 1 else np.ones(1)
             held, own, decisions = map(piece.marked, (self._held, self._own, self._decisions))
             lower, upper = (np.where(held, point, bound) for bound in (lcp.lower, lcp.upper))
@@ -87,21 +141,21 @@ class Leader:
 
     def on_open_prices(self, z: Floats) -> Iterator[str]:
         """Say which prices were taken, unless they are known to be unique."""
-        arena, taken = self._arena, f"the best for {self.name} were taken"
+        game, taken = self._game, f"the best for {self.name} were taken"
         if self._pieces[0][1].size > _LARGEST_TO_EXAMINE:
             yield f"Where other prices would hold too, {taken}."
             return
-        paid = "transmission.fee" if arena.setting.market == "bilateral" else "energy.price"
+        paid = game.assembly.fees if game.instance.rules.segmented else game.assembly.prices
         opened = np.zeros(z.shape[1], dtype=bool)
         for piece, problem, at, _ in self.problems(z):
             followers = problem.holding(problem.decisions | problem.limits, at)
-            *_, is_open = settle(followers, at, piece.marked(arena.marked(paid)), TOLERANCE)
+            *_, is_open = settle(followers, at, piece.marked(game.marked(paid)), TOLERANCE)
             opened |= is_open[piece.place].any(axis=0)
-        if len(buses := arena.setting.grid.buses[opened[arena.blocks[paid].span]]):
+        if len(buses := game.instance.grid.buses[opened[paid.span]]):
             yield f"With these outputs, other prices would hold too at {listing(buses)}: {taken}."
 
     def _label(self, piece: Piece) -> str:
-        period = self._arena.setting.periods[piece.rows][0]
+        period = self._game.instance.periods[piece.rows][0]
         return f"{self.name} in period {period}" if len(self._pieces) > 1 else str(self.name)
 
 

@@ -1,4 +1,8 @@
-"""Several leaders: an equilibrium problem with equilibrium constraints."""
+"""Several leaders: an equilibrium problem with equilibrium constraints.
+
+It seeks decisions at which each x_f solves firm f's problem in `leader`, with the other leaders'
+held. Best responses are iterated, and then each problem is solved again to bound the gain left.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,15 +16,17 @@ import pandas as pd
 from gridnash._arrays import Floats, largest
 from gridnash._search import Limits, limited
 from gridnash.case import Case
+from gridnash.designs import Design, Players
+from gridnash.engine import assemble_market
 from gridnash.errors import InputError, SolveError
-from gridnash.games.arena import Arena
-from gridnash.games.cast import heads_of, setting_of, with_conduct
+from gridnash.games.best_responses import CYCLE, UNSETTLED, Iteration, Scheme, iterate
 from gridnash.games.leader import Leader
-from gridnash.games.one_leader import first_point, led_by, withheld
+from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.one_leader import first_point, led_by
+from gridnash.games.permits import withheld
 from gridnash.games.play import Play, played
-from gridnash.games.turns import CYCLE, UNSETTLED, Rules, Turns, take_turns
-from gridnash.model import Player
-from gridnash.results import Setting
+from gridnash.games.roles import game_instance, heads_of, with_conduct
+from gridnash.model import Instance
 from gridnash.solvers.mpec import FINEST_GAP
 
 _BEST_FIRST = ("equilibrium", "local", CYCLE, UNSETTLED)
@@ -28,11 +34,31 @@ _BEST_FIRST = ("equilibrium", "local", CYCLE, UNSETTLED)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EPEC(Play):
-    """`status` is "equilibrium" only if it is proven that no leader gains more than the gap.
+    """What `epec` found from its best start, with the tables of a `Play`.
 
-    It is "local" if searches found no such gain, and otherwise "cycle" or "unsettled". `leaders`
-    has each one's `profit`, its `gain` by deviating, and the `most_gain` that there can be.
-    `starts` has the status and outputs from each start; the rest is about the best of those.
+    Attributes
+    ----------
+    status : {"equilibrium", "local", "cycle", "unsettled"}
+        It is "equilibrium" only if it is proven that no leader gains more than the gap, and
+        "local" if searches found no such gain.
+    leaders : pandas.DataFrame
+        Each one's `output` and `best_response` in MWh, its `profit`, its `gain` by deviating, and
+        the `most_gain` that there can be.
+    starts : pandas.DataFrame
+        The status and the outputs from each start.
+    trace, cycle : pandas.DataFrame
+        Each response's output in MWh and its largest move, and those that repeat.
+    withheld : pandas.Series
+        The permits kept off the market, in t, by firm and pollutant.
+    stopped : str
+        Why the search ended early, if it did.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> found = epec(gridnash.read_case("exam-duopoly"), starts=1, search="local")
+    >>> found.leaders["gain"].round(3).tolist()
+    [0.0, 0.0]
     """
 
     leaders: pd.DataFrame
@@ -45,16 +71,16 @@ class EPEC(Play):
 
 class _Run(NamedTuple):
     status: str
-    turns: Turns
+    iteration: Iteration
     checks: pd.DataFrame
 
 
 def epec(
     case: Case,
     leaders: Iterable[str] | None = None,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     withhold: bool = False,
     starts: int = 3,
     damping: float = 0.0,
@@ -66,20 +92,56 @@ def epec(
 ) -> EPEC:
     """Let the `leaders`, by default all strategic firms, answer each other as in `stackelberg`.
 
-    The `starts` are the Cournot point, the competitive one, and then seeded random ones.
+    Parameters
+    ----------
+    case : Case
+    leaders : list of str, optional
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    withhold : bool
+        Whether a leader may also keep its free permits off the market.
+    search : {"auto", "local", "global"}
+        "global" needs SCIP. "auto" is a limited global search, where that can succeed.
+    gap : float
+        The share of its profit that a leader may forgo at an answer that counts as proven.
+    starts : int
+        How many to try: the Cournot point, the competitive one, and then seeded random ones.
+    damping : float
+        The share of its last decisions that a firm keeps, from 0 to below 1.
+    rounds : int
+        The most rounds in which each firm responds once.
+    time_limit : float, optional
+        In seconds. The best point so far is then returned.
+    progress : bool
+        Whether to show how the search goes.
+
+    Returns
+    -------
+    EPEC
+        Its `status` says whether this is an equilibrium.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> found = epec(gridnash.read_case("hobbs-duopoly"), starts=1, search="local")
+    >>> found.prices.round(2).to_numpy()
+    array([[60.]])
     """
-    started, rules = perf_counter(), Rules(damping, rounds)
+    started, scheme = perf_counter(), Scheme(damping, rounds)
     if not (isinstance(starts, Integral) and starts >= 1):
         raise InputError(f"starts must be a whole number, 1 or more, not {starts!r}")
     with limited(gap, time_limit, progress) as limits:
-        setting = setting_of(case, market, players)
-        heads = heads_of(setting, leaders)
-        arena = led_by(setting, heads, withhold)
-        firms = {head: Leader(arena, head, heads) for head in heads}
+        instance = game_instance(case, market, players)
+        assembly = assemble_market(instance)
+        heads = heads_of(assembly, leaders)
+        game = led_by(assembly, heads, withhold)
+        firms = {head: Leader(game, head, heads) for head in heads}
         branches, runs, errors = firms[heads[0]].most_branches(search), {}, {}
-        for name, z in _starts(arena, setting, heads, starts):
+        for name, z in _starts(game, instance, heads, starts):
             try:
-                runs[name] = _run(arena, firms, z, branches, rules, limits)
+                runs[name] = _run(game, firms, z, branches, scheme, limits)
             except SolveError as error:
                 errors[name] = error
             if not limits.seconds_left:
@@ -88,42 +150,47 @@ def epec(
     if not runs:
         raise next(iter(errors.values()))
     best = min(runs.values(), key=lambda r: (_BEST_FIRST.index(r.status), r.checks["gain"].max()))
-    z, last = best.turns.z, firms[heads[-1]]
+    z, last = best.iteration.z, firms[heads[-1]]
     notes = [f"From the {name} start: {error}." for name, error in errors.items()]
-    notes += [*_on_others(arena, heads, runs.values(), z), *last.on_open_prices(z)]
+    notes += [*_on_others(game, heads, runs.values(), z), *last.on_open_prices(z)]
     rows = {
-        name: {"status": run.status, "rounds": len(run.turns.trace) // len(heads)}
+        name: {"status": run.status, "rounds": len(run.iteration.trace) // len(heads)}
         | {"gain": run.checks["gain"].max()}
-        | {f"output of {firm.name}": arena.output(h, run.turns.z) for h, firm in firms.items()}
+        | {f"output of {firm.name}": game.output(h, run.iteration.z) for h, firm in firms.items()}
         for name, run in runs.items()
     }
     return EPEC(
-        **played(arena.tables(z, last.residual(z)), started, *notes),
+        **played(game.tables(z, last.residual(z)), started, *notes),
         status=best.status,
         leaders=best.checks,
         starts=pd.DataFrame.from_dict(rows, orient="index").rename_axis("start"),
-        trace=best.turns.trace,
-        cycle=best.turns.cycle,
-        withheld=withheld(arena, z),
+        trace=best.iteration.trace,
+        cycle=best.iteration.cycle,
+        withheld=withheld(game.assembly, z),
         stopped=stopped,
     )
 
 
 def _starts(
-    arena: Arena, setting: Setting, heads: list[int], count: int
+    game: Oligopoly, instance: Instance, heads: list[int], count: int
 ) -> Iterator[tuple[str, Floats]]:
     """A market with any conduct clears, which random outputs need not."""
-    first, cournot = first_point(arena, setting, heads)
+    first, cournot = first_point(game, instance, heads)
     yield "Cournot" if cournot else "competitive", first
     random = np.random.default_rng(0)
     for number in range(1, count if cournot else 0):
         conduct = 10 ** random.uniform(-1, 1, len(heads)) if number > 1 else 0.0
         name = f"random {number - 1}" if number > 1 else "competitive"
-        yield name, arena.point_of(with_conduct(setting, heads, conduct))
+        yield name, game.point_of(with_conduct(instance, heads, conduct))
 
 
 def _run(
-    arena: Arena, firms: dict[int, Leader], z: Floats, branches: float, rules: Rules, limits: Limits
+    game: Oligopoly,
+    firms: dict[int, Leader],
+    z: Floats,
+    branches: float,
+    scheme: Scheme,
+    limits: Limits,
 ) -> _Run:
     """Local responses are cheap. Only where they end at no equilibrium do proven ones follow."""
     trace = None
@@ -132,36 +199,36 @@ def _run(
         def respond(head: int, seen: Floats, effort: float = effort) -> Floats:
             return firms[head].respond(seen, effort, limits).z
 
-        turns = take_turns(arena, list(firms), z, respond, rules, limits, trace)
-        z, trace = turns.z, turns.trace
-        checks, small = _checks(arena, firms, turns.z, branches, limits)
+        iteration = iterate(game, list(firms), z, respond, scheme, limits, trace)
+        z, trace = iteration.z, iteration.trace
+        checks, small = _checks(game, firms, iteration.z, branches, limits)
         allowed = max(limits.gap, FINEST_GAP) * np.maximum(abs(checks["profit"]), small)
         if (checks["most_gain"] <= allowed).all():
-            return _Run("equilibrium", turns._replace(cycle=turns.cycle[:0]), checks)
+            return _Run("equilibrium", iteration._replace(cycle=iteration.cycle[:0]), checks)
         if not limits.seconds_left:
-            return _Run(UNSETTLED, turns._replace(cycle=turns.cycle[:0]), checks)
+            return _Run(UNSETTLED, iteration._replace(cycle=iteration.cycle[:0]), checks)
         if (checks["gain"] <= allowed).all():
-            return _Run("local", turns._replace(cycle=turns.cycle[:0]), checks)
-    return _Run(CYCLE if turns.ending == CYCLE else UNSETTLED, turns, checks)
+            return _Run("local", iteration._replace(cycle=iteration.cycle[:0]), checks)
+    return _Run(CYCLE if iteration.ending == CYCLE else UNSETTLED, iteration, checks)
 
 
 def _checks(
-    arena: Arena, firms: dict[int, Leader], z: Floats, branches: float, limits: Limits
+    game: Oligopoly, firms: dict[int, Leader], z: Floats, branches: float, limits: Limits
 ) -> tuple[pd.DataFrame, list[float]]:
     """Each leader's gain by deviating, and the size below which its profit counts as none."""
     rows, small = {}, []
     for head, firm in firms.items():
         profit, best = firm.profit(z), firm.respond(z, branches, limits)
         gains = (max(value - profit, 0.0) for value in (best.profit, best.bound))
-        rows[firm.name] = (arena.output(head, z), profit, arena.output(head, best.z), *gains)
+        rows[firm.name] = (game.output(head, z), profit, game.output(head, best.z), *gains)
         small.append(best.small)
     columns = ["output", "profit", "best_response", "gain", "most_gain"]
     checks = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     return checks.rename_axis("leader"), small
 
 
-def _on_others(arena: Arena, heads: list[int], runs: Iterable[_Run], z: Floats) -> Iterator[str]:
-    own = arena.decisions(*heads)
-    others = (run.turns.z - z for run in runs if run.status in _BEST_FIRST[:2])
+def _on_others(game: Oligopoly, heads: list[int], runs: Iterable[_Run], z: Floats) -> Iterator[str]:
+    own = game.decisions(*heads)
+    others = (run.iteration.z - z for run in runs if run.status in _BEST_FIRST[:2])
     if any(largest(other[:, own]) > 1e-3 * largest(z[:, own]) for other in others):
         yield "Other starts settled elsewhere, so this outcome is not the only one."

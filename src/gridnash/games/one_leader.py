@@ -1,6 +1,5 @@
 """Stackelberg's game: one firm leads, and all the other players follow."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -10,22 +9,43 @@ import pandas as pd
 from gridnash._arrays import Floats
 from gridnash._search import limited
 from gridnash.case import Case
+from gridnash.designs import Design, Players
+from gridnash.engine import assemble_market
 from gridnash.errors import InputError, SolveError
-from gridnash.games.arena import WITHHELD, Arena
-from gridnash.games.cast import as_leaders, heads_of, setting_of, with_conduct
 from gridnash.games.leader import Leader
+from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.permits import withheld
 from gridnash.games.play import Play, played
-from gridnash.model import Player
-from gridnash.results import Setting
+from gridnash.games.roles import as_leaders, game_instance, heads_of, with_conduct
+from gridnash.model import Assembly, Instance
 from gridnash.solvers.mpec import FINEST_GAP
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stackelberg(Play):
-    """`status` is "global" if no choice beats `profit` by more than the gap that was asked for.
+    """What `stackelberg` found, with the tables of a `Play`.
 
-    Otherwise it is "local", and `stopped` says why the search ended early, if it did. No choice
-    earns more than `bound`. Profits include contracts, rights and allowances.
+    Attributes
+    ----------
+    status : {"global", "local"}
+        It is "global" if no choice beats `profit` by more than the gap that was asked for.
+    leader : str
+    profit, cournot_profit : float
+        Money for all hours, here and where the leader plays Cournot. Both include its contracts,
+        rights and free permits.
+    bound, gap : float
+        No choice earns more than `bound`, which exceeds `profit` by the share `gap`.
+    stopped : str
+        Why the search ended early, if it did.
+    withheld : pandas.Series
+        The permits kept off the market, in t, by firm and pollutant.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> led = stackelberg(gridnash.read_case("three-bus"), "F1", search="local")
+    >>> round(led.cournot_profit), round(led.profit)
+    (2526, 2924)
     """
 
     leader: str
@@ -44,9 +64,9 @@ class Stackelberg(Play):
 def stackelberg(
     case: Case,
     leader: str,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     withhold: bool = False,
     search: str = "auto",
     gap: float = 1e-4,
@@ -55,24 +75,60 @@ def stackelberg(
 ) -> Stackelberg:
     """The leader's best decisions, with everyone else's conditions as its constraints.
 
-    With `withhold`, it may also keep its free allowances off the market. `search` is "local",
-    "global", which needs SCIP, or "auto": a limited global search, where that can succeed.
+    Parameters
+    ----------
+    case : Case
+    leader : str
+        A firm or cartel of the case, or one that a player names in `m.owned_by`.
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    withhold : bool
+        Whether a leader may also keep its free permits off the market.
+    search : {"auto", "local", "global"}
+        "global" needs SCIP. "auto" is a limited global search, where that can succeed.
+    gap : float
+        The share of its profit that a leader may forgo at an answer that counts as proven.
+    time_limit : float, optional
+        In seconds. The best point so far is then returned.
+    progress : bool
+        Whether to show how the search goes.
+
+    Returns
+    -------
+    Stackelberg
+
+    Raises
+    ------
+    InputError
+        There is no such firm, or the conditions are not linear.
+    NoSolutionError
+        The market cannot clear, or the leader's profit has no limit.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> led = stackelberg(gridnash.read_case("three-bus"), "F1", search="local")
+    >>> led.flows["1-2"].round(6).item()
+    25.0
     """
     started = perf_counter()
     with limited(gap, time_limit, progress) as limits:
         if not isinstance(leader, str | int):
             raise InputError(f"leader must be a firm's name, not {leader!r}; epec takes several")
-        setting = setting_of(case, market, players)
-        heads = heads_of(setting, leader)
-        arena = led_by(setting, heads, withhold)
-        firm = Leader(arena, heads[0], heads)
-        branches, (start, cournot) = firm.most_branches(search), first_point(arena, setting, heads)
+        instance = game_instance(case, market, players)
+        assembly = assemble_market(instance)
+        heads = heads_of(assembly, leader)
+        game = led_by(assembly, heads, withhold)
+        firm = Leader(game, heads[0], heads)
+        branches, (start, cournot) = firm.most_branches(search), first_point(game, instance, heads)
         found = firm.respond(start, branches, limits)
     left = (found.bound - found.profit) / (max(abs(found.profit), found.small) or 1.0)
     proven = left <= max(gap, FINEST_GAP)
     return Stackelberg(
         **played(
-            arena.tables(found.z, firm.residual(found.z)), started, *firm.on_open_prices(found.z)
+            game.tables(found.z, firm.residual(found.z)), started, *firm.on_open_prices(found.z)
         ),
         status="global" if proven else "local",
         leader=firm.name,
@@ -81,27 +137,19 @@ def stackelberg(
         bound=found.bound,
         gap=left,
         stopped="" if proven else found.stopped,
-        withheld=withheld(arena, found.z),
+        withheld=withheld(game.assembly, found.z),
     )
 
 
-def led_by(setting: Setting, heads: list[int], withhold: bool) -> Arena:
-    arena = Arena(as_leaders(setting, heads, withhold))
-    arena.refuse_curves("a leader")
-    return arena
+def led_by(assembly: Assembly, heads: list[int], withhold: bool) -> Oligopoly:
+    game = Oligopoly(as_leaders(assembly, heads, withhold))
+    game.refuse_curves("a leader")
+    return game
 
 
-def first_point(arena: Arena, setting: Setting, heads: list[int]) -> tuple[Floats, bool]:
+def first_point(game: Oligopoly, instance: Instance, heads: list[int]) -> tuple[Floats, bool]:
     """The point where the leaders play Cournot, if there is one, or else take prices."""
     try:
-        return arena.point_of(with_conduct(setting, heads, 1.0)), True
+        return game.point_of(with_conduct(instance, heads, 1.0)), True
     except SolveError:
-        return arena.point_of(with_conduct(setting, heads, 0.0)), False
-
-
-def withheld(arena: Arena, z: Floats) -> pd.Series:
-    if WITHHELD not in arena.blocks:
-        labels = pd.MultiIndex.from_tuples([], names=["firm", "pollutant"])
-        return pd.Series([], labels, float, "withheld")
-    block = arena.blocks[WITHHELD]
-    return pd.Series(arena.setting.total(z[:, block.span]), block.labels, name="withheld")
+        return game.point_of(with_conduct(instance, heads, 0.0)), False

@@ -17,7 +17,15 @@ _FIGURES = ("market", "cost", "consumer_surplus", "congestion_rent", "welfare", 
 class Play(Displayed):
     """The market at the point where a method ended. Only its `status` says what that point is.
 
-    The tables are those of an `Equilibrium`. `residual` is that of the followers' conditions.
+    The tables and totals are those of an `Equilibrium`, in the same units. `residual` is that of
+    the followers' conditions.
+
+    Examples
+    --------
+    >>> import gridnash.games
+    >>> play = gridnash.games.diagonalise(gridnash.read_case("hobbs-duopoly"))
+    >>> isinstance(play, Play), play.status
+    (True, 'equilibrium')
     """
 
     _market: Equilibrium

@@ -12,24 +12,41 @@ from gridnash._arrays import Floats, largest
 from gridnash._display import Displayed
 from gridnash._search import limited
 from gridnash.case import Case
+from gridnash.designs import POOL, Design, Players
+from gridnash.engine import assemble_market
 from gridnash.errors import InputError, NoSolutionError, listing
-from gridnash.games.arena import Arena
 from gridnash.games.bimatrix import mixed_equilibrium
-from gridnash.games.cast import as_leaders, heads_of, setting_of
-from gridnash.games.cells import Cells
-from gridnash.model import Player
+from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.profiles import Profiles
+from gridnash.games.roles import as_leaders, game_instance, heads_of
 
 MOST_CELLS = 20_000
 _NUMBERS_AT_A_TIME, _CELLS_AT_A_TIME = 4_000_000, 500
+# Payoffs this near, relative to the largest, are equally good. Less would be the solvers' noise.
 _EQUAL = 1e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PayoffTable(Displayed):
-    """`payoffs` has a row for each combination of strategies, and a column for each firm.
+    """A game in normal form, as `payoff_table` gives it.
 
-    It is NaN where the market cannot clear. `best` marks each firm's best responses. For two firms,
-    `mixed` has the probability of each strategy in one equilibrium, which may be a pure one.
+    Attributes
+    ----------
+    payoffs : pandas.DataFrame
+        Money for the period, with a row for each combination of strategies and a column for each
+        firm. It is NaN where the market cannot clear.
+    best : pandas.DataFrame
+        Marks each firm's best responses.
+    mixed : pandas.Series or None
+        For two firms, the probability of each strategy in one equilibrium, which may be a pure one.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> outputs = {"A": [20, 25, 30], "B": [25, 30, 35]}
+    >>> table = payoff_table(gridnash.read_case("exam-duopoly"), quantities=outputs)
+    >>> table.mixed_payoffs.round().tolist()
+    [725.0, 1020.0]
     """
 
     name: str
@@ -45,6 +62,7 @@ class PayoffTable(Displayed):
 
     @property
     def mixed_payoffs(self) -> pd.Series | None:
+        """What each firm expects to earn in the `mixed` equilibrium."""
         if self.mixed is None:
             return None
         chances = np.outer(*(self.mixed[firm] for firm in self.payoffs)).ravel()
@@ -57,48 +75,74 @@ class PayoffTable(Displayed):
 
 def payoff_table(
     case: Case,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
     quantities: Mapping[str, Iterable[float]] | None = None,
     bids: Mapping[str, Iterable[float]] | None = None,
     pay_as_bid: bool = False,
-    players: Iterable[Player] = (),
+    players: Players = (),
     progress: bool = False,
 ) -> PayoffTable:
     """Clear a pool for each combination of some firms' `quantities` in MW, or of their `bids`.
 
-    A bid is one price for all of a firm's output. It earns the price at its bus, unless
-    `pay_as_bid`. Other firms act as they do in `solve`.
+    Parameters
+    ----------
+    case : Case
+        It must have one period.
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    quantities, bids : dict
+        One of them gives each firm's strategies. A bid is one price for all of a firm's output, in
+        money per MWh. Other firms act as they do in `solve`.
+    pay_as_bid : bool
+        Whether output earns its bid, and not the price at its bus.
+    progress : bool
+        Whether to show how many cells are done.
+
+    Returns
+    -------
+    PayoffTable
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> outputs = {"A": [20, 25, 30], "B": [25, 30, 35]}
+    >>> payoff_table(gridnash.read_case("exam-duopoly"), quantities=outputs).pure.index.tolist()
+    [(25.0, 30.0)]
     """
     if (quantities is None) == (bids is None) or (pay_as_bid and bids is None):
         raise InputError("give either quantities or bids; only bids can be paid as bid")
     strategies = _strategies(quantities if bids is None else bids)
-    setting = setting_of(case, market, players)
-    if setting.market not in ("poolco", "competitive"):
-        raise InputError(f"a payoff table clears a pool, not {setting.market}; use poolco")
-    if len(setting.periods) > 1:
+    instance = game_instance(case, market, players)
+    if instance.rules.unbundled:
         raise InputError(
-            f"a payoff table is for one period; choose one of {listing(setting.periods, 3)} with "
+            f"a payoff table clears a pool, not {instance.rules.name}; use {POOL.name}"
+        )
+    if len(instance.periods) > 1:
+        raise InputError(
+            f"a payoff table is for one period; choose one of {listing(instance.periods, 3)} with "
             "--periods"
         )
-    heads = heads_of(setting, strategies)
-    arena, plants = Arena(as_leaders(setting, heads)), setting.plants
-    if (plants.cost_exponent != 1)[np.isin(plants.owners.head[plants.firm], heads)].any():
-        raise InputError("the firms of a payoff table cannot have a cost_exponent")
+    assembly = assemble_market(instance)
+    heads = heads_of(assembly, strategies)
+    game = Oligopoly(as_leaders(assembly, heads))
+    _refuse_curved_costs(game, heads)
     if bids is None:
-        _refuse_out_of_reach(arena, heads, strategies)
+        _refuse_out_of_reach(game, heads, strategies)
     index = pd.MultiIndex.from_product(strategies.values(), names=list(strategies))
-    cells, solved = index.to_frame().to_numpy(float), []
-    step = max(min(_CELLS_AT_A_TIME, _NUMBERS_AT_A_TIME // arena.periods.size), 1)
+    profiles, solved = index.to_frame().to_numpy(float), []
+    step = max(min(_CELLS_AT_A_TIME, _NUMBERS_AT_A_TIME // game.periods.size), 1)
     with limited(0.0, None, progress) as limits:
-        clearing = Cells(arena, heads, bids is not None, pay_as_bid)
-        for first in range(0, len(cells), step):
+        clearing = Profiles(game, heads, bids is not None, pay_as_bid)
+        for first in range(0, len(profiles), step):
             if limits.stopped:  # Part of a table is of no use.
                 raise KeyboardInterrupt
-            limits.show(f"{first:,} of {len(cells):,} cells")
-            solved.append(clearing.payoffs(cells[first : first + step]))
+            limits.show(f"{first:,} of {len(profiles):,} cells")
+            solved.append(clearing.payoffs(profiles[first : first + step]))
     payoffs = pd.DataFrame(np.vstack(solved), index, pd.Index(strategies, name="firm"))
-    return _analysed(setting.case.settings.name, payoffs * setting.case.hours[0], strategies)
+    return _analysed(instance.case.settings.name, payoffs * instance.case.hours[0], strategies)
 
 
 def _strategies(given: Any) -> dict[str, Floats]:
@@ -118,9 +162,19 @@ def _strategies(given: Any) -> dict[str, Floats]:
     return lists
 
 
-def _refuse_out_of_reach(arena: Arena, heads: list[int], strategies: dict[str, Floats]) -> None:
+def _refuse_curved_costs(game: Oligopoly, heads: list[int]) -> None:
+    own, curves = game.owned(*heads), game.periods.curves
+    nonlinear = any((own[t.rows] * t.weights).any() for t in curves.terms) if curves else False
+    if nonlinear or any(t.source for head in heads for t in game.net_output(head).terms):
+        raise InputError(
+            "the firms of a payoff table cannot have a cost_exponent, or an asset whose conditions "
+            "are not linear"
+        )
+
+
+def _refuse_out_of_reach(game: Oligopoly, heads: list[int], strategies: dict[str, Floats]) -> None:
     for head, (firm, values) in zip(heads, strategies.items(), strict=True):
-        least, most = (bound[0, arena.bands(head)].sum() for bound in (arena.lower, arena.upper))
+        least, most = (mw.item() for mw in game.assembly.extent(game.net_output(head)))
         if len(beyond := values[(values < least) | (values > most)]):
             raise InputError(f"{firm} can make from {least:g} to {most:g} MW, not {beyond[0]:g}")
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import chain, compress
+from itertools import chain
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pe
@@ -13,23 +13,37 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.repn import generate_standard_repn
 
 from gridnash.case import Case
-from gridnash.engine import assembled, period_row, standing_alone
+from gridnash.designs import Design, Players
+from gridnash.engine import assemble_market, assembled, period_row, unrolled
 from gridnash.errors import InputError
-from gridnash.games.cast import heads_of, setting_of
 from gridnash.games.leader import Leader
 from gridnash.games.one_leader import led_by
+from gridnash.games.roles import game_instance, heads_of
 from gridnash.mcp.calculus import in_periods
-from gridnash.mcp.scalars import entry_names, unfolded
-from gridnash.model import Player
+from gridnash.mcp.scalars import unfolded
+from gridnash.pyomo.layout import layout
 from gridnash.pyomo.pairing import Pair
 from gridnash.solvers.mpec import Mpec
 
 
+class _Entry(NamedTuple):
+    """A Pyomo `variable` with its bounds, which is `sign` times our variable `column`."""
+
+    column: int
+    variable: Any
+    sign: float
+    lower: float
+    upper: float
+
+    def signed(self, value: Any) -> Any:
+        return value if self.sign > 0 else -value
+
+
 def to_pyomo(
     case: Case,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     period: str | None = None,
     leader: str | None = None,
     withhold: bool = False,
@@ -48,49 +62,76 @@ def to_pyomo(
 
     With a `leader`, it is that firm's MPEC. Its decisions have no conditions, its own limits are
     `model.leader_limits`, and it maximises `model.profit`.
+
+    Parameters
+    ----------
+    case : Case
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    period : str, optional
+    leader : str, optional
+        A firm or cartel.
+    withhold : bool
+        Whether the leader may keep its free permits off the market.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> list(to_pyomo(gridnash.read_case("three-bus")).GenCo_band)
+    ['G1', 'G2']
     """
     if leader is None:
         if withhold:
             raise InputError("only a leader can withhold permits")
-        setting, assembly = assembled(case, market, players)
+        assembly = assembled(case, market, players)
     else:
-        heads = heads_of(setting := setting_of(case, market, players), str(leader))
-        arena = led_by(setting, heads, withhold)
-        setting, assembly = arena.setting, arena.assembly
+        assembly = assemble_market(game_instance(case, market, players))
+        heads = heads_of(assembly, str(leader))
+        game = led_by(assembly, heads, withhold)
+        assembly = game.assembly
     if assembly.problem.periods.ties and period is not None:
         raise InputError(
             "this case's periods are tied, so they are exported together; give no period"
         )
-    assembly, row, _ = standing_alone(setting, assembly, period_row(setting, period))
-    problem = assembly.problem
+    problem, row, _ = unrolled(assembly, period_row(assembly.instance, period))
     model, box = pe.ConcreteModel(name=case.name or "game"), problem.periods.period(row)
-    variables, names = [], {}
-    for block in problem.variables.values():
-        names[block.name] = name = _unused_name(model, block.name)
-        model.add_component(name, pe.Var(entry_names(block)))
-        variables += model.component(name).values()
     start = problem.periods.start.clip(box.lower, box.upper)
-    for variable, value, fixed in zip(
-        variables, start.tolist(), box.lower == box.upper, strict=True
-    ):
-        variable.set_value(value)
-        variable.fixed = bool(fixed)
+    entries: list[_Entry] = []
+    conditions: dict[str, list[Pair]] = {}
+    for wanted, (labels, columns, signs) in layout(problem).items():
+        name = _unused_name(model, wanted)
+        model.add_component(name, component := pe.Var(labels))
+        conditions[name] = []
+        for z, column, sign in zip(
+            component.values(), columns.tolist(), signs.tolist(), strict=True
+        ):
+            lower, upper = sorted(sign * float(bound[column]) for bound in (box.lower, box.upper))
+            z.set_value(sign * float(start[column]))
+            z.fixed = lower == upper
+            entries.append(_Entry(column, z, sign, lower, upper))
+    by_column = sorted(entries, key=lambda entry: entry.column)
+    variables = [entry.signed(entry.variable) for entry in by_column]
     leads = np.zeros(box.size, dtype=bool)
     if leader is not None:
-        _, mpec, _, hours = list(Leader(arena, heads[0], heads).problems())[row]
+        _, mpec, _, hours = list(Leader(game, heads[0], heads).problems())[row]
         _add_leader(model, variables, mpec, hours)
         leads = mpec.decisions | mpec.limits
-    conditions: dict[str, list[Pair]] = {name: [] for name in names.values()}
+        for entry in (entry for entry in entries if mpec.decisions[entry.column]):
+            entry.variable.bounds = entry.lower, entry.upper
+    values: dict[int, Any] = {}
     for block in problem.variables.values():
-        values = unfolded(in_periods(problem.conditions[block.name], row), variables, _Pyomo())
-        bounds = zip(box.lower[block.span].tolist(), box.upper[block.span].tolist(), strict=True)
-        entries = zip(variables[block.span], bounds, values, strict=True)
-        for z, (lower, upper), value in compress(entries, ~leads[block.span]):
-            if pe.is_fixed(value) and pe.value(value) == 0:
-                z.fix()
-            if not z.fixed:
-                value = value + 0 * z if pe.is_constant(value) else value
-                conditions[names[block.name]].append(Pair(z.index(), z, value, lower, upper))
+        stated = unfolded(in_periods(problem.conditions[block.name], row), variables, _Pyomo())
+        values.update(enumerate(stated, block.span.start))
+    for entry in (entry for entry in entries if not leads[entry.column]):
+        z, value = entry.variable, entry.signed(values[entry.column])
+        if pe.is_fixed(value) and pe.value(value) == 0:
+            z.fix()
+        if not z.fixed:
+            value = value + 0 * z if pe.is_constant(value) else value
+            pair = Pair(z.index(), z, value, entry.lower, entry.upper)
+            conditions[z.parent_component().local_name].append(pair)
     present = _variables_in(chain(*conditions.values()))
     for name, rows in conditions.items():
         _add_conditions(model, name, rows, present)
@@ -150,7 +191,6 @@ def _add_leader(model: Any, z: list[Any], mpec: Mpec, hours: float) -> None:
             model.leader_limits.add(slack >= 0 if lcp.lower[row] == 0 else slack == 0)
     profit = sum(float(mpec.income[k]) * z[k] for k in np.flatnonzero(mpec.income))
     for row in np.flatnonzero(mpec.decisions).tolist():
-        z[row].bounds = float(lcp.lower[row]), float(lcp.upper[row])
         profit -= z[row] * condition(row, own_share=0.5)
     model.profit = pe.Objective(expr=hours * (mpec.constant + profit), sense=pe.maximize)
 

@@ -1,36 +1,52 @@
 """A game's conditions, written out as text or LaTeX."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.engine import assembled, period_row, standing_alone
+from gridnash.designs import Design, Players
+from gridnash.engine import assembled, period_row, unrolled
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
-from gridnash.model import Player
 
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 
 
 def conditions(
     case: Case,
-    market: str | None = None,
+    market: str | Design | None = None,
     *,
-    players: Iterable[Player] = (),
+    players: Players = (),
     period: str | None = None,
     latex: bool = False,
     rows: int = 0,
 ) -> str:
     """One line for each condition of a period, by default the first, but for fixed variables.
 
-    `rows` is the most to show of each variable; 0 shows all. LaTeX needs amsmath.
+    Parameters
+    ----------
+    case : Case
+    market : str or Design, optional
+        By default it is the case's.
+    players : list of Player, or a function of the case that returns one
+        They join the design's. One with an owner is part of that firm.
+    period : str, optional
+    latex : bool
+        Whether to write LaTeX, which needs amsmath.
+    rows : int
+        The most lines to show for each variable. 0 shows all.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> print(conditions(gridnash.read_case("yan-triangle")).splitlines()[0])
+    GenCo.band[G1] - TSO.flow[1-2] - TSO.flow[1-3]  ⟂  energy.price[1]
     """
-    setting, assembly = assembled(case, market, players)
-    assembly, row, own = standing_alone(setting, assembly, period_row(setting, period))
-    problem = assembly.problem
+    assembly = assembled(case, market, players)
+    problem, row, own = unrolled(assembly, period_row(assembly.instance, period))
     box, writer = problem.periods.period(row), _Latex() if latex else _Text()
     wanted = (box.lower < box.upper) & np.isin(np.arange(box.size), own)
     blocks = problem.variables.values()

@@ -1,4 +1,10 @@
-"""Firms take turns at their best response, until none moves or a cycle shows."""
+"""Best-response iteration: each firm in turn answers the others, until none moves or they cycle.
+
+    x_f ← δ x_f + (1 − δ) BR_f(x_−f)
+
+δ is the damping. In the Gauss-Seidel scheme x_−f holds the latest decisions, and in the Jacobi
+scheme those of the round before.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,13 +17,16 @@ import pandas as pd
 from gridnash._arrays import Floats, largest
 from gridnash._search import Limits
 from gridnash.errors import InputError
-from gridnash.games.arena import Arena
+from gridnash.games.oligopoly import Oligopoly
 
 SETTLED, CYCLE, UNSETTLED = "settled", "cycle", "unsettled"
-_STILL, _SAME = 1e-8, 1e-6
+# A move below this share of the largest decision is none. Less would be the solvers' noise.
+_STILL = 1e-8
+# A point recurs if it is this near, relative to the last move. More would mistake a slow spiral.
+_SAME = 1e-6
 
 
-class Turns(NamedTuple):
+class Iteration(NamedTuple):
     """`z` is the last response. `cycle` holds the rows of the `trace` that would repeat."""
 
     ending: str
@@ -27,8 +36,8 @@ class Turns(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rules:
-    """A firm keeps the share `damping` of its decisions. `simultaneous` ones see the last round."""
+class Scheme:
+    """It is Jacobi's if firms are `simultaneous`, and otherwise Gauss-Seidel."""
 
     damping: float
     rounds: int
@@ -41,33 +50,33 @@ class Rules:
             raise InputError(f"rounds must be a whole number, 1 or more, not {self.rounds!r}")
 
 
-def take_turns(
-    arena: Arena,
+def iterate(
+    game: Oligopoly,
     heads: Sequence[int],
     start: Floats,
     respond: Callable[[int, Floats], Floats],
-    rules: Rules,
+    scheme: Scheme,
     limits: Limits,
     earlier: pd.DataFrame | None = None,
-) -> Turns:
+) -> Iteration:
     """`respond` gives a point at which one firm has answered the others' decisions in another.
 
     The trace goes on from an `earlier` one.
     """
-    decided, state = arena.decisions(*heads), start
+    decided, state = game.decisions(*heads), start
     rows = [] if earlier is None else list(earlier.reset_index().itertuples(index=False, name=None))
     done = len(rows) // len(heads)
     states, ending, repeated = [start[:, decided]], UNSETTLED, 0
-    for number in range(done + 1, done + rules.rounds + 1):
+    for number in range(done + 1, done + scheme.rounds + 1):
         seen = state
         for head in heads:
-            own, z = arena.decisions(head), respond(head, seen if rules.simultaneous else state)
+            own, z = game.decisions(head), respond(head, seen if scheme.simultaneous else state)
             move = (z - state) * own
-            state = np.where(decided, state + (1 - rules.damping) * move, z)
-            state[:, own] = state[:, own] if rules.damping else z[:, own]
-            rows.append((number, arena.names[head], arena.output(head, state), largest(move)))
+            state = np.where(decided, state + (1 - scheme.damping) * move, z)
+            state[:, own] = state[:, own] if scheme.damping else z[:, own]
+            rows.append((number, game.names[head], game.output(head, state), largest(move)))
         now = state[:, decided]
-        moved = largest(now - states[-1]) / (1 - rules.damping)
+        moved = largest(now - states[-1]) / (1 - scheme.damping)
         limits.show(f"Round {number}: the largest move is {moved:.3g}")
         again = [largest(now - then) <= _SAME * moved for then in states[:-1]]
         if moved <= _STILL * largest(now) + 1e-12:
@@ -79,4 +88,4 @@ def take_turns(
         states.append(now)
     trace = pd.DataFrame(rows, columns=["round", "firm", "output", "move"])
     trace = trace.set_index(["round", "firm"])
-    return Turns(ending, z, trace, trace.iloc[len(trace) - repeated * len(heads) :])
+    return Iteration(ending, z, trace, trace.iloc[len(trace) - repeated * len(heads) :])
