@@ -257,6 +257,17 @@ class Ledger:
         firms = self.assembly.holdings.firms
         return np.concatenate([np.zeros(0, dtype=int), *(firms[p] for p in self._assets)])
 
+    @cached_property
+    def asset_sells(self) -> np.ndarray:
+        """Whether each asset can sell energy. One that only buys is a load."""
+        parts = [np.zeros(0, dtype=bool)]
+        for problem in self._assets:
+            parts.append(sells := np.zeros(len(problem.units), dtype=bool))
+            for trade in (t for t in problem.trades if t.book.name == "energy"):
+                can_sell = (np.atleast_2d(self.assembly.extent(trade.sold)[1]) > 0).any(axis=0)
+                sells[problem.unit_of(trade.sold, trade.of)[can_sell]] = True
+        return np.concatenate(parts)
+
     def _operators(self, role: str) -> list[PlayerProblem]:
         by_table = {problem.table: problem for problem in self._problems}
         return [by_table[table] for table in self._case.tables_of(role) if table in by_table]

@@ -123,8 +123,8 @@ class _Sums:
     ) -> pd.DataFrame | Unfinished:
         ledger, owners = self._ledger, self._ledger.assembly.owners
         firm, count = np.append(owners.firm, ledger.asset_firms), len(owners.names)
-        # An asset that buys on balance, such as a retail load, does not shrink its owner's share.
-        assets = assets | {"output": np.maximum(assets["output"], 0.0)}
+        # A retail load does not shrink its owner's share. A store counts net, as the case's do.
+        assets = assets | {"output": np.where(ledger.asset_sells, assets["output"], 0.0)}
         columns = {c: sum_by(np.append(plants[c], assets[c]), firm, count) for c in plants}
         columns["conduct"] = np.where(np.bincount(firm, minlength=count) > 0, owners.conduct, 0.0)
         produced = np.maximum(columns["output"], 0.0)
