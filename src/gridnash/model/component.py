@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -13,6 +14,7 @@ from gridnash.schema import CaseData, Faults
 
 if TYPE_CHECKING:
     from gridnash.model.evidence import Evidence
+    from gridnash.model.game import Game
     from gridnash.model.instance import Instance
     from gridnash.model.solved import Settlement, Solved
 
@@ -53,6 +55,18 @@ class Component(Player):
     system: ClassVar[bool] = False
     carries: ClassVar[bool] = False
     resells: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Note where each `kkt` ends, so that what a subclass then adds enters its conditions."""
+        super().__init_subclass__(**options)
+        if (kkt := vars(cls).get("kkt")) is not None:
+
+            @wraps(kkt)
+            def stated(self: Component, m: Game) -> None:
+                kkt(self, m)
+                m._problem.close_conditions()
+
+            cls.kkt = stated  # type: ignore[method-assign]
 
     def takes_part(self, case: CaseData) -> bool:
         """Whether this case has anything for it to do. If not, `kkt` is not called."""

@@ -7,7 +7,7 @@ The condition of a decision x is the derivative of the Lagrangian
 Trades count there only if the player has stated costs and no objective. An asset sells to its
 owner, at the worth w of a MW to it; one that wrote the price p itself gains the term (p − w) ×
 sold, which is the mark-up. A decision with a stated condition gains only that term, and whatever
-other players added to the problem.
+other players, or a subclass of the component that stated it, added to the problem.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from gridnash.errors import InputError, listing
 from gridnash.mcp import Expression, Model, Periods, Variable
 from gridnash.mcp.calculus import depends_on, gradient, in_periods, jacobian
 from gridnash.model.holdings import Holdings, Selling, is_held
-from gridnash.model.problem import PlayerProblem
+from gridnash.model.problem import Covered, PlayerProblem
 
 # Concavity is sampled at this many points, in blocks of at most this many coupled decisions.
 _POINTS = 24
@@ -30,9 +30,11 @@ _ONE = Expression.of(1.0)
 
 
 def derive(problem: PlayerProblem, model: Model, holdings: Holdings, selling: Selling) -> None:
+    problem.close_conditions()
     stated = problem.conditions.values()
     if len(stated) == len(problem.decisions) > 0:
-        for _, multiplier, author in problem.limits:
+        known_to_all = min(covered.limits for covered in problem.covered.values())
+        for _, multiplier, author in problem.limits[:known_to_all]:
             if author is problem and not any(depends_on(F, multiplier.span) for F in stated):
                 raise InputError(f"the multiplier {multiplier.name} is in none of the conditions")
     optimises = problem.objective is not None or problem.books_trades
@@ -41,11 +43,11 @@ def derive(problem: PlayerProblem, model: Model, holdings: Holdings, selling: Se
         given = problem.conditions.get(decision.name)
         if given is None and not optimises and decision.name.startswith(f"{problem.name}."):
             continue  # The model names it as a variable without a condition.
-        if (whole := given is None) not in parts:
-            parts[whole] = list(_lagrangian(problem, holdings, selling, whole))
+        if (covered := problem.covered.get(decision.name)) not in parts:
+            parts[covered] = list(_lagrangian(problem, holdings, selling, covered))
         slopes = [
             gradient(part, weights, decision.span, model.hours)
-            for part, weights in parts[whole]
+            for part, weights in parts[covered]
             if depends_on(part, decision.span)
         ]
         if given is None and not slopes and decision.size:
@@ -56,21 +58,21 @@ def derive(problem: PlayerProblem, model: Model, holdings: Holdings, selling: Se
 
 
 def _lagrangian(
-    problem: PlayerProblem, holdings: Holdings, selling: Selling, whole: bool
+    problem: PlayerProblem, holdings: Holdings, selling: Selling, covered: Covered | None
 ) -> Iterator[tuple[Expression, Expression]]:
     """Its terms, each as an amount and its weights: all, or those that a stated condition lacks."""
-
-    def counts(author: PlayerProblem) -> bool:
-        return whole or author is not problem
-
+    whole, known = covered is None, covered or Covered(0, 0, 0)
     if whole and problem.objective is not None:
         yield -problem.objective, _ONE
-    yield from ((cost.amount, _ONE) for cost in problem.costs if counts(cost.author))
-    for relation, multiplier, author in problem.limits:
-        if counts(author):
+    for place, cost in enumerate(problem.costs):
+        if cost.author is not problem or place >= known.costs:
+            yield cost.amount, _ONE
+    for place, (relation, multiplier, author) in enumerate(problem.limits):
+        if author is not problem or place >= known.limits:
             yield relation.excess, multiplier.unlabelled()
-    for trade in problem.trades:
-        booked = trade.author is not problem or (whole and problem.books_trades)
+    for place, trade in enumerate(problem.trades):
+        own = problem.books_trades if whole else place >= known.trades
+        booked = own or trade.author is not problem
         if trade.book.paid and (sign := int(is_held(problem, trade)) - int(booked)):
             yield trade.sold, sign * trade.book.prices[trade.places]
     if share := holdings.shares.get(problem):

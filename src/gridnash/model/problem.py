@@ -100,6 +100,14 @@ class Capacity(NamedTuple):
     lift: Callable[[Mask], Mask] | None = None
 
 
+class Covered(NamedTuple):
+    """How many of a player's own costs, limits and trades a stated condition accounts for."""
+
+    costs: int
+    limits: int
+    trades: int
+
+
 @dataclass(eq=False)
 class PlayerProblem:
     """A player stands for one unit, or for the `units` of a `table` or of several `firms`.
@@ -112,6 +120,7 @@ class PlayerProblem:
     player: Player | None = None
     decisions: list[Variable] = field(default_factory=list)
     conditions: dict[str, Expression] = field(default_factory=dict)
+    covered: dict[str, Covered] = field(default_factory=dict)
     limits: list[Limit] = field(default_factory=list)
     objective: Expression | None = None
     surplus: Expression | None = None
@@ -170,6 +179,11 @@ class PlayerProblem:
     def books_trades(self) -> bool:
         """Whether its objective is what its trades earn, less its costs."""
         return self.objective is None and any(cost.author is self for cost in self.costs)
+
+    def close_conditions(self) -> None:
+        """Those stated so far cannot know of anything that is stated from now on."""
+        so_far = Covered(len(self.costs), len(self.limits), len(self.trades))
+        self.covered = dict.fromkeys(self.conditions, so_far) | self.covered
 
     def unit_of(self, amount: Expression, of: Where) -> Ints:
         """The unit that each entry of an amount belongs to."""
