@@ -102,3 +102,8 @@ def _on_absent(case: CaseData, design: str, players: tuple[Player, ...]) -> Iter
             )
         if not there and kind().takes_part(case):
             yield f"{design} has no {kind.name}, so what the case gives for one plays no part."
+            if kind.carries:
+                yield (
+                    "Cournot firms still count on the demand at all buses that the grid joins. If "
+                    "a player of yours runs the grid, make it a Component with `carries = True`."
+                )

@@ -62,7 +62,7 @@ def _limit_capacity(stage: Stage, problem: PlayerProblem) -> None:
     if not (changes := problem.added_capacity + problem.held_capacity):
         return
     if problem.capacity is None:
-        raise InputError("it declares no capacity, so none can be held or added")
+        raise InputError("it declares no capacity with m.capacity, so none can be held or added")
     standing, lift = problem.capacity
     count = len(problem.units)
 

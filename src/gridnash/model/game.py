@@ -156,7 +156,7 @@ class Game:
         --------
         ``m.cost(20 * output + 0.05 * output**2)``
         """
-        self._problem.costs.append(Cost(Expression.of(amount), of, self._changer(), transfer))
+        self._problem.costs.append(Cost(*self._placed(amount, of), self._changer(), transfer))
 
     def benefit(self, amount: Amount | Callable[[Floats], Floats], *, of: Where = None) -> None:
         """Add to what an hour's consumption is worth. This is a cost with the other sign.
@@ -327,7 +327,7 @@ class Game:
         ``plants.hold_capacity(reserve)``
         """
         self._changer()
-        self._problem.held_capacity.append((Expression.of(mw), of))
+        self._problem.held_capacity.append(self._placed(mw, of))
 
     def add_capacity(self, mw: Amount, *, of: Where = None) -> None:
         """Raise an asset's capacity: output ≤ capacity + added.
@@ -337,7 +337,7 @@ class Game:
         ``plants.add_capacity(uprate)``
         """
         self._changer()
-        self._problem.added_capacity.append((Expression.of(mw), of))
+        self._problem.added_capacity.append(self._placed(mw, of))
 
     # Further markets.
 
@@ -577,6 +577,13 @@ class Game:
         if self._author is not self._problem and self._author not in self._problem.authors:
             self._problem.authors.append(self._author)
         return self._author
+
+    def _placed(self, amount: Amount, of: Where) -> tuple[Expression, Where]:
+        """Another player's units are known by now, so a slip is refused at its author's line."""
+        amount = Expression.of(amount)
+        if self._author.player is not None and self._author is not self._problem:
+            self._problem.unit_of(amount, of)
+        return amount, of
 
     def _per_unit(self, value: Amount) -> Expression:
         if (size := Expression.of(value).size) not in (1, len(self._problem.units)):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError, listing, suggestion
 from gridnash.mcp import Expression, Relation, Variable
 from gridnash.model.component import Component, has_own_check
 from gridnash.model.player import Player
@@ -203,7 +203,9 @@ class PlayerProblem:
         if of is None and (amount.size == count or count == 1):
             return np.arange(amount.size) % count
         if of is not None and labels is not None:
-            raise InputError(f"{listing(labels.difference(self.units))} is not in {self.name}")
+            unknown = labels.difference(self.units)
+            hint = suggestion(str(unknown[0]), map(str, self.units))
+            raise InputError(f"{listing(unknown)} is not in {self.name}{hint}")
         raise InputError(
             f"{self.name} stands for {count:,} units ({listing(self.units, 3)}), so each variable, "
             "cost and trade needs their names as its labels, or as `of`"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from gridnash.mcp.expression import Node
 from gridnash.model.assembly import Assembly
 from gridnash.model.holdings import Holdings
 from gridnash.model.market import Book
+from gridnash.model.owners import Owners
 from gridnash.model.problem import PlayerProblem
 from gridnash.schema.names import RESERVED
 
@@ -65,6 +67,7 @@ def slips(assembly: Assembly) -> Iterator[str]:
     for problem in problems:
         yield from _on_payments(assembly, problem)
         yield from _on_standing_alone(assembly, problem)
+        yield from _on_new_firms(assembly, problem)
     if problems:
         yield from _on_markets(assembly)
 
@@ -128,6 +131,24 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
             f"{problem.name} states its own market power, and keeps it in the competitive "
             "benchmark. The deadweight loss therefore leaves that power out."
         )
+
+
+def _on_new_firms(assembly: Assembly, problem: PlayerProblem) -> Iterator[str]:
+    """A misspelt owner becomes a rival. Firm 1 and Firm 2, or A and B, are no slip."""
+    if not problem.firms:
+        return
+    firms = assembly.owners.names
+    in_case = Owners.of(assembly.instance.case).names
+    for firm in dict.fromkeys(problem.firms):
+        if firm in firms and firm not in in_case:
+            earlier = firms[: firms.get_loc(firm)]
+            others = [other for other in earlier if _stem(other) != _stem(firm)]
+            if hint := suggestion(firm, others, cutoff=0.8):
+                yield f"{problem.name} is owned by {firm!r}, which is a new firm{hint}"
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d+|(?<![A-Z])[A-Z]$|(?<=[ _-])[a-z]$", "#", name)
 
 
 def _on_markets(assembly: Assembly) -> Iterator[str]:
