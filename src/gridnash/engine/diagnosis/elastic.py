@@ -68,7 +68,8 @@ def refuse_broken_limits(original: Assembly, rows: Ints) -> None:
         _report(assembly, problem, limit, broken(limit.multiplier), faults)
     for problem, block in endless:
         values, span = found.z[:, block.span], block.span
-        pushed = abs(assembly.problem.conditions[block.name].value(found.z)) > 1e-7
+        with np.errstate(all="ignore"):  # The point may lie outside an objective's domain.
+            pushed = abs(assembly.problem.conditions[block.name].value(found.z)) > 1e-7
         far = (np.isinf(block.upper) & (values >= upper[span])) | (
             np.isinf(block.lower) & (values <= lower[span])
         )
