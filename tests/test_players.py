@@ -76,7 +76,7 @@ def test_a_genco_in_each_of_three_ways_is_the_built_in_one(case, genco, market):
     assert result.welfare == pytest.approx(built_in.welfare)
     assert result.congestion_rent == pytest.approx(built_in.congestion_rent)
     assert gridnash.verify(result).ok
-    assert assembled(result.case, market, [genco])[1].problem.periods.curves is None
+    assert assembled(result.case, market, [genco]).problem.periods.curves is None
 
 
 @pytest.mark.parametrize("market", MARKETS)
@@ -87,7 +87,7 @@ def test_the_tutorial_players(case, market):
     verification = gridnash.verify(result)
     assert verification.ok, verification.checks
     assert {"LargeBuyer", "PublicUtility"} <= set(verification.firms.index)
-    lcp = assembled(case, market, players)[1].problem.periods.period(0)
+    lcp = assembled(case, market, players).problem.periods.period(0)
     assert symmetrising_signs(lcp.M) is None
 
 
