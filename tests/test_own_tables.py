@@ -14,6 +14,7 @@ from gridnash import Case, InputError, Number, Table, Text
 from gridnash.case.mergers import Deal
 from gridnash.io.result_folder import input_hash
 from gridnash.model.owners import Owners
+from gridnash.schema import with_tables_of
 from gridnash.schema.settings import DesignLike
 from gridnash.studies.sensitivity import _Shift
 from gridnash.studies.variation import Input
@@ -149,19 +150,19 @@ def test_unrelated_attributes_are_left_alone(case):
     checked = case._checked()
     old = type("Old", (), {"tables": {"a": np.ones(2)}, "columns": ["x", "y"]})
     lazy = type("Lazy", (), {"tables": property(lambda self: 1 / 0)})
-    assert checked.with_tables_of([old, old(), lazy(), Reserve, Reserve()]) is checked
+    assert with_tables_of(checked, [old, old(), lazy(), Reserve, Reserve()]) is checked
 
 
 def test_declaring_late(folder):
     (folder / "generators.csv").write_text("name,bus,marginal_cost,Grade\nG1,1,5,good\nG2,2,5,")
     plain = gridnash.read_case(folder)._checked()
-    late = plain.with_tables_of([Reserve])
+    late = with_tables_of(plain, [Reserve])
     assert len(late.table("offers")) == 0
     assert late.table("generators")["gas_rate"].tolist() == [2, 2]
     assert late.table("generators")["grade"].tolist() == ["good", ""]
     assert ["Grade" in str(one.settings.notes) for one in (plain, late)] == [True, False]
     with pytest.raises(InputError, match=r"generators.csv, row 2 \(G1\): grade is 'good'"):
-        plain.with_tables_of(declaring(generators=[Number("grade", default=0)]))
+        with_tables_of(plain, declaring(generators=[Number("grade", default=0)]))
 
 
 @pytest.mark.parametrize("name", ["Offers.csv", "offers.txt", "offer.csv", "offers.price.csv"])
@@ -169,7 +170,7 @@ def test_a_file_that_lay_unread_is_no_empty_table(folder, name):
     (folder / name).write_text(CSV)
     case = gridnash.read_case(folder, firms=2)
     with pytest.raises(InputError, match=f"{name}: it was not read.*tables_of"):
-        case._checked().with_tables_of([Reserve])
+        with_tables_of(case._checked(), [Reserve])
     with pytest.raises(InputError, match="tables_of"):
         case.replace(tables_of=Reserve)
 
@@ -183,7 +184,7 @@ def test_a_sheet_that_lay_unread_is_no_empty_table(case, tmp_path):
     book.save(path)
     assert gridnash.read_case(path, tables_of=Reserve).offers.equals(case.offers)
     with pytest.raises(InputError, match="sheet offers: it was not read"):
-        gridnash.read_case(path)._checked().with_tables_of(Reserve)
+        with_tables_of(gridnash.read_case(path)._checked(), Reserve)
 
 
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
@@ -197,7 +198,7 @@ def test_a_stored_case_opens_without_its_players(case, tmp_path, name):
     back = gridnash.read_case(tmp_path / name)._checked()
     assert all(back.frames[n].equals(frame) for n, frame in case._checked().frames.items())
     assert back.table("offers")["limit"].tolist() == [[1, inf], [2, inf]]
-    assert back.with_tables_of([Reserve, more]) is back
+    assert with_tables_of(back, [Reserve, more]) is back
     assert input_hash(back) == input_hash(case._checked())
     with pytest.raises(InputError, match=r"differently by .*declared_columns"):
         gridnash.read_case(tmp_path / name, tables_of=declaring({"offers": keyed}))
@@ -259,7 +260,7 @@ def test_successors_outlive_changes(case):
     later = [
         checked.with_numbers("offers", "price", np.ones(2)),
         checked.of_periods(np.array([1])),
-        checked.with_tables_of(declaring({"more": OFFERS})),
+        with_tables_of(checked, declaring({"more": OFFERS})),
         Case._of(checked).replace(name="other")._checked(),
     ]
     assert [one.successors for one in later] == [{"F": "F + H"}] * 4

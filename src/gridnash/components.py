@@ -18,11 +18,14 @@ from gridnash.model.costs import CostCurves, Steps
 from gridnash.model.days import by_day, ends_a_day
 from gridnash.network import Grid
 from gridnash.network.losses import marginal_losses
-from gridnash.schema import CaseData, Faults, Rows
+from gridnash.schema import CaseData, Faults, Number, Report, Rows, Table, Text
+from gridnash.schema.building import BUILDING, check_building
 from gridnash.schema.names import BRANCHES, CONSTANT_ELASTICITY, GRID, REGULATOR, SUPPLIERS
+from gridnash.schema.steps import check_steps
 
 __all__ = [
     "BRANCHES",
+    "BUILDING",
     "CONSTANT_ELASTICITY",
     "GRID",
     "REGULATOR",
@@ -42,11 +45,17 @@ __all__ = [
     "Instance",
     "Ints",
     "Mask",
+    "Number",
+    "Report",
     "Rows",
     "Settlement",
     "Solved",
     "Steps",
+    "Table",
+    "Text",
     "by_day",
+    "check_building",
+    "check_steps",
     "ends_a_day",
     "ever",
     "joined",

@@ -11,15 +11,16 @@ import pandas as pd
 from gridnash._arrays import ever
 from gridnash.case.bids import factory_bids
 from gridnash.case.changes import committed, owned, unlimited, with_curves
-from gridnash.case.tables import TABLES
+from gridnash.case.tables import TABLES, check_case
+from gridnash.designs import COMPETITIVE, POOL
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
-from gridnash.schema import CaseData, Origin, Schema, Settings, check
+from gridnash.network.tables import NETWORK_TABLES
+from gridnash.schema import CaseData, Origin, Schema, Settings
 from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.driver import following, refuse_unread
 from gridnash.schema.settings import DesignLike
-from gridnash.schema.tables import NETWORK_TABLES
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PARTS = (*TABLES, "series", *_SETTINGS)
@@ -135,7 +136,7 @@ class Case:
         if "buses" not in parts and not _needs_buses(parts, schema):
             parts["buses"] = ["market"]
         settings = {key: parts.get(key) for key in _SETTINGS}
-        self._adopt(check(schema, parts, settings, {}, declared=declared))
+        self._adopt(check_case(parts, settings, {}, None, schema, declared))
 
     @classmethod
     def _of(cls, checked: CaseData) -> Case:
@@ -157,7 +158,7 @@ class Case:
         refuse_unread(last, [name for name in schema if name not in {*last.schema, *changes}])
         parts = {key: getattr(self, key) for key in (*_PARTS, *self._own)} | changes
         settings = {key: parts[key] for key in _SETTINGS}
-        checked = check(schema, parts, settings, _kept_origins(parts, last), declared=declared)
+        checked = check_case(parts, settings, _kept_origins(parts, last), None, schema, declared)
         return Case._of(following(last, checked))
 
     def with_owners(self, owners: int | Mapping[str, str]) -> Case:
@@ -170,7 +171,7 @@ class Case:
         return self.replace(
             **owned(self._checked(), owners),
             firms=None,
-            market="poolco" if self.market == "competitive" else self.market,
+            market=POOL.name if self.market == COMPETITIVE.name else self.market,
         )
 
     def with_elasticity(

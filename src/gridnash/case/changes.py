@@ -12,8 +12,8 @@ from gridnash._arrays import Floats, Mask, ratio
 from gridnash.errors import InputError, listing
 from gridnash.schema import CaseData, Faults, Origin
 from gridnash.schema.columns import Number, Table, Text
+from gridnash.schema.names import BRANCHES
 from gridnash.schema.parse import TableParser
-from gridnash.schema.tables import BRANCHES
 
 _LIMITS = ("limit", "limit_back", "min_angle", "max_angle", "capital_cost", "max_build")
 _SCHEDULE = Table(

@@ -10,7 +10,7 @@ from gridnash.errors import InputError, where_it_arose
 from gridnash.model import Component, Instance, Player, Rules, name_of
 from gridnash.network import Grid
 from gridnash.players import _STANDARD, Arbitrager
-from gridnash.schema import CaseData
+from gridnash.schema import CaseData, with_tables_of
 
 Players = Iterable[Player] | Player | Callable[[Any], Iterable[Player]]
 """The user's own players, or a function that makes them for a case."""
@@ -52,7 +52,7 @@ def _slots(players: tuple[Player, ...]) -> tuple[str, ...]:
 def instance_of(case: CaseData, design: Design, added: tuple[Player, ...]) -> Instance:
     players = _joined(design.players, added)
     own = tuple(player for player in players if type(player) not in _BUILT_IN.values())
-    case = case.with_tables_of(own)
+    case = with_tables_of(case, own)
     notes = tuple(_on_absent(case, design.name, players))
     resale = any(isinstance(player, Component) and player.resells for player in players)
     rules = design.rules if resale == design.rules.resale else design.adding(*added).rules

@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.tables import TABLES
+from gridnash.case.tables import TABLES, check_case
+from gridnash.designs import POOL
 from gridnash.errors import InputError, listing
 from gridnash.io.declared_columns import declarations_to_write, read_declarations
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.table import read_table
-from gridnash.schema import CaseData, Faults, Origin, Schema, Settings, check
+from gridnash.schema import CaseData, Faults, Origin, Schema, Settings
 from gridnash.schema.cells import as_text
 from gridnash.schema.columns import Number, Table, columns_of, series_of
 from gridnash.schema.declarations import NOTHING, STORED, Declarations
@@ -84,7 +85,7 @@ class CaseReader:
                 tables[table] = ...
         tables["series"] = {key: tables[key] for key in series if key in tables}
         given = {"name": name} | self.settings
-        checked = check(self.schema, tables, given, origins, self.faults, self.declared)
+        checked = check_case(tables, given, origins, self.faults, self.schema, self.declared)
         notes = [f"Not tables of a case, so not read: {listing(ignored)}."] if ignored else []
         notes = [n for n in notes + notes_on_columns(checked) if n not in checked.settings.notes]
         settings = replace(checked.settings, notes=(*checked.settings.notes, *notes))
@@ -118,7 +119,7 @@ def _periods(tables: Mapping[str, Any]) -> pd.Index | None:
 
 
 def settings_to_write(case: CaseData) -> dict[str, Any]:
-    defaults = asdict(Settings())
+    defaults = asdict(Settings(market=POOL.name))
     settings = vars(case.settings) | {"market": market_name(case.settings.market)}
     own = {key: value for key, value in settings.items() if value != defaults[key]}
     reading = {"dates": False} if would_be_respelt(case.names("periods")) else {}

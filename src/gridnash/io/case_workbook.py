@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.tables import TABLES
+from gridnash.case.tables import TABLES, parse_market
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.io.case_tables import (
     READING,
@@ -143,6 +143,8 @@ def _setting(key: str, text: str, marks: Marks, where: str, faults: Faults) -> d
     before = len(faults.messages)
     if key not in READING:
         parse_settings({key: value}, where, faults)
+        if key == "market":
+            parse_market(value, where, faults)
     return {key: value} if len(faults.messages) == before else {}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.case import Case
 from gridnash.case.tables import check_case
+from gridnash.designs import COMPETITIVE
 from gridnash.errors import InputError, listing
 from gridnash.io.matlab import Literal, read_assignments
 from gridnash.io.matpower_costs import read_costs
@@ -94,7 +95,7 @@ def read_matpower(path: Path) -> Case:
     settings = {
         "name": path.stem,
         "source": f"MATPOWER file {path.name}",
-        "market": "competitive",
+        "market": COMPETITIVE.name,
         "base_mva": base.item() if base.size == 1 else fields["baseMVA"].text,
         "susceptance": "tap",
         "hubs": bus.only(bus.column("type") == _REFERENCE_BUS).buses("number"),

@@ -8,10 +8,10 @@ import numpy as np
 from gridnash.case import Case
 from gridnash.io.dialect import Dialect
 from gridnash.io.table import read_table
+from gridnash.model.tables import CONDUCT
 from gridnash.schema import Faults
 from gridnash.schema.columns import Table, Text
 from gridnash.schema.parse import TableParser
-from gridnash.schema.tables import CONDUCT
 
 _OWNERS = Table(
     "The owner of each plant.",

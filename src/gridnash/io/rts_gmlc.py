@@ -10,6 +10,7 @@ import pandas as pd
 from gridnash._arrays import ratio
 from gridnash.case import Case
 from gridnash.case.tables import check_case
+from gridnash.designs import COMPETITIVE
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
@@ -120,7 +121,7 @@ def read_rts_gmlc(folder: Path, dialect: Dialect = UNSTATED) -> Case:
     }
     settings = {"name": "RTS-GMLC", "source": "DOE/NREL/ALLIANCE", "currency": "USD"}
     return Case._of(
-        check_case(tables, settings | {"market": "competitive", "notes": notes}, origins)
+        check_case(tables, settings | {"market": COMPETITIVE.name, "notes": notes}, origins)
     )
 
 

@@ -7,8 +7,8 @@ import networkx as nx
 import pandas as pd
 
 from gridnash.errors import InputError, listing, suggestion
+from gridnash.network.tables import NETWORK_TABLES
 from gridnash.schema import CaseData
-from gridnash.schema.tables import NETWORK_TABLES
 
 _SETTINGS = ("base_mva", "susceptance", "hubs")
 _ONE_WAY = {"limit_back", "phase_shift", "min_angle", "max_angle"}

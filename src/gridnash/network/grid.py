@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, joined, product, ratio
 from gridnash.network.topology import components, first_members, incidence, loops
 from gridnash.schema import CaseData, Faults
-from gridnash.schema.tables import BRANCHES
+from gridnash.schema.names import BRANCHES
 
 
 class Branches(NamedTuple):

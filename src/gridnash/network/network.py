@@ -14,8 +14,8 @@ from gridnash._arrays import Ints
 from gridnash.errors import InputError, listing
 from gridnash.network.grid import Grid
 from gridnash.network.loadflow import LoadFlow
+from gridnash.network.tables import NETWORK_TABLES
 from gridnash.schema import CaseData, check
-from gridnash.schema.tables import NETWORK_TABLES
 
 if TYPE_CHECKING:
     import networkx as nx

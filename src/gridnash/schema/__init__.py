@@ -1,8 +1,8 @@
 """How tables are declared, and the checks that come from their declarations."""
 
-from gridnash.schema.case_data import CaseData
+from gridnash.schema.case_data import CaseData, Report
 from gridnash.schema.columns import Number, Schema, Table, Text
-from gridnash.schema.driver import check
+from gridnash.schema.driver import check, with_tables_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.rows import Rows
 from gridnash.schema.settings import EXTENDED, MARKETS, Settings
@@ -14,10 +14,12 @@ __all__ = [
     "Faults",
     "Number",
     "Origin",
+    "Report",
     "Rows",
     "Schema",
     "Settings",
     "Table",
     "Text",
     "check",
+    "with_tables_of",
 ]

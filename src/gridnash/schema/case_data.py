@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,12 +55,6 @@ class CaseData:
             )
         return Rows(name, self.frames[name], partial(self.numbers, name), self.references[name])
 
-    def with_tables_of(self, players: Any) -> CaseData:
-        """The case with the tables and columns that players declare, or itself if none is new."""
-        from gridnash.schema.driver import with_declarations  # It builds objects of this class.
-
-        return with_declarations(self, Declarations.of(players))
-
     @cached_property
     def periods(self) -> pd.Index:
         names = self.names("periods") if "periods" in self.schema else pd.Index([])
@@ -109,6 +102,15 @@ class CaseData:
     @cached_property
     def consumer_buses(self) -> Ints:
         return self._buses_of("consumers")
+
+    @property
+    def owners(self) -> pd.Index:
+        """The firms, and the plants that stand as firms of their own."""
+        names = list(self.names("firms"))
+        for table in self.tables_of("plants"):
+            given = self.frames[table]["firm"]
+            names += list(given.where(given != "", given.index))
+        return pd.Index(names, dtype=str).unique()
 
     def span(self, table: str) -> slice:
         """The place of a table's rows among the `plants` or the `consumers`."""
@@ -216,7 +218,17 @@ class CaseData:
 
 
 class Report:
-    """Takes the faults that a rule finds in a case. `spoilt` rows already have one in a number."""
+    """Takes the faults that a rule finds in a case. `spoilt` rows already have one in a number.
+
+    Call it with a table's name, a mask of its faulty rows, and the cause. The message gets the file
+    and the row.
+
+    Examples
+    --------
+    >>> def rule(case, report):
+    ...     tanks = case.table("tanks")
+    ...     report("tanks", tanks["level"] > tanks["size"], "level is above size")
+    """
 
     def __init__(
         self,
@@ -239,6 +251,12 @@ class Report:
             self._case.where(table),
             lambda row: f"{column} {text[row]!r} {cause(text[row])}",
         )
+
+    def unknown_firms(self, table: str, column: str = "firm") -> None:
+        """Report each cell that names none of the case's `owners`."""
+        firms = self._case.owners
+        unknown = ~pd.Index(self._case.table(table)[column]).isin(firms)
+        self.of_text(table, column, unknown, lambda name: f"is not a firm{suggestion(name, firms)}")
 
     def whole(self, table: str, cause: str) -> None:
         """A fault of a table as a whole. One that could not be read has its message already."""

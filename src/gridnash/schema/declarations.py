@@ -140,7 +140,7 @@ class _Widening:
                 raise InputError(f"{where} is declared differently by {other}; make them agree")
             return
         table = self.schema[name]
-        if any(column is own for own in table.columns):
+        if any(_essence(column) == _essence(own) for own in table.columns):
             return  # As for a built-in player's table.
         _refuse_odd_name(column.name, where)
         kind = "declared" if name in self.tables else "built-in"

@@ -50,6 +50,11 @@ def _distinct_within_roles(case: CaseData, report: Report) -> None:
             report(later, taken, f"the name is also in {earlier}, and {reason}")
 
 
+def with_tables_of(case: CaseData, players: Any) -> CaseData:
+    """The case with the tables and columns that players declare, or itself if none is new."""
+    return with_declarations(case, Declarations.of(players))
+
+
 def with_declarations(case: CaseData, more: Declarations) -> CaseData:
     """The case checked again with further tables and columns, or itself if none is new."""
     schema, declared = more.added_to(case.schema, case.declared)

@@ -14,7 +14,6 @@ from gridnash.schema.faults import Faults
 EXTENDED = "extended-cournot"
 MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage", EXTENDED)
 _CHOICES = {
-    "market": MARKETS,
     "susceptance": ("reactance", "tap", "series"),
     "curves_by": ("bus", "region"),
 }
@@ -46,7 +45,7 @@ class Settings:
     name: str = ""
     source: str = ""
     currency: str = ""
-    market: str | DesignLike = "poolco"
+    market: str | DesignLike = ""  # `gridnash.case` knows the designs, and fills in the default.
     base_mva: float = 100.0
     susceptance: str = "reactance"
     curves_by: str = "bus"

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from gridnash._arrays import Ints, Mask, ever
 from gridnash.case import Case
 from gridnash.case.tables import TABLES, check_case
+from gridnash.designs import COMPETITIVE
 from gridnash.errors import listing
 from gridnash.io.importing.sheet import Sheet, Texts
 from gridnash.schema import Faults, Origin
@@ -95,7 +96,7 @@ class Draft:
         unread = [f"Not read: {'; '.join(self._unread)}."] if self._unread else []
         notes = [f"{text}: {listing(names)}." for text, names in self._notes.items() if names]
         settings["notes"] = [*self._left_out, *notes, *unread]
-        settings |= {"market": "competitive", "susceptance": "tap"}
+        settings |= {"market": COMPETITIVE.name, "susceptance": "tap"}
         return Case._of(check_case(tables, settings, origins))
 
     def _free_names(self, table: str, sheet: Sheet, names: Texts) -> Texts:

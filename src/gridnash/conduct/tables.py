@@ -1,0 +1,92 @@
+"""The tables of firms' positions and conjectures."""
+
+from gridnash.errors import suggestion
+from gridnash.schema import CaseData, Number, Report, Table, Text
+
+
+def _check_contracts(case: CaseData, report: Report) -> None:
+    if not case.has("contracts"):
+        return
+    _parties(case, report, "contracts", "seller", "buyer")
+    seller, buyer = (case.frames["contracts"][column].to_numpy() for column in ("seller", "buyer"))
+    report("contracts", (seller == buyer) & (buyer != ""), "seller and buyer are the same")
+
+
+def _check_rights(case: CaseData, report: Report) -> None:
+    if case.has("rights"):
+        _parties(case, report, "rights", "holder")
+
+
+def _check_conjectures(case: CaseData, report: Report) -> None:
+    if not case.has("conjectures"):
+        return
+    report.unknown_firms("conjectures")
+    lines = case.names("lines").append(case.names("flowgates"))
+    report.of_text(
+        "conjectures",
+        "line",
+        ~case.frames["conjectures"]["line"].isin(lines).to_numpy(),
+        lambda name: f"is not a line or a flowgate{suggestion(name, lines)}",
+    )
+    twice = case.frames["conjectures"].duplicated(["firm", "line"]).to_numpy()
+    report("conjectures", twice, "this firm already has a conjecture about this line")
+
+
+def _parties(case: CaseData, report: Report, table: str, *columns: str) -> None:
+    firms, demands = case.owners, case.consumers
+    for column in columns:
+        named = case.frames[table][column]
+        is_firm, is_demand = named.isin(firms).to_numpy(), named.isin(demands).to_numpy()
+        report.of_text(
+            table,
+            column,
+            ~is_firm & ~is_demand,
+            lambda name: (
+                "is not a firm, a plant without an owner or a demand"
+                + suggestion(name, [*firms, *demands])
+            ),
+        )
+        both = is_firm & is_demand
+        report.of_text(table, column, both, lambda _: "is both a firm and a demand; rename one")
+
+
+TABLES = {
+    "contracts": Table(
+        "Forward contracts, settled as contracts for difference: the seller pays the buyer "
+        "`(price − strike) × quantity`.",
+        (
+            Text("seller", "A firm, a plant without an owner, or a demand.", required=True),
+            Text("bus", "Whose price it is settled at.", refers_to="buses"),
+            Number("quantity", "MW", "How much is sold.", required=True, least=0, varies=True),
+            Number("strike", "per MWh", "The agreed price.", required=True, varies=True),
+            Text("buyer", "As `seller`. If empty, somebody outside the case."),
+        ),
+        rules=[_check_contracts],
+    ),
+    "rights": Table(
+        "Financial transmission rights. The grid pays the holder the fee from source to sink.",
+        (
+            Text("holder", "A firm, a plant without an owner, or a demand.", required=True),
+            Text("from_bus", "The source.", refers_to="buses"),
+            Text("to_bus", "The sink.", refers_to="buses"),
+            Number("quantity", "MW", "How much it covers.", required=True, least=0, varies=True),
+        ),
+        rules=[_check_rights],
+    ),
+    "conjectures": Table(
+        "Conjectured transmission price responses, for the bilateral markets.",
+        (
+            Text("firm", "A firm that is not a price taker.", required=True),
+            Text("line", "A line or a flowgate.", required=True),
+            Number(
+                "slope",
+                "per MWh per MW",
+                "How it expects the fee there to rise with its own flow.",
+                required=True,
+                least=0,
+            ),
+        ),
+        key=None,
+        rules=[_check_conjectures],
+    ),
+}

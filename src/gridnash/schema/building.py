@@ -1,0 +1,40 @@
+"""The columns of a table whose rows can be built or enlarged."""
+
+from math import inf
+
+from gridnash.schema.case_data import CaseData, Report
+from gridnash.schema.columns import Number
+
+BUILDING = (
+    Number(
+        "capital_cost",
+        "per MW",
+        "The cost of building more, for all the case's hours together. If empty, none is built.",
+        least=0,
+        ties=True,
+        required=False,
+    ),
+    Number("max_build", "MW", "The most that may be built.", inf, least=0, infinite=inf),
+)
+
+
+def check_building(table: str, case: CaseData, report: Report) -> None:
+    """The rule for a table that has the columns of `BUILDING`: capital_cost and max_build.
+
+    Parameters
+    ----------
+    table : str
+        The table's name.
+    case, report
+        What every rule gets.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> from gridnash import Table
+    >>> pipes = Table("Pipes.", BUILDING, rules=[partial(check_building, "pipes")])
+    """
+    if case.has(table):
+        most = case.numbers(table, "max_build")
+        unpriced = ~case.buildable(table) & (most > 0) & (most < inf) & report.sound(table)
+        report(table, unpriced, "max_build needs a capital_cost")
