@@ -12,7 +12,7 @@ from gridnash._arrays import ever
 from gridnash.case.bids import factory_bids
 from gridnash.case.changes import committed, owned, unlimited, with_curves
 from gridnash.case.tables import TABLES, check_case
-from gridnash.designs import COMPETITIVE, POOL
+from gridnash.designs import BUILT_IN, POOL
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
 from gridnash.network.tables import NETWORK_TABLES
@@ -168,11 +168,10 @@ class Case:
         F1, F2, ..., to which the plants that can produce are dealt in turn. A competitive market
         would ignore the firms, so it becomes a PoolCo.
         """
-        return self.replace(
-            **owned(self._checked(), owners),
-            firms=None,
-            market=POOL.name if self.market == COMPETITIVE.name else self.market,
-        )
+        tables = self._checked()
+        design = BUILT_IN.get(str(tables.settings.market))
+        market = POOL.name if design and not design.rules.strategic else self.market
+        return self.replace(**owned(tables, owners), firms=None, market=market)
 
     def with_elasticity(
         self, elasticity: float | None, reference_price: float | None = None
