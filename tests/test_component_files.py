@@ -32,7 +32,7 @@ def market(*more):
         demands={"name": ["a", "b"], "bus": ["A", "B"], "elasticity": -0.8, "price": 40}
         | {"quantity": 100},
         periods={"name": ["night", "day"], "hours": [3, 5]},
-        series={"demands.quantity": {"period": ["night", "day"], "b": [60, 150]}},
+        series={"demands.quantity": {"period": ["night", "day"], "b": [60, 125]}},
     )
 
 
