@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,7 @@ def blamed(result: Equilibrium, component: Component) -> Iterator[None]:
         raise InputError(f"{name_of(component)}{where_it_arose(error)}") from error
 
 
-def _as_table(value: object, name: str) -> pd.DataFrame:
+def _as_table(value: Any, name: str) -> pd.DataFrame:
     if isinstance(value, pd.Series):
         value = value.to_frame(name if value.name is None else value.name)
     elif not isinstance(value, pd.DataFrame):
@@ -61,7 +62,7 @@ def _as_table(value: object, name: str) -> pd.DataFrame:
         value = pd.DataFrame({"value": [value]}, [name]) if single else pd.DataFrame(value)
     headers = [" ".join(map(str, h)).strip() if isinstance(h, tuple) else str(h) for h in value]
     levels = [level or "name" for level in value.index.names]
-    return value.set_axis(headers, axis=1).rename_axis(levels)
+    return pd.DataFrame(value.set_axis(headers, axis=1).rename_axis(levels))
 
 
 def _file_name(name: str, used: set[str]) -> str:

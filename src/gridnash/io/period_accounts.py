@@ -73,7 +73,7 @@ def price_received(result: Equilibrium, sellers: np.ndarray, bus: Ints) -> Float
     """By period: what a MWh earns at each of these buses, for each of these sellers."""
     prices, fees = np.nan_to_num(result.prices.to_numpy()), result.fees.to_numpy()
     if not result._rules.segmented:
-        return prices[:, bus]
+        return np.asarray(prices[:, bus])
 
     # It earns its seller's mean price at the hub of its area, and the fee to its own bus.
     area, known = result._instance.grid.area, result.sales.index.unique("seller")

@@ -101,7 +101,7 @@ def regions_of(result: Equilibrium) -> tuple[Ints, pd.Index]:
 def _price_paid(result: Equilibrium) -> Floats:
     """What each consumer pays for a MWh. The price takers sell a negative load."""
     bus = result._tables.consumer_buses
-    paid = np.nan_to_num(result.prices.to_numpy())[:, bus]
+    paid: Floats = np.nan_to_num(result.prices.to_numpy())[:, bus]
     if (negative := result.consumption.to_numpy() < 0).any():
         return np.where(
             negative, price_received(result, np.full(len(bus), PRICE_TAKERS), bus), paid

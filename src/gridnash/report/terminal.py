@@ -1,6 +1,7 @@
 """What the commands print."""
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from gridnash.report.layout import Page, Tables, in_words, spaced
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema.names import BRANCHES
 from gridnash.studies.summary import period_mean
-from gridnash.verification import Verification
+
+if TYPE_CHECKING:
+    from gridnash.verification import Verification
 
 
 def print_result(
@@ -45,7 +48,7 @@ def print_tables(page: Tables, result: Equilibrium) -> None:
         page.table("Other variables", means.to_frame("value"), by="value")
 
 
-def print_verification(result: Equilibrium, verification: Verification, rows: int) -> None:
+def print_verification(result: Equilibrium, verification: "Verification", rows: int) -> None:
     page = Page(rows)
     _headline(page, result)
     firms = verification.firms.rename(columns={"best_profit": "best response"})
