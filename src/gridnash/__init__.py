@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gridnash import pyomo as pyomo
     from gridnash import testing as testing
     from gridnash.case import Case
+    from gridnash.checking import Findings, check
     from gridnash.commitment import (
         Commitment,
         FactoryExpansion,
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     from gridnash.mcp import Expression
     from gridnash.model import Game, Market, Player
     from gridnash.network import Network
-    from gridnash.oddities import Findings, check
     from gridnash.report.conditions import conditions
     from gridnash.report.page import write_report
     from gridnash.results import Equilibrium
@@ -131,8 +131,8 @@ _HOMES = {
     "Design": "designs",
     "Equilibrium": "results",
     "Expression": "mcp",
-    "Findings": "oddities",
-    "check": "oddities",
+    "Findings": "checking",
+    "check": "checking",
     "Game": "model",
     "Market": "model",
     "Network": "network",

@@ -12,14 +12,17 @@ from gridnash.cli import options
 def check(
     source: options.CaseSource,
     market: options.Market = None,
-    players: options.TablesOf = None,
+    players: options.Players = None,
     **changes: Any,
 ) -> None:
     """List every fault and oddity of a case, without solving it."""
     from gridnash.io.players_file import PlayersFile
     from gridnash.report.layout import Page
 
-    findings = gridnash.check(source, market, tables_of=PlayersFile(players).declaring, **changes)
+    file = PlayersFile(players)
+    findings = gridnash.check(
+        source, market, players=file.players, tables_of=file.declaring, **changes
+    )
     page = Page()
     for line in str(findings).split("\n"):
         page.line(line)

@@ -26,6 +26,7 @@ def commit(
     gains: Annotated[
         bool, Option("--gains", help="Run again with no demand response, and show who gains.")
     ] = False,
+    players: options.Players = None,
     gap: options.Gap = 1e-3,
     time_limit: options.TimeLimit = None,
     out: options.Out = None,
@@ -33,13 +34,16 @@ def commit(
     **changes: Any,
 ) -> None:
     """Run a day-ahead auction with unit commitment."""
+    from gridnash.io.players_file import read_case_and_players
     from gridnash.report.commitment import print_commitment, write_commitment
 
     folder = None if out is None else as_path(out, "--out")
+    case, added = read_case_and_players(source, players, **changes)
     run = partial(
         gridnash.commit,
-        gridnash.read_case(source, **changes),
+        case,
         pricing,
+        players=added,
         reserve=reserve,
         gap=gap,
         progress=sys.stderr.isatty(),

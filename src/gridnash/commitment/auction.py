@@ -10,17 +10,20 @@ import pyomo.environ as pe
 from gridnash._arrays import Floats
 from gridnash._search import Limits, limited
 from gridnash.case import Case
+from gridnash.commitment.admission import refuse_unfit_players
+from gridnash.commitment.infeasibility import explain, refuse_short_reserve
 from gridnash.commitment.milp import Answer, Milp
 from gridnash.commitment.model import Auction
-from gridnash.commitment.obstacles import explain, refuse_short_reserve
 from gridnash.commitment.offers import as_it_stands, unresponsive, without_switched_ramps
 from gridnash.commitment.result import Commitment
 from gridnash.commitment.settling import PRICING, settled
-from gridnash.engine.clearing import Options, clear, raise_first, watching_more
+from gridnash.designs import COMPETITIVE, Players
+from gridnash.engine import assemble_market, market_instance
+from gridnash.engine.clearing import Clearing, Options, clear, monitoring_more, raise_first
 from gridnash.engine.reference import with_reference_prices
-from gridnash.engine.run import checked_arguments
 from gridnash.errors import InputError, SolveError, unknown_choice
-from gridnash.results import Outcome, Setting
+from gridnash.model import Instance
+from gridnash.results import Ledger
 from gridnash.schema import CaseData
 
 
@@ -28,6 +31,7 @@ def commit(
     case: Case,
     pricing: str = "duals",
     *,
+    players: Players = (),
     reserve: float | None = None,
     responsive: bool = True,
     gap: float = 1e-3,
@@ -36,59 +40,93 @@ def commit(
 ) -> Commitment:
     """Choose which plants run, for the greatest benefit of bids less the cost of offers.
 
-    `pricing` is "duals", those with the commitment held, or "highest-offer", Su's highest
-    dispatched offer plus an uplift. `reserve` is in MW, in place of the periods' own. Unless
-    `responsive`, bidders and factories do not shift.
+    Parameters
+    ----------
+    case : Case
+    pricing : {"duals", "highest-offer"}
+        The duals with the commitment held, or Su's highest dispatched offer plus an uplift.
+    players : list of Player, or a function of the case that returns one
+        They join the auction, and one that derives from a built-in player takes its place. Each
+        must take prices as given, with linear or convex quadratic costs and linear limits.
+    reserve : float, optional
+        Spinning reserve in MW, in place of the periods' own.
+    responsive : bool
+        Whether the case's bidders and factories may shift their load.
+    gap : float
+        The search ends once its schedule is proven to be within this share of the best.
+    time_limit : float, optional
+        Seconds after which it ends with its best schedule so far.
+    progress : bool
+        Whether to show that schedule's cost and gap as the search runs.
 
-    The search ends at a relative `gap`, or with its best schedule after `time_limit` seconds.
+    Returns
+    -------
+    Commitment
+
+    Raises
+    ------
+    InputError
+        The case is faulty, or a player has no programme that an auction can hold.
+    NoSolutionError, NotSolvedError
+        No schedule exists, or none was found in time.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     generators=dict(name=["gas", "coal"], bus="A", capacity=50, marginal_cost=[30, 10],
+    ...                     no_load_cost=[1, 500]),
+    ...     demands=[dict(name="town", bus="A", quantity=20)],
+    ... )
+    >>> commit(case).schedule.to_numpy()
+    array([[1, 0]])
     """
-    started, tables = perf_counter(), checked_arguments(case, None, ())[0]
+    started, instance = perf_counter(), market_instance(case, COMPETITIVE, players)
     if pricing not in PRICING:
         raise InputError(unknown_choice("pricing", pricing, PRICING))
-    needed = _reserve(tables, reserve)
-    tables, notes = as_it_stands(tables)
+    needed = _reserve(instance.case, reserve)
+    tables, notes = as_it_stands(instance.case)
     tables = tables if responsive else unresponsive(tables)
     with limited(gap, time_limit, progress) as limits:
-        auction, milp, answer = cleared(tables, needed, limits)
+        auction, milp, answer = cleared(instance.on(tables), needed, limits)
     return settled(auction, milp, answer, pricing, notes, started)
 
 
 def cleared(
-    case: CaseData, reserve: Floats, limits: Limits, insist: bool = False
+    instance: Instance, reserve: Floats, limits: Limits, insist: bool = False
 ) -> tuple[Auction, Milp, Answer]:
-    """Limits after an outage are added as schedules violate them.
+    """Limits after an outage are added by constraint generation, as schedules violate them.
 
     If it must `insist`, a search that is out of time still goes on to its first schedule.
     """
-    setting, near = _relaxed(case)
-    refuse_short_reserve(case, setting, reserve)
+    case = instance.case
+    relaxed = _relaxed(instance.on(without_switched_ramps(case)))
+    refuse_short_reserve(relaxed.assembly, reserve)
     while True:
         model = pe.ConcreteModel()
-        auction = Auction(model, case, setting, reserve, near)
+        auction = Auction(model, case, relaxed.assembly, reserve, relaxed.solutions.z)
         model.cost = pe.Objective(expr=auction.cost)
         milp = Milp(model, auction.market.squares, auction.market.size)
         if (answer := milp.solve(limits, insist)) is None:
             raise explain(auction, milp, limits)
-        if not case.settings.outages:
+        stricter = monitoring_more(Ledger(auction.assembly, auction.market.solution(milp)))
+        if stricter is None:
             return auction, milp, answer
-        outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-        if (stricter := watching_more(setting, outcome)) is None:
-            return auction, milp, answer
-        again = clear(stricter, Options())
-        setting, near, insist = again.setting, again.solutions.z, True
+        relaxed, insist = clear(stricter, Options()), True
 
 
-def _relaxed(case: CaseData) -> tuple[Setting, Floats]:
+def _relaxed(instance: Instance) -> Clearing:
     """The market with nothing switched. If that has no solution, it can say why."""
+    if instance.own:
+        refuse_unfit_players(assemble_market(instance))
     try:
-        setting, known = with_reference_prices(
-            without_switched_ramps(case), "competitive", (), Options()
-        )
-        found = clear(setting, Options(), known)
-        raise_first(setting, found.errors)
+        instance, known = with_reference_prices(instance, Options())
+        found = clear(instance, Options(), known)
+        raise_first(instance, found.errors)
     except SolveError as error:
         raise type(error)(str(error).replace("no equilibrium", "no schedule")) from None
-    return found.setting, found.solutions.z
+    return found
 
 
 def _reserve(case: CaseData, given: Any) -> Floats:

@@ -11,26 +11,50 @@ import pyomo.environ as pe
 from gridnash._arrays import Floats
 from gridnash._search import Limits, limited
 from gridnash.case import Case
-from gridnash.case.flexible import stock_growth
 from gridnash.commitment.auction import cleared
-from gridnash.commitment.factory import alone
+from gridnash.commitment.factory import alone, competitive
 from gridnash.commitment.milp import Answer, Milp
 from gridnash.commitment.model import Auction
 from gridnash.commitment.offers import as_it_stands
+from gridnash.engine import assemble_market
 from gridnash.errors import InputError, NoSolutionError, listing
-from gridnash.network import Grid
-from gridnash.results import Setting
+from gridnash.players.factory.production import stock_growth
 from gridnash.schema import CaseData
 
 _HOURS_A_YEAR = 8760.0
-_BUILT = ("Factory.capacity_built", "Factory.max_stock_built")
+_LIMITS = ("capacity", "max_stock")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactoryExpansion:
-    """`capacity` and `max_stock` are those after it. `years` has each year's costs and saving.
+    """What `expand_factory` returns.
 
-    `irr` is NaN if no rate makes the NPV zero. `regret` is the NPV lost to a wrong forecast.
+    Attributes
+    ----------
+    capacity, max_stock : float
+        Those after the expansion, in units an hour and in units.
+    investment, npv : float
+        What is paid now, and the discounted savings less that.
+    years : DataFrame
+        Each year's cost without and with it, and the saving.
+    irr : float
+        The rate that makes the NPV zero, or NaN if none does.
+    gap, stopped
+        As in a `Commitment`.
+    regret : float
+        The NPV lost to a wrong forecast.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     periods=dict(name=["night", "day"], hours=12),
+    ...     factories=[dict(name="mill", bus="A", capacity=1, deliveries=1, max_stock=12,
+    ...                     capital_cost=1000)],
+    ... )
+    >>> round(expand_factory(case, {"weekday": [10, 50]}).npv)
+    174200
     """
 
     capacity: float
@@ -66,10 +90,40 @@ def expand_factory(
 ) -> FactoryExpansion:
     """The one expansion, paid for now, that has the greatest NPV.
 
-    `prices` has a row for each period and a column for each type of day. `probabilities` maps those
-    types to their shares of a year, by default equal. Either may be a list, with one for each year.
-    `project_cost` is paid if anything is built. With either `actual_` argument the others were a
-    forecast: what was built is kept, and valued under these.
+    Parameters
+    ----------
+    case : Case
+    prices : DataFrame, or a list with one for each year
+        Money per MWh, with a row for each period and a column for each type of day.
+    factory : str, optional
+        Its name, if the case has several.
+    probabilities : dict, or a list with one for each year, optional
+        Each type of day's share of a year. By default they are equal.
+    years : int
+    interest : float
+        A share for each year, such as 0.1.
+    project_cost : float
+        It is paid if anything is built.
+    actual_prices, actual_probabilities : optional
+        With either, the others were a forecast: what was built is kept, and valued under these.
+    gap, time_limit, progress
+        As for `commit`.
+
+    Returns
+    -------
+    FactoryExpansion
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     periods=dict(name=["night", "day"], hours=12),
+    ...     factories=[dict(name="mill", bus="A", capacity=1, deliveries=1, max_stock=12,
+    ...                     capital_cost=1000)],
+    ... )
+    >>> expand_factory(case, {"weekday": [10, 50]}).capacity
+    2.0
     """
     if not (isinstance(years, Integral) and 1 <= int(years) <= 200):
         raise InputError(f"years must be a whole number from 1 to 200, not {years!r}")
@@ -156,7 +210,8 @@ class _Study:
                 f"{first.where('factories')(0)}: give it a capital_cost or a stock_capital_cost"
             )
         standing = [
-            cleared(as_it_stands(day)[0], 0 * day.hours, limits, insist=True) for day in days
+            cleared(competitive(as_it_stands(day)[0]), 0 * day.hours, limits, insist=True)
+            for day in days
         ]
         self._size = max(auction.market.size for auction, *_ in standing)
         answers = [answer for *_, answer in standing]
@@ -180,12 +235,13 @@ class _Study:
         model.days, model.same = pe.Block(range(len(weights))), pe.ConstraintList()
         auctions = []
         for block, day in zip(model.days.values(), map(_free_to_build, self._days), strict=True):
-            auctions.append(
-                Auction(block, day, Setting.of(day, Grid(day), "competitive", None), 0 * day.hours)
-            )
-            for k, name in enumerate(_BUILT):
-                if name in auctions[-1].market:
-                    model.same.add(auctions[-1].market[name][0, 0] == model.built[k])
+            auction = Auction(block, day, assemble_market(competitive(day)), 0 * day.hours)
+            auctions.append(auction)
+            factory = auction.switches["factories"].problem
+            decisions = {decision.name: decision for decision in factory.decisions}
+            for k, limit in enumerate(_LIMITS):
+                if built := decisions.get(f"{factory.name}.{limit}_built"):
+                    model.same.add(auction.market[built][0, 0] == model.built[k])
         running = sum(
             weight * auction.cost
             for weight, auction in zip(weights.tolist(), auctions, strict=True)
@@ -212,7 +268,7 @@ class _Study:
         saving, case = self._before - after, self._days[0]
         columns = {"cost_without": self._before, "cost_with": after, "saving": saving}
         years = pd.DataFrame(columns | {"discounted": saving * self._discount})
-        standing = np.array([case.numbers("factories", c).max() for c in ("capacity", "max_stock")])
+        standing = np.array([case.numbers("factories", c).max() for c in _LIMITS])
         capacity, max_stock = (standing + built).tolist()
         expansion = FactoryExpansion(
             capacity,

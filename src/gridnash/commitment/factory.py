@@ -10,17 +10,40 @@ from gridnash._search import Limits, limited
 from gridnash.case import Case
 from gridnash.commitment.auction import cleared
 from gridnash.commitment.offers import as_it_stands
-from gridnash.engine.run import checked_arguments
+from gridnash.designs import COMPETITIVE, instance_of
+from gridnash.engine import market_instance
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.results import Outcome
+from gridnash.model import Instance
+from gridnash.players.factory.production import factory_curves
+from gridnash.results import Ledger
 from gridnash.schema import CaseData
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorySchedule:
-    """`periods` has on, output, stock, consumption and price. `costs` add up to `cost`.
+    """What `schedule_factory` returns.
 
-    `regret` is what the schedule costs at the actual prices above the best one for them.
+    Attributes
+    ----------
+    periods : DataFrame
+        Whether it is on, its output in units an hour, its stock, its MW, and the price.
+    costs : Series
+        By kind, for all the hours. They add up to `cost`.
+    gap, stopped
+        As in a `Commitment`.
+    regret : float
+        What the schedule costs at the actual prices, above the best one for them.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     periods=dict(name=["night", "day"], hours=12),
+    ...     factories=[dict(name="mill", bus="A", capacity=2, deliveries=1, max_stock=12)],
+    ... )
+    >>> schedule_factory(case, [10, 50]).cost
+    240.0
     """
 
     periods: pd.DataFrame
@@ -50,7 +73,32 @@ def schedule_factory(
 ) -> FactorySchedule:
     """The cheapest way for one factory to meet its orders, with a price for each period.
 
-    With `actual_prices`, `prices` were a forecast: the schedule is kept, and paid for at these.
+    Parameters
+    ----------
+    case : Case
+    prices : list or Series
+        Money per MWh, for each period.
+    factory : str, optional
+        Its name, if the case has several.
+    actual_prices : list or Series, optional
+        With these, `prices` were a forecast: the schedule is kept, and paid for at these.
+    gap, time_limit, progress
+        As for `commit`.
+
+    Returns
+    -------
+    FactorySchedule
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     periods=dict(name=["night", "day"], hours=12),
+    ...     factories=[dict(name="mill", bus="A", capacity=2, deliveries=1, max_stock=12)],
+    ... )
+    >>> schedule_factory(case, [10, 50]).periods["output"].tolist()
+    [2.0, 0.0]
     """
     with limited(gap, time_limit, progress) as limits:
         plan = _scheduled(alone(case, factory, prices), limits)
@@ -70,7 +118,7 @@ def schedule_factory(
 
 def alone(case: Case, factory: str | None, prices: Any) -> CaseData:
     """A case of one factory, and a supplier of any amount at the given prices."""
-    tables = checked_arguments(case, None, ())[0]
+    tables = market_instance(case, COMPETITIVE, ()).case
     names = tables.names("factories")
     if factory is None and len(names) != 1:
         raise InputError(f"say which factory is meant; the case has {listing(names) or 'none'}")
@@ -109,26 +157,32 @@ def _by_period(case: CaseData, prices: Any) -> pd.DataFrame:
     return given.rename(index=str).rename_axis("period").to_frame("supplier")
 
 
+def competitive(case: CaseData) -> Instance:
+    return instance_of(case, COMPETITIVE, ())
+
+
 def _scheduled(case: CaseData, limits: Limits) -> FactorySchedule:
-    auction, milp, answer = cleared(as_it_stands(case)[0], 0 * case.hours, limits, insist=True)
-    setting, switches = auction.setting, auction.switches["factories"]
-    outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-    ledger = outcome.ledger(setting)
+    instance = competitive(as_it_stands(case)[0])
+    auction, milp, answer = cleared(instance, 0 * case.hours, limits, insist=True)
+    ledger = Ledger(auction.assembly, auction.market.solution(milp))
+    switches, total = auction.switches["factories"], instance.total
     on, starts = switches.schedule()
-    consumption, own = outcome.consumption, ledger.factory_costs(outcome.consumption)
+    consumption, works = ledger.consumption, case.table("factories")
+    output = consumption / works["intensity"]
+    stock = ledger.value(switches.problem.named[f"{switches.problem.name}.stock"])
     columns = {
         "on": on,
-        "output": consumption / case.numbers("factories", "intensity"),
-        "stock": ledger.value("Factory.stock"),
+        "output": output,
+        "stock": stock,
         "consumption": consumption,
         "price": case.numbers("generators", "marginal_cost"),
     }
     costs = {
-        "energy": setting.total(outcome.cost),
-        "production": setting.total(own["production_cost"]),
-        "no_load": setting.total(on * switches.units.no_load_cost),
+        "energy": total(ledger.plants.cost),
+        "production": total(factory_curves(case).cost(output)),
+        "no_load": total(on * switches.units.no_load_cost),
         "starts": starts.sum(axis=0) * switches.units.start_cost,
-        "holding": setting.total(own["holding_cost"]),
+        "holding": total(works["holding_cost"] * stock),
     }
     return FactorySchedule(
         pd.DataFrame({name: values.ravel() + 0 for name, values in columns.items()}, case.periods),

@@ -74,6 +74,8 @@ class Milp:
         self._lower, self._upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
         self._whole = np.flatnonzero([variable.is_integer() for variable in self._variables])
         column = {id(variable): place for place, variable in enumerate(self._variables)}
+        # A variable that is in nothing but its square stays where it starts, nearest to zero.
+        squares = [square for square in squares if id(square.variable) in column]
         self._squared = np.array([column[id(square.variable)] for square in squares], dtype=int)
         self._weights, self._near = np.reshape([square[1:] for square in squares], (-1, 2)).T
         self._duals = np.zeros(len(level))

@@ -1,52 +1,53 @@
 """An auction as a Pyomo block."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pe
 
 from gridnash._arrays import Floats
-from gridnash.case.flexible import bid_curves, factory_curves
+from gridnash.commitment.declared import energy_sold, most_capacity, operator_of
 from gridnash.commitment.market import ConvexMarket
-from gridnash.commitment.operation import add_ramps, add_reserve
+from gridnash.commitment.ramps import add_ramps
+from gridnash.commitment.reserve import Reserve
 from gridnash.commitment.switches import Switches
-from gridnash.model.costs import CostCurves
-from gridnash.results import Setting
+from gridnash.mcp import Expression
+from gridnash.model import Assembly, PlayerProblem
 from gridnash.schema import CaseData
 
 
 class Auction:
-    """`setting` is the `case` without the ramps of switched plants, which are added here."""
+    """The `assembly` is of the `case` without switched plants' ramps, which are added here."""
 
     def __init__(
         self,
         block: Any,
         case: CaseData,
-        setting: Setting,
+        assembly: Assembly,
         reserve: Floats,
         near: Floats | None = None,
     ) -> None:
-        self.case, self.setting = case, setting
+        self.case, self.assembly = case, assembly
         block.market, block.reserve = pe.Block(), pe.Block()
-        self.market, self.reserve = ConvexMarket(block.market, setting, near), block.reserve
+        self.market = ConvexMarket(block.market, assembly, near)
         self.switches: dict[str, Switches] = {}
-        for table, name, curves in (
-            ("generators", "GenCo.band", setting.plants.with_negative_loads(setting.demands)),
-            ("bidders", "Bidder.band", _within_the_cap(case)),
-            ("factories", "Factory.band", factory_curves(case)),
-        ):
-            if table == "generators" or case.has(table):
-                block.add_component(table, own := pe.Block())
-                self.switches[table] = Switches(own, case, table, curves, self.market[name])
-        plants, capacity = self.switches["generators"], setting.plants.capacity
-        add_ramps(case, plants, capacity)
-        add_reserve(block.reserve, case, plants, capacity, reserve)
+        for table in ("generators", *filter(case.has, ("bidders", "factories"))):
+            block.add_component(table, own := pe.Block())
+            problem = operator_of(assembly, table)
+            self.switches[table] = Switches(own, case, problem, self.market, *self._level(problem))
+        plants = self.switches["generators"]
+        add_ramps(case, plants)
+        self.reserve = Reserve(block.reserve, self.market, plants, reserve)
         self.switching_cost = sum(switches.cost for switches in self.switches.values())
         self.cost = self.market.cost + self.switching_cost
 
-
-def _within_the_cap(case: CaseData) -> CostCurves:
-    """No period can take more than a whole day's cap."""
-    curves, cap = bid_curves(case), np.atleast_2d(case.numbers("bidders", "max_energy")).max(axis=0)
-    return replace(curves, capacity=np.minimum(curves.capacity, cap / case.hours[:, None]))
+    def _level(self, problem: PlayerProblem) -> tuple[Expression, Floats]:
+        """What each unit makes or takes, in the units of its table, and a limit on that."""
+        case, sold = self.case, energy_sold(problem)
+        if problem.table == "generators":
+            return sold, most_capacity(self.assembly, problem)
+        if problem.table == "bidders":  # No period can take more than a whole day's cap.
+            cap = np.atleast_2d(case.numbers("bidders", "max_energy")).max(axis=0)
+            return -sold, cap / case.hours[:, None]
+        endless = np.full((len(case.hours), sold.size), np.inf)
+        return -sold / case.numbers("factories", "intensity"), endless

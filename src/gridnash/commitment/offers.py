@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridnash._arrays import Floats, ratio
-from gridnash.case.flexible import by_day
 from gridnash.commitment.switches import Units
+from gridnash.model.days import by_day
 from gridnash.schema import CaseData, Faults
 from gridnash.schema.tables import BRANCHES
 

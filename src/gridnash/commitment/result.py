@@ -1,6 +1,6 @@
 """The result of an auction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,41 @@ from gridnash.errors import InputError
 class Commitment(Displayed):
     """A schedule within a proven `gap` of the best. It is not an equilibrium.
 
-    The gap is a share of the costs less the bids' benefit. `stopped` says why the search ended
-    early, and is empty if it did not. `prices` include the `uplift`. `indices` are Su's mean
-    prices and cost for a MWh.
+    Quantities are in MW, and totals are for all the case's hours.
+
+    Attributes
+    ----------
+    gap : float
+        A share of the costs less the bids' benefit.
+    stopped : str
+        Why the search ended early. It is empty if it did not.
+    schedule : DataFrame
+        1 or 0, by period and generator.
+    prices, generation, consumption, flows, reserve : DataFrame
+        By period. Prices are per MWh, and include the `uplift`.
+    reserve_prices : Series
+        For a MW held for an hour.
+    generator_totals, assets, firms : DataFrame
+        The output, revenue, costs and profit of the case's plants, of your players that have an
+        owner, and of each firm's plants and assets together.
+    demand_totals, players : DataFrame
+        The money of the case's buyers, and of your players that have no owner.
+    variables : DataFrame
+        By period: your players' variables, and the prices of further markets.
+    indices : DataFrame
+        Su's mean prices, and the mean cost, for a MWh.
+    cost : float
+        That of plants and assets, with starts and no-load costs.
+    uplift : float
+        What is added to the price of a MWh to repay starts and no-load costs.
+    imbalance : float
+        The MWh that bidders asked for and were not awarded.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> gridnash.commit(gridnash.read_case("hobbs-duopoly")).schedule.to_numpy()
+    array([[1, 1]])
     """
 
     name: str
@@ -39,8 +71,27 @@ class Commitment(Displayed):
     uplift: float
     imbalance: float
 
+    firms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assets: pd.DataFrame = field(default_factory=pd.DataFrame)
+    players: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variables: pd.DataFrame = field(default_factory=pd.DataFrame)
+
     def gains_over(self, before: "Commitment") -> pd.DataFrame:
-        """Who gains from demand response, for each MWh, against `commit(..., responsive=False)`."""
+        """Who gains from demand response, in money for each MWh.
+
+        Parameters
+        ----------
+        before : Commitment
+            The same auction with ``responsive=False``.
+
+        Examples
+        --------
+        >>> import gridnash
+        >>> case = gridnash.read_case("hobbs-duopoly")
+        >>> gains = gridnash.commit(case).gains_over(gridnash.commit(case, responsive=False))
+        >>> float(gains.loc["total", "with_uplift"])
+        0.0
+        """
         if not (isinstance(before, Commitment) and before.prices.index.equals(self.prices.index)):
             raise InputError("gains are measured against an auction over the same periods")
         if before.pricing != self.pricing:

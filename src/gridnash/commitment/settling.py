@@ -1,66 +1,56 @@
-"""Price a schedule, and settle with each plant."""
+"""Price a schedule, and settle with each plant, firm and buyer."""
 
 from time import perf_counter
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, least_by, ratio
+from gridnash._arrays import Floats, Ints, ratio, sum_by
+from gridnash.commitment.highest_offer import dispatched, highest_offers
 from gridnash.commitment.milp import Answer, Milp
 from gridnash.commitment.model import Auction
 from gridnash.commitment.offers import asked_for
+from gridnash.commitment.reserve import on_those_left_out
 from gridnash.commitment.result import Commitment
-from gridnash.results import Outcome, Setting
+from gridnash.model import PlayerProblem
+from gridnash.model.holdings import asset_names
+from gridnash.results import Ledger
+from gridnash.results.accounts import Account
+from gridnash.results.variables import stored_variables
 
 PRICING = ("duals", "highest-offer")
-_IDLE = 1e-6
 
 
 def settled(
     auction: Auction, milp: Milp, answer: Answer, pricing: str, notes: list[str], started: float
 ) -> Commitment:
-    setting, case = auction.setting, auction.case
-    outcome = Outcome.of(setting, auction.market.assembly, auction.market.solution(milp))
-    plants, switches, total = setting.plants, auction.switches["generators"], setting.total
-    (on, starts), output = switches.schedule(), outcome.generation
-    count = on.shape[1]
-
-    def padded(values: Floats) -> Floats:
-        return np.append(values, np.zeros(len(plants.names) - count))
-
-    fixed = padded(switches.costs())
-    held, reserve_prices = np.zeros(on.shape), np.zeros(len(on))
-    for place, variable in auction.reserve.held.items():
-        held[place] = variable.value
-    prices, uplift = outcome.prices, 0.0
+    assembly, case, switches = auction.assembly, auction.case, auction.switches["generators"]
+    instance, z = assembly.instance, auction.market.solution(milp)
+    at_duals, reserve_prices = Ledger(assembly, z), np.zeros(len(z))
+    prices, uplift = at_duals.prices, 0.0
     if pricing == "duals":
         asked = list(auction.reserve.needed)
         reserve_prices[asked] = milp.duals(auction.reserve.needed.values()) / case.hours[asked]
     else:
-        uplift = float(ratio(fixed.sum(), total(np.maximum(output, 0.0)).sum(), otherwise=0.0))
-        prices = _highest_offers(setting, outcome) + uplift
+        uplift = float(ratio(switches.costs().sum(), np.array(dispatched(at_duals)), otherwise=0.0))
+        prices = highest_offers(at_duals) + uplift
+    priced = z.copy()
+    priced[:, assembly.prices.span] = np.nan_to_num(prices)
+    ledger = Ledger(assembly, priced)
 
-    revenue = total(np.nan_to_num(prices[:, plants.bus]) * output) + padded(
-        total(reserve_prices[:, None] * held)
+    held = auction.reserve.held()
+    units = _units(auction, ledger, {p: reserve_prices[:, None] * mw for p, mw in held.items()})
+    plants, assets = units.iloc[: len(case.plants)], units.iloc[len(case.plants) :]
+    cost = float(
+        units[["running_cost", "commitment_cost"]].sum().sum() + instance.total(ledger.other_cost)
     )
-    running, charges = total(outcome.cost), total(outcome.charges)
-    profit = revenue - running - fixed - charges
-    units = {
-        "output": total(output),
-        "starts": padded(starts.sum(axis=0) * 1.0).astype(int),
-        "revenue": revenue,
-        "running_cost": running,
-        "commitment_cost": fixed,
-        "charges": charges,
-        "profit": profit,
-        "shortfall": np.where(profit < -1e-9 * abs(revenue), -profit, 0.0),
-    }
-    cost = float(running.sum() + fixed.sum() + total(outcome.other_cost))
-    bidders = slice(len(case.names("demands")), len(case.consumers) - len(case.names("factories")))
-    wanted = asked_for(case)
-    unmet = total(np.where(np.isinf(wanted), 0.0, wanted - outcome.consumption[:, bidders]))
+    owners = assembly.owners.names[ledger.asset_firms]
+    holding = pd.Index([n for p in held for n in (p.units if p.table else asset_names(p))])
+    receipts, surplus = map(instance.total, ledger.players)
+    labels, values = stored_variables(assembly, at_duals.value)
+    left_out = on_those_left_out(assembly) if len(auction.reserve.needed) else ()
 
-    def by_period(values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
+    def by_period(values: Floats | Ints, names: pd.Index, kind: str) -> pd.DataFrame:
         return pd.DataFrame(values + 0, case.periods, names.rename(kind))
 
     return Commitment(
@@ -68,63 +58,113 @@ def settled(
         pricing=pricing,
         gap=answer.gap,
         stopped=answer.stopped,
-        notes=(*case.settings.notes, *setting.notes, *notes),
-        schedule=pd.DataFrame(on, case.periods, plants.names[:count].rename("generator")),
-        prices=by_period(prices, setting.grid.buses, "bus"),
-        generation=by_period(output, plants.names, "generator"),
-        consumption=by_period(outcome.consumption, setting.demands.names, "demand"),
-        flows=by_period(outcome.flows, setting.grid.branch_names, "line"),
-        reserve=by_period(held, plants.names[:count], "generator"),
+        notes=(*case.settings.notes, *instance.notes, *assembly.notes, *notes, *left_out),
+        schedule=by_period(switches.schedule()[0], case.names("generators"), "generator"),
+        prices=by_period(prices, instance.grid.buses, "bus"),
+        generation=by_period(ledger.generation, case.plants, "generator"),
+        consumption=by_period(ledger.consumption, case.consumers, "demand"),
+        flows=by_period(ledger.flows, instance.grid.branch_names, "line"),
+        reserve=by_period(np.hstack(list(held.values())), holding, "generator"),
         reserve_prices=pd.Series(reserve_prices + 0.0, case.periods, name="reserve_price"),
-        generator_totals=pd.DataFrame(units, plants.names.rename("generator")),
-        demand_totals=_demands(auction, outcome, prices),
-        indices=_indices(setting, outcome, prices, uplift, cost),
+        generator_totals=plants.set_axis(case.plants.rename("generator")),
+        demand_totals=_demands(auction, ledger),
+        firms=_firms(ledger, units),
+        assets=pd.DataFrame(
+            {"firm": owners} | {name: column.to_numpy() for name, column in assets.items()},
+            ledger.asset_names,
+        ),
+        players=pd.DataFrame(
+            {"receipts": receipts, "surplus": surplus},
+            pd.Index([problem.name for problem in ledger.standing_alone], dtype=str, name="player"),
+        ),
+        variables=pd.DataFrame(values, case.periods, labels),
+        indices=_indices(ledger, uplift, cost),
         cost=cost,
         uplift=uplift,
-        imbalance=float(np.maximum(unmet, 0.0).sum()),
+        imbalance=_imbalance(auction, ledger),
         seconds=perf_counter() - started,
     )
 
 
-def _demands(auction: Auction, outcome: Outcome, prices: Floats) -> pd.DataFrame:
-    """A factory's benefit is net of all its own costs."""
-    demands, total = auction.setting.demands, auction.setting.total
-    benefit = total(outcome.benefit)
-    if factories := auction.switches.get("factories"):
-        costs = factories.costs()
-        benefit[len(benefit) - len(costs) :] -= costs
-    payment = total(np.nan_to_num(prices[:, demands.bus]) * outcome.consumption)
-    columns = {"consumption": total(outcome.consumption), "benefit": benefit, "payment": payment}
-    return pd.DataFrame(columns | {"surplus": benefit - payment}, demands.names.rename("demand"))
-
-
-def _highest_offers(setting: Setting, outcome: Outcome) -> Floats:
-    """The dearest MW that is dispatched in each area, whatever the congestion."""
-    plants, area, output = setting.plants, setting.grid.area, outcome.generation
-    offers = plants.cost_of_last_mw(np.maximum(output - _IDLE, 0.0))
-    offers += ratio(outcome.charges, output, otherwise=0.0)
-    highest = -least_by(np.where(output > _IDLE, -offers, np.inf), area[plants.bus], area.max() + 1)
-    return np.where(np.isinf(highest), np.nan, highest)[:, area]
-
-
-def _indices(
-    setting: Setting, outcome: Outcome, prices: Floats, uplift: float, cost: float
+def _units(
+    auction: Auction, ledger: Ledger, reserve_pay: dict[PlayerProblem, Floats]
 ) -> pd.DataFrame:
+    """A row for each plant of the case, and then for each of the users' assets."""
+    case, switches = auction.case, auction.switches["generators"]
+    total, account = auction.assembly.instance.total, _plants_and_assets(ledger)
+    output, revenue, running, charges = map(total, account)
+    for problem, pay in reserve_pay.items():
+        if problem.table:
+            revenue[case.span(problem.table)] += total(pay)
+        else:
+            rows = ledger.asset_names.get_indexer(pd.Index(asset_names(problem)))
+            revenue[len(case.plants) + rows] += total(pay)
+    fixed, starts = np.zeros(len(output)), np.zeros(len(output), dtype=int)
+    fixed[case.span("generators")] = switches.costs()
+    starts[case.span("generators")] = switches.schedule()[1].sum(axis=0)
+    profit = revenue - running - fixed - charges
+    columns = {
+        "output": output,
+        "starts": starts,
+        "revenue": revenue,
+        "running_cost": running,
+        "commitment_cost": fixed,
+        "charges": charges,
+        "profit": profit,
+        "shortfall": np.where(profit < -1e-9 * abs(revenue), -profit, 0.0),
+    }
+    return pd.DataFrame(columns)
+
+
+def _plants_and_assets(ledger: Ledger) -> Account:
+    return Account.joined([ledger.plants, ledger.assets], ledger.value)
+
+
+def _firms(ledger: Ledger, units: pd.DataFrame) -> pd.DataFrame:
+    owners = ledger.assembly.owners
+    firm = np.append(owners.firm, ledger.asset_firms)
+    columns = units.columns.drop(["starts", "shortfall"])
+    sums = sum_by(units[columns].to_numpy().T, firm, len(owners.names))
+    return pd.DataFrame(sums.T, owners.names.rename("firm"), columns)
+
+
+def _demands(auction: Auction, ledger: Ledger) -> pd.DataFrame:
+    """A factory's benefit is net of all its own costs."""
+    case, total = auction.case, auction.assembly.instance.total
+    benefit, payment = total(ledger.benefit), total(ledger.payment)
+    if factories := auction.switches.get("factories"):
+        benefit[case.span("factories")] -= factories.costs()
+    columns = {"consumption": total(ledger.consumption), "benefit": benefit, "payment": payment}
+    return pd.DataFrame(columns | {"surplus": benefit - payment}, case.consumers.rename("demand"))
+
+
+def _imbalance(auction: Auction, ledger: Ledger) -> float:
+    """The MWh that bidders asked for and were not awarded."""
+    wanted, awarded = asked_for(auction.case), ledger.consumption[:, auction.case.span("bidders")]
+    unmet = auction.assembly.instance.total(np.where(np.isinf(wanted), 0.0, wanted - awarded))
+    return float(np.maximum(unmet, 0.0).sum())
+
+
+def _indices(ledger: Ledger, uplift: float, cost: float) -> pd.DataFrame:
     """Su's π_R, π_T, π_D, π_P and π_G."""
-    demands, consumption = setting.demands, outcome.consumption
+    instance, holdings = ledger.assembly.instance, ledger.assembly.holdings
+    case, consumption, owned = instance.case, ledger.consumption, holdings.firm >= 0
+    inelastic = np.zeros(len(case.consumers), dtype=bool)
+    inelastic[case.span("demands")] = True
+    output = ledger.output[:, owned]
 
     def mean(amounts: Floats, bus: Ints) -> float:
-        paid = setting.total(np.nan_to_num(prices[:, bus]) * amounts).sum()
-        return float(ratio(paid, setting.total(amounts).sum()))
+        paid = instance.total(ledger.paid[:, bus] * amounts).sum()
+        return float(ratio(paid, instance.total(amounts).sum()))
 
     means = pd.Series(
         {
-            "responsive": mean(consumption * demands.flexible, demands.bus),
-            "inelastic": mean(consumption * ~demands.flexible, demands.bus),
-            "demand": mean(consumption, demands.bus),
-            "generation": mean(outcome.generation, setting.plants.bus),
+            "responsive": mean(consumption * ~inelastic, case.consumer_buses),
+            "inelastic": mean(consumption * inelastic, case.consumer_buses),
+            "demand": mean(consumption, case.consumer_buses),
+            "generation": mean(output, holdings.bus[owned]),
         }
     )
     table = pd.DataFrame({"with_uplift": means, "without_uplift": means - uplift})
-    table.loc["cost"] = float(ratio(cost, setting.total(outcome.generation).sum()))
+    table.loc["cost"] = float(ratio(cost, instance.total(output).sum()))
     return table.rename_axis("mean")

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pe
-from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, ever
 from gridnash.case.changes import on_before
-from gridnash.model.costs import CostCurves
+from gridnash.commitment.market import ConvexMarket, Piece, total
+from gridnash.mcp import Expression
+from gridnash.model import PlayerProblem
 from gridnash.schema import CaseData, Faults
 
 _OPEN = {"history": np.nan}
@@ -40,34 +41,47 @@ class Units(NamedTuple):
 
 
 class Switches:
-    """Fills a Pyomo block. `output` is by period and row of the table, switched or not."""
+    """Fills a Pyomo block, for the units of the `problem` that runs a table.
+
+        lower × on ≤ x ≤ upper × on,    for each decision x in a unit's output
+        min_stable × on ≤ output,       on_t − on_(t−1) = start_t − stop_t
+
+    `output`, and the `most` that it can be, are by period and row of the table, switched or not.
+    """
 
     def __init__(
-        self, block: Any, case: CaseData, table: str, curves: CostCurves, x: NDArray[Any]
+        self,
+        block: Any,
+        case: CaseData,
+        problem: PlayerProblem,
+        market: ConvexMarket,
+        output: Expression,
+        most: Floats,
     ) -> None:
+        table = str(problem.table)
+        self.problem, self.most = problem, most
         self.units, self.block, self._hours = Units.of(case, table), block, case.hours
-        self.rows, periods, bands = self.units.rows.tolist(), range(len(x)), curves.bands()
+        self.rows, periods = self.units.rows.tolist(), range(len(case.hours))
         self.was_on = on_before(case, table) if table != "bidders" else self.units.history
-        own = [np.flatnonzero(bands.plant == row) for row in range(len(case.names(table)))]
-        self.output = [[sum(now[k].tolist()) for k in own] for now in x]
-        lower, upper = (
-            np.broadcast_to(a, (len(x), a.shape[-1])) for a in (bands.lower, bands.upper)
-        )
-        least = np.broadcast_to(self.units.min_stable, (len(x), len(own)))
-        _refuse_endless(
-            case, table, self.rows, [np.isinf(upper[:, k] - lower[:, k]).any() for k in own]
-        )
+        pieces = market.pieces(output)
+        self.output = [list(map(total, now)) for now in pieces]
+        least = np.broadcast_to(self.units.min_stable, most.shape)
+        bounded = {(t, i): _within(pieces[t][i], most[t, i]) for t in periods for i in self.rows}
+        _refuse_endless(case, table, bounded)
+        held = market.pieces(problem.by_unit(problem.held_capacity))
 
         block.on = u = pe.Var(periods, self.rows, domain=pe.Binary, initialize=0)
         block.start = v = pe.Var(periods, self.rows, domain=pe.UnitInterval, initialize=0)
         block.stop = y = pe.Var(periods, self.rows, domain=pe.UnitInterval, initialize=0)
         block.limits = limits = pe.ConstraintList()
         for t, i in u:
-            for k in own[i].tolist():
-                if upper[t, k]:
-                    limits.add(x[t, k] <= upper[t, k] * u[t, i])
-                if lower[t, k] < 0:
-                    limits.add(x[t, k] >= lower[t, k] * u[t, i])
+            for _, x, lower, upper in bounded[t, i]:
+                if upper:
+                    limits.add(x <= upper * u[t, i])
+                if lower < 0:
+                    limits.add(x >= lower * u[t, i])
+            if held[t][i] and np.isfinite(most[t, i]):  # A plant that is off has none to hold.
+                limits.add(self.output[t][i] + total(held[t][i]) <= most[t, i] * u[t, i])
             if least[t, i] > 0:
                 limits.add(least[t, i] * u[t, i] <= self.output[t][i])
             limits.add(u[t, i] - self.before(t, i) == v[t, i] - y[t, i])
@@ -113,9 +127,16 @@ class Switches:
         return costs
 
 
-def _refuse_endless(case: CaseData, table: str, rows: list[int], endless: list[np.bool_]) -> None:
-    faults = Faults()
+def _within(pieces: list[Piece], most: float) -> list[Piece]:
+    """With the upper bounds that follow if their sum is at `most`."""
+    room = max(most, 0.0) - sum(min(p.weight * p.lower, p.weight * p.upper, 0.0) for p in pieces)
+    return [p._replace(upper=min(p.upper, room / p.weight)) if p.weight > 0 else p for p in pieces]
+
+
+def _refuse_endless(case: CaseData, table: str, pieces: dict[tuple[int, int], list[Piece]]) -> None:
+    faults, endless = Faults(), np.zeros(len(case.names(table)), dtype=bool)
+    for (_, row), own in pieces.items():
+        endless[row] |= any(piece.upper - piece.lower == np.inf for piece in own)
     limit = {"generators": "capacity", "bidders": "max_take"}.get(table, "max_build")
-    faulty = np.array(endless, dtype=bool) & np.isin(np.arange(len(endless)), rows)
-    case.report(faults, table, faulty, f"to be switched on and off, it needs a {limit}")
+    case.report(faults, table, endless, f"to be switched on and off, it needs a {limit}")
     faults.raise_any()

@@ -17,6 +17,7 @@ _TABLES = (
     "reserve",
     "generator_totals",
     "demand_totals",
+    "firms",
     "indices",
 )
 _FIGURES = ("pricing", "gap", "stopped", "cost", "uplift", "imbalance", "seconds", "notes")
@@ -33,7 +34,15 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
     Page(2 * rows).table("Periods", _periods(found), by="highest price", both_ends=True)
     page.table("Plants", _plants(found), by="output")
     page.table("Demands", found.demand_totals, by="consumption")
-    short = found.generator_totals.query("shortfall > 0")[["revenue", "shortfall"]]
+    units = found.generator_totals
+    if len(found.assets):
+        money = ["output", "revenue", "profit"]
+        page.table("Further assets", found.assets[["firm", *money]], by="output")
+        page.table("Firms", found.firms[money], by="output")
+        units = pd.concat([units, found.assets]).rename_axis(units.index.name)
+    if len(found.players):
+        page.table("Further players", found.players, by="surplus")
+    short = units.query("shortfall > 0")[["revenue", "shortfall"]]
     page.table("Plants that these prices leave short", short, by="shortfall")
     shown = ["with_uplift", "without_uplift"] if found.uplift else ["with_uplift"]
     headers = {
@@ -45,7 +54,7 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
     )
     if gains is not None:
         Page().table("Gains from demand response, per MWh", gains[shown].rename(columns=headers))
-    totals = {"Cost": found.cost, "Shortfall": found.generator_totals["shortfall"].sum()}
+    totals = {"Cost": found.cost, "Shortfall": units["shortfall"].sum()}
     totals |= {"Uplift, per MWh": found.uplift} if found.uplift else {}
     page.figures(
         "Totals",
@@ -85,6 +94,13 @@ def _plants(found: Commitment) -> pd.DataFrame:
 def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path) -> None:
     tables = {name: getattr(found, name) for name in _TABLES}
     tables |= {"reserve_prices": found.reserve_prices.to_frame()}
+    flat = [f"{name}[{label}]" if label else name for name, label in found.variables.columns]
+    further = {
+        "assets": found.assets,
+        "players": found.players,
+        "variables": found.variables.set_axis(flat, axis=1),
+    }
+    tables |= {name: table for name, table in further.items() if not table.empty}
     tables |= {} if gains is None else {"gains": gains}
     write_table_folder(
         folder, "commitment", tables, {name: getattr(found, name) for name in _FIGURES}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, ratio
-from gridnash.case.inputs import fuel_cost
+from gridnash.players.genco.plants import fuel_cost
 from gridnash.schema import CaseData, Faults
 
 # Beyond anything real: the largest power station has 22,500 MW, and lignite emits 1.2 t a MWh.

@@ -1,41 +1,55 @@
 """Oddities in where supply and demand lie, and in whether they can meet."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, sum_by
-from gridnash.case import Demands
-from gridnash.engine.obstacles import imbalances
+from gridnash.engine import assemble_market
+from gridnash.engine.diagnosis import imbalances
+from gridnash.engine.reference import needs_reference_run
 from gridnash.errors import listing
-from gridnash.results import Setting
+from gridnash.model import Assembly
+from gridnash.players.genco.plants import cost_curves
 from gridnash.schema import Faults
 
 
-def odd_balance(setting: Setting, odd: Faults) -> None:
-    case = setting.case
-    _islands(setting, odd)
-    found = imbalances(setting)
-    if Demands.awaiting_price(case).any():  # The run that finds their price holds them fixed.
-        found += imbalances(Setting.of(case, setting.grid, "competitive", None))
+def odd_balance(assembly: Assembly, odd: Faults) -> None:
+    instance, case = assembly.instance, assembly.instance.case
+    _islands(assembly, odd)
+    found = imbalances(assembly)
+    if needs_reference_run(instance):  # The run that finds the curves' prices holds them fixed.
+        fixed = replace(instance.competitive(), reference_prices=None)
+        found += imbalances(assemble_market(fixed, solvable=False))
     odd.messages += dict.fromkeys(found)
     if not any("cannot be served" in cause for cause in found):
-        _loads(setting, odd)
+        _loads(assembly, odd)
     for table in ("lines", "links"):
         least, most = case.limits(table)
         shut = ~ever((least != 0) | (most != 0)) & ~case.buildable(table)
         cause = "a limit of 0 lets nothing flow; for no limit, leave it empty"
         case.report(odd, table, shut, cause)
-    _priced_out(setting, odd)
+    _priced_out(assembly, odd)
 
 
-def _islands(setting: Setting, odd: Faults) -> None:
-    case, plants, demands = setting.case, setting.plants, setting.demands
-    area, count = setting.grid.area, len(setting.grid.area_hubs)
-    makes, takes = ever(plants.capacity > 0), ever(plants.min_output < 0)
-    supply = sum_by(makes, area[plants.bus], count)
-    supply = supply + sum_by(demands.ever_negative, area[demands.bus], count)
-    demand = sum_by(demands.ever_buys, area[demands.bus], count)
-    takes[len(case.names("generators")) :] = False  # Storage gives back what it takes.
-    demand = demand + sum_by(takes, area[plants.bus], count)
+def _supply_and_demand(assembly: Assembly) -> tuple[Mask, Mask]:
+    """By bus: whether anything there can ever supply energy, and whether anything can take it."""
+    holdings, size = assembly.holdings, assembly.prices.size
+    least, most = holdings.extent
+    takes = ever(least < 0).copy()
+    for problem, share in holdings.shares.items():
+        if problem.table != "generators" and problem.limits:  # Storage gives back what it takes.
+            takes[share.span] = False
+    supply = (sum_by(ever(most > 0), holdings.bus, size) > 0) | ever(
+        assembly.deliveries.most_supply > 0
+    )
+    return supply, assembly.demand.buyers | (sum_by(takes, holdings.bus, size) > 0)
+
+
+def _islands(assembly: Assembly, odd: Faults) -> None:
+    case, grid = assembly.instance.case, assembly.instance.grid
+    area, count = assembly.demand.area, assembly.demand.areas
+    supply, demand = (sum_by(there, area, count) for there in _supply_and_demand(assembly))
     size, first = np.bincount(area), np.unique(area, return_index=True)[1]
     apart = np.arange(count) != size.argmax()
 
@@ -46,18 +60,18 @@ def _islands(setting: Setting, odd: Faults) -> None:
             return f"the case {lack}"
         if size[k] == 1:
             return f"no line or link reaches this bus, and it {lack}"
-        return f"the island of buses {listing(setting.grid.buses[area == k])} {lack}"
+        return f"the island of buses {listing(grid.buses[area == k])} {lack}"
 
     where = case.where("buses")
     odd.add_rows(apart | (supply == 0) | (demand == 0), lambda k: where(first[k]), cause)
 
 
-def _loads(setting: Setting, odd: Faults) -> None:
+def _loads(assembly: Assembly, odd: Faults) -> None:
     """Load beyond reach is odd even where it can give way, to a curve or at a price cap."""
-    case, grid, size = setting.case, setting.grid, len(setting.grid.buses)
+    case, grid, size = assembly.instance.case, assembly.instance.grid, assembly.prices.size
     quantity = np.nan_to_num(case.numbers("demands", "quantity"))
     load = sum_by(quantity, case.positions("demands", "bus"), size)
-    supply = sum_by(setting.plants.capacity, setting.plants.bus, size)
+    supply = assembly.deliveries.most_supply
     whole = [sum_by(mw, grid.area, size)[..., grid.area] for mw in (load, supply)]
     whose = "the case's" if len(grid.area_hubs) == 1 else "its island's"
     busiest = np.zeros(size, dtype=bool)
@@ -92,16 +106,22 @@ def _above(load: Floats, supply: Floats) -> Mask:
     return np.asarray(load > supply + 1e-9 * abs(load))
 
 
-def _priced_out(setting: Setting, odd: Faults) -> None:
-    case, plants = setting.case, setting.plants
-    cost = plants.marginal_cost[..., : len(case.names("generators"))]
+def _priced_out(assembly: Assembly, odd: Faults) -> None:
+    case = assembly.instance.case
+    cost = cost_curves(case).marginal_cost
     if not cost.size:
         return
     intercept = case.numbers("demands", "intercept")
+    others_sell = any(
+        trade.curve is None and trade.book.name == "energy"
+        for problem in assembly.players.values()
+        if assembly.instance.is_own(problem.player)
+        for trade in problem.trades
+    )
     case.report(
         odd,
         "demands",
-        ever(np.isfinite(intercept)) & ~ever(intercept > cost.min()),
+        ever(np.isfinite(intercept)) & ~ever(intercept > cost.min()) & (not others_sell),
         f"its intercept is not above the lowest marginal cost, {cost.min():,g}, so it buys nothing",
     )
     if (cap := case.settings.price_cap) is not None:

@@ -10,22 +10,27 @@ import numpy as np
 from gridnash.errors import suggestion
 from gridnash.schema import CaseData, Faults
 
-_OWNED = ("generators", "storage")
 _LEGAL_FORM = re.compile(r"\W+(ltd|limited|inc|llc|plc|corp|gmbh|ag|s\.?a|n\.?v|b\.?v)\.?$")
 _SHORTEST = 5  # In a shorter word, one letter may well be all that tells two names apart.
 
 
-def odd_names(case: CaseData, odd: Faults, sound: bool) -> None:
-    """Where the case is not `sound`, a faulty reference may be what leaves a row unused."""
-    _twins(
-        case, odd, "firm", [("firms", "")] if case.has("firms") else [(t, "firm") for t in _OWNED]
-    )
+def odd_names(case: CaseData, odd: Faults, sound: bool, other_owners: Iterable[str] = ()) -> None:
+    """Where the case is not `sound`, a faulty reference may be what leaves a row unused.
+
+    `other_owners` are the firms that own users' players.
+    """
+    firms = [("firms", "")] if case.has("firms") else [(t, "firm") for t in _owned(case)]
+    _twins(case, odd, "firm", firms)
     _twins(case, odd, "region", [("buses", "region")])
     _twins(case, odd, "cartel", [("firms", "cartel")])
     for table in ("buses", "generators", "demands"):
         _twins(case, odd, "name", [(table, "")], typos=False)
     if sound:
-        _unused(case, odd)
+        _unused(case, odd, other_owners)
+
+
+def _owned(case: CaseData) -> list[str]:
+    return [table for table in case.tables_of("plants") if "firm" in case.frames[table]]
 
 
 def _twins(
@@ -38,7 +43,7 @@ def _twins(
             uses[name] += 1
             first.setdefault(name, (table, row))
     if kind == "firm" and case.has("firms"):
-        uses.update(name for t in _OWNED for name in case.frames[t]["firm"] if name in first)
+        uses.update(name for t in _owned(case) for name in case.frames[t]["firm"] if name in first)
     pairs = list(_alike((name for name, _ in uses.most_common() if name), typos))
 
     def where(k: int) -> str:
@@ -79,8 +84,9 @@ def _keys(name: str, typos: bool) -> list[str]:
     return keys
 
 
-def _unused(case: CaseData, odd: Faults) -> None:
-    owners = {name for table in _OWNED for name in case.frames[table]["firm"]} - {""}
+def _unused(case: CaseData, odd: Faults, other_owners: Iterable[str]) -> None:
+    owners = {name for table in _owned(case) for name in case.frames[table]["firm"]} - {""}
+    owners |= set(other_owners)
     firms = case.names("firms")
     odd.add_rows(
         ~firms.isin(owners),

@@ -1,24 +1,15 @@
-"""The ramps and the spinning reserve of plants that are switched."""
-
-from typing import Any
+"""The ramps of plants that are switched."""
 
 import numpy as np
 import pyomo.environ as pe
 
-from gridnash._arrays import Floats
 from gridnash.commitment.switches import Switches
 from gridnash.schema import CaseData
 
-_RESERVE_HOURS = 1.0
 
-
-def _by_period(case: CaseData, values: Floats) -> Floats:
-    return np.broadcast_to(values, (len(case.hours), values.shape[-1]))
-
-
-def add_ramps(case: CaseData, plants: Switches, capacity: Floats) -> None:
+def add_ramps(case: CaseData, plants: Switches) -> None:
     """However slowly it ramps, a plant can start to its min_stable, and stop from it."""
-    block, output, capacity = plants.block, plants.output, _by_period(case, capacity)
+    block, output, capacity = plants.block, plants.output, plants.most
     up, down = (
         case.hours[:, None] * case.numbers("generators", c) for c in ("ramp_up", "ramp_down")
     )
@@ -39,20 +30,3 @@ def add_ramps(case: CaseData, plants: Switches, capacity: Floats) -> None:
             ramps.add(now <= capacity[t, i] * u - (capacity[t, i] - start) * v)
         if t and stop < (most := capacity[t - 1, i]):
             ramps.add(before <= most * block.on[t - 1, i] - (most - stop) * y)
-
-
-def add_reserve(
-    block: Any, case: CaseData, plants: Switches, capacity: Floats, needed: Floats
-) -> None:
-    """A plant that runs holds what it has spare and can reach within the hour."""
-    periods, capacity = np.flatnonzero(needed > 0).tolist(), _by_period(case, capacity)
-    reach = _by_period(case, _RESERVE_HOURS * case.numbers("generators", "ramp_up"))
-    block.held = r = pe.Var(periods, range(reach.shape[1]), bounds=(0, None), initialize=0.0)
-    block.spare = pe.ConstraintList()
-    for t, i in r:
-        u = plants.block.on[t, i] if i in plants.rows else 1.0
-        if np.isfinite(capacity[t, i]):
-            block.spare.add(r[t, i] + plants.output[t][i] <= capacity[t, i] * u)
-        if reach[t, i] < capacity[t, i]:
-            block.spare.add(r[t, i] <= reach[t, i] * u)
-    block.needed = pe.Constraint(periods, rule=lambda _, t: pe.quicksum(r[t, :]) >= needed[t])
