@@ -66,7 +66,7 @@ class Component(Player):
                 kkt(self, m)
                 m._problem.close_conditions()
 
-            cls.kkt = stated  # type: ignore[method-assign]
+            cls.kkt = stated  # type: ignore[method-assign, assignment]
 
     def takes_part(self, case: CaseData) -> bool:
         """Whether this case has anything for it to do. If not, `kkt` is not called."""

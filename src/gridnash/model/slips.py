@@ -107,6 +107,13 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
     sold = problem.sold(assembly.books["energy"])
     if problem.is_asset and not (problem.costs or problem.objective or problem.surplus):
         yield f"{problem.name} states no cost, so its owner's profit counts none. Use m.cost."
+    if problem.firms is not None and sold is not None:
+        least, most = assembly.extent(sold)
+        if (least < 0).any() and (most <= 0).all():
+            yield (
+                f"{problem.name} only buys energy. That counts in its owner's position and profit, "
+                "but not in its share, nor in the load of the residual supply index."
+            )
     if sold is None or not problem.stands_alone:
         return
     areas = np.unique(assembly.demand.area[_places(sold)])
