@@ -28,10 +28,10 @@ def assert_sound(result):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_an_example_runs_without_a_note(name, capsys):
+def test_an_example_runs(name, capsys):
     found = runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
     assert "town" in capsys.readouterr().out
-    assert found["result"].notes == ()
+    assert [note for note in found["result"].notes if "Retail only buys" not in note] == []
 
 
 @pytest.mark.parametrize("market", COURNOT)
@@ -100,7 +100,7 @@ def test_the_gas_market_clears_in_each_period(market):
     assert_sound(result)
 
 
-@pytest.mark.parametrize("market", ["poolco", "bilateral-arbitrage"])
+@pytest.mark.parametrize("market", COURNOT)
 @pytest.mark.parametrize("load", [0, 150, 900])
 def test_retail_load_is_a_forward_sale(load, market):
     # On its net position the utility is an ordinary duopolist, so p = (130 + 20 + 30) / 3.
@@ -111,6 +111,7 @@ def test_retail_load_is_a_forward_sale(load, market):
     profit = 60 * 200 + 70 * load - 5 * 100 - 20 * (100 + load)
     assert result.firms.loc["Utility", "profit"] == pytest.approx(profit)
     assert result.cost == pytest.approx(5 * 100 + 20 * (100 + load) + 30 * 150)
+    assert any("residual supply index" in note for note in result.notes) is (load > 0)
     assert_sound(result)
 
 
