@@ -4,7 +4,7 @@ import pandas as pd
 
 from gridnash.report import findings
 from gridnash.report.layout import Page, Tables, spaced
-from gridnash.studies.study import Study
+from gridnash.studies.study import Study, rows_at
 
 TITLES = {
     "sweep": "sweep",
@@ -45,11 +45,12 @@ def study_tables(page: Tables, study: Study) -> None:
         page.table("Totals", table.rename_axis("scenario" if named else ", ".join(study.inputs)))
         return
     page.table("Totals", table)
+    points = totals.dropna(subset="welfare").index
     for title, frame, column in (
         ("Prices", study.buses, "price"),
         ("Profits", study.firms, "profit"),
     ):
-        if (wide := _beside(frame, column)).shape[1] > 1:
+        if len(points) > 1 and len(wide := _beside(frame, points, column)):
             page.table(title, wide, by=wide.columns[2])
     if study.kind == "designs":
         losses = -study.buses["consumer_surplus_change"].unstack("point", sort=False).iloc[:, 1:]
@@ -57,13 +58,13 @@ def study_tables(page: Tables, study: Study) -> None:
             page.table("What consumers lose, by bus", losses, by=losses.columns[0])
 
 
-def _beside(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+def _beside(frame: pd.DataFrame, points: pd.Index, column: str) -> pd.DataFrame:
     """The first point's values, and then each other point's with their change."""
     columns = {}
-    for number, point in enumerate(frame.index.unique("point")):
-        columns[point] = frame.loc[point, column]
+    for number, point in enumerate(points):
+        rows = rows_at(frame, point)
+        columns[point] = rows[column]
         if number:
-            columns[f"change {'in ' * (point[:5] != 'after')}{point}"] = frame.loc[
-                point, f"{column}_change"
-            ]
+            title = f"change {point}" if point.startswith("after") else f"change in {point}"
+            columns[title] = rows[f"{column}_change"]
     return pd.concat(columns, axis=1, sort=False).rename_axis(frame.index.names[1])

@@ -21,7 +21,19 @@ from gridnash.studies.comparison_sides import Results, Side, key_of, open_side
 class Comparison(Displayed):
     """How far A lies from B. A gap is a value on one side and an empty cell on the other.
 
-    `quantities`, `objects` and `times` hold the errors, and `unmatched` what only one side has.
+    Attributes
+    ----------
+    quantities, objects, times : pandas.DataFrame
+        The errors, in each quantity's own unit: in all, by object, and by time.
+    unmatched : pandas.DataFrame
+        What only one side has.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> result = gridnash.solve(gridnash.read_case("three-bus"))
+    >>> compare(result, result).failures(tolerance=0)
+    []
     """
 
     quantities: pd.DataFrame
@@ -78,10 +90,29 @@ def compare(
 ) -> Comparison:
     """Line up two sets of results by name and time, and measure A less B.
 
-    Each is a result or its folder, a PLEXOS archive or export, a table from `read_plexos`, or a
-    wide CSV table or a folder of them. `quantity` restricts what is compared, and says what a
-    single table holds if its name does not. `names` maps A's names to B's. The last three
-    arguments settle what a file leaves open, as in `read_case`.
+    Parameters
+    ----------
+    a, b : Equilibrium, path or pandas.DataFrame
+        A result or its folder, a PLEXOS archive or export, a table from `read_plexos`, or a wide
+        CSV table or a folder of them.
+    quantity : str or list of str, optional
+        Restricts what is compared, and says what a single table holds if its name does not.
+    names : dict or path, optional
+        Maps A's names to B's.
+    encoding, decimal_comma, dayfirst : optional
+        They settle what a file leaves open, as in `read_case`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.read_case("hobbs-duopoly")
+    >>> a, b = gridnash.solve(case), gridnash.solve(case, "competitive")
+    >>> round(compare(a, b, quantity="price").quantities["max_error"].item(), 2)
+    6.67
     """
     dialect = Dialect(encoding, decimal_comma, dayfirst)
     wanted = _wanted(quantity)

@@ -1,6 +1,6 @@
 """Studies and comparisons as folders."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +21,48 @@ _COLUMNS = {
 
 
 def write_study(study: Study, folder: PathArgument) -> None:
-    """Write its tables and `study.json`, whole or not at all. It replaces only an earlier study."""
+    """Write a study's tables as CSV files and the rest as `study.json`, whole or not at all.
+
+    Parameters
+    ----------
+    study : Study
+    folder : path
+        It replaces only an earlier study.
+
+    Examples
+    --------
+    >>> import gridnash, tempfile
+    >>> study = gridnash.compare_designs(gridnash.read_case("hobbs-duopoly"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_study(study, f"{folder}/designs")
+    """
     if not isinstance(study, Study):
         raise InputError(f"write_study takes a Study, not {study!r}")
     write_record(study, as_path(folder, "the folder"))
 
 
 def read_study(folder: PathArgument) -> Study:
-    """Open a folder that `write_study`, or a study's `--out`, wrote."""
-    return Study(**_read(Study, as_path(folder, "the folder")))
+    """Open a stored study. It needs none of the players or designs that were solved.
+
+    Parameters
+    ----------
+    folder : path
+        One that `write_study`, or a study's `--out`, wrote.
+
+    Examples
+    --------
+    >>> import gridnash, tempfile
+    >>> study = gridnash.compare_designs(gridnash.read_case("hobbs-duopoly"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_study(study, f"{folder}/designs")
+    ...     read_study(f"{folder}/designs").kind
+    'designs'
+    """
+    study = Study(**_read(Study, as_path(folder, "the folder")))
+    if study.kind != "sweep":
+        return study
+    # An input that a scenario leaves alone is NaN, whether it is a number or text.
+    return replace(study, inputs=study.inputs.mask(study.inputs.isin([""])))
 
 
 def read_comparison(folder: Path) -> Comparison:
