@@ -271,6 +271,15 @@ def test_assets_count_in_the_other_studies_as_plants_do():
     assert np.array(curves(ours, prices)) == pytest.approx(np.array(curves(theirs, prices)))
 
 
+def test_a_plant_that_ramps_hold_back_is_no_evidence_of_a_mark_up():
+    """Alone, a sells 135 MW at 82.5, which is 67.5 above its cost."""
+    case, prices = town("a"), np.array([50.0])
+    case.generators["capacity"] = 200
+    assert curves(gridnash.solve(case), prices).offered.item() == 0
+    case.generators["ramp_up"] = 10
+    assert curves(gridnash.solve(case), prices).offered.item() == pytest.approx(200)
+
+
 def test_a_player_without_an_owner_gives_a_study_and_a_note(cli, tmp_path):
     class Alone(gridnash.Player):
         def kkt(self, m):

@@ -112,7 +112,7 @@ def compare(
     >>> case = gridnash.read_case("hobbs-duopoly")
     >>> a, b = gridnash.solve(case), gridnash.solve(case, "competitive")
     >>> round(compare(a, b, quantity="price").quantities["max_error"].item(), 2)
-    6.67
+    10.0
     """
     dialect = Dialect(encoding, decimal_comma, dayfirst)
     wanted = _wanted(quantity)

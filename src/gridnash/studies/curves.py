@@ -16,6 +16,7 @@ from gridnash.errors import InputError
 from gridnash.model import Assembly, Evaluator
 from gridnash.players.consumer.demands import Demands
 from gridnash.results import Equilibrium
+from gridnash.schema import Number
 
 # Costs are read at this many outputs. Two would do for a quadratic; the rest trace other curves.
 _SAMPLES = 65
@@ -65,7 +66,8 @@ def curves(result: Equilibrium, prices: Floats) -> Curves:
             total += np.minimum(supply.most_at(prices - markup[entry]), capacity[entry])
         return total
 
-    markup = _markups(result, assembly, supplies, output, output < capacity * (1 - 1e-9))
+    idle = (output < capacity * (1 - 1e-9)) & ~_limited_over_time(assembly)
+    markup = _markups(result, assembly, supplies, output, idle)
     return Curves(prices, supplied(0 * markup), supplied(markup), _demanded(result, prices))
 
 
@@ -131,6 +133,18 @@ def _summed(parts: list[_Supply], least: float) -> _Supply:
     above = sum(part.most_at(levels) for part in parts)
     mw = np.column_stack([below, above]).ravel()
     return _Supply(levels.repeat(2), mw - mw[0] + least, all(part.free for part in parts))
+
+
+def _limited_over_time(assembly: Assembly) -> Mask:
+    """The entries with a limit that ties periods. One period alone may not show it."""
+    case, holdings = assembly.instance.case, assembly.holdings
+    limited = np.zeros(holdings.sold.size, dtype=bool)
+    for problem, share in holdings.shares.items():
+        for column in case.schema[problem.table].columns if problem.table else ():
+            if isinstance(column, Number) and column.ties and column.default == np.inf:
+                limits = case.numbers(str(problem.table), column.name)
+                limited[share.span] |= np.isfinite(limits)[share.unit]
+    return limited
 
 
 def _markups(

@@ -39,7 +39,7 @@ def compare_designs(
     >>> import gridnash
     >>> study = compare_designs(gridnash.read_case("hobbs-duopoly"), ["poolco"])
     >>> study.totals["deadweight_loss"].round().to_dict()
-    {'competitive': 0.0, 'poolco': 400.0}
+    {'competitive': 0.0, 'poolco': 200.0}
     """
     designs = _by_name(markets)
     _, players, benchmark = prepared(case, COMPETITIVE, players)

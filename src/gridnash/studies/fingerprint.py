@@ -31,7 +31,7 @@ def fingerprint(value: Any) -> str:
     return hashlib.sha256(stream.getvalue()).hexdigest()
 
 
-class _Recorder(cloudpickle.Pickler):
+class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
     """Writes out a user's classes and functions, where a pickle would only name them.
 
     Nothing loads the stream, so `str` stands in for their constructors.

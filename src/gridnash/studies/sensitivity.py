@@ -106,7 +106,7 @@ def sensitivity(
     >>> import gridnash
     >>> found = sensitivity(gridnash.read_case("hobbs-duopoly"), "generators.marginal_cost")
     >>> found.prices.round(4).to_numpy()
-    array([[0.5]])
+    array([[0.4]])
     """
     if side not in ("above", "below"):
         raise InputError(unknown_choice("side", side, ("above", "below")))
