@@ -18,7 +18,7 @@ PACKAGE = ROOT / "src" / "gridnash"
 LAYERS = """
     _version errors _arrays _paths _display _search
     mcp solvers schema network model conduct components players designs case results engine
-    verification games commitment io pyomo _pyomo_plugin oddities studies plots report testing
+    verification games commitment io pyomo _pyomo_plugin checking studies plots report testing
     gridnash cli __main__
 """.split()  # noqa: SIM905
 # Those that a layer must do without, although they lie below it.

@@ -29,15 +29,26 @@ _PARTS = (*TABLES, "series", *_SETTINGS)
 class Case:
     """A grid with its plants, firms and demands.
 
-    Each table is a DataFrame, a dict of columns or a list of rows, with the columns of the file
-    of the same name. It comes back as a DataFrame attribute, indexed by name, with defaults
-    filled in. `series` maps names such as "demands.quantity" to tables with a row for each period.
-    All may be edited in place; a solve checks them again.
+    Each table comes back as a DataFrame attribute, indexed by name, with defaults filled in. All
+    may be edited in place; a solve checks them again. A case in which nothing stands at a bus needs
+    no buses, and gets one named "market".
 
-    `tables_of` lists players, or their classes, that declare tables or columns of their own. Those
-    tables are further arguments, and attributes like the others. A case in which nothing stands at
-    a bus needs no buses, and gets one named "market".
+    Parameters
+    ----------
+    buses, lines, generators, demands, ... : DataFrame, dict of columns or list of rows
+        Each has the columns of the file of the same name. Quantities are in MW, and prices in
+        currency per MWh.
+    network : Network, optional
+        Stands in for the grid's tables.
+    series : dict, optional
+        Maps names such as "demands.quantity" to tables with a row for each period.
+    name, market, price_cap, ... : optional
+        The settings, as in `case.toml`. `market` may be a `Design`.
+    tables_of : list of Player, or of their classes
+        The tables that they declare are further arguments, and attributes like the others.
 
+    Examples
+    --------
     >>> case = Case(
     ...     buses=["A"],
     ...     generators=[{"name": "G", "bus": "A", "marginal_cost": 20, "firm": "F"}],

@@ -47,18 +47,39 @@ def read_case(
 
     It also takes a PyPSA network or its CSV folder, and a pandapower network or its JSON file.
 
-    `firms` deals the plants to that many Cournot firms in turn; `owners` is a CSV file or a
-    mapping that names each plant's firm. `elasticity` turns each load into a curve through the load
-    and `reference_price`, by default the competitive price. `commitment` is a CSV file that says
-    which plants run in which periods. Without `limits`, the grid carries any flow. `periods` keeps
-    those whose names start so, or a range "FIRST..LAST". The other arguments replace the case's
-    settings.
+    Parameters
+    ----------
+    source : path, str or network
+    firms : int, optional
+        Deals the plants to that many Cournot firms in turn.
+    owners : path or dict, optional
+        A CSV file or a mapping that names each plant's firm.
+    elasticity, reference_price : float, optional
+        Turn each load into a curve of this elasticity, through the load and this price per MWh. By
+        default that is the competitive price.
+    periods : str, optional
+        Keeps those whose names start so, or a range "FIRST..LAST".
+    commitment : path, optional
+        A CSV file that says which plants run in which periods, or the folder of an auction.
+    limits : bool
+        If false, the grid carries any flow.
+    curves_by, susceptance, losses, price_cap, outages : optional
+        Replace the case's settings of the same names.
+    encoding, decimal_comma, dayfirst : optional
+        Settle what a file leaves open: its code page, whether 1,234 is below 2, and whether
+        03/04/2026 is in April.
+    tables_of : list of Player, or of their classes
+        Their own tables and columns are read like the built-in ones.
 
-    `encoding`, `decimal_comma` and `dayfirst` settle what a file leaves open: its code page,
-    whether 1,234 is below 2, and whether 03/04/2026 is in April.
+    Raises
+    ------
+    InputError
+        It lists every fault, with its file and row.
 
-    `tables_of` lists players, or their classes, that declare tables or columns of their own. These
-    are read from the folder or workbook like the built-in ones.
+    Examples
+    --------
+    >>> read_case("three-bus", firms=1).generators["firm"].tolist()
+    ['F1', 'F1']
     """
     dialect = Dialect(encoding, decimal_comma, dayfirst)
     if firms is not None and owners is not None:

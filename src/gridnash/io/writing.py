@@ -9,7 +9,26 @@ from gridnash.schema.settings import DesignLike
 
 
 def write_case(case: Case, path: PathArgument) -> None:
-    """Write a case folder, or a workbook if `path` ends in .xlsx. No case is overwritten."""
+    """Write a case folder, or a workbook if `path` ends in .xlsx. No case is overwritten.
+
+    Parameters
+    ----------
+    case : Case
+    path : path
+
+    Raises
+    ------
+    InputError
+        A case is there already, or the case's market is a design of your own.
+
+    Examples
+    --------
+    >>> import gridnash, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_case(gridnash.read_case("three-bus"), folder)
+    ...     gridnash.read_case(folder).name
+    'three-bus'
+    """
     if not isinstance(case, Case):
         raise InputError(f"write_case takes a Case, not {case!r}")
     market = case._checked().settings.market

@@ -26,6 +26,19 @@ _MOST_FACTORS = 50_000_000
 class Network:
     """A transmission grid. Its tables have the columns of a case's tables of the same names.
 
+    Parameters
+    ----------
+    buses, lines, links, flowgates, ptdf : DataFrame, dict of columns or list of rows
+        `buses` may be a list of names. Limits are in MW, and reactances in per unit.
+    susceptance : {"reactance", "tap", "series"}, optional
+        The rule that gives a line's susceptance.
+    base_mva : float, optional
+        The base of the per-unit figures. It is 100 by default.
+    hubs : str or list of str, optional
+        The bus of each island at which PTDFs and fees are zero.
+
+    Examples
+    --------
     >>> lines = {"name": ["AB", "BC", "AC"], "from_bus": list("ABA"), "to_bus": list("BCC")}
     >>> grid = Network(["A", "B", "C"], lines | {"reactance": 0.1}, hubs="C")
     >>> grid.ptdf(["AC"]).round(3).to_numpy()

@@ -18,7 +18,19 @@ _MOST_LABELS, _MOST_VECTORS, _CONGESTED = 30, 400, "#d7191c"
 
 
 def grid(result: Equilibrium, period: str | None = None) -> Figure:
-    """Prices in one period, or their means. Buses stand at their `x` and `y` if all have them."""
+    """Prices in one period, or their means. Buses stand at their `x` and `y` if all have them.
+
+    Parameters
+    ----------
+    result : Equilibrium
+    period : str, optional
+        The name of the period to draw.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> figure = grid(gridnash.solve(gridnash.read_case("three-bus")))
+    """
     result = chosen(result, period)
     case, prices = result._tables, period_mean(result._tables, result.prices).to_numpy()
     start, end = (

@@ -42,7 +42,19 @@ def peak_period(result: Equilibrium) -> str:
 
 
 def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
-    """Marginal cost, offers with mark-ups, and demand, by default when consumption is highest."""
+    """Marginal cost, offers with mark-ups, and demand, by default when consumption is highest.
+
+    Parameters
+    ----------
+    result : Equilibrium
+    period : str, optional
+        The name of the period to draw.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> figure = supply_and_demand(gridnash.solve(gridnash.read_case("three-bus")))
+    """
     result = chosen(result, peak_period(result) if period is None else period)
     load = load_by_bus(result)[0]
     price = float(ratio(load @ np.nan_to_num(result.prices.to_numpy()[0]), load.sum(), 0.0))
@@ -65,7 +77,17 @@ def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
 
 
 def price_duration(result: Equilibrium) -> Figure:
-    """How long each price is exceeded; in a single period, for how much of the consumption."""
+    """How long each price is exceeded; in a single period, for how much of the consumption.
+
+    Parameters
+    ----------
+    result : Equilibrium
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> figure = price_duration(gridnash.solve(gridnash.read_case("three-bus")))
+    """
     result = chosen(result, None)
     prices, load, hours = result.prices.to_numpy(), load_by_bus(result), result._tables.hours
     figure, (axes,) = canvas()
@@ -89,7 +111,19 @@ def price_duration(result: Equilibrium) -> Figure:
 
 
 def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure:
-    """Who gets the welfare, or where fixed loads' payments go. For a study, who gains and loses."""
+    """Who gets the welfare, or where fixed loads' payments go. For a study, who gains and loses.
+
+    Parameters
+    ----------
+    result : Equilibrium or Study
+    deadweight_loss : float
+        Money for all the hours, from `welfare_loss`. It gets a bar of its own.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> figure = welfare(gridnash.solve(gridnash.read_case("three-bus")))
+    """
     if isinstance(result, Study):
         return _changes(result)
     if not isinstance(deadweight_loss, Real):

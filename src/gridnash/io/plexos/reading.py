@@ -27,12 +27,31 @@ def read_plexos(
 ) -> pd.DataFrame:
     """PLEXOS's results in MW, MWh and currency: class, object, property, time, value, unit.
 
-    `source` is a solution archive, a text export, or a folder of exports. `period` is interval,
-    day, week, month or year. `phase` (ST, MT, PASA or LT) and `properties` narrow what is read.
-    `encoding`, `decimal_comma` and `dayfirst` settle what a text export leaves open.
+    Parameters
+    ----------
+    source : path
+        A solution archive, a text export, or a folder of exports.
+    period : {"interval", "day", "week", "month", "year"}
+    phase : {"ST", "MT", "PASA", "LT"}, optional
+    properties : str or list of str, optional
+        These two narrow what is read.
+    encoding, decimal_comma, dayfirst : optional
+        Settle what a text export leaves open.
 
-    No two rows share a class, object, property and time: a band, a parent, a sample, a timeslice
-    or a coarser phase is named after the property, as in "Offer Price [band 2]".
+    Returns
+    -------
+    pandas.DataFrame
+        No two rows share a class, object, property and time: a band, a parent, a sample, a
+        timeslice or a coarser phase is named after the property, as in "Offer Price [band 2]".
+
+    Examples
+    --------
+    >>> import gridnash, tempfile
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gridnash.write_result(result, folder, format="plexos")
+    ...     read_plexos(folder, properties="Price")["value"].round(2).tolist()
+    [40.0, 40.0]
     """
     query = Query.checked(period, phase, properties)
     dialect = Dialect(encoding, decimal_comma, dayfirst)
