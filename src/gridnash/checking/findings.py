@@ -16,7 +16,7 @@ from gridnash.engine.compatibility import refuse_cancelling_reactances
 from gridnash.errors import InputError
 from gridnash.io import read_case
 from gridnash.model import Player
-from gridnash.schema import Faults
+from gridnash.schema import Faults, with_tables_of
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def check(
         given = source
         if not isinstance(source, Case):
             given = read_case(source, tables_of=declaring, **changes)
-        case = given._checked().with_tables_of(declaring)
+        case = with_tables_of(given._checked(), declaring)
         added = own_players(players, lambda: given)
         instance = instance_of(case, design or Design.named(given.market), added)
         case = instance.case
