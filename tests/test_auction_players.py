@@ -219,7 +219,7 @@ WIND = """
 from gridnash import Number, Player, Table
 
 class Wind(Player):
-    tables = [Table("farms", [Number("size", "MW", "Its capacity.")])]
+    tables = {"farms": Table("Wind farms.", [Number("size", "MW", "Its capacity.")])}
 
     def kkt(self, m):
         farms = m.table("farms")
