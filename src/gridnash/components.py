@@ -16,7 +16,8 @@ from gridnash.model import (
 )
 from gridnash.model.costs import CostCurves, Steps
 from gridnash.model.days import by_day, ends_a_day
-from gridnash.network import Grid
+from gridnash.model.supply import SupplyCurves
+from gridnash.network import Grid, LoadFlow
 from gridnash.network.losses import marginal_losses
 from gridnash.schema import CaseData, Faults, Number, Report, Rows, Table, Text
 from gridnash.schema.building import BUILDING, check_building
@@ -44,6 +45,7 @@ __all__ = [
     "Grid",
     "Instance",
     "Ints",
+    "LoadFlow",
     "Mask",
     "Number",
     "Report",
@@ -51,6 +53,7 @@ __all__ = [
     "Settlement",
     "Solved",
     "Steps",
+    "SupplyCurves",
     "Table",
     "Text",
     "by_day",

@@ -1,7 +1,214 @@
-"""A result as the independent checks read it."""
+"""A result as the independent checks read it, and what they hand over to the shared checks."""
 
-from gridnash.model.solved import Solved
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridnash._arrays import Floats, Mask, largest, ratio, sum_by
+from gridnash.model.instance import Instance
+from gridnash.model.market import DemandCurve
+from gridnash.model.solved import Settlement, Solved
+from gridnash.model.supply import SupplyCurves
+
+# A limit that does not exist is put at this many times the market's volume.
+REACH = 10.0
+
+
+@dataclass
+class Restated:
+    """The figures of one table's rows, as checks work them out. Each check adds its part.
+
+    `Evidence.account` describes them.
+    """
+
+    cost: Floats
+    charges: Floats
+    revenue: Floats
+    benefit: Floats
+    gain: Floats
+    shadow_cost: Floats | float = 0.0
+    added_capacity: Floats | float = 0.0
+    addable_capacity: Floats | float = 0.0
+
+
+class Supply(NamedTuple):
+    curves: SupplyCurves
+    output: Floats
+    shadow_cost: Floats | float
+
+
+class Scales(NamedTuple):
+    """The market's volume in MW, its price level, and the MW that count for an idle market."""
+
+    mw: float
+    level: float
+    least_mw: float
 
 
 class Evidence(Solved):
-    pass
+    """What a component's `check` gets: a result's solved periods, and a place for its findings.
+
+    A check restates its component from the case's columns. It records how far the result is from
+    that, as a share of one of the scales below. One that runs a table of plants also calls
+    `supply`, and one that runs a table of consumers calls `demand`. Both fill in their `account`.
+
+    Attributes
+    ----------
+    prices, fees : numpy.ndarray
+        By period and bus. A price is zero where none is quoted.
+    nodal_prices : numpy.ndarray
+        Those that guide decisions. They differ from `prices` only if all pay one price.
+    mw, level : float
+        The market's largest quantity in MW, and its price level.
+    reach : float
+        The MW that stand in for a limit that does not exist.
+    in_sequence : bool
+        No period is missing, so each follows the one before.
+    settlement : Settlement
+        For parties and payments that are in no table, as in `Component.settle`.
+    other_cost : float
+        To add costs that no plant or consumer bears.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> from gridnash.components import Component
+    >>> class Watchdog(Component):
+    ...     def kkt(self, m):
+    ...         pass
+    ...
+    ...     def check(self, evidence):
+    ...         excess = evidence.outside(evidence.prices, 0.0, 10.0)
+    ...         evidence.record("prices are below 10", excess / evidence.level)
+    >>> result = gridnash.solve(gridnash.read_case("three-bus"), players=[Watchdog()])
+    >>> checks = gridnash.verify(result).checks
+    >>> list(checks.index[~checks["ok"]])
+    ['prices are below 10']
+    """
+
+    def __init__(self, instance: Instance, result: Any, scales: Scales, in_sequence: bool) -> None:
+        super().__init__(instance, result)
+        self.mw, self.level, self._least_mw = scales
+        self.reach, self.in_sequence = REACH * self.mw, in_sequence
+        self.prices: Floats = np.nan_to_num(result.prices.to_numpy())
+        self.fees: Floats = result.fees.to_numpy()
+        self.nodal_prices = self.prices + self.fees if self.rules.uniform_price else self.prices
+        self.settlement, self.other_cost = Settlement(), 0.0
+        self._errors: dict[str, float] = {}
+        self._accounts: dict[str, Restated] = {}
+        self._supplies: dict[str, list[Supply]] = {}
+        self._demands: dict[str, tuple[DemandCurve, Mask | None]] = {}
+        self._trades: dict[str, Floats | float] = {}
+        self._injected: Floats | float = 0.0
+
+    @cached_property
+    def volume(self) -> float:
+        """The size in MWh against which errors in energy are judged."""
+        tables = self.result.consumption, self.result.generation
+        return float(sum(self.total(abs(t.to_numpy())).sum() for t in tables) + self._least_mw)
+
+    @cached_property
+    def turnover(self) -> float:
+        """The size against which errors in money are judged. It is above zero at any price."""
+        result, prices = self.result, self.prices[:, self.case.consumer_buses]
+        bills = self.total(abs(prices * result.consumption.to_numpy())).sum()
+        stated = (result.generator_totals["revenue"], result.assets["revenue"], result.players)
+        received = sum(np.nansum(abs(table.to_numpy(float))) for table in stated)
+        return float(bills + received + 1e-3 * self.volume * self.level)
+
+    @property
+    def injections(self) -> Floats:
+        """By period and bus: the MW that an operator who checks itself must carry away."""
+        case, result, size = self.case, self.result, len(self.grid.buses)
+        net = sum_by(result.generation.to_numpy(), case.plant_buses, size)
+        net = net - sum_by(result.consumption.to_numpy(), case.consumer_buses, size)
+        if result.injections.size:
+            net = net + result.injections.to_numpy()
+        return net + self._injected
+
+    # Findings.
+
+    def record(self, check: str, error: float) -> None:
+        """Record a relative error under a check's name. The worst counts, and NaN fails."""
+        self._errors[check] = float(np.maximum(self._errors.get(check, 0.0), error))
+
+    def compare(self, check: str, stated: ArrayLike, restated: ArrayLike, size: float) -> None:
+        """Record the gap between two figures, as a share of the `restated` one plus `size`."""
+        given, right = (np.asarray(figure, dtype=float) for figure in (stated, restated))
+        with np.errstate(invalid="ignore"):  # A limit may be infinite in both.
+            share = ratio(given - right, np.asarray(abs(right) + size), otherwise=1.0)
+        self.record(check, largest(np.where(given == right, 0.0, share)))
+
+    @staticmethod
+    def outside(values: Floats, lower: Floats | float, upper: Floats | float) -> float:
+        """The most by which any value lies outside its bounds."""
+        return largest(np.maximum(np.maximum(lower - values, values - upper), 0.0))
+
+    def regret(self, gain: Floats, below: Floats | float, above: Floats | float) -> float:
+        """For a `gain` on each further MW, with MW of room below and above: what is left undone."""
+        room = np.where(gain > 0, above, below)
+        return largest(np.minimum(abs(gain) / self.level, abs(room) / self.mw))
+
+    @staticmethod
+    def worth_of_room(price: Floats, below: Floats, above: Floats, reach: Floats | float) -> Floats:
+        """What a quantity that earns `price` would gain by moving to a bound, or by `reach`."""
+        return abs(price) * np.minimum(np.where(price > 0, above, below), reach)
+
+    # What the shared checks need.
+
+    def account(self, table: str) -> Restated:
+        """The figures of a table of plants or of consumers, by row, for any check to add to.
+
+        Over all the hours, they are a plant's `cost`, `charges` and `revenue` from all but energy,
+        and a consumer's `benefit` and `charges` for all but energy.
+
+        A limit that ties periods is taken out of its owner's problem at the price that the result
+        gives it. That price goes into `shadow_cost`, for each MWh by period, as do taxes and
+        permits. What the room left under the limit is worth goes into `gain`. Whatever those
+        prices are, this bounds what the owner could earn, so a wrong one can only fail the check.
+
+        `added_capacity` is the MW by which the capacity has been raised, and `addable_capacity`
+        the most by which it could be.
+        """
+        if table not in self._accounts:
+            self._accounts[table] = Restated(*np.zeros((5, len(self.case.names(table)))))
+        return self._accounts[table]
+
+    def supply(
+        self, table: str, curves: SupplyCurves, output: Floats, shadow_cost: Floats | float = 0.0
+    ) -> None:
+        """Hand over a table's plants, for their owners' best responses.
+
+        Parameters
+        ----------
+        table : str
+        curves : SupplyCurves
+            One for each row. Call this again for each further thing that a plant can do, such as
+            charging. Added capacity goes to the first.
+        output : numpy.ndarray
+            The MW on these curves in the result, by period and row.
+        shadow_cost : numpy.ndarray, optional
+            As in `account`, but only for these curves.
+        """
+        self._supplies.setdefault(table, []).append(Supply(curves, output, shadow_cost))
+
+    def demand(self, table: str, curve: DemandCurve, buys: Mask | None = None) -> None:
+        """Hand over how a table's consumers respond to the price, at the result.
+
+        `buys` marks the rows that ever buy, if not all do.
+        """
+        self._demands[table] = curve, buys
+
+    def trade(self, market: str, sold: Floats | float = 0.0) -> Floats | float:
+        """Add net sales in a market that another component opened, and return all so far.
+
+        They are by place, over all the hours. The check that clears the market reads them. Those of
+        players without a check are in already, and `system` components are checked last.
+        """
+        self._trades[market] = self._trades.get(market, 0.0) + sold
+        return self._trades[market]

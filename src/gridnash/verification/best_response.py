@@ -3,114 +3,166 @@
 A seller maximises Σ (price − slope (s − sold)) (s − forward) + Σ (worth g − cost(g)) subject to
 Σ s = Σ g. With a multiplier on that one constraint the problem falls apart into closed forms, and
 bisection finds the multiplier. By weak duality, the value found is never below what the seller
-could earn.
+could earn. Where a price cap leaves revenue convex, each side of the kink is solved on its own.
 """
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, joined, largest, sum_by
-from gridnash.players.genco import Sellers
-from gridnash.results import Equilibrium, Setting
-from gridnash.verification.accounts import investment, policy
-from gridnash.verification.accounts.plants import cost as plant_cost
-from gridnash.verification.curves import best_output, cost_of_change, crossing
-from gridnash.verification.outlets import fee_markups, outlets, sells_by_bus
-from gridnash.verification.ties import REACH, Ties
-from gridnash.verification.view import View
+from gridnash._arrays import Floats, Mask, largest, least_by, sum_by
+from gridnash.model.evidence import REACH
+from gridnash.model.supply import crossing
+from gridnash.verification.parties import Parties
+from gridnash.verification.sales import Branch, Sales
+from gridnash.verification.scales import NEGLIGIBLE
 
 _HALVINGS = 80
+# The multiplier is sought within this many times the price level.
+_WIDEST = 1e3
 
 
-def deviations(
-    setting: Setting, result: Equilibrium, response: Floats, view: View, ties: Ties
-) -> pd.DataFrame:
+def best_responses(parties: Parties) -> pd.DataFrame:
     """Each strategic firm's or cartel's profit and the best that it could do; the price takers as
     one. Its contracts count in the gain, but not in the profit."""
-    problem = _Problem(setting, result, response, view, ties)
-    g, sales = result.generation.to_numpy(), problem.outlets
-    seller, count = problem.sellers.of_plant[: g.shape[1]], len(problem.sellers.names)
-    fees = result.fees.to_numpy()[:, problem.plants.bus]
-    revenue = problem.by_outlet(sales.price * sales.sold) + problem.by_plant(fees * problem.output)
-    revenue += sum_by(investment.reserve_income(view) / view.all_hours, seller, count)
-    cost = sum_by(plant_cost(view) + policy.charge_rates(view) * g, seller, count)
-    profit = setting.total(revenue - cost)
-    gain = setting.total(problem.gain()) + sum_by(ties.gain, seller, count)
+    evidence, sales, sources = parties.evidence, Sales(parties), parties.sources
+    problem, names, total = _Problem(parties, sales), parties.seller_names, evidence.total
+    owned = parties.firm >= 0
+
+    def of_units(name: str) -> Floats:
+        return sum_by(parties.money[name][owned], parties.seller[owned], len(names))
+
+    def of_sellers(by_period: Floats) -> Floats:
+        return sum_by(total(by_period), sales.head, len(names))
+
+    delivery = 0.0 if evidence.rules.uniform_price else sales.delivery  # Heeded, but not paid.
+    revenue = problem.by_place(sales.price * sales.sold) + problem.by_source(
+        delivery * sources.sold
+    )
+    listed = np.ones(len(sources.unit), dtype=bool) if sales.by_bus else owned[sources.unit]
+    if not listed.all():  # A negative load has a seller only in name.
+        earned = sales.price[:, sales.of_source] + delivery
+        revenue -= problem.by_source(earned * sources.sold * ~listed)
+    cost = of_units("cost") + of_units("charges")
+    profit = of_sellers(revenue) + of_units("revenue") - cost
+    gain = of_sellers(problem.gain()) + of_units("gain")
     # A firm that is idle has no turnover of its own to be judged against.
-    turnover = setting.total(abs(revenue) + abs(cost) + 1e-3 * problem.volume * problem.level)
+    idle = 1e-3 * problem.volume * problem.level * evidence.case.hours.sum()
+    turnover = of_sellers(abs(revenue)) + abs(of_units("revenue")) + abs(cost) + idle
+    problem.check_markups()
+
     columns = {"profit": profit, "best_profit": profit + gain, "gain": gain, "turnover": turnover}
-    table = pd.DataFrame(columns, problem.sellers.names)
-    unknown = table.isna().groupby(level=0, sort=False).any()  # pandas 2 has no skipna here.
-    return table.groupby(level=0, sort=False).sum().mask(unknown).rename_axis("firm")
+    rows = np.union1d(parties.seller[owned], parties.seller[sources.unit[listed]])
+    return pd.DataFrame(columns, names).iloc[rows]
 
 
 class _Problem:
-    """A store is two plants here: one that discharges, and a further one that charges."""
+    """`value` is the multiplier, by period and seller: what a MW at the hub is worth to it."""
 
-    def __init__(
-        self, setting: Setting, result: Equilibrium, response: Floats, view: View, ties: Ties
-    ) -> None:
-        scales = view.scales
-        plants, output = setting.plants, result.generation.to_numpy()
-        added = ties.cost + policy.charge_rates(view)
-        if units := ties.charging.shape[1]:
-            plants, added = plants.with_charging_apart(units), joined(added, ties.charging_worth)
-            output = np.hstack([output, -ties.charging])
-            output[:, -2 * units : -units] += ties.charging
-        if sells_by_bus(setting):  # There the price takers sell the negative loads too.
-            plants = plants.with_negative_loads(setting.demands)
-            embedded = plants.capacity[..., output.shape[1] :]
-            output, added = joined(output, embedded), joined(added, 0 * embedded)
-        self.plants, self.output = plants, output
-        self.sellers = Sellers.of(plants, setting.grid.area)
-        self.outlets = outlets(setting, result, plants, output, response, scales)
-        on_output, on_sales = fee_markups(setting, plants, output, self.outlets)
-        self._worth = result.fees.to_numpy()[:, plants.bus] - added - on_output
-        _, _, price, fall, rise, sold, forward, _ = self.outlets
-        self._more, self._less = (price - on_sales - b * (sold - forward) for b in (fall, rise))
-        self.volume = max(largest(abs(output).sum(axis=1)), setting.demands.least_volume)
-        self.level = max(largest(price) + largest(plants.marginal_cost), scales.level)
+    def __init__(self, parties: Parties, sales: Sales) -> None:
+        self._parties, self._sales, evidence = parties, sales, parties.evidence
+        self._above_hub = sales.delivery - sales.fee_markup
+        self._offers = [
+            (
+                offer,
+                sales.of_source[offer.source],
+                self._above_hub[:, offer.source] - offer.shadow_cost,
+            )
+            for offer in parties.offers
+        ]
+        self.volume = max(largest(abs(parties.sources.sold).sum(axis=1)), evidence._least_mw)
+        costs = [largest(np.asarray(offer.curves.marginal_cost)) for offer in parties.offers]
+        self.level = max(largest(sales.price) + max(costs, default=0.0), evidence.level)
+        self._reach = REACH * self.volume
+        self._unsold = sales.made - self.by_place(sales.sold)
 
     def gain(self) -> Floats:
         """By period and seller."""
-        bound = 1e3 * (self.level + largest(self._worth))
-        bound += largest(self.plants.cost_of_last_mw(self.output))
-        high = np.full((len(self.output), len(self.sellers.names)), bound)
-        low, sold = -high, self.by_outlet(self.outlets.sold)
+        sales = self._sales
+        gain = self._solve(sales.more, None if sales.is_smooth else sales.less)
+        withheld = np.zeros(gain.shape)
+        for offer, seller, _ in () if sales.is_smooth else self._offers:
+            withheld += sum_by(offer.output - offer.curves.least, seller, gain.shape[1])
+        for crosses, far in sales.across_the_cap(withheld):
+            across = self._solve(
+                _either(crosses, far, sales.more), _either(crosses, far, sales.less)
+            )
+            gain = np.where(self.by_place(crosses) > 0, np.maximum(gain, across), gain)
+        return gain
+
+    def check_markups(self) -> None:
+        """Players without a check keep their conditions at the worth that the result gives a MW.
+
+        That must be the seller's marginal revenue, or lie between its two values at a kink.
+        """
+        sales, stated = self._sales, self._parties.sources.stated_worth
+        evidence, count = self._parties.evidence, len(self._sales.head)
+        if not (rests_on_it := ~np.isnan(np.atleast_2d(stated)).all(axis=0)).any():
+            return
+        noise, more, less = NEGLIGIBLE * evidence.mw, sales.more, sales.less
+        lowest = -least_by(np.where(more.most > noise, -more.rate, np.inf), sales.seller, count)
+        can_fall = (less.least < -noise) & (less.most > noise)
+        highest = least_by(np.where(can_fall, less.rate, np.inf), sales.seller, count)
+        value, seller = (stated - self._above_hub)[:, rests_on_it], sales.of_source[rests_on_it]
+        miss = np.maximum(np.maximum(lowest[:, seller] - value, value - highest[:, seller]), 0.0)
+        # Where next to nothing responds, rounding in a position moves the marginal revenue far.
+        steepest = -least_by(
+            -np.maximum(more.slope, less.slope) + 0 * more.rate, sales.seller, count
+        )
+        size = (
+            evidence.level + abs(value) + np.maximum(steepest, 0.0)[:, seller] * 1e-3 * evidence.mw
+        )
+        evidence.record("the mark-ups on your assets are right", largest(miss / size))
+
+    def _solve(self, more: Branch, less: Branch | None) -> Floats:
+        bound = self.level
+        for offer, _, worth in self._offers:
+            last_mw = offer.curves.area(offer.output + 1.0, start=offer.output)
+            bound += largest(worth) + largest(last_mw)
+        high = np.full(self._unsold.shape, _WIDEST * bound)
+        low = -high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            made = self.by_plant(self._output_at(middle))
-            short = made < sold + self.by_outlet(self._change_at(middle))
+            short = self._spare(middle, self._changes(middle, more, less)[0]) < 0
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        output, change = self._output_at(high), self._change_at(high)
-        costs = cost_of_change(self.plants, self.output, output)
-        gain = self.by_plant(self._worth * (output - self.output) - costs)
-        gain += self.by_outlet(self._earned(change, high))
-        return np.asarray(gain + high * (self.by_plant(output) - sold))
+        gain = self.by_place(self._changes(high, more, less)[1]) + high * self._unsold
+        for offer, seller, worth in self._offers:
+            worth = worth + high[:, seller]
+            best = offer.curves.best_output(worth, self._reach)
+            earned = worth * (best - offer.output) - offer.curves.area(best, start=offer.output)
+            gain += sum_by(earned, seller, gain.shape[1])
+        return np.asarray(gain)
 
-    def _output_at(self, value: Floats) -> Floats:
-        worth = value[:, self.sellers.of_plant] + self._worth
-        return best_output(self.plants, worth, REACH * self.volume)
+    def _spare(self, value: Floats, change: Floats) -> Floats:
+        """What each seller would make beyond what it would sell."""
+        spare = self._unsold - self.by_place(change)
+        for offer, seller, worth in self._offers:
+            best = offer.curves.best_output(worth + value[:, seller], self._reach)
+            spare += sum_by(best - offer.output, seller, spare.shape[1])
+        return spare
 
-    def _change_at(self, value: Floats) -> Floats:
-        """How much more it would sell at each outlet, if each MW cost it `value`."""
-        seller, _, _, fall, rise, sold, _, least = self.outlets
-        reach = REACH * self.volume
-        change = crossing(self._more - value[:, seller], 2 * fall).clip(-reach, reach)
-        if rise is not fall:
-            less = crossing(self._less - value[:, seller], 2 * rise).clip(-reach, 0.0)
-            more, less = np.maximum(change, 0.0), np.fmax(less, least - sold)
-            change = np.where(self._earned(more, value) > self._earned(less, value), more, less)
-        return np.where(np.isnan(least), -sold, np.maximum(change, least - sold))
+    def _changes(self, value: Floats, more: Branch, less: Branch | None) -> tuple[Floats, Floats]:
+        """How much more it would sell at each place if each MW cost it `value`, and its gain."""
+        cost = value[:, self._sales.seller]
+        if less is None:
+            return _peak(more, cost, -self._reach, self._reach)
+        up, gain_up = _peak(more, cost, 0.0, self._reach)
+        down, gain_down = _peak(less, cost, -self._reach, 0.0)
+        return np.where(gain_up > gain_down, up, down), np.maximum(gain_up, gain_down)
 
-    def _earned(self, change: Floats, value: Floats) -> Floats:
-        sales, more = self.outlets, change > 0
-        margin = np.where(more, self._more, self._less) - value[:, sales.seller]
-        return np.asarray((margin - np.where(more, sales.fall, sales.rise) * change) * change)
-
-    def by_plant(self, values: Floats) -> Floats:
+    def by_source(self, values: Floats) -> Floats:
         """Each seller's sum."""
-        return sum_by(values, self.sellers.of_plant, len(self.sellers.names))
+        return sum_by(values, self._sales.of_source, len(self._sales.head))
 
-    def by_outlet(self, values: Floats) -> Floats:
-        return sum_by(values, self.outlets.seller, len(self.sellers.names))
+    def by_place(self, values: Floats | Mask) -> Floats:
+        return sum_by(values, self._sales.seller, len(self._sales.head))
+
+
+def _peak(branch: Branch, cost: Floats, least: float, most: float) -> tuple[Floats, Floats]:
+    """The best change from `least` to `most`, but in any case within the branch, and its gain."""
+    margin = branch.rate - cost
+    change = crossing(margin, 2 * branch.slope).clip(least, most).clip(branch.least, branch.most)
+    return change, branch.constant + (margin - branch.slope * change) * change
+
+
+def _either(first: Mask, one: Branch, other: Branch) -> Branch:
+    return Branch(*(np.where(first, a, b) for a, b in zip(one, other, strict=True)))

@@ -1,34 +1,49 @@
 """Run every check on a result."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest, ratio, sum_by
-from gridnash.engine import assemble_design
-from gridnash.engine.baseline import competitive_consumption
-from gridnash.errors import GridnashError, check_tolerance
-from gridnash.model import Assembly, Player
-from gridnash.results import Equilibrium, Setting, solved_part, with_players
-from gridnash.schema import EXTENDED
-from gridnash.verification import uniform_price
-from gridnash.verification.accounts import account_errors, residual_supply, totals
-from gridnash.verification.balances import Balances
-from gridnash.verification.best_response import deviations
-from gridnash.verification.flexible import flexible_errors
-from gridnash.verification.inputs import market_errors
-from gridnash.verification.newcomers import check_newcomers
-from gridnash.verification.scales import Scales
-from gridnash.verification.ties import Ties
-from gridnash.verification.view import View
+from gridnash._arrays import largest, ratio
+from gridnash.designs import Players
+from gridnash.errors import InputError, check_tolerance
+from gridnash.model import Component, Evidence, Owners, name_of
+from gridnash.model.component import has_own_check
+from gridnash.model.holdings import asset_names
+from gridnash.model.stage import blamed_on
+from gridnash.results import Equilibrium, solved_part, with_players
+from gridnash.verification.accounts import check_accounts
+from gridnash.verification.balances import check_balances
+from gridnash.verification.best_response import best_responses
+from gridnash.verification.parties import Parties
+from gridnash.verification.point import Point
+from gridnash.verification.residual_supply import check_residual_supply
+from gridnash.verification.scales import scales_of
+from gridnash.verification.settlement import check_settlement
+from gridnash.verification.stated import StatedPlayers
+
+_NO_GAIN = "no firm gains by deviating"
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """`firms` has each firm's profit, best_profit and gain; `checks` each check's error and ok."""
+    """What `verify` found. It is true if every check passed.
+
+    Attributes
+    ----------
+    firms : pandas.DataFrame
+        Each firm's `profit`, `best_profit` and `gain`, in money over all the hours.
+    checks : pandas.DataFrame
+        Each check's relative `error`, and whether that is `ok`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> verification = gridnash.verify(gridnash.solve(gridnash.read_case("hobbs-duopoly")))
+    >>> verification.firms["best_profit"].round(6).tolist()
+    [1600.0, 1600.0]
+    """
 
     firms: pd.DataFrame
     checks: pd.DataFrame
@@ -41,68 +56,108 @@ class Verification:
         return self.ok
 
 
-def verify(
-    result: Equilibrium, *, players: Iterable[Player] = (), tolerance: float = 1e-6
-) -> Verification:
+def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-6) -> Verification:
     """Solve each firm's own problem again as an optimisation, and check physics and money.
 
-    Errors are relative: a firm's gain to its turnover, the rest to the market's volume and prices.
-    A result that was read from a folder needs the user's own `players` again.
+    Parameters
+    ----------
+    result : Equilibrium
+    players : list of Player, optional
+        Your own, for a result that was read from a folder.
+    tolerance : float
+        The largest error that passes. Errors are relative: a firm's gain to its turnover, and the
+        rest to the market's volume and prices.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    InputError
+        If the result's tables do not fit its case, or these are not the players that it had.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> verify(gridnash.solve(gridnash.read_case("three-bus"))).ok
+    True
     """
     check_tolerance(tolerance)
     whole = with_players(result, players)
     result = solved_part(whole)
-    setting = Setting.of_result(result)
-    asked = result.consumption.to_numpy()
-    if setting.demands.price_cap is not None:
-        asked = asked + setting.demands.unserved(asked)
-    # Firms and consumers act on the slope of demand where it is, so the tangents will do.
-    tangent = replace(setting, demands=setting.demands.tangent_at(asked))
-    response = sum_by(tangent.demands.response, setting.demands.bus, len(setting.grid.buses))
-    seen, added, traded = result, [], dict[str, Floats]()
-    if result.market == EXTENDED:
-        seen, response = uniform_price.as_pool(setting, result)
-    scales = Scales.of(tangent, seen)
-    view = View(setting, result, scales)
-    ties = Ties(view, in_sequence=not whole.unsolved)
-    errors = Balances(tangent, seen, view).errors() | ties.errors
-    errors |= flexible_errors(setting, seen, view)
-    if setting.players:
-        everything = Setting.of_result(whole) if whole.unsolved else setting
-        assembly = assemble_design(everything)
-        table, errors["your players' conditions hold"], traded = check_newcomers(
-            everything, whole, assembly
-        )
-        added, response = [table], response + _their_response(everything, assembly, whole)
-    errors |= market_errors(view, traded)
-    firms = deviations(tangent, seen, response, view, ties)
-    if result.market == EXTENDED:
-        errors["the hub is the load"] = uniform_price.hub_error(setting, result, scales)
-        firms = uniform_price.without_charges(setting, result, firms)
-    indices = residual_supply.figures(view, partial(_competitive_consumption, whole))
-    errors |= account_errors(view, [totals.sellers_profits(view, firms["profit"]), *indices])
-    firms = pd.concat([firms, *added]).rename_axis("firm")
-    gains = ratio(firms["gain"].clip(lower=0).to_numpy(), firms.pop("turnover").to_numpy(), 0.0)
-    gains = gains[~(firms.index.isin(setting.player_names) & firms["profit"].isna())]
-    checks = pd.DataFrame({"error": {"no firm gains by deviating": largest(gains), **errors}})
-    return Verification(firms, checks.assign(ok=checks["error"] <= tolerance).rename_axis("check"))
+    evidence = Evidence(result._instance, result, scales_of(result), not whole.unsolved)
+    evidence.record(_NO_GAIN, 0.0)
+    point = Point(whole) if whole._instance.own else None
+    parties = _parties(evidence, point)
+    stated = StatedPlayers(point, parties) if point and point.unchecked else None
+    if stated:
+        stated.tell_trades()
+    carried = _check_components(parties, point)
+    others = stated.check() if stated else None
 
+    check_balances(parties, carried)
+    firms = best_responses(parties)
+    check_accounts(parties, firms["profit"])
+    check_settlement(evidence)
+    check_residual_supply(parties, whole)
 
-def _competitive_consumption(result: Equilibrium) -> Floats | None:
-    """In the solved periods, or None if that market cannot be solved."""
-    solved = ~result.prices.index.isin(result.unsolved)
-    if result.market == "competitive":
-        return np.asarray(result.consumption.to_numpy()[solved])
-    try:
-        return np.asarray(competitive_consumption(result)[solved])
-    except GridnashError:
-        return None
-
-
-def _their_response(setting: Setting, assembly: Assembly, result: Equilibrium) -> Floats:
-    """What the user's players add to the response at each bus, in the solved periods."""
-    own = sum_by(setting.demands.response, setting.demands.bus, len(setting.grid.buses))
-    added = np.where(np.isinf(own), 0.0, assembly.survey.response) - np.where(
-        np.isinf(own), 0.0, own
+    _record_gains(evidence, firms)
+    if others is not None and len(others):
+        _record_gains(evidence, others.dropna(subset="profit"))
+        firms = pd.concat([firms, others])
+    checks = pd.DataFrame({"error": evidence._errors}).rename_axis("check")
+    return Verification(
+        firms.drop(columns="turnover").rename_axis("firm"),
+        checks.assign(ok=checks["error"] <= tolerance),
     )
-    return added[~setting.periods.isin(result.unsolved)] if added.ndim > 1 else added
+
+
+def _parties(evidence: Evidence, point: Point | None) -> Parties:
+    """Who owns what comes from the case and the players, and never from the result."""
+    owners = Owners.of(evidence.case).under(evidence.rules.strategic, {})
+    area, firms = evidence.grid.area, dict[str, int]()
+    if point:
+        owners, area = point.assembly.owners, point.assembly.demand.area
+        for problem, firm in point.assembly.holdings.firms.items():
+            if problem.firms is not None:
+                firms |= dict(zip(asset_names(problem), firm.tolist(), strict=True))
+    result = evidence.result
+    if sorted(firms) != sorted(result.assets.index) or list(owners.names) != list(
+        result.firms.index
+    ):
+        raise InputError("the result has other assets or firms, so it did not have these players")
+    return Parties.of(
+        evidence, owners, np.array([firms[n] for n in result.assets.index], int), area
+    )
+
+
+def _check_components(parties: Parties, point: Point | None) -> bool:
+    """Returns whether one of those that check themselves carries power between buses."""
+    evidence, case, carried = parties.evidence, parties.evidence.case, False
+    unchecked = point.unchecked if point else []
+    # A check knows nothing of what a user's player has added to the problem that it restates.
+    changed = {p.name for p in unchecked if p.role or p.is_system}
+    for component in sorted(evidence.instance.components, key=lambda component: component.system):
+        if not has_own_check(component) or name_of(component) in changed:
+            component.settle(evidence, evidence.settlement)
+        elif component.takes_part(case) or list(component.written(case)):
+            _run_check(component, evidence)
+            carried |= component.carries and component.system
+    stated = {problem.table for problem in unchecked}
+    for table in (*case.tables_of("plants"), *case.tables_of("consumers")):
+        if case.has(table) and table not in stated:
+            parties.add_checked(table)
+    return carried
+
+
+def _run_check(component: Component, evidence: Evidence) -> None:
+    if not evidence.instance.is_own(component):
+        return component.check(evidence)
+    with blamed_on(name_of(component)):
+        return component.check(evidence)
+
+
+def _record_gains(evidence: Evidence, firms: pd.DataFrame) -> None:
+    gains = np.maximum(firms["gain"].to_numpy(), 0.0)
+    evidence.record(_NO_GAIN, largest(ratio(gains, firms["turnover"].to_numpy(), otherwise=0.0)))

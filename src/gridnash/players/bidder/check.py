@@ -1,5 +1,47 @@
-from gridnash.components import Evidence
+"""The bidders' own problems, restated from the case's columns.
+
+A day's energy is taken out at the result's price for it. What is left bounds the best that each
+could do, so a wrong price can only make the check fail.
+"""
+
+import numpy as np
+
+from gridnash.components import DemandCurve, Evidence, SupplyCurves, largest, ratio, sum_by
+
+_DAY = 24.0
 
 
 def check_bidder(evidence: Evidence) -> None:
-    raise NotImplementedError
+    case, take = evidence.case, evidence.quantities("bidders")
+    bids, steps = case.table("bidders"), case.table("bid_steps")
+    curves = SupplyCurves(  # A value is a cost with the other sign.
+        bids["min_take"],
+        bids["max_take"],
+        -bids["value"],
+        bids["slope"],
+        steps=(steps.positions("bidder"), steps["from_take"], -steps["value"]),
+    )
+    evidence.account("bidders").benefit -= evidence.total(curves.area(take))
+    response = ratio(1.0, bids["slope"], otherwise=0.0) * (bids["min_take"] < bids["max_take"])
+    evidence.demand("bidders", DemandCurve(response))
+
+    begins = np.cumsum(case.hours) - case.hours
+    day = np.unique(np.floor(begins / _DAY + 1e-9), return_inverse=True)[1]
+    last = np.append(day[1:] != day[:-1], True)
+    least, most = (np.broadcast_to(bids[c], take.shape)[last] for c in ("min_energy", "max_energy"))
+    total = sum_by(take.T * case.hours, day, last.sum()).T
+    hours = np.bincount(day, case.hours)[:, None]
+    for miss in (
+        evidence.outside(take, curves.least, curves.most),
+        evidence.outside(total, least, most) / (hours.max() or 1.0),
+    ):
+        evidence.record("bidders keep to their limits", miss / evidence.mw)
+
+    price = evidence.variable("Bidder.cap_price", bids.names, otherwise=0.0)[last]
+    paid = evidence.nodal_prices[:, bids.positions("bus")] + price[day]
+    best = curves.best_output(-paid, evidence.reach)
+    gain = evidence.total(paid * (take - best) + curves.area(take, start=best))
+    room = evidence.worth_of_room(price, total - least, most - total, evidence.reach * hours)
+    worth = evidence.mw * evidence.level * (case.hours.sum() or 1.0)
+    gain = np.maximum(gain + room.sum(axis=0), 0.0)
+    evidence.record("bidders cannot do better", largest(gain) / worth)

@@ -1,9 +1,49 @@
-from gridnash.components import Evidence
+"""Taxes and permits: a plant pays Σ rate × (tax + permit price) for each MWh."""
+
+import numpy as np
+
+from gridnash.components import REGULATOR, CaseData, Evidence, Floats, largest
+from gridnash.players.genco.check_inputs import charge_plants, unmet
 
 
 def check_emission_tax(evidence: Evidence) -> None:
-    raise NotImplementedError
+    per_mwh = evidence.case.numbers("pollutants", "tax") @ _rates(evidence.case).T
+    _pay_the_regulator(evidence, charge_plants(evidence, per_mwh))
 
 
 def check_regulator(evidence: Evidence) -> None:
-    raise NotImplementedError
+    case, rates = evidence.case, _rates(evidence.case)
+    pollutants, allowances = case.table("pollutants"), case.table("allowances")
+    cap, emitted = pollutants["cap"], evidence.quantities("generators") @ rates
+    capped = np.isfinite(cap)
+    price = evidence.once("permits.price", pollutants.names, capped)
+    charge_plants(evidence, rates @ price)
+    if capped.any():
+        left = (cap - evidence.total(emitted))[capped] + evidence.trade("permits")
+        evidence.record("permits clear", unmet(evidence, price[capped], left, rates.T[capped]))
+
+    check, table = "the table of pollutants is right", evidence.result.pollutants
+    size, taxes = evidence.volume * largest(rates), evidence.total(emitted * pollutants["tax"])
+    evidence.compare(check, table["emissions"], evidence.total(emitted), size)
+    evidence.compare(check, table["cap"], cap, size)
+    evidence.compare(check, table["permit_price"], price, 0.0)
+    evidence.compare(check, table["taxes"], taxes, evidence.turnover)
+
+    _pay_the_regulator(evidence, float(cap[capped] @ price[capped]))
+    free = price[allowances.positions("pollutant")] * allowances["quantity"]
+    evidence.settlement.payments["allowances"] = free, REGULATOR, case.frames["allowances"]["firm"]
+
+
+def _pay_the_regulator(evidence: Evidence, amount: float) -> None:
+    surpluses = evidence.settlement.surpluses
+    surpluses[REGULATOR] = surpluses.get(REGULATOR, 0.0) + amount
+
+
+def _rates(case: CaseData) -> Floats:
+    """In t for a MWh, by generator and pollutant."""
+    given = case.frames["emissions"]
+    rates = np.zeros((len(case.names("generators")), len(case.names("pollutants"))))
+    for column, name in enumerate(case.names("pollutants")):
+        if name in given:
+            rates[case.positions("emissions", "generator"), column] = given[name]
+    return rates

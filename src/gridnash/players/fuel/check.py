@@ -1,5 +1,34 @@
-from gridnash.components import Evidence
+"""Fuels: a plant pays heat rate × premium for each MWh, and the premium clears the market."""
+
+import numpy as np
+
+from gridnash.components import SUPPLIERS, Evidence, largest
+from gridnash.players.genco.check import fuel_use
+from gridnash.players.genco.check_inputs import charge_plants, unmet
 
 
 def check_fuel_supplier(evidence: Evidence) -> None:
-    raise NotImplementedError
+    fuels, rates = evidence.case.table("fuels"), fuel_use(evidence.case)
+    slope, limit = fuels["slope"], fuels["limit"]
+    scarce = (slope > 0) | np.isfinite(limit)
+    premium = evidence.once("fuel.price", fuels.names, scarce)
+    hours = evidence.case.hours.sum() or 1.0
+    supplied = hours * evidence.once("FuelSupplier.supply", fuels.names, scarce)
+    by_period = evidence.quantities("generators") @ rates
+    burnt = evidence.total(by_period)
+    charge_plants(evidence, rates @ premium)
+    if scarce.any():
+        rent, left = (premium - slope * supplied)[scarce], (limit - supplied)[scarce]
+        gap = abs((supplied - burnt)[scarce] + evidence.trade("fuel"))
+        evidence.record("fuels clear", unmet(evidence, rent, left, rates.T[scarce]))
+        evidence.record("fuels clear", unmet(evidence, gap + np.inf, gap, rates.T[scarce]))
+
+    check, table = "the table of fuels is right", evidence.result.fuels
+    bill = evidence.total(by_period * fuels["price"]) + burnt * premium
+    evidence.compare(check, table["burnt"], burnt, evidence.volume * largest(rates))
+    evidence.compare(check, table["premium"], premium, 0.0)
+    evidence.compare(check, table["payment"], bill, evidence.turnover)
+
+    cost = float(slope @ supplied**2 / 2)  # Above the price of the first unit.
+    evidence.other_cost += cost
+    evidence.settlement.surpluses[SUPPLIERS] = float(premium @ supplied) - cost

@@ -1,5 +1,79 @@
-from gridnash.components import Evidence
+"""The plants' costs, ramps and energy budgets, restated from the case's columns.
+
+    cost = fixed_cost + ∫ (marginal_cost or its step + fuel + cost_slope x^cost_exponent) dx
+
+from 0 to the output. Fuel is at the price of its first unit; any premium is one of the charges.
+"""
+
+import numpy as np
+
+from gridnash.components import CaseData, Evidence, Floats, SupplyCurves, ever
 
 
 def check_plants(evidence: Evidence) -> None:
-    raise NotImplementedError
+    case, output = evidence.case, evidence.quantities("generators")
+    plants, steps, fuel = case.table("generators"), case.table("steps"), fuel_bill(case)
+    owner, share = steps.positions("generator"), plants["availability"]
+    curves = SupplyCurves(
+        least=plants["min_output"],
+        most=np.where(share > 0, plants["capacity"], 0.0) * share,
+        marginal_cost=plants["marginal_cost"] + fuel,
+        slope=plants["cost_slope"],
+        exponent=plants["cost_exponent"],
+        steps=(owner, steps["from_output"], steps["marginal_cost"] + fuel[..., owner]),
+    )
+    evidence.supply("generators", curves, output)
+    evidence.account("generators").cost += evidence.total(
+        plants["fixed_cost"] + curves.area(output)
+    )
+    if evidence.in_sequence:
+        _check_ramps(evidence, output)
+    _check_budgets(evidence, output)
+
+
+def fuel_use(case: CaseData) -> Floats:
+    """For a MWh, by generator and fuel."""
+    fuel = case.positions("generators", "fuel")
+    rates, (burners,) = np.zeros((len(fuel), len(case.names("fuels")))), np.nonzero(fuel >= 0)
+    rates[burners, fuel[burners]] = case.numbers("generators", "heat_rate")[burners]
+    return rates
+
+
+def fuel_bill(case: CaseData) -> Floats:
+    """For a MWh from each generator, at the price of the fuel's first unit."""
+    return case.numbers("fuels", "price") @ fuel_use(case).T
+
+
+def _check_ramps(evidence: Evidence, output: Floats) -> None:
+    plants, hours = evidence.case.table("generators"), evidence.case.hours[:, None]
+    limited = ever(np.isfinite(plants["ramp_down"]) | np.isfinite(plants["ramp_up"]))
+    if not len(rows := np.flatnonzero(limited)):
+        return
+    down, up, initial = (plants[c][..., rows] for c in ("ramp_down", "ramp_up", "initial_output"))
+    free = np.isnan(initial)
+    before = np.where(free, output[0, rows], initial)
+    ramp = np.diff(output[:, rows], axis=0, prepend=before[None]) / hours
+    evidence.record("plants keep to their ramps", evidence.outside(ramp, -down, up) / evidence.mw)
+
+    # A limit that can never bind has no price in the result.
+    price = evidence.variable("GenCo.ramp_price", plants.names[rows], otherwise=0.0)
+    price[0, free] = 0.0
+    account, cost = evidence.account("generators"), np.zeros(output.shape)
+    cost[:, rows] = -np.diff(price, axis=0, append=0.0) / hours
+    account.shadow_cost = account.shadow_cost + cost
+    room = evidence.worth_of_room(price, ramp + down, up - ramp, evidence.reach / hours)
+    account.gain[rows] += evidence.total(room)
+
+
+def _check_budgets(evidence: Evidence, output: Floats) -> None:
+    plants = evidence.case.table("generators")
+    if not (limited := np.isfinite(plants["max_energy"])).any():
+        return
+    left = np.where(limited, plants["max_energy"] - evidence.total(output), 0.0)
+    excess, volume = evidence.outside(left, 0.0, np.inf), evidence.mw * evidence.case.hours.sum()
+    evidence.record("plants keep to their energy budgets", excess / volume)
+
+    price = np.maximum(evidence.once("GenCo.energy_budget", plants.names, limited), 0.0)
+    account = evidence.account("generators")
+    account.shadow_cost = account.shadow_cost + price
+    account.gain += price * left

@@ -3,60 +3,57 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, joined, largest, product, sum_by
-from gridnash.network import LoadFlow
-from gridnash.results import Equilibrium, Setting
-from gridnash.schema.tables import BRANCHES
-from gridnash.verification.accounts import operator as accounts
-from gridnash.verification.scales import outside
-from gridnash.verification.view import View
+from gridnash.components import (
+    BRANCHES,
+    Evidence,
+    Floats,
+    LoadFlow,
+    joined,
+    largest,
+    product,
+    sum_by,
+)
 
 # A limit with less room than this share of the market's volume may have a price.
 _BINDS = 1e-7
 
 
-class Operator:
+class Dispatch:
     """The limits after an outage that have a price count as further flowgates."""
 
-    def __init__(
-        self, setting: Setting, result: Equilibrium, view: View, load_flow: LoadFlow
-    ) -> None:
-        self._setting, self._result, self._view = setting, result, view
-        self._built = accounts.built(view)
-        self._scales, self._load_flow, self._grid = view.scales, load_flow, setting.operated
-        grid, lines = self._grid, len(setting.case.names("lines"))
+    def __init__(self, evidence: Evidence, load_flow: LoadFlow, built: Floats) -> None:
+        self._evidence, self._load_flow, self._built = evidence, load_flow, built
+        result, self._grid = evidence.result, evidence.instance.operated
+        grid, lines = self._grid, len(evidence.case.names("lines"))
         self._ends = [lines, lines + len(grid.links.names)]
         self._flows, self._rents = result.flows.to_numpy(), result.shadow_prices.to_numpy()
         sent, self.link_flows, _ = np.split(self._flows, self._ends, axis=1)
         self.middle = grid.middle(sent)
-        if count := len(setting.watched):
+        if count := len(evidence.instance.monitored):
             after = product(grid.flowgates.matrix[-count:], self.middle)
             self._flows = np.hstack([self._flows, after])
-            self._rents = np.hstack([self._rents, view.block("TSO.outage_price")])
+            self._rents = np.hstack([self._rents, evidence.block("TSO.outage_price")])
         self._lower, self._upper = grid.branch_limits
         if len(grid.building.rows):
             self._narrow_to_what_is_built()
 
-    def errors(self) -> dict[str, float]:
-        setting, (mw, level) = self._setting, self._scales
-        errors = {
-            "flows are within their limits": outside(self._flows, self._lower, self._upper) / mw,
-            "the operator cannot earn more": self._dispatch() / level,
-        }
-        if setting.case.settings.outages:
-            built = self._built[: self._ends[0]]
-            excess, _ = setting.outages.excess(self.middle, built)
-            stored, own = self._view.block("TSO.outage_flow"), len(setting.grid.branch_names)
+    def check(self) -> None:
+        evidence, mw = self._evidence, self._evidence.mw
+        beyond = evidence.outside(self._flows, self._lower, self._upper)
+        evidence.record("flows are within their limits", beyond / mw)
+        evidence.record("the operator cannot earn more", self._dispatch() / evidence.level)
+        if evidence.case.settings.outages:
+            excess, _ = evidence.instance.outages.excess(self.middle, self._built[: self._ends[0]])
+            stored, own = evidence.block("TSO.outage_flow"), len(evidence.grid.branch_names)
             misses = np.hstack([excess, stored - self._flows[:, own:]])
-            errors["limits hold after each outage"] = largest(misses) / mw
+            evidence.record("limits hold after each outage", largest(misses) / mw)
         if len(self._grid.building.rows):
-            errors["lines are built while they pay"] = self._building()
-        return errors
+            evidence.record("lines are built while they pay", self._building())
 
     @property
     def _raised(self) -> tuple[Floats, Floats]:
         """The ratings that building has raised."""
-        plan, case = self._grid.building, self._setting.case
+        plan, case = self._grid.building, self._evidence.case
         more = self._built[joined(*map(case.buildable, BRANCHES))][plan.project]
         return plan.lower - more, plan.upper + more
 
@@ -71,11 +68,11 @@ class Operator:
 
     def _dispatch(self) -> float:
         """Fees are −PTDFᵀ × what a MW on each line costs, and only binding limits have a price."""
-        grid, fees = self._grid, self._result.fees.to_numpy()
+        grid, fees = self._grid, self._evidence.fees
         lines, links, gates = np.split(self._rents, self._ends, axis=1)
         weights = product(grid.flowgates.matrix.T, gates) + (lines if grid.has_lines else 0.0)
         if grid.loss.any():
-            at_ends = product(abs(grid.lines.matrix), np.nan_to_num(self._result.prices.to_numpy()))
+            at_ends = product(abs(grid.lines.matrix), self._evidence.prices)
             weights += 2 * grid.loss * (self.middle * at_ends + abs(self.middle) * lines)
         within = fees - fees[:, grid.hubs[grid.island]]
         unexplained = np.hstack(
@@ -85,12 +82,12 @@ class Operator:
             ]
         )
         room = np.where(self._rents > 0, self._upper - self._flows, self._flows - self._lower)
-        idle = self._rents * np.minimum(abs(room) / self._scales.mw, 1.0)
+        idle = self._rents * np.minimum(abs(room) / self._evidence.mw, 1.0)
         return largest(np.hstack([unexplained, idle]))
 
     def _building(self) -> float:
         """A shadow price may also be an angle limit's, which building does not raise."""
-        plan, case, mw = self._grid.building, self._setting.case, self._scales.mw
+        plan, case, mw = self._grid.building, self._evidence.case, self._evidence.mw
         flows, rents = self._flows[:, self._rows], self._rents[:, self._rows]
         built = self._built[joined(*map(case.buildable, BRANCHES))]
 
@@ -101,11 +98,11 @@ class Operator:
 
         least, most = (
             (
-                sum_by(self._setting.total(abs(rents) * counts), plan.project, len(built))
+                sum_by(self._evidence.total(abs(rents) * counts), plan.project, len(built))
                 - plan.capital_cost
             )
             / case.hours.sum()
             for counts in (1 - binds(*self._widest), binds(*self._raised))
         )
-        regret = self._scales.regret(np.clip(0.0, least, most), built, plan.max_build - built)
-        return float(np.maximum(regret, outside(built, 0.0, plan.max_build) / mw))
+        regret = self._evidence.regret(np.clip(0.0, least, most), built, plan.max_build - built)
+        return float(np.maximum(regret, self._evidence.outside(built, 0.0, plan.max_build) / mw))

@@ -1,0 +1,139 @@
+"""A result's money, against what the checks restated.
+
+The repetition of `gridnash.results` is the point: nothing here may call the code that it checks.
+"""
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, ratio, sum_by
+from gridnash.verification.parties import Parties
+
+_TOTALS = "the totals follow from the periods"
+_ASSETS = "your assets' accounts are right"
+# A seller counts as selling nothing below this share of what its plants make and draw.
+_NO_SALES = 1e-6
+
+
+def check_accounts(parties: Parties, profits: pd.Series) -> None:
+    """`profits` are those of the strategic firms and cartels, as their sales give them."""
+    _check_units(parties)
+    _check_totals(parties)
+    evidence, owners = parties.evidence, parties.owners
+    seller = np.where(owners.conduct > 0, profits.index.get_indexer(owners.seller), -1)
+    stated, listed = evidence.result.firms["profit"].to_numpy(float), seller >= 0
+    stated, rows = sum_by(stated[listed], seller[listed], len(profits)), np.unique(seller[listed])
+    evidence.compare(_TOTALS, stated[rows], profits.to_numpy()[rows], evidence.turnover)
+    _check_rents(parties)
+
+
+def _check_units(parties: Parties) -> None:
+    evidence, money, size = parties.evidence, parties.money, parties.evidence.turnover
+    result, plants, assets = evidence.result, parties.plants, parties.assets
+    receipts = _receipts(parties)
+    stated = result.generator_totals
+    evidence.compare("plants' costs are right", stated["cost"], money["cost"][plants], size)
+    evidence.compare("plants' revenues are right", stated["revenue"], receipts[plants], size)
+    evidence.compare("plants' charges are right", stated["charges"], money["charges"][plants], size)
+    stated, buyers = result.demand_totals, parties.consumers
+    evidence.compare("consumers' payments are right", stated["payment"], -receipts[buyers], size)
+    benefit = money["benefit"][buyers]
+    evidence.compare("consumers' benefits are right", stated["benefit"], benefit, size)
+    if len(stated := result.assets):
+        output = sum_by(evidence.total(parties.sources.sold), parties.sources.unit, len(receipts))
+        evidence.compare(_ASSETS, stated["output"], output[assets], evidence.volume)
+        evidence.compare(_ASSETS, stated["revenue"], receipts[assets], size)
+        for column in ("cost", "charges"):
+            evidence.compare(_ASSETS, stated[column], money[column][assets], size)
+        owners = parties.owners.names[parties.firm[assets]]
+        evidence.record(_ASSETS, float(list(stated["firm"]) != list(owners)))
+
+
+def _receipts(parties: Parties) -> Floats:
+    """By unit: what a plant or asset earns, and minus what a consumer pays.
+
+    Energy earns the price at its bus, unless each bus is a market of its own.
+    """
+    evidence, sources, count = parties.evidence, parties.sources, len(parties.firm)
+    result, buyers = evidence.result, parties.consumers
+    bought = result.consumption.to_numpy() + sum_by(sources.sold, sources.unit, count)[:, buyers]
+    receipts = parties.money["revenue"].copy()
+    receipts[buyers] -= evidence.total(evidence.prices[:, evidence.case.consumer_buses] * bought)
+    receipts[buyers] -= parties.money["charges"][buyers]
+    if not evidence.rules.segmented:
+        earned = evidence.total(evidence.prices[:, sources.bus] * sources.sold)
+        return receipts + sum_by(earned, sources.unit, count)
+    tables = result.generator_totals["revenue"], result.assets["revenue"]
+    stated = np.concatenate([*tables, -result.demand_totals["payment"]])
+    return receipts + _bilateral_receipts(parties, stated - receipts)
+
+
+def _bilateral_receipts(parties: Parties, stated: Floats) -> Floats:
+    """A source earns its seller's mean price net of fees, plus the fee to its own bus.
+
+    Where a seller sells nothing, its plants trade with each other at a price that no table has.
+    The split among those plants is then taken as `stated`, and only their sum is checked.
+    """
+    evidence, sources, area = parties.evidence, parties.sources, parties.demand.area
+    sales, areas, count = parties.sales(), int(area.max()) + 1, len(stated)
+    sellers, seller = sales.shape[1], parties.seller
+    place, places = seller[sources.unit] * areas + area[sources.bus], sellers * areas
+    of_column = (np.arange(sellers)[:, None] * areas + area).ravel()
+    sold, worth = (
+        sum_by(amount.reshape(len(sales), -1), of_column, places)
+        for amount in (sales, sales * (evidence.prices - evidence.fees)[:, None])
+    )
+    price = ratio(worth, sold, otherwise=0.0)[:, place] + evidence.fees[:, sources.bus]
+    receipts = sum_by(evidence.total(price * sources.sold), sources.unit, count)
+
+    idle = sold <= _NO_SALES * sum_by(abs(sources.sold), place, places)
+    internal = sum_by((idle[:, place] & (sources.sold != 0)).any(axis=0), sources.unit, count) > 0
+    excess = sum_by((stated - receipts) * internal, seller, sellers)
+    return np.where(internal, stated - excess[seller], receipts)
+
+
+def _check_totals(parties: Parties) -> None:
+    """The sums: from periods to units, from units to firms, and to the whole market."""
+    evidence, result = parties.evidence, parties.evidence.result
+    money, energy = evidence.turnover, evidence.volume
+    plants, assets = result.generator_totals, result.assets
+    consumers, firms = result.demand_totals, result.firms
+
+    def compare(stated: Floats | float, restated: Floats | float, size: float) -> None:
+        evidence.compare(_TOTALS, stated, restated, size)
+
+    def by_firm(of_plants: pd.Series, of_assets: pd.Series) -> Floats:
+        amounts = np.append(of_plants.to_numpy(float), of_assets.to_numpy(float))
+        return sum_by(amounts, parties.firm[: len(amounts)], len(firms))
+
+    compare(plants["output"], evidence.total(result.generation.to_numpy()), energy)
+    compare(consumers["consumption"], evidence.total(result.consumption.to_numpy()), energy)
+    for table in (plants, assets):
+        compare(table["profit"], table["revenue"] - table["cost"] - table["charges"], money)
+    compare(consumers["surplus"], consumers["benefit"] - consumers["payment"], money)
+
+    # An asset that buys on balance does not shrink its owner's output.
+    output = by_firm(plants["output"], assets["output"].clip(lower=0))
+    compare(firms["output"], output, energy)
+    summed = {c: by_firm(plants[c], assets[c]) for c in ("revenue", "cost", "charges", "profit")}
+    for column, restated in summed.items():
+        compare(firms[column], restated, money)
+    produced = np.maximum(output, 0.0)
+    compare(firms["share"] * produced.sum(), produced, energy)
+
+    compare(result.other_cost, evidence.other_cost, money)
+    compare(result.cost, summed["cost"].sum() + evidence.other_cost, money)
+    compare(result.producer_surplus, summed["profit"].sum(), money)
+    compare(result.consumer_surplus, consumers["surplus"].to_numpy().sum(), money)
+    compare(result.hhi, 1e4 * (firms["share"].to_numpy() ** 2).sum(), 1e4)
+
+
+def _check_rents(parties: Parties) -> None:
+    """The grid carries power for the fees. With losses it also buys what is lost, at the prices."""
+    evidence, result = parties.evidence, parties.evidence.result
+    price = evidence.prices if evidence.grid.loss.any() else evidence.fees
+    surplus = -evidence.total(price * (evidence.injections - evidence._injected)).sum()
+    if evidence.rules.uniform_price:  # Nobody pays fees.
+        surplus = 0.0
+    rents = result.congestion_rent + result.loss_rent
+    evidence.compare("the grid's rents are right", rents, surplus, evidence.turnover)

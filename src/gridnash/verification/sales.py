@@ -1,0 +1,197 @@
+"""Where each seller sells, and what it expects to happen to the price there."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridnash._arrays import Floats, Ints, Mask, joined, least_by, ratio, sum_by
+from gridnash.network import LoadFlow
+from gridnash.verification.parties import Parties
+from gridnash.verification.scales import AT_THE_CAP, NEGLIGIBLE
+
+
+class Branch(NamedTuple):
+    """Selling Δ more at a place, from `least` to `most`, adds constant + rate Δ − slope Δ²."""
+
+    constant: Floats | float
+    rate: Floats
+    slope: Floats
+    least: Floats
+    most: Floats
+
+
+class Sales:
+    """A seller is a strategic firm or cartel in one area, or all the price takers there.
+
+    There is an entry for each `seller` and place of sale. It has `sold` there at `price`, net of
+    the fee from the hub. `more` and `less` are its revenue as it sells more and less, which differ
+    where the price is at a cap. `delivery` is what each source earns above its seller's price, and
+    `fee_markup` the rise in the seller's bill for fees that it expects from a MW there.
+    """
+
+    def __init__(self, parties: Parties) -> None:
+        self._parties, self._evidence = parties, parties.evidence
+        evidence, sources, area = parties.evidence, parties.sources, parties.demand.area
+        rules, owners = evidence.rules, parties.owners
+        keys = parties.seller[sources.unit] * len(area) + area[sources.bus]
+        keys, first, self.of_source = np.unique(keys, return_index=True, return_inverse=True)
+        self.head, self._area = np.divmod(keys, len(area))
+        conduct = np.append(owners.conduct, 0.0)[parties.firm[sources.unit[first]]]
+        self.made = sum_by(sources.sold, self.of_source, len(keys))
+
+        self._conjectures = rules.unbundled and evidence.case.numbers("conjectures", "slope").any()
+        # Resale leaves one hub price in each area, so only conjectures make the bus matter there.
+        self.by_bus = bool(rules.segmented or self._conjectures)
+        self._place = np.arange(len(area)) if rules.segmented else area
+        netback = evidence.result.prices.to_numpy() - evidence.fees * (not rules.uniform_price)
+        draws = sum_by(sources.draws, self.of_source, len(keys)) > 0
+        self.delivery = evidence.fees[:, sources.bus]
+        response, least = (self._at_buses if self.by_bus else self._at_hubs)(
+            netback, conduct, draws
+        )
+
+        rivals = joined(owners.supply_response, np.zeros(1))[..., self.head[self.seller]]
+        response = response + self._share * rivals
+        if evidence.case.settings.price_cap is not None and not rules.segmented:
+            response = np.maximum(response, NEGLIGIBLE * evidence.mw / evidence.level)
+        self._slope = ratio(conduct[self.seller], response, otherwise=0.0)
+        self._position = self.sold - self._forward()
+        closed = np.isnan(netback[:, self.bus]) | np.isnan(least)
+        self.price = np.nan_to_num(netback[:, self.bus])
+        self._least = np.where(closed, 0.0, least) - self.sold
+        self._most = np.where(closed, -self.sold, np.inf)
+        self.fee_markup, on_sales = self._fee_markups()
+        self._net = self.price - on_sales
+
+        # Selling less cannot raise a price that is at the cap. Selling more first serves shed load.
+        self._headroom, self._shed = self._cap()
+        fall, rise = self._slope * (self._shed == 0), self._slope * (self._headroom > 0)
+        self.more, self.less = (
+            Branch(0.0, self._net - slope * self._position, slope, self._least, self._most)
+            for slope in (fall, rise)
+        )
+        self.is_smooth = evidence.case.settings.price_cap is None
+
+    def _response(self) -> Floats:
+        """By bus. With one price P for a fixed load Q, firms count on |ε| Q / P."""
+        demand, evidence = self._parties.demand, self._evidence
+        if evidence.rules.uniform_price:
+            return ratio(demand.elastic_load, np.maximum(evidence.prices, 0.0), otherwise=np.inf)
+        return demand.response
+
+    def _at_hubs(self, netback: Floats, conduct: Floats, draws: Mask) -> tuple[Floats, Floats]:
+        """One place for each seller. Returns the response there, and the least that it can sell."""
+        grid, area = self._evidence.grid, self._parties.demand.area
+        own_hub = grid.area_hubs[grid.area]
+        self.seller = np.arange(len(conduct))
+        self.bus = own_hub[np.unique(area, return_index=True)[1]][self._area]
+        self.sold, self._share = self.made, np.ones(1)
+        # Areas that a player joins are one market, but each has a hub with a price of its own.
+        at_hub = np.nan_to_num(netback[:, own_hub[self._parties.sources.bus]])
+        self.delivery = self.delivery + at_hub - np.nan_to_num(netback[:, self.bus[self.of_source]])
+        least = np.where(draws | (not self._evidence.rules.unbundled), -np.inf, 0.0)
+        return sum_by(self._response(), area, len(area))[..., self._area], least
+
+    def _at_buses(self, netback: Floats, conduct: Floats, draws: Mask) -> tuple[Floats, Floats]:
+        """A place for each seller and priced bus. The least is NaN where it does not sell."""
+        demand, resale = self._parties.demand, self._evidence.rules.resale
+        priced = demand.buyers & np.isfinite(netback).any(axis=0)
+        self.seller, self.bus = np.nonzero((self._area[:, None] == demand.area) & priced)
+        self.sold = self._parties.sales()[:, self.head[self.seller], self.bus]
+        self._share = _shares(demand.response, demand.buyers & resale, demand.area)[..., self.bus]
+        response = demand.response[..., self.bus]
+        if not resale:
+            return response, np.zeros(1)
+        stays_out = (self._share == 0) & (response == 0) & (conduct[self.seller] > 0)
+        least = np.where(draws[..., self.seller], -np.inf, 0.0)
+        return response, np.where(stays_out, np.nan, least)
+
+    def _forward(self) -> Floats:
+        """What each has sold by contract. One for a whole area is spread over it as demand is."""
+        case, owners, place = self._evidence.case, self._parties.owners, self._place
+        contracts, forward = case.table("contracts"), np.zeros(len(self.seller))
+        if not len(contracts):
+            return forward
+        here = place[contracts.positions("bus")][:, None] == place[self.bus]
+        for side, sign in (("seller", 1.0), ("buyer", -1.0)):
+            head = np.append(owners.head, -1)[owners.names.get_indexer(contracts[side])]
+            party = here & (head[:, None] == self.head[self.seller])
+            forward = forward + sign * (contracts["quantity"] @ party)
+        return forward if self._evidence.rules.segmented else self._share * forward
+
+    def _fee_markups(self) -> tuple[Floats | float, Floats | float]:
+        """At each source and place. The bill is convex in the seller's own flows, so these tangents
+        never overstate it."""
+        if not self._conjectures:
+            return 0.0, 0.0
+        case, grid, owners = self._evidence.case, self._evidence.grid, self._parties.owners
+        given, lines, sources = (
+            case.table("conjectures"),
+            case.names("lines"),
+            self._parties.sources,
+        )
+        own = sp.eye_array(len(lines), len(grid.lines.names))
+        rows = lines.append(case.names("flowgates")).get_indexer(given["line"])
+        ptdf = LoadFlow(grid).ptdf(sp.vstack([own, grid.flowgates.matrix], format="csr")[rows])
+        head = owners.head[owners.names.get_indexer(given["firm"])][:, None]
+        made = (head == self.head[self.of_source]) * ptdf[:, sources.bus]
+        sold = (head == self.head[self.seller]) * ptdf[:, self.bus]
+        rise = given["slope"] * (sources.sold @ made.T - self.sold @ sold.T)
+        return rise @ made, -rise @ sold
+
+    def _cap(self) -> tuple[Floats, Floats]:
+        """By place: how far its price can rise before load is shed, and the MW that are shed."""
+        evidence, demand, place = self._evidence, self._parties.demand, self._place
+        if (cap := evidence.case.settings.price_cap) is None:
+            return np.full(1, np.inf), np.zeros(1)
+        room = np.where(demand.sheddable > 0, cap - evidence.prices, np.inf)
+        room = np.where(room > AT_THE_CAP * evidence.level, room, 0.0)
+        shed = demand.unserved * ((room == 0) & (demand.unserved > NEGLIGIBLE * evidence.mw))
+        own = place[self.bus]
+        return least_by(room, place, len(place))[:, own], sum_by(shed, place, len(place))[:, own]
+
+    def across_the_cap(self, most_withheld: Floats) -> Iterator[tuple[Mask, Branch]]:
+        """The far side of the cap's kink, for the places where revenue is not concave across it.
+
+        With a position x and a slope σ, the price leaves the cap after k more MW: the load that is
+        shed, or −headroom / σ. Revenue is concave across k unless x + k < 0, as for a net buyer.
+        Each round has at most one market of each seller.
+        """
+        if self.is_smooth:
+            return
+        x, sigma, segmented = self._position, self._slope, self._evidence.rules.segmented
+        shed = self._shed if segmented else self._shed * self._share
+        sheds, noise = self._shed > 0, NEGLIGIBLE * self._evidence.mw
+        k = np.where(sheds, shed, -ratio(self._headroom, sigma, otherwise=np.inf))
+        open_ = (
+            (sigma > 0) & np.isfinite(k) & np.isinf(self._most) & (segmented | (self._share > 0))
+        )
+        k = np.where(open_, k, 0.0)
+        if segmented:
+            convex = open_ & (x + k < -noise) & (k >= self._least)
+        else:
+            position, move = (sum_by(a * open_, self.seller, len(self.head)) for a in (x, k))
+            convex = open_ & ((position + move < -noise) & (-move <= most_withheld))[:, self.seller]
+        # Beyond k, the price is p + step − slope × Δ.
+        step, slope = np.where(sheds, sigma * k, -sigma * k), sigma * sheds
+        least = np.where(sheds, k, np.minimum(self._least, k))
+        far = Branch(
+            step * x, self._net + step - slope * x, slope, least, np.where(sheds, np.inf, k)
+        )
+        turn = self.bus * segmented
+        for now in np.unique(turn[convex.any(axis=0)]):
+            yield convex & (turn == now), far
+
+
+def _shares(response: Floats, stand_ins: Mask, area: Ints) -> Floats:
+    """Each bus's share of its area's response. Flat curves have it all.
+
+    In an area without any, it goes to the first of the `stand_ins`.
+    """
+    total = sum_by(response, area, len(area))[..., area]
+    number = np.where(stand_ins, np.arange(len(area)), np.inf)
+    is_first = stand_ins & (number == least_by(number, area, len(area))[area])
+    weight = np.where(total > 0, np.where(np.isinf(total), np.isinf(response), response), is_first)
+    return ratio(weight, sum_by(weight, area, len(area))[..., area], otherwise=0.0)
