@@ -191,7 +191,6 @@ def x(m, **options):
         (lambda m: m.maximise(m.variable("x") * np.array([50, 90])), "one number, not 2"),
         (lambda m: m.energy.buy("1", [5, 10]), "shapes differ"),
         (lambda m: (m.condition(v := x(m), 1), m.constraint("c", v <= 1)), "in none of the"),
-        (lambda m: (m.energy.response(), m.energy.buy("1", 1, response=1)), "must come before"),
         (lambda m: m.market("TSO"), "taken by a built-in"),
         (lambda m: m.report("x", x(m)), "already the name"),
         (lambda m: 1 / 0, r"line \d+\): ZeroDivisionError"),

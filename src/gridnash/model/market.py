@@ -116,7 +116,8 @@ class Market:
         Parameters
         ----------
         where : str, list of str or None
-            One place for all of it, a place for each entry, or None for all places in order.
+            A place for each entry, or None for all places in order. Entries with labels, or with
+            `of`, may all go to one place.
         quantity : Expression or array_like
         of : list of str, optional
             For a player with several units, the one that each entry belongs to, if the
@@ -147,6 +148,12 @@ class Market:
     ) -> None:
         places, amount = self._book.places(where), Expression.of(quantity)
         if len(places) == 1 and amount.size != 1:
+            by_unit = amount.size in (0, len(self._problem.units))
+            if not by_unit and amount.labels is None and of is None:
+                raise InputError(
+                    f"shapes differ: {amount.size} quantities without labels for one place. Use "
+                    ".sum(), or m.by_period for data that change with time"
+                )
             places = places.repeat(amount.size)
         elif where is None:
             amount = self.prices.fit(amount, "trades")
