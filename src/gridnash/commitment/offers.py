@@ -8,7 +8,7 @@ from gridnash._arrays import Floats, ratio
 from gridnash.commitment.switches import Units
 from gridnash.model.days import by_day
 from gridnash.schema import CaseData, Faults
-from gridnash.schema.tables import BRANCHES
+from gridnash.schema.names import BRANCHES
 
 _BUILDING = [(table, "capital_cost") for table in ("generators", "factories", *BRANCHES)]
 _BUILDING += [("factories", "stock_capital_cost")]

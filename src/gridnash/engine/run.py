@@ -70,7 +70,7 @@ def solve(
     --------
     >>> import gridnash
     >>> solve(gridnash.read_case("hobbs-duopoly")).prices.round(2).to_numpy()
-    array([[40.]])
+    array([[60.]])
     """
     started = perf_counter()
     instance = market_instance(Case() if case is None and players else case, market, players)

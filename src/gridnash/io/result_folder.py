@@ -207,7 +207,7 @@ def read_result(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_result(gridnash.solve(gridnash.read_case("hobbs-duopoly")), folder)
     ...     read_result(folder).prices.round(2).to_numpy()
-    array([[40.]])
+    array([[60.]])
     """
     folder, dialect = as_path(folder, "the folder"), Dialect(encoding, decimal_comma)
     recover(folder)

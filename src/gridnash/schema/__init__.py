@@ -5,11 +5,9 @@ from gridnash.schema.columns import Number, Schema, Table, Text
 from gridnash.schema.driver import check, with_tables_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.rows import Rows
-from gridnash.schema.settings import EXTENDED, MARKETS, Settings
+from gridnash.schema.settings import Settings
 
 __all__ = [
-    "EXTENDED",
-    "MARKETS",
     "CaseData",
     "Faults",
     "Number",

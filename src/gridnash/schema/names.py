@@ -1,13 +1,6 @@
 """Names that the built-in tables, their rules and the results share."""
 
 CONSTANT_ELASTICITY = "constant-elasticity"
-FLEXIBLE = ("bidders", "factories")
-# For each table of steps: its owners' table and column, and its columns of starts and of prices.
-STEPS = {
-    "steps": ("generators", "generator", "from_output", "marginal_cost"),
-    "bid_steps": ("bidders", "bidder", "from_take", "value"),
-    "factory_steps": ("factories", "factory", "from_output", "marginal_cost"),
-}
 BRANCHES = ("lines", "links", "flowgates")
 
 # Sellers in the results that are not firms of the case.

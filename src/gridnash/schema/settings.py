@@ -11,8 +11,6 @@ from gridnash.errors import unknown_choice
 from gridnash.schema.cells import tidied
 from gridnash.schema.faults import Faults
 
-EXTENDED = "extended-cournot"
-MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage", EXTENDED)
 _CHOICES = {
     "susceptance": ("reactance", "tap", "series"),
     "curves_by": ("bus", "region"),

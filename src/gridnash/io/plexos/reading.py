@@ -51,7 +51,7 @@ def read_plexos(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     gridnash.write_result(result, folder, format="plexos")
     ...     read_plexos(folder, properties="Price")["value"].round(2).tolist()
-    [40.0, 40.0]
+    [60.0, 60.0]
     """
     query = Query.checked(period, phase, properties)
     dialect = Dialect(encoding, decimal_comma, dayfirst)

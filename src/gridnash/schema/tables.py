@@ -1,1 +1,0 @@
-from gridnash.schema.names import *  # noqa: F403
