@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask, joined, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, ever, Mask, joined, largest, least_by, ratio, sum_by
 from gridnash.mcp import Expression
 from gridnash.model import Assembly, Evaluator, PlayerProblem
 from gridnash.model.holdings import asset_names
@@ -260,12 +260,11 @@ class Ledger:
     @cached_property
     def asset_sells(self) -> np.ndarray:
         """Whether each asset can sell energy. One that only buys is a load."""
-        parts = [np.zeros(0, dtype=bool)]
+        holdings, parts = self.assembly.holdings, [np.zeros(0, dtype=bool)]
         for problem in self._assets:
             parts.append(sells := np.zeros(len(problem.units), dtype=bool))
-            for trade in (t for t in problem.trades if t.book.name == "energy"):
-                can_sell = (np.atleast_2d(self.assembly.extent(trade.sold)[1]) > 0).any(axis=0)
-                sells[problem.unit_of(trade.sold, trade.of)[can_sell]] = True
+            if share := holdings.shares.get(problem):
+                sells[share.unit[ever(holdings.extent[1] > 0)[share.span]]] = True
         return np.concatenate(parts)
 
     def _operators(self, role: str) -> list[PlayerProblem]:

@@ -112,8 +112,9 @@ def _check_totals(parties: Parties) -> None:
         compare(table["profit"], table["revenue"] - table["cost"] - table["charges"], money)
     compare(consumers["surplus"], consumers["benefit"] - consumers["payment"], money)
 
-    # An asset that buys on balance does not shrink its owner's output.
-    output = by_firm(plants["output"], assets["output"].clip(lower=0))
+    # An asset that can only buy does not shrink its owner's output.
+    is_load = np.isin(np.arange(len(parties.firm))[parties.assets], parties.loads)
+    output = by_firm(plants["output"], assets["output"].mask(is_load, 0.0))
     compare(firms["output"], output, energy)
     summed = {c: by_firm(plants[c], assets[c]) for c in ("revenue", "cost", "charges", "profit")}
     for column, restated in summed.items():

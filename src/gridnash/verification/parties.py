@@ -69,6 +69,7 @@ class Parties:
     money: dict[str, Floats]
     sources: Sources
     offers: list[Offer] = field(default_factory=list)
+    loads: list[int] = field(default_factory=list)  # The units that can only buy.
 
     @staticmethod
     def of(evidence: Evidence, owners: Owners, asset_firms: Ints, area: Ints) -> Parties:

@@ -88,6 +88,8 @@ class StatedPlayers:
             worth,
         )
         position = self._parties.add_sources(sources)
+        can_sell = (np.atleast_2d(most)[:, share.span] > 0).any(axis=0)
+        self._parties.loads += np.setdiff1d(units, units[share.unit[can_sell]]).tolist()
         for block, entries, own, weights in holdings.supplying_decisions:
             if any(block is decision for decision in problem.decisions):
                 # A decision x that sells w x MW has the condition: marginal cost − w × worth. So
