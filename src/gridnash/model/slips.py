@@ -124,7 +124,11 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
             f"{problem.name} trades between areas that Cournot firms take for separate markets. "
             "If it joins them, say so with m.energy.join."
         )
-    elif len(areas) == 1 and (assembly.extent(sold)[1] > 0).any():
+    elif (
+        len(areas) == 1
+        and (assembly.extent(sold)[1] > 0).any()
+        and not _only_carries(assembly, sold)
+    ):
         capped = (
             ", and the price cap does not lower its mark-up" if problem.moves_energy_price else ""
         )
@@ -138,6 +142,15 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
             f"{problem.name} states its own market power, and keeps it in the competitive "
             "benchmark. The deadweight loss therefore leaves that power out."
         )
+
+
+def _only_carries(assembly: Assembly, sold: Expression) -> bool:
+    """Whether it sells just what it buys, as a link does."""
+    periods = assembly.problem.periods
+    z = np.random.default_rng(0).uniform(0.2, 0.8, (len(assembly.instance.periods), periods.size))
+    with np.errstate(all="ignore"):
+        by_bus = sold.value(z)
+    return not _nonzero(by_bus.sum(axis=-1, keepdims=True), by_bus).any()
 
 
 def _on_new_firms(assembly: Assembly, problem: PlayerProblem) -> Iterator[str]:
