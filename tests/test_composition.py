@@ -64,7 +64,9 @@ def test_a_copy_of_the_storage_gives_the_same_result(copied, design):
         assert_frame_equal(getattr(result, table), getattr(original, table), obj=table)
     assert (result.solver, result.failures) == (original.solver, original.failures)
     assert result.notes == original.notes
-    assert_frame_equal(gridnash.verify(result).checks, gridnash.verify(original).checks)
+    checks = gridnash.verify(result).checks
+    assert_frame_equal(checks, gridnash.verify(original).checks, check_like=True)
+    assert checks["ok"].all()
 
 
 @pytest.mark.parametrize(

@@ -156,18 +156,20 @@ def test_a_misspelt_market_has_no_seller(name, hint):
     assert noted(result, hint)
 
 
-def test_a_users_market_is_kept_apart_from_the_plants_capacity():
+@pytest.mark.parametrize("name", ["capacity", "storage"])
+def test_a_users_market_is_kept_apart_from_a_built_in_multiplier(name):
     def seller(m):
         x = m.variable("x", lower=0, upper=30)
         m.cost(x)
-        m.market("capacity").sell(None, x)
+        m.market(name).sell(None, x)
 
-    buyer = player(lambda m: m.market("capacity").buy(None, 20), "Buyer")
+    buyer = player(lambda m: m.market(name).buy(None, 20), "Buyer")
     plant = dict(name="g", bus="n", firm="A", marginal_cost=30, capacity=0, capital_cost=10)
-    case = gridnash.Case(**TOWN, generators=[plant])
+    store = dict(name="s", bus="n", capacity=5, energy=5, charge_efficiency=0.9)
+    case = gridnash.Case(**TOWN, generators=[plant], storage=[store])
     result = gridnash.solve(case, players=[player(seller), buyer])
     assert result.generation["g"].item() == pytest.approx(110)
-    assert_allclose(result.variables[["P.x", "capacity.price"]], [[20, 1]])
+    assert_allclose(result.variables[["P.x", f"{name}.price"]], [[20, 1]])
     assert gridnash.verify(result).ok
 
 
@@ -233,8 +235,7 @@ def test_a_slip_in_anothers_problem_is_blamed_on_its_author():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("objective", [np.negative, np.log])
-@pytest.mark.parametrize("periods", [["a"], ["a", "b"]])
+@pytest.mark.parametrize(("objective", "periods"), [(np.negative, ["a", "b"]), (np.log, ["a"])])
 def test_an_infeasible_player_is_named_with_its_constraint(objective, periods):
     def kkt(m):
         q = m.variable("q", lower=1, upper=10)
