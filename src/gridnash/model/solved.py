@@ -51,6 +51,13 @@ class Solved:
     def labels(self, name: str) -> pd.Index:
         return self.result.variables.columns.get_level_values(1)[self._names == name]
 
+    def shown_as(self, name: str, label: str) -> str:
+        """What a variable that was shown under `label` is stored as.
+
+        It kept its `name` if a user's market or player had taken the label.
+        """
+        return name if len(self.labels(name)) else label
+
     def variable(self, name: str, labels: pd.Index, otherwise: float | None = None) -> Floats:
         """By period and label. A label that the result lacks is an error, or else `otherwise`."""
         columns = self.labels(name).get_indexer_for(labels)

@@ -29,7 +29,8 @@ def _check_building(evidence: Evidence, built: Floats, reserve_price: float) -> 
     )
 
     rent = np.zeros(output.shape)
-    rent[:, new] = np.maximum(evidence.variable("capacity.price", plants.names[new]), 0.0)
+    name = evidence.shown_as("GenCo.capacity_price", "capacity.price")
+    rent[:, new] = np.maximum(evidence.variable(name, plants.names[new]), 0.0)
     margin = evidence.total(share * rent) - cost
     if reserve_price:
         margin += reserve_price * _at_the_peak(case, "generators", "availability", 1.0)

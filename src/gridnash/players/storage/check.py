@@ -14,7 +14,8 @@ def check_storage(evidence: Evidence) -> None:
     value, level, spill, start, charging = (
         evidence.variable(name, units.names)
         for name in (
-            *("storage.price", "Storage.level", "Storage.spill", "Storage.initial_level"),
+            evidence.shown_as("Storage.water_value", "storage.price"),
+            *("Storage.level", "Storage.spill", "Storage.initial_level"),
             "GenCo.charging",
         )
     )
