@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, ever, Mask, joined, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Mask, ever, joined, largest, least_by, ratio, sum_by
 from gridnash.mcp import Expression
 from gridnash.model import Assembly, Evaluator, PlayerProblem
 from gridnash.model.holdings import asset_names
