@@ -274,3 +274,12 @@ def test_pyomo_warns_of_nothing(caplog):
     plan = gridnash.expand_factory(case, [10, 40], actual_prices=[10, 10], time_limit=1e-9)
     assert plan.npv == pytest.approx(-1e5)
     assert not caplog.records
+
+
+def test_a_switched_plant_holds_no_more_reserve_than_it_can_ramp():
+    plants = dict(name=["a", "b"], capacity=100, marginal_cost=[10, 20], no_load_cost=5, ramp_up=15)
+    case = one_bus(plants, [40])
+    assert gridnash.commit(case, reserve=15).schedule.to_numpy().tolist() == [[1, 0]]
+    assert gridnash.commit(case, reserve=20).schedule.to_numpy().tolist() == [[1, 1]]
+    with pytest.raises(NoSolutionError, match="with every plant on there is 30 MW"):
+        gridnash.commit(case, reserve=31)

@@ -102,7 +102,7 @@ def cleared(
     """
     case = instance.case
     relaxed = _relaxed(instance.on(without_switched_ramps(case)))
-    refuse_short_reserve(relaxed.assembly, reserve)
+    refuse_short_reserve(case, relaxed.assembly, reserve)
     while True:
         model = pe.ConcreteModel()
         auction = Auction(model, case, relaxed.assembly, reserve, relaxed.solutions.z)

@@ -15,7 +15,7 @@ from gridnash.commitment.reserve import holders
 from gridnash.errors import NoSolutionError
 from gridnash.mcp import Variable
 from gridnash.model import Assembly
-from gridnash.schema import Faults
+from gridnash.schema import CaseData, Faults
 
 # Giving up reserve comes first, then an order or a limit of a user's player, and load last.
 _RESERVE, _ORDER, _LOAD = 1.0, 1e2, 1e4
@@ -33,15 +33,15 @@ class _Elastic(NamedTuple):
     place: str = ""
 
 
-def refuse_short_reserve(assembly: Assembly, needed: Floats) -> None:
+def refuse_short_reserve(case: CaseData, assembly: Assembly, needed: Floats) -> None:
     if not needed.any():
         return
-    case, deliveries = assembly.instance.case, assembly.deliveries
+    deliveries = assembly.deliveries
     load = deliveries.least_take
     if assembly.selling.shed is not None:
         load = load - assembly.holdings.sheddable
     within_reach = np.zeros(len(needed))
-    for problem, reach in holders(assembly).items():
+    for problem, reach in holders(case, assembly).items():
         least = np.minimum(assembly.extent(energy_sold(problem))[0], 0.0)
         spare = np.maximum(most_capacity(assembly, problem) - least, 0.0)
         within_reach += np.minimum(spare, reach).sum(axis=1)

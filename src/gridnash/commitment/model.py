@@ -37,7 +37,7 @@ class Auction:
             self.switches[table] = Switches(own, case, problem, self.market, *self._level(problem))
         plants = self.switches["generators"]
         add_ramps(case, plants)
-        self.reserve = Reserve(block.reserve, self.market, plants, reserve)
+        self.reserve = Reserve(block.reserve, case, self.market, plants, reserve)
         self.switching_cost = sum(switches.cost for switches in self.switches.values())
         self.cost = self.market.cost + self.switching_cost
 

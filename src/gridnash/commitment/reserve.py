@@ -17,16 +17,17 @@ from gridnash.commitment.declared import by_period, energy_sold, most_capacity, 
 from gridnash.commitment.market import ConvexMarket
 from gridnash.commitment.switches import Switches
 from gridnash.model import Assembly, PlayerProblem
+from gridnash.schema import CaseData
 
 _RESERVE_HOURS = 1.0
 
 
-def holders(assembly: Assembly) -> dict[PlayerProblem, Floats]:
+def holders(case: CaseData, assembly: Assembly) -> dict[PlayerProblem, Floats]:
     """Who holds reserve, with the reach of each unit by period. The generators come first.
 
     Another asset is sure to deliver what it has spare only if bounds and budgets alone limit it.
     """
-    ramp = assembly.instance.case.numbers("generators", "ramp_up")
+    ramp = case.numbers("generators", "ramp_up")  # The assembly lacks those of switched plants.
     found = {operator_of(assembly, "generators"): _RESERVE_HOURS * ramp}
     for problem in assembly.holdings.shares:
         limited = any(
@@ -38,8 +39,8 @@ def holders(assembly: Assembly) -> dict[PlayerProblem, Floats]:
     return {problem: by_period(assembly, reach) for problem, reach in found.items()}
 
 
-def on_those_left_out(assembly: Assembly) -> Iterator[str]:
-    holding = holders(assembly)
+def on_those_left_out(case: CaseData, assembly: Assembly) -> Iterator[str]:
+    holding = holders(case, assembly)
     for problem in assembly.players.values():
         sells = any(t.curve is None and t.book.name == "energy" for t in problem.trades)
         if sells and not problem.role and not problem.is_system and problem not in holding:
@@ -50,9 +51,11 @@ def on_those_left_out(assembly: Assembly) -> Iterator[str]:
 class Reserve:
     """Fills a Pyomo block, whose `needed` has a constraint for each period that asks for some."""
 
-    def __init__(self, block: Any, market: ConvexMarket, plants: Switches, needed: Floats) -> None:
+    def __init__(
+        self, block: Any, case: CaseData, market: ConvexMarket, plants: Switches, needed: Floats
+    ) -> None:
         self._block, self._market, self._plants = block, market, plants
-        reaches = holders(market.assembly)
+        reaches = holders(case, market.assembly)
         units = [(problem, i) for problem in reaches for i in range(len(problem.units))]
         periods = np.flatnonzero(needed > 0).tolist()
         block.held = r = pe.Var(periods, range(len(units)), bounds=(0, None), initialize=0.0)

@@ -48,7 +48,7 @@ def settled(
     holding = pd.Index([n for p in held for n in (p.units if p.table else asset_names(p))])
     receipts, surplus = map(instance.total, ledger.players)
     labels, values = stored_variables(assembly, at_duals.value)
-    left_out = on_those_left_out(assembly) if len(auction.reserve.needed) else ()
+    left_out = on_those_left_out(case, assembly) if len(auction.reserve.needed) else ()
 
     def by_period(values: Floats | Ints, names: pd.Index, kind: str) -> pd.DataFrame:
         return pd.DataFrame(values + 0, case.periods, names.rename(kind))
