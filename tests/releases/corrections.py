@@ -74,6 +74,16 @@ CORRECTIONS = {
             runs=("built-in/su-10-units/*", "built-in/su-26-units/*"),
             keys=("solver",),
         ),
+        Correction(
+            "The same conditions come in another order, and so do the terms of a market's balance.",
+            runs=("call/conditions-*",),
+            keys=("lines",),
+        ),
+        Correction(
+            "An export has no consumption, fixed at zero, for a bidder or a factory.",
+            runs=("call/pyomo-pool", "call/pyomo-bilateral"),
+            keys=("components/Consumer_consumption",),
+        ),
     )
 }
 

@@ -8,10 +8,10 @@ from gridnash._arrays import Floats, Ints
 from gridnash.mcp import Problem
 from gridnash.mcp.scalars import entry_names
 
-# Programs written for 0.1.0 find a store among the plants' bands: its discharge under its name, and
-# its charge, as a negative output, under its name with " #2".
+# Programs written for 0.1.0 find a store among the plants' bands: its charge under its name, as a
+# negative output, and its discharge under its name with " #2".
 _BANDS = "GenCo.band"
-_AMONG_BANDS = (("Storage.discharge", "", 1.0), ("GenCo.charging", " #2", -1.0))
+_AMONG_BANDS = (("GenCo.charging", "", -1.0), ("Storage.discharge", " #2", 1.0))
 
 
 class Entries(NamedTuple):

@@ -1,22 +1,36 @@
 """A player whose problem is a Pyomo block."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pe
+from numpy.typing import ArrayLike
 
 from gridnash.errors import InputError
 from gridnash.mcp import Expression
-from gridnash.model import Game, Market, Player
+from gridnash.mcp.index_sets import Per, index_set
+from gridnash.model import DemandCurve, Game, Market, Player
 from gridnash.model.game import Labels
 from gridnash.model.market import Where
 from gridnash.pyomo.translation import Translator, bounds_of, refuse_other_components
 
 
 class PyomoGame:
-    """The markets in Pyomo's terms, one place at a time. `game` is the `Game` behind them."""
+    """The markets in Pyomo's terms, one place at a time. A `PyomoPlayer` gets one as `m`.
+
+    Everything is stated for one hour of each period, in MW and in money per hour.
+
+    Attributes
+    ----------
+    game : Game
+        The game behind it, for the case's tables, further markets and other players.
+
+    Examples
+    --------
+    ``m.sell("north", block.output)``
+    """
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -25,32 +39,181 @@ class PyomoGame:
         self._home.given = pe.VarList()
         # These wait until the block is whole, and its variables have become the game's.
         self._symbols: list[tuple[Any, Callable[[], Expression]]] = []
-        self._trades: list[Callable[[], object]] = []
+        self._statements: list[Callable[[], object]] = []
+        self._per: dict[int, Per] = {}
+        self._states_costs = False
 
     def given(self, value: Any) -> Any:
-        """A Pyomo symbol for one of the game's expressions, or for data by period."""
+        """A Pyomo symbol for one entry of the game's expressions, or for data by period.
+
+        Examples
+        --------
+        ``m.given(m.game.player("GenCo")["output"]["G1"])``
+        """
         if (expression := Expression.of(value)).size != 1:
             raise InputError(f"a Pyomo symbol stands for one entry, not {expression.size}")
         return self._symbol(lambda: expression)
 
     def price(self, where: Where = None, market: Market | None = None) -> Any:
+        """The price at one place, which the player takes as given. By default it is energy's.
+
+        Examples
+        --------
+        ``m.price("north")``
+        """
         return self.given((market or self.game.energy).price(where))
 
     def moved(self, price: Any, by: Any) -> Any:
+        """A price as the player expects it: its decisions change it as much as they change `by`.
+
+        Examples
+        --------
+        ``m.moved(m.price("north"), by=-0.5 * block.output)``
+        """
         return price + by - self._symbol(lambda: self._ours(by).held())
 
-    def sell(self, where: Where, quantity: Any, market: Market | None = None) -> None:
-        self._trades.append(lambda: (market or self.game.energy).sell(where, self._ours(quantity)))
+    def previous(self, expression: Any, first: Any = 0.0) -> Any:
+        """Its value in the period before, or `first` in the first period.
 
-    def buy(self, where: Where, quantity: Any, market: Market | None = None) -> None:
-        self._trades.append(lambda: (market or self.game.energy).buy(where, self._ours(quantity)))
+        Examples
+        --------
+        ``m.previous(block.level, first=50)``
+        """
+        return self._symbol(lambda: self.game.previous(self._ours(expression), self._ours(first)))
+
+    def next(self, expression: Any, last: Any = 0.0) -> Any:
+        """Its value in the period after, or `last` in the last period.
+
+        Examples
+        --------
+        ``m.next(block.output) - block.output <= 20``
+        """
+        return self._symbol(lambda: self.game.next(self._ours(expression), self._ours(last)))
+
+    def per(self, per: Per, *components: Any) -> None:
+        """Give variables one value, or hold constraints on the mean, for each day or horizon.
+
+        Parameters
+        ----------
+        per : {"period", "day", "scenario", "horizon"}
+        *components : pyomo Var or Constraint
+            Whole components, not single entries.
+
+        Examples
+        --------
+        ``m.per("horizon", block.size, block.budget)``
+        """
+        for component in components:
+            if not isinstance(component, pe.Var | pe.Constraint):
+                raise InputError(f"per takes a whole Var or Constraint, not {component}")
+            self._per[id(component)] = index_set(per, False)
+
+    def sell(
+        self, where: Where, quantity: Any, market: Market | None = None, *, of: Where = None
+    ) -> None:
+        """Sell a quantity at one place: MW in the energy market, which is the default.
+
+        Parameters
+        ----------
+        where : str
+        quantity : Pyomo expression
+        market : Market, optional
+        of : str, optional
+            For a player with several units, the one that sells.
+
+        Examples
+        --------
+        ``m.sell("north", block.output["coal"], of="coal")``
+        """
+        sell = (market or self.game.energy).sell
+        self._statements.append(lambda: sell(where, self._ours(quantity), of=of))
+
+    def buy(
+        self,
+        where: Where,
+        quantity: Any,
+        market: Market | None = None,
+        *,
+        response: ArrayLike | DemandCurve | None = None,
+        of: Where = None,
+    ) -> None:
+        """Buy a quantity at one place.
+
+        Parameters
+        ----------
+        where, quantity, market, of
+            As for `sell`.
+        response : array_like or DemandCurve, optional
+            The MW of energy that the buyer gives up for each unit that the price rises.
+
+        Examples
+        --------
+        ``m.buy("north", block.use, response=2.0)``
+        """
+        if response is not None and market not in (None, self.game.energy):
+            raise InputError("only a purchase of energy has a response")
+        buy, curve = (market or self.game.energy).buy, () if response is None else (response,)
+        self._statements.append(lambda: buy(where, self._ours(quantity), *curve, of=of))
 
     def share(self, name: str, use: Any, limit: Any, labels: Labels = None) -> None:
-        """As `Game.share`, with one Pyomo expression, or a list with one for each label."""
+        """As `Game.share`, with one Pyomo expression, or a list with one for each label.
+
+        Examples
+        --------
+        ``m.share("river", 0.4 * block.output, limit=100)``
+        """
         uses = list(use) if isinstance(use, list | tuple) else [use]
-        self._trades.append(
+        self._statements.append(
             lambda: self.game.share(name, self._translator.vector(uses), limit, labels)
         )
+
+    def cost(self, amount: Any, *, of: Where = None, transfer: bool = False) -> None:
+        """As `Game.cost`, in money per hour. A block with costs needs no objective.
+
+        Examples
+        --------
+        ``m.cost(20 * block.output)``
+        """
+        self._states_costs = True
+        self._statements.append(
+            lambda: self.game.cost(self._ours(amount), of=of, transfer=transfer)
+        )
+
+    def benefit(self, amount: Any, *, of: Where = None) -> None:
+        """What an hour's consumption is worth. This is a cost with the other sign.
+
+        Examples
+        --------
+        ``m.benefit(80 * block.use - 0.1 * block.use**2)``
+        """
+        self.cost(-amount, of=of)
+
+    def owned_by(self, firm: str | Iterable[str], units: Labels = None) -> None:
+        """As `Game.owned_by`: the block is a price taker's, and its firm adds the mark-up.
+
+        Examples
+        --------
+        ``m.owned_by("North")``
+        """
+        self.game.owned_by(firm, units)
+
+    def capacity(self, mw: ArrayLike) -> None:
+        """Declare the MW that each unit can sell, where its variables' bounds do not show that.
+
+        Examples
+        --------
+        ``m.capacity(250)``
+        """
+        self._statements.append(lambda: self.game.capacity(mw))
+
+    def report(self, name: str, expression: Any) -> None:
+        """Put a value among the result's `variables`, and let other players read it.
+
+        Examples
+        --------
+        ``m.report("net", block.discharge - block.charge)``
+        """
+        self._statements.append(lambda: self.game.report(name, self._ours(expression)))
 
     def _symbol(self, meaning: Callable[[], Expression]) -> Any:
         self._symbols.append((self._home.given.add(), meaning))
@@ -65,13 +228,17 @@ class PyomoGame:
             self._declare(component)
         for symbol, meaning in self._symbols:
             self._translator.symbols[id(symbol)] = meaning()
-        for trade in self._trades:
-            trade()
+        for statement in self._statements:
+            statement()
         for component in block.component_objects(pe.Constraint, active=True):
             self._constrain(component)
         objectives = list(block.component_data_objects(pe.Objective, active=True))
+        if not objectives and (self._states_costs or not self._translator.columns):
+            return
         if len(objectives) != 1:
-            raise InputError(f"the block needs one active objective, not {len(objectives)}")
+            raise InputError(
+                f"the block needs one active objective, not {len(objectives)}, or else m.cost"
+            )
         sign = 1 if objectives[0].sense == pe.maximize else -1
         self.game.maximise(sign * self._ours(objectives[0].expr))
 
@@ -81,7 +248,8 @@ class PyomoGame:
             start = [
                 1.0 if variable.value is None else variable.value for variable in free.values()
             ]
-            block = self.game.variable(component.name, _labels(free), lower, upper, start)
+            per = self._per.get(id(component), "period")
+            block = self.game.variable(component.name, _labels(free), lower, upper, start, per=per)
             for column, variable in enumerate(free.values(), block.span.start):
                 self._translator.columns[id(variable)] = column
 
@@ -100,9 +268,9 @@ class PyomoGame:
         for kind, rows in present.items():
             name = component.name if len(present) == 1 else f"{component.name}_{kind}"
             excess = self._translator.vector(list(rows.values()))
-            self.game.constraint(
-                name, excess == 0 if kind == "equal" else excess <= 0, _labels(rows)
-            )
+            relation = excess == 0 if kind == "equal" else excess <= 0
+            per = self._per.get(id(component), "period")
+            self.game.constraint(name, relation, _labels(rows), per=per)
 
 
 def _labels(keys: dict[Any, Any]) -> list[str]:
@@ -111,13 +279,28 @@ def _labels(keys: dict[Any, Any]) -> list[str]:
 
 
 class PyomoPlayer(Player):
-    """Its KKT conditions are derived from the variables, constraints and objective of a block."""
+    """Its KKT conditions are derived from a block's variables, constraints, and costs or objective.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Wind(PyomoPlayer):
+    ...     def build(self, block, m):
+    ...         block.output = pe.Var(bounds=(0, 10))
+    ...         m.owned_by("F1")
+    ...         m.cost(2 * block.output)
+    ...         m.sell("1", block.output)
+    >>> result = gridnash.solve(gridnash.read_case("three-bus"), players=[Wind()])
+    >>> result.assets.loc["Wind", ["firm", "output"]].tolist()
+    ['F1', 10.0]
+    """
 
     @abstractmethod
     def build(self, block: Any, m: PyomoGame) -> None:
         """Fill in the block, and trade through `m`."""
 
     def kkt(self, m: Game) -> None:
+        """Build a fresh block, and state it through `m`."""
         block, markets = pe.ConcreteModel(), PyomoGame(m)
         self.build(block, markets)
         markets._adopt(block)

@@ -42,8 +42,9 @@ def conditions(
     Examples
     --------
     >>> import gridnash
-    >>> print(conditions(gridnash.read_case("yan-triangle")).splitlines()[0])
-    GenCo.band[G1] - TSO.flow[1-2] - TSO.flow[1-3]  ⟂  energy.price[1]
+    >>> text = conditions(gridnash.read_case("hobbs-duopoly"))
+    >>> print(text.splitlines()[-1])
+    2 GenCo.markup[B] - GenCo.band[GB]  ⟂  GenCo.markup[B]
     """
     assembly = assembled(case, market, players)
     problem, row, own = unrolled(assembly, period_row(assembly.instance, period))
