@@ -85,7 +85,8 @@ class Leader:
 
     def problems(self, z: Floats | float = 0.0) -> Iterator[tuple[Piece, Mpec, Floats, float]]:
         """For each set of periods that stands alone: its problem, its part of z, and its hours."""
-        whole = np.zeros_like(self._income) + z * ~self._limits
+        whole = np.zeros(self._income.shape)
+        whole += z * ~self._limits
         for piece, lcp in self._pieces:
             hours, point = self._game.instance.case.hours[piece.rows], piece.flat(whole)
             weights = hours / hours.mean() if len(hours) > 1 else np.ones(1)
