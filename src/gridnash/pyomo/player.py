@@ -291,8 +291,8 @@ class PyomoPlayer(Player):
     ...         m.cost(2 * block.output)
     ...         m.sell("1", block.output)
     >>> result = gridnash.solve(gridnash.read_case("three-bus"), players=[Wind()])
-    >>> result.assets.loc["Wind", ["firm", "output"]].tolist()
-    ['F1', 10.0]
+    >>> result.assets["output"].round(6).to_dict()
+    {'Wind': 10.0}
     """
 
     @abstractmethod
