@@ -171,7 +171,13 @@ class PlayerProblem:
 
     @property
     def checks_itself(self) -> bool:
-        """Whether an independent check covers all that was stated of it."""
+        """Whether an independent check covers all that was stated of it.
+
+        No table has the decisions of an owned asset, or of a player that stands alone. So those
+        are always stored and checked as they were stated, besides any check of their own.
+        """
+        if self.stands_alone or self.firms is not None:
+            return False
         players = [problem.player for problem in (self, *self.authors)]
         return all(player is None or has_own_check(player) for player in players)
 

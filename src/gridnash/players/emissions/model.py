@@ -86,7 +86,7 @@ class Regulator(Component):
     def settle(self, solved: Solved, settlement: Settlement) -> None:
         table, allowances = _pollutants(solved), solved.case.table("allowances")
         permits = table["permit_price"] * table["cap"].replace(np.inf, 0.0)
-        settlement.surpluses[REGULATOR] = (permits + table["taxes"]).sum()
+        settlement.surpluses[REGULATOR] = settlement.surpluses.get(REGULATOR, 0.0) + permits.sum()
         price = table["permit_price"].to_numpy()[allowances.positions("pollutant")]
         worth = price * allowances["quantity"]
         settlement.payments["allowances"] = worth, REGULATOR, pd.Series(allowances["firm"])
@@ -117,6 +117,11 @@ class EmissionTax(Component):
 
     def summaries(self, solved: Solved) -> Iterator[tuple[str, pd.DataFrame, str]]:
         yield "Pollutants, t", _pollutants(solved).replace(np.inf, np.nan), "emissions"
+
+    def settle(self, solved: Solved, settlement: Settlement) -> None:
+        emitted = solved.quantities("generators") @ emission_rates(solved.case).T
+        taxes = solved.total(emitted * solved.case.numbers("pollutants", "tax")).sum()
+        settlement.surpluses[REGULATOR] = settlement.surpluses.get(REGULATOR, 0.0) + taxes
 
     def check(self, evidence: Evidence) -> None:
         check_emission_tax(evidence)
