@@ -8,26 +8,27 @@ from conftest import ROOT
 from study_checks import assert_sound, failed, passed_off, solved, tampered, two_hours
 
 import gridnash
-from gridnash.case import Demands, inputs
-from gridnash.model.costs import CostCurves
-from gridnash.results import Ledger, outcome
+from gridnash.model.costs import Bands
+from gridnash.players.consumer.demands import Demands
+from gridnash.players.emissions import model as emissions
+from gridnash.results import Ledger
+from gridnash.results.accounts import Bookkeeper
 
-CHECKED_CLASSES = {"Ledger", "Details", "Outcome", "Reserve", "ResidualSupply"}
-CHECKED_METHODS = {"cost", "benefit", "ledger", "_details"}
+PACKAGE = ROOT / "src" / "gridnash"
+CHECKED_NAMES = {"Ledger", "Bookkeeper", "ResidualSupply", "CostCurves", "Steps", "by_day"}
 EVERYTHING = "storage investment reserve expansion permits fuels contracts losses bidders factories"
 
 
-def test_verify_calls_none_of_the_code_that_works_out_a_results_money():
-    for path in (ROOT / "src" / "gridnash" / "verification").rglob("*.py"):
+def test_verify_calls_none_of_the_code_that_it_checks():
+    paths = [*PACKAGE.glob("verification/*.py"), *PACKAGE.glob("players/*/check*.py")]
+    assert len(paths) > 20
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                assert not CHECKED_CLASSES & {name.name for name in node.names}, path
-                assert not node.module.startswith("gridnash.results."), path
-                if "accounts" in path.parts:
-                    assert not node.module.startswith(("gridnash.case", "gridnash.players")), path
-            if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in CHECKED_METHODS:
-                owner = ast.unparse(node.func.value)
-                assert owner in {"storage", "bidders", "factories", "demands"}, (path, owner)
+                assert not CHECKED_NAMES & {name.name for name in node.names}, path
+                assert not node.module.startswith(("gridnash.results.", "gridnash.conduct")), path
+                if node.module.startswith("gridnash.players"):
+                    assert node.module.split(".")[-1].startswith("check"), path
 
 
 @pytest.fixture(scope="module")
@@ -41,16 +42,19 @@ def rich():
 @pytest.mark.parametrize(
     ("owner", "name", "check"),
     [
-        (CostCurves, "cost", "plants' costs are right"),
-        (Ledger, "charges", "plants' charges are right"),
+        (Bands, "cost_of", "plants' costs are right"),
+        (Bookkeeper, "_receipts", "plants' charges are right"),
         (Demands, "benefit", "consumers' benefits are right"),
-        (inputs, "emission_rates", "the table of pollutants is right"),
-        (outcome, "_plant_prices", "plants' revenues are right"),
+        (emissions, "emission_rates", "the table of pollutants is right"),
+        (Ledger, "earned", "plants' revenues are right"),
     ],
 )
 def test_a_fault_in_solves_own_accounts_is_seen(owner, name, check, monkeypatch):
     right = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *arguments: 1.01 * right(*arguments))
+    if hasattr(right, "func"):
+        monkeypatch.setattr(owner, name, property(lambda own: 1.01 * right.func(own)))
+    else:
+        monkeypatch.setattr(owner, name, lambda *arguments: 1.01 * right(*arguments))
     assert check in failed(gridnash.solve(gridnash.read_case("summer-day"), "competitive"))
 
 

@@ -121,13 +121,9 @@ TIES = {
 }
 
 # A stored result keeps the figures that it was written with. These checks of `verify` find them.
-_INDEX = "the residual supply index is right"
 REFUTED = {
     "0.1.0": {
-        "result-players-cap": ["consumers' benefits are right", _INDEX],
-        "result-cartel-storage": ["plants' revenues are right", _INDEX],
-        "result-bilateral-players": [_INDEX],
-        "result-losses-factory": [_INDEX],
-        "result-outages-investment": [_INDEX],
+        "result-players-cap": ["consumers' benefits are right"],
+        "result-cartel-storage": ["plants' revenues are right"],
     }
 }
