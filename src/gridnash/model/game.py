@@ -197,6 +197,7 @@ class Game:
             raise InputError("a condition must be paired with a whole variable of this player")
         if variable.name in self._problem.conditions:
             raise InputError(f"{variable.name} has two conditions")
+        self._changer()
         self._problem.conditions[variable.name] = variable.fit(expression, "condition")
 
     def moved(self, price: Expression, by: Expression) -> Expression:

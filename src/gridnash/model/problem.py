@@ -178,8 +178,12 @@ class PlayerProblem:
         """
         if self.stands_alone or self.firms is not None:
             return False
-        players = [problem.player for problem in (self, *self.authors)]
-        return all(player is None or has_own_check(player) for player in players)
+        authors = {self, *self.authors, *(trade.author for trade in self.trades)}
+        return all(
+            author.player is None
+            or (has_own_check(author.player) and (author is self or author.is_system))
+            for author in authors
+        )
 
     @property
     def books_trades(self) -> bool:
