@@ -24,9 +24,9 @@ def runs(monkeypatch):
     """The markets that were solved after the result."""
     made, clear = [], baseline.clear
 
-    def counted(setting, *rest):
-        made.append(setting.market)
-        return clear(setting, *rest)
+    def counted(instance, *rest):
+        made.append(instance.rules.conduct)
+        return clear(instance, *rest)
 
     monkeypatch.setattr(baseline, "clear", counted)
     return made
@@ -106,7 +106,7 @@ def test_the_competitive_run_waits_until_it_is_needed_and_is_made_once(runs):
     assert not runs
     assert gridnash.welfare_loss(result).deadweight_loss > 0
     assert result.firms is result.firms and gridnash.verify(result)
-    assert runs == ["competitive"]
+    assert runs == ["price-taking"]
     assert_close(copy.firms["residual_supply"], TIGHTEST)
 
 

@@ -72,7 +72,8 @@ def test_tampering_with_an_owned_asset_is_seen(market):
         assert failed(tampered(result, "assets", column, 1)), column
     assert failed(tampered(result, "firms", "share", 0.01))
     assert failed(tampered(result, "injections", "A", 1))
-    assert NO_GAIN in failed(tampered(result, "variables", ("Plant.output", ""), -3))
+    less = tampered(result, "variables", ("Plant.output", ""), -3)
+    assert {"your players' conditions hold", "your assets' accounts are right"} <= failed(less)
     assert failed(replace(result, assets=result.assets.assign(firm="R")))
 
 
@@ -103,7 +104,9 @@ FEATURES = {
 
 @pytest.mark.parametrize("kind", FEATURES, ids=lambda kind: kind.name)
 def test_a_subclass_without_a_check_is_verified_from_its_variables(kind):
-    result = gridnash.solve(study(11, "poolco", FEATURES[kind]), "poolco", players=[restating(kind)])
+    result = gridnash.solve(
+        study(11, "poolco", FEATURES[kind]), "poolco", players=[restating(kind)]
+    )
     assert_sound(result)
     assert "your players' conditions hold" in gridnash.verify(result).checks.index
     for table in ("generation", "consumption", "flows"):

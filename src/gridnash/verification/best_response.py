@@ -72,20 +72,19 @@ class _Problem:
         self.volume = max(largest(abs(parties.sources.sold).sum(axis=1)), evidence._least_mw)
         costs = [largest(np.asarray(offer.curves.marginal_cost)) for offer in parties.offers]
         self.level = max(largest(sales.price) + max(costs, default=0.0), evidence.level)
-        self._reach = REACH * self.volume
         self._unsold = sales.made - self.by_place(sales.sold)
 
     def gain(self) -> Floats:
         """By period and seller."""
         sales = self._sales
-        gain = self._solve(sales.more, None if sales.is_smooth else sales.less)
+        gain = self._solve(sales.more, None if sales.is_smooth else sales.less, self.volume)
         withheld = np.zeros(gain.shape)
         for offer, seller, _ in () if sales.is_smooth else self._offers:
             withheld += sum_by(offer.output - offer.curves.least, seller, gain.shape[1])
         for crosses, far in sales.across_the_cap(withheld):
-            across = self._solve(
-                _either(crosses, far, sales.more), _either(crosses, far, sales.less)
-            )
+            more, less = (_either(crosses, far, near) for near in (sales.more, sales.less))
+            # The far side may lie well beyond what is traded now.
+            across = self._solve(more, less, max(self.volume, sales.size))
             gain = np.where(self.by_place(crosses) > 0, np.maximum(gain, across), gain)
         return gain
 
@@ -113,8 +112,8 @@ class _Problem:
         )
         evidence.record("the mark-ups on your assets are right", largest(miss / size))
 
-    def _solve(self, more: Branch, less: Branch | None) -> Floats:
-        bound = self.level
+    def _solve(self, more: Branch, less: Branch | None, volume: float) -> Floats:
+        bound, reach = self.level, REACH * volume
         for offer, _, worth in self._offers:
             last_mw = offer.curves.area(offer.output + 1.0, start=offer.output)
             bound += largest(worth) + largest(last_mw)
@@ -122,31 +121,33 @@ class _Problem:
         low = -high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            short = self._spare(middle, self._changes(middle, more, less)[0]) < 0
+            short = self._spare(middle, self._changes(middle, more, less, reach)[0], reach) < 0
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        gain = self.by_place(self._changes(high, more, less)[1]) + high * self._unsold
+        gain = self.by_place(self._changes(high, more, less, reach)[1]) + high * self._unsold
         for offer, seller, worth in self._offers:
             worth = worth + high[:, seller]
-            best = offer.curves.best_output(worth, self._reach)
+            best = offer.curves.best_output(worth, reach)
             earned = worth * (best - offer.output) - offer.curves.area(best, start=offer.output)
             gain += sum_by(earned, seller, gain.shape[1])
         return np.asarray(gain)
 
-    def _spare(self, value: Floats, change: Floats) -> Floats:
+    def _spare(self, value: Floats, change: Floats, reach: float) -> Floats:
         """What each seller would make beyond what it would sell."""
         spare = self._unsold - self.by_place(change)
         for offer, seller, worth in self._offers:
-            best = offer.curves.best_output(worth + value[:, seller], self._reach)
+            best = offer.curves.best_output(worth + value[:, seller], reach)
             spare += sum_by(best - offer.output, seller, spare.shape[1])
         return spare
 
-    def _changes(self, value: Floats, more: Branch, less: Branch | None) -> tuple[Floats, Floats]:
+    def _changes(
+        self, value: Floats, more: Branch, less: Branch | None, reach: float
+    ) -> tuple[Floats, Floats]:
         """How much more it would sell at each place if each MW cost it `value`, and its gain."""
         cost = value[:, self._sales.seller]
         if less is None:
-            return _peak(more, cost, -self._reach, self._reach)
-        up, gain_up = _peak(more, cost, 0.0, self._reach)
-        down, gain_down = _peak(less, cost, -self._reach, 0.0)
+            return _peak(more, cost, -reach, reach)
+        up, gain_up = _peak(more, cost, 0.0, reach)
+        down, gain_down = _peak(less, cost, -reach, 0.0)
         return np.where(gain_up > gain_down, up, down), np.maximum(gain_up, gain_down)
 
     def by_source(self, values: Floats) -> Floats:

@@ -159,8 +159,8 @@ class Parties:
         evidence, units = self.evidence, self.units_of(table)
         account, supplies = evidence.account(table), evidence._supplies[table]
         output, none = evidence.quantities(table), np.zeros(len(units))
-        least = sum((supply.curves.least for supply in supplies), none)
-        most = sum((supply.curves.most for supply in supplies), none + account.added_capacity)
+        least = none + sum(supply.curves.least for supply in supplies)
+        most = none + account.added_capacity + sum(supply.curves.most for supply in supplies)
         offered = sum((supply.output for supply in supplies), none)
         for miss in (
             evidence.outside(output, least, most),

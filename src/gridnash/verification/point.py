@@ -50,7 +50,7 @@ class Point:
 
     def __call__(self, value: Expression | Reading) -> Floats:
         """An expression's value in each solved period."""
-        return Evaluator(self.z)(value)[self.solved]
+        return np.asarray(Evaluator(self.z)(value)[self.solved])
 
     def data(self, values: Floats | float) -> Floats:
         """Data that may have a row for each period, in the solved ones."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, joined, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, joined, largest, least_by, ratio, sum_by
 from gridnash.network import LoadFlow
 from gridnash.verification.parties import Parties
 from gridnash.verification.scales import AT_THE_CAP, NEGLIGIBLE
@@ -73,6 +73,11 @@ class Sales:
             for slope in (fall, rise)
         )
         self.is_smooth = evidence.case.settings.price_cap is None
+
+    @property
+    def size(self) -> float:
+        """The largest position, or load that is shed, in MW."""
+        return max(largest(self._position), largest(self._shed))
 
     def _response(self) -> Floats:
         """By bus. With one price P for a fixed load Q, firms count on |ε| Q / P."""
@@ -152,6 +157,13 @@ class Sales:
         own = place[self.bus]
         return least_by(room, place, len(place))[:, own], sum_by(shed, place, len(place))[:, own]
 
+    def _above_the_cap(self) -> Floats:
+        """By place. Where all load is shed, any price above the cap clears, and none is paid."""
+        evidence, place = self._evidence, self._place
+        excess = evidence.prices - (evidence.case.settings.price_cap or 0.0)
+        excess = np.where(self._parties.demand.unserved > 0, np.maximum(excess, 0.0), np.inf)
+        return np.nan_to_num(least_by(excess, place, len(place)), posinf=0.0)[:, place[self.bus]]
+
     def across_the_cap(self, most_withheld: Floats) -> Iterator[tuple[Mask, Branch]]:
         """The far side of the cap's kink, for the places where revenue is not concave across it.
 
@@ -177,9 +189,8 @@ class Sales:
         # Beyond k, the price is p + step − slope × Δ.
         step, slope = np.where(sheds, sigma * k, -sigma * k), sigma * sheds
         least = np.where(sheds, k, np.minimum(self._least, k))
-        far = Branch(
-            step * x, self._net + step - slope * x, slope, least, np.where(sheds, np.inf, k)
-        )
+        rate = self._net - self._above_the_cap() + step - slope * x
+        far = Branch(step * x, rate, slope, least, np.where(sheds, np.inf, k))
         turn = self.bus * segmented
         for now in np.unique(turn[convex.any(axis=0)]):
             yield convex & (turn == now), far

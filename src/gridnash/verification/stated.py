@@ -151,7 +151,7 @@ class StatedPlayers:
     def _injections(self, problems: Iterable[PlayerProblem]) -> Floats:
         net = np.zeros(self._evidence.prices.shape)
         for trade in (t for p in problems for t in p.trades if t.book.name in _ENERGY):
-            net += sum_by(self._point(trade.sold), trade.places, net.shape[1])
+            net += sum_by(self._point(trade.sold), trade.places, len(self._evidence.grid.buses))
         return net
 
     # Money, by unit and over all the hours.

@@ -30,7 +30,7 @@ def check_bidder(evidence: Evidence) -> None:
     last = np.append(day[1:] != day[:-1], True)
     least, most = (np.broadcast_to(bids[c], take.shape)[last] for c in ("min_energy", "max_energy"))
     total = sum_by(take.T * case.hours, day, last.sum()).T
-    hours = np.bincount(day, case.hours)[:, None]
+    hours = sum_by(case.hours, day, last.sum())[:, None]
     for miss in (
         evidence.outside(take, curves.least, curves.most),
         evidence.outside(total, least, most) / (hours.max() or 1.0),
