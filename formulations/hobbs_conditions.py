@@ -36,7 +36,7 @@ class Hobbs(gridnash.Player):
         m.report("p", p, BUSES)
 
 
-found = gridnash.solve(players=[Hobbs()]).variables.iloc[0]
+found = gridnash.solve(gridnash.Case(), players=[Hobbs()]).variables.iloc[0]
 with Figures("The bilateral model", "computed") as figures:
     figures.compare("price", "24.071 25.929 22.333", found["Hobbs.p"])
     figures.compare("output of F1", "330.28", found["Hobbs.g_F1"])
