@@ -249,3 +249,90 @@ def test_only_a_result_of_the_first_release_has_the_first_residual_supply_index(
     index = {"the residual supply index is right"}
     assert failed(earlier) == index == failed(replace(result, _version="0.1.0"))
     assert not failed(replace(earlier, _version="0.1.0"))
+
+
+class Farms(gridnash.Player):
+    tables = {  # noqa: RUF012
+        "farms": gridnash.Table(
+            "Wind farms",
+            [
+                gridnash.Text("bus", refers_to="buses"),
+                gridnash.Text("firm", refers_to="firms"),
+                gridnash.Number("capacity"),
+            ],
+            role="plants",
+        )
+    }
+
+    def kkt(self, m):
+        farms = m.operates("farms")
+        g = m.variable("output", farms.names, 0, farms["capacity"])
+        m.cost(2 * g + 0.1 * g * g)
+        m.energy.sell(farms["bus"], g)
+
+
+class Pumps(gridnash.Player):
+    tables = {  # noqa: RUF012
+        "pumps": gridnash.Table(
+            "Pumps", [gridnash.Text("bus", refers_to="buses")], role="consumers"
+        )
+    }
+
+    def kkt(self, m):
+        pumps = m.operates("pumps")
+        d = m.variable("use", pumps.names, lower=0)
+        m.benefit(60 * d - d * d)
+        m.energy.buy(pumps["bus"], d, response=0.5)
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_users_tables_of_plants_and_of_consumers_are_verified(market):
+    case = two_buses(
+        tables_of=[Farms, Pumps],
+        farms=[dict(name="W", bus="B", firm="F", capacity=50)],
+        pumps=[dict(name="P", bus="A")],
+    )
+    result = gridnash.solve(case, market, players=[Farms(), Pumps()])
+    assert_sound(result)
+    for table, column in (("generation", "W"), ("consumption", "P")):
+        assert "the tables agree with your players" in failed(tampered(result, table, column, 1))
+    assert "consumers' benefits are right" in failed(
+        tampered(result, "demand_totals", "benefit", 1)
+    )
+
+
+@pytest.mark.parametrize("market", ["poolco", "bilateral"])
+def test_a_users_operator_is_verified(market):
+    class OneLine(Component):
+        system = carries = True
+
+        def kkt(self, m):
+            flow, fee = m.variable("flow", ["L"], -15, 15), m.transmission.price
+            m.maximise(((fee("B") - fee("A")) * flow).sum())
+            m.transmission.sell("B", flow)
+            m.transmission.buy("A", flow)
+            m.report("flows", flow, ["L"], table="flows")
+
+    result = gridnash.solve(two_buses(), Design.named(market).swapping(players.TSO, OneLine()))
+    assert_sound(result)
+    assert failed(tampered(result, "flows", "L", 1)) == {"the tables agree with your players"}
+    assert "each bus balances" in failed(tampered(result, "variables", ("OneLine.flow", "L"), -1))
+
+
+@pytest.mark.parametrize("market", ["poolco", "bilateral"])
+def test_the_solved_periods_of_a_stored_result_with_players_are_verified(market, tmp_path):
+    case = two_buses(
+        periods={"name": ["x", "y", "z"]},
+        demands=[
+            dict(name="a", bus="A", quantity=30),
+            dict(name="b", bus="B", quantity=70, elasticity=-0.8, price=40),
+        ],
+        series={"demands.quantity": {"period": ["x", "y", "z"], "a": [30, 900, 40]}},
+    )
+    own = [Plant(), *map(restating, [players.GenCo, players.Consumer, players.TSO])]
+    with pytest.raises(gridnash.PartialResultError) as raised:
+        gridnash.solve(case, market, players=own)
+    gridnash.write_result(raised.value.result, tmp_path / "out")
+    result = gridnash.read_result(tmp_path / "out")
+    assert gridnash.verify(result, players=own).ok
+    assert not gridnash.verify(tampered(result, "assets", "cost", 1), players=own).ok
