@@ -6,6 +6,7 @@ MW is worth to its owner.
 
 from gridnash.conduct.bilateral import sell_bilaterally
 from gridnash.conduct.extended import sell_at_one_price
+from gridnash.conduct.foresight import sell_at_bids
 from gridnash.conduct.notes import conduct_notes
 from gridnash.conduct.pool import sell_in_pool
 from gridnash.conduct.sellers import Sellers
@@ -17,4 +18,6 @@ __all__ = ["Sellers", "conduct_notes", "conduct_of"]
 def conduct_of(rules: Rules) -> Conduct:
     if rules.unbundled:
         return sell_bilaterally
+    if rules.foresees:
+        return sell_at_bids
     return sell_at_one_price if rules.uniform_price else sell_in_pool

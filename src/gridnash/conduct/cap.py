@@ -77,6 +77,7 @@ class PriceCap:
     def __init__(self, m: Game, assets: Holdings) -> None:
         self._m, self._assets, self._level = m, assets, m.case.settings.price_cap
         self.relieves = self._level is not None and bool(assets.conduct.any())
+        self.relieves &= not m.instance.rules.foresees  # Their bids allow for the cap already.
         if self._level is None:
             return
         load = assets.sheddable

@@ -17,7 +17,8 @@ def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     if not (folded := pd.Index([name.casefold() for name in firms])).is_unique:
         alike = listing(firms[folded.duplicated(keep=False)])
         yield f"These are rival firms, although their names differ only in letter case: {alike}."
-    yield from _on_curves(assembly, value)
+    if not rules.foresees:
+        yield from _on_curves(assembly, value)
     if case.has("conjectures") and rules.strategic and not rules.unbundled:
         yield f"Firms pay no fees in {rules.name}, so their conjectures about fees play no part."
 

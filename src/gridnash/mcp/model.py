@@ -123,6 +123,11 @@ class Model:
         hours = sum_by(self.hours, member, member.max() + 1)[member]
         return hours[:, None] if np.ptp(hours) else hours[:1]
 
+    def total_per(self, values: Floats, per: Per) -> Floats:
+        """By period, the sum over its set of these values by period, weighted by hours."""
+        member = self._sets[index_set(per)]
+        return sum_by((self.hours[:, None] * values).T, member, member.max() + 1).T[member]
+
     def variable(
         self,
         name: str,

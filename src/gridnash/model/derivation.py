@@ -54,6 +54,8 @@ def derive(problem: PlayerProblem, model: Model, holdings: Holdings, selling: Se
             raise InputError(
                 f"{decision.name} has no condition, and is in no objective or constraint"
             )
+        if decision.name in selling.pull:
+            slopes.append(selling.pull[decision.name])
         model.condition(decision, sum(slopes, given or Expression.of(0.0)))
 
 

@@ -200,7 +200,8 @@ class Selling:
 
     `sales` gives MW by period, seller and bus, for the `sellers`. `owned` names the firm, by its
     `Owners.head`, of each entry of the variables with which firms sell. `floor` is a variable
-    whose lower bound can go while prices that are not unique are moved towards zero.
+    whose lower bound can go while prices that are not unique are moved towards zero. `pull` is
+    added to the conditions of some decisions, by name.
     """
 
     worth: Expression
@@ -212,6 +213,7 @@ class Selling:
     owned: tuple[tuple[Variable, Ints], ...] = ()
     floor: Variable | None = None
     kink: Kink | None = None
+    pull: Mapping[str, Expression] = field(default_factory=dict)
 
 
 class Kink(NamedTuple):

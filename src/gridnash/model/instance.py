@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,8 @@ from gridnash.network import Grid, Outages
 from gridnash.schema import CaseData
 
 PRICE_TAKING, COURNOT, EXTENDED_COURNOT = "price-taking", "cournot", "extended-cournot"
-CONDUCTS = (PRICE_TAKING, COURNOT, EXTENDED_COURNOT)
+FORESIGHT = "foresight"
+CONDUCTS = (PRICE_TAKING, COURNOT, EXTENDED_COURNOT, FORESIGHT)
 
 _Derived = TypeVar("_Derived")
 
@@ -52,9 +53,25 @@ class Rules:
         return self.conduct == EXTENDED_COURNOT
 
     @property
+    def foresees(self) -> bool:
+        """Whether firms foresee how price takers, the grid and the cap answer their output."""
+        return self.conduct == FORESIGHT
+
+    @property
     def holds_load(self) -> bool:
         """Whether each load is fixed at its quantity, whatever its elasticity."""
         return self.uniform_price or self.held
+
+
+class Bids(NamedTuple):
+    """What firms with foresight add to their marginal costs, by period.
+
+    `markups` has a column for each seller and bus. `anchors` gives some variables, by name, a slope
+    and a point: each then bids slope × (x − point) more, which settles a tie between flat offers.
+    """
+
+    markups: pd.DataFrame
+    anchors: Mapping[str, tuple[Floats, Floats]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +91,7 @@ class Instance:
     notes: tuple[str, ...] = ()
     monitored: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
     leaders: Mapping[int, float] = field(default_factory=dict)
+    bids: Bids | None = None
 
     @property
     def periods(self) -> pd.Index:
@@ -119,7 +137,7 @@ class Instance:
         """The same players and demand curves, with every firm a price taker in a pool."""
         players = tuple(p for p in self.players if not (isinstance(p, Component) and p.resells))
         rules = Rules("the competitive market", PRICE_TAKING, held=self.rules.holds_load)
-        return replace(self, rules=rules, players=players, leaders={})
+        return replace(self, rules=rules, players=players, leaders={}, bids=None)
 
     def on(self, case: CaseData) -> Instance:
         """The same market with other data."""

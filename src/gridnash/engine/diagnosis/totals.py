@@ -47,6 +47,8 @@ class AreaTotals:
         response = assets.elastic_load if rules.uniform_price else assembly.demand.response
         buys = (by_area(deliveries.most_take > 0) > 0) | (self._least < 0)
         self.unbounded = buys & (by_area(response > 0) == 0) & (by_area(unchecked, asset_area) > 0)
+        if rules.foresees:  # The price takers may bound the price, which only the search can tell.
+            self.unbounded = np.zeros(shape, dtype=bool)
         if assembly.selling.shed is not None:
             self.short = self.unbounded = np.zeros(shape, dtype=bool)
 
