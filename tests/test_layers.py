@@ -17,7 +17,8 @@ PACKAGE = ROOT / "src" / "gridnash"
 # From the bottom. Each may import those before it. "gridnash" is the package's own __init__.py.
 LAYERS = """
     _version errors _arrays _paths _display _search
-    mcp solvers schema network model conduct components players designs case results engine
+    mcp solvers schema network model conduct components players designs case results withholding
+    engine
     verification games commitment io pyomo _pyomo_plugin checking studies plots report testing
     gridnash cli __main__
 """.split()  # noqa: SIM905

@@ -32,8 +32,9 @@ class Design(DesignLike):
         With "energy" alone it is a pool: assets sell at their own bus, and nodal prices pay for
         the grid. With "transmission" too, firms sell at each bus and pay a fee for the way there.
         Players open any further markets themselves.
-    conduct : {"cournot", "price-taking", "extended-cournot"}
-        How firms see prices respond. Each firm's own `conduct` scales the first and the last.
+    conduct : {"cournot", "price-taking", "extended-cournot", "foresight"}
+        How firms see prices respond. With foresight they face their residual demand. Each firm's
+        own `conduct` scales its mark-up.
 
     Examples
     --------

@@ -15,6 +15,7 @@ from gridnash.case import Case
 from gridnash.designs import Design, Players, instance_of, own_players
 from gridnash.engine.baseline import competitive_demand
 from gridnash.engine.clearing import Options, assemble_market, clear
+from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
 from gridnash.errors import InputError, PartialResultError, check_tolerance, listing
@@ -42,7 +43,8 @@ def solve(
     case : Case, optional
         A game among your own players needs none.
     market : str or Design, optional
-        "competitive", "poolco", "bilateral", "bilateral-arbitrage", "extended-cournot", or a design
+        "competitive", "poolco", "bilateral", "bilateral-arbitrage", "extended-cournot",
+        "residual-demand", or a design
         of your own. By default it is the case's.
     solver : str or list of str
         "auto", a method's name, or several to try in order.
@@ -84,7 +86,10 @@ def solve(
         schedule = Schedule(as_executor(executor), kept, advance)
         options = Options(method_names(solver), tolerance, schedule)
         instance, known = with_reference_prices(instance, options)
-        cleared = clear(instance, options, known)
+        if instance.rules.foresees:
+            cleared, verdict = clear_with_foresight(instance, options, known)
+        else:
+            cleared, verdict = clear(instance, options, known), None
     unsolved = {instance.periods[row]: str(error) for row, error in cleared.errors.items()}
     result = tabulate(
         cleared.ledger,
@@ -93,6 +98,7 @@ def solve(
         unsolved,
         started,
         competitive_demand,
+        verdict,
     )
     if unsolved:
         raise PartialResultError(result)

@@ -36,6 +36,7 @@ def assemble(
             for amount, of in [(t.sold, t.of) for t in problem.trades if problem.is_asset]:
                 problem.unit_of(amount, of)
 
+    _rename_shown(model, problems)
     bought = list(purchases(instance, problems))
     holdings = Holdings.of(instance, problems, stage.demand(), bought, model)
     if whole:
@@ -48,7 +49,7 @@ def assemble(
         with blamed_on(problem.name):
             derive(problem, model, holdings, selling)
     _clear_markets(stage, [*problems, firms])
-    _rename_shown(model, [*problems, firms])
+    _rename_shown(model, [firms])
     joined = model.build(solvable)
     for problem in problems if solvable else ():
         with blamed_on(problem.name):

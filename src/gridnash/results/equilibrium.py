@@ -5,15 +5,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from gridnash._arrays import ratio
 from gridnash._display import Displayed
 from gridnash._version import __version__
 from gridnash.case import Case
 from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
+from gridnash.model.instance import Bids
 from gridnash.results.settlement import settlement
+from gridnash.results.verdict import NO_GAIN, PROVEN, SOLVED
 from gridnash.schema import CaseData
 
 ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
@@ -60,6 +64,11 @@ class Equilibrium(Displayed):
     by hours, and leave out any `unsolved` periods, whose rows are empty. `assets` has the units of
     the user's players that have an owner, `players` those that stand alone, and `injections` what
     both put into the grid. `variables` holds what no other table does.
+
+    `markups` has a column for each strategic firm and bus. Where firms foresee their residual
+    demand, `status` is "proven", "no gain found", or says what gain is left: the point is then no
+    equilibrium. `gains` has that search's figures by firm, and `equilibria` the prices of each
+    distinct one that it found. In the other designs the status is "solved".
     """
 
     _tables: CaseData
@@ -96,6 +105,11 @@ class Equilibrium(Displayed):
     market_rent: float
     assets: pd.DataFrame = field(default_factory=no_assets)
 
+    markups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    status: str = SOLVED
+    gains: pd.DataFrame = field(default_factory=pd.DataFrame)
+    equilibria: pd.DataFrame = field(default_factory=pd.DataFrame)
+
     def __post_init__(self) -> None:
         if self.market != self._roster.rules.name and self.market in BUILT_IN:
             vars(self)["_roster"] = Roster.of_design(Design.named(self.market), self._roster.own)
@@ -127,6 +141,8 @@ class Equilibrium(Displayed):
         if not self.reference_prices.empty:
             prices = self.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
             instance = replace(instance, reference_prices=prices if len(prices) > 1 else prices[0])
+        if instance.rules.foresees:
+            instance = replace(instance, bids=Bids(self.markups))
         if case.settings.outages:
             pairs = [pair for name, pair in self.variables if name.endswith(".outage_flow")]
             instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
@@ -160,6 +176,26 @@ class Equilibrium(Displayed):
     def _table(self, name: str) -> pd.DataFrame:
         table: pd.DataFrame = self.table(name)
         return table
+
+    @property
+    def elasticities(self) -> pd.DataFrame:
+        """The elasticity of the residual demand that each firm acts on, by period, firm and bus.
+
+        By Lerner's rule it is −conduct × price / mark-up, and so −inf where there is no mark-up.
+        """
+        if self.markups.empty:
+            return self.markups.copy()
+        firm, bus = (self.markups.columns.get_level_values(level) for level in (0, 1))
+        cartels = self._tables.frames["firms"]["cartel"].replace("", None).dropna()
+        conduct = self._firm_totals["conduct"].rename(cartels).groupby(level=0).max()
+        price, markup = self.prices[bus].to_numpy(), self.markups.to_numpy()
+        markup = np.where(abs(markup) < 1e-6 * abs(price), 0.0, markup)
+        values = ratio(-conduct[firm].to_numpy() * price, markup, otherwise=-np.inf)
+        return pd.DataFrame(values, self.markups.index, self.markups.columns)
+
+    @property
+    def _is_equilibrium(self) -> bool:
+        return self.status in (SOLVED, PROVEN, NO_GAIN)
 
     @property
     def energy_prices(self) -> pd.DataFrame:
@@ -270,7 +306,9 @@ class Equilibrium(Displayed):
         return float(((100 * self._firm_totals["share"]) ** 2).sum())
 
     def __repr__(self) -> str:
+        kind = "Equilibrium" if self._is_equilibrium else "Best point"
+        status = "" if self.status == SOLVED else f" ({self.status})"
         return (
-            f"<Equilibrium of {self._tables.settings.name!r}: {self.market}, "
+            f"<{kind} of {self._tables.settings.name!r}: {self.market}{status}, "
             f"welfare {self.welfare:,.2f}, residual {self.residual:.1e} by {self.solver}>"
         )

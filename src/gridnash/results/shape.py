@@ -113,6 +113,8 @@ def solved_part(result: Equilibrium) -> Equilibrium:
     tables: dict[str, Any] = {
         name: getattr(result, name)[solved] for name in (*BY_PERIOD, "variables")
     }
+    if not result.markups.empty:
+        tables["markups"] = result.markups[solved]
     sales = result.sales[~result.sales.index.isin(result.unsolved, level="period")]
     case = result._tables.of_periods(np.flatnonzero(solved))
     return replace(result, _tables=case, unsolved={}, sales=sales, **tables)

@@ -14,9 +14,11 @@ from gridnash.results.accounts import Account
 from gridnash.results.equilibrium import Equilibrium, Unfinished
 from gridnash.results.indices import margin_indices
 from gridnash.results.ledger import Ledger
+from gridnash.results.markups import markups
 from gridnash.results.notes import notes
 from gridnash.results.residual_supply import ResidualSupply
 from gridnash.results.variables import stored_variables
+from gridnash.results.verdict import Verdict
 from gridnash.solvers import Solutions
 
 Competitive = Callable[[Equilibrium], Floats]
@@ -30,6 +32,7 @@ def tabulate(
     unsolved: dict[str, str],
     started: float,
     competitive: Competitive,
+    verdict: Verdict | None = None,
 ) -> Equilibrium:
     instance = ledger.assembly.instance
     case, grid, periods = instance.case, instance.grid, instance.periods
@@ -39,6 +42,7 @@ def tabulate(
     owners = ledger.assembly.owners.names[ledger.asset_firms]
     (sellers, sales), (receipts, surplus) = ledger.sales, ledger.players
     labels, values = stored_variables(ledger.assembly, ledger.value)
+    sites, added = markups(ledger)
     benefit, payment = total(ledger.benefit), total(ledger.payment)
     consumers = {"consumption": total(ledger.consumption), "benefit": benefit, "payment": payment}
 
@@ -80,10 +84,14 @@ def tabulate(
         variables=pd.DataFrame(sums.padded(values), periods, labels),
         injections=by_period(ledger.injections, grid.buses[: ledger.injections.shape[1]], "bus"),
         market_rent=float(total(ledger.market_rent)),
+        markups=pd.DataFrame(sums.padded(added), periods, sites),
         seconds=0.0,
     )
     # Notes are read from the tables, so they can only be added now.
     said = tuple(notes(ledger, Solved(instance, result), open_prices))
+    if verdict:
+        vars(result).update(verdict._asdict())
+        said = verdict.notes + said
     vars(result).update(notes=said, seconds=perf_counter() - started)
     return result
 

@@ -1,0 +1,115 @@
+"""Clear a market in which firms foresee their residual demand.
+
+The market is cleared at cost, and restated as offers. The firms' game is solved on those, which
+gives their bids, and the market is cleared again at these bids, with the usual certificate. Where
+the offers are not the whole truth, as with storage or permits, that is repeated until it stands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from gridnash.engine.clearing import Clearing, Options, clear, raise_first
+from gridnash.errors import SolveError
+from gridnash.model import Instance
+from gridnash.results.verdict import Verdict
+from gridnash.solvers import Schedule
+from gridnash.solvers.schedule import cores
+from gridnash.solvers.threads import one_blas_thread
+from gridnash.withholding.bidding import Bidding, Damping
+from gridnash.withholding.equilibria import Gains, effort, find_equilibria, gains_at
+from gridnash.withholding.market import Market
+from gridnash.withholding.record import Record
+from gridnash.withholding.situation import Situation
+from gridnash.withholding.smoothing import Stationary, stationary_points
+
+_MOST_ROUNDS, _PATIENCE = 60, 10
+# The share of the price by which bids may still differ from the mark-ups that they lead to.
+_AGREED = 1e-5
+_Each = TypeVar("_Each")
+
+
+def clear_with_foresight(
+    instance: Instance, options: Options, known: dict[int, SolveError]
+) -> tuple[Clearing, Verdict]:
+    cleared = clear(instance, options, known)
+    options = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
+    situation = Situation.of_ledger(cleared.ledger)
+    record = Record(cleared.ledger, situation)
+    if not len(situation.firms.names):
+        return cleared, record.verdict(cleared.ledger, cleared.errors)
+    if not situation.offers.exact:
+        return _in_rounds(cleared, situation, options)
+    bids = Bidding(cleared.ledger, situation)
+    for market, found in _on_each(
+        situation, cleared, lambda m: find_equilibria(m, len(instance.periods))
+    ):
+        bids.add(market, found.best, found.markups, np.ones(found.markups.shape))
+        record.add(market, found.gains, found.equilibria)
+    cleared = clear(bids.instance(steady=True), options, cleared.errors | record.errors())
+    return cleared, record.verdict(cleared.ledger, cleared.errors)
+
+
+def _in_rounds(
+    cleared: Clearing, situation: Situation, options: Options
+) -> tuple[Clearing, Verdict]:
+    """Where the rounds do not settle, the one whose bids are nearest their mark-ups is kept."""
+    best, least, idle, damping = cleared, np.inf, 0, Damping()
+    for _ in range(_MOST_ROUNDS):
+        bids = Bidding(cleared.ledger, situation)
+        for market, found in _on_each(situation, cleared, _stationary):
+            rows = found.cleared
+            slopes = np.clip(found.slopes, 1e-2, 1e2)
+            bids.add(market, found.point.rows(rows), found.markups[rows], slopes[rows])
+        mismatch = bids.mismatch()
+        if cleared.instance.bids is not None:
+            idle = 0 if mismatch < 0.9 * least else idle + 1
+            if mismatch < least:
+                best, least = cleared, mismatch
+            if least < _AGREED or idle >= _PATIENCE:
+                break
+        cleared = clear(
+            damping.applied(bids.instance(steady=False), cleared.ledger), options, cleared.errors
+        )
+        situation = Situation.of_ledger(cleared.ledger)
+
+    situation = Situation.of_ledger(best.ledger)
+    record = Record(best.ledger, situation, least if least >= 10 * _AGREED else 0.0)
+    count = len(best.instance.periods)
+
+    def search(market: Market) -> Gains:
+        here = market.origin(np.arange(len(market.periods)))
+        return gains_at(market, here, market.firms.conduct, effort(market, count)[1])
+
+    for market, gains in _on_each(situation, best, search):
+        standing = np.flatnonzero((gains.worst == 0) & (not record.mismatch))
+        record.add(market, gains._replace(proven=gains.proven & False), market.origin(standing))
+    if (errors := best.errors | record.errors()) != best.errors:
+        if best.assembly.spans_time or len(errors) == count:
+            raise_first(best.instance, record.errors())
+        best = replace(best, errors=dict(sorted(errors.items())))
+    return best, record.verdict(best.ledger, best.errors)
+
+
+def _stationary(market: Market) -> Stationary:
+    return stationary_points(market, np.arange(len(market.periods)))
+
+
+def _on_each(
+    situation: Situation, cleared: Clearing, work: Callable[[Market], _Each]
+) -> Iterator[tuple[Market, _Each]]:
+    def done(market: Market) -> tuple[Market, _Each]:
+        with np.errstate(all="ignore"):  # A path that runs off is caught by its size.
+            return market, work(market)
+
+    solved = np.setdiff1d(np.arange(len(cleared.instance.periods)), list(cleared.errors))
+    batches = situation.batches(solved)
+    with one_blas_thread(), ThreadPoolExecutor(cores()) as threads:
+        for first in range(0, len(batches), 4 * cores()):
+            some = batches[first : first + 4 * cores()]
+            yield from threads.map(lambda batch: done(situation.market(batch)), some)

@@ -1,0 +1,32 @@
+"""Each strategic firm's mark-up, by bus and period."""
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats
+from gridnash.results.ledger import Ledger
+
+
+def markups(ledger: Ledger) -> tuple[pd.MultiIndex, Floats]:
+    """The price at an asset's bus, less what a further MW there is worth to its owner.
+
+    In a bilateral market, the price is what the asset earns net of fees.
+    """
+    assembly, assets = ledger.assembly, ledger.assembly.holdings
+    owners, buses = assets.owners, assembly.instance.grid.buses
+    (strategic,) = np.nonzero(assets.conduct > 0)
+    sites = owners.head[assets.firm[strategic]] * len(buses) + assets.bus[strategic]
+    entry = strategic[np.unique(sites, return_index=True)[1]]
+    if assembly.instance.rules.unbundled:
+        values = (ledger.earned - ledger.value(assembly.selling.worth))[:, entry]
+    else:
+        price = assembly.prices.unlabelled()[assets.bus[entry]]
+        values = ledger.value(price) - ledger.value(assembly.selling.worth[entry])
+    return site_index(owners.seller[assets.firm[entry]], buses[assets.bus[entry]]), values + 0.0
+
+
+def site_index(firms: pd.Index, buses: pd.Index) -> pd.MultiIndex:
+    codes, names = zip(
+        *(pd.Index(level, dtype=str).factorize() for level in (firms, buses)), strict=True
+    )
+    return pd.MultiIndex(names, codes, names=["firm", "bus"], verify_integrity=False)
