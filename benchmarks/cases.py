@@ -16,13 +16,17 @@ from gridnash.io.matlab import read_assignments
 from gridnash.schema import Faults
 
 
-def build(grid, firms=20, hours=1, seed=0, plants=None):
-    """`grid` is "eastern", or a PGLib-OPF name such as "2869_pegase".
+def build(grid, firms=20, hours=1, seed=0, plants=None, fringe=False):
+    """`grid` is "eastern", "zones", or a PGLib-OPF name such as "2869_pegase".
 
-    Given a number of `plants`, wind and sun make the fleet up to it, and the hours are tied.
+    Given a number of `plants`, wind and sun make the fleet up to it, and the hours are tied. With
+    a `fringe`, every third plant takes prices.
     """
     random = np.random.default_rng(seed)
-    tables, loads = eastern(random) if grid == "eastern" else pglib(grid, firms)
+    made_up = {"eastern": eastern, "zones": zones}
+    tables, loads = made_up[grid](random) if grid in made_up else pglib(grid, firms)
+    if fringe:
+        tables["generators"].loc[::3, "firm"] = ""
     names = "D" + loads.index
     tables["demands"] = {"name": names, "bus": loads.index, "quantity": loads.to_numpy()}
     tables["demands"] |= {"price": 40, "elasticity": -0.3}
@@ -32,6 +36,11 @@ def build(grid, firms=20, hours=1, seed=0, plants=None):
         noise = random.uniform(0.97, 1.03, (hours, len(loads)))
         quantities = pd.DataFrame(np.outer(level, loads) * noise, numbered("t", hours), names)
         tables["series"] = {"demands.quantity": quantities}
+    if grid == "zones" and hours > 1:
+        farms = tables["generators"].index[tables["generators"]["firm"] == ""]
+        gusts = lfilter([0.3], [1, -0.95], random.normal(size=(hours, len(farms))), axis=0)
+        share = pd.DataFrame(1 / (1 + np.exp(0.7 - gusts)), quantities.index, farms)
+        tables["series"]["generators.availability"] = share
     if plants:
         tie(tables, plants, random)
     return Case(name=grid, **tables)
@@ -141,3 +150,29 @@ def eastern(random, buses=100, gates=814, plants=2725, firms=829, cournot=68, no
     }
     loads = 0.7 * (0.8 * np.bincount(site, size, buses) + 0.2 * size.sum() / buses)
     return tables, pd.Series(loads.round(1), bus)
+
+
+def zones(random, count=30, firms=12):
+    """Zones joined by 60 links, each with four plants of flat cost and a wind farm without an
+    owner.
+    """
+    bus, load = numbered("Z", count), random.uniform(2_000, 40_000, count).round()
+    start = np.tile(np.arange(count), 2)
+    end = (start + np.repeat([1, 4], count)) % count
+    links = {"from_bus": bus[start], "to_bus": bus[end]}
+    links["limit"] = random.uniform(500, 3000, len(start)).round()
+
+    cost, share = np.array([[7, 22, 32, 64, 0], [0.25, 0.25, 0.35, 0.3, 0.6]]).repeat(count, axis=1)
+    owner = numbered("F", firms)[random.integers(firms, size=len(cost))]
+    fleet = {
+        "bus": np.tile(bus, 5),
+        "firm": np.where(cost > 0, owner, ""),
+        "capacity": (np.tile(load, 5) * share * random.uniform(0.5, 1.5, len(cost))).round(),
+        "marginal_cost": (cost * random.uniform(0.85, 1.15, len(cost))).round(2),
+    }
+    tables = {
+        "buses": bus.tolist(),
+        "links": pd.DataFrame(links, numbered("K", len(start))),
+        "generators": pd.DataFrame(fleet, numbered("G", len(cost))),
+    }
+    return tables, pd.Series(load, bus)

@@ -258,6 +258,26 @@ def test_a_firms_store_evens_out_its_marginal_revenue():
     assert result.status == "no gain found"
 
 
+@pytest.mark.parametrize("capacity", [15, 30, 45, 60, 200])
+def test_the_search_follows_a_curve_of_constant_elasticity(capacity):
+    demand = dict(name="D", bus="m", quantity=100, price=30, elasticity=-1.2)
+    fringe = [dict(name="f", marginal_cost=22, cost_slope=0.05, capacity=capacity)]
+    case = duopoly(demands=[demand | dict(curve="constant-elasticity")], fringe=fringe)
+    result = gridnash.solve(case, DESIGN)
+    p, (own, rival) = np.linspace(20, 200, 400_001), result.generation.iloc[0, :2]
+    left = 100 * (p / 30) ** -1.2 - np.clip((p - 22) / 0.05, 0, capacity) - rival
+    best = ((p - 20) * left).max()
+    assert (price(result) - 20) * own == pytest.approx(result.gains.loc["A", "profit"])
+    assert result.gains.loc["A", "best_profit"] == pytest.approx(best, rel=0.01)
+    assert (result.status == "no gain found") == (best < 1.0001 * (price(result) - 20) * own)
+
+
+def test_without_a_fringe_a_curve_of_constant_elasticity_gives_lerners_price():
+    demand = dict(name="D", bus="m", quantity=100, price=30, elasticity=-0.6)
+    result = gridnash.solve(duopoly(demands=[demand | dict(curve="constant-elasticity")]), DESIGN)
+    assert price(result) == pytest.approx(20 / (1 - 0.5 / 0.6))
+
+
 def small_grid(seed):
     rng = np.random.default_rng(seed)
     plants = [

@@ -21,7 +21,7 @@ from gridnash.results.verdict import Verdict
 from gridnash.solvers import Schedule
 from gridnash.solvers.schedule import cores
 from gridnash.solvers.threads import one_blas_thread
-from gridnash.withholding.bidding import Bidding, Damping
+from gridnash.withholding.bidding import Bidding, Damping, Extrapolation
 from gridnash.withholding.equilibria import Gains, effort, find_equilibria, gains_at
 from gridnash.withholding.market import Market
 from gridnash.withholding.record import Record
@@ -30,7 +30,8 @@ from gridnash.withholding.smoothing import Stationary, stationary_points
 
 _MOST_ROUNDS, _PATIENCE = 60, 10
 # The share of the price by which bids may still differ from the mark-ups that they lead to.
-_AGREED = 1e-5
+# Below that, the rounds go on only while they gain fast.
+_AGREED, _EXACT = 1e-5, 1e-9
 _Each = TypeVar("_Each")
 
 
@@ -59,26 +60,25 @@ def _in_rounds(
     cleared: Clearing, situation: Situation, options: Options
 ) -> tuple[Clearing, Verdict]:
     """Where the rounds do not settle, the one whose bids are nearest their mark-ups is kept."""
-    best, least, idle, damping = cleared, np.inf, 0, Damping()
+    best, least, idle = cleared, np.inf, 0
+    damping, extrapolation = Damping(), Extrapolation()
     for _ in range(_MOST_ROUNDS):
         bids = Bidding(cleared.ledger, situation)
         for market, found in _on_each(situation, cleared, _stationary):
-            rows = found.cleared
-            slopes = np.clip(found.slopes, 1e-2, 1e2)
+            rows, slopes = found.cleared, np.clip(found.slopes, 1e-2, 1e2)
             bids.add(market, found.point.rows(rows), found.markups[rows], slopes[rows])
-        mismatch = bids.mismatch()
         if cleared.instance.bids is not None:
-            idle = 0 if mismatch < 0.9 * least else idle + 1
+            mismatch = bids.mismatch()
+            idle = 0 if mismatch < (0.95 if least > _AGREED else 0.5) * least else idle + 1
             if mismatch < least:
                 best, least = cleared, mismatch
-            if least < _AGREED or idle >= _PATIENCE:
+            if least < _EXACT or idle >= (_PATIENCE if least > _AGREED else 3):
                 break
-        cleared = clear(
-            damping.applied(bids.instance(steady=False), cleared.ledger), options, cleared.errors
-        )
+        bidding = extrapolation.applied(bids.instance(steady=False))
+        cleared = clear(damping.applied(bidding, cleared.ledger), options, cleared.errors)
         situation = Situation.of_ledger(cleared.ledger)
 
-    situation = Situation.of_ledger(best.ledger)
+    situation = Situation.of_ledger(best.ledger, whole_curves=True)
     record = Record(best.ledger, situation, least if least >= 10 * _AGREED else 0.0)
     count = len(best.instance.periods)
 

@@ -6,6 +6,7 @@ a store's, it stands for the way in which the mark-up grows with output.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -85,3 +86,27 @@ class Damping:
             self._factors[name], self._pulls[name] = np.clip(factor, 1e-3, 30.0), pull
             anchors[name] = anchors[name][0] * self._factors[name], anchors[name][1]
         return replace(instance, bids=instance.bids._replace(anchors=anchors))
+
+
+class Extrapolation:
+    """Where bids close in by a steady ratio, it skips to their limit (Aitken 1926)."""
+
+    def __init__(self) -> None:
+        self._history: list[Bids] = []
+
+    def applied(self, instance: Instance) -> Instance:
+        assert instance.bids is not None
+        self._history = [*self._history[-2:], instance.bids]
+        if len(self._history) < 3:
+            return instance
+        _, second, third = self._history
+        before, now = ((b.markups - a.markups).to_numpy() for a, b in pairwise(self._history))
+        shrink = np.vdot(before, now) / (np.vdot(before, before) or 1.0)
+        if not (0.2 < shrink < 0.97 and largest(now - shrink * before) < 0.01 * largest(now)):
+            return instance
+        ahead, self._history = shrink / (1 - shrink), []
+        anchors = {
+            name: (slope, point + ahead * (point - second.anchors[name][1]))
+            for name, (slope, point) in third.anchors.items()
+        }
+        return replace(instance, bids=Bids(third.markups + ahead * now, anchors))

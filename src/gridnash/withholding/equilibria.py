@@ -66,13 +66,15 @@ def gains_at(market: Market, point: Point, conduct: Floats, most_sites: int) -> 
 
 def effort(market: Market, periods: int) -> tuple[int, int]:
     """The rounds of turns for a case of so many periods, and a firm's buses to test singly."""
-    work = len(market.firms.names) * (len(market.port) + len(market.P) ** 2)
+    size = len(market.port) + len(market.P) ** 2
+    work, singly = len(market.firms.names) * size, len(market.site_port) * size * periods
+    sites = 1_000_000 if singly < 25 * _SMALL else 2 if work * periods < 50 * _SMALL else 0
     if work > _SMALL:
-        return 0, 1_000_000 if work * periods < 30 * _SMALL else 2 if periods == 1 else 0
+        return 0, sites
     rounds = min(
         int(_ALL_ROUNDS / (work * periods * (10 if market.has_limits else 1))), _MOST_ROUNDS
     )
-    return (rounds, 1_000_000) if rounds >= _PATIENCE else (0, 2)
+    return (rounds, 1_000_000) if rounds >= _PATIENCE else (0, sites)
 
 
 def find_equilibria(market: Market, periods: int) -> Found:

@@ -10,7 +10,10 @@ _LEAK, _ROUNDING = 1e-11, 1e-15
 
 def regular(response: Floats) -> Floats:
     """A response matrix with a little added to its diagonal."""
-    return np.asarray(response + np.eye(response.shape[-1]) * (_LEAK + _ROUNDING * abs(response)))
+    result = response.copy()
+    diagonal = np.einsum("...ii->...i", result)
+    diagonal += _LEAK + _ROUNDING * abs(diagonal)
+    return result
 
 
 def solved(matrix: Floats, right: Floats) -> Floats:
@@ -22,7 +25,3 @@ def solved(matrix: Floats, right: Floats) -> Floats:
             size = abs(matrix).max(axis=(-2, -1), keepdims=True) + 1.0
             matrix = matrix + np.eye(matrix.shape[-1]) * ridge * size
     return np.asarray(np.linalg.solve(matrix, right))
-
-
-def inverse(matrix: Floats) -> Floats:
-    return solved(matrix, np.broadcast_to(np.eye(matrix.shape[-1]), matrix.shape))

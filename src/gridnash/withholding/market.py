@@ -10,8 +10,9 @@ are about 1.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -169,6 +170,10 @@ class Market:
             or self._columns.shape[1] > self.buses
         )
 
+    @property
+    def monitors_all(self) -> bool:
+        return len(self._flows.branches) == len(self.monitored)
+
     def origin(self, period: Ints) -> Point:
         """The known solution."""
         return Point(
@@ -176,11 +181,14 @@ class Market:
         )
 
     def by_port(self, values: Floats) -> Floats:
-        return np.asarray(values @ self._to_port)
+        return self._to_port(values)
+
+    def by_site(self, values: Floats) -> Floats:
+        return self._to_site(values)
 
     def positions(self, point: Point) -> Floats:
         """By site."""
-        return np.asarray(self.position[point.period] + point.x @ self._to_site)
+        return self.position[point.period] + self.by_site(point.x)
 
     def reduced_costs(self, point: Point) -> Floats:
         """Each offer's marginal cost less its price."""
@@ -192,7 +200,7 @@ class Market:
         t, x = point.period, point.x
         sold = self.positions(point) + self.firms.forward[self.periods[t]] / self.volume[t]
         earned = (point.y @ self.P)[:, self.site_port] * sold
-        gain = earned - ((self.cost[t] + self.slope[t] * x / 2) * x) @ self._to_site
+        gain = earned - self.by_site((self.cost[t] + self.slope[t] * x / 2) * x)
         by_firm = sum_by(gain, self.firms.firm, len(self.firms.names))
         return self.firms.profit[self.periods[t]] + by_firm * (self.volume * self.level)[t]
 
@@ -203,7 +211,7 @@ class Market:
 
     def outputs(self, point: Point) -> Floats:
         """By firm: the MW more that it sells."""
-        by_firm = sum_by(point.x @ self._to_site, self.firms.firm, len(self.firms.names))
+        by_firm = sum_by(self.by_site(point.x), self.firms.firm, len(self.firms.names))
         return by_firm * self.volume[point.period]
 
     def response(self, by_port: Floats) -> Floats:
@@ -227,25 +235,23 @@ class Market:
 
     def overloaded_by(self, point: Point, margin: float = 0.0) -> tuple[Ints, Mask]:
         """The same, and the rows of the point that overload any."""
-        if not (len(self._flows.branches) > len(self.monitored) and len(point.period)):
+        if self.monitors_all or not len(point.period):
             return np.zeros(0, dtype=int), np.zeros(len(point.period), dtype=bool)
-        rows, branches = self.periods[point.period], self._flows.branches
-        sold = self.by_port(point.x)[:, : self._columns.shape[1]] * self.volume[point.period]
-        flows = self._network.flows[rows][:, branches] + self._flows.change(
-            product(self._columns, sold)
-        )
-        lower, upper = (
-            np.broadcast_to(a, self._network.flows.shape)[rows][:, branches]
-            for a in self._network[4:6]
-        )
-        size = np.nan_to_num(np.minimum(abs(lower), abs(upper)), posinf=0.0)
-        noise = 1e-8 * self.volume[point.period] - margin * size
-        over = (np.maximum(flows - upper, lower - flows) - noise) / np.maximum(size, 1e-9)
+        sold = self.by_port(point.x)[:, : self._columns.shape[1]]
+        change = self._flows.change(product(self._columns, sold))
+        down, up, size = (part[point.period] for part in self._headroom)
+        over = (np.maximum(change - up, down - change) - 1e-8) / size + margin
         over[:, self.monitored] = 0.0
         # One limit often relieves others, so each point adds only its worst few.
         worst = np.argpartition(-over, min(9, over.shape[1] - 1), axis=1)[:, :10]
         real = np.take_along_axis(over, worst, axis=1) > 0
         return np.unique(worst[real]), np.asarray(real.any(axis=1))
+
+    @cached_property
+    def _headroom(self) -> tuple[Floats, Floats, Floats]:
+        """By period and limit: how far its flow can fall and rise, and the limit's size."""
+        _, _, down, up = self._scaled(self._carrying(self._flows.branches))
+        return down, up, np.maximum(np.nan_to_num(up - down, posinf=2.0) / 2, 1e-9)
 
     def monitor(self, limits: Ints) -> None:
         if not (count := len(limits)):
@@ -298,9 +304,16 @@ class Market:
             self._products = np.einsum("ip,jp->pij", self.P, self.P).reshape(ports, -1)
 
 
-def _adding(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Floats | sp.csr_array:
-    matrix = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-    return matrix.toarray() if shape[0] * shape[1] < 30_000 else matrix
+def _adding(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Callable[[Floats], Floats]:
+    """A function that adds the entries at `rows` into these `columns`."""
+    matrix = sp.csr_array((np.ones(len(rows)), (columns, rows)), shape=shape[::-1])
+    if shape[0] * shape[1] < 30_000:
+        return partial(_times, np.ascontiguousarray(matrix.toarray().T))
+    return partial(product, matrix)
+
+
+def _times(matrix: Floats, vectors: Floats) -> Floats:
+    return vectors @ matrix
 
 
 def _scales(

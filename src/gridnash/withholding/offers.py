@@ -17,10 +17,12 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, joined, ratio, sum_by
 from gridnash.mcp import Expression, Variable
 from gridnash.model import Assembly, Evaluator, PlayerProblem
-from gridnash.model.holdings import is_held, own_slope
+from gridnash.model.holdings import is_held
+from gridnash.withholding.curves import CHORDS, chords, is_curved, tangent
 from gridnash.withholding.room import Rooms, room_alone
 
 TAKER = -1
+_MOST_CHORDS = 2500
 
 
 class Source(NamedTuple):
@@ -58,9 +60,12 @@ class Offers:
     exact: bool
 
     @staticmethod
-    def of(assembly: Assembly, z: Floats) -> Offers:
-        """Any mark-ups in the assembly's conditions are taken out again."""
-        builder = _Builder(assembly, z)
+    def of(assembly: Assembly, z: Floats, whole_curves: bool = False) -> Offers:
+        """Any mark-ups in the assembly's conditions are taken out again.
+
+        A curve counts with its tangent, or for `whole_curves` as chords, unless they are too many.
+        """
+        builder = _Builder(assembly, z, whole_curves)
         for problem in (*assembly.players.values(), assembly.conduct):
             if not problem.carries:
                 builder.add(problem)
@@ -68,7 +73,8 @@ class Offers:
 
 
 class _Builder:
-    def __init__(self, assembly: Assembly, z: Floats) -> None:
+    def __init__(self, assembly: Assembly, z: Floats, whole_curves: bool) -> None:
+        self._whole_curves = whole_curves and len(z) <= _MOST_CHORDS
         self._assembly, self._value, self._buses = assembly, Evaluator(z), assembly.prices.size
         self._markups = self._value(
             assembly.prices[assembly.holdings.bus].unlabelled() - assembly.selling.worth
@@ -120,17 +126,25 @@ class _Builder:
     ) -> None:
         (port, weight, asset), condition = sale, self._assembly.problem.conditions[block.name]
         self._exact &= self._is_separable(problem, block, condition)
-        slope = _slope(condition, block, value)[..., own]
         if pull := self._assembly.selling.pull.get(block.name):
-            condition, slope = condition - pull, slope - own_slope(pull, block)[..., own]
+            condition = condition - pull
         markup = joined(self._markups, np.zeros(1))[:, asset]
-        cost = ratio(value(condition)[:, own], weight, 0.0) - markup
-        ends = [np.where(weight == 0, 0.0, end) * weight for end in room]
-        slope = np.maximum(ratio(slope, weight**2, 0.0), 0.0) + 0 * cost
         buys = np.full(len(own), bool(np.all(weight <= 0)) or problem is self._assembly.conduct)
-        first = self._sources[-1].span.stop if self._sources else 0
+        first = sum(len(column[0]) for column in self._columns)
         self._sources.append(Source(block, own, weight, slice(first, first + len(own)), asset))
-        self._columns.append((port, cost, slope, np.minimum(*ends), np.maximum(*ends), asset, buys))
+
+        pieces = [(value(condition)[:, own], tangent(condition, block, value)[..., own], *room)]
+        if self._whole_curves and is_curved(condition) and len(own) * CHORDS <= _MOST_CHORDS:
+            down, up = np.zeros((2, *value(block).shape))
+            down[:, own], up[:, own] = room
+            found = chords(condition, block, value, down, up)
+            pieces = [(a[:, own], b[:, own], c[:, own], d[:, own]) for a, b, c, d in found]
+        for cost, slope, *moves in pieces:
+            cost = ratio(cost, weight, 0.0) - markup
+            ends = [np.where(weight == 0, 0.0, end) * weight for end in moves]
+            slope = np.maximum(ratio(slope, weight**2, 0.0), 0.0) + 0 * cost
+            lower, upper = np.minimum(*ends), np.maximum(*ends)
+            self._columns.append((port, cost, slope, lower, upper, asset, buys))
 
     def _sales(self, problem: PlayerProblem) -> tuple[Expression, Ints, Ints]:
         """What it sells, with the bus of each entry and its place among the holdings."""
@@ -187,18 +201,3 @@ def _traded(
             pairs, pair = np.unique(keys, return_inverse=True)
             entries, own = np.divmod(pairs, sold.size)
             yield block, own, entries, sum_by(weights[..., inside], pair, len(pairs))
-
-
-def _slope(condition: Expression, block: Variable, value: Evaluator) -> Floats:
-    """A curve counts with its tangent."""
-    if all(term.source is None for term in condition.terms):
-        return own_slope(condition, block)
-    x = value(block)
-    step = 1e-5 * abs(x) + 1e-9 * (abs(x).max() or 1.0)
-    ends = np.minimum(x + step, block.upper), np.maximum(x - step, block.lower)
-    values = []
-    for end in ends:
-        z = value.z.copy()
-        z[:, block.span] = end
-        values.append(Evaluator(z)(condition))
-    return np.nan_to_num(ratio(values[0] - values[1], ends[0] - ends[1], 0.0))

@@ -11,6 +11,7 @@ With conduct κ the firm counts that share of what the change in prices does to 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -87,10 +88,15 @@ class _Walk:
         return _Walk(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def follow(market: Market, start: Point, bids: Bids, most_steps: int) -> Followed:
+def follow(
+    market: Market, start: Point, bids: Bids, passing: Callable[[Point, Ints], None] | None = None
+) -> Followed:
+    """`passing` is told of each corner of the paths, with the rows that reach it."""
+    most_steps = 50 + 6 * len(market.port)
     count, walk = len(bids.firm), _started(market, start, bids)
     best, end = (Point(start.period, start.x.copy(), start.y.copy()) for _ in range(2))
     found = Followed(best, np.zeros(count), end, np.zeros(count), np.zeros(count, bool))
+    open_ended = bids.length >= market.reach[start.period]
     for step in range(most_steps):
         dx, dy, dp = _rates(market, walk)
         change = dp[:, market.port]
@@ -104,7 +110,7 @@ def follow(market: Market, start: Point, bids: Bids, most_steps: int) -> Followe
         gain = walk.gain + (rate + bend * peak / 2) * peak
         # Only prices move on, without end. That counts if a fixed load must pay them, and not if
         # it is only that the grid could no longer carry the rivals' outputs.
-        endless = (t >= walk.left) & (bids.length[walk.row] > 1) & (abs(own).max(axis=1) < NOISE)
+        endless = (t >= walk.left) & open_ended[walk.row] & (abs(own).max(axis=1) < NOISE)
         if endless.any():
             load = market.fixed_load[start.period[walk.row]]
             pays = (dp[:, : load.shape[1]] * load).sum(axis=1) > NOISE
@@ -128,6 +134,8 @@ def follow(market: Market, start: Point, bids: Bids, most_steps: int) -> Followe
         walk.margin += s * change - walk.slope * moved
         walk.position += market.by_port(s * own)
         _switch(market, walk, offer, dx)
+        if passing:
+            passing(Point(start.period[walk.row], walk.x.copy(), walk.y.copy()), walk.row)
 
         if (stops := arrived | (step == most_steps - 1)).any():
             rows = walk.row[stops]

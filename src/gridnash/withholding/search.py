@@ -18,8 +18,8 @@ from gridnash._arrays import Floats, Ints, Mask, least_by, sum_by
 from gridnash.withholding.market import Market, Point
 from gridnash.withholding.paths import Bids, Followed, follow, rooms
 
-# The numbers that one batch of paths may hold.
-_BATCH = 4_000_000
+# The numbers that one batch of paths may hold, and the most at which all its corners are kept.
+_BATCH, _CHECKED_CLOSELY = 1_500_000, 20_000
 
 
 class Responses(NamedTuple):
@@ -33,7 +33,11 @@ class Responses(NamedTuple):
 def best_responses(
     market: Market, start: Point, firm: Ints, conduct: Floats, most_sites: int = 1_000_000
 ) -> Responses:
-    """One for each row of `start`. Path 3 is tried at each firm's `most_sites` likeliest buses."""
+    """One for each row of `start`. Path 3 is tried at each firm's `most_sites` likeliest buses.
+
+    With none, the search is brief: a firm at several buses follows only path 2, and bids no less
+    than its costs.
+    """
     found = None
     pending = np.arange(len(firm))
     while len(pending):
@@ -49,7 +53,8 @@ def best_responses(
             found.gain[pending], found.proven[pending] = new.gain, new.proven
         # A path that overloads a limit is followed again with it.
         limits, rows = market.overloaded_by(visited[0])
-        market.monitor(limits)
+        if len(limits):  # Those that are nearly reached would be next.
+            market.monitor(np.union1d(limits, market.overloaded(visited[0].rows(rows), 0.02)))
         pending = pending[np.unique(visited[1][rows])]
     assert found is not None
     return found._replace(best=market.padded(found.best))
@@ -86,11 +91,13 @@ def _searched(
     markups = np.where(up > 0, np.maximum(markups, margin), markups) * own
     level = np.where(own, markups, np.inf).min(axis=1, initial=np.inf)
     towards_level = (np.nan_to_num(level, posinf=0.0)[:, None] - markups) * own
-    uneven = np.flatnonzero(abs(towards_level).max(axis=1, initial=0.0) > 1e-9)
 
     reach, sites = market.reach[start.period], len(market.site_port)
     present = sum_by(own, market.site % (sites + 1), sites + 1)[:, :sites] > 0
     several = (present.sum(axis=1) > 1) & market.has_limits
+    brief = several & (most_sites == 0)
+    towards_level[brief] = 0.0
+    uneven = np.flatnonzero(abs(towards_level).max(axis=1, initial=0.0) > 1e-9)
     found = _Best(market, start, firm, conduct)
 
     def both_ways(rows: Ints, point: Point, move: Mask, bids: Floats, before: Floats) -> None:
@@ -99,9 +106,9 @@ def _searched(
         )
         k = np.append(rises, falls)
         sign = np.repeat([1.0, -1.0], [len(rises), len(falls)])[:, None]
-        found.follow(
-            rows[k], point.rows(k), move[k], bids[k], sign * move[k], reach[rows[k]], before[k]
-        )
+        to_cost = np.maximum(bids[k].max(axis=1, initial=0.0), 1e-3)
+        length = np.where(brief[rows[k]] & (sign[:, 0] < 0), to_cost, reach[rows[k]])
+        found.follow(rows[k], point.rows(k), move[k], bids[k], sign * move[k], length, before[k])
 
     origin, before = Point(start.period, start.x.copy(), start.y.copy()), np.zeros(count)
     if len(uneven):
@@ -155,11 +162,12 @@ class _Best:
         market = self._market
         bids = Bids(self._firm[rows], self._conduct[rows], move, markups, direction, length)
         size = max(_BATCH // (12 * len(market.port) + 2 * len(market.P) ** 2), 1)
-        parts = [
-            follow(market, start.rows(k), bids.rows(k), 50 + 6 * len(market.port))
-            for k in np.array_split(np.arange(len(rows)), max(-(-len(rows) // size), 1))
-            if len(k)
-        ]
+        # Only a proof needs every corner to be checked against the limits that are not monitored.
+        closely = not market.monitors_all and move.size <= _CHECKED_CLOSELY
+        self.whole[rows] &= closely or market.monitors_all
+        passing = (lambda point, k: self._ends.append((point, rows[k]))) if closely else None
+        batches = np.array_split(np.arange(len(rows)), max(-(-len(rows) // size), 1))
+        parts = [follow(market, start.rows(k), bids.rows(k), passing) for k in batches if len(k)]
         if not parts:
             return Followed(start, before, start, before, before > 0)
         found = Followed.stacked(parts)

@@ -25,16 +25,24 @@ class Situation(NamedTuple):
     network: Network
 
     @staticmethod
-    def of_ledger(ledger: Ledger) -> Situation:
+    def of_ledger(ledger: Ledger, whole_curves: bool = False) -> Situation:
         assembly, owners = ledger.assembly, ledger.assembly.owners
         profit = joined(ledger.plants.profit, ledger.assets.profit)
         by_firm = sum_by(profit, np.append(owners.firm, ledger.asset_firms), len(owners.names))
         flows, rents = (_on_operated_grid(ledger, table) for table in ("flows", "shadow_prices"))
-        return Situation.of(assembly, ledger.value.z, flows, rents, owners.conduct, by_firm)
+        return Situation.of(
+            assembly, ledger.value.z, flows, rents, owners.conduct, by_firm, whole_curves
+        )
 
     @staticmethod
     def of(
-        assembly: Assembly, z: Floats, flows: Floats, rents: Floats, conduct: Floats, profit: Floats
+        assembly: Assembly,
+        z: Floats,
+        flows: Floats,
+        rents: Floats,
+        conduct: Floats,
+        profit: Floats,
+        whole_curves: bool = False,
     ) -> Situation:
         """`flows` and their shadow prices, `rents`, are by branch of the operated grid.
 
@@ -47,7 +55,7 @@ class Situation(NamedTuple):
                 "firms can foresee the grid only if its operator reports flows and shadow prices"
             )
         lower, upper = grid.branch_limits
-        offers = Offers.of(assembly, z)
+        offers = Offers.of(assembly, z, whole_curves)
         if grid.loss.any() or len(grid.building.names) or assembly.instance.case.settings.outages:
             offers = replace(offers, exact=False)
             lower, upper = _as_built(assembly, flows, rents)
