@@ -11,7 +11,8 @@ from pathlib import Path
 from time import perf_counter
 
 import gridnash
-from gridnash.engine import clearing, reference
+from gridnash.designs import roster
+from gridnash.engine import clearing
 from gridnash.solvers import batch, schedule
 
 seconds = Counter()
@@ -39,8 +40,8 @@ def peak_megabytes():
 
 if __name__ == "__main__":
     timed(gridnash, "read_case", "read")
-    timed(reference, "Grid", "assemble")
-    timed(clearing, "assemble_design", "assemble")
+    timed(roster, "Grid", "assemble")
+    timed(clearing, "assemble_market", "assemble")
     timed(clearing, "solve_periods", "solvers")
     timed(schedule, "solve_batch", "tasks")
     timed(batch, "residuals", "certificates")

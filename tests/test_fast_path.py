@@ -9,11 +9,7 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import gridnash
-from gridnash.model import Player, assemble
-from gridnash.network import Grid
-from gridnash.players import TSO, Consumer, PoolGenCo
-from gridnash.results import Setting
-from gridnash.solvers import Request, batch
+from gridnash.solvers import batch
 from gridnash.solvers.reduced import search
 
 
@@ -50,10 +46,10 @@ def test_it_agrees_with_piqp(build, arguments, market):
     assert gridnash.verify(result).ok
 
 
-class Newcomer(Player):
+class LeviedBuyer(gridnash.Player):
     """A large buyer, with a levy that it does not feel in turn: no QP has these conditions."""
 
-    name = "Newcomer"
+    name = "LeviedBuyer"
 
     def kkt(self, m):
         bus = [6, 41]
@@ -65,23 +61,14 @@ class Newcomer(Player):
 
 
 def test_a_new_player_keeps_the_fast_path(build):
-    tables = build("118_ieee", hours=5)._checked()
-    setting = Setting.of(tables, Grid(tables), "poolco", None)
-    players = [
-        Consumer(setting.demands),
-        Newcomer(),
-        PoolGenCo(setting.case, setting.plants),
-        TSO(setting.grid),
-    ]
-    assembly = assemble(setting.grid, players, setting.periods)
-    problem = assembly.problem.periods
+    case = build("118_ieee", hours=5)
     fast, general = (
-        batch.solve_batch(problem, Request([method], 1e-8, np.zeros(problem.size, dtype=bool)))
-        for method in ("reduced", "interior")
+        gridnash.solve(case, "poolco", solver, players=[LeviedBuyer()])
+        for solver in ("reduced", "interior")
     )
-    assert (fast.solvers, fast.unsolved) == (["reduced"], {})
-    assert (assembly.value("Newcomer.levy", fast.z) > 0).all()
-    assert_allclose(*(assembly.value("energy.price", found.z) for found in (fast, general)))
+    assert (fast.solver, fast.unsolved) == ("reduced", {})
+    assert (fast.variables["LeviedBuyer.levy"].to_numpy() > 0).all()
+    assert_allclose(fast.prices, general.prices)
 
 
 def test_large_islands_are_solved_apart(build, monkeypatch):

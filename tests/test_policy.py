@@ -134,7 +134,7 @@ def test_a_firm_that_buys_at_the_kink_of_the_cap_is_no_equilibrium(market, monke
     deal = dict(name="deal", seller="A", bus="market", quantity=60, strike=50)
     assert gridnash.verify(gridnash.solve(duopoly(price_cap=55), market)).ok
     case = duopoly(price_cap=51, contracts=[deal])
-    with pytest.raises(gridnash.NotSolvedError, match="while A buys more than it sells"):
+    with pytest.raises(gridnash.NotSolvedError, match="hold, A buys more than it sells"):
         gridnash.solve(case, market)
     monkeypatch.setattr("gridnash.engine.clearing.at_the_kink", lambda *_: {})
     gains = gridnash.verify(gridnash.solve(case, market)).firms["gain"]

@@ -5,12 +5,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import gridnash
-from gridnash.case import Demands, Plants
 from gridnash.mcp import LCP, Model, residuals
-from gridnash.model import Player, assemble
-from gridnash.network import Grid
-from gridnash.players import TSO, Consumer, PoolGenCo
-from gridnash.solvers import solve_certified
+from gridnash.players import TSO, Consumer, GenCo
 
 LABELS = pd.Index(["a", "b", "c"])
 MATRIX = np.array([[1.0, 0, 2], [0, -1, 3]])
@@ -79,8 +75,9 @@ def test_a_failure_names_the_player_and_the_bus():
         gridnash.solve(gridnash.read_case("three-bus"), "bilateral", "lemke", tolerance=1e-300)
 
 
-def test_a_new_player_needs_nothing_but_the_markets():
-    class Electrolyser(Player):
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_new_player_needs_nothing_but_the_markets(order):
+    class Electrolyser(gridnash.Player):
         name = "Electrolyser"
 
         def kkt(self, m):
@@ -89,17 +86,7 @@ def test_a_new_player_needs_nothing_but_the_markets():
             m.condition(use, m.energy.price(bus) - 70)
             m.energy.buy(bus, use)
 
-    case = gridnash.read_case("hobbs-duopoly")._checked()
-    grid = Grid(case)
-    players = [
-        Consumer(Demands.of(case)),
-        Electrolyser(),
-        PoolGenCo(case, Plants.of(case)),
-        TSO(grid),
-    ]
-    assembly = assemble(grid, players)
-    z = solve_certified(assembly.problem.periods.period(0), ["interior"]).z
+    design = gridnash.Design("pool", [Consumer(), Electrolyser(), GenCo(), TSO()][::order])
+    result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), design, "interior")
     # At a price of 70 each firm makes 70 / 1.5, and consumers take 60.
-    assert assembly.value("Electrolyser.use", z) == pytest.approx([2 * 70 / 1.5 - 60])
-    with pytest.raises(gridnash.InputError, match="buyers must come before"):
-        assemble(grid, players[::-1])
+    assert_allclose(result.variables["Electrolyser.use"], 2 * 70 / 1.5 - 60)
