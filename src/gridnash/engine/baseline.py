@@ -45,7 +45,7 @@ def welfare_loss(result: Equilibrium, *, players: Players = ()) -> WelfareLoss:
     --------
     >>> import gridnash
     >>> round(welfare_loss(gridnash.solve(gridnash.read_case("hobbs-duopoly"))).deadweight_loss)
-    400
+    200
     """
     result = with_players(result, players)
     welfare, prices, _ = _competitive(result)

@@ -56,14 +56,18 @@ class Expression:
     data. Data that change with the period have a row for each, and an expression stands for a
     vector in each.
 
-    In the examples, `gridnash.mcp.Model().variable` stands in for a player's `m.variable`.
+    Most of the methods' examples use data in place of a variable. They show the result's
+    `constant`, which is its part without variables.
 
     Examples
     --------
-    >>> g = Model().variable("g", ["coal", "gas"])
-    >>> bill = {"gas": 50, "coal": 20} * g
-    >>> bill["gas"].value(np.array([30.0, 10.0]))
-    array([500.])
+    >>> import gridnash
+    >>> class Plants(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         g = m.variable("g", ["coal", "gas"], lower=0)
+    ...         m.maximise(({"gas": 10, "coal": 30} * g - g**2 / 2).sum())
+    >>> gridnash.solve(players=[Plants()]).variables["Plants.g"].round(6).to_numpy()
+    array([[30., 10.]])
     """
 
     # Makes pandas hand `Series * expression` to us instead of looping over the Series.
@@ -107,8 +111,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> Expression.stacked([g, g.sum()]).value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> Expression.stacked([g, g.sum()]).constant
         array([30., 10., 40.])
         """
         starts = np.cumsum([0, *(part.size for part in parts)])
@@ -125,7 +129,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g = Expression.of({"coal": 30, "gas": 10})
         >>> g.size
         2
         """
@@ -137,7 +141,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
+        >>> g = Expression.of({"coal": 30, "gas": 10})
         >>> list((2 * g).labels), g.sum().labels
         (['coal', 'gas'], None)
         """
@@ -158,8 +162,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.labelled(["old", "new"])["new"].value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> g.labelled(["old", "new"])["new"].constant
         array([10.])
         """
         stored, axis = declared(index)
@@ -172,8 +176,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> (g.unlabelled() * {"gas": 1, "coal": 0}).value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> (g.unlabelled() * {"gas": 1, "coal": 0}).constant
         array([30.,  0.])
         """
         return self._along(None)
@@ -190,8 +194,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> (g / 10).value(np.array([30.0, 10.0]))
+        >>> (Expression.of([30, 10]) / 10).value(np.empty(0))
         array([3., 1.])
         """
         total = self.constant
@@ -216,8 +219,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.sum_by([2, 2], 3).value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> g.sum_by([2, 2], 3).constant
         array([ 0.,  0., 40.])
         """
         groups = np.asarray(group, dtype=int)
@@ -235,11 +238,12 @@ class Expression:
 
         Examples
         --------
-        >>> firms = pd.Index(["A", "B"], name="firm")
-        >>> s = Model().variable("s", (firms, ["north", "south"]))
+        >>> levels = [["A", "B"], ["north", "south"]]
+        >>> index = pd.MultiIndex.from_product(levels, names=["firm", "bus"])
+        >>> s = Expression.of(pd.Series([1, 2, 10, 20], index))
         >>> list(s.sum("firm").labels)
         ['north', 'south']
-        >>> s.sum("firm").value(np.array([1.0, 2.0, 10.0, 20.0]))
+        >>> s.sum("firm").constant
         array([11., 22.])
         """
         if level is None:
@@ -261,8 +265,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.sum().broadcast(3).value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> g.sum().broadcast(3).constant
         array([40., 40., 40.])
         """
         if self.size == size:
@@ -276,9 +280,13 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> (g - g.held()).value(np.array([30.0, 10.0]), frozen=np.array([29.0, 10.0]))
-        array([1., 0.])
+        >>> import gridnash
+        >>> class PriceTaker(gridnash.Player):
+        ...     def kkt(self, m):
+        ...         g = m.variable("g", lower=0)
+        ...         m.maximise((100 - g).held() * g - 20 * g)
+        >>> gridnash.solve(players=[PriceTaker()]).variables.round(6).to_numpy()
+        array([[80.]])
         """
         terms = tuple(term._replace(held=True) for term in self.terms)
         return Expression(terms, self.constant, self._axis)
@@ -295,10 +303,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g["gas"].shifted(-1, 2).value(np.array([[30.0, 10.0], [35.0, 15.0]]))
-        array([[ 0.],
-               [10.]])
+        >>> Expression.of(np.array([[10.0], [15.0]])).shifted(-1, 2).constant.tolist()
+        [[0.0], [10.0]]
         """
 
         def moved(data: Floats) -> Floats:
@@ -330,8 +336,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.apply("cos").value(np.zeros(2))
+        >>> Expression.of([0, 0]).apply("cos").value(np.empty(0))
         array([1., 1.])
         """
         arguments = tuple(argument.unlabelled() for argument in (self, *others))
@@ -346,8 +351,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.exp().value(np.zeros(2))
+        >>> Expression.of([0, 0]).exp().value(np.empty(0))
         array([1., 1.])
         """
         return self.apply("exp")
@@ -357,8 +361,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.log().value(np.ones(2))
+        >>> Expression.of([1, 1]).log().value(np.empty(0))
         array([0., 0.])
         """
         return self.apply("log")
@@ -368,8 +371,7 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g.sqrt().value(np.array([9.0, 16.0]))
+        >>> Expression.of([9, 16]).sqrt().value(np.empty(0))
         array([3., 4.])
         """
         return self**0.5
@@ -385,8 +387,8 @@ class Expression:
 
         Examples
         --------
-        >>> g = Model().variable("g", ["coal", "gas"])
-        >>> g[["gas", "coal"]].value(np.array([30.0, 10.0]))
+        >>> g = Expression.of({"coal": 30, "gas": 10})
+        >>> g[["gas", "coal"]].constant
         array([10., 30.])
         """
         return self._taken(*selected(self._axis, self.size, key))
