@@ -43,7 +43,7 @@ class Entries(NamedTuple):
         parts = [(problem, share.unit) for problem, share in assets.shares.items()]
         least = np.where(assets.firm < 0, -np.inf, assets.extent[0])
         return Entries(
-            case, case.tables_of("plants")[0], parts, assets.bus, least, 0.0 * assets.bus
+            case, case.tables_of("plants")[0], parts, assets.bus, least, np.zeros(len(assets.bus))
         )
 
     @staticmethod
