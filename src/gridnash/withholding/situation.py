@@ -29,7 +29,7 @@ class Situation(NamedTuple):
         assembly, owners = ledger.assembly, ledger.assembly.owners
         profit = joined(ledger.plants.profit, ledger.assets.profit)
         by_firm = sum_by(profit, np.append(owners.firm, ledger.asset_firms), len(owners.names))
-        flows, rents = (_on_operated_grid(ledger, table) for table in ("flows", "shadow_prices"))
+        flows, rents = (on_operated_grid(ledger, table) for table in ("flows", "shadow_prices"))
         return Situation.of(
             assembly, ledger.value.z, flows, rents, owners.conduct, by_firm, whole_curves
         )
@@ -76,7 +76,7 @@ class Situation(NamedTuple):
         return Market(self.offers, self.firms, self.network, Flows.of(self.network), periods)
 
 
-def _on_operated_grid(ledger: Ledger, table: str) -> Floats:
+def on_operated_grid(ledger: Ledger, table: str) -> Floats:
     """The limits after an outage come last."""
     if len(ledger.assembly.instance.monitored) and (report := ledger.assembly.reported(table)):
         return ledger.value(report.value)
@@ -89,11 +89,24 @@ def _as_built(assembly: Assembly, flows: Floats, rents: Floats) -> tuple[Floats,
     return np.where(rents < 0, flows, lower), np.where(rents > 0, flows, upper)
 
 
+def _positions(assembly: Assembly) -> Forwards:
+    """A transmission right pays like a sale forward at its source, and a purchase at its sink."""
+    case, owners = assembly.instance.case, assembly.owners
+    contracts = Forwards.of(case, owners)
+    if not case.has("rights"):
+        return contracts
+    firm = np.tile(owners.names.get_indexer(case.frames["rights"]["holder"]), 2)
+    bus = np.append(*(case.positions("rights", end) for end in ("from_bus", "to_bus")))
+    mw, kept = case.numbers("rights", "quantity"), firm >= 0
+    rights = owners.head[firm[kept]], bus[kept], joined(mw, -mw)[..., kept]
+    return Forwards(*map(joined, contracts, rights))
+
+
 def _firms(assembly: Assembly, value: Evaluator, conduct: Floats, profit: Floats) -> Firms:
     assets, owners, buses = assembly.holdings, assembly.owners, assembly.prices.size
     owned = np.append(conduct, 0.0)[assets.firm] > 0
     heads, seller = np.unique(owners.head[assets.firm[owned]], return_inverse=True)
-    forwards = Forwards.of(assembly.instance.case, owners)
+    forwards = _positions(assembly)
     hedged = np.isin(forwards.head, heads)
     seller = np.append(seller, np.searchsorted(heads, forwards.head[hedged]))
     sites, site = np.unique(
