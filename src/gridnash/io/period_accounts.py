@@ -12,10 +12,10 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, joined, ratio, sum_by
 from gridnash.engine import assemble_market
 from gridnash.errors import InputError, listing
-from gridnash.mcp import Variable
-from gridnash.model import Assembly, Component, Evaluator, PlayerProblem
+from gridnash.model import Assembly, Evaluator, PlayerProblem
 from gridnash.results import Equilibrium
 from gridnash.results.accounts import Account, Bookkeeper
+from gridnash.results.restore import restored
 from gridnash.schema.names import PRICE_TAKERS
 
 _NEEDS_PLAYERS = (
@@ -44,7 +44,7 @@ def period_accounts(result: Equilibrium) -> PeriodAccounts:
     """`result` has no unsolved periods."""
     assembly = assemble_market(result._instance)
     holdings, owners = assembly.holdings, assembly.owners
-    value = Evaluator(_solution(assembly, result))
+    value = Evaluator(restored(assembly, result))
     output = np.array(value(holdings.sold))
     units = _plants_then_assets(assembly)
     buses = [np.zeros(0, dtype=int)]
@@ -90,23 +90,6 @@ def _plants_then_assets(assembly: Assembly) -> list[PlayerProblem]:
     problems, tables = assembly.players.values(), assembly.instance.case.tables_of("plants")
     plants = [problem for table in tables for problem in problems if problem.table == table]
     return [*plants, *(problem for problem in problems if problem.firms is not None)]
-
-
-def _solution(assembly: Assembly, result: Equilibrium) -> Floats:
-    """Prices, and the decisions of plants and assets. What no cost depends on is left at zero."""
-    blocks, solved = assembly.problem.variables.values(), result._solved
-    z = np.zeros((len(result.prices), max(block.span.stop for block in blocks)))
-    z[:, assembly.fees.span] = result.fees.to_numpy()
-    z[:, assembly.prices.span] = np.nan_to_num(result.prices.to_numpy())
-    for problem in assembly.players.values():
-        if isinstance(problem.player, Component):
-            for name, values in problem.player.restore(solved).items():
-                if isinstance(block := problem.named.get(f"{problem.name}.{name}"), Variable):
-                    z[:, block.span] = values
-    for block in blocks:
-        if (stored := solved.block(block.name)).shape[1] == block.size:
-            z[:, block.span] = stored
-    return z
 
 
 def _refuse_other_totals(result: Equilibrium, names: pd.Index, account: Account) -> None:

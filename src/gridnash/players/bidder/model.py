@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gridnash.components import (
     Evidence,
     Expression,
     Faults,
+    Floats,
     Game,
     Solved,
     by_day,
@@ -83,6 +85,12 @@ class Bidder(Component):
         if (free := ever(bids["min_block"] != 0)).any():
             names = listing(bids.names[free], 3)
             yield f"Outside an auction, {names} may be awarded less than a min_block."
+
+    def restore(self, solved: Solved) -> dict[str, Floats]:
+        take = solved.quantities("bidders")
+        return {
+            "band": replace(bid_curves(solved.case), min_output=take, capacity=take).bands().lower
+        }
 
     def check(self, evidence: Evidence) -> None:
         check_bidder(evidence)

@@ -11,6 +11,7 @@ from gridnash.components import (
     Evidence,
     Expression,
     Faults,
+    Floats,
     Game,
     Instance,
     Ints,
@@ -93,6 +94,11 @@ class Consumer(Component):
 
     def written(self, case: CaseData) -> Iterable[str]:
         return () if case.settings.price_cap is None else self.results
+
+    def restore(self, solved: Solved) -> dict[str, Floats]:
+        """What each asks for, shed load included."""
+        demands, served = solved.instance.derived(Demands.of), solved.quantities("demands")
+        return {"consumption": np.maximum(served, 0.0) + demands.unserved(served)}
 
     def check(self, evidence: Evidence) -> None:
         check_consumer(evidence)

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,16 @@ class Factory(Component):
     def summaries(self, solved: Solved) -> Iterator[tuple[str, pd.DataFrame, str]]:
         table = factories(solved)
         yield "Factories", table.loc[:, table.any()], "energy_cost"
+
+    def restore(self, solved: Solved) -> dict[str, Floats]:
+        works, curves = solved.case.table("factories"), factory_curves(solved.case)
+        output = solved.quantities("factories") / works["intensity"]
+        held = solved.variable("Factory.stock", works.names).copy()
+        held[-1] = 0.0
+        return {
+            "band": replace(curves, min_output=output, capacity=output).bands().lower,
+            "held": held,
+        }
 
     def check(self, evidence: Evidence) -> None:
         check_factory(evidence)

@@ -117,8 +117,10 @@ class Storage(Component):
         report("final_level", units["final_level"], most[-1])
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
-        charge = solved.variable("GenCo.charging", solved.case.names("storage"))
-        return {"charge": charge, "discharge": solved.quantities("storage") + charge}
+        units, held = solved.case.table("storage"), _levels(solved).to_numpy().copy()
+        held[-1, np.isnan(units["initial_level"])] = 0.0
+        charge = solved.variable("GenCo.charging", units.names)
+        return {"charge": charge, "discharge": solved.quantities("storage") + charge, "held": held}
 
     def notes(self, solved: Solved) -> Iterator[str]:
         units = solved.case.table("storage")
