@@ -18,8 +18,8 @@ PACKAGE = ROOT / "src" / "gridnash"
 LAYERS = """
     _version errors _arrays _paths _display _search
     mcp solvers schema network model conduct components players designs case results withholding
-    engine
-    verification games commitment io pyomo _pyomo_plugin checking studies plots report testing
+    engine games deviation
+    verification commitment io pyomo _pyomo_plugin checking studies plots report testing
     gridnash cli __main__
 """.split()  # noqa: SIM905
 # Those that a layer must do without, although they lie below it.
@@ -27,7 +27,7 @@ APART = {
     "schema": {"mcp", "solvers"},
     "network": {"mcp", "solvers"},
     **{name: {"solvers"} for name in ("model", "conduct", "designs", "case", "verification")},
-    "io": {"solvers", "verification", "games", "commitment"},
+    "io": {"solvers", "verification", "deviation", "games", "commitment"},
 }
 DESIGNS = {*BUILT_IN, "extended"}
 FOR_PLAYERS = {"numpy", "pandas", "scipy", *sys.stdlib_module_names}

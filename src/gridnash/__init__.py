@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         schedule_factory,
     )
     from gridnash.designs import Design
+    from gridnash.deviation import deviations
     from gridnash.engine import WelfareLoss, constraint_cost, solve, welfare_loss
     from gridnash.io import read_case, read_result, write_case, write_result
     from gridnash.io.plexos import read_plexos
@@ -91,6 +92,7 @@ __all__ = [
     "compare_designs",
     "conditions",
     "constraint_cost",
+    "deviations",
     "expand_factory",
     "merger",
     "read_case",
@@ -147,6 +149,7 @@ _HOMES = {
     "compare": "studies.comparison",
     "conditions": "report.conditions",
     "constraint_cost": "engine",
+    "deviations": "deviation",
     "read_case": "io",
     "read_plexos": "io.plexos",
     "read_result": "io",

@@ -1,0 +1,120 @@
+"""Choose the search for each firm, and add up what it found."""
+
+import numpy as np
+import pandas as pd
+
+from gridnash._arrays import Floats, Mask
+from gridnash.designs import Players
+from gridnash.deviation import paths, proof
+from gridnash.deviation.pool import Pool
+from gridnash.deviation.reclearing import confirmed_gain
+from gridnash.games import Play
+from gridnash.results import Equilibrium, with_players
+from gridnash.results.verdict import gains_table
+from gridnash.solvers.threads import one_blas_thread
+from gridnash.withholding.equilibria import effort, gains_at
+
+EXACT, PATHS, RECLEARED, LEADER = "exact", "paths", "recleared", "leader"
+# A gain counts from this share of the firm's profit, plus this share of the market's turnover.
+_OF_PROFIT, _OF_TURNOVER = 1e-5, 1e-7
+# For the leader's searches of all firms together.
+_SECONDS = 10.0
+# Each limit after an outage is a row in every period.
+_MOST_OUTAGE_LIMITS = 2000
+
+
+def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataFrame:
+    """What each firm could gain with its rivals' outputs held, and the market cleared again.
+
+    Consumers, price takers, the grid and any price cap all respond, whatever the design believed.
+
+    Parameters
+    ----------
+    result : Equilibrium, or the result of a game
+        From a pool, or from a bilateral market with arbitrage.
+    players : list of Player, optional
+        Your own, for a result that was read from a folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each firm or cartel that the case makes strategic, or else for each that is named.
+        `profit`, `best_profit` and `gain` are money over all the solved hours. Contracts, rights
+        and free permits count in the gain, which is inf if a firm can ask any price. Unless it is
+        `proven`, the firm may be able to gain more. `search` says how it was found: "exact",
+        "paths", "recleared" or "leader".
+
+    Raises
+    ------
+    InputError
+        If the design has no pool to clear again, if the result's tables do not fit its case, or if
+        these are not the players that it had.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.read_case("hobbs-duopoly")
+    >>> deviations(gridnash.solve(case, "competitive"))["gain"].round(2).tolist()
+    [156.25, 156.25]
+    """
+    result = with_players(result._market if isinstance(result, Play) else result, players)
+    instance = result._instance
+    outages = bool(instance.case.settings.outages)
+    complete = not outages or instance.outages.most_pairs <= _MOST_OUTAGE_LIMITS
+    pool = Pool(result, every_outage=outages and complete)
+    profit = _profits(result, pool)
+    if not len(pool.heads):
+        return gains_table(pool.names, profit, profit, profit > 0).assign(search="")
+
+    with np.errstate(all="ignore"), one_blas_thread():
+        gain, proven, turnover, search = _searched(pool)
+        size = _OF_PROFIT * abs(pool.at_start.firms.profit) + _OF_TURNOVER * turnover[:, None]
+        if pool.game.periods.ties is not None:  # Only the whole has a meaning.
+            gain, size = (_mean_in_each_period(pool, part) for part in (gain, size))
+        unproven = np.flatnonzero(~proven[pool.periods].all(axis=0)).tolist()
+        for firm in unproven if complete and proof.is_small(pool) else ():
+            wanted = ~proven[:, firm] & np.isin(np.arange(len(gain)), pool.periods)
+            led, bound = proof.led_gain(pool, firm, wanted, _SECONDS / len(unproven))
+            more = led > gain[:, firm] + size[:, firm]
+            # A bound below a gain that was found is no bound.
+            proves = (bound <= np.maximum(led, 0.0)) & (gain[:, firm] <= led + 10 * size[:, firm])
+            gain[more, firm], proven[proves, firm] = led[more], True
+            search[firm] = LEADER if (proves | more).any() else search[firm]
+    total = pool.total(np.where(gain > size, gain, 0.0))
+    sure = proven[pool.periods].all(axis=0) | np.isinf(total)
+    return gains_table(pool.names, profit, total, sure).assign(search=search)
+
+
+def believed_gains(result: Equilibrium) -> pd.Series:
+    """By strategic firm: its gain at its own conduct, as firms with foresight judge a point."""
+    pool = Pool(result)
+    if not pool.conduct[pool.heads].any():
+        return pd.Series(dtype=float)
+    situation = pool.situation(pool.start, pool.conduct)
+    gain, count = np.zeros(situation.firms.profit.shape), len(pool.instance.periods)
+    with np.errstate(all="ignore"), one_blas_thread():
+        for market in map(situation.market, situation.batches(pool.periods)):
+            here, sites = market.origin(np.arange(len(market.periods))), effort(market, count)[1]
+            gain[market.periods] = gains_at(market, here, market.firms.conduct, sites).gain
+    return pd.Series(pool.total(gain), pool.names)
+
+
+def _profits(result: Equilibrium, pool: Pool) -> Floats:
+    owners = pool.assembly.owners
+    profit = result._firm_totals["profit"].reindex(owners.names, fill_value=0.0)
+    return np.asarray(profit.groupby(owners.head).sum()[pool.heads].to_numpy())
+
+
+def _searched(pool: Pool) -> tuple[Floats, Mask, Floats, list[str]]:
+    """The gains and proofs by period and firm, the turnover by period, and each firm's search."""
+    situation, firms = pool.at_start, range(len(pool.heads))
+    if situation.offers.exact:
+        gain, proven, turnover = paths.gains(situation, pool.periods)
+        return gain, proven, turnover[:, 0], [EXACT if proven[:, f].all() else PATHS for f in firms]
+    gain = np.column_stack([confirmed_gain(pool, firm) for firm in firms])
+    return gain, np.isinf(gain), paths.turnover(situation, pool.periods), [RECLEARED for _ in firms]
+
+
+def _mean_in_each_period(pool: Pool, by_period: Floats) -> Floats:
+    mean = pool.total(by_period) / pool.instance.case.hours.sum()
+    return np.tile(mean, (len(by_period), 1))
