@@ -9,6 +9,7 @@ from gridnash.conduct import conduct_notes
 from gridnash.errors import listing
 from gridnash.model import Component, Evaluator, Solved
 from gridnash.results.ledger import Ledger
+from gridnash.results.understatement import understatement
 
 
 def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
@@ -34,3 +35,4 @@ def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
             "is at the margin there. These are the ones nearest zero."
         )
     yield from assembly.notes
+    yield from understatement(ledger, ~unsolved)
