@@ -83,7 +83,7 @@ class Wind(Component):
 
 def plexos(result, folder, **more):
     write_result(result, folder, format="plexos", **more)
-    files = sorted((folder / "plexos").iterdir())
+    files = sorted((folder / "plexos").glob("*.csv"))
     return {file.stem: pd.read_csv(file, index_col=["child_name", "_date"]) for file in files}
 
 

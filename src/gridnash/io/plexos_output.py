@@ -16,6 +16,9 @@ _HEADER = "collection_name,child_name,property_name,_date,value,unit_name\n"
 
 def write_plexos(result: Equilibrium, folder: Path) -> None:
     folder.mkdir()
+    if not result._is_equilibrium:  # These files may be passed on without the summary.
+        text = f"These figures are the best point found, and not an equilibrium: {result.status}.\n"
+        (folder / "WARNING.txt").write_text(text, encoding="utf-8")
     dates = [_fields(period, "") for period in result.prices.index]
     for item in plexos_properties(result):
         name = f"{item.kind} {item.name}.csv".lower().replace(" ", "_")

@@ -3,6 +3,8 @@
 import hashlib
 import json
 from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,6 +15,7 @@ import pandas as pd
 from gridnash._paths import PathArgument, as_path
 from gridnash.designs import Players
 from gridnash.errors import InputError, listing, unknown_choice
+from gridnash.io import market_power
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import write_table
 from gridnash.io.derived_tables import derived_tables
@@ -99,7 +102,10 @@ def write_result(
         if len(result.assets):
             write_table(stage / "assets.csv", result.assets)
         write_table(stage / "variables.csv", _long_form(result.variables))
-        for name, table in derived_tables(result, (*stored, "assets", "variables")):
+        taken = (*stored, "assets", "variables", *market_power.NAMES)
+        for name, table in chain(
+            market_power.tables_to_write(result), derived_tables(result, taken)
+        ):
             write_table(stage / f"{name}.csv", table)
         if format:
             write_plexos(result, stage / "plexos")
@@ -116,7 +122,7 @@ def write_result(
         files = files_in(stage)
         summary = {
             "format": FORMAT,
-            "status": "partial" if result.unsolved else "solved",
+            **market_power.keys_to_write(result),
             **{name: getattr(result, name) for name in fields},
             **design_to_write(result._roster),
             "version": result._version,
@@ -228,9 +234,10 @@ def read_result(
     if "pivotal" in tables["firms"]:
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
+    roster = read_design(summary, folder / "summary.json", tables["players"].index)
     result = Equilibrium(
         _tables=case,
-        _roster=read_design(summary, folder / "summary.json", tables["players"].index),
+        _roster=roster,
         _version=summary["version"],
         notes=tuple(summary["notes"]),
         **{key: summary[key] for key in stored},
@@ -239,7 +246,10 @@ def read_result(
     if faults := shape_faults(result):
         raise InputError(*(f"{folder / table}.csv: {cause}" for table, cause in faults.items()))
     _refuse_other_totals(result, summary, folder)
-    return result
+    foresees = roster.rules.foresees
+    return replace(
+        result, **market_power.read_market_power(summary, folder, read, result.prices, foresees)
+    )
 
 
 def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> CaseData:
@@ -279,9 +289,10 @@ class _Tables:
         self._names |= {"generator": [*case.names("generators"), *case.names("storage")]}
         self._names |= {"demand": case.consumers}
 
-    def read(self, name: str, *labels: str) -> pd.DataFrame:
+    def read(self, name: str, *labels: str, known: Any = None) -> pd.DataFrame:
         path, count = self._folder / f"{name}.csv", len(labels)
-        known = self._names.get(BY_PERIOD.get(name, "bus" if name == "sales" else ""))
+        kind = "bus" if name in ("sales", "equilibria") else BY_PERIOD.get(name, "")
+        known = self._names.get(kind, known)
         expected = [*labels, *(TOTALS[name][1] if name in TOTALS else ())]
         frame, origin = read_table(path, self._dialect, expected=expected)
         if frame.shape[1] < count:

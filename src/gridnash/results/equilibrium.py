@@ -17,7 +17,7 @@ from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
 from gridnash.model.instance import Bids
 from gridnash.results.settlement import settlement
-from gridnash.results.verdict import NO_GAIN, PROVEN, SOLVED
+from gridnash.results.verdict import SOLVED, is_equilibrium
 from gridnash.schema import CaseData
 
 ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
@@ -195,7 +195,7 @@ class Equilibrium(Displayed):
 
     @property
     def _is_equilibrium(self) -> bool:
-        return self.status in (SOLVED, PROVEN, NO_GAIN)
+        return is_equilibrium(self.status)
 
     @property
     def energy_prices(self) -> pd.DataFrame:

@@ -14,6 +14,10 @@ SOLVED, PROVEN, NO_GAIN = "solved", "proven", "no gain found"
 GAINS = ("profit", "best_profit", "gain", "proven")
 
 
+def is_equilibrium(status: str) -> bool:
+    return status in (SOLVED, PROVEN, NO_GAIN)
+
+
 class Verdict(NamedTuple):
     status: str
     gains: pd.DataFrame
