@@ -24,6 +24,7 @@ def odd_balance(assembly: Assembly, odd: Faults) -> None:
     odd.messages += dict.fromkeys(found)
     if not any("cannot be served" in cause for cause in found):
         _loads(assembly, odd)
+        _pivotal(assembly, odd)
     for table in ("lines", "links"):
         least, most = case.limits(table)
         shut = ~ever((least != 0) | (most != 0)) & ~case.buildable(table)
@@ -100,6 +101,29 @@ def _loads(assembly: Assembly, odd: Faults) -> None:
             "and lines can bring"
         ),
     )
+
+
+def _pivotal(assembly: Assembly, odd: Faults) -> None:
+    """Firms with foresight may face fixed load, if a cap or the price takers bound the price."""
+    case, holdings, demand = assembly.instance.case, assembly.holdings, assembly.demand
+    if not assembly.instance.rules.foresees or case.settings.price_cap is not None:
+        return
+
+    def by_area(values: Floats | Mask, bus: np.ndarray | slice = slice(None)) -> Floats:
+        return sum_by(values, demand.area[bus], demand.areas)
+
+    strategic, area = holdings.conduct > 0, demand.area[case.positions("demands", "bus")]
+    takers = by_area(np.where(strategic, 0.0, holdings.extent[1]), holdings.bus)
+    fixed = (by_area(demand.response > 0) == 0) & (by_area(strategic, holdings.bus) > 0)
+    short = ever(fixed & _above(by_area(assembly.deliveries.least_take), takers))
+    first = np.isin(np.arange(len(area)), np.unique(area, return_index=True)[1])
+    there = strategic & short[demand.area[holdings.bus]]
+    cause = (
+        f"Cournot firms ({listing(assembly.owners.names[np.unique(holdings.firm[there])])}) face "
+        "only fixed demand, and the price takers cannot serve it all, so the price may have no "
+        "bound; set a price_cap, or give the load an elasticity"
+    )
+    case.report(odd, "demands", short[area] & first, cause)
 
 
 def _above(load: Floats, supply: Floats) -> Mask:

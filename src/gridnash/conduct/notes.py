@@ -19,6 +19,11 @@ def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
         yield f"These are rival firms, although their names differ only in letter case: {alike}."
     if not rules.foresees:
         yield from _on_curves(assembly, value)
+    if rules.foresees and assets.owners.supply_response.any():
+        yield (
+            f"Firms in {rules.name} foresee the price takers' supply and take their rivals' "
+            "outputs as given, so their supply_response plays no part."
+        )
     if case.has("conjectures") and rules.strategic and not rules.unbundled:
         yield f"Firms pay no fees in {rules.name}, so their conjectures about fees play no part."
 

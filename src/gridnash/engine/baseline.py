@@ -8,9 +8,11 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash.designs import Players
 from gridnash.engine.clearing import Options, clear
-from gridnash.errors import SolveError
+from gridnash.engine.foresight import clear_with_foresight
+from gridnash.errors import NotSolvedError, SolveError
 from gridnash.model import Instance
 from gridnash.results import Equilibrium, with_players
+from gridnash.results.verdict import is_equilibrium
 
 
 @dataclass(frozen=True)
@@ -81,14 +83,19 @@ def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
     """
     result = with_players(result, players)
     unlimited = result._instance.on(result.case.without_limits()._checked())
-    unlimited = replace(unlimited, monitored=unlimited.monitored[:0])
+    unlimited = replace(unlimited, monitored=unlimited.monitored[:0], bids=None)
     return _instead(result, unlimited).welfare - result.welfare
 
 
 def _instead(result: Equilibrium, instance: Instance) -> _Baseline:
     skipped = instance.periods.isin(result.unsolved)
     known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
-    cleared = clear(instance, Options(), known)
+    if instance.rules.foresees:
+        cleared, verdict = clear_with_foresight(instance, Options(), known)
+        if not is_equilibrium(verdict.status):
+            raise NotSolvedError(f"the run to compare with found no equilibrium: {verdict.status}")
+    else:
+        cleared = clear(instance, Options(), known)
     for row in cleared.errors.keys() - known.keys():
         raise cleared.errors[row]
     ledger = cleared.ledger

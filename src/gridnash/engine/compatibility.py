@@ -9,6 +9,14 @@ from gridnash.network import LoadFlow
 from gridnash.schema import Faults
 
 
+def refuse_foresight(instance: Instance, why: str, instead: str) -> None:
+    """For what needs the game as one set of conditions, which would leave firms taking prices."""
+    if instance.rules.foresees:
+        raise InputError(
+            f"in {instance.rules.name} the firms' mark-ups come from a search, so {why}. {instead}"
+        )
+
+
 def refuse_incompatible(instance: Instance) -> None:
     case, faults = instance.case, Faults()
     if taken := [name for name in instance.own_names if name in ("energy", "transmission")]:

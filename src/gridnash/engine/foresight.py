@@ -38,7 +38,7 @@ _Each = TypeVar("_Each")
 def clear_with_foresight(
     instance: Instance, options: Options, known: dict[int, SolveError]
 ) -> tuple[Clearing, Verdict]:
-    cleared = clear(instance, options, known)
+    cleared, advance = clear(instance, options, known), options.schedule.advance
     options = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
     situation = Situation.of_ledger(cleared.ledger)
     record = Record(cleared.ledger, situation)
@@ -52,6 +52,7 @@ def clear_with_foresight(
     ):
         bids.add(market, found.best, found.markups, np.ones(found.markups.shape))
         record.add(market, found.gains, found.equilibria)
+        advance(len(market.periods))
     cleared = clear(bids.instance(steady=True), options, cleared.errors | record.errors())
     return cleared, record.verdict(cleared.ledger, cleared.errors)
 

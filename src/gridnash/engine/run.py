@@ -81,7 +81,8 @@ def solve(
         instance = replace(instance, players=everybody, own=own)
     check_tolerance(tolerance)
     kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
-    runs, count = 1 + needs_reference_run(instance), len(instance.periods)
+    runs = 1 + needs_reference_run(instance) + instance.rules.foresees  # The search is a run too.
+    count = len(instance.periods)
     with progress_bar(runs * count, progress and count > 1) as advance:
         schedule = Schedule(as_executor(executor), kept, advance)
         options = Options(method_names(solver), tolerance, schedule)

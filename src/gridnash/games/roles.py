@@ -10,6 +10,7 @@ from gridnash.case import Case
 from gridnash.designs import POOL, Design, Players
 from gridnash.engine import market_instance
 from gridnash.engine.clearing import Options, raise_first
+from gridnash.engine.compatibility import refuse_foresight
 from gridnash.engine.reference import with_reference_prices
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.games.permits import Withholder
@@ -27,6 +28,12 @@ def game_instance(case: Case, market: str | Design | None, players: Players) -> 
             f"{instance.rules.name} holds load fixed, so no firm can change its output alone, and "
             f"it has no equivalent QP; use {POOL.name}"
         )
+    refuse_foresight(
+        instance,
+        "a game has no conditions for the firms that follow",
+        f"Pass the market {POOL.name}: there a leader foresees the whole market, and epec makes "
+        "every firm one",
+    )
     instance, errors = with_reference_prices(instance, Options())
     raise_first(instance, errors)
     if not instance.case.settings.outages:

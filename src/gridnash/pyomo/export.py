@@ -13,8 +13,9 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.repn import generate_standard_repn
 
 from gridnash.case import Case
-from gridnash.designs import Design, Players
+from gridnash.designs import POOL, Design, Players
 from gridnash.engine import assemble_market, assembled, period_row, unrolled
+from gridnash.engine.compatibility import refuse_foresight
 from gridnash.errors import InputError
 from gridnash.games.leader import Leader
 from gridnash.games.one_leader import led_by
@@ -86,6 +87,11 @@ def to_pyomo(
         if withhold:
             raise InputError("only a leader can withhold permits")
         assembly = assembled(case, market, players)
+        refuse_foresight(
+            assembly.instance,
+            "no set of conditions states the game",
+            f"Pass the market {POOL.name}, with a leader for one firm that foresees the market",
+        )
     else:
         assembly = assemble_market(game_instance(case, market, players))
         heads = heads_of(assembly, str(leader))

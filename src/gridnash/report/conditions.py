@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash.case import Case
-from gridnash.designs import Design, Players
+from gridnash.designs import POOL, Design, Players
 from gridnash.engine import assembled, period_row, unrolled
+from gridnash.engine.compatibility import refuse_foresight
 from gridnash.mcp.calculus import in_periods
 from gridnash.mcp.scalars import entry_names, unfolded
 
@@ -47,6 +48,12 @@ def conditions(
     2 GenCo.markup[B] - GenCo.band[GB]  ⟂  GenCo.markup[B]
     """
     assembly = assembled(case, market, players)
+    refuse_foresight(
+        assembly.instance,
+        "no set of conditions states the game",
+        f"Pass the market {POOL.name}. The conditions are the same but for the mark-ups, which a "
+        "result has in `markups`",
+    )
     problem, row, own = unrolled(assembly, period_row(assembly.instance, period))
     box, writer = problem.periods.period(row), _Latex() if latex else _Text()
     wanted = (box.lower < box.upper) & np.isin(np.arange(box.size), own)

@@ -12,9 +12,10 @@ from gridnash._arrays import Floats, ever, largest, sum_by
 from gridnash._display import Displayed
 from gridnash.case import Case
 from gridnash.case.tables import SERIES
-from gridnash.designs import Design, Players
+from gridnash.designs import POOL, Design, Players
 from gridnash.engine import market_instance
 from gridnash.engine.clearing import Clearing, Options, clear, raise_first
+from gridnash.engine.compatibility import refuse_foresight
 from gridnash.engine.reference import needs_reference_run, reference_prices
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.model import Instance
@@ -110,7 +111,12 @@ def sensitivity(
     """
     if side not in ("above", "below"):
         raise InputError(unknown_choice("side", side, ("above", "below")))
-    case, players, _ = prepared(case, market, players)
+    case, players, instance = prepared(case, market, players)
+    refuse_foresight(
+        instance,
+        "no derivative follows from the conditions",
+        f"Use sweep, which solves again for each value, or pass the market {POOL.name}",
+    )
     cleared, found = _both_sides(_Shift.of(case._checked(), column, names), players)
     ours, kinks = found[side == "below"], _kinks(*found)
     instance, owners = cleared.instance, cleared.assembly.owners
