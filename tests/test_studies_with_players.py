@@ -241,8 +241,9 @@ def test_a_user_s_text_stays_text(cli, tmp_path, as_scenarios):
 def test_assets_merge_as_plants_do(as_players, merging, divest, market):
     twin, case, players = twins(as_players)
     study = gridnash.merger(case, list(merging), market, divest=divest, players=players)
-    assert_same(study, gridnash.merger(twin, list(merging), market, divest=divest))
-    assert not study.notes
+    assert_same(study, same := gridnash.merger(twin, list(merging), market, divest=divest))
+    assert study.notes == same.notes
+    assert all("foresee neither" in note for note in study.notes)
 
 
 def test_a_merger_of_players_alone_has_the_closed_form():

@@ -70,6 +70,11 @@ CORRECTIONS = {
             keys=("firms/residual_supply", "firms/pivotal"),
         ),
         Correction(
+            "Studies add the firms' mark-ups, and a merger a second design, after the old columns.",
+            runs=("call/merger", "call/screen", "call/sweep", "call/designs"),
+            keys=("*/(columns)",),
+        ),
+        Correction(
             "Tied periods without a line now take the fast path.",
             runs=("built-in/su-10-units/*", "built-in/su-26-units/*"),
             keys=("solver",),

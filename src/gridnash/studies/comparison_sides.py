@@ -23,6 +23,9 @@ from gridnash.io.wide_tables import read_wide, time_labels
 from gridnash.results import Equilibrium
 from gridnash.schema import Origin
 
+BEST_POINT = ", which is not an equilibrium"
+"""Ends the label of a side in which a firm could still gain."""
+
 Results: TypeAlias = PathArgument | Equilibrium | pd.DataFrame
 _COLUMNS = ["class", "object", "property", "time", "value", "unit"]
 _SUFFIXES = (".csv", ".tsv", ".txt")
@@ -50,6 +53,7 @@ def open_side(source: Results, letter: str, wanted: list[str], dialect: Dialect)
     label = letter
     if isinstance(source, Equilibrium):
         found = _of_result(source, label, dialect)
+        label += "" if source._is_equilibrium else BEST_POINT
     elif isinstance(source, pd.DataFrame):
         found = _of_long_table(source, label)
     else:
@@ -63,6 +67,7 @@ def open_side(source: Results, letter: str, wanted: list[str], dialect: Dialect)
                 path, encoding=dialect.encoding, decimal_comma=dialect.decimal_comma
             )
             found = _of_result(result, str(path), dialect)
+            label += "" if result._is_equilibrium else BEST_POINT
         elif is_plexos(path):
             # An archive can be huge, so read less of it where PLEXOS's spelling is known.
             known = [name.partition(" ")[2] for name in wanted] if all(map(named, wanted)) else []

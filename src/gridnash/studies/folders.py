@@ -73,11 +73,13 @@ def write_record(record: Study | Comparison, folder: Path) -> None:
     values = {field.name: getattr(record, field.name) for field in fields(record)}
     tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
     summary = {name: value for name, value in values.items() if name not in tables}
+    tables = {name: table for name, table in tables.items() if name != "statuses" or table.size}
     write_table_folder(folder, type(record).__name__.lower(), tables, summary)
 
 
 def _read(record: type[Study | Comparison], folder: Path) -> dict[str, Any]:
     tables, summary = read_table_folder(folder, kind := record.__name__.lower())
+    tables.setdefault("statuses", pd.DataFrame())  # Release 0.1.0 stored none.
     given = {name: tuple(v) if isinstance(v, list) else v for name, v in summary.items()} | tables
 
     def sound(name: str, expected: Any) -> bool:

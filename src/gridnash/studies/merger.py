@@ -15,9 +15,11 @@ from gridnash.designs import Design, Players
 from gridnash.engine import solve
 from gridnash.errors import InputError
 from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.second_design import counterpart, with_second_design
 from gridnash.studies.study import Study, rows_at, run_study
 
 BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
+_IDLE = "All firms here take prices, so who owns the plants changes no price."
 
 
 def merger(
@@ -36,7 +38,8 @@ def merger(
     merging : list of str
         Two or more firms: the case's, or those that players name in `m.owned_by`.
     market : str or Design, optional
-        By default it is the case's.
+        By default it is the case's, and a second design is added: residual-demand, or poolco
+        beside residual-demand.
     divest : dict, optional
         Maps their plants, or their assets as `result.assets` names them, to buyers: a present firm,
         a new Cournot firm, or None for a price taker.
@@ -46,7 +49,8 @@ def merger(
     Returns
     -------
     Study
-        Its points are "before", "after" and, with `divest`, "after divesting".
+        Its points are "before", "after" and, with `divest`, "after divesting". A second design has
+        columns of its own, such as "price in residual-demand". If it fails, a note says why.
 
     Examples
     --------
@@ -59,7 +63,15 @@ def merger(
     deal = Deal.of(case._checked(), merging, assets_of(instance))
     remedy = deal if divest is None else deal.divesting(case._checked(), divest)
     deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
-    return _of_deals("merger", case, deals, players)
+    study = _of_deals("merger", case, deals, players)
+    other = counterpart(Design.named(case.market)) if market is None else None
+    if other is None or _IDLE in study.notes:
+        return study
+    return with_second_design(
+        study,
+        other.name,
+        lambda: _of_deals("merger", case.replace(market=other.name), deals, players),
+    )
 
 
 def screen_mergers(
@@ -108,7 +120,8 @@ def screen_mergers(
     deals = {(deal := Deal(pair, assets=assets)).name: deal for pair in combinations(names, 2)}
     study = _of_deals("screen", case, deals, players, executor, checkpoint, progress)
     order = [BEFORE, *study.totals["price_change"][1:].sort_values(ascending=False).index]
-    return replace(study, inputs=study.inputs.loc[order], totals=study.totals.loc[order])
+    tables = {name: getattr(study, name).loc[order] for name in ("inputs", "totals", "statuses")}
+    return replace(study, **tables)
 
 
 def _of_deals(
@@ -138,5 +151,5 @@ def _of_deals(
     totals["static_hhi_change"] = pd.Series(static, list(deals)).where(inputs["divested"] == "")
     owners = owners_with(case._checked(), next(iter(deals.values())).assets)
     idle = not (Design.named(case.market).rules.strategic and owners.conduct.any())
-    notes = ["All firms here take prices, so who owns the plants changes no price."] * idle
+    notes = [_IDLE] * idle
     return replace(study, totals=totals, firms=firms, notes=(*study.notes, *notes))

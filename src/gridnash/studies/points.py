@@ -74,17 +74,17 @@ class Kept:
 
     def load(self, change: Change) -> Summary | None:
         try:
-            *tables, notes, players = json.loads(self._path(change).read_bytes())
+            *tables, notes, status, players = json.loads(self._path(change).read_bytes())
             totals, buses, firms, lines = (pd.DataFrame.from_dict(t, "tight") for t in tables)
             if players != self._players_at(change):
                 return None
         except (OSError, ValueError, LookupError, TypeError, RecursionError, InputError):
             return None
-        return Summary(totals, buses, firms, lines, tuple(notes))
+        return Summary(totals, buses, firms, lines, tuple(notes), str(status))
 
     def save(self, change: Change, summary: Summary) -> None:
-        tables = [table.to_dict("tight") for table in summary[:-1]]
-        parts = [*tables, summary.notes, self._players_at(change)]
+        tables = [table.to_dict("tight") for table in summary[:4]]
+        parts = [*tables, summary.notes, summary.status, self._players_at(change)]
         write_whole(self._path(change), json.dumps(parts).encode())
 
     def discard(self, changes: Mapping[str, Change]) -> None:

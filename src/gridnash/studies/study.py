@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 import pandas as pd
@@ -15,9 +15,12 @@ from gridnash.designs import Players
 from gridnash.engine.run import as_executor
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
+from gridnash.results.understatement import LEAD
+from gridnash.results.verdict import is_equilibrium
 from gridnash.studies.points import OUT_OF_MEMORY, Change, Job, Kept, Refused, solve_points
-from gridnash.studies.summary import Summary
+from gridnash.studies.summary import MEANS, Summary
 
+FAILED = "no result"
 _COMPARED = {
     "totals": ("price", "consumption", "consumer_surplus", "producer_surplus", "congestion_rent"),
     "buses": ("price", "consumer_surplus"),
@@ -38,7 +41,10 @@ class Study(Displayed):
     buses, firms, lines : pandas.DataFrame
         A row for each point and name. Flows are in MW.
     failures : dict
-        Why a point has no equilibrium.
+        Why a point has no result.
+    statuses : pandas.DataFrame
+        Each point's `status`, as its result has it. A point with a gain left has figures, but is
+        no equilibrium.
 
     Examples
     --------
@@ -60,6 +66,13 @@ class Study(Displayed):
     buses: pd.DataFrame
     firms: pd.DataFrame
     lines: pd.DataFrame
+    statuses: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def _with_gains(self) -> pd.Index:
+        """The points that have figures, and are not equilibria."""
+        status = self.statuses.get("status", pd.Series(dtype=str))
+        return status.index[[text != FAILED and not is_equilibrium(text) for text in status]]
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" * bool(self.failures)
@@ -113,18 +126,33 @@ def run_study(
         buses=stacked("buses"),
         firms=stacked("firms"),
         lines=stacked("lines"),
+        statuses=pd.DataFrame(
+            {"status": [solved[name].status if name in solved else FAILED for name in changes]},
+            pd.Index(changes, name="point"),
+        ),
     )
     return study if kind == "sweep" else _with_changes(study, first)
 
 
 def _notes(solved: Mapping[str, Summary]) -> tuple[str, ...]:
     counts = Counter(note for point in solved.values() for note in point.notes)
+    # Warnings about foresight differ in their names. Of many, the commonest is kept.
+    alike = [note for note, _ in counts.most_common() if note.startswith(LEAD)]
+    alike = alike[1:] if len(alike) > 3 else []
+    others = [name for name, point in solved.items() if not set(alike).isdisjoint(point.notes)]
+    for note in alike:
+        del counts[note]
 
     def where(note: str) -> str:
         return listing((name for name, point in solved.items() if note in point.notes), 3)
 
+    shown = counts.most_common()
+    shown = shown[:30] + [entry for entry in shown[30:] if entry[0].startswith(LEAD)]
+    more = f" The like holds at {listing(others, 3)}." if others else ""
     return tuple(
-        n if k == len(solved) else f"At {where(n)}: {n}" for n, k in counts.most_common(30)
+        ("" if count == len(solved) else f"At {where(note)}: ")
+        + (note + more if note.startswith(LEAD) else note)
+        for note, count in shown
     )
 
 
@@ -143,5 +171,7 @@ def _with_changes(study: Study, first: str) -> Study:
         else:
             before = rows_at(table, first).reindex(table.index.get_level_values(1))
             before = before.set_axis(table.index)
-        tables[name] = table.assign(**{f"{c}_change": table[c] - before[c] for c in columns})
+        table = table.assign(**{f"{c}_change": table[c] - before[c] for c in columns})
+        # Programs may find the older columns by their places.
+        tables[name] = table[sorted(table, key=lambda column: column in MEANS.values())]
     return replace(study, **tables)

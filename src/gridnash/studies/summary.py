@@ -7,7 +7,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats, ratio, sum_by
 from gridnash.results import Equilibrium
+from gridnash.results.markups import site_index
 from gridnash.schema import CaseData
+
+MEANS = {"markup": "mean_markup", "elasticity": "mean_elasticity"}
 
 
 class Summary(NamedTuple):
@@ -16,12 +19,50 @@ class Summary(NamedTuple):
     firms: pd.DataFrame
     lines: pd.DataFrame
     notes: tuple[str, ...]
+    status: str
 
     @staticmethod
     def of(result: Equilibrium) -> "Summary":
         firms = result._firm_totals[["output", "profit", "share", "lerner"]]
         totals = pd.DataFrame([totals_of(result)])
-        return Summary(totals, buses_of(result), firms, lines_of(result), result.notes)
+        by_seller = markups_of(result).groupby(level="firm").mean()
+        if result._rules.foresees:
+            by_seller["gain"] = result.gains["gain"]
+            totals["gain"] = result.gains["gain"].sum()
+            totals["equilibria"] = float(equilibria_by_period(result).max())
+        firms = firms.join(_by_firm(result, by_seller))
+        tables = totals, buses_of(result), firms, lines_of(result)
+        return Summary(*tables, result.notes, result.status)
+
+
+def markups_of(result: Equilibrium) -> pd.DataFrame:
+    """By firm and bus: the mean mark-up, and the elasticity at the mean price and mark-up."""
+    if result.markups.empty:
+        return pd.DataFrame(0.0, site_index(pd.Index([]), pd.Index([])), ["markup", "elasticity"])
+    markup = period_mean(result._tables, result.markups)
+    firm, bus = (markup.index.get_level_values(level) for level in (0, 1))
+    conduct = result._firm_totals["conduct"].groupby(_sellers(result)).max()[firm].to_numpy()
+    price = period_mean(result._tables, result.prices)[bus].to_numpy()
+    shown = np.where(abs(markup) > 1e-6 * abs(price), markup, 0.0)
+    return pd.DataFrame({"markup": markup, "elasticity": ratio(-conduct * price, shown)})
+
+
+def equilibria_by_period(result: Equilibrium) -> pd.Series:
+    """How many distinct ones were found, where firms foresee their residual demand."""
+    counts = result.equilibria.index.get_level_values(0).value_counts()
+    return counts.reindex(result.prices.index, fill_value=0)
+
+
+def _sellers(result: Equilibrium) -> pd.Series:
+    """By firm: its cartel, or else its own name."""
+    cartels = result._tables.frames["firms"]["cartel"].replace("", None).dropna()
+    return result._firm_totals.index.to_series().replace(cartels.to_dict())
+
+
+def _by_firm(result: Equilibrium, by_seller: pd.DataFrame) -> pd.DataFrame:
+    """The members of a cartel all show its figures."""
+    sellers = _sellers(result)
+    return by_seller.reindex(sellers).set_axis(sellers.index).rename(columns=MEANS)
 
 
 def period_mean(case: CaseData, table: pd.DataFrame) -> pd.Series:
