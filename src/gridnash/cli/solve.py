@@ -64,3 +64,7 @@ def solve(
             print_regional_summary(result, rows)
     if partial:
         raise partial
+    if not result._is_equilibrium:
+        raise gridnash.NotSolvedError(
+            f"no equilibrium was found. At the best point, {result.status}"
+        )

@@ -73,7 +73,10 @@ def merger(
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
-    """Show what a merger does to prices, profits and consumers, or screen many."""
+    """Show what a merger does to prices, profits and consumers, or screen many.
+
+    Without --market, a merger is shown both with and without the foresight of residual-demand.
+    """
     if (screen is None) != bool(merging) or (divest and not merging):
         raise InputError("name the firms that merge, with any --divest; or give --screen N alone")
     if merging:
@@ -138,5 +141,5 @@ def _run(
         print(f"\nWrote {out}.")
     if starved := [name for name, why in study.failures.items() if why.startswith(OUT_OF_MEMORY)]:
         raise MemoryError(f"at {listing(starved)}")
-    if study.failures:
+    if study.failures or len(study._with_gains):
         raise Exit(options.PARTIAL)

@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gridnash._arrays import Floats
-from gridnash.errors import InputError
+from gridnash.errors import InputError, listing
+from gridnash.results import Equilibrium
+from gridnash.studies.study import Study
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
@@ -55,6 +57,18 @@ def canvas(height: float = 3.8, panels: int = 1) -> tuple[Plot, list[Axes]]:
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
     return figure, axes
+
+
+def flagged(figure: Figure, found: Equilibrium | Study) -> Figure:
+    """A figure may be passed on alone, so it says itself if it shows what is no equilibrium."""
+    if isinstance(found, Study) and len(found._with_gains):
+        text = f"Not an equilibrium at {listing(found._with_gains, 3)}: a gain is left"
+    elif isinstance(found, Equilibrium) and not found._is_equilibrium:
+        text = f"Not an equilibrium: {found.status}"
+    else:
+        return figure
+    figure.supxlabel(plain(text, 100), color=RED, size=10)
+    return figure
 
 
 def short(value: float) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridnash._arrays import Floats, Ints
-from gridnash.plots.canvas import GREY, canvas, per_mwh, plain
+from gridnash.plots.canvas import GREY, canvas, flagged, per_mwh, plain
 from gridnash.plots.market import chosen
 from gridnash.plots.placement import places
 from gridnash.results import Equilibrium
@@ -93,7 +93,7 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.15 if count <= _MOST_LABELS else 0.02)
     axes.set_axis_off()
-    return figure
+    return flagged(figure, result)
 
 
 def _coordinates(case: CaseData, start: Ints, end: Ints) -> Floats:

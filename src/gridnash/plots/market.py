@@ -32,6 +32,8 @@ def chosen(result: Equilibrium, period: str | None) -> Equilibrium:
         return result
     rows = [period_row(result._instance, period)]
     tables: dict[str, Any] = {n: getattr(result, n).iloc[rows] for n in (*BY_PERIOD, "variables")}
+    if not result.markups.empty:
+        tables["markups"] = result.markups.iloc[rows]
     sales = result.sales[result.sales.index.isin([str(period)], level="period")]
     return replace(result, _tables=result._tables.of_periods(np.array(rows)), sales=sales, **tables)
 
@@ -73,7 +75,7 @@ def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
     unit = per_mwh(result._tables.settings.currency)
     axes.set(xlim=(0, widest), ylim=(prices[0], top), xlabel="MW", ylabel=f"Price, {unit}")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    return figure
+    return look.flagged(figure, result)
 
 
 def price_duration(result: Equilibrium) -> Figure:
@@ -107,7 +109,7 @@ def price_duration(result: Equilibrium) -> Figure:
     axes.set_xlabel(f"Share of the {'hours' if len(prices) > 1 else 'consumption'}, %")
     axes.set_ylabel(f"Price, {per_mwh(result._tables.settings.currency)}")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure
+    return look.flagged(figure, result)
 
 
 def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure:
@@ -140,7 +142,7 @@ def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure
     figure, (axes,) = canvas(0.9 + 0.45 * len(parts))
     look.bars(axes, list(parts), np.array(list(parts.values())), [*colours, RED])
     axes.set_xlabel(plain(currency))
-    return figure
+    return look.flagged(figure, result)
 
 
 def _changes(study: Study) -> Figure:
@@ -161,4 +163,4 @@ def _changes(study: Study) -> Figure:
         axes.margins(x=0.45)
         axes.locator_params(axis="x", nbins=4)
         axes.set(title=plain(point), xlabel=f"Change from {plain(study.totals.index[0])}")
-    return figure
+    return look.flagged(figure, study)

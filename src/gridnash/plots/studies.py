@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridnash.errors import InputError, unknown_choice
-from gridnash.plots.canvas import BLUE, COLOURS, bars, canvas, duration, expected, per_mwh, plain
+from gridnash.plots.canvas import (
+    BLUE,
+    COLOURS,
+    bars,
+    canvas,
+    duration,
+    expected,
+    flagged,
+    per_mwh,
+    plain,
+)
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.study import Study
 
@@ -44,7 +54,7 @@ def sweep(study: Study, *totals: str) -> Figure:
         lines = panels[0].get_lines()
         labels = [str(line.get_label()) for line in lines]
         figure.legend(lines, labels, title=title, loc="outside right upper", frameon=False)
-    return figure
+    return flagged(figure, study)
 
 
 def _lines(axes: Axes, inputs: pd.DataFrame, across: str, values: pd.Series) -> None:
@@ -75,7 +85,7 @@ def price_changes(study: Study) -> Figure:
         figure, (axes,) = canvas(1.0 + 0.3 * len(worst))
         bars(axes, list(worst.index), worst.to_numpy())
         axes.set_xlabel(label)
-        return figure
+        return flagged(figure, study)
     figure, (axes,) = canvas()
     names = study.buses.loc[study.totals.index[0]].index
     for rank, (point, colour) in enumerate(zip(points, COLOURS, strict=False)):
@@ -92,7 +102,7 @@ def price_changes(study: Study) -> Figure:
     axes.set(xlabel="Bus" if len(names) <= _MOST_BARS else "Share of the buses, %", ylabel=label)
     if len(points):
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    return figure
+    return flagged(figure, study)
 
 
 def errors(comparison: Comparison) -> Figure:

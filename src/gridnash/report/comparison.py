@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridnash.errors import listing
+from gridnash.report.findings import best_points
 from gridnash.report.layout import Page, Tables
 from gridnash.studies.comparison import Comparison
 
@@ -10,7 +11,10 @@ _HEADERS = {"mean_error": "mean", "max_error": "largest", "rmse": "RMSE", "a": "
 
 
 def print_comparison(comparison: Comparison, rows: int) -> None:
-    comparison_tables(page := Page(), comparison, rows)
+    page = Page()
+    for sentence in best_points(comparison):
+        page.line(sentence)
+    comparison_tables(page, comparison, rows)
     _print_unmatched(page, comparison.unmatched, rows)
 
 

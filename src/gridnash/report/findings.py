@@ -8,9 +8,17 @@ import pandas as pd
 from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
 from gridnash.results import Equilibrium
+from gridnash.results.verdict import NO_GAIN, PROVEN
 from gridnash.studies.comparison import Comparison
+from gridnash.studies.comparison_sides import BEST_POINT
+from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study
 from gridnash.studies.summary import lines_of, period_mean, totals_of
+
+_MEANINGS = {
+    PROVEN: "No firm can gain by changing its output.",
+    NO_GAIN: "A search found no firm that could gain, but it is not a proof.",
+}
 
 
 class _Words:
@@ -45,8 +53,22 @@ def _decimals(size: float, least: int = 2) -> int:
     return max(least, 2 - int(np.floor(np.log10(abs(size))))) if 1e-12 < abs(size) < 1 else least
 
 
+def title_of(result: Equilibrium) -> str:
+    if result._is_equilibrium:
+        return f"{result.market} equilibrium"
+    return f"the best point found in {result.market}, which is not an equilibrium"
+
+
+def of_status(result: Equilibrium) -> Iterator[str]:
+    """Nothing for a design in which no deviations are searched."""
+    if result._rules.foresees:
+        meaning = _MEANINGS.get(result.status, "A firm could earn more at another output.")
+        yield f"Status: {result.status}. {meaning}"
+
+
 def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
     """`result` has no unsolved periods."""
+    yield from of_status(result)
     totals = totals_of(result)
     words, taken = _Words(result._tables.settings.currency, totals), totals["consumption"]
     means, hours = period_mean(result._tables, result.prices).dropna(), result._tables.hours.sum()
@@ -89,7 +111,21 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
 
 
 def of_study(study: Study) -> Iterator[str]:
+    yield from _in_one_design(study)
+    if added := second_design(study):
+        name, second = added
+        foresight = "foresee" if "gain" in second.totals else "do not foresee"
+        yield f"In {name}, where firms {foresight} congestion and price takers:"
+        yield from _in_one_design(second)
+
+
+def _in_one_design(study: Study) -> Iterator[str]:
     totals = study.totals.dropna(subset="welfare")
+    if len(left := study._with_gains):
+        yield (
+            f"No equilibrium was found at {listing(left, 3)}. The figures there are those of the "
+            "best point found, at which a firm could still gain."
+        )
     words = _Words(study.currency, dict(totals[["price", "consumption"]].abs().max()))
     if study.failures:
         yield (
@@ -156,7 +192,13 @@ def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str
             )
 
 
+def best_points(comparison: Comparison) -> Iterator[str]:
+    for source in (source for source in comparison.sources if source.endswith(BEST_POINT)):
+        yield f"Warning: one side is {source}."
+
+
 def of_comparison(comparison: Comparison) -> Iterator[str]:
+    yield from best_points(comparison)
     compared = comparison.quantities.query("compared > 0")
     differing = compared.query("max_error > 1e-9")
     for name, row in differing.head(6).iterrows():

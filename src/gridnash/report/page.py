@@ -21,7 +21,9 @@ from gridnash.report.comparison import comparison_tables
 from gridnash.report.study import TITLES, failures, study_tables
 from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
+from gridnash.results.understatement import LEAD
 from gridnash.studies.comparison import Comparison
+from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study
 from gridnash.verification import verify
 
@@ -56,7 +58,7 @@ def write_report(
     if isinstance(found, Equilibrium):
         found = with_players(found, players) if players else found
         settings, count = found._tables.settings, len(found.prices)
-        title = f"{settings.name or 'A market'}: {found.market} equilibrium"
+        title = f"{settings.name or 'A market'}: {findings.title_of(found)}"
         sizes = [f"{len(found._tables.names(t)):,} {t}" for t in ("buses", "lines", "generators")]
         about = ", ".join([*sizes, f"{count:,} period{'s' * (count > 1)}"])
         page = html.document(title, f"{about}. {settings.source}", _of_result(found))
@@ -64,7 +66,7 @@ def write_report(
         title = f"{found.name or 'A market'}: {TITLES[found.kind]}"
         about = " and ".join(found.inputs) if found.kind == "sweep" else ""
         about = found.inputs["merged"].iloc[-1] if found.kind == "merger" else about
-        page = html.document(title, f"{len(found.inputs):,} equilibria. {about}", _of_study(found))
+        page = html.document(title, f"{len(found.inputs):,} points. {about}", _of_study(found))
     elif isinstance(found, Comparison):
         page = html.document("Comparison", " against ".join(found.sources), _of_comparison(found))
     else:
@@ -117,11 +119,15 @@ def _of_result(whole: Equilibrium) -> Iterator[str]:
     means = html.tag("p", "Prices and MW are means, weighted by hours.") * several
     yield html.section("Tables", means, *tables)
     yield html.section("Notes", html.items(whole.notes))
-    rows = {"Largest residual": f"{whole.residual:.1e}", "Solved by": whole.solver}
+    done = "Solved by" if whole._is_equilibrium else "Cleared at the firms' bids by"
+    rows = {"Largest residual": f"{whole.residual:.1e}", done: whole.solver}
+    rows |= {"Status": whole.status} if whole._rules.foresees else {}
     yield _certificate(rows | {"Checked again": verdict}, input_hash(whole._tables))
 
 
 def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:
+    if not result._is_equilibrium:
+        return "No: it is not an equilibrium", []
     if not complete:
         return "No: that needs the user's own players", []
     if (found := verify(result)).ok:
@@ -137,7 +143,8 @@ def _certificate(rows: dict[str, str], digest: str) -> str:
 
 
 def _of_study(study: Study) -> Iterator[str]:
-    yield html.section("Findings", html.items(findings.of_study(study)))
+    doubts = [note for note in study.notes if LEAD in note]
+    yield html.section("Findings", html.items([*findings.of_study(study), *doubts]))
     if study.kind == "sweep":
         caption = "The mean price, and who gets what. A gap is a point with no result."
         yield html.section("The sweep", _drawn(plots.sweep(study), caption))
@@ -147,6 +154,9 @@ def _of_study(study: Study) -> Iterator[str]:
         yield html.section(
             "Who gains and who pays", _drawn(plots.welfare(study), f"The change {first}.")
         )
+    if added := second_design(study):
+        drawn = _drawn(plots.price_changes(added[1]), "The change from before.")
+        yield html.section(f"Prices in {added[0]}", drawn)
     study_tables(tables := html.Collected(4 * _ROWS if study.kind == "sweep" else _ROWS), study)
     yield html.section("Tables", *tables)
     yield html.section("Notes", html.items([*study.notes, *failures(study, _ROWS)]))

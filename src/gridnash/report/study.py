@@ -1,9 +1,12 @@
 """A study's tables, for a terminal or a page."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from gridnash.report import findings
 from gridnash.report.layout import Page, Tables, spaced
+from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study, rows_at
 
 TITLES = {
@@ -29,6 +32,28 @@ def failures(study: Study, most: int) -> list[str]:
 
 
 def study_tables(page: Tables, study: Study) -> None:
+    added = second_design(study)
+    own = [name for name in study.totals if not (added and name.endswith(f" in {added[0]}"))]
+    _in_one_design(page, replace(study, totals=study.totals[own]), "")
+    if added:
+        _in_one_design(page, added[1], f" in {added[0]}")
+
+
+def _in_one_design(page: Tables, study: Study, suffix: str) -> None:
+    _figures(page, study, suffix)
+    if "gain" not in study.totals:
+        return
+    found = study.totals["equilibria"].map("{:,.0f}".format, na_action="ignore").fillna("-")
+    columns = {"status": study.statuses["status"], "gain left": study.totals["gain"]}
+    table = pd.DataFrame(columns | {"most equilibria in a period": found})
+    page.table(f"Status{suffix}", table, by="gain left")
+    if study.kind in ("merger", "designs"):
+        firms = study.firms[["mean_markup", "mean_elasticity", "gain"]].dropna(subset="mean_markup")
+        firms = firms.set_axis(["mark-up", "elasticity", "gain left"], axis=1)
+        page.table(f"Mean mark-ups per MWh{suffix}", firms, by="mark-up")
+
+
+def _figures(page: Tables, study: Study, suffix: str) -> None:
     totals = study.totals
     shares = [name for name in _SHARES if name != "other_surplus" or totals[name].fillna(0).any()]
     if study.kind == "screen":
@@ -44,14 +69,14 @@ def study_tables(page: Tables, study: Study) -> None:
         named = study.inputs.shape[1] > 2 or study.inputs.isna().any(axis=None)
         page.table("Totals", table.rename_axis("scenario" if named else ", ".join(study.inputs)))
         return
-    page.table("Totals", table)
+    page.table(f"Totals{suffix}", table)
     points = totals.dropna(subset="welfare").index
     for title, frame, column in (
         ("Prices", study.buses, "price"),
         ("Profits", study.firms, "profit"),
     ):
         if len(points) > 1 and len(wide := _beside(frame, points, column)):
-            page.table(title, wide, by=wide.columns[2])
+            page.table(title + suffix, wide, by=wide.columns[2])
     if study.kind == "designs":
         losses = -study.buses["consumer_surplus_change"].unstack("point", sort=False).iloc[:, 1:]
         if not (losses := losses[losses.any(axis=1)].rename_axis(columns=None)).empty:

@@ -11,10 +11,11 @@ from gridnash.engine import WelfareLoss, welfare_loss
 from gridnash.errors import InputError, SolveError, listing
 from gridnash.io.derived_tables import blamed, written_names
 from gridnash.model.owners import named_owners
+from gridnash.report.findings import of_status, title_of
 from gridnash.report.layout import Page, Tables, in_words, spaced
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema.names import BRANCHES
-from gridnash.studies.summary import period_mean
+from gridnash.studies.summary import equilibria_by_period, markups_of, period_mean
 
 if TYPE_CHECKING:
     from gridnash.verification import Verification
@@ -40,6 +41,7 @@ def print_tables(page: Tables, result: Equilibrium) -> None:
     page.table("Generators, MW", _generators(result), by="output")
     page.table("Flows, MW", _branches(result), by="shadow price")
     page.table("Firms", _firms(result), by="output")
+    _print_market_power(page, result)
     _print_details(page, result)
     page.table("Your assets", result.assets, by="output")
     page.table("Your players", result.players, by="surplus")
@@ -69,16 +71,32 @@ def print_cases(cases: list[Case]) -> None:
 
 
 def _headline(page: Page, result: Equilibrium) -> None:
-    page.line(f"{result.case.name}: {result.market} equilibrium", "bold")
+    page.line(f"{result.case.name}: {title_of(result)}", "bold")
+    for sentence in of_status(result):
+        page.line(sentence)
     if result.unsolved:
         page.line(f"This result is partial: it leaves out {listing(result.unsolved)}.")
     what = "it" if len(result.prices) == 1 else "every period"
     for method, reason in result.failures.items():
         page.line(f"{method} did not solve {what}: {reason}.")
+    done = "Solved" if result._is_equilibrium else "Cleared at the firms' bids"
     page.line(
-        f"Solved by {result.solver} in {result.seconds:.2f} s, "
+        f"{done} by {result.solver} in {result.seconds:.2f} s, "
         f"and certified with a residual of {result.residual:.1e}."
     )
+
+
+def _print_market_power(page: Tables, result: Equilibrium) -> None:
+    markups = markups_of(result).rename(columns={"markup": "mark-up"})
+    page.table("Mark-ups per MWh, and the elasticity that each firm acts on", markups, by="mark-up")
+    if not result._rules.foresees:
+        return
+    gains = result.gains.assign(proven=np.where(result.gains["proven"], "yes", "no"))
+    page.table("What each firm could gain by deviating", spaced(gains), by="gain")
+    several = equilibria_by_period(result) > 1
+    prices = result.equilibria[result.equilibria.index.isin(several.index[several], level=0)]
+    ends = {"lowest price": prices.min(axis=1), "highest price": prices.max(axis=1)}
+    page.table("Distinct equilibria, where there are several", pd.DataFrame(ends))
 
 
 def _print_details(page: Tables, result: Equilibrium) -> None:
@@ -104,6 +122,11 @@ def _used(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, table.any() | (table.columns == table.columns[-1])]
 
 
+def _without_noise(result: Equilibrium, prices: pd.Series) -> pd.Series:
+    """Firms with foresight often fill a limit exactly, which leaves it a price of almost 0."""
+    return prices.mask(prices.abs() < 1e-7 * result.prices.abs().mean(axis=None), 0.0)
+
+
 def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
     if result.case.losses:
@@ -117,6 +140,7 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
         .sum()
     )
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
+    table["congestion"] = _without_noise(result, table["congestion"])
     if result._rules.unbundled:
         table = table.rename(columns={"congestion": "fee"})
     if result._rules.uniform_price:
@@ -146,7 +170,7 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
         "to": given["to_bus"].fillna(""),
         "flow": flow,
         "limit": given["limit"].mask(backward, given["limit_back"]).replace(np.inf, np.nan),
-        "shadow price": period_mean(result._tables, result.shadow_prices),
+        "shadow price": _without_noise(result, period_mean(result._tables, result.shadow_prices)),
     }
     builds = any(result._tables.buildable(table).any() for table in BRANCHES)
     if builds and "line_totals" in written_names(result):
