@@ -23,6 +23,9 @@ from gridnash.withholding.market import FLATTEST, Market, Point
 
 # Distances, and rates of change, below this are rounding.
 NOISE = 1e-7
+# An output that moves slower than this stands still. Beside a flat offer, rounding alone moves it
+# by more than the noise, and a price without a bound would pass for a peak.
+_STILL = 1e-4
 # From this many rows on, it pays to leave the limits that are slack out of the linear system.
 _MANY_ROWS = 40
 
@@ -110,7 +113,7 @@ def follow(
         gain = walk.gain + (rate + bend * peak / 2) * peak
         # Only prices move on, without end. That counts if a fixed load must pay them, and not if
         # it is only that the grid could no longer carry the rivals' outputs.
-        endless = (t >= walk.left) & open_ended[walk.row] & (abs(own).max(axis=1) < NOISE)
+        endless = (t >= walk.left) & open_ended[walk.row] & (abs(own).max(axis=1) < _STILL)
         if endless.any():
             load = market.fixed_load[start.period[walk.row]]
             pays = (dp[:, : load.shape[1]] * load).sum(axis=1) > NOISE
