@@ -1,5 +1,7 @@
 """Choose the search for each firm, and add up what it found."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,8 @@ from gridnash.designs import Players
 from gridnash.deviation import paths, proof
 from gridnash.deviation.pool import Pool
 from gridnash.deviation.reclearing import confirmed_gain
-from gridnash.games import Play
+from gridnash.errors import InputError
+from gridnash.games import EPEC, Play, Stackelberg
 from gridnash.results import Equilibrium, with_players
 from gridnash.results.verdict import gains_table
 from gridnash.solvers.threads import one_blas_thread
@@ -57,6 +60,11 @@ def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataF
     >>> deviations(gridnash.solve(case, "competitive"))["gain"].round(2).tolist()
     [156.25, 156.25]
     """
+    if isinstance(result, Stackelberg | EPEC) and result.withheld.any():
+        raise InputError(
+            "a leader withholds permits here, which the market alone does not hold. The game's own "
+            "result bounds what it could gain"
+        )
     result = with_players(result._market if isinstance(result, Play) else result, players)
     instance = result._instance
     outages = bool(instance.case.settings.outages)
@@ -85,18 +93,31 @@ def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataF
     return gains_table(pool.names, profit, total, sure).assign(search=search)
 
 
-def believed_gains(result: Equilibrium) -> pd.Series:
-    """By strategic firm: its gain at its own conduct, as firms with foresight judge a point."""
+class Believed(NamedTuple):
+    """Each strategic firm's gain at its own conduct, as firms with foresight judge a point.
+
+    `worst` is the largest share of its best profit that one forgoes in any period. The search is
+    `exact` if the offers are the whole truth.
+    """
+
+    gains: pd.Series
+    worst: float
+    exact: bool
+
+
+def believed_gains(result: Equilibrium) -> Believed:
     pool = Pool(result)
     if not pool.conduct[pool.heads].any():
-        return pd.Series(dtype=float)
+        return Believed(pd.Series(dtype=float), 0.0, True)
     situation = pool.situation(pool.start, pool.conduct)
-    gain, count = np.zeros(situation.firms.profit.shape), len(pool.instance.periods)
+    gain, worst = np.zeros(situation.firms.profit.shape), 0.0
+    count = len(pool.instance.periods)
     with np.errstate(all="ignore"), one_blas_thread():
         for market in map(situation.market, situation.batches(pool.periods)):
             here, sites = market.origin(np.arange(len(market.periods))), effort(market, count)[1]
-            gain[market.periods] = gains_at(market, here, market.firms.conduct, sites).gain
-    return pd.Series(pool.total(gain), pool.names)
+            found = gains_at(market, here, market.firms.conduct, sites)
+            gain[market.periods], worst = found.gain, max(worst, found.worst.max())
+    return Believed(pd.Series(pool.total(gain), pool.names), float(worst), situation.offers.exact)
 
 
 def _profits(result: Equilibrium, pool: Pool) -> Floats:
