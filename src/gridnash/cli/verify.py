@@ -20,11 +20,15 @@ def verify(
     solver: options.Solver = None,
     players: options.Players = None,
     rows: options.Rows = 12,
+    deviations: Annotated[
+        bool, typer.Option(help="Also seek what each firm could gain in the real market.")
+    ] = True,
     **changes: Any,
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
     from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover
+    from gridnash.report.deviations import print_deviations
     from gridnash.report.terminal import print_verification
 
     recover(Path(source))
@@ -38,6 +42,8 @@ def verify(
         added = read_players(players, result.case)
     verification = gridnash.verify(result, players=added)
     print_verification(result, verification, rows)
+    if deviations:
+        print_deviations(verification, rows)
     if not verification.ok:
         raise typer.Exit(options.NO_EQUILIBRIUM)
     if result.unsolved:

@@ -12,6 +12,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Mask, largest, least_by, sum_by
 from gridnash.model.evidence import REACH
 from gridnash.model.supply import crossing
+from gridnash.verification.foresight import bids
 from gridnash.verification.parties import Parties
 from gridnash.verification.sales import Branch, Sales
 from gridnash.verification.scales import NEGLIGIBLE
@@ -60,7 +61,7 @@ class _Problem:
 
     def __init__(self, parties: Parties, sales: Sales) -> None:
         self._parties, self._sales, evidence = parties, sales, parties.evidence
-        self._above_hub = sales.delivery - sales.fee_markup
+        self._above_hub = sales.delivery - sales.fee_markup - bids(parties)
         self._offers = [
             (
                 offer,

@@ -1,12 +1,14 @@
 """Run every check on a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import largest, ratio
 from gridnash.designs import Players
+from gridnash.deviation import deviations
 from gridnash.errors import InputError, check_tolerance
 from gridnash.model import Component, Evidence, Owners, name_of
 from gridnash.model.component import has_own_check
@@ -16,6 +18,7 @@ from gridnash.results import Equilibrium, solved_part, with_players
 from gridnash.verification.accounts import check_accounts
 from gridnash.verification.balances import check_balances
 from gridnash.verification.best_response import best_responses
+from gridnash.verification.foresight import with_real_gains
 from gridnash.verification.parties import Parties
 from gridnash.verification.point import Point
 from gridnash.verification.residual_supply import check_residual_supply
@@ -29,6 +32,9 @@ _NO_GAIN = "no firm gains by deviating"
 @dataclass(frozen=True, eq=False)
 class Verification:
     """What `verify` found. It is true if every check passed.
+
+    The checks hold firms to what the design has them believe. `deviations` is the verdict against
+    the real market.
 
     Attributes
     ----------
@@ -47,6 +53,14 @@ class Verification:
 
     firms: pd.DataFrame
     checks: pd.DataFrame
+    _result: Equilibrium | None = field(default=None, repr=False)
+
+    @cached_property
+    def deviations(self) -> pd.DataFrame:
+        """The table of `gridnash.deviations`, worked out on first use. It has no part in `ok`."""
+        if self._result is None:
+            raise InputError("only a verification that came from verify has deviations")
+        return deviations(self._result)
 
     @property
     def ok(self) -> bool:
@@ -102,6 +116,7 @@ def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-
     check_settlement(evidence)
     check_residual_supply(parties, whole)
 
+    firms = with_real_gains(evidence, firms, whole, _NO_GAIN)
     _record_gains(evidence, firms)
     if others is not None and len(others):
         _record_gains(evidence, others.dropna(subset="profit"))
@@ -110,6 +125,7 @@ def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-
     return Verification(
         firms.drop(columns="turnover").rename_axis("firm"),
         checks.assign(ok=checks["error"] <= tolerance),
+        whole,
     )
 
 

@@ -39,6 +39,7 @@ class Sales:
         keys, first, self.of_source = np.unique(keys, return_index=True, return_inverse=True)
         self.head, self._area = np.divmod(keys, len(area))
         conduct = np.append(owners.conduct, 0.0)[parties.firm[sources.unit[first]]]
+        conduct = conduct * (not rules.foresees)  # Their mark-ups are in their bids.
         self.made = sum_by(sources.sold, self.of_source, len(keys))
 
         self._conjectures = rules.unbundled and evidence.case.numbers("conjectures", "slope").any()
