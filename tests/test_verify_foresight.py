@@ -28,6 +28,7 @@ CASES = {
     "a cap": lambda: gridnash.read_case("hobbs-duopoly").replace(price_cap=55),
     "conduct": lambda: with_fringe(60).replace(firms=[dict(name=n, conduct=0.4) for n in "AB"]),
     "a grid": lambda: random_case(3)[0],
+    "two limits that fill together": lambda: random_study(62, "cartel"),
     "storage": lambda: random_study(1, "storage"),
 }
 

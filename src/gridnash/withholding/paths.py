@@ -167,7 +167,8 @@ def _started(market: Market, start: Point, bids: Bids) -> _Walk:
     down = np.where(~own & (excess > down), 0.0, down)
     up = np.where(~own & (-excess > up), 0.0, up)
     excess = np.where(np.where(excess > 0, down, up) > 0, 0.0, excess)
-    free = moves & (down > 0) & (up > 0)
+    # A limit that is full without a price starts free, as it would if rounding had left it room.
+    free = moves & (((down > 0) & (up > 0)) | ((excess == 0) & ~own))
     slope = market.slope[start.period]
     gives = 1 / np.maximum(slope, FLATTEST)
     position = np.zeros((len(own), market.P.shape[1]))
