@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from one_bus_game import OneBus
-from random_cases import random_case
+from random_cases import random_case, random_study
 from releases import HOME
 from scipy.optimize import minimize_scalar
 from small_grid_game import Triangle
@@ -155,6 +155,11 @@ def test_a_price_without_a_bound_is_no_equilibrium_beside_a_flat_offer():
         gridnash.solve(random_case(59)[0], DESIGN)
 
 
+def test_firms_with_foresight_see_a_limit_that_only_a_deviation_would_reach_after_an_outage():
+    result = gridnash.solve(random_study(47, "outages"), DESIGN)
+    assert gridnash.deviations(result)["gain"].any() == ("is left" in result.status)
+
+
 def test_a_transmission_right_counts_in_the_gain():
     north, south = (case := towns(10)).generators["bus"]
     case = case.replace(
@@ -163,9 +168,8 @@ def test_a_transmission_right_counts_in_the_gain():
     # With 10 MW let in, its price is 90 − g, and the other town's 130/3. So it sells 25 MW.
     assert gains(case).loc["N", "best_profit"] == pytest.approx(25 * 65 + 40 * (65 - 130 / 3))
     result = gridnash.solve(case, DESIGN)
-    assert gridnash.deviations(result)["gain"].tolist() == pytest.approx(
-        result.gains["gain"].tolist()
-    )
+    found = gridnash.deviations(result)["best_profit"]
+    assert found.tolist() == pytest.approx(result.gains["best_profit"].tolist())
 
 
 def test_conduct_does_not_hide_a_gain_and_a_cartel_is_one_firm():

@@ -32,12 +32,16 @@ _MOST_ROUNDS, _PATIENCE = 60, 10
 # The share of the price by which bids may still differ from the mark-ups that they lead to.
 # Below that, the rounds go on only while they gain fast.
 _AGREED, _EXACT = 1e-5, 1e-9
+# A firm may steer flows onto any limit after an outage. Up to this many, it foresees them all.
+_MOST_OUTAGE_LIMITS = 500
 _Each = TypeVar("_Each")
 
 
 def clear_with_foresight(
     instance: Instance, options: Options, known: dict[int, SolveError]
 ) -> tuple[Clearing, Verdict]:
+    if instance.case.settings.outages and instance.outages.most_pairs <= _MOST_OUTAGE_LIMITS:
+        instance = replace(instance, monitored=instance.outages.every_pair)
     cleared, advance = clear(instance, options, known), options.schedule.advance
     options = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
     situation = Situation.of_ledger(cleared.ledger)
