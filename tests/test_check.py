@@ -157,3 +157,11 @@ def test_firms_with_nearly_one_name(one, other, alike):
     case.firms, case.generators["firm"] = pd.DataFrame(), [one, other]
     found = gridnash.check(case).oddities
     assert [f"did you mean {one!r}?" in message for message in found] == [True] * alike
+
+
+def test_the_starter_has_foresight_and_a_report(cli, tmp_path):
+    cli("init", tmp_path / "case")
+    run = cli("solve", tmp_path / "case", "--out", tmp_path / "out")
+    assert run.status == 0 and "residual-demand equilibrium" in run.out
+    assert cli("report", tmp_path / "out", "--out", tmp_path / "page.html").status == 0
+    assert "Do not rely" not in (tmp_path / "page.html").read_text("utf-8")

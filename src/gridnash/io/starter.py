@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridnash.case import Case
+from gridnash.designs import RESIDUAL_DEMAND
 
 
 def _table(header: str, *rows: tuple[object, ...]) -> pd.DataFrame:
@@ -12,6 +13,7 @@ def _table(header: str, *rows: tuple[object, ...]) -> pd.DataFrame:
 def starter_case() -> Case:
     return Case(
         name="starter",
+        market=RESIDUAL_DEMAND.name,
         buses=_table(
             "name",
             ("North", "A bus is a place with a price of its own. One is enough."),
