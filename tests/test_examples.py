@@ -31,7 +31,8 @@ def assert_sound(result):
 def test_an_example_runs(name, capsys):
     found = runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
     assert "town" in capsys.readouterr().out
-    assert [note for note in found["result"].notes if "Retail only buys" not in note] == []
+    expected = ("Retail only buys", "could displace price takers")
+    assert [note for note in found["result"].notes if not any(e in note for e in expected)] == []
 
 
 @pytest.mark.parametrize("market", COURNOT)

@@ -131,7 +131,8 @@ def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:
     if not complete:
         return "No: that needs the user's own players", []
     if (found := verify(result)).ok:
-        return "Yes: no firm gains by deviating, and flows and money add up", []
+        beliefs = "" if result._rules.foresees else " under this design's beliefs"
+        return f"Yes: no firm gains by deviating{beliefs}, and flows and money add up", []
     failed = listing(found.checks.index[~found.checks["ok"]])
     return f"FAILED: {failed}", [f"Do not rely on this result. It fails these checks: {failed}."]
 
