@@ -39,7 +39,7 @@ def as_in_plexos(row):
     slope = 3 * P / (Q * -row["elasticity"])
     curves = {"name": list("123"), "bus": list("123"), "slope": slope}
     curves["intercept"] = [P, P, P + slope * Q]
-    return triangle(**row).replace(demands=curves, market="poolco")
+    return triangle(**row).replace(demands=curves, market="poolco", response="all-curves")
 
 
 def reproduce(title, rows, results, mw, price, share):

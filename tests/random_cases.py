@@ -68,6 +68,7 @@ def random_case(seed, scale=None):
     gates = ["FG"] * (rng.random() < 0.3)
     weights = dict(zip(buses, rng.uniform(-1, 1, size).round(2), strict=True))
     return gridnash.Case(
+        response="all-curves",  # The reference programmes are Hobbs's linear model.
         buses=buses,
         lines=lines,
         links=links,

@@ -72,7 +72,12 @@ def built(data):
         name: pd.DataFrame(table).rename_axis("period") for name, table in data["series"].items()
     }
     players = [KINDS[kind](bus) for kind, bus in data["players"].items()]
-    return gridnash.Case(**data["case"], series=series), players
+    return as_released(gridnash.Case(**data["case"], series=series)), players
+
+
+def as_released(case):
+    """Firms in 0.1.0 counted every curve, and it had no setting for that."""
+    return case.replace(response="all-curves") if hasattr(case, "response") else case
 
 
 def drawn():

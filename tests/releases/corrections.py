@@ -26,6 +26,11 @@ class Correction(NamedTuple):
 CORRECTIONS = {
     "0.1.0": (
         Correction(
+            "A case that asks for 0.1.0's belief has a further setting, and so another hash.",
+            runs=("call/merger",),
+            keys=("input_hash",),
+        ),
+        Correction(
             "Under a price cap, a curve's benefit is the area up to what is served, not asked for.",
             runs=("random/competitive-[28]", "random/poolco-[28]", "random/bilateral*-[28]"),
             keys=(

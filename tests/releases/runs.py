@@ -7,7 +7,7 @@ import numpy as np
 import gridnash
 from gridnash import games
 from releases import HOME
-from releases.cases import auction_case, built, random_cases
+from releases.cases import as_released, auction_case, built, random_cases
 from releases.figures import agreed, figures
 from releases.files import opened
 
@@ -27,7 +27,7 @@ def market_of(release, run):
     kind, name, *design = run.split("/")
     if kind == "random":
         return built(random_cases(release)[name])
-    return gridnash.read_case(name).replace(market=design[0]), []
+    return as_released(gridnash.read_case(name).replace(market=design[0])), []
 
 
 def answer(release, run):

@@ -89,6 +89,7 @@ class Case:
     base_mva: float
     susceptance: str
     curves_by: str
+    response: str
     losses: bool
     price_cap: float | None
     reserve_margin: float | None
@@ -130,6 +131,7 @@ class Case:
         base_mva: float | None = None,
         susceptance: str | None = None,
         curves_by: str | None = None,
+        response: str | None = None,
         losses: bool | None = None,
         price_cap: float | None = None,
         reserve_margin: float | None = None,

@@ -104,6 +104,12 @@ _CHANGES = (
     ),
     _change("curves_by", str, "Take that price by bus or by region.", show_default="bus"),
     _change(
+        "response",
+        str,
+        "Which demand Cournot firms count: responding or all-curves.",
+        show_default="the case's own, or responding",
+    ),
+    _change(
         "susceptance",
         str,
         "reactance, tap or series.",

@@ -17,7 +17,7 @@ def sell_bilaterally(m: Game, assets: Holdings) -> Selling:
     p, w, g, count = m.energy.price, m.transmission.price, assets.sold, len(sellers.names)
     s = m.variable("sales", sales.labels, sales.lower, sales.upper, start=0.0)
     theta = m.variable("marginal_value", sellers.names)
-    markup, fee_markup = sales.markups(s)
+    markup, on_assets = sales.markups(s)
 
     m.condition(s, theta[seller] + w(bus) - p(bus) + markup)
     m.condition(theta, g.sum_by(sellers.of_asset, count) - s.sum_by(seller, count))
@@ -27,12 +27,16 @@ def sell_bilaterally(m: Game, assets: Holdings) -> Selling:
     m.energy.sell(bus, s)
     m.transmission.buy(bus, s)
     m.transmission.sell(At(assets.bus), g)
+    owned = [(s, sellers.head[seller]), (theta, sellers.head)]
+    if sales.closed:
+        owned.append((sales.closed.variable, sellers.head[sales.closed.seller]))
     return Selling(
-        worth=worth - fee_markup,
+        worth=worth - on_assets,
         earned=sales.earned(s, margin, worth),
         shed=sales.shed,
-        kink=sales.kink(s, margin, worth - fee_markup),
+        kink=sales.kink(s, margin, worth - on_assets),
+        relieved=sales.relieved(),
         sellers=sellers.names.unique(),
         sales=lambda value: sales.by_seller_and_bus(value(s)),
-        owned=((s, sellers.head[seller]), (theta, sellers.head)),
+        owned=tuple(owned),
     )

@@ -8,6 +8,9 @@ position that no longer count in its mark-up μ. Load is shed only once no mark-
     cap − p + e ⟂ r ≥ 0,    cap − p + e + Σ |μ| ⟂ shed ≥ 0,    load − shed ⟂ e ≥ 0
 
 where e is the price above the cap once all the load is shed.
+
+Relief is pooled over a zone, and reaches the firms' assets there. A zone without load has nothing
+to shed, so each of its plants' buses gives relief of its own:    cap − p ⟂ 0 ≤ r ≤ ample.
 """
 
 from collections.abc import Callable
@@ -16,11 +19,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, ever, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio
 from gridnash.conduct.kink import Position, gain_across
-from gridnash.conduct.sellers import Sellers
-from gridnash.mcp import Expression
+from gridnash.conduct.sellers import Sites
+from gridnash.mcp import Expression, Variable
 from gridnash.model import At, Evaluator, Game, Holdings
+from gridnash.model.groups import least_at, sum_at, total_at
 from gridnash.model.holdings import Kink, Segments
 from gridnash.model.problem import Reading
 
@@ -45,12 +49,10 @@ class Exposures(NamedTuple):
     choices: Callable[[Evaluator, int], tuple[Floats, Floats, Segments]]
 
     @staticmethod
-    def in_pool(
-        m: Game, assets: Holdings, sellers: Sellers, position: Expression, worth: Expression
-    ) -> "Exposures":
-        demand = assets.demand
-        by_area = (demand.curvature + demand.response).sum_by(demand.area, demand.areas)
-        response = by_area[sellers.area] + sellers.supply_response
+    def in_pool(m: Game, assets: Holdings, sites: Sites, worth: Expression) -> "Exposures":
+        demand, sellers = assets.demand, sites.sellers
+        response = sum_at(demand.curvature, sites.markets, sites.market)
+        response += sites.in_market(demand.response) + sellers.supply_response
 
         def choices(value: Evaluator, seller: int) -> tuple[Floats, Floats, Segments]:
             own = sellers.of_asset == seller
@@ -58,7 +60,17 @@ class Exposures(NamedTuple):
             margin = value(m.energy.price(At(assets.bus[first])) - worth[first])[:, 0]
             return margin, np.full(len(margin), np.inf), assets.segments(value, own)
 
-        return Exposures(position, expected_slope(sellers.conduct, response), choices)
+        return Exposures(sites.position, expected_slope(sellers.conduct, response), choices)
+
+
+def relieved(sites: Sites, relief: Expression | float) -> Reading:
+    """By asset, the MW of its owner's position that the `relief` of its seller takes off."""
+
+    def megawatts(value: Evaluator) -> Floats:
+        most = value(Expression.of(relief)) * (sites.sellers.conduct > 0)
+        return np.clip(value(sites.position), -most, most)[:, sites.sellers.of_asset]
+
+    return megawatts
 
 
 def expected_slope(conduct: Floats, response: Expression) -> Reading:
@@ -74,7 +86,7 @@ def expected_slope(conduct: Floats, response: Expression) -> Reading:
 class PriceCap:
     """It does nothing in a case without a cap. It `relieves` mark-ups if any firm has one."""
 
-    def __init__(self, m: Game, assets: Holdings) -> None:
+    def __init__(self, m: Game, assets: Holdings, zones: Ints | None = None) -> None:
         self._m, self._assets, self._level = m, assets, m.case.settings.price_cap
         self.relieves = self._level is not None and bool(assets.conduct.any())
         self.relieves &= not m.instance.rules.foresees  # Their bids allow for the cap already.
@@ -99,12 +111,32 @@ class PriceCap:
         m.condition(self._relief, self._room)
         m.show(self._relief, "relief.price")
         m.show(self._shed, "shedding.price")
+        self._reliefs = [(self._relief, self._buses)]
+        if zones is not None and zones is not assets.demand.area:
+            self._reliefs += self._without_load(own, zones)
+
+    def _without_load(self, m: Game, zones: Ints) -> list[tuple[Variable, Ints]]:
+        assets, area, cap = self._assets, self._assets.demand.area, self._level or 0.0
+        buses = np.unique(assets.bus[assets.conduct > 0])
+        lacks = total_at(assets.sheddable, zones, zones[..., buses]) == 0
+        lacks = lacks & (total_at(assets.sheddable, area, area[buses]) > 0)
+        if not lacks.any():
+            return []
+        buses, lacks = buses[ever(lacks)], lacks[..., ever(lacks)]
+        contracts = m.case.numbers("contracts", "quantity")
+        sizes = *assets.extent, assets.sheddable, cap * assets.demand.response, contracts
+        ample = _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
+        relief = m.variable("plant_relief", m.energy.prices.labels[buses], 0.0, ample * lacks)
+        self._m.condition(relief, cap - m.energy.price(At(buses)))
+        self._m.show(relief)
+        return [(relief, buses)]
 
     def relief_at(self, place: Ints, of_bus: Ints) -> Expression | float:
         """The relief at each `place`, which each bus belongs to."""
         if not self.relieves:
             return 0.0
-        return self._relief.sum_by(of_bus[self._buses], len(of_bus))[place]
+        first, *others = (sum_at(r, of_bus[..., buses], place) for r, buses in self._reliefs)
+        return sum(others, first)
 
     def shed_load(self, markups: Expression | None, place: Ints, of_bus: Ints) -> Expression | None:
         """The MW shed at each bus. None is, while one of the `markups` at its `place` is left."""
@@ -112,7 +144,7 @@ class PriceCap:
             return None
         room = self._room
         if self.relieves and markups is not None:
-            room += markups.sum_by(place, len(of_bus))[of_bus[self._buses]]
+            room += sum_at(markups, place, of_bus[..., self._buses])
         self._m.condition(self._shed, room)
         self._m.energy.sell(At(self._buses), self._shed)
         return self._shed.sum_by(self._buses, self._m.energy.prices.size)
@@ -121,7 +153,7 @@ class PriceCap:
         """For positions at a `place` each, the test of whether a net buyer would cross the cap."""
         if not self.relieves:
             return None
-        where, places = of_bus[self._buses], len(of_bus)
+        where = of_bus[..., self._buses]
 
         def torn(value: Evaluator) -> tuple[Mask, Mask]:
             assert self._level is not None
@@ -129,9 +161,9 @@ class PriceCap:
             volume = max(largest(value(self._assets.sold)), largest(x), largest(self._load))
             noise = _ROUNDING * volume
             room = self._level - value(self._m.energy.price(At(self._buses)))
-            room = least_by(np.where(self._load > noise, room, np.inf), where, places)[:, place]
+            room = least_at(np.where(self._load > noise, room, np.inf), where, place)
             room = np.where(room > _ROUNDING * self._level, room, 0.0)
-            shed = sum_by(value(self._shed), where, places)[:, place]
+            shed = total_at(value(self._shed), where, place)
             k = np.where(shed > noise, shed, -ratio(room, slope, otherwise=np.inf))
             convex = (slope > 0) & np.isfinite(k) & (x + k < -noise)
             gains = np.zeros(x.shape)
@@ -144,6 +176,6 @@ class PriceCap:
                 supply = Segments(*(a[rows] for a in supply))
                 gains[rows, entry] = gain_across(own, supply, _REACH * volume, self._level)
             sellers = gains > _WORTH_MOVING * volume * self._level
-            return sellers, sum_by(sellers, place, places)[:, where] > 0
+            return sellers, total_at(sellers, place, where) > 0
 
-        return Kink(self._relief, names, torn)
+        return Kink(self._relief, names, torn, tuple(relief for relief, _ in self._reliefs))

@@ -12,20 +12,19 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, ratio, sum_by
-from gridnash.conduct.positions import Forwards
-from gridnash.conduct.sellers import Sellers
+from gridnash.conduct.sellers import Sites
 from gridnash.mcp import Expression
 from gridnash.model import At, Evaluator, Game, Holdings, Selling
 
 
 def sell_at_one_price(m: Game, assets: Holdings) -> Selling:
     area, areas, p = assets.demand.area, assets.demand.areas, m.energy.prices
-    sellers, hubs = Sellers.of(assets.owners, assets.firm, area[assets.bus]), pd.RangeIndex(areas)
+    sites, hubs = Sites.of(m.instance, assets), pd.RangeIndex(areas)
+    sellers = sites.sellers
+    own_area = area[assets.bus[np.unique(sellers.of_asset, return_index=True)[1]]]
     load = assets.sheddable
     weight = ratio(load, sum_by(load, area, areas)[..., area], otherwise=0.0)
-    elastic = sum_by(assets.elastic_load, area, areas)[..., sellers.area]
-    G = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
-    F = sellers.forward_in_area(Forwards.of(m.case, assets.owners), area)
+    elastic = sites.in_market(assets.elastic_load)
 
     P = m.variable("price", hubs)
     # An elasticity has no meaning at a price below 0, where it would turn the mark-up round.
@@ -34,11 +33,12 @@ def sell_at_one_price(m: Game, assets: Holdings) -> Selling:
     m.condition(P, P - (weight * p).sum_by(area, areas))
     m.condition(level, level - P)
     # The response is |ε| Q / P, plus the rivals'. Multiplying through by P keeps it finite.
-    given, rivals = level[sellers.area].held(), sellers.supply_response
+    given, rivals = level[own_area].held(), sellers.supply_response
     size = np.where(elastic > 0, elastic, rivals)
     own, others = ratio(elastic, size, 1.0), ratio(rivals, size, 0.0)
     response = own + others * given if rivals.any() else 1.0
-    m.condition(markup, response * markup - ratio(sellers.conduct, size, 0.0) * (G - F) * given)
+    slope = ratio(sellers.conduct, size, 0.0)
+    m.condition(markup, response * markup - slope * sites.position * given)
 
     m.energy.sell(At(assets.bus), assets.sold)
     nodal, paid = m.energy.price(At(assets.bus)), P[area[assets.bus]]

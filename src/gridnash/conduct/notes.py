@@ -8,6 +8,9 @@ import pandas as pd
 from gridnash._arrays import ever, sum_by
 from gridnash.errors import listing
 from gridnash.model import Assembly, Evaluator
+from gridnash.model.demand import weights_of
+
+_ROUNDING = 1e-6
 
 
 def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
@@ -24,6 +27,17 @@ def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
             f"Firms in {rules.name} foresee the price takers' supply and take their rivals' "
             "outputs as given, so their supply_response plays no part."
         )
+    instance = assembly.instance
+    if instance.corrects_beliefs and not instance.divides_areas:
+        lower, upper = instance.grid.branch_limits
+        prices, cap = value(assembly.prices), case.settings.price_cap or np.inf
+        capped = prices >= cap - _ROUNDING
+        if (lower == upper).any() or (capped.any(axis=1) & ~capped.all(axis=1)).any():
+            yield (
+                "With resale and conjectures about fees, firms count on all of their area: on "
+                "demand behind a closed branch, and on a price cap that binds anywhere in it. That "
+                "understates their mark-ups."
+            )
     if case.has("conjectures") and rules.strategic and not rules.unbundled:
         yield f"Firms pay no fees in {rules.name}, so their conjectures about fees play no part."
 
@@ -31,7 +45,8 @@ def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
 def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     assets, area, size = assembly.holdings, assembly.demand.area, assembly.prices.size
     facing_firms = sum_by(assets.conduct, area[assets.bus], size) > 0
-    for problem, trade in assets.purchases:
+    instance, bought = assembly.instance, assets.purchases
+    for (problem, trade), weight in zip(bought, weights_of(instance, bought), strict=True):
         if trade.curve is None or trade.curve.choke_price is None:
             continue
         names, bus = problem.units[problem.unit_of(trade.sold, trade.of)], trade.places
@@ -45,12 +60,16 @@ def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
                     "by the cheapest sellers."
                 )
             shut &= sum_by(taken > 0, bus, size)[:, bus] > 0
+        counted = np.ones(1, dtype=bool) if weight is None else weight == 1
+        if instance.corrects_beliefs:  # It counts such a curve only where nothing else responds.
+            above = value(assembly.prices)[:, bus] > trade.curve.choke_price + _ROUNDING
+            shut &= instance.rules.segmented & above & (True if weight is None else weight > 0)
         if shut.any():
             yield (
                 f"The price shuts out {listing(names[ever(shut)])}. Firms still count these "
                 "curves, so they expect more response than there is."
             )
-        if (flat := facing & np.isinf(trade.curve.response)).any():
+        if (flat := facing & counted & np.isinf(trade.curve.response)).any():
             yield (
                 "Firms that face a flat demand curve expect no price to move, so they act as price "
                 f"takers: {listing(names[ever(flat)])}."

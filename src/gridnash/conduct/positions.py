@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, joined, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, joined, ratio
 from gridnash.errors import InputError
 from gridnash.model import Owners, Settlement, Solved
+from gridnash.model.groups import least_at, total_at
 from gridnash.network import Grid, LoadFlow
 from gridnash.schema import CaseData
 from gridnash.schema.names import GRID
@@ -38,11 +39,11 @@ def response_shares(response: Floats, stand_ins: Mask, area: Ints) -> Floats:
 
     An area without any response has all its share at its first bus among the `stand_ins`.
     """
-    areas, (buses,) = int(area.max()) + 1, np.nonzero(stand_ins)
-    first = np.isin(np.arange(len(area)), buses[np.unique(area[buses], return_index=True)[1]])
-    total = sum_by(response, area, areas)[..., area]
+    number = np.where(stand_ins, np.arange(len(stand_ins)), np.inf)
+    first = stand_ins & (number == least_at(number, area, area))
+    total = total_at(response, area, area)
     weights = np.where(np.isinf(total), np.isinf(response), np.where(total > 0, response, first))
-    return ratio(weights, sum_by(weights, area, areas)[..., area], otherwise=0.0)
+    return ratio(weights, total_at(weights, area, area), otherwise=0.0)
 
 
 class Conjectures(NamedTuple):

@@ -3,6 +3,9 @@
 A bus with only fixed load has no β. Firms compete for it on price, unless there is resale: then
 strategic firms leave it to the arbitrager, who would otherwise resell it elsewhere. Price takers
 then earn the same everywhere, so they sell at one bus only.
+
+With resale, mark-ups on sales are the same in all of an area. Where closed branches or a price cap
+divide it, firms put a pool's mark-ups on their assets instead, and sell as price takers do.
 """
 
 import numpy as np
@@ -10,12 +13,15 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
-from gridnash.conduct.cap import Exposures, PriceCap, expected_slope
+from gridnash.conduct.cap import Exposures, PriceCap, expected_slope, relieved
+from gridnash.conduct.closed import ClosedBranches
 from gridnash.conduct.markup import Markup
+from gridnash.conduct.pool import pool_markups
 from gridnash.conduct.positions import Conjectures, Forwards, response_shares
-from gridnash.conduct.sellers import Sellers
+from gridnash.conduct.sellers import Sellers, Sites
 from gridnash.mcp import Expression, Variable
 from gridnash.model import At, Evaluator, Game, Holdings
+from gridnash.model.groups import sum_at, total_at
 from gridnash.model.holdings import Kink, Segments
 from gridnash.model.problem import Reading
 
@@ -27,10 +33,16 @@ class Sales:
     """An entry for each `seller` and `bus`. `shed` is known after `markups`."""
 
     def __init__(self, m: Game, assets: Holdings) -> None:
-        self._m, self._assets, self._cap = m, assets, PriceCap(m, assets)
+        self._m, self._assets = m, assets
         self._resale = resale = m.instance.rules.resale
+        zoned = m.instance.beliefs is not None and m.instance.beliefs.zones is not None
+        self._pool = None
+        if resale and (zoned or assets.demand.is_divided) and assets.conduct.any():
+            self._pool = pool_markups(m, assets)
+        else:
+            self._cap = PriceCap(m, assets)
         self._forwards = Forwards.of(m.case, assets.owners)
-        buyers, response, _, area = assets.demand
+        buyers, response, _, area, *_ = assets.demand
         self.sellers = sellers = Sellers.of(assets.owners, assets.firm, area[assets.bus])
         self.seller, self.bus = seller, bus = sellers.places_of_sale(buyers, area)
         codes, names = sellers.names.factorize()
@@ -40,22 +52,36 @@ class Sales:
         )
         self.shed: Expression | None = None
 
-        inert = response[..., bus] == 0
-        if resale and (self._cap.relieves or sellers.supply_response.any()):
+        inert, further = response[..., bus] == 0, np.diff(seller, prepend=-1) == 0
+        if self._pool:
+            inert = further
+        elif resale and (self._cap.relieves or sellers.supply_response.any()):
             inert = inert & (response_shares(response, buyers, area)[..., bus] == 0)
-        further = np.diff(seller, prepend=-1) == 0
         stays_out = resale & np.where(sellers.conduct[seller] > 0, inert, further)
         self.lower: Floats | float = 0.0
         if resale:
             draws = sum_by(assets.extent[0] < 0, sellers.of_asset, len(sellers.names)) > 0
             self.lower = np.where(draws[..., seller] & ~stays_out, -np.inf, 0.0)
+        self.closed = None
+        if not resale and assets.demand.is_divided and assets.conduct.any():
+            self.closed = ClosedBranches(assets, sellers, seller, bus)
+            stays_out = stays_out | self.closed.out_of_reach
         self.upper = np.where(stays_out, 0.0, np.inf)
 
     def markups(self, s: Variable) -> tuple[Expression, Expression | float]:
         """On each sale, and on each asset's output."""
-        m, assets, on_sales = self._m, self._assets, self._on_prices(s)
+        m, assets = self._m, self._assets
+        on_assets: Expression | float = 0.0
+        if self._pool:
+            on_sales = Expression.of(np.zeros(s.size))
+            on_assets, self.shed = self._pool.markup, self._pool.shed
+        else:
+            on_sales = self._on_prices(s)
+        if self.closed:
+            at_sales, at_assets = self.closed.values(m, s)
+            on_sales, on_assets = on_sales + at_sales, -at_assets
         if not m.case.numbers("conjectures", "slope").any():
-            return on_sales, 0.0
+            return on_sales, on_assets
         # A firm expects the fee on a line to rise with its own flow (Hobbs and Rijkers 2004).
         firm, slope, ptdf = Conjectures.of(m.case, assets.owners, m.instance.grid)
         head, sellers = assets.owners.head[firm][:, None], self.sellers
@@ -64,11 +90,11 @@ class Sales:
         rise = m.variable("fee_markup", range(len(firm)), start=0.0)
         m.condition(rise, ratio(1.0, slope) * rise - (made @ assets.sold - sold @ s))
         m.show(rise)
-        return on_sales - sold.T @ rise, made.T @ rise
+        return on_sales - sold.T @ rise, made.T @ rise + on_assets
 
     def _on_prices(self, s: Variable) -> Expression:
         """κ β (s − F). What a seller counts on for a whole area is spread over it as demand is."""
-        buyers, response, curvature, area = self._assets.demand
+        buyers, response, curvature, area, *_ = self._assets.demand
         sellers, seller, bus, cap = self.sellers, self.seller, self.bus, self._cap
         kappa, rivals, buses = (
             sellers.conduct[seller],
@@ -77,8 +103,9 @@ class Sales:
         )
         own, change, position = response[..., bus], curvature[bus], s.unlabelled()
         if rivals.any() or len(self._forwards.head) or cap.relieves:
-            share = response_shares(response, buyers & self._resale, area)
-            curved_share = _on_the_curves(share, response, curvature, area)
+            market = self._assets.demand.market
+            share = response_shares(response, buyers & self._resale, market)
+            curved_share = _on_the_curves(share, response, curvature, market)
             own = own + rivals[..., seller] * share[..., bus]
             if curvature.terms and rivals.any():
                 change += rivals[..., seller] * (curved_share - share)[bus]
@@ -104,17 +131,24 @@ class Sales:
         slope = (np.where(moves, own, 0.0) + change) * ratio(1.0, kappa, otherwise=0.0)
         capped.follow(slope, position, relief)
         self.shed = cap.shed_load(capped.size, place, of_bus)
+        self._mean_markup = (curved_share[bus] * capped.value.unlabelled()).sum_by(
+            seller, len(sellers.names)
+        )
         return capped.value
 
     def kink(self, s: Variable, margin: Expression, worth: Expression) -> Kink | None:
         """With resale a firm is as in a pool. Otherwise its other sales can supply a change too."""
+        if self._pool:
+            return self._pool.kink
         assets, sellers, cap, area = self._assets, self.sellers, self._cap, self._assets.demand.area
         if not cap.relieves:
             return None
         if self._resale:
-            whole = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
-            whole -= sellers.forward_in_area(self._forwards, area)
-            exposures = Exposures.in_pool(self._m, assets, sellers, whole, worth)
+            if self._m.case.numbers("conjectures", "slope").any():  # The cap moves no fee.
+                worth = self._m.energy.price(At(assets.bus)) - self._mean_markup[sellers.of_asset]
+            exposures = Exposures.in_pool(
+                self._m, assets, Sites.of(self._m.instance, assets), worth
+            )
             return cap.kink(sellers.names, exposures, sellers.area, area)
         kappa = sellers.conduct[self.seller]
 
@@ -140,6 +174,15 @@ class Sales:
 
         exposures = Exposures(self._position, slope, choices)
         return cap.kink(sellers.names[self.seller], exposures, self.bus, np.arange(len(area)))
+
+    def relieved(self) -> Reading | None:
+        """As in `Selling`. Without resale, the cap relieves each sale at its own bus."""
+        if self._pool:
+            return self._pool.relieved
+        if not (self._resale and self._cap.relieves and self._m.instance.divides_areas):
+            return None
+        sites = Sites.of(self._m.instance, self._assets)
+        return relieved(sites, self._cap.relief_at(sites.zone, sites.zones))
 
     def earned(self, s: Variable, margin: Expression, worth: Expression) -> Expression | Reading:
         """What an asset earns for a MWh, net of fees. One that draws power pays the same.
@@ -172,6 +215,5 @@ def _on_the_curves(
     """Each bus's share of its area's response, given the `share` on the curves' tangents."""
     if not curvature.terms:
         return Expression.of(share)
-    areas = int(area.max()) + 1
-    change = curvature * ratio(1.0, sum_by(response, area, areas)[..., area], otherwise=0.0)
-    return (share + change) / (1 + change.sum_by(area, areas)[area])
+    change = curvature * ratio(1.0, total_at(response, area, area), otherwise=0.0)
+    return (share + change) / (1 + sum_at(change, area, area))

@@ -9,7 +9,10 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, joined, sum_by
 from gridnash.conduct.positions import Forwards
-from gridnash.model import Owners
+from gridnash.mcp import Expression
+from gridnash.model import Holdings, Instance, Owners
+from gridnash.model.groups import cells, steady, sum_at, total_at
+from gridnash.network.topology import first_members
 from gridnash.schema.names import PRICE_TAKERS
 
 
@@ -55,3 +58,39 @@ class Sellers(NamedTuple):
 
     def forward_in_area(self, forwards: Forwards, area: Ints) -> Floats:
         return self.forward(forwards, np.arange(len(self.names)), self.area, area)
+
+
+class Sites(NamedTuple):
+    """Sellers as a pool's mark-ups need them: one for each firm and set of buses that always share
+    a market, and a zone of the price cap.
+
+    `markets` and `zones` label the buses, and `market` and `zone` the sellers. They may have a row
+    for each period. `position` is G − F, the firm's in all of the seller's market.
+    """
+
+    sellers: Sellers
+    markets: Ints
+    zones: Ints
+    market: Ints
+    zone: Ints
+    position: Expression
+
+    @staticmethod
+    def of(instance: Instance, assets: Holdings) -> Sites:
+        markets = zones = assets.demand.market
+        if instance.beliefs is not None and instance.beliefs.zones is not None:
+            zones = steady(instance.beliefs.zones)
+        cell = assets.demand.area if zones is assets.demand.area else cells(zones)
+        sellers = Sellers.of(assets.owners, assets.firm, cell[assets.bus])
+        bus = first_members(cell)[sellers.area]
+        market, forwards = markets[..., bus], Forwards.of(instance.case, assets.owners)
+        count = int(markets.max()) + 1
+        book = sellers.head * count + market
+        G = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
+        F = total_at(forwards.sold, forwards.head * count + markets[..., forwards.bus], book)
+        position = (G if zones is assets.demand.area else sum_at(G, book, book)) - F
+        return Sites(sellers, markets, zones, market, zones[..., bus], position)
+
+    def in_market(self, by_bus: Floats) -> Floats:
+        """For each seller, the sum over its market."""
+        return total_at(by_bus, self.markets, self.market)

@@ -1,6 +1,7 @@
 """Clear one market instance in every period."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
@@ -13,14 +14,22 @@ from gridnash.engine.compatibility import (
     refuse_incompatible,
     refuse_unpriced_contracts,
 )
+from gridnash.engine.coupled_kinks import step_together
 from gridnash.engine.diagnosis import Diagnosis
 from gridnash.engine.kink import at_the_kink, off_the_kink
 from gridnash.engine.open_prices import settle_prices
-from gridnash.errors import SolveError
+from gridnash.engine.response import ResponseSearch, unbounded_markups
+from gridnash.engine.zones import fill_the_lines, finer_zones
+from gridnash.errors import NotSolvedError, SolveError
 from gridnash.mcp import TOLERANCE
 from gridnash.model import Assembly, Instance, assemble
+from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
 from gridnash.solvers import FAST_PATH, Request, Schedule, Solutions, method_names, solve_periods
+
+# A kink takes about eight rounds. Those that are left probably move each other, so the rest of each
+# cycle takes them together.
+_ROUNDS_APART, _CYCLE, _MOST_ROUNDS = 10, 16, 96
 
 
 @dataclass(frozen=True)
@@ -65,12 +74,12 @@ def clear(
 ) -> Clearing:
     """Solve all periods but those `known` to fail. If none can be solved, raise the first error.
 
-    Limits after an outage are added by constraint generation, as solutions violate them.
+    Unless the instance gives the firms' beliefs, they are revised until they prove right.
     """
-    cleared = _clear_once(instance, options, known or {})
-    again = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
-    while stricter := monitoring_more(cleared.ledger):
-        cleared = _clear_once(stricter, again, cleared.errors)
+    cleared = _monitored(instance, options, known or {})
+    if instance.beliefs is None and holds_beliefs(cleared.assembly):
+        again = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
+        cleared = _with_consistent_beliefs(cleared, again)
     errors = dict(
         sorted((at_the_kink(cleared.assembly, cleared.solutions.z) | cleared.errors).items())
     )
@@ -78,6 +87,71 @@ def clear(
         raise_first(instance, errors)
     _refuse_if_all(instance, errors)
     return replace(cleared, errors=errors)
+
+
+def holds_beliefs(assembly: Assembly) -> bool:
+    """Whether anybody counts on a response of demand that only a solve can tell."""
+    counts = assembly.holdings.conduct.any() or assembly.reads_demand
+    return assembly.instance.corrects_beliefs and bool(counts)
+
+
+def at_the_equilibrium(instance: Instance) -> Instance:
+    """With the beliefs that its equilibrium bears out, for exports and for other games.
+
+    If it has none, firms count every curve, so that the game can still be studied.
+    """
+    if instance.beliefs is not None or not instance.corrects_beliefs:
+        return instance
+    beliefs = None
+    if holds_beliefs(assemble_market(instance)):
+        with suppress(SolveError):
+            beliefs = clear(instance, Options()).instance.beliefs
+    return replace(instance, beliefs=beliefs or Beliefs())
+
+
+def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
+    search, periods = ResponseSearch(cleared.assembly), np.arange(len(cleared.instance.periods))
+    for count in range(_MOST_ROUNDS):
+        ledger, instance, errors = cleared.ledger, cleared.instance, cleared.errors
+        solved, beliefs = ~np.isin(periods, list(errors)), instance.beliefs or Beliefs()
+        if finer := finer_zones(ledger, solved):
+            beliefs, rows = beliefs._replace(zones=finer[0]), finer[1]
+            search.restart(rows)
+        elif instance.rules.uniform_price:  # Its loads are fixed, and no bidder is counted.
+            rows = np.zeros(len(periods), dtype=bool)
+        else:
+            before = search.weights
+            rows, unbounded = search.revise(ledger, solved)
+            errors = errors | unbounded
+            if count % _CYCLE >= _ROUNDS_APART and rows.any():
+                step_together(search, ledger, before, assemble_market)
+            if rows.any():
+                beliefs = beliefs._replace(weights=search.table(cleared.assembly))
+        if not rows.any():
+            return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
+        if count + 1 < _MOST_ROUNDS:
+            cleared = _monitored(
+                replace(instance, beliefs=beliefs), options, errors, (cleared, rows)
+            )
+    unsettled = NotSolvedError(
+        "no equilibrium was found, and none need exist: whichever demand the firms count on, other "
+        'demand responds at the prices that follow. With response = "all-curves", they count it all'
+    )
+    return replace(cleared, errors=dict.fromkeys(np.flatnonzero(rows).tolist(), unsettled) | errors)
+
+
+def _monitored(
+    instance: Instance,
+    options: Options,
+    known: dict[int, SolveError],
+    earlier: tuple[Clearing, Mask] | None = None,
+) -> Clearing:
+    """Limits after an outage are added by constraint generation, as solutions violate them."""
+    cleared = _clear_once(instance, options, known, earlier)
+    again = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
+    while stricter := monitoring_more(cleared.ledger):
+        cleared = _clear_once(stricter, again, cleared.errors)
+    return cleared
 
 
 def raise_first(instance: Instance, errors: dict[int, SolveError]) -> None:
@@ -107,7 +181,13 @@ def _built(ledger: Ledger) -> Floats:
     return np.nan_to_num(ledger.by_branch("built")[:1]).ravel()
 
 
-def _clear_once(instance: Instance, options: Options, known: dict[int, SolveError]) -> Clearing:
+def _clear_once(
+    instance: Instance,
+    options: Options,
+    known: dict[int, SolveError],
+    earlier: tuple[Clearing, Mask] | None = None,
+) -> Clearing:
+    """`earlier` is a clearing that differs only in the marked periods. The others are kept."""
     assembly, count = assemble_market(instance), len(instance.periods)
     problem, diagnosis = assembly.problem.periods, Diagnosis(assembly)
     errors = diagnosis.impossible_periods() | known
@@ -123,6 +203,9 @@ def _clear_once(instance: Instance, options: Options, known: dict[int, SolveErro
     request = Request(options.methods, options.tolerance, asked, diagnose)
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
+    kept = wanted[:0]
+    if earlier and not problem.ties and _same_variables(earlier[0].assembly, assembly):
+        kept, wanted = wanted[~earlier[1][wanted]], wanted[earlier[1][wanted]]
     found = solve_periods(problem, wanted, request, options.schedule)
 
     if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
@@ -133,9 +216,24 @@ def _clear_once(instance: Instance, options: Options, known: dict[int, SolveErro
     _refuse_if_all(instance, errors)
     quietly = replace(request, diagnose=None)
     again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
+    fill_the_lines(
+        assembly, found, partial(solve_periods, request=quietly, plan=Schedule()), options.tolerance
+    )
     off_the_kink(assembly, found, again, options.tolerance)
     open_prices = settle_prices(assembly, found, options.tolerance)
+    if earlier and len(kept):
+        before = earlier[0].solutions
+        for own in ("z", "residuals", "may_move"):
+            getattr(found, own)[kept] = getattr(before, own)[kept]
+        found.solvers = sorted({*found.solvers, *before.solvers}, key=options.methods.index)
+        found.failures = before.failures | found.failures
+        open_prices[kept] = earlier[0].open_prices[kept]
     return Clearing(Ledger(assembly, found.z), found, open_prices, dict(sorted(errors.items())))
+
+
+def _same_variables(one: Assembly, other: Assembly) -> bool:
+    zones = [(each.instance.beliefs or Beliefs()).zones for each in (one, other)]
+    return zones[0] is zones[1]
 
 
 def _refuse_if_all(instance: Instance, errors: dict[int, SolveError]) -> None:

@@ -14,7 +14,7 @@ from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.designs import Design, Players, instance_of, own_players
 from gridnash.engine.baseline import competitive_demand
-from gridnash.engine.clearing import Options, assemble_market, clear
+from gridnash.engine.clearing import Options, assemble_market, at_the_equilibrium, clear
 from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
@@ -121,8 +121,8 @@ def assembled(case: Case, market: str | Design | None, players: Players) -> Asse
     """The game that `solve` would solve."""
     instance, _ = with_reference_prices(market_instance(case, market, players), Options())
     if instance.case.settings.outages:  # Only a solve shows which of them matter.
-        instance = clear(instance, Options()).instance
-    return assemble_market(instance)
+        return clear(instance, Options()).assembly
+    return assemble_market(at_the_equilibrium(instance))
 
 
 def period_row(instance: Instance, period: str | None) -> int:

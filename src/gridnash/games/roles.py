@@ -9,7 +9,7 @@ from gridnash._arrays import Floats, Ints
 from gridnash.case import Case
 from gridnash.designs import POOL, Design, Players
 from gridnash.engine import market_instance
-from gridnash.engine.clearing import Options, raise_first
+from gridnash.engine.clearing import Options, at_the_equilibrium, raise_first
 from gridnash.engine.compatibility import refuse_foresight
 from gridnash.engine.reference import with_reference_prices
 from gridnash.errors import InputError, listing, suggestion
@@ -36,6 +36,7 @@ def game_instance(case: Case, market: str | Design | None, players: Players) -> 
     )
     instance, errors = with_reference_prices(instance, Options())
     raise_first(instance, errors)
+    instance = at_the_equilibrium(instance)
     if not instance.case.settings.outages:
         return instance
     if (count := instance.outages.most_pairs) > _MOST_OUTAGE_LIMITS:

@@ -31,6 +31,7 @@ def read_case(
     elasticity: float | None = None,
     reference_price: float | None = None,
     curves_by: str | None = None,
+    response: str | None = None,
     susceptance: str | None = None,
     periods: str | None = None,
     commitment: PathArgument | None = None,
@@ -63,7 +64,7 @@ def read_case(
         A CSV file that says which plants run in which periods, or the folder of an auction.
     limits : bool
         If false, the grid carries any flow.
-    curves_by, susceptance, losses, price_cap, outages : optional
+    curves_by, response, susceptance, losses, price_cap, outages : optional
         Replace the case's settings of the same names.
     encoding, decimal_comma, dayfirst : optional
         Settle what a file leaves open: its code page, whether 1,234 is below 2, and whether
@@ -98,6 +99,7 @@ def read_case(
     settings = {
         "susceptance": susceptance,
         "curves_by": curves_by,
+        "response": response,
         "losses": losses,
         "price_cap": price_cap,
         "outages": outages,

@@ -42,6 +42,7 @@ from gridnash.schema.columns import Number
 from gridnash.schema.headers import by_spelling, spelling
 from gridnash.schema.names import BRANCHES
 from gridnash.schema.numerals import decimal_marks
+from gridnash.schema.settings import ALL_CURVES
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
@@ -219,6 +220,8 @@ def read_result(
     recover(folder)
     summary = _summary(folder)
     case = _solved_case(folder, summary, dialect)
+    if "rules" not in summary:  # Release 0.1.0 knew only this belief, and had no setting for it.
+        case = replace(case, settings=replace(case.settings, response=ALL_CURVES))
     read = _Tables(folder, case, dialect).read
     tables = {
         name: read(name, "period").rename_axis(columns=kind) for name, kind in BY_PERIOD.items()

@@ -15,7 +15,7 @@ from gridnash.model.demand import purchases
 from gridnash.model.derivation import derive, refuse_unless_concave
 from gridnash.model.game import Game
 from gridnash.model.holdings import Conduct, Holdings, is_held
-from gridnash.model.instance import Instance
+from gridnash.model.instance import WEIGHTS, ZONES, Beliefs, Instance
 from gridnash.model.problem import Explanation, Limit, PlayerProblem
 from gridnash.model.slips import refuse_slips, slips
 from gridnash.model.stage import Stage, blamed_on, stated
@@ -44,6 +44,7 @@ def assemble(
     firms = PlayerProblem("GenCo")  # The name under which the firms' own variables are known.
     with np.errstate(all="ignore"):
         selling = conduct(Game(stage, firms, firms), holdings)
+    _show_beliefs(Game(stage, firms, firms), instance)
 
     for problem in (*problems, firms):
         with blamed_on(problem.name):
@@ -54,8 +55,19 @@ def assemble(
     for problem in problems if solvable else ():
         with blamed_on(problem.name):
             refuse_unless_concave(problem, joined.periods, model.hours)
-    assembly = Assembly(instance, joined, stage.problems, firms, stage.books, holdings, selling)
+    parts = joined, stage.problems, firms, stage.books, holdings, selling
+    assembly = Assembly(instance, *parts, reads_demand=stage.demand_was_read)
     return assembly.with_notes(slips(assembly))
+
+
+def _show_beliefs(m: Game, instance: Instance) -> None:
+    weights, zones = instance.beliefs or Beliefs()
+    if weights is not None:
+        m.report(WEIGHTS, lambda _: weights.to_numpy(), weights.columns)
+        m.show(WEIGHTS)
+    if zones is not None:
+        m.report(ZONES, lambda _: zones.astype(float), instance.grid.buses)
+        m.show(ZONES)
 
 
 def _limit_capacity(stage: Stage, problem: PlayerProblem) -> None:

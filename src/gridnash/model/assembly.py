@@ -39,7 +39,10 @@ class Optimisation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """`conduct` holds the variables with which firms sell. `notes` tell of likely slips."""
+    """`conduct` holds the variables with which firms sell. `notes` tell of likely slips.
+
+    It `reads_demand` if a player other than the firms counts on the response of demand.
+    """
 
     instance: Instance
     problem: Problem
@@ -49,6 +52,7 @@ class Assembly:
     holdings: Holdings
     selling: Selling
     notes: tuple[str, ...] = ()
+    reads_demand: bool = False
 
     @property
     def demand(self) -> DemandResponse:

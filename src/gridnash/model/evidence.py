@@ -102,7 +102,7 @@ class Evidence(Solved):
         self._errors: dict[str, float] = {}
         self._accounts: dict[str, Restated] = {}
         self._supplies: dict[str, list[Supply]] = {}
-        self._demands: dict[str, tuple[DemandCurve, Mask | None]] = {}
+        self._demands: dict[str, tuple[DemandCurve, Mask | None, Floats | float]] = {}
         self._trades: dict[str, Floats | float] = {}
         self._injected: Floats | float = 0.0
 
@@ -197,12 +197,17 @@ class Evidence(Solved):
         """
         self._supplies.setdefault(table, []).append(Supply(curves, output, shadow_cost))
 
-    def demand(self, table: str, curve: DemandCurve, buys: Mask | None = None) -> None:
+    def demand(
+        self, table: str, curve: DemandCurve, buys: Mask | None = None, slack: Floats | float = 0.0
+    ) -> None:
         """Hand over how a table's consumers respond to the price, at the result.
 
-        `buys` marks the rows that ever buy, if not all do.
+        `buys` marks the rows that ever buy, if not all do. `slack` is, by period and row, how far
+        the price can move before a row reaches a limit, or minus how far it must move for the row
+        to leave one. Firms must count a row whose slack is above zero, and must not count one
+        whose slack is below. At zero, which is the default, they may count any part of it.
         """
-        self._demands[table] = curve, buys
+        self._demands[table] = curve, buys, slack
 
     def trade(self, market: str, sold: Floats | float = 0.0) -> Floats | float:
         """Add net sales in a market that another component opened, and return all so far.

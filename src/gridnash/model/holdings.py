@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, joined, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, joined, largest, least_by, ratio, sum_by
 from gridnash.errors import InputError
 from gridnash.mcp import Expression, Model, Variable
 from gridnash.model.demand import DemandResponse
@@ -137,6 +137,12 @@ class Holdings:
                 cost[:, span] -= value(problem.capacity_rent)[:, unit]
         return cost, can_fall
 
+    def would_move(self, value: Evaluator, markup: Floats) -> Mask:
+        """By period and entry: whether it has room to give way if this mark-up grew."""
+        sold, (least, most) = value(self.sold), self.extent
+        noise = 1e-13 * largest(sold)
+        return np.where(markup > 0, sold > least + noise, (markup < 0) & (sold < most - noise))
+
     def segments(self, value: Evaluator, among: Mask) -> Segments:
         """Those of some entries. A cost that is not quadratic counts with its tangent."""
         parts = [(np.zeros((len(value.z), 0)),) * 5]
@@ -201,7 +207,8 @@ class Selling:
     `sales` gives MW by period, seller and bus, for the `sellers`. `owned` names the firm, by its
     `Owners.head`, of each entry of the variables with which firms sell. `floor` is a variable
     whose lower bound can go while prices that are not unique are moved towards zero. `pull` is
-    added to the conditions of some decisions, by name.
+    added to the conditions of some decisions, by name. `relieved` gives, for each entry, the MW of
+    its owner's position that a price cap takes out of its mark-up.
     """
 
     worth: Expression
@@ -214,18 +221,20 @@ class Selling:
     floor: Variable | None = None
     kink: Kink | None = None
     pull: Mapping[str, Expression] = field(default_factory=dict)
+    relieved: Reading | None = None
 
 
 class Kink(NamedTuple):
     """Where a price cap can make the conditions hold at a point that a firm would leave.
 
     `torn` gives, by period, the `sellers` that are at such a point, and the entries of `relief`
-    that concern them.
+    that concern them. `reliefs` adds any that is given at buses without load.
     """
 
     relief: Variable
     sellers: pd.Index
     torn: Callable[[Evaluator], tuple[Mask, Mask]]
+    reliefs: tuple[Variable, ...] = ()
 
 
 Conduct = Callable[["Game", Holdings], Selling]

@@ -15,6 +15,7 @@ from gridnash.model.component import Component
 from gridnash.model.player import Player, name_of
 from gridnash.network import Grid, Outages
 from gridnash.schema import CaseData
+from gridnash.schema.settings import RESPONDING
 
 PRICE_TAKING, COURNOT, EXTENDED_COURNOT = "price-taking", "cournot", "extended-cournot"
 FORESIGHT = "foresight"
@@ -74,12 +75,35 @@ class Bids(NamedTuple):
     anchors: Mapping[str, tuple[Floats, Floats]] = {}
 
 
+class Beliefs(NamedTuple):
+    """What only a solve can tell of the response that Cournot firms face, with a row a period.
+
+    `weights` has a column for each purchase that is not always counted in full: 1 while it responds
+    to the price, 0 while it does not, and anything between at a kink. `zones` numbers the buses, so
+    that a price cap relieves mark-ups in each zone on its own. None stands for whole markets.
+    """
+
+    weights: pd.DataFrame | None = None
+    zones: Ints | None = None
+
+    def of_periods(self, rows: Ints) -> Beliefs:
+        weights, zones = self
+        return Beliefs(
+            None if weights is None else weights.iloc[rows], None if zones is None else zones[rows]
+        )
+
+
+# The names of the two among a result's variables.
+WEIGHTS, ZONES = "response_weight", "cap_zone"
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """`players` are all of them, and `own` those that came from the user.
 
     `monitored` holds the pairs of `Outages` whose limits are part of the problem. `leaders` gives
-    some firms, by their `Owners.head`, another conduct and a seller of their own.
+    some firms, by their `Owners.head`, another conduct and a seller of their own. A solve finds the
+    `beliefs`, unless they are given.
     """
 
     case: CaseData
@@ -92,6 +116,21 @@ class Instance:
     monitored: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
     leaders: Mapping[int, float] = field(default_factory=dict)
     bids: Bids | None = None
+    beliefs: Beliefs | None = None
+
+    @property
+    def corrects_beliefs(self) -> bool:
+        """Whether firms count only what responds. Those with foresight have no need to."""
+        return self.case.settings.response == RESPONDING and not self.rules.foresees
+
+    @property
+    def divides_areas(self) -> bool:
+        """Whether closed branches and the zones of a price cap divide the areas that firms face.
+
+        With resale, conjectures about fees tie a firm's sales to all of its area.
+        """
+        conjectures = self.rules.resale and self.case.numbers("conjectures", "slope").any()
+        return self.corrects_beliefs and not conjectures
 
     @property
     def periods(self) -> pd.Index:
@@ -137,17 +176,18 @@ class Instance:
         """The same players and demand curves, with every firm a price taker in a pool."""
         players = tuple(p for p in self.players if not (isinstance(p, Component) and p.resells))
         rules = Rules("the competitive market", PRICE_TAKING, held=self.rules.holds_load)
-        return replace(self, rules=rules, players=players, leaders={}, bids=None)
+        return replace(self, rules=rules, players=players, leaders={}, bids=None, beliefs=None)
 
     def on(self, case: CaseData) -> Instance:
         """The same market with other data."""
-        return replace(self, case=case, grid=Grid(case))
+        return replace(self, case=case, grid=Grid(case), beliefs=None)
 
     def of_periods(self, rows: Ints) -> Instance:
         prices = self.reference_prices
         if prices is not None and prices.ndim > 1:
             prices = prices[rows if len(rows) > 1 else rows[0]]
-        return replace(self.on(self.case.of_periods(rows)), reference_prices=prices)
+        part = replace(self.on(self.case.of_periods(rows)), reference_prices=prices)
+        return replace(part, beliefs=self.beliefs and self.beliefs.of_periods(rows))
 
     def total(self, by_period: Floats) -> Floats:
         """The sum over the periods, weighted by their hours."""

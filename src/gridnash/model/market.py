@@ -15,7 +15,8 @@ from gridnash.errors import InputError, listing, suggestion
 from gridnash.mcp import Expression, Variable
 from gridnash.mcp.index_sets import Per
 from gridnash.mcp.labels import Declared
-from gridnash.model.problem import At, PlayerProblem, Trade, Where
+from gridnash.model.groups import sum_at
+from gridnash.model.problem import At, PlayerProblem, Reading, Trade, Where
 
 if TYPE_CHECKING:
     from gridnash.model.stage import Stage
@@ -72,6 +73,9 @@ class DemandCurve(NamedTuple):
         The MW of it that are shed rather than let the price pass the cap.
     elastic_load : array_like
         |ε| Q, the MW that it would give up if the price doubled, for designs that hold load fixed.
+    slack : callable, optional
+        For a limit other than its decisions' own bounds. Given the solution, it returns how far the
+        price can move before the limit binds, or minus how far it must move to be free of it.
 
     Examples
     --------
@@ -84,6 +88,7 @@ class DemandCurve(NamedTuple):
     choke_price: Floats | float | None = None
     sheddable: Floats | float = 0.0
     elastic_load: Floats | float = 0.0
+    slack: Reading | None = None
 
 
 class Market:
@@ -185,7 +190,7 @@ class EnergyMarket(Market):
             As for `sell`.
         response : array_like or DemandCurve
             The MW that the buyer gives up for each unit that the price rises. Cournot firms
-            count on it.
+            count on it while the decisions in `quantity` are inside their bounds.
 
         Examples
         --------
@@ -214,7 +219,7 @@ class EnergyMarket(Market):
         if self._stage.instance.rules.segmented:
             seen = by_bus[buses]
         else:
-            seen = by_bus.sum_by(demand.area, demand.areas)[demand.area[buses]]
+            seen = sum_at(by_bus, demand.market, demand.market[..., buses])
         return seen.labelled(self.prices.labels) if where is None else seen
 
     def join(self, buses: Iterable[str | int]) -> None:

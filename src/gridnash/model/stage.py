@@ -114,8 +114,12 @@ class Stage:
         raise InputError(f"no player runs the table {table}")
 
     def demand(self) -> DemandResponse:
-        trades = (trade for _, trade in purchases(self.instance, self.problems.values()))
-        return DemandResponse.of(self.instance, trades, self.joins)
+        bought = list(purchases(self.instance, self.problems.values()))
+        return DemandResponse.of(self.instance, bought, self.joins)
+
+    @property
+    def demand_was_read(self) -> bool:
+        return self._known.demand is not None or self._demand_as_read is not None
 
     def read_demand(self) -> DemandResponse:
         if self._known.demand is not None:

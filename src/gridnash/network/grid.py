@@ -99,6 +99,13 @@ class Grid:
         )
         self.building = self._building(case)
 
+    @staticmethod
+    def ends(branches: Branches) -> tuple[Ints, Ints]:
+        """The buses at which lines or links start, and those at which they end."""
+        number = np.arange(branches.matrix.shape[1])
+        both, difference = abs(branches.matrix) @ number, branches.matrix @ number
+        return (both + difference).astype(int) // 2, (both - difference).astype(int) // 2
+
     def sent(self, flow: Floats) -> Floats:
         """What enters each line, for the flow at its middle."""
         if not self.loss.any():

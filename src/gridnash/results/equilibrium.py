@@ -15,7 +15,7 @@ from gridnash.case import Case
 from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
-from gridnash.model.instance import Bids
+from gridnash.model.instance import WEIGHTS, ZONES, Beliefs, Bids
 from gridnash.results.settlement import settlement
 from gridnash.results.verdict import SOLVED, is_equilibrium
 from gridnash.schema import CaseData
@@ -146,7 +146,13 @@ class Equilibrium(Displayed):
         if case.settings.outages:
             pairs = [pair for name, pair in self.variables if name.endswith(".outage_flow")]
             instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
-        return instance
+        stored = {
+            name.removeprefix("GenCo."): self.variables[name]
+            for name in (f"GenCo.{WEIGHTS}", f"GenCo.{ZONES}")
+            if name in self.variables.columns.get_level_values(0)
+        }
+        zones = stored[ZONES].fillna(0).to_numpy(int) if ZONES in stored else None
+        return replace(instance, beliefs=Beliefs(stored.get(WEIGHTS), zones))
 
     @cached_property
     def _solved(self) -> Solved:

@@ -17,7 +17,8 @@ def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
     grid, area = instance.grid, assembly.demand.area
     yield from (*instance.case.settings.notes, *instance.notes)
     if (count := assembly.demand.areas) > 1:
-        hubs = grid.area_hubs[np.unique(area[grid.area_hubs], return_index=True)[1]]
+        hubs = np.append(grid.area_hubs, np.arange(len(area)))  # A closed link can leave none.
+        hubs = hubs[np.unique(area[hubs], return_index=True)[1]]
         yield (
             f"The grid is in {count:,} parts that cannot trade, with hubs "
             f"{listing(grid.buses[hubs])}."

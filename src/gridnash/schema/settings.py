@@ -11,7 +11,9 @@ from gridnash.errors import unknown_choice
 from gridnash.schema.cells import tidied
 from gridnash.schema.faults import Faults
 
+RESPONDING, ALL_CURVES = "responding", "all-curves"
 _CHOICES = {
+    "response": (RESPONDING, ALL_CURVES),
     "susceptance": ("reactance", "tap", "series"),
     "curves_by": ("bus", "region"),
 }
@@ -47,6 +49,7 @@ class Settings:
     base_mva: float = 100.0
     susceptance: str = "reactance"
     curves_by: str = "bus"
+    response: str = RESPONDING
     losses: bool = False
     price_cap: float | None = None
     reserve_margin: float | None = None

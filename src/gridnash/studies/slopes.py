@@ -10,10 +10,11 @@ import numpy as np
 
 from gridnash._arrays import Floats, joined, largest
 from gridnash.engine import assemble_market
-from gridnash.engine.clearing import Clearing
-from gridnash.errors import InputError
+from gridnash.engine.clearing import Clearing, Options, clear
+from gridnash.errors import InputError, SolveError
 from gridnash.mcp import LCP, TOLERANCE, pieces, residuals
 from gridnash.model import Assembly, Instance
+from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
 from gridnash.solvers.direction import derivative
 from gridnash.solvers.driver import Failure, solve_certified
@@ -45,8 +46,8 @@ def slopes(cleared: Clearing, moved: Callable[[float], Instance], step: float) -
     try:
         for amount in (step, 2 * step):
             near = replace(moved(amount), monitored=cleared.instance.monitored)
-            assemblies.append(assemble_market(near, solvable=False))
-    except InputError:
+            assemblies.append(assemble_market(_believing(near, cleared), solvable=False))
+    except (InputError, SolveError):
         return _none(cleared, "the input cannot move to one side")
     if len({assembly.problem.periods.size for assembly in assemblies}) > 1:
         return _none(cleared, "a limit starts or ceases to exist at this value")
@@ -80,6 +81,16 @@ def slopes(cleared: Clearing, moved: Callable[[float], Instance], step: float) -
         for name, table in values[0].items()
     }
     return Slopes(tables, noise, {}, touching).undefined_in(jumps)
+
+
+def _believing(near: Instance, cleared: Clearing) -> Instance:
+    """Firms count the same demand as before. But at a kink, the weight moves to keep it there."""
+    weights, zones = cleared.instance.beliefs or Beliefs()
+    if weights is not None and (kinked := (weights > 0) & (weights < 1)).to_numpy().any():
+        moved = (clear(near, Options()).instance.beliefs or Beliefs()).weights
+        moved = (weights.iloc[:, :0] if moved is None else moved).reindex_like(weights)
+        weights = weights.mask(kinked, moved.fillna(1.0))
+    return replace(near, beliefs=Beliefs(weights, zones))
 
 
 def _change(lcps: Sequence[LCP], point: Floats, step: float) -> LCP:

@@ -21,7 +21,7 @@ def check_balances(parties: Parties, carried: bool) -> None:
         netback = np.nan_to_num(
             netback if evidence.rules.uniform_price else netback - evidence.fees
         )
-        gap = largest(netback - netback[:, grid.area_hubs[grid.area]])
+        gap = largest(netback - netback[:, parties.reference_buses])
     evidence.record("no arbitrage is left", gap / evidence.level)
     miss = _unmatched_sales(parties) if evidence.rules.unbundled else 0.0
     evidence.record("sales match output and demand", miss / evidence.mw)

@@ -13,6 +13,7 @@ from gridnash._arrays import Floats, Mask, largest, least_by, sum_by
 from gridnash.model.evidence import REACH
 from gridnash.model.supply import crossing
 from gridnash.verification.foresight import bids
+from gridnash.verification.markets import Cuts
 from gridnash.verification.parties import Parties
 from gridnash.verification.sales import Branch, Sales
 from gridnash.verification.scales import NEGLIGIBLE
@@ -22,34 +23,32 @@ _HALVINGS = 80
 _WIDEST = 1e3
 
 
-def best_responses(parties: Parties) -> pd.DataFrame:
+def best_responses(parties: Parties, cuts: Cuts) -> pd.DataFrame:
     """Each strategic firm's or cartel's profit and the best that it could do; the price takers as
     one. Its contracts count in the gain, but not in the profit."""
-    evidence, sales, sources = parties.evidence, Sales(parties), parties.sources
-    problem, names, total = _Problem(parties, sales), parties.seller_names, evidence.total
+    evidence, sources, names = parties.evidence, parties.sources, parties.seller_names
     owned = parties.firm >= 0
 
     def of_units(name: str) -> Floats:
         return sum_by(parties.money[name][owned], parties.seller[owned], len(names))
 
-    def of_sellers(by_period: Floats) -> Floats:
-        return sum_by(total(by_period), sales.head, len(names))
-
-    delivery = 0.0 if evidence.rules.uniform_price else sales.delivery  # Heeded, but not paid.
-    revenue = problem.by_place(sales.price * sales.sold) + problem.by_source(
-        delivery * sources.sold
-    )
-    listed = np.ones(len(sources.unit), dtype=bool) if sales.by_bus else owned[sources.unit]
-    if not listed.all():  # A negative load has a seller only in name.
-        earned = sales.price[:, sales.of_source] + delivery
-        revenue -= problem.by_source(earned * sources.sold * ~listed)
     cost = of_units("cost") + of_units("charges")
-    profit = of_sellers(revenue) + of_units("revenue") - cost
-    gain = of_sellers(problem.gain()) + of_units("gain")
+    profit, gain = of_units("revenue") - cost, of_units("gain")
+    turnover = abs(of_units("revenue")) + abs(cost)
+    for periods, market in cuts.markets(bool(parties.owners.conduct[parties.firm[owned]].any())):
+        sales = Sales(parties, market)
+        problem = _Problem(parties, sales)
+        listed = owned[sources.unit] | sales.by_bus
+        revenue = problem.revenue(listed)
+        for column, amount in ((profit, revenue), (gain, problem.gain()), (turnover, abs(revenue))):
+            whole = evidence.total(np.where(periods[:, None], amount, 0.0))
+            column += sum_by(whole, sales.head, len(names))
+        problem.check_markups(periods)
+        if evidence.rules.segmented:
+            unsold = largest(problem.unsold[periods]) / evidence.mw
+            evidence.record("sales match output and demand", unsold)
     # A firm that is idle has no turnover of its own to be judged against.
-    idle = 1e-3 * problem.volume * problem.level * evidence.case.hours.sum()
-    turnover = of_sellers(abs(revenue)) + abs(of_units("revenue")) + abs(cost) + idle
-    problem.check_markups()
+    turnover += 1e-3 * problem.volume * problem.level * evidence.case.hours.sum()
 
     columns = {"profit": profit, "best_profit": profit + gain, "gain": gain, "turnover": turnover}
     rows = np.union1d(parties.seller[owned], parties.seller[sources.unit[listed]])
@@ -73,7 +72,17 @@ class _Problem:
         self.volume = max(largest(abs(parties.sources.sold).sum(axis=1)), evidence._least_mw)
         costs = [largest(np.asarray(offer.curves.marginal_cost)) for offer in parties.offers]
         self.level = max(largest(sales.price) + max(costs, default=0.0), evidence.level)
-        self._unsold = sales.made - self.by_place(sales.sold)
+        self.unsold = sales.made - self.by_place(sales.sold)
+
+    def revenue(self, listed: Mask) -> Floats:
+        """By period and seller. A source that is not `listed` has a seller only in name."""
+        sales, sold = self._sales, self._parties.sources.sold
+        is_paid = not self._parties.evidence.rules.uniform_price  # Otherwise fees are only heeded.
+        delivery = sales.delivery if is_paid else 0.0
+        revenue = self.by_place(sales.price * sales.sold) + self.by_source(delivery * sold)
+        if not listed.all():
+            revenue -= self.by_source((sales.price[:, sales.of_source] + delivery) * sold * ~listed)
+        return revenue
 
     def gain(self) -> Floats:
         """By period and seller."""
@@ -89,7 +98,7 @@ class _Problem:
             gain = np.where(self.by_place(crosses) > 0, np.maximum(gain, across), gain)
         return gain
 
-    def check_markups(self) -> None:
+    def check_markups(self, periods: Mask) -> None:
         """Players without a check keep their conditions at the worth that the result gives a MW.
 
         That must be the seller's marginal revenue, or lie between its two values at a kink.
@@ -111,20 +120,20 @@ class _Problem:
         size = (
             evidence.level + abs(value) + np.maximum(steepest, 0.0)[:, seller] * 1e-3 * evidence.mw
         )
-        evidence.record("the mark-ups on your assets are right", largest(miss / size))
+        evidence.record("the mark-ups on your assets are right", largest((miss / size)[periods]))
 
     def _solve(self, more: Branch, less: Branch | None, volume: float) -> Floats:
         bound, reach = self.level, REACH * volume
         for offer, _, worth in self._offers:
             last_mw = offer.curves.area(offer.output + 1.0, start=offer.output)
             bound += largest(worth) + largest(last_mw)
-        high = np.full(self._unsold.shape, _WIDEST * bound)
+        high = np.full(self.unsold.shape, _WIDEST * bound)
         low = -high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             short = self._spare(middle, self._changes(middle, more, less, reach)[0], reach) < 0
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        gain = self.by_place(self._changes(high, more, less, reach)[1]) + high * self._unsold
+        gain = self.by_place(self._changes(high, more, less, reach)[1]) + high * self.unsold
         for offer, seller, worth in self._offers:
             worth = worth + high[:, seller]
             best = offer.curves.best_output(worth, reach)
@@ -134,7 +143,7 @@ class _Problem:
 
     def _spare(self, value: Floats, change: Floats, reach: float) -> Floats:
         """What each seller would make beyond what it would sell."""
-        spare = self._unsold - self.by_place(change)
+        spare = self.unsold - self.by_place(change)
         for offer, seller, worth in self._offers:
             best = offer.curves.best_output(worth + value[:, seller], reach)
             spare += sum_by(best - offer.output, seller, spare.shape[1])

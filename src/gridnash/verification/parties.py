@@ -14,7 +14,7 @@ from gridnash.model import DemandCurve, Evidence, Owners
 from gridnash.model.evidence import Restated
 from gridnash.model.supply import SupplyCurves
 from gridnash.schema.names import PRICE_TAKERS
-from gridnash.verification.scales import NEGLIGIBLE
+from gridnash.verification.scales import AT_A_KINK, NEGLIGIBLE
 
 MONEY = ("cost", "charges", "revenue", "benefit", "gain")
 
@@ -45,7 +45,10 @@ class Offer(NamedTuple):
 
 @dataclass(eq=False)
 class Demand:
-    """By bus. An `area` trades as one market."""
+    """By bus. An `area` trades as one market.
+
+    Of the `response` of all curves, firms must count `sure` and may count `possible`.
+    """
 
     area: Ints
     buyers: Mask
@@ -53,6 +56,8 @@ class Demand:
     elastic_load: Floats
     sheddable: Floats
     unserved: Floats
+    sure: Floats
+    possible: Floats
 
 
 @dataclass(eq=False)
@@ -76,7 +81,7 @@ class Parties:
         """Before anybody has been added."""
         firm = np.concatenate([owners.firm, asset_firms, np.full(len(evidence.case.consumers), -1)])
         none, empty = np.zeros(0, dtype=int), np.zeros((len(evidence.prices), 0))
-        zeros = [np.zeros(len(area)) for _ in range(4)]
+        zeros = [np.zeros(len(area)) for _ in range(6)]
         demand = Demand(area, np.zeros(len(area), dtype=bool), *zeros)
         money = {name: np.zeros(len(firm)) for name in MONEY}
         sources = Sources(none, none, empty, np.zeros(0), none > 0, np.zeros(0))
@@ -93,6 +98,15 @@ class Parties:
     @property
     def consumers(self) -> slice:
         return slice(len(self.firm) - len(self.evidence.case.consumers), len(self.firm))
+
+    @property
+    def reference_buses(self) -> Ints:
+        """For each bus, one whose price differs from its own by the fee: if it can, the hub."""
+        grid, area = self.evidence.grid, self.demand.area
+        hub = grid.area_hubs[grid.area]
+        part = grid.area * len(area) + area
+        _, first, of_bus = np.unique(part, return_index=True, return_inverse=True)
+        return np.where(area[hub] == area, hub, first[of_bus])
 
     def units_of(self, table: str) -> Ints:
         case = self.evidence.case
@@ -128,7 +142,9 @@ class Parties:
         for name in MONEY:
             self.money[name][units] += getattr(account, name)
 
-    def add_buyers(self, bus: Ints, curve: DemandCurve, served: Floats | None) -> None:
+    def add_buyers(
+        self, bus: Ints, curve: DemandCurve, served: Floats | None, slack: Floats | float
+    ) -> None:
         """`served` is what they get, if they are consumers of the case, whose load can be shed."""
         demand, none = self.demand, np.zeros(len(bus))
 
@@ -136,6 +152,9 @@ class Parties:
             return sum_by(values + none, bus, len(demand.area))
 
         demand.response = demand.response + by_bus(curve.response)
+        near = AT_A_KINK * self.evidence.level
+        demand.sure = demand.sure + by_bus(np.where(slack > near, curve.response, 0.0))
+        demand.possible = demand.possible + by_bus(np.where(slack >= -near, curve.response, 0.0))
         if served is not None:
             short = np.maximum(curve.sheddable - np.maximum(served, 0.0), 0.0)
             demand.elastic_load = demand.elastic_load + by_bus(curve.elastic_load)
@@ -176,9 +195,9 @@ class Parties:
             self.offers.append(Offer(source, curves, part, shadow_cost + account.shadow_cost))
 
     def _add_consumers(self, table: str) -> None:
-        evidence, (curve, buys) = self.evidence, self.evidence._demands[table]
+        evidence, (curve, buys, slack) = self.evidence, self.evidence._demands[table]
         bus, served = evidence.case.positions(table, "bus"), evidence.quantities(table)
-        self.add_buyers(bus, curve, served)
+        self.add_buyers(bus, curve, served, slack)
         self.demand.buyers[bus if buys is None else bus[buys]] = True
         # The price takers sell a negative load.
         (rows,) = np.nonzero(ever(served < -NEGLIGIBLE * evidence.mw))

@@ -19,6 +19,7 @@ from gridnash.verification.accounts import check_accounts
 from gridnash.verification.balances import check_balances
 from gridnash.verification.best_response import best_responses
 from gridnash.verification.foresight import with_real_gains
+from gridnash.verification.markets import Cuts
 from gridnash.verification.parties import Parties
 from gridnash.verification.point import Point
 from gridnash.verification.residual_supply import check_residual_supply
@@ -110,8 +111,11 @@ def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-
     carried = _check_components(parties, point)
     others = stated.check() if stated else None
 
+    joins = point.assembly.demand.joins if point else []
+    cuts = Cuts(evidence, parties.demand.area, joins)
+    parties.demand.area = cuts.areas(parties.demand.buyers)
     check_balances(parties, carried)
-    firms = best_responses(parties)
+    firms = best_responses(parties, cuts)
     check_accounts(parties, firms["profit"])
     check_settlement(evidence)
     check_residual_supply(parties, whole)

@@ -8,7 +8,9 @@ import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask, joined, largest, least_by, ratio, sum_by
 from gridnash.network import LoadFlow
+from gridnash.verification.markets import counts_only_responding, is_divisible
 from gridnash.verification.parties import Parties
+from gridnash.verification.point import Point
 from gridnash.verification.scales import AT_THE_CAP, NEGLIGIBLE
 
 
@@ -23,7 +25,10 @@ class Branch(NamedTuple):
 
 
 class Sales:
-    """A seller is a strategic firm or cartel in one area, or all the price takers there.
+    """A seller is a strategic firm or cartel in one `market`, or all the price takers there.
+
+    Where only some of a firm's assets have a price at the cap, those and the rest are two sellers.
+    Each answers for the firm's whole position, with the other's output held.
 
     There is an entry for each `seller` and place of sale. It has `sold` there at `price`, net of
     the fee from the hub. `more` and `less` are its revenue as it sells more and less, which differ
@@ -31,12 +36,16 @@ class Sales:
     `fee_markup` the rise in the seller's bill for fees that it expects from a MW there.
     """
 
-    def __init__(self, parties: Parties) -> None:
+    def __init__(self, parties: Parties, market: Ints) -> None:
         self._parties, self._evidence = parties, parties.evidence
-        evidence, sources, area = parties.evidence, parties.sources, parties.demand.area
+        evidence, sources, area = parties.evidence, parties.sources, market
+        self._market = market
         rules, owners = evidence.rules, parties.owners
         keys = parties.seller[sources.unit] * len(area) + area[sources.bus]
-        keys, first, self.of_source = np.unique(keys, return_index=True, return_inverse=True)
+        self._at_cap = self._own_price_at_the_cap()
+        histories = np.column_stack([keys, self._at_cap.T[:, self._at_cap.any(axis=1)]])
+        _, first, of_source = np.unique(histories, axis=0, return_index=True, return_inverse=True)
+        self.of_source, keys, self._first = of_source.ravel(), keys[first], first
         self.head, self._area = np.divmod(keys, len(area))
         conduct = np.append(owners.conduct, 0.0)[parties.firm[sources.unit[first]]]
         conduct = conduct * (not rules.foresees)  # Their mark-ups are in their bids.
@@ -49,16 +58,26 @@ class Sales:
         netback = evidence.result.prices.to_numpy() - evidence.fees * (not rules.uniform_price)
         draws = sum_by(sources.draws, self.of_source, len(keys)) > 0
         self.delivery = evidence.fees[:, sources.bus]
-        response, least = (self._at_buses if self.by_bus else self._at_hubs)(
+        responses, least = (self._at_buses if self.by_bus else self._at_hubs)(
             netback, conduct, draws
         )
+        self._own_place = self.bus if rules.segmented else self._area[self.seller]
 
         rivals = joined(owners.supply_response, np.zeros(1))[..., self.head[self.seller]]
-        response = response + self._share * rivals
-        if evidence.case.settings.price_cap is not None and not rules.segmented:
-            response = np.maximum(response, NEGLIGIBLE * evidence.mw / evidence.level)
-        self._slope = ratio(conduct[self.seller], response, otherwise=0.0)
-        self._position = self.sold - self._forward()
+        floor: Floats | float = NEGLIGIBLE * evidence.mw / evidence.level
+        if rules.segmented:  # Firms compete on price at a bus without a curve.
+            floor = np.where(parties.demand.response[..., self.bus] > 0, floor, 0.0)
+        elif evidence.case.settings.price_cap is None and not counts_only_responding(evidence):
+            floor = 0.0
+        steep, flat = (
+            ratio(conduct[self.seller], np.maximum(mw + self._share * rivals, floor), otherwise=0.0)
+            for mw in responses
+        )
+        book = np.unique(keys, return_inverse=True)[1]
+        whole = self.sold if self.by_bus else sum_by(self.sold, book, len(book))[:, book]
+        self._position = whole - self._forward()
+        # Without a position there is no mark-up, so no kink can excuse one.
+        steep = np.where(abs(self._position) > NEGLIGIBLE * evidence.mw, steep, flat)
         closed = np.isnan(netback[:, self.bus]) | np.isnan(least)
         self.price = np.nan_to_num(netback[:, self.bus])
         self._least = np.where(closed, 0.0, least) - self.sold
@@ -68,29 +87,48 @@ class Sales:
 
         # Selling less cannot raise a price that is at the cap. Selling more first serves shed load.
         self._headroom, self._shed = self._cap()
-        fall, rise = self._slope * (self._shed == 0), self._slope * (self._headroom > 0)
+        if (
+            not rules.segmented
+            and is_divisible(evidence)
+            and evidence.case.settings.price_cap is not None
+        ):
+            flat = np.where(self._heed_own_price(), 0.0, flat)
+        # At a buyer's kink, the firm may count on any slope between those of its two sides.
+        self._slope, sells = flat, self._position >= 0
+        fall = np.where(sells, steep, flat) * (self._shed == 0)
+        rise = np.where(sells, flat, steep) * (self._headroom > 0)
         self.more, self.less = (
             Branch(0.0, self._net - slope * self._position, slope, self._least, self._most)
             for slope in (fall, rise)
         )
-        self.is_smooth = evidence.case.settings.price_cap is None
+        self.is_smooth = evidence.case.settings.price_cap is None and bool((steep == flat).all())
 
     @property
     def size(self) -> float:
         """The largest position, or load that is shed, in MW."""
         return max(largest(self._position), largest(self._shed))
 
-    def _response(self) -> Floats:
-        """By bus. With one price P for a fixed load Q, firms count on |ε| Q / P."""
+    def _responses(self) -> tuple[Floats, Floats]:
+        """By bus, the least and the most that firms may count on.
+
+        With one price P for a fixed load Q, that is |ε| Q / P.
+        """
         demand, evidence = self._parties.demand, self._evidence
         if evidence.rules.uniform_price:
-            return ratio(demand.elastic_load, np.maximum(evidence.prices, 0.0), otherwise=np.inf)
-        return demand.response
+            both = ratio(demand.elastic_load, np.maximum(evidence.prices, 0.0), otherwise=np.inf)
+            return both, both
+        if not counts_only_responding(evidence):
+            return demand.response, demand.response
+        if not evidence.rules.segmented:
+            return demand.sure, demand.possible
+        # At a bus where nothing responds, firms may still count its curves.
+        return demand.sure, np.where(demand.possible > 0, demand.possible, demand.response)
 
-    def _at_hubs(self, netback: Floats, conduct: Floats, draws: Mask) -> tuple[Floats, Floats]:
+    def _at_hubs(
+        self, netback: Floats, conduct: Floats, draws: Mask
+    ) -> tuple[list[Floats], Floats]:
         """One place for each seller. Returns the response there, and the least that it can sell."""
-        grid, area = self._evidence.grid, self._parties.demand.area
-        own_hub = grid.area_hubs[grid.area]
+        area, own_hub = self._market, self._parties.reference_buses
         self.seller = np.arange(len(conduct))
         self.bus = own_hub[np.unique(area, return_index=True)[1]][self._area]
         self.sold, self._share = self.made, np.ones(1)
@@ -98,21 +136,39 @@ class Sales:
         at_hub = np.nan_to_num(netback[:, own_hub[self._parties.sources.bus]])
         self.delivery = self.delivery + at_hub - np.nan_to_num(netback[:, self.bus[self.of_source]])
         least = np.where(draws | (not self._evidence.rules.unbundled), -np.inf, 0.0)
-        return sum_by(self._response(), area, len(area))[..., self._area], least
+        return [sum_by(mw, area, len(area))[..., self._area] for mw in self._responses()], least
 
-    def _at_buses(self, netback: Floats, conduct: Floats, draws: Mask) -> tuple[Floats, Floats]:
+    def _at_buses(
+        self, netback: Floats, conduct: Floats, draws: Mask
+    ) -> tuple[list[Floats], Floats]:
         """A place for each seller and priced bus. The least is NaN where it does not sell."""
         demand, resale = self._parties.demand, self._evidence.rules.resale
         priced = demand.buyers & np.isfinite(netback).any(axis=0)
-        self.seller, self.bus = np.nonzero((self._area[:, None] == demand.area) & priced)
+        self.seller, self.bus = np.nonzero((self._area[:, None] == self._market) & priced)
         self.sold = self._parties.sales()[:, self.head[self.seller], self.bus]
-        self._share = _shares(demand.response, demand.buyers & resale, demand.area)[..., self.bus]
-        response = demand.response[..., self.bus]
+        low, high = self._responses()
+        if resale or self._parties.owners.supply_response.any():
+            low = high = self._chosen(low, high)
+        self._share = _shares(high, demand.buyers & resale, self._market)[..., self.bus]
+        response = high[..., self.bus]
         if not resale:
-            return response, np.zeros(1)
+            return [low[..., self.bus], response], np.zeros(1)
         stays_out = (self._share == 0) & (response == 0) & (conduct[self.seller] > 0)
         least = np.where(draws[..., self.seller], -np.inf, 0.0)
-        return response, np.where(stays_out, np.nan, least)
+        return [response, response], np.where(stays_out, np.nan, least)
+
+    def _chosen(self, low: Floats, high: Floats) -> Floats:
+        """By bus: the result's own response, kept within what is allowed.
+
+        Where something is spread over the buses as the response is, a range will not do.
+        """
+        area = self._parties.demand.area
+        silent = sum_by(high, area, len(area))[..., area] == 0
+        if not counts_only_responding(self._evidence) or not ((low != high) | silent).any():
+            return high
+        point = Point(self._evidence.result)
+        stated = point.data(point.assembly.demand.response) + point(point.assembly.demand.curvature)
+        return np.where(silent & self._evidence.rules.resale, stated, np.clip(stated, low, high))
 
     def _forward(self) -> Floats:
         """What each has sold by contract. One for a whole area is spread over it as demand is."""
@@ -120,7 +176,7 @@ class Sales:
         contracts, forward = case.table("contracts"), np.zeros(len(self.seller))
         if not len(contracts):
             return forward
-        here = place[contracts.positions("bus")][:, None] == place[self.bus]
+        here = place[contracts.positions("bus")][:, None] == self._own_place
         for side, sign in (("seller", 1.0), ("buyer", -1.0)):
             head = np.append(owners.head, -1)[owners.names.get_indexer(contracts[side])]
             party = here & (head[:, None] == self.head[self.seller])
@@ -155,15 +211,51 @@ class Sales:
         room = np.where(demand.sheddable > 0, cap - evidence.prices, np.inf)
         room = np.where(room > AT_THE_CAP * evidence.level, room, 0.0)
         shed = demand.unserved * ((room == 0) & (demand.unserved > NEGLIGIBLE * evidence.mw))
-        own = place[self.bus]
+        own = self._own_place
         return least_by(room, place, len(place))[:, own], sum_by(shed, place, len(place))[:, own]
+
+    def _own_price_at_the_cap(self) -> Mask:
+        """By period and source of a strategic firm. Losses alone do not count as a gap."""
+        evidence, parties = self._evidence, self._parties
+        cap, grid = evidence.case.settings.price_cap, evidence.grid
+        if cap is None or evidence.rules.segmented or not is_divisible(evidence):
+            return np.zeros((len(evidence.prices), len(parties.sources.bus)), dtype=bool)
+        gap = cap - AT_THE_CAP * evidence.level - evidence.prices[:, parties.sources.bus]
+        if grid.loss.any():
+            flows = evidence.result.flows.to_numpy()[:, : len(grid.loss)]
+            gap -= cap * (4 * abs(flows) @ grid.loss)[:, None]
+            reached = (evidence.prices >= cap * (1 - AT_THE_CAP)).any(axis=1)
+            gap[reached & ~evidence.result.shadow_prices.to_numpy().any(axis=1)] = 0.0
+        return (gap <= 0) & (parties.seller[parties.sources.unit] < len(parties.owners.head))
+
+    def _heed_own_price(self) -> Mask:
+        """A cap that binds elsewhere does nothing for a seller whose own price is below it.
+
+        Returns where the cap may relieve any part of a mark-up: its own price is at the cap, but
+        that of no load is, or a full branch may lie between it and the load that is shed.
+        """
+        evidence, demand, market = self._evidence, self._parties.demand, self._market
+        own = self._at_cap[:, self._first]
+        room = (evidence.case.settings.price_cap or 0.0) - evidence.prices
+        room = np.where((demand.sheddable > 0) & (room > AT_THE_CAP * evidence.level), room, np.inf)
+        room = least_by(room, market, len(market))[:, self._own_place]
+        lower, upper = evidence.grid.branch_limits
+        flows, noise = evidence.result.flows.to_numpy(), AT_THE_CAP * evidence.mw
+        full = ((lower < upper) & (np.minimum(flows - lower, upper - flows) < noise)).any(axis=1)
+        full |= bool(evidence.case.settings.outages) | evidence.fees.any(axis=1)
+        sheds_there = (demand.unserved + 0 * evidence.prices)[:, self._parties.sources.bus] > noise
+        apart = full[:, None] & (sum_by(sheds_there, self.of_source, len(self.head)) == 0)
+        loose = own & ((self._headroom > 0) | ((self._shed > 0) & apart))
+        self._headroom = np.where(loose, np.inf, np.where(own, self._headroom, room))
+        self._shed = np.where(own & ~loose, self._shed, 0.0)
+        return np.asarray(loose)
 
     def _above_the_cap(self) -> Floats:
         """By place. Where all load is shed, any price above the cap clears, and none is paid."""
         evidence, place = self._evidence, self._place
         excess = evidence.prices - (evidence.case.settings.price_cap or 0.0)
         excess = np.where(self._parties.demand.unserved > 0, np.maximum(excess, 0.0), np.inf)
-        return np.nan_to_num(least_by(excess, place, len(place)), posinf=0.0)[:, place[self.bus]]
+        return np.nan_to_num(least_by(excess, place, len(place)), posinf=0.0)[:, self._own_place]
 
     def across_the_cap(self, most_withheld: Floats) -> Iterator[tuple[Mask, Branch]]:
         """The far side of the cap's kink, for the places where revenue is not concave across it.
@@ -172,7 +264,7 @@ class Sales:
         shed, or −headroom / σ. Revenue is concave across k unless x + k < 0, as for a net buyer.
         Each round has at most one market of each seller.
         """
-        if self.is_smooth:
+        if self._evidence.case.settings.price_cap is None:
             return
         x, sigma, segmented = self._position, self._slope, self._evidence.rules.segmented
         shed = self._shed if segmented else self._shed * self._share

@@ -14,7 +14,7 @@ _PRICES = ("marginal_cost", "intercept", "value", "price")
 
 # Shares of the market's volume and price level that count as none.
 NEGLIGIBLE = 1e-9
-AT_THE_CAP = 1e-7
+AT_THE_CAP = AT_A_KINK = 1e-7
 
 
 def scales_of(result: Equilibrium) -> Scales:

@@ -17,6 +17,7 @@ from gridnash.verification.optimality import optimality
 from gridnash.verification.parties import Offer, Parties, Sources
 from gridnash.verification.point import Point
 from gridnash.verification.scales import AT_THE_CAP
+from gridnash.verification.stated_slack import stated_slack
 
 _TABLES = "the tables agree with your players"
 _ENERGY = ("energy", "transmission")
@@ -129,7 +130,8 @@ class StatedPlayers:
                     below_cap = cap - evidence.prices[:, trade.places] - AT_THE_CAP * evidence.level
                 regret = evidence.regret(np.maximum(below_cap, 0.0), 0.0, shed[:, unit])
                 evidence.record("consumers buy what they want", regret)
-            self._parties.add_buyers(trade.places, curve, served)
+            slack = stated_slack(point, evidence, problem, trade, response) if response.any() else 0
+            self._parties.add_buyers(trade.places, curve, served, slack)
             self._parties.demand.buyers[trade.places] = True
 
     def _net_sales(self, problem: PlayerProblem) -> Floats:

@@ -9,6 +9,8 @@ import numpy as np
 from gridnash.components import DemandCurve, Evidence, SupplyCurves, largest, ratio, sum_by
 
 _DAY = 24.0
+# A bidder within this share of the price level of a limit counts as exactly at it.
+_NUDGE = 1e-7
 
 
 def check_bidder(evidence: Evidence) -> None:
@@ -23,7 +25,6 @@ def check_bidder(evidence: Evidence) -> None:
     )
     evidence.account("bidders").benefit -= evidence.total(curves.area(take))
     response = ratio(1.0, bids["slope"], otherwise=0.0) * (bids["min_take"] < bids["max_take"])
-    evidence.demand("bidders", DemandCurve(response))
 
     begins = np.cumsum(case.hours) - case.hours
     day = np.unique(np.floor(begins / _DAY + 1e-9), return_inverse=True)[1]
@@ -40,6 +41,19 @@ def check_bidder(evidence: Evidence) -> None:
     price = evidence.variable("Bidder.cap_price", bids.names, otherwise=0.0)[last]
     paid = evidence.nodal_prices[:, bids.positions("bus")] + price[day]
     best = curves.best_output(-paid, evidence.reach)
+    # Nudge the price each way. A bidder that follows both in full is inside its limits.
+    nudge = _NUDGE * evidence.level
+    moves = [abs(curves.best_output(d - paid, evidence.reach) - best) for d in (nudge, -nudge)]
+    inside, near = np.minimum(*moves) > 0.99 * nudge * response, np.maximum(*moves) > 0
+    # A limit on a day's energy holds it only if there is no other period to move to.
+    movable = np.broadcast_to(bids["min_take"] < bids["max_take"], take.shape)
+    alone = (sum_by(movable.T, day, last.sum()).T == 1)[day]
+    spare = np.minimum(np.where(least > 0, total - least, np.inf), most - total)[day]
+    inside &= ~alone | (spare > nudge * response * case.hours[:, None])
+    near &= ~alone | ((abs(price) <= nudge) & (least < most))[day]
+    slack = np.where(inside, np.inf, np.where(near, 0.0, -np.inf))
+    evidence.demand("bidders", DemandCurve(response), slack=slack)
+
     gain = evidence.total(paid * (take - best) + curves.area(take, start=best))
     room = evidence.worth_of_room(price, total - least, most - total, evidence.reach * hours)
     worth = evidence.mw * evidence.level * (case.hours.sum() or 1.0)

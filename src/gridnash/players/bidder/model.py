@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +7,8 @@ from gridnash.components import (
     At,
     CaseData,
     Component,
+    DemandCurve,
+    Evaluator,
     Evidence,
     Expression,
     Faults,
@@ -52,16 +54,22 @@ class Bidder(Component):
         take = d.sum_by(bands.plant, len(bids))
         m.benefit(-bands.cost_of(d), of=At(bands.plant))
         response = ratio(1.0, responsive_slope(m.case), otherwise=0.0)
-        m.energy.buy(At(bids.positions("bus")), take, response)
-        self._keep_within_the_day(m, take)
+        slack = self._keep_within_the_day(m, take, response)
+        m.energy.buy(At(bids.positions("bus")), take, DemandCurve(response, slack=slack))
         m.report("take", take, bids.names)
 
-    def _keep_within_the_day(self, m: Game, take: Expression) -> None:
-        """A running total ties each period only to the next, which keeps the fast path."""
+    def _keep_within_the_day(
+        self, m: Game, take: Expression, response: Floats
+    ) -> Callable[[Evaluator], Floats] | None:
+        """A running total ties each period only to the next, which keeps the fast path.
+
+        Returns the slack of these limits. They stop a bidder from responding only if its day has no
+        other period to move its take to.
+        """
         bids = m.table("bidders")
         least, most = bids["min_energy"], bids["max_energy"]
         if not len(rows := np.flatnonzero(ever(np.isfinite(most) | (least > 0)))):
-            return
+            return None
         names, last = bids.names[rows], ends_a_day(m.case)
         lower = np.where(last & (least > 0), least, -np.inf)[..., rows]
         total = m.variable("total", names, lower, np.where(last, most, np.inf)[..., rows])
@@ -69,6 +77,17 @@ class Bidder(Component):
         price = m.constraint("cap_price", take[rows] == added, names)
         m.explain(price, "the grid cannot supply its min_energy, by {total} MWh", weight=1.0)
         m.show(price)
+        hours, movable = m.case.hours[:, None], bids["min_take"] < bids["max_take"]
+        alone = movable & (by_day(m.case, movable.astype(float)) == hours)
+
+        def slack(value: Evaluator) -> Floats:
+            energy = by_day(m.case, value(take))
+            room = np.minimum(np.where(least > 0, energy - least, np.inf), most - energy) / hours
+            found = ratio(room, response, otherwise=np.inf)
+            found[:, rows] -= abs(value(price))
+            return np.where(alone & (least < most), found, np.where(alone, -np.inf, np.inf))
+
+        return slack if alone.any() else None
 
     def find_infeasible(self, case: CaseData, faults: Faults) -> None:
         bids = case.table("bidders")

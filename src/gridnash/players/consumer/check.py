@@ -42,7 +42,10 @@ def check_consumer(evidence: Evidence) -> None:
         sheddable=curves.at_cap,
         elastic_load=np.where(curves.elasticity < 0, -curves.elasticity * quantity, 0.0),
     )
-    evidence.demand("demands", curve, ever(buys))
+    price = evidence.prices[:, case.positions("demands", "bus")]
+    # A flat curve's price never falls below its top, so only its quantity shows that it buys.
+    slack = curves.top - price + np.where(slope == 0, served * evidence.level / evidence.mw, 0.0)
+    evidence.demand("demands", curve, ever(buys), slack)
     if cap is not None:
         shed = np.zeros(evidence.result.consumption.shape)
         shed[:, case.span("demands")] = unserved
@@ -79,6 +82,11 @@ class _Curves:
             slope = price / (-self.elasticity * share * self.quantity)
         price = np.where(asked > 0, price, np.inf)
         return np.where(self._bent, price, straight), np.where(self._bent, slope, self._slope)
+
+    @property
+    def top(self) -> Floats:
+        """The price from which it asks for no less, as it rises."""
+        return np.minimum(np.where(self._bent, np.inf, self._intercept), self._cap or np.inf)
 
     @property
     def at_cap(self) -> Floats:

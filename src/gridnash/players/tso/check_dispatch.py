@@ -69,6 +69,8 @@ class Dispatch:
     def _dispatch(self) -> float:
         """Fees are −PTDFᵀ × what a MW on each line costs, and only binding limits have a price."""
         grid, fees = self._grid, self._evidence.fees
+        if self._evidence.rules.uniform_price:  # A closed branch may lie between two such prices.
+            fees = self._evidence.nodal_prices
         lines, links, gates = np.split(self._rents, self._ends, axis=1)
         weights = product(grid.flowgates.matrix.T, gates) + (lines if grid.has_lines else 0.0)
         if grid.loss.any():
