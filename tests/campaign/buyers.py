@@ -3,6 +3,7 @@
 from collections import defaultdict
 from math import inf, log
 
+from campaign.beliefs import Curve
 from campaign.hearing import cells, columns
 
 HIGHEST_WORTH = 1e6
@@ -128,7 +129,12 @@ def _demand(hearing, history):
             hearing.shed[t, row.bus] += shed
         hearing.benefit[row.name] += hours * curve.area(served)
         if not hearing.extended:
-            hearing.response[t, row.bus] += curve.response(price)
+            top = min(getattr(curve, "intercept", inf), cap)
+            buys = curve.response(price) == inf and served > lp.slack
+            slack = inf if buys else top - price
+            hearing.curves.append(
+                Curve(f"Consumer[{row.name}]", t, row.bus, curve.response(price), slack)
+            )
         elif row.elasticity:  # At a price of 0 or less there is no mark-up.
             response = -row.elasticity * row.quantity / price if price > 0 else inf
             hearing.response[t, row.bus] += response
@@ -146,11 +152,31 @@ def _bidder(hearing, history):
         hearing.benefit[name] += hours * (row.value - row.slope * taken / 2) * taken
         hearing.benefit[name] -= hearing.stepped(take, steps, -row.value, hours)
         if row.slope and not hearing.extended:
-            hearing.response[t, row.bus] += 1 / row.slope
+            slack = _bidder_slack(hearing, row, t, steps)
+            hearing.curves.append(Curve(f"Bidder[{name}]", t, row.bus, 1 / row.slope, slack))
         days[elapsed // 24].append((take, hours))
         elapsed += hours
     for terms in days.values():
         lp.between(f"{name}'s energy in a day", terms, row.min_energy, row.max_energy)
+
+
+def _bidder_slack(hearing, row, t, steps):
+    """How far the price is inside the range over which the bidder's take falls."""
+    variables, paid = hearing.result.variables, hearing.signal[row.bus][t]
+    least, most = row.min_take, row.max_take
+    starts = [sum(hearing.hours[:k]) // 24 for k, _ in hearing.periods]
+    if starts.count(starts[t]) == 1:  # A day of one period has its limits on that period's take.
+        least = max(least, row.min_energy / hearing.hours[t])
+        most = min(most, row.max_energy / hearing.hours[t])
+    elif ("Bidder.cap_price", row.name) in variables:
+        paid += variables["Bidder.cap_price", row.name].iloc[t]
+    bands, slack = [(0, -row.value), *steps], -inf
+    for (start, cost), (end, _) in zip(bands, [*steps, (inf, 0)], strict=True):
+        start, end = max(start, least), min(end, most)
+        if start < end:
+            first, last = (-cost - row.slope * take for take in (start, end))
+            slack = max(slack, min(first - paid, paid - last))
+    return slack
 
 
 def _factory(hearing, history):

@@ -1,12 +1,13 @@
 """Each firm's own problem, under the beliefs of its design.
 
 A firm that is exposed to a price by x MW, which is its sales less its contracts, expects Δ more MW
-to lower that price by σ Δ. In a pool σ is κ / (B + supply response), and x is over the area. In
-the bilateral designs both are by bus, and the firm pays the fees. No price rises past the cap.
+to lower that price by σ Δ. In a pool σ is κ / (B + supply response), and x is over its market. In
+the bilateral designs both are by bus, and the firm pays the fees. No price rises past the cap,
+which matters only to assets whose own price is there, unless firms count all curves.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from campaign.buyers import is_negative
@@ -79,21 +80,32 @@ class Firms:
             for t, own in injections.items():
                 self.move_fees(seller, t, own)
 
+    def reach(self, seller):
+        """By period and bus, the market in which its sales must match its output."""
+        hearing = self.hearing
+        strategic = any(other.conduct for other in self.seller_of.values())
+        if self.market.design == "bilateral-arbitrage" or (hearing.bilateral and not strategic):
+            return [hearing.area] * len(hearing.periods)
+        return hearing.reach
+
+    def buses_of(self, seller, t, area):
+        return [bus for bus, number in self.reach(seller)[t].items() if number == area]
+
     def state_assets(self, seller):
         """By period and area: each asset's bus and output, and the least that they can make."""
-        areas = sorted(set(self.hearing.area.values()))
-        supply = {(t, area): [] for t, _ in self.hearing.periods for area in areas}
-        least = defaultdict(float)
+        reach = self.reach(seller)
+        supply = {(t, area): [] for t, _ in self.hearing.periods for area in reach[t].values()}
+        least, self.least = defaultdict(float), defaultdict(float)  # The second is by market.
         for table, state in (("generators", state_plant), ("storage", state_store)):
             for history in self.market.histories(table):
                 if self.seller_of[history[0].firm] is seller:
                     for t, terms in enumerate(state(self.hearing, history)):
                         row = history[t]
-                        key = t, self.hearing.area[row.bus]
+                        key = t, reach[t][row.bus]
                         supply[key].append((row.bus, terms))
-                        least[key] += (
-                            -charge_capacity(row) if table == "storage" else row.min_output
-                        )
+                        lowest = -charge_capacity(row) if table == "storage" else row.min_output
+                        least[key] += lowest
+                        self.least[t, self.hearing.reach[t][row.bus]] += lowest
         return supply, least
 
     def forward(self, seller, t, buses):
@@ -108,15 +120,64 @@ class Firms:
             self.lp.gains[index] += self.hearing.hours[t] * price * weight
 
     def sell_to_pool(self, seller, t, area, made, least):
-        hearing, buses = self.hearing, self.hearing.buses_in(area)
         for bus, terms in made:
-            self.earn(t, terms, hearing.signal[bus][t])
+            self.earn(t, terms, self.hearing.signal[bus][t])
+        self.mark_up(seller, t, self.buses_of(seller, t, area), made, least)
+
+    def mark_up(self, seller, t, buses, made, least):
+        hearing, lp = self.hearing, self.lp
+        if not (seller.conduct and made):
+            return
         response = sum(hearing.response[t, bus] for bus in buses) + seller.supply_response
-        if seller.conduct:
-            output = [term for _, terms in made for term in terms]
-            forward, slope = self.forward(seller, t, buses), seller.conduct / response
+        forward, slope = self.forward(seller, t, buses), seller.conduct / max(response, 1e-7)
+        output = [term for _, terms in made for term in terms]
+        capped = self.at_the_cap(t, buses)
+        if not (hearing.divided and capped) or (capped == buses and not self.is_congested(t)):
             tangent = self.move_price(t, buses, output, forward, slope)
             self.note_kink(t, buses, output, forward, slope, least, tangent)
+            return
+        # Each asset has the mark-up on the whole position, or any part of it at a capped bus.
+        exposure = lp.value(output) - forward
+        loss = hearing.hours[t] * slope * exposure
+        for bus, terms in made:
+            if bus not in capped:
+                lp.total("sales", terms, gain=-loss)
+            elif hearing.shed[t, bus] <= lp.slack:
+                sign = 1 if exposure > 0 else -1
+                further = lp.variable("further sales", 0, lower=0, gain=-abs(loss))
+                signed = [(index, sign * weight) for index, weight in terms]
+                lp.between("further sales", [*signed, (further, -1)], -inf, lp.value(signed))
+
+    def at_the_cap(self, t, buses):
+        """With losses, prices that are near it may differ from it by those alone."""
+        hearing = self.hearing
+        prices = {bus: hearing.prices[bus][t] for bus in buses}
+        if hearing.cap is None or not any(
+            p > hearing.cap * (1 - TOLERANCE) for p in prices.values()
+        ):
+            return []
+        if self.market.settings.get("losses") and not hearing.result.shadow_prices.iloc[t].any():
+            return buses
+        lost = 0.0
+        if self.market.settings.get("losses"):
+            flows, losses = (
+                table.iloc[t] for table in (hearing.result.flows, hearing.result.losses)
+            )
+            lost = sum(2 * losses[line] / abs(flows[line]) for line in losses.index if flows[line])
+        return [bus for bus in buses if prices[bus] > hearing.cap * (1 - TOLERANCE - 1.1 * lost)]
+
+    def is_congested(self, t):
+        """Whether a flow that could change is at a limit. Those after an outage may be."""
+        flows = self.hearing.result.flows.iloc[t]
+        for row in (
+            r for table in ("lines", "links", "flowgates") for r in self.market.rows(table, t)
+        ):
+            back = row.limit if row.limit_back is None else row.limit_back
+            built = self.hearing.built.get(row.name, 0.0)
+            room = min(row.limit - flows[row.name], flows[row.name] + back) + built
+            if room < self.lp.slack and (row.limit != -back or row.capital_cost is not None):
+                return True
+        return "outages" in self.market.settings or self.hearing.result.shadow_prices.iloc[t].any()
 
     def move_price(self, t, buses, sold, forward, slope):
         """Add what the firm loses on its exposure as the price gives way. Return the variables."""
@@ -160,8 +221,15 @@ class Firms:
     def sell_to_buses(self, seller, t, area, made, least):
         """Return each bus and the terms of what the seller injects there, net of its sales."""
         hearing, lp = self.hearing, self.lp
-        buses, resale = hearing.buses_in(area), self.market.design == "bilateral-arbitrage"
+        buses, resale = self.buses_of(seller, t, area), self.market.design == "bilateral-arbitrage"
         shares = _shares([hearing.response[t, bus] for bus in buses])
+        # With resale a firm may as well mark up its output as in a pool, and sell at any price.
+        as_in_pool = resale and hearing.divided
+        if as_in_pool:
+            for number in {hearing.reach[t][bus] for bus, _ in made}:
+                own = [asset for asset in made if hearing.reach[t][asset[0]] == number]
+                self.mark_up(seller, t, hearing.within_reach(t, number), own, self.least[t, number])
+            seller = replace(seller, conduct=0.0, members=[])
         may_buy = resale and (least < 0 or not seller.conduct)
         injections = list(made)
         all_sales, tangent = [], []
@@ -198,10 +266,10 @@ class Firms:
 
     def given(self, seller, t, area):
         """Negative loads are sold with the price takers' output."""
-        if seller.conduct:
+        if seller.name != PRICE_TAKERS:
             return 0.0
         loads = [row for row in self.market.rows("demands", t) if is_negative(row)]
-        return -sum(row.quantity for row in loads if self.hearing.area[row.bus] == area)
+        return -sum(row.quantity for row in loads if self.reach(seller)[t][row.bus] == area)
 
     def move_fees(self, seller, t, injections):
         """It expects a line's fee to rise by the slope for each MW of its own flow there."""
@@ -222,6 +290,8 @@ class Firms:
 def _shares(responses):
     if inf in responses:
         responses = [float(response == inf) for response in responses]
+    if not any(responses):
+        responses = [1.0, *responses[1:]]
     return [response / sum(responses) for response in responses]
 
 

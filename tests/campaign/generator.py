@@ -50,6 +50,9 @@ class _Generator:
             self.backstops,
         ):
             part()
+        # These have a stream of their own, so that the rest of a seed's market does not change.
+        self.rng = Random(-1 - seed)
+        self.beliefs()
 
     def pick(self, *choices):
         return choices[int(self.rng.random() * len(choices))]
@@ -400,6 +403,60 @@ class _Generator:
             self.add(
                 "rights", name="R", holder=self.pick(demand, *self.owners), quantity=20, **ends
             )
+
+    def beliefs(self):
+        """What firms should not count on: curves that do not respond, a cap elsewhere, and demand
+        behind a closed branch."""
+        market, buses = self.market, list(self.market.buses)
+        if self.has("all curves", 0.15 / self.richness):
+            market.settings["response"] = "all-curves"
+        if not (self.extended or self.reserve) and self.has("shut-out curves", 0.2):
+            intercept, slope = self.varying(0.5, 5, 10, 20, 30), self.number(0.001, 0.01, 0.1)
+            self.demand(self.pick(*buses), intercept=intercept, slope=slope)
+        if self.has("bidders at limits", 0.2):
+            for number in range(self.pick(1, 1, 2, 3)):
+                self.add(
+                    "bidders",
+                    name=f"small{number}",
+                    bus=self.pick(*self.curve_buses),
+                    value=self.varying(0.3, 30, 35, 40, 50, 60, 200),
+                    slope=self.number(0.01, 0.1, 0.5),
+                    max_take=self.number(1, 5, 20),
+                )
+        if not (self.extended or self.reserve) and self.has("villages", 0.12):
+            market.settings.setdefault("price_cap", self.number(100, 300, 3000))
+            self.spur("village", self.pick(*buses), "lines", limit=self.number(1, 5))
+            self.demand("village", quantity=self.varying(0.5, 1, 6, 10))
+            if self.chance(0.3):
+                owner = self.pick(*self.owners)
+                self.add(
+                    "generators", name="V", bus="village", firm=owner, marginal_cost=40, capacity=2
+                )
+        if not self.reserve and self.has("closed links", 0.15):
+            table = "lines" if self.tables["conjectures"] else self.pick("links", "links", "lines")
+            limit = self.varying(0.5, 0, 0, 0, 20) if self.chance(0.7) else 0
+            branch = self.spur("zone", self.pick(*buses), table, limit=limit)
+            if self.market.design != "bilateral" and self.has("fixed flows", 0.15):
+                branch.update(
+                    from_bus="zone", to_bus=self.pick(*self.curve_buses), limit=5, limit_back=-5
+                )
+            self.demand("zone", **self.curve("through a point") | dict(quantity=1000))
+            self.add(
+                "generators", name="Z", bus="zone", marginal_cost=self.number(30, 60), capacity=9000
+            )
+            if self.chance(0.5):
+                owner = self.pick(*self.owners)
+                self.add(
+                    "generators", name="ZF", bus="zone", firm=owner, marginal_cost=20, capacity=500
+                )
+
+    def spur(self, bus, start, table, **cells):
+        """A new bus, at the end of one branch."""
+        self.market.buses.append(bus)
+        for row in self.tables["ptdf"]:
+            row[bus] = row[start]
+        cells |= dict(reactance=0.1) if table == "lines" else {}
+        return self.add(table, name=f"to {bus}", from_bus=start, to_bus=bus, **cells)
 
     def backstops(self):
         market = self.market

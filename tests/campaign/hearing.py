@@ -28,6 +28,12 @@ class Hearing:
         self.area = market.groups("lines", "links")
         self.bilateral = market.design.startswith("bilateral")
         self.extended = market.design == "extended-cournot"
+        # With resale and conjectures, closed branches and the cap's zones divide nothing.
+        tied_to_area = market.design == "bilateral-arbitrage" and market.tables["conjectures"]
+        self.divided = market.responding and not tied_to_area
+        self.reach = [self._markets(t) for t, _ in self.periods]
+        if self.extended and self.divided:
+            self.area = self._areas_with_one_price()
         self.cap = market.settings.get("price_cap")
 
         self.prices = columns(result.prices)
@@ -51,6 +57,7 @@ class Hearing:
         self.injection = defaultdict(float)
         self.bought = {}  # Only where there is a buyer.
         self.response = defaultdict(float)  # For each unit of price.
+        self.curves = []  # What `beliefs.count_response` makes that from.
         self.sheddable = defaultdict(float)
         self.shed = defaultdict(float)
 
@@ -61,6 +68,35 @@ class Hearing:
         self.used = defaultdict(float)  # Of each fuel and pollutant.
         self.other_cost = 0.0
         self.grid_rent = 0.0
+
+    def _markets(self, t):
+        """By bus: the set of buses that a firm there can sell to."""
+
+        def closed(row):
+            back = row.limit if row.limit_back is None else row.limit_back
+            fixed = self.divided and row.limit == -back and row.capital_cost is None
+            return fixed and (row.limit == 0 or self.market.design != "bilateral")
+
+        return self.market.groups("lines", "links", period=t, closed=closed)
+
+    def _areas_with_one_price(self):
+        """Branches that never carry anything part two areas, if each has a load."""
+        market, histories = self.market, {}
+        for history in market.histories("lines") + market.histories("links"):
+            idle = all(row.limit == 0 and not row.limit_back for row in history)
+            histories[history[0].name] = idle and history[0].capital_cost is None
+        part = market.groups("lines", "links", closed=lambda row: histories[row.name])
+        loads = [rows for rows in market.histories("demands") if any(r.quantity > 0 for r in rows)]
+        buyers = [rows[0] for rows in loads] + market.rows("bidders") + market.rows("factories")
+        served = {part[row.bus] for row in buyers}
+
+        def closed(row):
+            return histories[row.name] and {part[row.from_bus], part[row.to_bus]} <= served
+
+        return market.groups("lines", "links", closed=closed)
+
+    def within_reach(self, t, number):
+        return [bus for bus in self.market.buses if self.reach[t][bus] == number]
 
     def buses_in(self, area):
         return [bus for bus in self.market.buses if self.area[bus] == area]

@@ -2,6 +2,7 @@
 
 from math import inf, isnan
 
+from campaign.beliefs import count_response
 from campaign.buyers import is_negative, state_buyers
 from campaign.firms import Firms, gains_beyond_kinks
 from campaign.grid import LoadFlow, state_operator
@@ -17,6 +18,7 @@ def judge(market, result):
     hearing, law = Hearing(market, result), LoadFlow(market)
     firms = Firms(hearing, law)
     state_buyers(hearing)
+    count_response(hearing)
     firms.state()
     state_operator(hearing, law)
     _state_input_markets(hearing)

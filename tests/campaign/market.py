@@ -59,13 +59,19 @@ class Market:
         """For each row, how it stands in every period."""
         return list(zip(*(self.rows(table, t) for t in range(len(self.hours))), strict=True))
 
-    def groups(self, *tables):
+    def groups(self, *tables, period=0, closed=lambda row: False):
         """Each bus's number among the groups of buses that these branches join."""
         group = {bus: number for number, bus in enumerate(self.buses)}
-        for row in (row for table in tables for row in self.tables[table]):
-            old, new = group[row["to_bus"]], group[row["from_bus"]]
-            group = {bus: new if number == old else number for bus, number in group.items()}
+        for row in (row for table in tables for row in self.rows(table, period)):
+            if not closed(row):
+                old, new = group[row.to_bus], group[row.from_bus]
+                group = {bus: new if number == old else number for bus, number in group.items()}
         return group
+
+    @property
+    def responding(self):
+        """Whether firms count only the demand that responds."""
+        return self.settings.get("response") != "all-curves"
 
     def case(self):
         periods = [f"t{number}" for number in range(len(self.hours))]

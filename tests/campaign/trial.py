@@ -34,9 +34,7 @@ def _outcome(market):
         result = gridnash.solve(market.case())
     except gridnash.PartialResultError as error:
         return _without_result(market, list(error.result.unsolved.values()))
-    except gridnash.NoSolutionError as error:
-        return "wrong", str(error)
-    except gridnash.NotSolvedError as error:
+    except gridnash.SolveError as error:
         return _without_result(market, [str(error)])
     if faults := judge(market, result):
         return "wrong", "; ".join(faults[:3])
@@ -50,8 +48,14 @@ def _without_result(market, reasons):
     """Every market is feasible, and the backstops bound its prices.
 
     So an equilibrium exists if all profits are concave, and no load is too inelastic. The one
-    reason that can be true is a strategic firm that is a net buyer at the price cap.
+    reason that can be true is a strategic firm that is a net buyer at the price cap. If firms
+    count only what responds, they may also be left with buyers who do not.
     """
+    unbounded = [reason for reason in reasons if "mark-up has no bound" in reason]
+    if unbounded and _may_face_no_response(market):
+        reasons = [reason for reason in reasons if reason not in unbounded]
+        if not reasons:
+            return "explained", unbounded[0]
     for reason in reasons:
         if "no equilibrium exists" in reason or "no solution exists" in reason:
             return "wrong", reason
@@ -59,6 +63,13 @@ def _without_result(market, reasons):
         if not ("just reaches the cap" in reason and _may_buy_at_cap(market)):
             return "unsolved", reason
     return "explained", reasons[0]
+
+
+def _may_face_no_response(market):
+    """Without a cap, and with somebody who must buy, or with a contract that a firm must cover."""
+    rigid = {"fixed loads", "bidders", "factories", "contracts", "storage", "pumps", "fixed flows"}
+    uncapped = market.responding and "price_cap" not in market.settings
+    return uncapped and bool(rigid & market.features)
 
 
 def _may_buy_at_cap(market):
