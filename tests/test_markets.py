@@ -72,9 +72,9 @@ def test_a_curve_passes_through_the_load(price, anchor):
     assert result.reference_prices.to_numpy().ravel().tolist() == ([] if price else [10])
 
 
-def test_firms_count_a_curve_that_is_shut_out_and_the_result_says_so():
+def test_with_all_curves_firms_count_one_that_is_shut_out_and_the_result_says_so():
     poor = CURVE | {"name": "poor", "intercept": 20}
-    result = solve("poolco", [plant("G", 10, firm="F")], [CURVE, poor])
+    result = solve("poolco", [plant("G", 10, firm="F")], [CURVE, poor], response="all-curves")
     assert list(result.consumption.iloc[0]) == pytest.approx([60, 0])
     assert "shuts out poor" in result.notes[0]
 
@@ -85,7 +85,7 @@ def test_firms_count_a_curve_that_is_shut_out_and_the_result_says_so():
         (None, [55, np.nan], 55),
         ({"quantity": 20}, [55, 10], 65),
         ({"quantity": -20}, [45, np.nan], 45),
-        ({"intercept": 4, "slope": 1}, [55, 4], 40),
+        ({"intercept": 4, "slope": 1}, [55, 4], 55),
     ],
 )
 def test_a_bus_without_an_active_curve(at_b, bilateral, pool):
@@ -197,6 +197,6 @@ def test_load_a_hair_above_a_limit_gets_no_price():
 @pytest.mark.parametrize("market", STRATEGIC)
 def test_a_flat_curve_removes_market_power_and_the_result_says_so(market):
     flat = {"name": "flat", "bus": "A", "intercept": 1, "slope": 0}
-    result = solve(market, [plant("G", 10, firm="F")], [CURVE, flat])
+    result = solve(market, [plant("G", 10, firm="F")], [CURVE, flat], response="all-curves")
     assert result.prices.iloc[0]["A"] == pytest.approx(10)
     assert "act as price takers: flat" in result.notes[-1]

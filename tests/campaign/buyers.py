@@ -131,7 +131,9 @@ def _demand(hearing, history):
         if not hearing.extended:
             top = min(getattr(curve, "intercept", inf), cap)
             buys = curve.response(price) == inf and served > lp.slack
-            slack = inf if buys else top - price
+            slack = (
+                inf if buys else top - (min(price, cap) if sheds and curve.asked(cap) else price)
+            )
             hearing.curves.append(
                 Curve(f"Consumer[{row.name}]", t, row.bus, curve.response(price), slack)
             )

@@ -42,6 +42,9 @@ def slack_of(
     slack = np.where(driven, slack, np.inf)
     if trade.curve is not None and trade.curve.slack is not None:
         slack = np.minimum(slack, trade.curve.slack(value))
+    if trade.curve is not None and assembly.selling.shed is not None:
+        # No buyer pays a price above the cap, so one whose load is shed stays at its kink there.
+        slack = np.where(np.asarray(trade.curve.sheddable) > 0, np.maximum(slack, 0.0), slack)
     return slack
 
 

@@ -152,6 +152,8 @@ class Parties:
             return sum_by(values + none, bus, len(demand.area))
 
         demand.response = demand.response + by_bus(curve.response)
+        if self.evidence.case.settings.price_cap is not None:  # Nobody pays more than the cap.
+            slack = np.where(curve.sheddable + none > 0, np.maximum(slack, 0.0), slack)
         near = AT_A_KINK * self.evidence.level
         demand.sure = demand.sure + by_bus(np.where(slack > near, curve.response, 0.0))
         demand.possible = demand.possible + by_bus(np.where(slack >= -near, curve.response, 0.0))
