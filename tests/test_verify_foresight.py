@@ -53,6 +53,11 @@ def test_a_best_point_with_a_gain_left_fails():
     assert best.tolist() == pytest.approx([48.5**2] * 2)
 
 
+def test_bids_that_did_not_settle_are_not_verified():
+    result = gridnash.solve(duopoly(), DESIGN)
+    assert failed(replace(result, status="a gain of up to 3 % of the price is left")) == [NO_GAIN]
+
+
 def test_another_designs_point_does_not_pass_for_one_with_foresight():
     result = gridnash.solve(with_fringe(60), "poolco")
     assert failed(replace(result, market=DESIGN, status="proven")) == [NO_GAIN]

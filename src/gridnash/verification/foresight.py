@@ -35,7 +35,8 @@ def with_real_gains(
     if not evidence.rules.foresees:
         return firms
     real, worst_share, exact = believed_gains(whole)
-    evidence.record(check, worst_share)
+    # The search holds stores on their schedules, so it cannot see bids that did not settle.
+    evidence.record(check, worst_share or (0.0 if whole._is_equilibrium else np.inf))
     at_bids = firms.loc[real.index]
     missed = ratio(at_bids["gain"].to_numpy(), at_bids["turnover"].to_numpy(), otherwise=0.0)
     missed -= 0.0 if exact else _FOUND_IN_ROUNDS
