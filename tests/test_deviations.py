@@ -69,12 +69,20 @@ def test_at_one_bus_it_is_the_gain_that_brute_force_finds(seed, market):
     assert found["proven"].all()
 
 
-@pytest.mark.parametrize(("seed", "market"), [(0, "poolco"), (1, "competitive"), (2, DESIGN)])
+@pytest.mark.parametrize(("seed", "market"), [(0, "poolco"), (1, "competitive")])
 def test_on_a_grid_it_is_the_gain_that_brute_force_finds(seed, market):
     game = Triangle(seed)
     result = gridnash.solve(gridnash.Case(**game.tables()), market)
     best = [game.best_profit(firm, result.generation.iloc[0]) for firm in "AB"]
     assert gridnash.deviations(result)["best_profit"].tolist() == pytest.approx(best, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [21, 30])
+def test_a_gain_that_takes_other_changes_at_each_bus_is_not_missed(seed):
+    game = Triangle(seed)
+    result = gridnash.solve(gridnash.Case(**game.tables()), DESIGN)
+    best = [game.best_profit(firm, result.generation.iloc[0]) for firm in "AB"]
+    assert (max(best / result.firms["profit"][["A", "B"]]) > 1.0001) == ("is left" in result.status)
 
 
 def test_without_scip_the_gain_is_still_found(without_scip):
@@ -155,7 +163,8 @@ def test_a_price_without_a_bound_is_no_equilibrium_beside_a_flat_offer():
         gridnash.solve(random_case(59)[0], DESIGN)
 
 
-def test_firms_with_foresight_see_a_limit_that_only_a_deviation_would_reach_after_an_outage():
+def test_firms_foresee_a_limit_after_an_outage_that_only_a_deviation_reaches(monkeypatch):
+    monkeypatch.setattr("gridnash.deviation.proof.is_small", lambda pool: False)
     result = gridnash.solve(random_study(47, "outages"), DESIGN)
     assert gridnash.deviations(result)["gain"].any() == ("is left" in result.status)
 

@@ -3,6 +3,7 @@
 1. It bids one mark-up on all its offers, from far below cost to far above.
 2. It adds the same amount to the mark-ups that it has.
 3. It changes the bids at one bus, and holds its other outputs.
+4. In a small market, it changes the bids at one bus, and those at the others by a share of that.
 
 The first path passes every efficient output. So it finds the true best response if all the firm's
 offers are at one bus, or if nothing can keep prices apart.
@@ -20,6 +21,8 @@ from gridnash.withholding.paths import Bids, Followed, follow, rooms
 
 # The numbers that one batch of paths may hold, and the most at which all its corners are kept.
 _BATCH, _CHECKED_CLOSELY = 1_500_000, 20_000
+# The shares of path 4, and the most offers at which it is followed.
+_SHARES, _FEW_OFFERS = np.array([0.0, 0.15, 0.4, 0.7, -0.4, -1.0]), 60
 
 
 class Responses(NamedTuple):
@@ -128,6 +131,13 @@ def _searched(
         np.vstack([markups + towards_level, markups[rows[count:]]]),
         np.append(before, np.zeros(len(rows) - count)),
     )
+    if len(row) and len(market.offers) <= _FEW_OFFERS and most_sites >= sites:
+        pair, share, sign = (
+            a.ravel() for a in np.meshgrid(np.arange(len(row)), _SHARES, [1.0, -1.0])
+        )
+        k = row[pair]
+        direction = np.where(market.site == site[pair, None], 1.0, share[:, None]) * sign[:, None]
+        found.follow(k, start.rows(k), own[k], markups[k], direction, reach[k], np.zeros(len(k)))
     return Responses(found.best, found.gain, found.whole & ~several), found.visited()
 
 
