@@ -141,6 +141,24 @@ def test_a_firm_that_buys_at_the_kink_of_the_cap_is_no_equilibrium(market, monke
     assert gains["A"] > 1 > gains["B"]
 
 
+@pytest.mark.parametrize("solver", ["reduced", "interior", "lemke"])
+@pytest.mark.parametrize("demand", [dict(intercept=100, slope=1), dict(quantity=50)])
+@pytest.mark.parametrize("market", CURVES)
+def test_where_all_load_is_shed_the_price_is_the_cap(market, demand, solver):
+    """Any price from the cap up to the plant's cost would hold."""
+    case = gridnash.Case(
+        buses=["A"],
+        generators=[dict(name="G", bus="A", firm="F", marginal_cost=130)],
+        demands=[dict(name="D", bus="A", **demand)],
+        price_cap=50,
+    )
+    result = gridnash.solve(case, market, solver)
+    assert_close(result.prices, 50, atol=1e-9)
+    assert_close(result.unserved, 50)
+    assert any(note.startswith("Other prices would hold too at A") for note in result.notes)
+    assert gridnash.verify(result).ok
+
+
 def test_extended_cournot_refuses_a_price_cap():
     with pytest.raises(gridnash.InputError, match="sheds none at a price_cap"):
         solved(0, EXTENDED, "price_cap")

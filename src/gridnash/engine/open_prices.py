@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, largest, sum_by
-from gridnash.mcp import pieces, residuals
+from gridnash.mcp import LCP, Piece, pieces, residuals
 from gridnash.model import Assembly, Evaluator
 from gridnash.solvers import Solutions, settle
 
@@ -29,7 +29,7 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
         if floor:  # A price that moves towards zero never passes it, so this bound can go.
             level = piece.place[:, floor.span]
             lcp.lower[level] = np.where(z[level] > 0, -np.inf, 0.0)
-        z, residual, is_open = settle(lcp, z, asked, tolerance)
+        z, residual, is_open = settle(lcp, z, asked, tolerance, _untraded(assembly, piece, lcp))
         if problem.curves is not None:
             residual = largest(residuals(piece.stated(), z))
         if residual <= tolerance:
@@ -37,6 +37,19 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
             found.residuals[rows] = np.maximum(found.residuals[rows], residual)
         opened[rows] = is_open[piece.place[:, paid]] & unsure[rows]
     return opened
+
+
+def _untraded(assembly: Assembly, piece: Piece, lcp: LCP) -> Mask:
+    """The conduct's variables that are in no market's balance, such as a price's excess over a cap.
+
+    They can move with the prices, and leave every quantity as it is.
+    """
+    balances, own = np.zeros((2, lcp.size), dtype=bool)
+    for book in assembly.books.values():
+        balances[piece.place[:, book.prices.span]] = True
+    for block in assembly.conduct.decisions:
+        own[piece.place[:, block.span]] = True
+    return np.asarray(own & (abs(lcp.M).T @ balances == 0))
 
 
 def _not_pinned(assembly: Assembly, z: Floats) -> Mask:

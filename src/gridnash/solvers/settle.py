@@ -1,29 +1,37 @@
-"""Where some free variables are not unique, take the values nearest zero.
+"""Where some variables are not unique, take the values nearest zero.
 
 Otherwise their values would be an accident of the method and of rounding.
 """
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from gridnash._arrays import Floats, Mask, largest, ratio
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.linear import ShiftedSystem
-from gridnash.solvers.polish import polish
+from gridnash.solvers.polish import polish, snapped
 from gridnash.solvers.presolve import Presolved
 
+# Both are relative to the scaled problem, whose numbers are near 1.
 _MOVES = 1e-6
+_HOLDS = 1e-9
 
 
-def settle(lcp: LCP, z: Floats, watched: Mask, tolerance: float) -> tuple[Floats, float, Mask]:
+def settle(
+    lcp: LCP, z: Floats, watched: Mask, tolerance: float, loose: Mask | None = None
+) -> tuple[Floats, float, Mask]:
     """The solution with the least Σ|z| over `watched`, its residual, and which could differ.
 
-    If it is z itself, the residual is given as 0.
+    Only free variables move, and those that are `loose`, within their bounds.
+    If the solution is z itself, the residual is given as 0.
     """
+    loose = np.zeros(lcp.size, dtype=bool) if loose is None else loose
     presolved = Presolved(lcp)
     scaled, point = presolved.lcp, presolved.reduce(z)
-    movable = _movable(scaled, point)
-    weights = ratio(movable.astype(float), presolved.reduce(watched.astype(float)), otherwise=0.0)
+    size = presolved.reduce(watched.astype(float))
+    movable = _movable(scaled, point, presolved.reduce(loose.astype(float)) > 0, size > 0)
+    weights = ratio(movable.astype(float), size, otherwise=0.0)
     if not weights.any():
         return z, 0.0, np.zeros(lcp.size, dtype=bool)
     face = _Face(scaled, point, movable)
@@ -31,21 +39,43 @@ def settle(lcp: LCP, z: Floats, watched: Mask, tolerance: float) -> tuple[Floats
     spread = abs(face.furthest(probe)) + abs(face.furthest(-probe))
     is_open = watched & (presolved.restore(spread) != presolved.restore(spread * (spread < _MOVES)))
     if is_open.any():
-        for candidate in map(presolved.restore, polish(scaled, point + face.nearest(weights))):
+        moved = snapped(point + face.nearest(weights), scaled.lower, scaled.upper)
+        # A polish may drift along the very directions that are open, so that is undone first.
+        candidates = (
+            candidate
+            for polished in polish(scaled, moved)
+            for candidate in (np.where(movable, moved, polished), polished)
+        )
+        for candidate in map(presolved.restore, candidates):
             if (residual := largest(residuals(lcp, candidate))) <= tolerance:
                 return candidate, residual, is_open
     return z, 0.0, is_open
 
 
-def _movable(lcp: LCP, z: Floats) -> Mask:
-    """The free variables that the equations of the variables inside their bounds leave open."""
-    inside = (z > lcp.lower) & (z < lcp.upper)
+def _movable(lcp: LCP, z: Floats, loose: Mask, watched: Mask) -> Mask:
+    """The free and loose variables that the conditions which hold as equations leave open."""
+    free = np.isinf(lcp.lower) & np.isinf(lcp.upper)
+    # A loose variable can leave its bound if its condition is zero, and no move would change that.
+    steady = (abs(lcp.conditions(z)) <= _HOLDS) & (abs(lcp.M) @ (free | loose) == 0)
+    inside = ((z > lcp.lower) & (z < lcp.upper)) | (loose & steady)
     movable = np.zeros(lcp.size, dtype=bool)
     if inside.any():
         system = ShiftedSystem(lcp.M[inside][:, inside])
         system.factor(np.zeros(inside.sum()))
         movable[inside] = abs(system.null_vector()) > _MOVES
-    return movable & np.isinf(lcp.lower) & np.isinf(lcp.upper)
+    movable &= free | loose
+    if (movable & ~free).any():
+        movable &= free | _linked(lcp, movable, watched)
+    return movable
+
+
+def _linked(lcp: LCP, movable: Mask, watched: Mask) -> Mask:
+    """The movable variables that a chain of conditions joins to a watched one."""
+    uses = abs(lcp.M[:, movable])
+    _, group = connected_components(uses.T @ uses, directed=False)
+    linked = movable.copy()
+    linked[movable] = np.isin(group, group[watched[movable]])
+    return linked
 
 
 class _Face:
@@ -53,6 +83,7 @@ class _Face:
 
     def __init__(self, lcp: LCP, z: Floats, movable: Mask) -> None:
         self._z, self._movable = z, movable
+        self._down, self._up = (lcp.lower - z)[movable], (lcp.upper - z)[movable]
         rows = np.diff(lcp.M[:, movable].indptr) > 0
         self._matrix, values = lcp.M[rows][:, movable], lcp.conditions(z)[rows]
         self._least = np.where((z >= lcp.upper)[rows], -np.inf, -np.maximum(values, 0.0))
@@ -76,8 +107,11 @@ class _Face:
     ) -> Floats:
         from scipy.optimize import milp  # Slow to import, and seldom needed.
 
-        answer = milp(costs, constraints=(matrix, least, most), bounds=(-reach, reach))
+        lower, upper = np.full(len(costs), -reach), np.full(len(costs), reach)
+        count = len(self._down)
+        lower[:count], upper[:count] = np.maximum(self._down, -reach), np.minimum(self._up, reach)
+        answer = milp(costs, constraints=(matrix, least, most), bounds=(lower, upper))
         move = np.zeros(len(self._z))
         if answer.success:
-            move[self._movable] = answer.x[: self._movable.sum()]
+            move[self._movable] = answer.x[:count]
         return move
