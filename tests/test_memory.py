@@ -1,15 +1,19 @@
 """Small files that stand for huge tables, a want of memory, and workers that must not linger."""
 
+import errno
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from highspy import Highs, HighsModelStatus
 from openpyxl import Workbook
+from study_checks import two_hours
 from test_studies import oligopoly
 
 import gridnash
@@ -28,6 +32,10 @@ class Hungry(gridnash.Player):
             numpy.empty(2**57)
 players = [Hungry()]
 """
+
+
+def hungry(*_):
+    raise MemoryError
 
 
 def test_a_wide_header_above_short_rows(cli, folder):
@@ -108,6 +116,36 @@ def test_memory_may_run_out_in_a_library(cli, tmp_path, monkeypatch, place, erro
     monkeypatch.setattr(place, refuse)
     run = cli("commit", path, "--out", tmp_path / "out")
     assert (run.status, "out of memory" in run.err) == (5, True)
+
+
+def test_a_task_that_runs_out_of_memory_is_not_an_unsolved_period(monkeypatch):
+    monkeypatch.setattr("gridnash.solvers.schedule.solve_batch", hungry)
+    with ThreadPoolExecutor(1) as executor, pytest.raises(MemoryError):
+        gridnash.solve(two_hours(), executor=executor)
+
+
+def test_highs_at_its_memory_limit(monkeypatch):
+    monkeypatch.setattr(Highs, "getModelStatus", lambda _: HighsModelStatus.kMemoryLimit)
+    with pytest.raises(MemoryError):
+        gridnash.solve_lcp([[-1.0]], [-1.0])
+
+
+def test_scip_out_of_memory_is_not_numerical_trouble(monkeypatch):
+    scip = pytest.importorskip("pyscipopt")
+    monkeypatch.setattr(scip, "Model", type("Model", (scip.Model,), {"optimize": hungry}))
+    with pytest.raises(MemoryError):
+        gridnash.games.stackelberg(gridnash.read_case("three-bus"), "F1", search="global")
+
+
+def test_pathampl_cannot_start_for_want_of_memory(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.delenv("GRIDNASH_PATH_LIBRARY", raising=False)
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    monkeypatch.setattr(subprocess, "run", refuse)
+    with pytest.raises(MemoryError):
+        gridnash.solve(oligopoly(), solver="path")
 
 
 @linux

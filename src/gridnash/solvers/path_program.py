@@ -4,6 +4,7 @@ The file is written here because Pyomo's `mpec.nl` adds a variable for each ineq
 state a variable with two bounds. PATH's licence counts those variables.
 """
 
+import errno
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,6 +31,8 @@ def solve_by_program(program: str, lcp: LCP, options: dict[str, float]) -> tuple
         try:
             run = subprocess.run(command, capture_output=True, text=True, errors="replace")
         except OSError as error:
+            if error.errno == errno.ENOMEM:
+                raise MemoryError("pathampl could not be started") from None
             raise GaveUp(f"pathampl could not be run ({error})") from None
         log = (run.stdout + run.stderr).strip()
         if any(refusal in log.lower() for refusal in _REFUSALS):

@@ -58,4 +58,6 @@ class Relaxation:
             return np.array(highs.getSolution().col_value)
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
+        if status == highspy.HighsModelStatus.kMemoryLimit:
+            raise MemoryError("HiGHS could not go on with a linear programme")
         raise GaveUp(f"HiGHS stopped with the status {highs.modelStatusToString(status)!r}")

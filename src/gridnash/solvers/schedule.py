@@ -90,6 +90,8 @@ def _result(future: Future[Solutions], batch: Periods) -> Solutions:
     """A task that its executor lost costs only its own periods."""
     try:
         return future.result()
+    except MemoryError:
+        raise
     except Exception as error:
         lost = Solutions.empty(len(batch), batch.size)
         failure = Failure({"the executor": f"{type(error).__name__}: {error}"}, attempted=False)

@@ -59,9 +59,13 @@ def prove(lifted: Lifted, to_beat: float, slack: float, branches: float, limits:
     model.attachEventHandlerCallback(heed, [events.NODEFOCUSED, events.ROWADDEDLP])
     try:
         model.optimize()
+    except MemoryError:
+        raise
     except Exception:  # pyscipopt raises nothing more specific.
         return Proof(None, np.inf, "as SCIP met numerical trouble")
     status = model.getStatus()
+    if status == "memlimit":
+        raise MemoryError("SCIP could not go on with the search")
     point = None
     if model.getNSols():
         solution = model.getBestSol()
