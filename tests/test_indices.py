@@ -1,7 +1,7 @@
 """Shares, the Lerner index and the mark-up against closed forms."""
 
 import pytest
-from study_checks import assert_close, two_hours
+from study_checks import assert_close, study, two_hours
 
 import gridnash
 
@@ -24,6 +24,14 @@ def monopoly(*plants, **tables):
 def test_the_lerner_index_is_that_of_the_plant_that_would_be_turned_down_first(other):
     firms = gridnash.solve(monopoly(dict(name="other", **OURS, **other))).firms
     assert_close(firms[["lerner", "markup"]], [45 / 55, 45 / 10])
+
+
+@pytest.mark.parametrize("solver", ["reduced", "interior"])
+def test_a_price_that_is_zero_but_for_rounding_gives_no_lerner_index(solver):
+    """F0's only unit that could turn down is a store that spills, at B3."""
+    result = gridnash.solve(study(0, "competitive", "storage ramps"), "competitive", solver)
+    assert_close(result.prices["B3"], 0, atol=1e-12)
+    assert result.firms.loc["F0", ["lerner", "markup"]].isna().all()
 
 
 def test_a_tax_is_part_of_the_marginal_cost():

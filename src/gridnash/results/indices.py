@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash._arrays import Floats, least_by, ratio, sum_by
+from gridnash._arrays import Floats, largest, least_by, ratio, sum_by
 from gridnash.results.ledger import Ledger
 
 
@@ -21,8 +21,9 @@ def margin_indices(ledger: Ledger, hours: Floats) -> dict[str, Floats]:
     marginal = np.isfinite(margin) & (margin <= thinnest[:, firm] + 1e-8 * abs(price))
     made = sum_by(np.maximum(output, 0.0), firm, count + 1)
     weight = ratio(made, sum_by(marginal, firm, count + 1), otherwise=0.0)
-    # Rounding in a cost that was read back from a condition must not pass for a cost.
-    cost = np.where(abs(cost) > 1e-12 * abs(price), cost, 0.0)
+    # Rounding must not pass for a price, nor for a cost that was read back from a condition.
+    noise = 1e-12 * np.maximum(abs(price), largest(np.nan_to_num(ledger.prices[hours > 0])))
+    price, cost = (np.where(abs(value) > noise, value, 0.0) for value in (price, cost))
     price, cost = (
         (hours @ (weight * sum_by(np.where(marginal, value, 0.0), firm, count + 1)))[:count]
         for value in (price, cost)
