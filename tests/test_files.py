@@ -113,7 +113,7 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, fails_a
         ("prices.csv", "22.5", "23.5", 3, "FAILED"),
         ("prices.csv", "22.5", "x", 2, "prices.csv, row 2"),
         ("prices.csv", "1,2,3", "2,1,3", 2, "not the case's bus names"),
-        ("firms.csv", "F1,334", "F1,434", 3, "FAILED"),
+        ("firms.csv", "F1,334", "F1,434", 3, "Not verified: it fails 1 of"),
         ("firms.csv", "2525.8", "3525.8", 2, "another producer_surplus"),
         ("case/lines.csv", "25", "26", 2, "no longer the case that was solved"),
         ("sales.csv", "F1", "F9", 2, "sales.csv"),

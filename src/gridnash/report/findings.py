@@ -95,7 +95,7 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
             f"{margin}. The HHI is {result.hhi:,.0f}."
         )
     if len(pivotal := firms.index[firms["pivotal"]]):
-        yield f"The others' capacity cannot always meet consumption without {listing(pivotal)}."
+        yield f"The others' capacity cannot always meet the load without {listing(pivotal)}."
     if len(full := lines_of(result).query("congested_hours > 0")):
         worst = full["shadow_price"].idxmax()
         when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * (

@@ -61,7 +61,10 @@ def print_verification(result: Equilibrium, verification: "Verification", rows: 
         "verdict": checks["ok"].map({True: "ok", False: "FAILED"}),
     }
     Page().table("Checks", pd.DataFrame(verdicts))
-    page.heading("Verified." if verification.ok else "This is not an equilibrium.")
+    # A stored figure may be off in a true equilibrium, so the verdict claims no more than it knows.
+    failed = (~checks["ok"]).sum()
+    verdict = f"Not verified: it fails {failed} of the {len(checks)} checks."
+    page.heading(verdict if failed else "Verified.")
 
 
 def print_cases(cases: list[Case]) -> None:
