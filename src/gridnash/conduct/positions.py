@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask, joined, ratio
@@ -29,7 +30,7 @@ class Forwards(NamedTuple):
         if not case.has("contracts"):
             return Forwards(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
         table, quantity = case.frames["contracts"], case.numbers("contracts", "quantity")
-        firm = owners.names.get_indexer([*table["seller"], *table["buyer"]])
+        firm = owners.names.get_indexer(pd.Index([*table["seller"], *table["buyer"]]))
         bus, kept = np.tile(case.positions("contracts", "bus"), 2), firm >= 0
         return Forwards(owners.head[firm[kept]], bus[kept], joined(quantity, -quantity)[..., kept])
 
@@ -67,9 +68,9 @@ class Conjectures(NamedTuple):
         weights = sp.vstack(
             [sp.eye_array(len(lines), len(grid.lines.names)), grid.flowgates.matrix], format="csr"
         )
-        rows = lines.append(case.names("flowgates")).get_indexer(table["line"])
+        rows = lines.append(case.names("flowgates")).get_indexer(pd.Index(table["line"]))
         return Conjectures(
-            owners.names.get_indexer(table["firm"]),
+            owners.names.get_indexer(pd.Index(table["firm"])),
             slope[slope > 0],
             LoadFlow(grid).ptdf(weights[rows]),
         )

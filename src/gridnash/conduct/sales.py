@@ -8,6 +8,8 @@ With resale, mark-ups on sales are the same in all of an area. Where closed bran
 divide it, firms put a pool's mark-ups on their assets instead, and sell as price takers do.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -47,9 +49,9 @@ class Sales:
         self.seller, self.bus = seller, bus = sellers.places_of_sale(buyers, area)
         codes, names = sellers.names.factorize()
         self._row = codes[seller]
-        self.labels = pd.MultiIndex(
-            [names, m.energy.prices.labels], [self._row, bus], verify_integrity=False
-        )
+        levels: list[Any] = [names, m.energy.prices.labels]
+        places: list[Any] = [self._row, bus]
+        self.labels = pd.MultiIndex(levels, places, verify_integrity=False)
         self.shed: Expression | None = None
 
         inert, further = response[..., bus] == 0, np.diff(seller, prepend=-1) == 0

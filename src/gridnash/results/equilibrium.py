@@ -48,7 +48,8 @@ class _FinishedOnFirstUse:
         if isinstance(waiting := state["firms"], Unfinished):
             table, notes = waiting.finish(result, waiting.table)
             state.update(firms=table, notes=(*result.notes, *notes))
-        return state["firms"]
+        firms: pd.DataFrame = state["firms"]
+        return firms
 
     def __set__(self, result: "Equilibrium", table: pd.DataFrame | Unfinished) -> None:
         vars(result)["firms"] = table
@@ -144,7 +145,8 @@ class Equilibrium(Displayed):
         if instance.rules.foresees:
             instance = replace(instance, bids=Bids(self.markups))
         if case.settings.outages:
-            pairs = [pair for name, pair in self.variables if name.endswith(".outage_flow")]
+            shown = self.variables.columns.to_numpy()
+            pairs = [pair for name, pair in shown if name.endswith(".outage_flow")]
             instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
         stored = {
             name.removeprefix("GenCo."): self.variables[name]

@@ -103,7 +103,7 @@ class _Response:
             constraints.append(
                 {"type": "eq" if equation else "ineq", "fun": value_of, "jac": slope_of}
             )
-        best = minimize(
+        best = minimize(  # type: ignore[call-overload]  # The stub takes no array of bounds.
             lambda x: -value(x)[0],
             start,
             jac=lambda x: -slope(x)[0],

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask, joined, largest, least_by, ratio, sum_by
@@ -178,7 +179,7 @@ class Sales:
             return forward
         here = place[contracts.positions("bus")][:, None] == self._own_place
         for side, sign in (("seller", 1.0), ("buyer", -1.0)):
-            head = np.append(owners.head, -1)[owners.names.get_indexer(contracts[side])]
+            head = np.append(owners.head, -1)[owners.names.get_indexer(pd.Index(contracts[side]))]
             party = here & (head[:, None] == self.head[self.seller])
             forward = forward + sign * (contracts["quantity"] @ party)
         return forward if self._evidence.rules.segmented else self._share * forward
@@ -195,9 +196,9 @@ class Sales:
             self._parties.sources,
         )
         own = sp.eye_array(len(lines), len(grid.lines.names))
-        rows = lines.append(case.names("flowgates")).get_indexer(given["line"])
+        rows = lines.append(case.names("flowgates")).get_indexer(pd.Index(given["line"]))
         ptdf = LoadFlow(grid).ptdf(sp.vstack([own, grid.flowgates.matrix], format="csr")[rows])
-        head = owners.head[owners.names.get_indexer(given["firm"])][:, None]
+        head = owners.head[owners.names.get_indexer(pd.Index(given["firm"]))][:, None]
         made = (head == self.head[self.of_source]) * ptdf[:, sources.bus]
         sold = (head == self.head[self.seller]) * ptdf[:, self.bus]
         rise = given["slope"] * (sources.sold @ made.T - self.sold @ sold.T)

@@ -32,13 +32,15 @@ def _surpluses(evidence: Evidence) -> pd.Series:
     result = evidence.result
     others = dict.fromkeys((GRID, REGULATOR, SUPPLIERS), 0.0) | evidence.settlement.surpluses
     others[GRID] += result.congestion_rent + result.loss_rent
-    parts = {
+    parts: dict[str, pd.Series] = {
         "firm": result.firms["profit"],
         "demand": result.demand_totals["surplus"],
         "player": result.players["surplus"],
         "other": pd.Series(others | {OUTSIDERS: result.market_rent}),
     }
-    return pd.concat({k: part for k, part in parts.items() if len(part)}, names=["kind", "party"])
+    present = {kind: part for kind, part in parts.items() if len(part)}
+    totals: pd.Series = pd.concat(present, names=["kind", "party"])
+    return totals
 
 
 def _add_positions(evidence: Evidence) -> None:
