@@ -1,6 +1,6 @@
 """Array types and helpers that every layer shares."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Sparse: TypeAlias = "sp.csr_array | sp.csc_array | sp.coo_array"
 
 
 def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
@@ -22,7 +23,7 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
     return product(members, values)
 
 
-def product(matrix: sp.sparray, vectors: Floats | Mask) -> Floats:
+def product(matrix: Sparse, vectors: Floats | Mask) -> Floats:
     """The matrix times each vector that runs along the last axis."""
     result: Floats = matrix @ vectors.T
     return result.T

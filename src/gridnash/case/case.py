@@ -174,7 +174,7 @@ class Case:
         checked = check_case(parts, settings, _kept_origins(parts, last), None, schema, declared)
         return Case._of(following(last, checked))
 
-    def with_owners(self, owners: int | Mapping[str, str]) -> Case:
+    def with_owners(self, owners: int | Mapping[str, str] | pd.Series) -> Case:
         """A copy in which Cournot firms own the plants, in place of any present owners.
 
         `owners` maps plants to firms, and the other plants take prices. Or it is a number of firms,

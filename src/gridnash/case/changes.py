@@ -23,7 +23,7 @@ _SCHEDULE = Table(
 )
 
 
-def owned(case: CaseData, owners: int | Mapping[str, str]) -> dict[str, Any]:
+def owned(case: CaseData, owners: int | Mapping[str, str] | pd.Series) -> dict[str, Any]:
     plants = {table: case.frames[table] for table in case.tables_of("plants")}
     if isinstance(owners, Mapping | pd.Series):
         firms = pd.Series({str(plant): firm for plant, firm in owners.items()}, dtype=object)

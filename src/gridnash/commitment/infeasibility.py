@@ -86,8 +86,8 @@ def _elastic(auction: Auction) -> Iterator[_Elastic]:
     for t, row in auction.reserve.needed.items():
         yield _Elastic(row, _RESERVE, t, 1.0, "the reserve cannot be held, by {:,.6g} MW")
     for (t, bus), row in np.ndenumerate(market.rows(assembly.prices)):
-        cause, place = "supply cannot match load, by {:,.6g} MW", case.names("buses")[bus]
-        yield _Elastic(row, _LOAD, t, scale[t], cause, f" at bus {place}")
+        cause, name = "supply cannot match load, by {:,.6g} MW", case.names("buses")[bus]
+        yield _Elastic(row, _LOAD, t, scale[t], cause, f" at bus {name}")
     orders = None
     if case.has("factories"):  # The first limit that a factory explains is its stock's balance.
         for orders, *_ in operator_of(assembly, "factories").explanations[:1]:

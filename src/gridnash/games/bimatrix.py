@@ -14,8 +14,9 @@ def mixed_equilibrium(first: Floats, second: Floats) -> tuple[Floats, Floats] | 
     """The players choose a row and a column. A cell of NaN is worse for both than any other."""
     A, B = _losses(first), _losses(second)
     rows, columns = A.shape
-    sums = sp.block_diag([np.ones((1, rows)), np.ones((1, columns))])
-    matrix = sp.block_array([[sp.block_array([[None, A], [B.T, None]]), -sums.T], [sums, None]])
+    losses = np.block([[np.zeros((rows, rows)), A], [B.T, np.zeros((columns, columns))]])
+    sums = np.repeat(np.eye(2), [rows, columns], axis=1)
+    matrix = np.block([[losses, -sums.T], [sums, np.zeros((2, 2))]])
     q = np.append(np.zeros(rows + columns), [-1.0, -1.0])
     lcp = LCP(sp.csr_array(matrix), q, 0 * q, np.full(len(q), np.inf))
     if isinstance(found := solve_certified(lcp, ["lemke", "branching"]), Failure):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Ints, Mask, ever
+from gridnash._arrays import Ints, Mask, Sparse, ever
 from gridnash.mcp import Expression
 from gridnash.mcp.calculus import depends_on
 from gridnash.model import Assembly, PlayerProblem
@@ -73,7 +73,7 @@ def _choosers(problem: PlayerProblem, heads: Ints, size: int) -> Ints:
     return chooser
 
 
-def _only(entries: sp.csr_array, heads: Ints) -> tuple[Ints, Mask]:
+def _only(entries: Sparse, heads: Ints) -> tuple[Ints, Mask]:
     """For each row: the one head among its columns, if there is one, and whether there are more."""
     rows, columns = entries.nonzero()
     owned = heads[columns] != NOBODY
@@ -90,9 +90,9 @@ def _pattern(expression: Expression, size: int) -> sp.csr_array:
     for term in expression.terms:
         entries = ever(term.weights != 0) * 1.0, (term.rows, term.columns)
         if term.source is None:
-            total += sp.csr_array(entries, shape=total.shape)
+            total = total + sp.csr_array(entries, shape=total.shape)
             continue
         for argument in term.source.arguments:
             outer = sp.csr_array(entries, shape=(expression.size, argument.size))
-            total += outer @ _pattern(argument, size)
+            total = total + outer @ _pattern(argument, size)
     return total

@@ -20,7 +20,7 @@ def allowances(assembly: Assembly, head: int) -> Floats:
         return np.zeros(0)
     case, owners = assembly.instance.case, assembly.owners
     table, pollutants = case.frames["allowances"], assembly.books[_MARKET].prices.labels
-    place = pollutants.get_indexer(table["pollutant"])
+    place = pollutants.get_indexer(pd.Index(table["pollutant"]))
     own = table["firm"].isin(owners.names[owners.head == head]).to_numpy() & (place >= 0)
     return sum_by(case.numbers("allowances", "quantity")[own], place[own], len(pollutants))
 
@@ -56,8 +56,10 @@ class Withholder(Player):
             )
         row, pollutant = held.nonzero()
         head, capped = np.array(heads)[row], assembly.books[_MARKET].prices.labels
-        labels = pd.MultiIndex.from_arrays([names[head], capped[pollutant]])
-        return Withholder(labels.rename(["firm", "pollutant"]), head, pollutant, held[held > 0])
+        labels = pd.MultiIndex.from_arrays(
+            [names[head], capped[pollutant]], names=["firm", "pollutant"]
+        )
+        return Withholder(labels, head, pollutant, held[held > 0])
 
     def kkt(self, m: Game) -> None:
         permits, most = m.market(_MARKET), self.most / m.total_hours

@@ -86,7 +86,7 @@ class Profiles:
                 kept += problem.by_unit((c.amount, c.of) for c in added)[units].sum()
         hours, own = assembly.instance.case.hours, self._running.any(axis=0)
         slopes = in_periods(gradient(kept, Expression.of(1.0), slice(0, true.size), hours), 0)
-        block = sp.diags_array(own * 1.0)
+        block = sp.diags_array(np.asarray(own, dtype=float))
         matrix = true.M - block @ true.M @ block + block @ jacobian(slopes, self._zero) @ block
         return matrix, np.where(own, slopes.value(self._zero), true.q)
 
@@ -97,7 +97,7 @@ class Profiles:
             q, free = [constants + profiles @ self._weights], np.zeros(0)
         else:
             totals = sp.csr_array(self._weights)
-            matrix = sp.block_array([[true.M, totals.T], [-totals, None]])
+            matrix = sp.block_array([[true.M, totals.T.tocsr()], [-totals, None]])
             q, free = [true.q, profiles - self._fixed_output], np.full(len(self._heads), np.inf)
         none, matrix = np.zeros(0, dtype=int), sp.csr_array(matrix)
         matrix.eliminate_zeros()
@@ -147,7 +147,7 @@ class Profiles:
         shared, none = _minimum(shares, *units), np.zeros(len(room))
         if (self._running @ (tied * 1.0)).max() > 1:
             fixed = np.append(np.zeros(len(z), dtype=bool), none == 0)
-            block = sp.diags_array(own * 1.0)
+            block = sp.diags_array(np.asarray(own, dtype=float))
             cheapest = replace(
                 shares,
                 Q=sp.block_diag([block @ self._true.M @ block, sp.diags_array(none)], format="csr"),
@@ -165,7 +165,9 @@ def _minimum(qp: Quadratic, rows: Floats, sizes: Floats) -> Floats:
     Q, c = sp.csr_array(across @ qp.Q @ across), qp.c * sizes
     unit = max(largest(Q.data), largest(c)) or 1.0
     A = sp.csr_array(sp.diags_array(rows) @ qp.A @ across)
-    scaled = Quadratic(Q / unit, c / unit, A, rows * qp.b, qp.lower / sizes, qp.upper / sizes)
+    scaled = Quadratic(
+        sp.csr_array(Q / unit), c / unit, A, rows * qp.b, qp.lower / sizes, qp.upper / sizes
+    )
     if (found := scaled.minimum()) is None:
         raise NotSolvedError("equal bids could not be split")
     return found.x * sizes

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gridnash._arrays import Floats, Ints
 from gridnash.case import Case
@@ -84,7 +85,7 @@ def with_conduct(instance: Instance, heads: Sequence[int], conduct: Floats | flo
 def as_leaders(assembly: Assembly, heads: Sequence[int], withhold: bool = False) -> Instance:
     """A leader knows how prices respond, so it is stated as a price taker with no conjectures."""
     instance, owners, case = assembly.instance, assembly.owners, assembly.instance.case
-    holder = owners.head[owners.names.get_indexer(case.frames["conjectures"]["firm"])]
+    holder = owners.head[owners.names.get_indexer(pd.Index(case.frames["conjectures"]["firm"]))]
     slopes = np.where(np.isin(holder, heads), 0.0, case.numbers("conjectures", "slope"))
     case = case.with_numbers("conjectures", "slope", slopes)
     players = (*instance.players, Withholder.of(assembly, heads)) if withhold else instance.players

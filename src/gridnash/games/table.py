@@ -65,8 +65,8 @@ class PayoffTable(Displayed):
         """What each firm expects to earn in the `mixed` equilibrium."""
         if self.mixed is None:
             return None
-        chances = np.outer(*(self.mixed[firm] for firm in self.payoffs)).ravel()
-        return chances @ self.payoffs.fillna(0.0)
+        chances = np.outer(*(self.mixed[firm] for firm in self.payoffs.columns)).ravel()
+        return self.payoffs.fillna(0.0).mul(chances, axis=0).sum()
 
     def __repr__(self) -> str:
         counts = f"{len(self.payoffs):,} cells, {len(self.pure):,} of them pure equilibria"
@@ -131,7 +131,9 @@ def payoff_table(
     _refuse_curved_costs(game, heads)
     if bids is None:
         _refuse_out_of_reach(game, heads, strategies)
-    index = pd.MultiIndex.from_product(strategies.values(), names=list(strategies))
+    index = pd.MultiIndex.from_product(
+        [pd.Index(own) for own in strategies.values()], names=list(strategies)
+    )
     profiles, solved = index.to_frame().to_numpy(float), []
     step = max(min(_CELLS_AT_A_TIME, _NUMBERS_AT_A_TIME // game.periods.size), 1)
     with limited(0.0, None, progress) as limits:

@@ -114,7 +114,8 @@ def _periods(tables: Mapping[str, Any]) -> pd.Index | None:
     for name in (name for name in tables if name == "periods" or "." in name):
         column = _column(tables[name], "name" if name == "periods" else "period")
         if column is not None and len(tables[name]):
-            return pd.Index(tables[name].iloc[:, column], dtype=object)
+            names: pd.Index = pd.Index(tables[name].iloc[:, column], dtype=object)
+            return names
     return None
 
 

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridnash.errors import InputError
 from gridnash.schema import Faults, Origin
@@ -38,7 +39,10 @@ class _Readings(NamedTuple):
 
 
 def parse_times(
-    texts: Sequence[str], dayfirst: bool | None, origin: Origin, remedy: str = _OPTIONS
+    texts: Sequence[str] | NDArray[Any],
+    dayfirst: bool | None,
+    origin: Origin,
+    remedy: str = _OPTIONS,
 ) -> pd.DatetimeIndex | None:
     """The times, or None if no text looks like a date.
 
@@ -69,7 +73,7 @@ def parse_times(
         return f"{text} in a form such as 2024-12-31 18:30, with no time zone but UTC"
 
     faults = Faults()
-    faults.add_rows(times.isna()[codes], origin.row, cause)
+    faults.add_rows(np.asarray(times.isna())[codes], origin.row, cause)
     faults.raise_any()
     if dayfirst is None and (differ := by_day != by_month).any():
         row = int(differ[codes].argmax())

@@ -38,5 +38,5 @@ def read_names(
     )
     faults.raise_any()
     # Any other header may be the first pair of a file that has none. If not, it matches nothing.
-    first = {} if {"a", "b"} <= set(header) else dict([cells.columns])
+    first = {} if {"a", "b"} <= set(header) else {cells.columns[0]: cells.columns[1]}
     return {x: y for x, y in first.items() if y not in b} | dict(zip(a, b, strict=True))

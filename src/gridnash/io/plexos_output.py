@@ -34,7 +34,7 @@ def _write(path: Path, item: Property, dates: list[str]) -> None:
     pieces = [piece for date in dates for piece in ("", date, "", ending)]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(_HEADER)
-        for name, values in zip(item.table, codes.reshape(-1, len(dates)), strict=True):
+        for name, values in zip(item.table.columns, codes.reshape(-1, len(dates)), strict=True):
             pieces[0::4] = [_fields(collection, name, item.name, "")] * len(dates)
             pieces[2::4] = spelt[values].tolist()
             file.write("".join(pieces))

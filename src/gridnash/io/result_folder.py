@@ -238,13 +238,13 @@ def read_result(
         tables["firms"] = tables["firms"].astype({"pivotal": bool})
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
     roster = read_design(summary, folder / "summary.json", tables["players"].index)
+    fields: dict[str, Any] = {key: summary[key] for key in stored} | tables
     result = Equilibrium(
         _tables=case,
         _roster=roster,
         _version=summary["version"],
         notes=tuple(summary["notes"]),
-        **{key: summary[key] for key in stored},
-        **tables,
+        **fields,
     )
     if faults := shape_faults(result):
         raise InputError(*(f"{folder / table}.csv: {cause}" for table, cause in faults.items()))

@@ -32,7 +32,8 @@ def read_scenarios(path: Path, schema: Schema, dialect: Dialect = UNSTATED) -> p
     names, faults = pd.Index(as_text(cells.iloc[:, 0]), dtype=str), Faults()
     faults.add_rows(np.asarray(names == ""), origin.row, "the scenario has no name")
     faults.add_rows(names.duplicated(), origin.row, "the name is already used in a row above")
-    inputs = [(header, own) for header, own in cells.iloc[:, 1:].items() if not is_remark(header)]
+    given = [(str(header), own) for header, own in cells.iloc[:, 1:].items()]
+    inputs = [(header, own) for header, own in given if not is_remark(header)]
     if not inputs or cells.empty:
         faults.add(str(path), "it needs rows, and a column for each input, such as lines.limit")
     marks = decimal_marks(

@@ -57,7 +57,9 @@ def read_by_time(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, Origin]:
 def without_notes(table: pd.DataFrame, labels: int) -> pd.DataFrame:
     """A table of numbers after its first `labels` columns, without any columns of notes."""
     cells = table.to_numpy()
-    notes = [k >= labels and holds_notes(header, cells[:, k]) for k, header in enumerate(table)]
+    notes = [
+        k >= labels and holds_notes(header, cells[:, k]) for k, header in enumerate(table.columns)
+    ]
     return table.loc[:, [not note for note in notes]] if any(notes) else table
 
 

@@ -438,11 +438,11 @@ class Expression:
 
     def __rmatmul__(self, matrix: Any) -> Expression:
         # Terms keep these indices, and scipy may later sort the matrix's own in place.
-        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.atleast_2d(matrix), copy=True)
+        given: Any = matrix if sp.issparse(matrix) else np.atleast_2d(matrix)
+        entries = sp.coo_array(given, copy=True)
+        rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
         whole = self.broadcast(entries.shape[1])
-        terms = tuple(
-            term.mapped(entries.row, entries.col, entries.data, whole.size) for term in whole.terms
-        )
+        terms = tuple(term.mapped(rows, columns, entries.data, whole.size) for term in whole.terms)
         constant = product(entries, whole.constant)
         return Expression(terms, constant.reshape(*whole.constant.shape[:-1], entries.shape[0]))
 

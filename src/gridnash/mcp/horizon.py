@@ -41,7 +41,8 @@ class Horizon:
     def linear(self) -> LCP:
         """The whole without any curves."""
         periods = self._periods
-        matrix = sum(self._matrix(*part) for part in periods.entries())
+        first, *others = (self._matrix(*part) for part in periods.entries())
+        matrix = sum(others, first)
         q = sum_by((self.weights * periods.q.expanded()).ravel(), self.place.ravel(), self.size)
         lower, upper = (self.flat(bound.expanded()) for bound in (periods.lower, periods.upper))
         return LCP(matrix, q, lower, upper)

@@ -97,7 +97,7 @@ class Periods:
     def entries(self) -> list[tuple[int, Entries]]:
         """The whole matrix in parts, each with the shift in time of its columns. M comes first."""
         steady, lagged = self.M.tocoo(), self.ties.lagged if self.ties else {}
-        own = Entries(steady.row, steady.col, steady.data[None])
+        own = Entries(steady.row.astype(np.intp), steady.col.astype(np.intp), steady.data[None])
         return [(0, own), (0, self.varying), *lagged.items()]
 
     def batch(self) -> LCP:

@@ -1,8 +1,8 @@
 """Which entries of a labelled vector a key picks, and which a sum over a level joins."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def selected(axis: Axis | None, size: int, key: Any) -> tuple[Ints, Axis | None]
 
 def summed_over(axis: Axis | None, size: int, level: str | int) -> tuple[Ints, Axis | None]:
     """The group of each entry once `level` is added up, and the labels of the groups."""
-    names = [None] if axis is None else list(axis.labels.names)
+    names: list[Hashable] = [None] if axis is None else list(axis.labels.names)
     if isinstance(level, Integral) and -len(names) <= int(level) < len(names):
         number = int(level) % len(names)
     elif level in names:
@@ -42,9 +42,8 @@ def summed_over(axis: Axis | None, size: int, level: str | int) -> tuple[Ints, A
         raise InputError(unknown_choice("level", level, known))
     if axis is None or len(names) == 1:
         return np.zeros(size, dtype=int), None
-    rest = axis.labels.droplevel(number)
-    groups, labels = rest.factorize()
-    return groups, axis._replace(labels=labels.set_names(rest.names))
+    rest = cast(pd.MultiIndex, axis.labels).droplevel(number)
+    return rest.factorize()[0], axis._replace(labels=rest.unique())
 
 
 def _is_list(key: object) -> bool:
@@ -95,7 +94,7 @@ def _by_level(axis: Axis, parts: tuple[Any, ...]) -> tuple[Ints, Axis | None]:
     rows, dropped, ranks = np.arange(len(labels)), [], []
     for level, part in enumerate(parts):
         codes, values = texts(labels.get_level_values(level)).factorize()
-        chosen = _within_level(values, part)
+        chosen = _within_level(pd.Index(values), part)
         rank = np.full(len(values), -1)
         rank[chosen] = np.arange(len(chosen))
         rows = rows[rank[codes[rows]] >= 0]
@@ -106,7 +105,8 @@ def _by_level(axis: Axis, parts: tuple[Any, ...]) -> tuple[Ints, Axis | None]:
     if ranks:
         rows = rows[np.lexsort([rank[rows] for rank in reversed(ranks)])]
     if len(dropped) < labels.nlevels:
-        return rows, axis._replace(labels=labels[rows].droplevel(dropped))
+        kept = cast(pd.MultiIndex, labels[rows])  # With one level, nothing is dropped.
+        return rows, axis._replace(labels=kept.droplevel(dropped))
     if not len(rows):
         raise InputError(f"there is no label {text(parts)!r} among {listing(texts(labels))}")
     return rows, None

@@ -37,11 +37,11 @@ class Book:
         labels = self.prices.labels
         if where is None or isinstance(where, At):
             return np.arange(len(labels)) if where is None else where.positions
-        several = isinstance(where, Iterable) and not isinstance(where, str)
-        names = pd.Index([str(name) for name in (where if several else [where])], dtype=str)  # type: ignore[union-attr]
+        given = where if isinstance(where, Iterable) and not isinstance(where, str) else [where]
+        names: pd.Index = pd.Index([str(name) for name in given], dtype=str)
         found: Ints = labels.get_indexer(names)
         if (found < 0).any():
-            hint = suggestion(names[found < 0][0], labels)
+            hint = suggestion(str(names[found < 0][0]), labels)
             raise InputError(
                 f"{listing(names[found < 0])} is not a place in the {self.name} market{hint}"
             )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -202,8 +202,8 @@ class PlayerProblem:
             return np.broadcast_to(of.positions, amount.size)
         if count == 1 and self.table is None:
             return np.zeros(amount.size, dtype=int)
-        several = isinstance(of, Iterable) and not isinstance(of, str)
-        labels = amount.labels if of is None else pd.Index(of if several else [of]).astype(str)
+        given: Any = of if isinstance(of, Iterable) and not isinstance(of, str) else [of]
+        labels = amount.labels if of is None else pd.Index(given).astype(str)
         if labels is self.units:
             return np.arange(count)
         for level in range(0 if labels is None else labels.nlevels):

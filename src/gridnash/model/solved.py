@@ -49,7 +49,8 @@ class Solved:
         return np.asarray(self._values[:, self._names == name])
 
     def labels(self, name: str) -> pd.Index:
-        return self.result.variables.columns.get_level_values(1)[self._names == name]
+        labels: pd.Index = self.result.variables.columns.get_level_values(1)
+        return labels[self._names == name]
 
     def shown_as(self, name: str, label: str) -> str:
         """What a variable that was shown under `label` is stored as.
@@ -79,7 +80,8 @@ class Solved:
 
     @cached_property
     def _names(self) -> pd.Index:
-        return self.result.variables.columns.get_level_values(0)
+        names: pd.Index = self.result.variables.columns.get_level_values(0)
+        return names
 
 
 @dataclass

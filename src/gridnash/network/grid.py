@@ -65,7 +65,7 @@ class Grid:
     def __init__(self, case: CaseData) -> None:
         self.buses = case.names("buses")
         size = len(self.buses)
-        chosen = self.buses.get_indexer(case.settings.hubs) if case.settings.hubs else []
+        chosen = self.buses.get_indexer(pd.Index(case.settings.hubs or []))
         self.has_lines = bool(len(case.names("lines"))) or not len(case.names("flowgates"))
         if self.has_lines:
             names = case.names("lines")

@@ -49,6 +49,7 @@ class LoadFlow:
     def ptdf(self, weights: sp.csr_array) -> Floats:
         """For each row of weights on lines' flows, its change per MW sent from a bus to the hub."""
         factors = np.zeros((weights.shape[0], len(self._spokes)))
-        solved = self._factor.solve((weights @ self._flows).toarray().T, trans="T")
+        right = (weights @ self._flows).toarray().T
+        solved = self._factor.solve(right, trans="T")  # type: ignore[call-overload]  # Not in the stub.
         factors[:, self._spokes] = solved[: self._spokes.sum()].T
         return factors

@@ -27,7 +27,7 @@ class Outages:
         self._case, self._grid, self._names = case, grid, grid.lines.names
         self._load_flow, asked = LoadFlow(grid), case.settings.outages
         every = np.arange(len(self._names))
-        self._lost = every if asked == ALL_LINES else np.unique(self._names.get_indexer(asked))
+        self._lost = every if asked == ALL_LINES else np.flatnonzero(self._names.isin(asked))
         emergency, (lower, upper) = case.numbers("lines", "emergency_limit"), case.limits("lines")
         self._lower = np.where(np.isnan(emergency), lower, -emergency)
         self._upper = np.where(np.isnan(emergency), upper, emergency)
@@ -117,7 +117,8 @@ class Outages:
         for label in labels:
             words = label.split(_AFTER)
             splits = ([_AFTER.join(words[:k]), _AFTER.join(words[k:])] for k in range(len(words)))
-            rows = [row for row in map(self._names.get_indexer, splits) if row.min() >= 0]
+            tried = (self._names.get_indexer(pd.Index(split)) for split in splits)
+            rows = [row for row in tried if row.min() >= 0]
             if not rows:
                 raise InputError(f"the result names {label!r}, which is not an outage of its case")
             found.append(rows[0])

@@ -36,7 +36,7 @@ def loops(start: Ints, end: Ints, buses: int) -> tuple[Ints, sp.csr_array]:
         return closing, sp.csr_array((0, len(start)))
     below_roots = np.setdiff1d(np.arange(buses), first_members(components(start, end, buses)))
     ends = incidence(start, end, buses)[:, below_roots]
-    paths = spsolve(sp.csc_array(ends[tree].T), sp.csc_array(ends[closing].T))
-    paths = sp.csr_array(paths.reshape((len(tree), len(closing))).T)
+    solved = spsolve(sp.csc_array(ends[tree].T), sp.csc_array(ends[closing].T))
+    paths = sp.csr_array(solved.reshape((len(tree), len(closing))).T)
     lines = sp.eye_array(len(start), format="csr")
     return closing, sp.csr_array(lines[closing] - paths @ lines[tree])

@@ -12,7 +12,7 @@ _PIVOTS, _LARGEST_EXACT, _SWEEPS = 60, 400, 150
 def places(size: int, start: Ints, end: Ints) -> Floats:
     """Distances on the page follow those in the grid. Islands stand in rows, the largest first."""
     graph = sp.csr_array((np.ones(len(start)), (start, end)), shape=(size, size))
-    graph = sp.csr_array((graph + graph.T > 0) * 1.0)
+    graph = sp.csr_array(graph + graph.T).sign()
     _, island = connected_components(graph)
     order, sizes = np.argsort(island, kind="stable"), np.bincount(island)
     members = sorted(np.split(order, np.cumsum(sizes)[:-1]), key=len, reverse=True)

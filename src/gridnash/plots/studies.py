@@ -30,9 +30,9 @@ _SHOWN = ("price", "consumer_surplus", "producer_surplus", "congestion_rent")
 def sweep(study: Study, *totals: str) -> Figure:
     """Columns of `study.totals` against the inputs; by default the price and who gets what."""
     if unknown := [name for name in totals if name not in list(expected(study, Study).totals)]:
-        raise InputError(unknown_choice("total", unknown[0], study.totals))
+        raise InputError(unknown_choice("total", unknown[0], study.totals.columns))
     names, inputs = totals or _SHOWN, expected(study, Study).inputs
-    numeric = [name for name in inputs if inputs[name].dtype.kind in "if"]
+    numeric = [name for name in inputs.columns if inputs[name].dtype.kind in "if"]
     ranged = numeric and inputs.shape[1] <= 2 and inputs.notna().all(axis=None)
     rows = -(-len(names) // 2)
     figure, panels = canvas(
@@ -110,7 +110,7 @@ def errors(comparison: Comparison) -> Figure:
     table = expected(comparison, Comparison).quantities.query("compared > 0")
     table = table.sort_values("max_error", key=lambda error: error <= 1e-9, kind="stable").head(6)
     figure, panels = canvas(2.6 * -(-len(table) // 2), len(table))
-    for axes, (name, unit) in zip(panels, table["unit"].items(), strict=True):
+    for axes, name, unit in zip(panels, table.index, table["unit"], strict=True):
         worst = comparison.times.loc[name, "max_error"].replace(np.inf, np.nan).to_numpy()
         axes.step(*duration(worst, np.ones(len(worst))), where="post", color=BLUE)
         axes.set(title=plain(name), xlabel="Share of the times, %", xlim=(0, 100))

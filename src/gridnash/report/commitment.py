@@ -39,7 +39,7 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
         money = ["output", "revenue", "profit"]
         page.table("Further assets", found.assets[["firm", *money]], by="output")
         page.table("Firms", found.firms[money], by="output")
-        units = pd.concat([units, found.assets]).rename_axis(units.index.name)
+        units = pd.concat([units, found.assets]).rename_axis(units.index.names)
     if len(found.players):
         page.table("Further players", found.players, by="surplus")
     short = units.query("shortfall > 0")[["revenue", "shortfall"]]
@@ -94,7 +94,9 @@ def _plants(found: Commitment) -> pd.DataFrame:
 def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path) -> None:
     tables = {name: getattr(found, name) for name in _TABLES}
     tables |= {"reserve_prices": found.reserve_prices.to_frame()}
-    flat = [f"{name}[{label}]" if label else name for name, label in found.variables.columns]
+    flat = [
+        f"{name}[{label}]" if label else name for name, label in found.variables.columns.to_numpy()
+    ]
     further = {
         "assets": found.assets,
         "players": found.players,

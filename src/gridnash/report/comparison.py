@@ -35,7 +35,7 @@ def _print_unmatched(page: Page, unmatched: pd.DataFrame, rows: int) -> None:
     owner = unmatched["quantity"].mask(unmatched["kind"] == "quantity", "")
     for (name, kind, side), rest in unmatched.groupby([owner, "kind", "only_in"], sort=False):
         shown = listing(rest["name"], 6 if rows else len(rest))
-        lines.setdefault((kind, side, shown), []).append(name)
+        lines.setdefault((str(kind), str(side), shown), []).append(str(name))
     for (kind, side, shown), names in lines.items():
         what = "Quantities" if kind == "quantity" else f"{kind.title()}s of {listing(names, 3)}"
         page.line(f"{what} only in {side}: {shown}")
@@ -52,7 +52,7 @@ def print_verdict(comparison: Comparison, tolerance: float, failures: list[str])
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
     """Errors span many orders of size, so each number has its own digits."""
     shown = table.drop(columns=[c for c in ("unit", "gaps") if c in table and not any(table[c])])
-    for name in table.select_dtypes(float):
+    for name in table.select_dtypes(float).columns:
         digits = 7 if name in ("a", "b", "correlation") else 4
         texts = ["-" if pd.isna(value) else f"{value:z.{digits}g}" for value in table[name]]
         width = max(map(len, [_HEADERS.get(name, name), *texts]))

@@ -12,7 +12,7 @@ from gridnash.results.verdict import NO_GAIN, PROVEN
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.comparison_sides import BEST_POINT
 from gridnash.studies.second_design import second_design
-from gridnash.studies.study import Study
+from gridnash.studies.study import Study, rows_at
 from gridnash.studies.summary import lines_of, period_mean, totals_of
 
 _MEANINGS = {
@@ -88,7 +88,8 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
         )
     firms = result.firms.query("conduct > 0 and output > 0")
     if len(firms):
-        name, lerner = firms["share"].idxmax(), firms["lerner"][firms["share"].idxmax()]
+        name = str(firms["share"].idxmax())
+        lerner = firms["lerner"][name]
         margin = f" and a Lerner index of {lerner:.2f}" * bool(np.isfinite(lerner))
         yield (
             f"The largest strategic firm is {name}, with {firms['share'].max():.0%} of the output"
@@ -97,7 +98,7 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
     if len(pivotal := firms.index[firms["pivotal"]]):
         yield f"The others' capacity cannot always meet the load without {listing(pivotal)}."
     if len(full := lines_of(result).query("congested_hours > 0")):
-        worst = full["shadow_price"].idxmax()
+        worst = str(full["shadow_price"].idxmax())
         when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * (
             len(result.prices) > 1
         )
@@ -155,7 +156,7 @@ def _in_one_design(study: Study) -> Iterator[str]:
 
 
 def _of_parties(study: Study, point: str, row: pd.Series, first: pd.Series, words: _Words) -> str:
-    rises = study.buses.loc[point, "price_change"].dropna()
+    rises = rows_at(study.buses, point)["price_change"].dropna()
     most = ""
     if words.differ(rises):
         rise = words.level(rises.max(), "+")
@@ -187,8 +188,8 @@ def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str
             yield f"{name} is {show(values.min())} at every point{which}."
         else:
             yield (
-                f"{name} runs from {show(values.min())}, at {at(values.idxmin())}, to "
-                f"{show(values.max())}, at {at(values.idxmax())}."
+                f"{name} runs from {show(values.min())}, at {at(str(values.idxmin()))}, to "
+                f"{show(values.max())}, at {at(str(values.idxmax()))}."
             )
 
 
@@ -202,7 +203,7 @@ def of_comparison(comparison: Comparison) -> Iterator[str]:
     compared = comparison.quantities.query("compared > 0")
     differing = compared.query("max_error > 1e-9")
     for name, row in differing.head(6).iterrows():
-        worst = comparison.objects.loc[name].iloc[0]
+        worst = comparison.objects.loc[str(name)].iloc[0]
         yield (
             f"{name} differs by {row['mean_error']:.3g} on average, and by up to "
             f"{row['max_error']:.3g} (object {worst.name}, time {worst['time']})."

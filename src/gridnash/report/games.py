@@ -79,7 +79,8 @@ def _print_table(page: Page, found: PayoffTable, rows: int) -> None:
     show = number_format(payoffs.to_numpy().ravel())
     marked = payoffs.map(show) + np.where(found.best, "*", " ")
     marked = marked.rename(index="{:g}".format)
-    if len(firms) == 2 and (not rows or max(payoffs.index.levshape) <= min(rows + 1, _WIDEST)):
+    longest = max(len(payoffs.index.unique(k)) for k in range(payoffs.index.nlevels))
+    if len(firms) == 2 and (not rows or longest <= min(rows + 1, _WIDEST)):
         across = list(marked.index.unique(1))
         for firm in firms:
             grid = marked[firm].to_numpy().reshape(-1, len(across))

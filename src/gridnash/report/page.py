@@ -64,7 +64,7 @@ def write_report(
         page = html.document(title, f"{about}. {settings.source}", _of_result(found))
     elif isinstance(found, Study):
         title = f"{found.name or 'A market'}: {TITLES[found.kind]}"
-        about = " and ".join(found.inputs) if found.kind == "sweep" else ""
+        about = " and ".join(found.inputs.columns) if found.kind == "sweep" else ""
         about = found.inputs["merged"].iloc[-1] if found.kind == "merger" else about
         page = html.document(title, f"{len(found.inputs):,} points. {about}", _of_study(found))
     elif isinstance(found, Comparison):

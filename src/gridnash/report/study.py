@@ -63,11 +63,13 @@ def _figures(page: Tables, study: Study, suffix: str) -> None:
             "Changes, from the largest rise in price", spaced(table.set_axis(changes, axis=1))
         )
         return
-    policy = [name for name in totals if " of " in name or name == "unserved"]
+    policy = [name for name in totals.columns if " of " in name or name == "unserved"]
     table = spaced(totals[["price", "consumption", *shares, "hhi", *policy]])
     if study.kind == "sweep":
         named = study.inputs.shape[1] > 2 or study.inputs.isna().any(axis=None)
-        page.table("Totals", table.rename_axis("scenario" if named else ", ".join(study.inputs)))
+        page.table(
+            "Totals", table.rename_axis("scenario" if named else ", ".join(study.inputs.columns))
+        )
         return
     page.table(f"Totals{suffix}", table)
     points = totals.dropna(subset="welfare").index
@@ -85,11 +87,11 @@ def _figures(page: Tables, study: Study, suffix: str) -> None:
 
 def _beside(frame: pd.DataFrame, points: pd.Index, column: str) -> pd.DataFrame:
     """The first point's values, and then each other point's with their change."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for number, point in enumerate(points):
         rows = rows_at(frame, point)
         columns[point] = rows[column]
         if number:
             title = f"change {point}" if point.startswith("after") else f"change in {point}"
             columns[title] = rows[f"{column}_change"]
-    return pd.concat(columns, axis=1, sort=False).rename_axis(frame.index.names[1])
+    return pd.concat(columns, axis=1, sort=False).rename_axis(frame.index.names[1:2])

@@ -40,4 +40,5 @@ def settlement(solved: Solved) -> pd.DataFrame:
     idle = (
         (table["kind"] == "other") & (table.index != GRID) & ~table.drop(columns="kind").any(axis=1)
     )
-    return table[~idle]
+    shown: pd.DataFrame = table[~idle]
+    return shown

@@ -110,7 +110,8 @@ class CaseData:
         for table in self.tables_of("plants"):
             given = self.frames[table]["firm"]
             names += list(given.where(given != "", given.index))
-        return pd.Index(names, dtype=str).unique()
+        firms: pd.Index = pd.Index(names, dtype=str)
+        return firms.unique()
 
     def span(self, table: str) -> slice:
         """The place of a table's rows among the `plants` or the `consumers`."""

@@ -69,7 +69,7 @@ class TableParser:
             self._faults.add(self._origin.label, f"this is not {forms} ({error})")
             self._whole = False
             return pd.DataFrame()
-        if key and list(frame.columns) == [0] and not isinstance(given, pd.DataFrame):
+        if key and frame.columns.equals(pd.Index([0])) and not isinstance(given, pd.DataFrame):
             return frame.set_axis([key], axis=1)
         has_labels = frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
         if key and has_labels and key not in (own_name(str(h), self._table) for h in frame.columns):
@@ -109,7 +109,7 @@ class TableParser:
 
     def _index(self, key: Text) -> pd.Index:
         self._names = names = self._text(key)
-        index = pd.Index(names, name=key.name, dtype=str)
+        index: pd.Index = pd.Index(names, name=key.name, dtype=str)
         if not index.is_unique:
             self._faults.add_rows(
                 index.duplicated() & (names != ""),

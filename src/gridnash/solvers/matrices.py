@@ -63,10 +63,10 @@ def _pivoted_as_given(lcp: LCP, tolerance: float) -> Solution | None:
 
 def _checked(M: Any, q: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> LCP:
     """The problem, with its matrix still dense if it was given so."""
-    matrix = M if sp.issparse(M) else _numbers("M", M)
+    matrix: Any = M if sp.issparse(M) else _numbers("M", M)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"M must be a square matrix, but its shape is {matrix.shape}")
-    if sp.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         matrix = sp.csr_array(matrix, copy=True)
         matrix.data = _numbers("M", matrix.data)
     vectors = (("q", q), ("lower", lower), ("upper", upper))

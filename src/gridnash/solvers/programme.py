@@ -1,6 +1,7 @@
 """The quadratic programme whose KKT conditions a linear problem is, if there is one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -56,7 +57,7 @@ class Programme(Quadratic):
         slacks, free = int(below.sum() + above.sum()), np.full(yields.sum(), np.inf)
         curvature = [signed[own][:, own], sp.csr_array((slacks, slacks)), soft[yields][:, yields]]
         return Programme(
-            Q=sp.block_diag(curvature, format="csr"),
+            Q=sp.csr_array(sp.block_diag(curvature, format="csr")),
             c=np.concatenate([q[own], -least[~own][below], most[~own][above], np.zeros(len(free))]),
             offset=float(fixed @ (lcp.q + lcp.M.diagonal() * fixed / 2)),
             A=sp.hstack(
@@ -84,7 +85,7 @@ def _weights(matrix: sp.csr_array, prices: Mask) -> Floats:
     order = np.argsort(~prices, kind="stable")
     roots = order[np.unique(parts(pairs)[order], return_index=True)[1]]
     top = sp.csr_array((np.ones(len(roots)), (0 * roots, roots)), shape=(1, size))
-    graph = sp.block_array([[pairs, None], [top, sp.csr_array((1, 1))]], format="csr")
+    graph: Any = sp.block_array([[pairs, None], [top, sp.csr_array((1, 1))]], format="csr")
     visited, parent = breadth_first_order(graph, size)
     children = visited[1:][parent[visited[1:]] < size]
     weight = np.where(prices, -1.0, 1.0).tolist()

@@ -87,7 +87,9 @@ class Quadratic:
         from scipy.optimize import linprog
 
         box = np.column_stack([self.lower, self.upper])
-        return bool(linprog(0 * self.c, A_eq=self.A, b_eq=self.b, bounds=box).success)
+        # SciPy takes sparse rows and an array of bounds, although its stub does not.
+        found = linprog(0 * self.c, A_eq=self.A, b_eq=self.b, bounds=box)  # type: ignore[call-overload]
+        return bool(found.success)
 
     def falls_for_ever(self) -> bool:
         """Whether a ray leads down from every feasible point."""
@@ -95,5 +97,5 @@ class Quadratic:
 
         rows = sp.vstack([self.A, self.Q])
         box = np.column_stack([-1.0 * np.isinf(self.lower), np.isinf(self.upper)])
-        found = linprog(self.c, A_eq=rows, b_eq=np.zeros(rows.shape[0]), bounds=box)
+        found = linprog(self.c, A_eq=rows, b_eq=np.zeros(rows.shape[0]), bounds=box)  # type: ignore[call-overload]
         return bool(found.success and found.fun < -1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from gridnash._arrays import Floats, Mask, largest, ratio
+from gridnash._arrays import Floats, Mask, Sparse, largest, ratio
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.linear import ShiftedSystem
 from gridnash.solvers.polish import polish, snapped
@@ -96,21 +96,28 @@ class _Face:
     def nearest(self, weights: Floats) -> Floats:
         """The move that makes Σ weight × |z| least. A further variable bounds each magnitude."""
         z = self._z[self._movable]
-        eye, unbounded = sp.eye_array(len(z)), np.full(2 * len(z), np.inf)
-        matrix = sp.block_array([[self._matrix, None], [eye, eye], [-eye, eye]])
+        eye, unbounded = sp.eye_array(len(z), format="csr"), np.full(2 * len(z), np.inf)
+        blocks: list[list[sp.csr_array | None]] = [[self._matrix, None], [eye, eye], [-eye, eye]]
+        matrix = sp.block_array(blocks, format="csr")
         costs = np.concatenate([np.zeros(len(z)), weights[self._movable] / weights.max()])
         least, most = np.concatenate([self._least, -z, z]), np.concatenate([self._most, unbounded])
         return self._minimise(costs, matrix, least, most, np.inf)
 
     def _minimise(
-        self, costs: Floats, matrix: sp.sparray, least: Floats, most: Floats, reach: float
+        self, costs: Floats, matrix: Sparse, least: Floats, most: Floats, reach: float
     ) -> Floats:
-        from scipy.optimize import milp  # Slow to import, and seldom needed.
+        from scipy.optimize import (  # Slow to import, and seldom needed.
+            Bounds,
+            LinearConstraint,
+            milp,
+        )
 
         lower, upper = np.full(len(costs), -reach), np.full(len(costs), reach)
         count = len(self._down)
         lower[:count], upper[:count] = np.maximum(self._down, -reach), np.minimum(self._up, reach)
-        answer = milp(costs, constraints=(matrix, least, most), bounds=(lower, upper))
+        answer = milp(
+            costs, constraints=LinearConstraint(matrix, least, most), bounds=Bounds(lower, upper)
+        )
         move = np.zeros(len(self._z))
         if answer.success:
             move[self._movable] = answer.x[:count]

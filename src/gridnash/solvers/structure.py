@@ -9,8 +9,7 @@ from gridnash._arrays import Floats, Ints, largest
 
 def parts(matrix: sp.csr_array) -> Ints:
     """Number each variable by the independent problem that it belongs to."""
-    labels: Ints = connected_components(matrix, directed=False)[1]
-    return labels
+    return connected_components(matrix, directed=False)[1].astype(np.intp)
 
 
 def sides(matrix: sp.csr_array) -> Floats:

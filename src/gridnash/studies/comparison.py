@@ -1,6 +1,6 @@
 """Put two sets of results side by side, and say where they differ."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -129,7 +129,7 @@ def compare(
 
     unmatched = [
         (item.name, "quantity", item.name, letter)
-        for letter, side, rest in (("A", *sides), ("B", *reversed(sides)))
+        for letter, side, rest in zip("AB", sides, sides[::-1], strict=True)
         for key, item in side.quantities.items()
         if not wanted and key not in rest.quantities
     ]
@@ -190,7 +190,9 @@ def _nothing_in_common(sides: tuple[Side, Side], name: str, pair: Pair) -> str:
     )
 
 
-def _samples(what: str, sides: tuple[Side, Side], labels: list[list[str]], advice: str) -> str:
+def _samples(
+    what: str, sides: tuple[Side, Side], labels: Sequence[Iterable[object]], advice: str
+) -> str:
     rows = (
         f"\n  {side.label} has {listing(own) or 'none'}"
         for side, own in zip(sides, labels, strict=True)

@@ -15,10 +15,10 @@ class Pair:
 
     def __init__(self, a: pd.DataFrame, b: pd.DataFrame, names: Mapping[str, str]) -> None:
         self.tables = a, b
-        partner = {name: names[name] for name in a if names.get(name) in b}
-        free = set(b) - set(partner.values())
-        partner |= {name: name for name in a if name in free and name not in partner}
-        ours = by_spelling(name for name in a if name not in partner)
+        partner = {name: names[name] for name in a.columns if names.get(name) in b}
+        free = set(b.columns) - set(partner.values())
+        partner |= {name: name for name in a.columns if name in free and name not in partner}
+        ours = by_spelling(name for name in a.columns if name not in partner)
         theirs = by_spelling(free - set(partner.values()))
         partner |= {name: theirs[key] for key, name in ours.items() if key in theirs}
         self.objects = a.columns[a.columns.isin(partner)].rename("object")
@@ -50,7 +50,9 @@ class Pair:
             side: np.take_along_axis(values, worst, axis).ravel()
             for side, values in (("a", self.a), ("b", self.b))
         }
-        table = pd.DataFrame({**self._statistics(axis), others.name: others[worst.ravel()], **cell})
+        table = pd.DataFrame(
+            {**self._statistics(axis), str(others.name): others[worst.ravel()], **cell}
+        )
         return table.set_axis(labels).sort_values("max_error", ascending=False, kind="stable")
 
     @np.errstate(invalid="ignore", over="ignore")  # An infinite value has an infinite error.

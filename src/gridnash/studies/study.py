@@ -111,7 +111,8 @@ def run_study(
         kept.discard(changes)
 
     def stacked(table: str) -> pd.DataFrame:
-        return pd.concat({name: getattr(p, table) for name, p in solved.items()}, names=["point"])
+        parts: dict[str, pd.DataFrame] = {name: getattr(p, table) for name, p in solved.items()}
+        return pd.concat(parts, names=["point"])
 
     study = Study(
         kind=kind,

@@ -79,10 +79,10 @@ def sweep(
         raise InputError("give either inputs to vary or a table of scenarios")
     schema = instance.case.schema
     table, where = (_grid(vary), "") if scenarios is None else _scenarios(scenarios, schema)
-    if any(text.strip().lower().startswith("firms.") for text in table):
+    if any(text.strip().lower().startswith("firms.") for text in table.columns):
         case = with_firms_listed(case, (firm for _, firm in assets_of(instance)))
     try:
-        inputs = [Input.of(case, text) for text in table]
+        inputs = [Input.of(case, text) for text in table.columns]
     except InputError as error:
         raise InputError(f"{where}{error}") from None
     if len(set(inputs)) < len(inputs):

@@ -74,7 +74,8 @@ class Input(NamedTuple):
             else self._every_row(case, frame)
         )
         key, series = f"{self.table}.{self.column}", dict(case.series)
-        timed = series[key].columns.intersection(frame.index[rows]) if key in series else []
+        given = series[key].columns if key in series else frame.index[:0]
+        timed = given.intersection(frame.index[rows])
         if self.scales:
             if not isinstance(value, Real):
                 raise InputError(f"{key} cannot be scaled by {value!r}")

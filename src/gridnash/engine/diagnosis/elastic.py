@@ -91,7 +91,7 @@ def _report(
         first, label = case.periods[np.flatnonzero(missed[:, entry])[0]], block.label(entry)
         cause = limit.cause.format(total=f"{totals[entry]:,.6g}", period=first)
         if limit.table and label in case.names(limit.table):
-            faults.add(case.where(limit.table)(case.names(limit.table).get_loc(label)), cause)
+            faults.add(case.where(limit.table)(list(case.names(limit.table)).index(label)), cause)
         else:
             faults.add(f"{problem.name} ({label})" if label else problem.name, cause)
 

@@ -108,7 +108,9 @@ def _add_branches(assets: Assets, sheet: Sheet, physics: dict[str, Floats], boun
 
 def _add_links(assets: Assets, links: Sheet) -> None:
     draft = assets.draft
-    for port in (c for c in links.frame if c[:3] == "bus" and c[3:].isdigit() and int(c[3:]) > 1):
+    for port in (
+        c for c in links.frame.columns if c[:3] == "bus" and c[3:].isdigit() and int(c[3:]) > 1
+    ):
         draft.leave_out(links, links.text(port, "") != "", port)
     least, most = assets.at(links, "p_min_pu", 0.0), assets.at(links, "p_max_pu", 1.0)
     fixed = assets.fixed(links)

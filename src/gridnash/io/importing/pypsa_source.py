@@ -57,8 +57,8 @@ class Source:
             cause = f"column {name!r} is not in {sheet.kind}{suggestion(name, known)}"
             sheet.faults.add(series.origin.label, cause)
         cells = series.frame.to_numpy()
-        parsed = series.numbers_in(pd.Series(cells.ravel()))
-        given, unreadable = (array.reshape(cells.shape) for array in parsed)
+        given, unreadable = series.numbers_in(pd.Series(cells.ravel()))
+        given, unreadable = given.reshape(cells.shape), unreadable.reshape(cells.shape)
         series.refuse(ever(unreadable.T), "a cell is not a number")
         place = {name: position for position, name in enumerate(labels)}
         rows = [row for row, name in enumerate(sheet.names) if name in place]
@@ -70,7 +70,7 @@ class Source:
         """Its rows go by the snapshots' names or by their numbers."""
         labels = pd.Index(series.names)
         for wanted in (self.snapshots.names, np.arange(len(self.snapshots)).astype(str)):
-            if labels.is_unique and (rows := labels.get_indexer(wanted)).min() >= 0:
+            if labels.is_unique and (rows := labels.get_indexer(pd.Index(wanted))).min() >= 0:
                 return series.only(rows)
         raise InputError(
             f"{series.origin.label}: it needs one row for each snapshot "

@@ -93,11 +93,13 @@ class Sheet:
         text, names = self.text(column), pd.Index(other.names)
         other.refuse(names.duplicated(), "the name is used twice")
         self.faults.raise_any()
-        rows: Ints = names.get_indexer(text)
+        rows: Ints = names.get_indexer(pd.Index(text))
         self.faults.add_rows(
             rows < 0,
             self.where,
-            lambda k: f"{column} {text[k]!r} is not in {other.kind}{suggestion(text[k], names)}",
+            lambda k: (
+                f"{column} {text[k]!r} is not in {other.kind}{suggestion(text[k], other.names)}"
+            ),
         )
         self.faults.raise_any()
         return rows

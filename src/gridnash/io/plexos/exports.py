@@ -65,7 +65,7 @@ def read_exports(source: Path, files: list[Path], query: Query, dialect: Dialect
     origin = _Origins(str(source), files=files, places=cells[["file", "row"]].to_numpy())
     times = _times(cells["time"], dialect.dayfirst, origin)
     series = select(series[series["period"].isin(("", query.period))], query, source)
-    which = series.index.get_indexer(cells["series"])
+    which = series.index.get_indexer(pd.Index(cells["series"]))
     kept = np.flatnonzero(which >= 0)
     _refuse_clashes(series, which[kept], times[kept], kept, origin)
     return long_table(series, which[kept], times[kept], cells["value"].to_numpy()[kept])
@@ -76,7 +76,7 @@ def _read(path: Path, flat: FlatNames, dialect: Dialect) -> tuple[pd.DataFrame, 
     if path.suffix.lower() in (".xml", ".bin", ".xlsx", ".xls"):
         raise InputError(f"{path}: give the 'Model <name> Solution.zip' of a run, or a CSV export")
     table, origin = read_table(path, dialect, expected=HEADERS)
-    found, parts = roles(table.columns), name_parts(path)
+    found, parts = roles(list(table.columns)), name_parts(path)
     if not is_timed(found) or not (_is_labelled(found) or parts):
         raise InputError(
             f"{path}: this is not a PLEXOS export. Its header must name the columns Collection, "
@@ -132,7 +132,8 @@ def _times(texts: pd.Series, dayfirst: bool | None, origin: _Origins) -> pd.Inde
     if len(names) and not ours and names.str.fullmatch(r"[3-6]\d{4}(\.\d+)?").all():
         faults.add(origin.row(0), f"{names[0]} is a spreadsheet's day number; save it as a date")
     faults.raise_any()
-    return names[codes]
+    periods: pd.Index = names[codes]
+    return periods
 
 
 def _refuse_clashes(

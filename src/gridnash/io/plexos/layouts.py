@@ -65,7 +65,7 @@ def is_timed(found: Sequence[str]) -> bool:
 
 def cells_of(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """Labels as text, the value, and the number of the row that it came from."""
-    found = roles(table.columns)
+    found = roles(list(table.columns))
     long = "object" in found and "value" in found
     wide = without_notes(table.loc[:, [not role and not long for role in found]], 0)
     names = list(wide.columns)

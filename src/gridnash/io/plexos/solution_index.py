@@ -1,6 +1,7 @@
 """Join a solution's tables, to say what each run of values is and when it falls."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def series_of(tables: Tables, period: int) -> pd.DataFrame:
     # A region and a zone may share a name, and then only their classes tell them apart.
     namesakes = parent_class.groupby(parent["name"]).transform("nunique") > 1
     parent_name = parent["name"].mask(namesakes, parent_class + " " + parent["name"])
-    labels = {
+    labels: dict[str, Any] = {
         "class": rows("t_class", child["class_id"])["name"],
         "object": child["name"],
         "property": name.where(name != "", quantity["name"]),
@@ -85,7 +86,7 @@ def _calendar(tables: Tables, period: int) -> pd.Series:
     # The offset from UTC is that of the computer that ran PLEXOS, not of the market.
     texts = [re.sub(r"(?<=:\d\d)[+-]\d\d:\d\d$", "", stamp) for stamp in stamps]
     try:
-        times = parse_times(texts, True, Origin(table, stamps.index, "id"))
+        times = parse_times(texts, True, Origin(table, list(stamps.index), "id"))
     except InputError as error:
         raise Damaged(error.faults[0]) from None
     if times is None or not (times.is_monotonic_increasing and times.is_unique):
@@ -96,7 +97,7 @@ def _calendar(tables: Tables, period: int) -> pd.Series:
 def _found(known: pd.Index, ids: pd.Series | Ints, table: str) -> Ints:
     if not known.is_unique:
         raise Damaged(f"{table} has two rows with id {known[known.duplicated()][0]}")
-    positions: Ints = known.get_indexer(ids)
+    positions: Ints = known.get_indexer(pd.Index(ids))
     if (positions < 0).any():
         raise Damaged(f"{table} has no row with id {np.asarray(ids)[positions.argmin()]}")
     return positions

@@ -49,7 +49,7 @@ def into_domain(problem: NCP, z: Floats) -> Floats | None:
 
 def _projected(problem: NCP, z: Floats, margin: float) -> Floats | None:
     """The least move, in the 1-norm, that puts the tangent of each argument inside its domain."""
-    from scipy.optimize import milp  # Slow to import, and seldom needed.
+    from scipy.optimize import Bounds, milp  # Slow to import, and seldom needed.
 
     with np.errstate(all="ignore"):
         sides = np.where(problem.divisors.value(z) < 0, -1.0, 1.0)
@@ -66,7 +66,7 @@ def _projected(problem: NCP, z: Floats, margin: float) -> Floats | None:
     answer = milp(
         np.ones(2 * problem.size),
         constraints=(sp.hstack([slopes[known], -slopes[known]]), (wanted - values)[known], np.inf),
-        bounds=(0.0, np.append(box.upper - z, z - box.lower)),
+        bounds=Bounds(0.0, np.append(box.upper - z, z - box.lower)),
     )
     if not answer.success:
         return None

@@ -43,7 +43,7 @@ class Network:
         if block.shape[0] != block.shape[1]:
             raise GaveUp("its network block is not square")
         pivots = block.diagonal()
-        simple = (pivots != 0) & ((block != 0) @ (pivots != 0).astype(float) == 1)
+        simple = (pivots != 0) & (block.astype(np.bool_) @ (pivots != 0).astype(float) == 1)
         self._inverse_pivots = np.where(simple, 1 / pivots, 0.0)
         self._identity = sp.eye_array(len(pivots), format="csr")
         scale = sp.diags_array(self._inverse_pivots)
@@ -100,7 +100,7 @@ def _factored(matrix: sp.csc_array) -> tuple[_Solve, _Solve]:
         factor = splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1, options=options)
     except (RuntimeError, np.linalg.LinAlgError):
         raise GaveUp("its network block is singular") from None
-    return (lambda rows: factor.solve(rows.T).T), (lambda rows: factor.solve(rows.T, "T").T)
+    return (lambda rows: factor.solve(rows.T).T), (lambda rows: factor.solve(rows.T, "T").T)  # type: ignore[call-overload]  # The stub lacks `trans`.
 
 
 def _by_ldl(matrix: sp.csc_array) -> _Solve | None:

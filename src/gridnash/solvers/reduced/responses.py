@@ -84,9 +84,9 @@ class Pairs:
         count = left.shape[0]
         self._shape = (left.shape[1], right.shape[1])
         owners = [np.repeat(np.arange(count), np.diff(part.indptr)) for part in (left, right)]
-        entry, column, factor, *_ = Term(owners[1], right.indices, right.data).mapped(
-            np.arange(left.nnz), owners[0], left.data, count
-        )
+        entry, column, factor, *_ = Term(
+            owners[1], right.indices.astype(np.intp), right.data
+        ).mapped(np.arange(left.nnz), owners[0], left.data, count)
         place = left.indices[entry].astype(np.intp) * right.shape[1] + column
         starts = np.append(0, np.cumsum(np.diff(left.indptr) * np.diff(right.indptr)))
         self._map = sp.csc_array((factor, place, starts), (left.shape[1] * right.shape[1], count))
