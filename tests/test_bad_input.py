@@ -165,3 +165,9 @@ def test_the_lines_at_fault_are_named_on_a_large_grid():
     case.lines["limit"] *= 0.6
     with pytest.raises(gridnash.NoSolutionError, match=r"served at .*\n.*\(L\d+\): it is at its"):
         gridnash.solve(case)
+
+
+@pytest.mark.parametrize("kind", [gridnash.InputError, TypeError])
+def test_an_unknown_keyword_of_a_case(kind):
+    with pytest.raises(kind, match="did you mean 'generators'"):
+        gridnash.Case(generator=[])

@@ -159,6 +159,7 @@ class Case:
 
     @property
     def network(self) -> Network:
+        """The case's grid, which another `Case` can take."""
         return Network._of(self._checked())
 
     def replace(self, **changes: Any) -> Case:
@@ -266,12 +267,16 @@ def _kept_origins(parts: dict[str, Any], earlier: CaseData) -> dict[str, Origin]
     }
 
 
+class _UnknownKeywordError(InputError, TypeError):
+    """Python raises a TypeError for an unknown keyword, and programs may catch that."""
+
+
 def _refuse_unknown(names: Iterable[str], schema: Schema) -> None:
     known = [*schema, "series", *_SETTINGS]
     causes = [unknown_choice("table or setting", key, known) for key in names if key not in known]
     hint = ". A player's own table needs that player in tables_of"
     if causes:
-        raise InputError(*(cause if cause.endswith("?") else cause + hint for cause in causes))
+        raise _UnknownKeywordError(*(c if c.endswith("?") else c + hint for c in causes))
 
 
 def _needs_buses(parts: Mapping[str, Any], schema: Schema) -> bool:
