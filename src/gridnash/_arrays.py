@@ -13,7 +13,21 @@ Sparse: TypeAlias = "sp.csr_array | sp.csc_array | sp.coo_array"
 
 
 def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
-    """Add up the last axis of `values` into `size` groups."""
+    """Add up the last axis of `values` into `size` groups.
+
+    Parameters
+    ----------
+    values : numpy.ndarray
+        With a row for each period, or one for all.
+    group : numpy.ndarray
+        The group of each entry, counted from 0.
+    size : int
+
+    Examples
+    --------
+    >>> sum_by(np.array([10.0, 20.0, 30.0]), np.array([0, 2, 0]), 3)
+    array([40.,  0., 20.])
+    """
     if values.ndim == 1:
         return np.bincount(group, values, size).astype(float, copy=False)
     if len(values) == 1:
@@ -24,7 +38,13 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
 
 
 def product(matrix: Sparse, vectors: Floats | Mask) -> Floats:
-    """The matrix times each vector that runs along the last axis."""
+    """The matrix times each vector that runs along the last axis.
+
+    Examples
+    --------
+    >>> product(sp.csr_array([[1.0, -1.0]]), np.array([[5.0, 2.0], [1.0, 4.0]])).tolist()
+    [[3.0], [-3.0]]
+    """
     result: Floats = matrix @ vectors.T
     return result.T
 
@@ -36,7 +56,13 @@ def rows_of(array: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
 
 
 def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
-    """Join along the last axis. An array without a row for each period is the same in all."""
+    """Join along the last axis. An array without a row for each period is the same in all.
+
+    Examples
+    --------
+    >>> joined(np.array([1, 2]), np.array([[3], [4]])).tolist()
+    [[1, 2, 3], [1, 2, 4]]
+    """
     periods = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
     return np.concatenate([np.broadcast_to(a, (*periods, a.shape[-1])) for a in arrays], axis=-1)
 
@@ -50,7 +76,13 @@ def shifted(values: Floats, by: int) -> Floats:
 
 
 def ever(mask: Mask) -> Mask:
-    """Whether each entry is true in any period."""
+    """Whether each entry is true in any period.
+
+    Examples
+    --------
+    >>> ever(np.array([[True, False], [False, False]])).tolist()
+    [True, False]
+    """
     return np.asarray(mask.any(axis=0)) if mask.ndim > 1 else mask
 
 
@@ -65,12 +97,24 @@ def least_by(values: Floats, group: Ints, size: int) -> Floats:
 
 
 def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan) -> Floats:
-    """Divide, giving `otherwise` where the divisor is zero."""
+    """Divide, giving `otherwise` where the divisor is zero.
+
+    Examples
+    --------
+    >>> ratio(6.0, np.array([3.0, 0.0]), otherwise=0.0)
+    array([2., 0.])
+    """
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
     return result
 
 
 def largest(values: Floats) -> float:
-    """The largest magnitude, or zero for an empty array."""
+    """The largest magnitude, or zero for an empty array.
+
+    Examples
+    --------
+    >>> largest(np.array([2.0, -5.0]))
+    5.0
+    """
     return float(np.abs(values).max(initial=0.0))

@@ -13,12 +13,23 @@ class GridnashError(Exception):
 
 
 class InputError(GridnashError, ValueError):
-    """Bad input. `faults` holds one message for each fault that was found."""
+    """Bad input. `faults` holds one message for each fault that was found.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> try:
+    ...     gridnash.Case(buses=["A"], demands=[dict(name="D", bus="B", quantity=5)])
+    ... except gridnash.InputError as error:
+    ...     print(len(error.faults))
+    1
+    """
 
     _tables: Any = None  # A faulty case, as far as it could be read.
 
     @property
     def faults(self) -> tuple[str, ...]:
+        """The messages. One about a table names its file and row."""
         return self.args
 
     def __str__(self) -> str:
@@ -32,11 +43,24 @@ class SolveError(GridnashError):
 
 
 class NoSolutionError(SolveError):
-    """It was shown that no solution exists."""
+    """It was shown that no solution exists.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> try:
+    ...     gridnash.solve_lcp([[0]], [-1])
+    ... except gridnash.NoSolutionError:
+    ...     print("-1 is never at least 0")
+    -1 is never at least 0
+    """
 
 
 class NotSolvedError(SolveError):
-    """No solution was found, although one may exist."""
+    """No solution was found, although one may exist.
+
+    The message names the conditions that the closest point misses most.
+    """
 
 
 class PartialResultError(SolveError):
@@ -56,7 +80,13 @@ class PartialResultError(SolveError):
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:
-    """Join names with commas, cutting a long list short."""
+    """Join names with commas, cutting a long list short.
+
+    Examples
+    --------
+    >>> listing(["coal", "gas", "wind"], most=2)
+    'coal, gas and 1 more'
+    """
     items = [str(name) for name in names]
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest

@@ -54,6 +54,7 @@ class FactorySchedule:
 
     @property
     def cost(self) -> float:
+        """The sum of the `costs`, in money over all the hours."""
         return float(self.costs.sum())
 
     def __repr__(self) -> str:

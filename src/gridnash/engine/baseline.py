@@ -17,7 +17,20 @@ from gridnash.results.verdict import is_equilibrium
 
 @dataclass(frozen=True)
 class WelfareLoss:
-    """Welfare that nobody gets, and what consumers pay above the competitive prices."""
+    """Welfare that nobody gets, and what consumers pay above the competitive prices.
+
+    Attributes
+    ----------
+    deadweight_loss, transfer : float
+        In money over all the hours.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> loss = gridnash.welfare_loss(gridnash.solve(gridnash.read_case("hobbs-duopoly")))
+    >>> round(loss.deadweight_loss), round(loss.transfer)
+    (200, 800)
+    """
 
     deadweight_loss: float
     transfer: float
@@ -72,14 +85,28 @@ def _competitive(result: Equilibrium) -> _Baseline:
 def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
     """The cost with the grid's limits, less the cost in the same market without them.
 
-    Where demand is elastic, the benefit that consumers forgo counts as a cost. The parameters are
-    those of `welfare_loss`.
+    It is in money over all the hours. Where demand is elastic, the benefit that consumers forgo
+    counts as a cost.
+
+    Parameters
+    ----------
+    result : Equilibrium
+    players : list of Player, optional
+        Your own, for a result that was read from a folder.
 
     Examples
     --------
+    The line keeps 60 MW of power at 10 from replacing power at 40.
+
     >>> import gridnash
-    >>> constraint_cost(gridnash.solve(gridnash.read_case("three-bus"), "competitive")) > 0
-    True
+    >>> case = gridnash.Case(
+    ...     buses=["A", "B"],
+    ...     lines=[dict(name="AB", from_bus="A", to_bus="B", reactance=0.1, limit=40)],
+    ...     generators=dict(name=["cheap", "dear"], bus=["A", "B"], marginal_cost=[10, 40]),
+    ...     demands=[dict(name="city", bus="B", quantity=100)],
+    ... )
+    >>> round(constraint_cost(gridnash.solve(case, "competitive")))
+    1800
     """
     result = with_players(result, players)
     unlimited = result._instance.on(result.case.without_limits()._checked())

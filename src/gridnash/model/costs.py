@@ -14,6 +14,12 @@ class Steps(NamedTuple):
     """From `start` MW on, marginal cost is `cost`, which is `rise` above the step before.
 
     They are sorted by plant and then by start.
+
+    Examples
+    --------
+    >>> steps = Steps.of(np.array([0]), np.array([50.0]), np.array([30.0]), np.array([20.0]))
+    >>> steps.rise
+    array([10.])
     """
 
     plant: Ints
@@ -56,7 +62,19 @@ class Bands(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CostCurves:
-    """Those of plants, of factories' products, or, with the sign turned, bidders' values."""
+    """Those of plants, of factories' products, or, with the sign turned, bidders' values.
+
+    At an output of g MW, the marginal cost is marginal_cost + cost_slope × g^cost_exponent, plus
+    the rise of each step that g has passed. `fixed_cost` is paid each hour.
+
+    Examples
+    --------
+    >>> one = np.ones(1)
+    >>> steps = Steps.of(np.array([0]), 50 * one, 30 * one, 20 * one)
+    >>> coal = CostCurves(pd.Index(["coal"]), 0 * one, 99 * one, 20 * one, 0 * one, one, one, steps)
+    >>> coal.cost(60 * one), coal.cost_of_last_mw(60 * one)
+    (array([1301.]), array([30.]))
+    """
 
     names: pd.Index
     min_output: Floats
@@ -68,6 +86,7 @@ class CostCurves:
     steps: Steps
 
     def cost(self, output: Floats) -> Floats:
+        """Money per hour, for an output in MW."""
         steps = self.steps
         stepped = steps.rise * np.maximum(output[..., steps.plant] - steps.start, 0.0)
         mean_rise = self._rise(output) / (self.cost_exponent + 1)
@@ -75,6 +94,7 @@ class CostCurves:
         return smooth + sum_by(stepped, steps.plant, len(self.names))
 
     def cost_of_last_mw(self, output: Floats) -> Floats:
+        """Money per MWh. At the start of a step, it is that of the step below."""
         steps = self.steps
         reached = output[..., steps.plant] > steps.start + 1e-12 * abs(steps.start)
         stepped = sum_by(steps.rise * reached, steps.plant, len(self.names))

@@ -56,6 +56,18 @@ class Game:
         The case's tables as arrays. `table` is the usual way to read one.
     instance : Instance
         The case with its grid and the design's rules.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Smelter(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         use = m.variable("use", lower=0, upper=20)
+    ...         m.benefit(90 * use)
+    ...         m.energy.buy("market", use)
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[Smelter()])
+    >>> result.prices.round(6).to_numpy()
+    array([[66.]])
     """
 
     def __init__(self, stage: Stage, problem: PlayerProblem, author: PlayerProblem) -> None:

@@ -100,6 +100,16 @@ class Market:
     ----------
     prices : Expression
         The price at each place, labelled by the places' names.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Importer(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         m.energy.sell("market", 20)
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[Importer()])
+    >>> result.prices.round(6).to_numpy()
+    array([[54.]])
     """
 
     def __init__(self, book: Book, problem: PlayerProblem, author: PlayerProblem) -> None:

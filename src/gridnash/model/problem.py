@@ -22,7 +22,18 @@ _ONE_UNIT = pd.Index([""])
 
 
 class At(NamedTuple):
-    """Places or rows by position, which spares looking up their names."""
+    """Places or rows by position, which spares looking up their names.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Import(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         m.energy.sell(At(m.table("demands").positions("bus")), 20)
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[Import()])
+    >>> result.prices.round(6).to_numpy()
+    array([[54.]])
+    """
 
     positions: Ints
 
@@ -32,7 +43,20 @@ Where = At | str | int | Iterable[str | int] | None
 
 
 class Evaluator:
-    """Gives an expression's value at a solution, with a row for each period."""
+    """Gives an expression's value at a solution, with a row for each period.
+
+    A function that is given to `m.report` gets one.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Meter(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         m.report("dear", lambda value: 1.0 * (value(m.energy.prices) > 50))
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[Meter()])
+    >>> result.variables["Meter.dear"].to_numpy()
+    array([1.])
+    """
 
     def __init__(self, z: Floats) -> None:
         self.z = z

@@ -22,6 +22,19 @@ class Solved:
     result : Equilibrium
     case : CaseData
         The case's tables as arrays, as `m.case` gives them.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> from gridnash.components import Component
+    >>> class Meter(Component):
+    ...     def kkt(self, m):
+    ...         pass
+    ...
+    ...     def notes(self, solved):
+    ...         yield f"Plants make {solved.total(solved.quantities('generators')).sum():.0f} MWh."
+    >>> gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[Meter()]).notes
+    ('Plants make 80 MWh.',)
     """
 
     def __init__(self, instance: Instance, result: Any) -> None:
@@ -49,6 +62,7 @@ class Solved:
         return np.asarray(self._values[:, self._names == name])
 
     def labels(self, name: str) -> pd.Index:
+        """The labels of a variable, in the order of its `block`."""
         labels: pd.Index = self.result.variables.columns.get_level_values(1)
         return labels[self._names == name]
 
@@ -90,6 +104,11 @@ class Settlement:
 
     `surpluses` are those of parties that are in none of the case's tables. `payments` holds a
     column of the settlement for each kind, as the amounts with their payers and payees.
+
+    Examples
+    --------
+    >>> settlement = Settlement()
+    >>> settlement.surpluses["the treasury"] = 450.0
     """
 
     surpluses: dict[str, float] = field(default_factory=dict)

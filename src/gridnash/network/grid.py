@@ -60,6 +60,15 @@ class Grid:
 
     Limits are those after all that may be built is. With losses, a line's flow is the one at its
     middle, and each end loses `loss × flow²`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Reader(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         print(m.instance.grid.island)
+    >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
+    [0 0 0]
     """
 
     def __init__(self, case: CaseData) -> None:
@@ -113,6 +122,7 @@ class Grid:
         return np.asarray(flow * (1 + self.loss * abs(np.where(np.isinf(flow), 0.0, flow))))
 
     def middle(self, sent: Floats) -> Floats:
+        """The MW at each line's middle, for the MW that are sent into it."""
         if not self.loss.any():
             return sent
         finite = np.where(np.isinf(sent), 0.0, sent)

@@ -10,7 +10,21 @@ from gridnash.network.grid import Grid
 
 
 class LoadFlow:
-    """The state is the angles, followed by the flows on lines without reactance."""
+    """The state is the angles, followed by the flows on lines without reactance.
+
+    It factors the DC load flow of a `Grid` once, and gives flows and PTDFs from that.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Reader(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         grid = m.instance.grid
+    ...         every = sp.eye_array(len(grid.lines.names), format="csr")
+    ...         print(abs(LoadFlow(grid).ptdf(every)).max().round(3))
+    >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
+    0.667
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._spokes = ~grid.is_hub

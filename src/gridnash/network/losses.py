@@ -12,6 +12,23 @@ def marginal_losses(grid: Grid, flows: Floats) -> Floats:
     """By period and bus: the further MW lost when the hub of its island serves a further MW there.
 
     These are the prices, less 1, at which an operator without limits would choose these flows.
+
+    Parameters
+    ----------
+    grid : Grid
+    flows : numpy.ndarray
+        The MW at each line's middle, with a row for each period.
+
+    Examples
+    --------
+    Without losses they are zero.
+
+    >>> import gridnash
+    >>> class Reader(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         print(marginal_losses(m.instance.grid, np.ones((1, 3))))
+    >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
+    [[0. 0. 0.]]
     """
     (across, drop, _), spokes, ends = grid.law, ~grid.is_hub, grid.lines.matrix
     losses = np.zeros((len(flows), len(grid.buses)))

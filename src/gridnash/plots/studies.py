@@ -28,7 +28,21 @@ _SHOWN = ("price", "consumer_surplus", "producer_surplus", "congestion_rent")
 
 
 def sweep(study: Study, *totals: str) -> Figure:
-    """Columns of `study.totals` against the inputs; by default the price and who gets what."""
+    """Columns of `study.totals` against the inputs; by default the price and who gets what.
+
+    Parameters
+    ----------
+    study : Study
+    *totals : str
+        The columns to show, with a panel for each.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> study = gridnash.sweep(gridnash.read_case("hobbs-duopoly"), {"price_cap": [50, 55]})
+    >>> [axes.get_title() for axes in sweep(study, "price").axes]
+    ['Price']
+    """
     if unknown := [name for name in totals if name not in list(expected(study, Study).totals)]:
         raise InputError(unknown_choice("total", unknown[0], study.totals.columns))
     names, inputs = totals or _SHOWN, expected(study, Study).inputs
@@ -75,7 +89,19 @@ def _lines(axes: Axes, inputs: pd.DataFrame, across: str, values: pd.Series) -> 
 
 
 def price_changes(study: Study) -> Figure:
-    """By bus, for a merger or for designs. For a screen, the mean for each of the worst pairs."""
+    """By bus, for a merger or for designs. For a screen, the mean for each of the worst pairs.
+
+    Parameters
+    ----------
+    study : Study
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> study = gridnash.merger(gridnash.read_case("three-bus"), ["F1", "F2"])
+    >>> len(price_changes(study).axes[0].patches)  # A bar for each bus.
+    3
+    """
     if expected(study, Study).kind == "sweep":
         raise InputError("a sweep has no point to measure changes from; plot it with plots.sweep")
     label, totals = f"Change in price, {per_mwh(study.currency)}", study.totals.iloc[1:]
@@ -106,7 +132,20 @@ def price_changes(study: Study) -> Figure:
 
 
 def errors(comparison: Comparison) -> Figure:
-    """For each of up to six quantities, how often its largest error at a time is exceeded."""
+    """For each of up to six quantities, how often its largest error at a time is exceeded.
+
+    Parameters
+    ----------
+    comparison : Comparison
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> case = gridnash.read_case("three-bus")
+    >>> runs = gridnash.solve(case, "poolco"), gridnash.solve(case, "competitive")
+    >>> len(errors(gridnash.compare(*runs)).axes)
+    6
+    """
     table = expected(comparison, Comparison).quantities.query("compared > 0")
     table = table.sort_values("max_error", key=lambda error: error <= 1e-9, kind="stable").head(6)
     figure, panels = canvas(2.6 * -(-len(table) // 2), len(table))

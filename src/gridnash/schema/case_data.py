@@ -29,6 +29,17 @@ class CaseData:
     `declared` is the part of the `schema` that users' players brought. `unread` gives the place of
     each file or sheet that lay beside the tables, by its name. `successors` maps firms that have
     merged to the firm that they became. No file holds these last two.
+
+    A player has it as `m.case`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Reader(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         print(list(m.case.names("buses")), m.case.has("storage"))
+    >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
+    ['1', '2', '3'] False
     """
 
     schema: Schema
@@ -42,6 +53,7 @@ class CaseData:
     successors: Mapping[str, str] = field(default_factory=dict)
 
     def names(self, table: str) -> pd.Index:
+        """The names of a table's rows."""
         return self.frames[table].index
 
     def table(self, name: str) -> Rows:
@@ -57,6 +69,7 @@ class CaseData:
 
     @cached_property
     def periods(self) -> pd.Index:
+        """The periods' names. A case without any has one, "0"."""
         names = self.names("periods") if "periods" in self.schema else pd.Index([])
         return (names if len(names) else pd.Index(["0"])).rename("period")
 
@@ -89,18 +102,22 @@ class CaseData:
 
     @cached_property
     def plants(self) -> pd.Index:
+        """The rows of all tables of plants, in the order of `generation`."""
         return self._names_of("plants")
 
     @cached_property
     def plant_buses(self) -> Ints:
+        """The position of each of the `plants` among the buses."""
         return self._buses_of("plants")
 
     @cached_property
     def consumers(self) -> pd.Index:
+        """The rows of all tables of consumers, in the order of `consumption`."""
         return self._names_of("consumers")
 
     @cached_property
     def consumer_buses(self) -> Ints:
+        """The position of each of the `consumers` among the buses."""
         return self._buses_of("consumers")
 
     @property
@@ -130,9 +147,11 @@ class CaseData:
         return np.concatenate([self.positions(table, "bus") for table in self.tables_of(role)])
 
     def has(self, table: str) -> bool:
+        """Whether a table has any rows."""
         return bool(len(self.frames[table]))
 
     def buildable(self, table: str) -> Mask:
+        """The rows that have a `capital_cost`."""
         return ~np.isnan(self.numbers(table, "capital_cost"))
 
     def growth(self, table: str) -> Floats:
@@ -169,6 +188,7 @@ class CaseData:
         return -np.where(np.isnan(back), limit, back), limit
 
     def of_periods(self, rows: Ints) -> CaseData:
+        """The same case with only some of its periods."""
         if not len(self.names("periods")):
             return self
         series = {key: frame.iloc[rows] for key, frame in self.series.items()}
@@ -176,6 +196,7 @@ class CaseData:
         return replace(self, frames=frames, series=series)
 
     def label(self, table: str) -> str:
+        """What messages call a table: its file or sheet, if it came from one."""
         return self.origins[table].label
 
     def where(self, table: str) -> Callable[[int], str]:
@@ -265,6 +286,7 @@ class Report:
             self._faults.add(self._case.label(table), cause)
 
     def setting(self, cause: str) -> None:
+        """Report a fault in the case's settings."""
         self._faults.add(self._case.label("settings"), cause)
 
     def sound(self, table: str) -> Mask:

@@ -35,10 +35,22 @@ class Origin:
 
 
 class Faults:
+    """The faults found so far, to be raised together as one `InputError`.
+
+    Examples
+    --------
+    >>> faults = Faults()
+    >>> faults.add("offers.csv, row 2", "the price is negative")
+    >>> faults.raise_any()
+    Traceback (most recent call last):
+    gridnash.errors.InputError: offers.csv, row 2: the price is negative
+    """
+
     def __init__(self) -> None:
         self.messages: list[str] = []
 
     def add(self, where: str, cause: str) -> None:
+        """Report one fault, at a file and row or at a player."""
         self.messages.append(f"{where}: {cause}")
 
     def add_rows(
@@ -52,5 +64,6 @@ class Faults:
             self.messages[-1] += f" (and {len(rows) - _MOST_ROWS:,} more rows like this)"
 
     def raise_any(self) -> None:
+        """Raise an `InputError` with all the faults, if there are any."""
         if self.messages:
             raise InputError(*self.messages)

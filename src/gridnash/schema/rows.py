@@ -14,7 +14,20 @@ from gridnash.errors import InputError, unknown_choice
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rows:
-    """The rows of a table: `names`, `len(rows)`, `rows["column"]` and `rows.positions("bus")`."""
+    """The rows of a table: `names`, `len(rows)`, `rows["column"]` and `rows.positions("bus")`.
+
+    A player gets them from `m.table`.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> class Reader(gridnash.Player):
+    ...     def kkt(self, m):
+    ...         plants = m.table("generators")
+    ...         print(plants["marginal_cost"], plants.positions("bus"))
+    >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
+    [15. 20.] [0 1]
+    """
 
     _table: str
     _frame: pd.DataFrame

@@ -35,6 +35,13 @@ class Solution:
     """A certified solution `z`, with `w = M z + q`.
 
     `solver` is the method that found it, and `failures` says why each earlier one did not.
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> solution = gridnash.solve_lcp([[2, 1], [1, 2]], [-4, 1])
+    >>> solution.z, solution.w
+    (array([2., 0.]), array([0., 3.]))
     """
 
     z: Floats

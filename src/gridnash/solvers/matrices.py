@@ -27,11 +27,32 @@ def solve_lcp(
     *,
     tolerance: float = TOLERANCE,
 ) -> Solution:
-    """Find z with M z + q ⟂ lower ≤ z ≤ upper, for a dense or sparse M.
+    """Find z with M z + q ⟂ lower ≤ z ≤ upper.
 
     Each entry of w = M z + q is ≥ 0 where z is at its lower bound, ≤ 0 at its upper bound, and 0
-    between. Raises `NoSolutionError` if there is no such z, and `NotSolvedError` if none was found.
+    between.
 
+    Parameters
+    ----------
+    M : array_like or sparse matrix, of shape (n, n)
+    q, lower, upper : array_like
+        A number for each variable, or one for all. Bounds may be infinite.
+    solver : str or list of str
+        "auto", a method's name, or several to try in order.
+    tolerance : float
+        The largest relative residual that counts as solved.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    NoSolutionError, NotSolvedError
+        There is no such z, or none was found.
+
+    Examples
+    --------
     >>> solve_lcp([[2, 1], [1, 2]], [-4, 1]).z
     array([2., 0.])
     """

@@ -38,8 +38,10 @@ class Bidder(Component):
     Examples
     --------
     >>> import gridnash
-    >>> Bidder().takes_part(gridnash.read_case("three-bus")._checked())
-    False
+    >>> bid = dict(name="smelter", bus="market", value=90, max_take=20)
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly").replace(bidders=[bid]))
+    >>> result.consumption.round(6).to_numpy()
+    array([[68., 20.]])
     """
 
     name = "Bidder"
