@@ -195,7 +195,7 @@ class Equilibrium(Displayed):
             return self.markups.copy()
         firm, bus = (self.markups.columns.get_level_values(level) for level in (0, 1))
         cartels = self._tables.frames["firms"]["cartel"].replace("", None).dropna()
-        conduct = self._firm_totals["conduct"].rename(cartels).groupby(level=0).max()
+        conduct = self._firm_totals["conduct"].rename(cartels.to_dict()).groupby(level=0).max()
         price, markup = self.prices[bus].to_numpy(), self.markups.to_numpy()
         markup = np.where(abs(markup) < 1e-6 * abs(price), 0.0, markup)
         values = ratio(-conduct[firm].to_numpy() * price, markup, otherwise=-np.inf)
