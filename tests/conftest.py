@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,13 @@ import pytest
 from gridnash.cli import main
 
 ROOT = Path(__file__).parents[1]
+
+# By default the collector walks every library's objects so often that it takes a sixth of the time.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture
