@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from gridnash._arrays import Floats, Ints, joined, product, sum_by
 from gridnash.designs import POOL
@@ -105,8 +105,8 @@ def _examined(assembly: Assembly) -> Ints:
     return np.unique(owners.head[chosen])
 
 
-def _named_by(firms: object) -> list[str]:
-    return [] if firms is None else list(pd.Index(firms))
+def _named_by(firms: Iterable[str] | None) -> list[str]:
+    return [] if firms is None else list(firms)
 
 
 def _point(assembly: Assembly, result: Equilibrium) -> Floats:
@@ -135,6 +135,7 @@ def _on_the_grid(instance: Instance, result: Equilibrium) -> tuple[Floats, Float
     grid, solved = instance.operated, result._solved
     lines = grid.middle(flows[:, : len(grid.lines.names)])
     after = product(grid.flowgates.matrix[-count:], lines)
-    name = next((n for n, _ in result.variables if n.endswith(".outage_price")), "")
+    shown = result.variables.columns.get_level_values(0)
+    name = next((n for n in shown if n.endswith(".outage_price")), "")
     prices = solved.variable(name, grid.branch_names[-count:], otherwise=0.0)
     return joined(flows, after), joined(rents, np.nan_to_num(prices))

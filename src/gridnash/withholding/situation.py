@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridnash._arrays import Floats, Ints, joined, sum_by
 from gridnash.conduct.positions import Forwards
@@ -95,7 +96,7 @@ def _positions(assembly: Assembly) -> Forwards:
     contracts = Forwards.of(case, owners)
     if not case.has("rights"):
         return contracts
-    firm = np.tile(owners.names.get_indexer(case.frames["rights"]["holder"]), 2)
+    firm = np.tile(owners.names.get_indexer(pd.Index(case.frames["rights"]["holder"])), 2)
     bus = np.append(*(case.positions("rights", end) for end in ("from_bus", "to_bus")))
     mw, kept = case.numbers("rights", "quantity"), firm >= 0
     rights = owners.head[firm[kept]], bus[kept], joined(mw, -mw)[..., kept]
