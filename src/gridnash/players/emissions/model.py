@@ -56,8 +56,12 @@ class Regulator(Component):
 
     Examples
     --------
-    >>> list(Regulator.results)
-    ['pollutants']
+    >>> import gridnash
+    >>> case = gridnash.read_case("hobbs-duopoly")  # p = 100 − d/2, and each MC is g.
+    >>> rates = dict(generator=case.generators.index, CO2=1)
+    >>> case = case.replace(pollutants=[dict(name="CO2", cap=60)], emissions=rates)
+    >>> gridnash.solve(case).pollutants["permit_price"].round(6).item()
+    25.0
     """
 
     name = "Regulator"
@@ -100,8 +104,12 @@ class EmissionTax(Component):
 
     Examples
     --------
-    >>> EmissionTax().system
-    True
+    >>> import gridnash
+    >>> case = gridnash.read_case("hobbs-duopoly")  # p = 100 − d/2, and each MC is g.
+    >>> rates = dict(generator=case.generators.index, CO2=1)
+    >>> case = case.replace(pollutants=[dict(name="CO2", tax=10)], emissions=rates)
+    >>> gridnash.solve(case).prices.round(6).to_numpy()
+    array([[64.]])
     """
 
     name = "EmissionTax"

@@ -36,8 +36,10 @@ class Factory(Component):
     Examples
     --------
     >>> import gridnash
-    >>> sorted(Factory.results)
-    ['factories', 'stocks']
+    >>> works = dict(name="works", bus="market", deliveries=20, capacity=30)
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly").replace(factories=[works]))
+    >>> result.consumption.round(6).to_numpy()
+    array([[68., 20.]])
     """
 
     name = "Factory"

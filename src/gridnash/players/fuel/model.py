@@ -44,8 +44,12 @@ class FuelSupplier(Component):
 
     Examples
     --------
-    >>> list(FuelSupplier.results)
-    ['fuels']
+    >>> import gridnash
+    >>> case = gridnash.read_case("hobbs-duopoly")  # p = 100 − d/2, and each MC is g.
+    >>> plants = case.generators.assign(fuel="gas", heat_rate=1)
+    >>> case = case.replace(generators=plants, fuels=[dict(name="gas", limit=60)])
+    >>> gridnash.solve(case).fuels["premium"].round(6).item()
+    25.0
     """
 
     name = "FuelSupplier"

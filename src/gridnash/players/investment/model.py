@@ -44,8 +44,14 @@ class Investor(Component):
 
     Examples
     --------
-    >>> sorted(Investor.results)
-    ['built', 'reserve_price']
+    >>> import gridnash
+    >>> case = gridnash.Case(
+    ...     buses=["A"],
+    ...     generators=[dict(name="G", bus="A", marginal_cost=10, capacity=0, capital_cost=30)],
+    ...     demands=[dict(name="D", bus="A", intercept=100, slope=1)],
+    ... )
+    >>> gridnash.solve(case).built["built"].round(6).item()
+    60.0
     """
 
     name = "Investor"
