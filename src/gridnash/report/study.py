@@ -33,7 +33,9 @@ def failures(study: Study, most: int) -> list[str]:
 
 def study_tables(page: Tables, study: Study) -> None:
     added = second_design(study)
-    own = [name for name in study.totals if not (added and name.endswith(f" in {added[0]}"))]
+    own = [
+        name for name in study.totals.columns if not (added and name.endswith(f" in {added[0]}"))
+    ]
     _in_one_design(page, replace(study, totals=study.totals[own]), "")
     if added:
         _in_one_design(page, added[1], f" in {added[0]}")

@@ -127,7 +127,8 @@ def _used(table: pd.DataFrame) -> pd.DataFrame:
 
 def _without_noise(result: Equilibrium, prices: pd.Series) -> pd.Series:
     """Firms with foresight often fill a limit exactly, which leaves it a price of almost 0."""
-    return prices.mask(prices.abs() < 1e-7 * result.prices.abs().mean(axis=None), 0.0)
+    level = pd.Series(result.prices.to_numpy().ravel()).abs().mean()
+    return prices.mask(prices.abs() < 1e-7 * level, 0.0)
 
 
 def _buses(result: Equilibrium) -> pd.DataFrame:
