@@ -39,7 +39,12 @@ def assert_matches_differences(case, market, column, name, step, tables):
     assert not found.kinks
 
 
-@pytest.mark.parametrize("market", list(BUILT_IN))
+def test_mark_ups_that_come_from_a_search_have_no_derivative():
+    with pytest.raises(gridnash.InputError, match="no derivative follows"):
+        gridnash.sensitivity(two_periods(), "lines.limit", "1-3", "residual-demand")
+
+
+@pytest.mark.parametrize("market", [name for name in BUILT_IN if name != "residual-demand"])
 @pytest.mark.parametrize(
     ("column", "name", "step"),
     [
