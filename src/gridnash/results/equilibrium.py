@@ -149,7 +149,7 @@ class Equilibrium(Displayed):
             pairs = [pair for name, pair in shown if name.endswith(".outage_flow")]
             instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
         stored = {
-            name.removeprefix("GenCo."): self.variables[name]
+            name.removeprefix("GenCo."): pd.DataFrame(self.variables[name])
             for name in (f"GenCo.{WEIGHTS}", f"GenCo.{ZONES}")
             if name in self.variables.columns.get_level_values(0)
         }
