@@ -151,3 +151,8 @@ def test_the_runner_resumes_from_its_log(tmp_path, capsys):
 def test_the_runner_writes_a_case_to_study(tmp_path):
     assert main(["--first", "3", "--write", str(tmp_path / "case")]) == 0
     assert judge(draw(3), gridnash.solve(gridnash.read_case(tmp_path / "case"))) == []
+
+
+@pytest.mark.parametrize("seed", [601, 1153, 2061, 2273, 2867, 3457, 3688])
+def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
+    assert trial(seed).outcome == "right"

@@ -60,7 +60,7 @@ class Firms:
         self.hearing, self.law = hearing, law
         self.market, self.lp = hearing.market, hearing.lp
         self.seller_of = sellers_by_firm(self.market)
-        self.kinks = []
+        self.kinks, self.draws = [], set()
 
     def state(self):
         hearing = self.hearing
@@ -105,6 +105,8 @@ class Firms:
                         supply[key].append((row.bus, terms))
                         lowest = -charge_capacity(row) if table == "storage" else row.min_output
                         least[key] += lowest
+                        if lowest < 0:
+                            self.draws.add((seller.name, *key))
                         self.least[t, self.hearing.reach[t][row.bus]] += lowest
         return supply, least
 
@@ -230,7 +232,7 @@ class Firms:
                 own = [asset for asset in made if hearing.reach[t][asset[0]] == number]
                 self.mark_up(seller, t, hearing.within_reach(t, number), own, self.least[t, number])
             seller = replace(seller, conduct=0.0, members=[])
-        may_buy = resale and (least < 0 or not seller.conduct)
+        may_buy = resale and ((seller.name, t, area) in self.draws or not seller.conduct)
         injections = list(made)
         all_sales, tangent = [], []
         for bus, share in zip(buses, shares, strict=True):

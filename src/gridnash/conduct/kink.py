@@ -31,16 +31,24 @@ class Position(NamedTuple):
 
 
 def gain_across(position: Position, supply: Segments, reach: float, level: float) -> Floats:
-    """By period, the most that it gains on either side. `reach` stands in for no limit, in MW."""
+    """By period, the most that it gains across the kink. `reach` stands in for no limit, in MW."""
     x, sigma, k, margin, room = position
     fall, shed = -np.minimum(room, reach), np.maximum(k, 0.0)
     sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), reach)
     flat = (-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
+    # The conditions hold on the near side, so only a far side that can be reached counts.
+    ends = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)
+    can_fall = -np.minimum(*(supply.weight * end for end in ends)).sum(axis=1)
+    far = (k >= 0, (k <= 0) & (-k <= can_fall))
     gains = [
         np.where(
-            least <= most, constant + _best(rate, curvature, least, most, supply, reach, level), 0.0
+            counts & (least <= most),
+            constant + _best(rate, curvature, least, most, supply, reach, level),
+            0.0,
         )
-        for constant, rate, curvature, least, most in (sloped, flat)
+        for counts, (constant, rate, curvature, least, most) in zip(
+            far, (sloped, flat), strict=True
+        )
     ]
     return np.asarray(np.maximum(*gains))
 

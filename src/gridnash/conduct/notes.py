@@ -59,7 +59,8 @@ def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
                     "Buses with only fixed load are served with no mark-up, "
                     "by the cheapest sellers."
                 )
-            shut &= sum_by(taken > 0, bus, size)[:, bus] > 0
+            served = [sum_by(value(t.sold) < 0, t.places, size) for _, t in assets.purchases]
+            shut &= np.sum(served, axis=0)[:, bus] > 0
         counted = np.ones(1, dtype=bool) if weight is None else weight == 1
         if instance.corrects_beliefs:  # It counts such a curve only where nothing else responds.
             above = value(assembly.prices)[:, bus] > trade.curve.choke_price + _ROUNDING

@@ -97,7 +97,9 @@ class Sales:
         # At a buyer's kink, the firm may count on any slope between those of its two sides.
         self._slope, sells = flat, self._position >= 0
         fall = np.where(sells, steep, flat) * (self._shed == 0)
-        rise = np.where(sells, flat, steep) * (self._headroom > 0)
+        # A net buyer's revenue is not concave at the cap, so `across_the_cap` tries that side.
+        torn = ~sells & (self._shed == 0)
+        rise = np.where(sells, flat, steep) * ((self._headroom > 0) | torn)
         self.more, self.less = (
             Branch(0.0, self._net - slope * self._position, slope, self._least, self._most)
             for slope in (fall, rise)

@@ -23,7 +23,8 @@ def scales_of(result: Equilibrium) -> Scales:
     loads = (given["quantity"], ratio(given["intercept"], given["slope"]))
     least = _LEAST * max(map(_size, loads)) or _LEAST
     tables = (result.generation, result.consumption, result.flows, result.injections)
-    mw = max(*(_size(table.to_numpy()) for table in tables), least)
+    shed = () if case.settings.price_cap is None else (result.unserved,)
+    mw = max(*(_size(table.to_numpy()) for table in (*tables, *shed)), least)
     level = max(_size(result.prices.to_numpy()), _size(result.fees.to_numpy()))
     return Scales(mw, max(level, _LEAST * _typical_price(case, mw)), least)
 
