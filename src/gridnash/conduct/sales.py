@@ -80,8 +80,8 @@ class Sales:
         else:
             on_sales = self._on_prices(s)
         if self.closed:
-            at_sales, at_assets = self.closed.values(m, s)
-            on_sales, on_assets = on_sales + at_sales, -at_assets
+            self._local_value, at_assets = self.closed.values(m, s)
+            on_sales, on_assets = on_sales + self._local_value, -at_assets
         if not m.case.numbers("conjectures", "slope").any():
             return on_sales, on_assets
         # A firm expects the fee on a line to rise with its own flow (Hobbs and Rijkers 2004).
@@ -155,24 +155,29 @@ class Sales:
         kappa = sellers.conduct[self.seller]
 
         def slope(value: Evaluator) -> Floats:  # Firms compete for a fixed load on price.
-            return expected_slope(kappa, self._response)(value) * (value(self._response) > 0)
+            moves = (value(self._response) > 0) & (self.upper > 0)
+            return expected_slope(kappa, self._response)(value) * moves
 
         def choices(value: Evaluator, entry: int) -> tuple[Floats, Floats, Segments]:
             (others,) = np.nonzero(
                 (self.seller == self.seller[entry]) & (self.bus != self.bus[entry])
             )
+            market = assets.demand.market
+            own_market = market[..., self.bus[entry], None]
+            near = market[..., self.bus[others]] == own_market
             sold, price = value(s), value(self._m.energy.price(At(self.bus[others])))
             sloped = price < (1 - _ROUNDING) * (self._m.case.settings.price_cap or np.inf)
             elsewhere = Segments(
                 weight=-np.ones(price.shape),
                 cost=value(assets.model.condition_of(s))[:, others],
                 slope=2 * slope(value)[:, others] * sloped,
-                down=-sold[:, others],
-                up=np.full(price.shape, np.inf),
+                down=-sold[:, others] * near,
+                up=np.where(near, np.inf, np.zeros(price.shape)),
             )
             made = assets.segments(value, sellers.of_asset == self.seller[entry])
             supply = Segments(*map(np.hstack, zip(made, elsewhere, strict=True)))
-            return value(margin)[:, entry], sold[:, entry], supply
+            local = value(self._local_value)[:, entry] if self.closed else 0.0
+            return value(margin)[:, entry] - local, sold[:, entry], supply
 
         exposures = Exposures(self._position, slope, choices)
         return cap.kink(sellers.names[self.seller], exposures, self.bus, np.arange(len(area)))
