@@ -52,7 +52,11 @@ class Ledger:
         if not self.assembly.instance.rules.segmented:
             assets, area = self.assembly.holdings, self.assembly.demand.area
             trades = present | others | (sum_by(assets.extent[0] < 0, assets.bus, self._buses) > 0)
-            return np.where(sum_by(trades, area, self._buses)[..., area] > 0, self.paid, np.nan)
+            quoted = sum_by(trades, area, self._buses)[..., area] > 0
+            if not self.assembly.instance.rules.uniform_price:  # Also behind a closed branch.
+                joined_up = self._grid.area
+                quoted |= sum_by(trades, joined_up, self._buses)[..., joined_up] > 0
+            return np.where(quoted, self.paid, np.nan)
         # Where nobody sells, any price from the curve's top up to the cost of delivery holds.
         served = sum_by(self.consumption > 0, self._case.consumer_buses, self._buses) > 0
         return np.where(present | others, np.where(served | others, self.paid, choke), np.nan)
