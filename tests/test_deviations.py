@@ -163,6 +163,13 @@ def test_a_price_without_a_bound_is_no_equilibrium_beside_a_flat_offer():
         gridnash.solve(random_case(59)[0], DESIGN)
 
 
+def test_turns_that_lead_to_wild_prices_end_at_no_equilibrium():
+    result = gridnash.solve(random_case(236)[0], DESIGN)
+    assert "is left" in result.status
+    # It has only a fixed cost of 10 to lose if it stops.
+    assert result.firms.loc["F1", "profit"] >= -10
+
+
 def test_firms_foresee_a_limit_after_an_outage_that_only_a_deviation_reaches(monkeypatch):
     monkeypatch.setattr("gridnash.deviation.proof.is_small", lambda pool: False)
     result = gridnash.solve(random_study(47, "outages"), DESIGN)

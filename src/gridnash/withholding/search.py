@@ -95,7 +95,9 @@ def _searched(
     level = np.where(own, markups, np.inf).min(axis=1, initial=np.inf)
     towards_level = (np.nan_to_num(level, posinf=0.0)[:, None] - markups) * own
 
-    reach, sites = market.reach[start.period], len(market.site_port)
+    # Turns may have led to prices far from the known ones, and a path must find its way back.
+    far = np.maximum(abs(markups).max(axis=1, initial=0.0), abs(start.y).max(axis=1))
+    reach, sites = market.reach[start.period] + far, len(market.site_port)
     present = sum_by(own, market.site % (sites + 1), sites + 1)[:, :sites] > 0
     several = (present.sum(axis=1) > 1) & market.has_limits
     brief = several & (most_sites == 0)
