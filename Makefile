@@ -30,6 +30,8 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/auctions.py
 	$(BIN)/python benchmarks/leaders.py
 	$(BIN)/python benchmarks/mergers.py
+	$(BIN)/python benchmarks/market_power.py gains
+	$(BIN)/python benchmarks/market_power.py speed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -70,6 +70,13 @@ class Equilibrium(Displayed):
     demand, `status` is "proven", "no gain found", or says what gain is left: the point is then no
     equilibrium. `gains` has that search's figures by firm, and `equilibria` the prices of each
     distinct one that it found. In the other designs the status is "solved".
+
+    Examples
+    --------
+    >>> import gridnash
+    >>> result = gridnash.solve(gridnash.read_case("hobbs-duopoly"))
+    >>> result.firms["output"].round(6).tolist(), round(result.hhi)
+    ([40.0, 40.0], 5000)
     """
 
     _tables: CaseData
@@ -295,6 +302,7 @@ class Equilibrium(Displayed):
 
     @property
     def producer_surplus(self) -> float:
+        """The firms' profit."""
         return float(self._firm_totals["profit"].sum())
 
     @property
