@@ -29,6 +29,7 @@ CASES = {
     "conduct": lambda: with_fringe(60).replace(firms=[dict(name=n, conduct=0.4) for n in "AB"]),
     "a grid": lambda: random_case(3)[0],
     "two limits that fill together": lambda: random_study(62, "cartel"),
+    "an idle firm at a kink": lambda: random_case(261)[0],
     "storage": lambda: random_study(1, "storage"),
 }
 

@@ -20,6 +20,8 @@ from gridnash.withholding.equilibria import effort, gains_at
 EXACT, PATHS, RECLEARED, LEADER = "exact", "paths", "recleared", "leader"
 # A gain counts from this share of the firm's profit, plus this share of the market's turnover.
 _OF_PROFIT, _OF_TURNOVER = 1e-5, 1e-7
+# Flat offers leave a firm at a kink a gain of a few times that share of the turnover, by rounding.
+_ROUNDING = 10 * _OF_TURNOVER
 # For the leader's searches of all firms together.
 _SECONDS = 10.0
 # Each limit after an outage is a row in every period.
@@ -116,7 +118,9 @@ def believed_gains(result: Equilibrium) -> Believed:
         for market in map(situation.market, situation.batches(pool.periods)):
             here, sites = market.origin(np.arange(len(market.periods))), effort(market, count)[1]
             found = gains_at(market, here, market.firms.conduct, sites)
-            gain[market.periods], worst = found.gain, max(worst, found.worst.max())
+            counts = found.gain > _ROUNDING * market.volume * market.level
+            gain[market.periods] = np.where(counts, found.gain, 0.0)
+            worst = max(worst, found.share[counts].max(initial=0.0))
     return Believed(pd.Series(pool.total(gain), pool.names), float(worst), situation.offers.exact)
 
 

@@ -38,7 +38,8 @@ def with_real_gains(
     # The search holds stores on their schedules, so it cannot see bids that did not settle.
     evidence.record(check, worst_share or (0.0 if whole._is_equilibrium else np.inf))
     at_bids = firms.loc[real.index]
-    missed = ratio(at_bids["gain"].to_numpy(), at_bids["turnover"].to_numpy(), otherwise=0.0)
+    size = np.maximum(at_bids["turnover"].to_numpy(), evidence.turnover)
+    missed = ratio(at_bids["gain"].to_numpy(), size, otherwise=0.0)
     missed -= 0.0 if exact else _FOUND_IN_ROUNDS
     evidence.record("the firms' outputs follow their bids", largest(np.maximum(missed, 0.0)))
     gain = real.reindex(firms.index).fillna(firms["gain"])
