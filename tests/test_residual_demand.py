@@ -256,6 +256,7 @@ def test_a_firms_store_evens_out_its_marginal_revenue():
     # Residual demand is a − 2 p, so (a − 2 g) / 2 is the same in both periods, with 60 MWh in all.
     assert result.generation["lake"].tolist() == pytest.approx([20, 40], abs=1e-3)
     assert result.status == "no gain found"
+    assert "take the other periods as given" in result.notes[0]
 
 
 @pytest.mark.parametrize("capacity", [15, 30, 45, 60, 200])

@@ -37,8 +37,8 @@ def gain_across(position: Position, supply: Segments, reach: float, level: float
     sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), reach)
     flat = (-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
     # The conditions hold on the near side, so only a far side that can be reached counts.
-    ends = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)
-    can_fall = -np.minimum(*(supply.weight * end for end in ends)).sum(axis=1)
+    down, up = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)
+    can_fall = -np.minimum(supply.weight * down, supply.weight * up).sum(axis=1)
     far = (k >= 0, (k <= 0) & (-k <= can_fall))
     gains = [
         np.where(

@@ -13,6 +13,12 @@ from gridnash.withholding.equilibria import Gains
 from gridnash.withholding.market import Market, Point
 from gridnash.withholding.situation import Situation
 
+_HELD = (
+    "The status is for firms that take the other periods as given, and the prices of further "
+    "markets, such as those of permits and fuel. They may gain much more by moving those too; "
+    "`deviations` searches for that."
+)
+
 
 class Record:
     """Collects what the search found in each batch of periods."""
@@ -65,10 +71,17 @@ class Record:
             period, prices = np.flatnonzero(solved), ledger.prices[solved]
         prices = np.where(np.isnan(ledger.prices[period]), np.nan, prices)
         gains = self._gains.rows(solved)
-        return Verdict.of(
+        verdict = Verdict.of(
             self._firms.names,
             instance.case.hours[solved],
             (gains.profit, gains.gain, gains.share, gains.proven),
             pd.DataFrame(prices, instance.periods[period], instance.grid.buses),
             self.mismatch,
+        )
+        assembly = ledger.assembly
+        holds = assembly.problem.periods.ties is not None or len(assembly.books) > 1
+        return (
+            verdict._replace(notes=(*verdict.notes, _HELD))
+            if holds and gains.gain.size
+            else verdict
         )
