@@ -156,3 +156,18 @@ def test_the_runner_writes_a_case_to_study(tmp_path):
 @pytest.mark.parametrize("seed", [601, 1153, 2061, 2273, 2867, 3457, 3688])
 def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
     assert trial(seed).outcome == "right"
+
+
+@pytest.mark.parametrize("seed", [191, 502, 516, 20346])
+def test_markets_that_once_failed_are_right(seed):
+    """Assets on both sides of a full line at the cap, a line that could be built, a price of 0."""
+    assert trial(seed).outcome == "right"
+
+
+def test_a_net_buyer_that_would_cross_the_cap_in_a_zone_without_load_is_refused():
+    with pytest.raises(gridnash.SolveError, match="A buys more than it sells"):
+        gridnash.solve(draw(638).case())
+
+
+def test_a_zone_that_only_losses_part_from_the_cap_gives_no_wrong_answer():
+    assert trial(2336).outcome in ("right", "unsolved")

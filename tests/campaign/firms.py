@@ -141,6 +141,9 @@ class Firms:
         # Each asset has the mark-up on the whole position, or any part of it at a capped bus.
         exposure = lp.value(output) - forward
         loss = hearing.hours[t] * slope * exposure
+        if self.is_pinned(slope, exposure):
+            held = [term for bus, terms in made if bus not in capped for term in terms]
+            lp.between("sales", held, *[lp.value(held)] * 2)
         for bus, terms in made:
             if bus not in capped:
                 lp.total("sales", terms, gain=-loss)
@@ -149,6 +152,11 @@ class Firms:
                 further = lp.variable("further sales", 0, lower=0, gain=-abs(loss))
                 signed = [(index, sign * weight) for index, weight in terms]
                 lp.between("further sales", [*signed, (further, -1)], -inf, lp.value(signed))
+
+    def is_pinned(self, slope, exposure):
+        """With no position and no response, the tangent is flat but any step moves the price so far
+        that it loses: a margin μ gains at most μ² / 4σ, which is within the tolerance."""
+        return abs(exposure) <= self.lp.slack and self.hearing.price_level / slope <= self.lp.slack
 
     def at_the_cap(self, t, buses):
         """With losses, prices that are near it may differ from it by those alone."""

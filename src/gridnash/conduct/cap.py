@@ -112,6 +112,7 @@ class PriceCap:
         m.show(self._relief, "relief.price")
         m.show(self._shed, "shedding.price")
         self._reliefs = [(self._relief, self._buses)]
+        self._unloaded = np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
         if zones is not None and zones is not assets.demand.area:
             self._reliefs += self._without_load(own, zones)
 
@@ -123,6 +124,7 @@ class PriceCap:
         if not lacks.any():
             return []
         buses, lacks = buses[ever(lacks)], lacks[..., ever(lacks)]
+        self._unloaded = buses, lacks
         contracts = m.case.numbers("contracts", "quantity")
         sizes = *assets.extent, assets.sheddable, cap * assets.demand.response, contracts
         ample = _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
@@ -162,6 +164,11 @@ class PriceCap:
             noise = _ROUNDING * volume
             room = self._level - value(self._m.energy.price(At(self._buses)))
             room = least_at(np.where(self._load > noise, room, np.inf), where, place)
+            plants, lacks = self._unloaded
+            if len(plants):
+                own_room = self._level - value(self._m.energy.price(At(plants)))
+                own_room = np.where(lacks, own_room, np.inf)
+                room = np.minimum(room, least_at(own_room, of_bus[..., plants], place))
             room = np.where(room > _ROUNDING * self._level, room, 0.0)
             shed = total_at(value(self._shed), where, place)
             k = np.where(shed > noise, shed, -ratio(room, slope, otherwise=np.inf))

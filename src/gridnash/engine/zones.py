@@ -1,8 +1,9 @@
 """Find the zones in which a price cap relieves the firms' mark-ups.
 
 At first each market is one zone. If a firm gets relief for an asset whose own price is below the
-cap, the buses below the cap become a zone of their own, and the period is solved again. Zones are
-only ever split, so this ends. Of two parts, the one that had the lower price has the higher number.
+cap, the buses below the cap become a zone of their own, and the period is solved again. Of two
+parts, the one that had the lower price has the higher number. Zones are joined again only where
+losses alone keep them apart; see `parted_by_losses`.
 """
 
 from collections.abc import Callable
@@ -45,6 +46,30 @@ def finer_zones(ledger: Ledger, solved: Mask) -> tuple[Ints, Mask] | None:
     for row in np.flatnonzero(rows):
         finer[row] = np.unique(2 * zones[row] + (below & splits)[row], return_inverse=True)[1]
     return finer, rows
+
+
+def parted_by_losses(ledger: Ledger, solved: Mask) -> Mask:
+    """The periods in which a zone is denied relief, although no limit parts it from the cap.
+
+    Without losses its price would reach the cap too, and it would have relief of its own.
+    """
+    assembly, value = ledger.assembly, ledger.value
+    assets, instance, market = assembly.holdings, assembly.instance, assembly.demand.market
+    cap, zones = instance.case.settings.price_cap, _zones(assembly)
+    if cap is None or zones is market or not instance.grid.loss.any():
+        return np.zeros(len(solved), dtype=bool)
+    prices = value(assembly.prices)
+    capped, zones = prices > cap * (1 - _ROUNDING), np.broadcast_to(zones, prices.shape)
+    denied = (total_at(capped, zones, zones) == 0) & (total_at(capped, market, market) > 0)
+    markup = prices[:, assets.bus] - value(assembly.selling.worth)
+    markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
+    withholds = (denied[:, assets.bus] & assets.would_move(value, markup)).any(axis=1)
+    return np.asarray(withholds & solved & ~ledger.shadow_prices.any(axis=1))
+
+
+def joined_zones(assembly: Assembly, rows: Mask) -> Ints:
+    """With each market as one zone in these periods."""
+    return np.where(rows[:, None], assembly.demand.market, _zones(assembly))
 
 
 def _zones(assembly: Assembly) -> Ints:

@@ -76,7 +76,7 @@ def understatement(ledger: Ledger, solved: Mask) -> Iterator[str]:
 
 def _note(limits: list[_Finding], fringe: list[_Finding]) -> str:
     def named(findings: list[_Finding], field: str) -> str:
-        ranked = sorted(findings, key=lambda found: (-round(found.share, 4), found.firm))
+        ranked = sorted(findings, key=lambda found: (-round(float(found.share), 4), found.firm))
         return listing(dict.fromkeys(getattr(found, field) for found in ranked), 4)
 
     def buses(findings: list[_Finding]) -> str:

@@ -29,7 +29,8 @@ class Sales:
     """A seller is a strategic firm or cartel in one `market`, or all the price takers there.
 
     Where only some of a firm's assets have a price at the cap, those and the rest are two sellers.
-    Each answers for the firm's whole position, with the other's output held.
+    So are those beside load that is shed, and those that a full branch may keep from it. Each
+    answers for the firm's whole position, with the others' output held.
 
     There is an entry for each `seller` and place of sale. It has `sold` there at `price`, net of
     the fee from the hub. `more` and `less` are its revenue as it sells more and less, which differ
@@ -44,7 +45,9 @@ class Sales:
         rules, owners = evidence.rules, parties.owners
         keys = parties.seller[sources.unit] * len(area) + area[sources.bus]
         self._at_cap = self._own_price_at_the_cap()
-        histories = np.column_stack([keys, self._at_cap.T[:, self._at_cap.any(axis=1)]])
+        self._apart = self._apart_from_shed_load()
+        states = np.vstack([self._at_cap, self._apart])
+        histories = np.column_stack([keys, states.T[:, states.any(axis=1)]])
         _, first, of_source = np.unique(histories, axis=0, return_index=True, return_inverse=True)
         self.of_source, keys, self._first = of_source.ravel(), keys[first], first
         self.head, self._area = np.divmod(keys, len(area))
@@ -231,6 +234,23 @@ class Sales:
             gap[reached & ~evidence.result.shadow_prices.to_numpy().any(axis=1)] = 0.0
         return (gap <= 0) & (parties.seller[parties.sources.unit] < len(parties.owners.head))
 
+    def _apart_from_shed_load(self) -> Mask:
+        """By period and source at the cap: whether a full branch may keep it from shed load."""
+        evidence, unserved = self._evidence, self._parties.demand.unserved
+        if not self._at_cap.any():
+            return self._at_cap
+        (lower, upper), plan = evidence.grid.branch_limits, evidence.grid.building
+        flows, noise = evidence.result.flows.to_numpy(), AT_THE_CAP * evidence.mw
+        full = ((lower < upper) & (np.minimum(flows - lower, upper - flows) < noise)).any(axis=1)
+        if len(plan.names):  # Those limits allow for all that could be built.
+            built = evidence.once("TSO.built", plan.names, np.ones(len(plan.names), dtype=bool))
+            sent = evidence.result.flows[plan.names].to_numpy()
+            full |= (np.minimum(sent - plan.lower, plan.upper - sent) + built < noise).any(axis=1)
+        full |= bool(evidence.case.settings.outages) | evidence.fees.any(axis=1)
+        sheds = unserved + 0 * evidence.prices > noise
+        full &= sheds.any(axis=1)
+        return np.asarray(self._at_cap & full[:, None] & ~sheds[:, self._parties.sources.bus])
+
     def _heed_own_price(self) -> Mask:
         """A cap that binds elsewhere does nothing for a seller whose own price is below it.
 
@@ -242,12 +262,7 @@ class Sales:
         room = (evidence.case.settings.price_cap or 0.0) - evidence.prices
         room = np.where((demand.sheddable > 0) & (room > AT_THE_CAP * evidence.level), room, np.inf)
         room = least_by(room, market, len(market))[:, self._own_place]
-        lower, upper = evidence.grid.branch_limits
-        flows, noise = evidence.result.flows.to_numpy(), AT_THE_CAP * evidence.mw
-        full = ((lower < upper) & (np.minimum(flows - lower, upper - flows) < noise)).any(axis=1)
-        full |= bool(evidence.case.settings.outages) | evidence.fees.any(axis=1)
-        sheds_there = (demand.unserved + 0 * evidence.prices)[:, self._parties.sources.bus] > noise
-        apart = full[:, None] & (sum_by(sheds_there, self.of_source, len(self.head)) == 0)
+        apart = self._apart[:, self._first]
         loose = own & ((self._headroom > 0) | ((self._shed > 0) & apart))
         self._headroom = np.where(loose, np.inf, np.where(own, self._headroom, room))
         self._shed = np.where(own & ~loose, self._shed, 0.0)
