@@ -29,8 +29,8 @@ class Sales:
     """A seller is a strategic firm or cartel in one `market`, or all the price takers there.
 
     Where only some of a firm's assets have a price at the cap, those and the rest are two sellers.
-    So are those beside load that is shed, and those that a full branch may keep from it. Each
-    answers for the firm's whole position, with the others' output held.
+    While a branch is full, each bus at the cap may be a zone with its own relief, and is one too.
+    Each answers for the firm's whole position, with the others' output held.
 
     There is an entry for each `seller` and place of sale. It has `sold` there at `price`, net of
     the fee from the hub. `more` and `less` are its revenue as it sells more and less, which differ
@@ -45,9 +45,9 @@ class Sales:
         rules, owners = evidence.rules, parties.owners
         keys = parties.seller[sources.unit] * len(area) + area[sources.bus]
         self._at_cap = self._own_price_at_the_cap()
-        self._apart = self._apart_from_shed_load()
-        states = np.vstack([self._at_cap, self._apart])
-        histories = np.column_stack([keys, states.T[:, states.any(axis=1)]])
+        self._apart = self._at_cap & self._is_congested()[:, None]
+        zone = np.where(self._apart.any(axis=0), sources.bus, -1)
+        histories = np.column_stack([keys, zone, self._at_cap.T[:, self._at_cap.any(axis=1)]])
         _, first, of_source = np.unique(histories, axis=0, return_index=True, return_inverse=True)
         self.of_source, keys, self._first = of_source.ravel(), keys[first], first
         self.head, self._area = np.divmod(keys, len(area))
@@ -234,11 +234,11 @@ class Sales:
             gap[reached & ~evidence.result.shadow_prices.to_numpy().any(axis=1)] = 0.0
         return (gap <= 0) & (parties.seller[parties.sources.unit] < len(parties.owners.head))
 
-    def _apart_from_shed_load(self) -> Mask:
-        """By period and source at the cap: whether a full branch may keep it from shed load."""
-        evidence, unserved = self._evidence, self._parties.demand.unserved
+    def _is_congested(self) -> Mask:
+        """By period. It matters only where a seller's price is at the cap."""
+        evidence = self._evidence
         if not self._at_cap.any():
-            return self._at_cap
+            return np.zeros(1, dtype=bool)
         (lower, upper), plan = evidence.grid.branch_limits, evidence.grid.building
         flows, noise = evidence.result.flows.to_numpy(), AT_THE_CAP * evidence.mw
         full = ((lower < upper) & (np.minimum(flows - lower, upper - flows) < noise)).any(axis=1)
@@ -247,9 +247,7 @@ class Sales:
             sent = evidence.result.flows[plan.names].to_numpy()
             full |= (np.minimum(sent - plan.lower, plan.upper - sent) + built < noise).any(axis=1)
         full |= bool(evidence.case.settings.outages) | evidence.fees.any(axis=1)
-        sheds = unserved + 0 * evidence.prices > noise
-        full &= sheds.any(axis=1)
-        return np.asarray(self._at_cap & full[:, None] & ~sheds[:, self._parties.sources.bus])
+        return np.asarray(full)
 
     def _heed_own_price(self) -> Mask:
         """A cap that binds elsewhere does nothing for a seller whose own price is below it.
@@ -262,7 +260,8 @@ class Sales:
         room = (evidence.case.settings.price_cap or 0.0) - evidence.prices
         room = np.where((demand.sheddable > 0) & (room > AT_THE_CAP * evidence.level), room, np.inf)
         room = least_by(room, market, len(market))[:, self._own_place]
-        apart = self._apart[:, self._first]
+        sheds = demand.unserved + 0 * evidence.prices > AT_THE_CAP * evidence.mw
+        apart = (self._apart & ~sheds[:, self._parties.sources.bus])[:, self._first]
         loose = own & ((self._headroom > 0) | ((self._shed > 0) & apart))
         self._headroom = np.where(loose, np.inf, np.where(own, self._headroom, room))
         self._shed = np.where(own & ~loose, self._shed, 0.0)
