@@ -158,7 +158,7 @@ def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
     assert trial(seed).outcome == "right"
 
 
-@pytest.mark.parametrize("seed", [191, 502, 516, 676, 20346])
+@pytest.mark.parametrize("seed", [191, 502, 516, 676, 2336, 20346])
 def test_markets_that_once_failed_are_right(seed):
     """Assets on both sides of a full line at the cap, a line that could be built, a price of 0."""
     assert trial(seed).outcome == "right"
@@ -167,7 +167,3 @@ def test_markets_that_once_failed_are_right(seed):
 def test_a_net_buyer_that_would_cross_the_cap_in_a_zone_without_load_is_refused():
     with pytest.raises(gridnash.SolveError, match="A buys more than it sells"):
         gridnash.solve(draw(638).case())
-
-
-def test_a_zone_that_only_losses_part_from_the_cap_gives_no_wrong_answer():
-    assert trial(2336).outcome in ("right", "unsolved")

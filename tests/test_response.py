@@ -262,3 +262,18 @@ def test_games_and_exports_use_the_response_at_the_equilibrium():
     led = games.stackelberg(idle(), "A", search="local")
     assert led.prices["m"].item() == pytest.approx(42.5, abs=1e-4)
     assert gridnash.conditions(idle()) != gridnash.conditions(idle(response="all-curves"))
+
+
+@pytest.mark.parametrize("local", [0, 50])
+@pytest.mark.parametrize("cap", [80, 500])
+def test_firms_fill_a_line_with_losses_before_load_is_shed_beyond_it(local, cap):
+    """At the cap, withholding raises no price, and each MW earns far more than its cost of 20."""
+    line = dict(name="L", from_bus="m", to_bus="v", reactance=0.1, resistance=0.01, limit=100)
+    loads = [dict(name="far", bus="v", quantity=400, elasticity=-0.01, price=50)]
+    loads += [dict(name="near", bus="m", quantity=local)]
+    case = market(loads, buses=["v"], town=False, lines=[line], price_cap=cap, losses=True)
+    result = gridnash.solve(case)
+    assert result.flows["L"].item() == pytest.approx(100)
+    # The line loses 1 % of its flow, and so 2 % at the margin.
+    assert result.prices.iloc[0].tolist() == pytest.approx([0.98 * cap, cap], rel=1e-3)
+    assert gridnash.verify(result).ok

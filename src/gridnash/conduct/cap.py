@@ -11,6 +11,7 @@ where e is the price above the cap once all the load is shed.
 
 Relief is pooled over a zone, and reaches the firms' assets there. A zone without load has nothing
 to shed, so each of its plants' buses gives relief of its own:    cap − p ⟂ 0 ≤ r ≤ ample.
+So does a bus that losses keep from reaching the cap, with the cap lowered by an allowance for them.
 """
 
 from collections.abc import Callable
@@ -112,7 +113,7 @@ class PriceCap:
         m.show(self._relief, "relief.price")
         m.show(self._shed, "shedding.price")
         self._reliefs = [(self._relief, self._buses)]
-        self._unloaded = np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
+        self._unloaded = np.zeros(0, dtype=int), np.zeros(0)
         if zones is not None and zones is not assets.demand.area:
             self._reliefs += self._without_load(own, zones)
 
@@ -121,15 +122,19 @@ class PriceCap:
         buses = np.unique(assets.bus[assets.conduct > 0])
         lacks = total_at(assets.sheddable, zones, zones[..., buses]) == 0
         lacks = lacks & (total_at(assets.sheddable, area, area[buses]) > 0)
-        if not lacks.any():
+        allowance, beliefs = np.zeros(len(area)), m.instance.beliefs
+        if beliefs is not None and beliefs.allowances is not None:
+            allowance = beliefs.allowances
+        if not (lacks := lacks | (allowance[..., buses] > 0)).any():
             return []
         buses, lacks = buses[ever(lacks)], lacks[..., ever(lacks)]
-        self._unloaded = buses, lacks
+        start = cap - allowance[..., buses]
+        self._unloaded = buses, np.where(lacks, start, np.inf)
         contracts = m.case.numbers("contracts", "quantity")
         sizes = *assets.extent, assets.sheddable, cap * assets.demand.response, contracts
         ample = _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
         relief = m.variable("plant_relief", m.energy.prices.labels[buses], 0.0, ample * lacks)
-        self._m.condition(relief, cap - m.energy.price(At(buses)))
+        self._m.condition(relief, start - m.energy.price(At(buses)))
         self._m.show(relief)
         return [(relief, buses)]
 
@@ -164,10 +169,9 @@ class PriceCap:
             noise = _ROUNDING * volume
             room = self._level - value(self._m.energy.price(At(self._buses)))
             room = least_at(np.where(self._load > noise, room, np.inf), where, place)
-            plants, lacks = self._unloaded
+            plants, start = self._unloaded
             if len(plants):
-                own_room = self._level - value(self._m.energy.price(At(plants)))
-                own_room = np.where(lacks, own_room, np.inf)
+                own_room = start - value(self._m.energy.price(At(plants)))
                 room = np.minimum(room, least_at(own_room, of_bus[..., plants], place))
             room = np.where(room > _ROUNDING * self._level, room, 0.0)
             shed = total_at(value(self._shed), where, place)

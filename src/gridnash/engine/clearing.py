@@ -19,7 +19,7 @@ from gridnash.engine.diagnosis import Diagnosis
 from gridnash.engine.kink import at_the_kink, off_the_kink
 from gridnash.engine.open_prices import settle_prices
 from gridnash.engine.response import ResponseSearch, unbounded_markups
-from gridnash.engine.zones import fill_the_lines, finer_zones, joined_zones, parted_by_losses
+from gridnash.engine.zones import LossyZones, fill_the_lines, finer_zones
 from gridnash.errors import NotSolvedError, SolveError
 from gridnash.mcp import TOLERANCE
 from gridnash.model import Assembly, Instance, assemble
@@ -30,8 +30,6 @@ from gridnash.solvers import FAST_PATH, Request, Schedule, Solutions, method_nam
 # A kink takes about eight rounds. Those that are left probably move each other, so the rest of each
 # cycle takes them together.
 _ROUNDS_APART, _CYCLE, _MOST_ROUNDS = 10, 16, 96
-# How often a period's zones may be joined again, only to be split once more.
-_MOST_JOINS = 2
 
 
 @dataclass(frozen=True)
@@ -113,12 +111,12 @@ def at_the_equilibrium(instance: Instance) -> Instance:
 
 def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
     search, periods = ResponseSearch(cleared.assembly), np.arange(len(cleared.instance.periods))
-    joins = np.zeros(len(periods), dtype=int)
+    lossy = LossyZones(len(periods))
     for count in range(_MOST_ROUNDS):
         ledger, instance, errors = cleared.ledger, cleared.instance, cleared.errors
         solved, beliefs = ~np.isin(periods, list(errors)), instance.beliefs or Beliefs()
         if finer := finer_zones(ledger, solved):
-            beliefs, rows = beliefs._replace(zones=finer[0]), finer[1]
+            beliefs, rows = lossy.split(ledger, *finer), finer[1]
             search.restart(rows)
         elif instance.rules.uniform_price:  # Its loads are fixed, and no bidder is counted.
             rows = np.zeros(len(periods), dtype=bool)
@@ -131,14 +129,10 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
             if rows.any():
                 beliefs = beliefs._replace(weights=search.table(cleared.assembly))
         if not rows.any():
-            parted = parted_by_losses(ledger, solved)
-            if not (rows := parted & (joins < _MOST_JOINS)).any():
-                errors = dict.fromkeys(np.flatnonzero(parted).tolist(), _torn_zones()) | errors
+            beliefs, rows, torn = lossy.revise(ledger, solved)
+            if not rows.any():
+                errors = dict.fromkeys(np.flatnonzero(torn).tolist(), _torn_zones()) | errors
                 return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
-            beliefs, joins = (
-                beliefs._replace(zones=joined_zones(ledger.assembly, rows)),
-                joins + rows,
-            )
             search.restart(rows)
         if count + 1 < _MOST_ROUNDS:
             cleared = _monitored(

@@ -3,7 +3,7 @@
 At first each market is one zone. If a firm gets relief for an asset whose own price is below the
 cap, the buses below the cap become a zone of their own, and the period is solved again. Of two
 parts, the one that had the lower price has the higher number. Zones are joined again only where
-losses alone keep them apart; see `parted_by_losses`.
+losses alone keep them apart; see `LossyZones`.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnash._arrays import Ints, Mask, largest
+from gridnash._arrays import Floats, Ints, Mask, largest
 from gridnash.mcp import LCP, Periods, pieces, residuals
 from gridnash.mcp.periods import Series
 from gridnash.model import Assembly, Evaluator
-from gridnash.model.groups import total_at
+from gridnash.model.groups import least_at, total_at
+from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
 from gridnash.solvers import Solutions
 from gridnash.solvers.polish import polish
@@ -25,6 +26,8 @@ _ROUNDING = 1e-8
 # A tie is broken by this share of the cap. It must be well above the solvers' tolerance, and small
 # enough to leave the same limits binding.
 _TILT = 1e-5
+# How often losses may change a period's zones or allowances.
+_MOST_REVISIONS = 6
 
 
 def finer_zones(ledger: Ledger, solved: Mask) -> tuple[Ints, Mask] | None:
@@ -48,28 +51,79 @@ def finer_zones(ledger: Ledger, solved: Mask) -> tuple[Ints, Mask] | None:
     return finer, rows
 
 
-def parted_by_losses(ledger: Ledger, solved: Mask) -> Mask:
-    """The periods in which a zone is denied relief, although no limit parts it from the cap.
+class LossyZones:
+    """With losses, a zone that exports to one at the cap cannot reach the cap itself.
 
-    Without losses its price would reach the cap too, and it would have relief of its own.
+    If no limit parts the two, they are joined again. If relief then fills a line and they are split
+    once more, the equilibrium lies between: the line is just full, with a part of the relief. So
+    relief starts below the cap there, by an allowance for the losses.
     """
-    assembly, value = ledger.assembly, ledger.value
-    assets, instance, market = assembly.holdings, assembly.instance, assembly.demand.market
-    cap, zones = instance.case.settings.price_cap, _zones(assembly)
-    if cap is None or zones is market or not instance.grid.loss.any():
-        return np.zeros(len(solved), dtype=bool)
-    prices = value(assembly.prices)
-    capped, zones = prices > cap * (1 - _ROUNDING), np.broadcast_to(zones, prices.shape)
-    denied = (total_at(capped, zones, zones) == 0) & (total_at(capped, market, market) > 0)
-    markup = prices[:, assets.bus] - value(assembly.selling.worth)
-    markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
-    withholds = (denied[:, assets.bus] & assets.would_move(value, markup)).any(axis=1)
-    return np.asarray(withholds & solved & ~ledger.shadow_prices.any(axis=1))
+
+    def __init__(self, periods: int) -> None:
+        self._revisions = np.zeros(periods, dtype=int)
+
+    def split(self, ledger: Ledger, zones: Ints, rows: Mask) -> Beliefs:
+        """The beliefs with finer `zones` in these periods."""
+        beliefs = (ledger.assembly.instance.beliefs or Beliefs())._replace(zones=zones)
+        if not (again := rows & (self._revisions > 0)).any():
+            return beliefs
+        parted = _below_the_cap(ledger) & again[:, None]
+        return beliefs._replace(allowances=np.where(parted, _allowance(ledger), _allowed(ledger)))
+
+    def revise(self, ledger: Ledger, solved: Mask) -> tuple[Beliefs, Mask, Mask]:
+        """Returns the beliefs, the periods in which they have changed, and those given up."""
+        assembly, value = ledger.assembly, ledger.value
+        assets, instance, market = assembly.holdings, assembly.instance, assembly.demand.market
+        beliefs, cap = instance.beliefs or Beliefs(), instance.case.settings.price_cap
+        if cap is None or beliefs.zones is None or not instance.grid.loss.any():
+            return beliefs, solved & False, solved & False
+        prices, allowed = value(assembly.prices), _allowed(ledger)
+        capped, zones = prices > cap * (1 - _ROUNDING), np.broadcast_to(beliefs.zones, prices.shape)
+        in_market = total_at(capped, market, market) > 0
+        markup = prices[:, assets.bus] - value(assembly.selling.worth)
+        markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
+        withholds = assets.would_move(value, markup)
+        denied = withholds & (in_market & (total_at(capped, zones, zones) == 0))[:, assets.bus]
+        early = ((allowed > 0) & (prices > cap * (1 - _ROUNDING) - allowed))[:, assets.bus]
+        early &= assets.conduct > 0
+        free = ~ledger.shadow_prices.any(axis=1)
+        joins = free & (denied | early).any(axis=1)
+        joins |= (early & ~in_market[:, assets.bus]).any(axis=1)
+        if assembly.selling.shed is not None:
+            # With both ends at the cap, nothing pays for the losses, so the line is left with room.
+            sheds = value(assembly.selling.shed) > _ROUNDING * largest(ledger.output)
+            dearest = least_at(np.where(sheds, zones, np.inf), market, market)
+            tied = withholds & (capped & (zones > dearest))[:, assets.bus]
+            joins |= tied.any(axis=1) & (self._revisions == 0)
+        drifts = (early & _below_the_cap(ledger)[:, assets.bus]).any(axis=1)
+
+        wrong = (joins | drifts) & solved
+        rows = wrong & (self._revisions < _MOST_REVISIONS)
+        self._revisions += rows
+        joins, drifts = (joins & rows)[:, None], (drifts & rows)[:, None]
+        allowed = np.where(drifts & (allowed > 0), _allowance(ledger), allowed) * ~joins
+        zones = np.where(joins, market, zones)
+        beliefs = beliefs._replace(zones=zones, allowances=allowed if allowed.any() else None)
+        return beliefs, rows, wrong & ~rows
 
 
-def joined_zones(assembly: Assembly, rows: Mask) -> Ints:
-    """With each market as one zone in these periods."""
-    return np.where(rows[:, None], assembly.demand.market, _zones(assembly))
+def _allowed(ledger: Ledger) -> Floats:
+    allowances = (ledger.assembly.instance.beliefs or Beliefs()).allowances
+    return (
+        np.zeros(ledger.value(ledger.assembly.prices).shape) if allowances is None else allowances
+    )
+
+
+def _allowance(ledger: Ledger) -> Floats:
+    """Between the bound L, and the gap of L / (1 + L/2) that losses on one line make."""
+    lost, cap = _lost(ledger), ledger.assembly.instance.case.settings.price_cap or 0.0
+    return cap * lost / (1 + lost / 4)
+
+
+def _lost(ledger: Ledger) -> Floats:
+    """By period, a bound on the share by which losses can part two prices."""
+    loss = ledger.assembly.instance.grid.loss
+    return np.asarray((4 * loss * abs(ledger.flows[:, : len(loss)])).sum(axis=1, keepdims=True))
 
 
 def _zones(assembly: Assembly) -> Ints:
@@ -84,10 +138,8 @@ def _below_the_cap(ledger: Ledger) -> Mask:
     assert cap is not None
     if not grid.loss.any():
         return prices < cap * (1 - _ROUNDING)
-    flows = ledger.flows[:, : len(grid.loss)]
-    lost = (4 * grid.loss * abs(flows)).sum(axis=1, keepdims=True)
     congested = ledger.shadow_prices.any(axis=1, keepdims=True)
-    return np.asarray(congested & (prices < cap * (1 - _ROUNDING - lost)))
+    return np.asarray(congested & (prices < cap * (1 - _ROUNDING - _lost(ledger))))
 
 
 def fill_the_lines(

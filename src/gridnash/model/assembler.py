@@ -15,7 +15,7 @@ from gridnash.model.demand import purchases
 from gridnash.model.derivation import derive, refuse_unless_concave
 from gridnash.model.game import Game
 from gridnash.model.holdings import Conduct, Holdings, is_held
-from gridnash.model.instance import WEIGHTS, ZONES, Beliefs, Instance
+from gridnash.model.instance import ALLOWANCES, WEIGHTS, ZONES, Beliefs, Instance
 from gridnash.model.problem import Explanation, Limit, PlayerProblem
 from gridnash.model.slips import refuse_slips, slips
 from gridnash.model.stage import Stage, blamed_on, stated
@@ -61,13 +61,16 @@ def assemble(
 
 
 def _show_beliefs(m: Game, instance: Instance) -> None:
-    weights, zones = instance.beliefs or Beliefs()
+    weights, zones, allowances = instance.beliefs or Beliefs()
     if weights is not None:
         m.report(WEIGHTS, lambda _: weights.to_numpy(), weights.columns)
         m.show(WEIGHTS)
     if zones is not None:
         m.report(ZONES, lambda _: zones.astype(float), instance.grid.buses)
         m.show(ZONES)
+    if allowances is not None:
+        m.report(ALLOWANCES, lambda _: allowances, instance.grid.buses)
+        m.show(ALLOWANCES)
 
 
 def _limit_capacity(stage: Stage, problem: PlayerProblem) -> None:

@@ -80,21 +80,25 @@ class Beliefs(NamedTuple):
 
     `weights` has a column for each purchase that is not always counted in full: 1 while it responds
     to the price, 0 while it does not, and anything between at a kink. `zones` numbers the buses, so
-    that a price cap relieves mark-ups in each zone on its own. None stands for whole markets.
+    that a price cap relieves mark-ups in each zone on its own. None stands for whole markets. With
+    losses, `allowances` gives by bus how far below the cap relief starts.
     """
 
     weights: pd.DataFrame | None = None
     zones: Ints | None = None
+    allowances: Floats | None = None
 
     def of_periods(self, rows: Ints) -> Beliefs:
-        weights, zones = self
+        weights, zones, allowances = self
         return Beliefs(
-            None if weights is None else weights.iloc[rows], None if zones is None else zones[rows]
+            None if weights is None else weights.iloc[rows],
+            None if zones is None else zones[rows],
+            None if allowances is None else allowances[rows],
         )
 
 
-# The names of the two among a result's variables.
-WEIGHTS, ZONES = "response_weight", "cap_zone"
+# The names of the three among a result's variables.
+WEIGHTS, ZONES, ALLOWANCES = "response_weight", "cap_zone", "loss_allowance"
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from gridnash.case import Case
 from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
-from gridnash.model.instance import WEIGHTS, ZONES, Beliefs, Bids
+from gridnash.model.instance import ALLOWANCES, WEIGHTS, ZONES, Beliefs, Bids
 from gridnash.results.settlement import settlement
 from gridnash.results.verdict import SOLVED, is_equilibrium
 from gridnash.schema import CaseData
@@ -157,11 +157,12 @@ class Equilibrium(Displayed):
             instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
         stored = {
             name.removeprefix("GenCo."): pd.DataFrame(self.variables[name])
-            for name in (f"GenCo.{WEIGHTS}", f"GenCo.{ZONES}")
+            for name in (f"GenCo.{WEIGHTS}", f"GenCo.{ZONES}", f"GenCo.{ALLOWANCES}")
             if name in self.variables.columns.get_level_values(0)
         }
         zones = stored[ZONES].fillna(0).to_numpy(int) if ZONES in stored else None
-        return replace(instance, beliefs=Beliefs(stored.get(WEIGHTS), zones))
+        allowances = stored[ALLOWANCES].fillna(0).to_numpy(float) if ALLOWANCES in stored else None
+        return replace(instance, beliefs=Beliefs(stored.get(WEIGHTS), zones, allowances))
 
     @cached_property
     def _solved(self) -> Solved:

@@ -85,12 +85,12 @@ def slopes(cleared: Clearing, moved: Callable[[float], Instance], step: float) -
 
 def _believing(near: Instance, cleared: Clearing) -> Instance:
     """Firms count the same demand as before. But at a kink, the weight moves to keep it there."""
-    weights, zones = cleared.instance.beliefs or Beliefs()
+    weights, zones, allowances = cleared.instance.beliefs or Beliefs()
     if weights is not None and (kinked := (weights > 0) & (weights < 1)).to_numpy().any():
         moved = (clear(near, Options()).instance.beliefs or Beliefs()).weights
         moved = (weights.iloc[:, :0] if moved is None else moved).reindex_like(weights)
         weights = weights.mask(kinked, moved.fillna(1.0))
-    return replace(near, beliefs=Beliefs(weights, zones))
+    return replace(near, beliefs=Beliefs(weights, zones, allowances))
 
 
 def _change(lcps: Sequence[LCP], point: Floats, step: float) -> LCP:
