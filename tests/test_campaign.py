@@ -158,9 +158,9 @@ def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
     assert trial(seed).outcome == "right"
 
 
-@pytest.mark.parametrize("seed", [191, 502, 516, 676, 2336, 20346])
+@pytest.mark.parametrize("seed", [191, 502, 516, 676, 994, 2336, 20346])
 def test_markets_that_once_failed_are_right(seed):
-    """Assets on both sides of a full line at the cap, a line that could be built, a price of 0."""
+    """Full or lossy lines at the cap, a price of 0, and a bidder alone behind a closed line."""
     assert trial(seed).outcome == "right"
 
 

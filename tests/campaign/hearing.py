@@ -87,8 +87,7 @@ class Hearing:
             histories[history[0].name] = idle and history[0].capital_cost is None
         part = market.groups("lines", "links", closed=lambda row: histories[row.name])
         loads = [rows for rows in market.histories("demands") if any(r.quantity > 0 for r in rows)]
-        buyers = [rows[0] for rows in loads] + market.rows("bidders") + market.rows("factories")
-        served = {part[row.bus] for row in buyers}
+        served = {part[rows[0].bus] for rows in loads}
 
         def closed(row):
             return histories[row.name] and {part[row.from_bus], part[row.to_bus]} <= served

@@ -76,7 +76,7 @@ def _check_prices(hearing):
                 loads = [row for row in market.rows("demands", t) if row.bus in buses]
                 loads = [row for row in loads if not is_negative(row)]
                 paid = sum(row.quantity * hearing.fees[row.bus][t] for row in loads)
-                mean = paid / (sum(row.quantity for row in loads) or 1)
+                mean = paid / sum(row.quantity for row in loads)
                 hearing.agree(f"the loads' mean fee in period {t}", mean, 0, level)
 
 

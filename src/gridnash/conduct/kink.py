@@ -34,7 +34,8 @@ def gain_across(position: Position, supply: Segments, reach: float, level: float
     """By period, the most that it gains across the kink. `reach` stands in for no limit, in MW."""
     x, sigma, k, margin, room = position
     fall, shed = -np.minimum(room, reach), np.maximum(k, 0.0)
-    sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), reach)
+    rise = np.full(len(x), reach)
+    sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), rise)
     flat = (-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
     # The conditions hold on the near side, so only a far side that can be reached counts.
     down, up = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, sum_by
+from gridnash._arrays import Floats, Ints, Mask, ever, sum_by
 from gridnash.mcp import Expression
 from gridnash.model.groups import steady
 from gridnash.model.instance import Instance
@@ -52,10 +52,13 @@ class DemandResponse(NamedTuple):
     ) -> DemandResponse:
         size = len(instance.grid.buses)
         buyers, response = np.zeros(size, dtype=bool), np.zeros(size)
-        curvature = Expression.of(np.zeros(size))
+        curvature, loads = Expression.of(np.zeros(size)), np.zeros(size, dtype=bool)
         for (_, trade), weight in zip(bought, weights_of(instance, bought), strict=True):
             assert trade.curve is not None
             buyers[trade.places] = True
+            loads[trade.places[ever(trade.curve.sheddable + np.zeros(len(trade.places)) > 0)]] = (
+                True
+            )
             each, change = stated_response(trade), trade.curve.curvature
             if weight is not None:
                 each = np.where(weight == 1, each, weight * np.where(np.isinf(each), FLAT, each))
@@ -64,7 +67,8 @@ class DemandResponse(NamedTuple):
             if change is not None:
                 curvature += change.sum_by(trade.places, size)
         joins = [] if instance.rules.unbundled else joins
-        return DemandResponse(buyers, response, curvature, *_areas(instance, buyers, joins), joins)
+        priced = loads if instance.rules.uniform_price else buyers  # One price is the loads' mean.
+        return DemandResponse(buyers, response, curvature, *_areas(instance, priced, joins), joins)
 
 
 def stated_response(trade: Trade) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import largest, ratio
+from gridnash._arrays import ever, largest, ratio
 from gridnash.designs import Players
 from gridnash.deviation import deviations
 from gridnash.errors import InputError, check_tolerance
@@ -113,7 +113,10 @@ def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-
 
     joins = point.assembly.demand.joins if point else []
     cuts = Cuts(evidence, parties.demand.area, joins)
-    parties.demand.area = cuts.areas(parties.demand.buyers)
+    demand = parties.demand
+    demand.area = cuts.areas(
+        ever(demand.sheddable > 0) if evidence.rules.uniform_price else demand.buyers
+    )
     check_balances(parties, carried)
     firms = best_responses(parties, cuts)
     check_accounts(parties, firms["profit"])
