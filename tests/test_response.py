@@ -277,3 +277,12 @@ def test_firms_fill_a_line_with_losses_before_load_is_shed_beyond_it(local, cap)
     # The line loses 1 % of its flow, and so 2 % at the margin.
     assert result.prices.iloc[0].tolist() == pytest.approx([0.98 * cap, cap], rel=1e-3)
     assert gridnash.verify(result).ok
+
+
+@pytest.mark.parametrize("design", POOLS)
+def test_a_flat_curve_that_is_shut_out_does_not_keep_the_price_from_the_cap(design):
+    loads = [dict(name="load", bus="m", quantity=100)]
+    loads += [dict(name="dump", bus="m", intercept=5, slope=0)]
+    result = gridnash.solve(market(loads, town=False, price_cap=300), market=design)
+    assert result.prices["m"].item() == pytest.approx(300)
+    assert gridnash.verify(result).ok

@@ -10,6 +10,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from math import inf
 
+from campaign.beliefs import NEXT_TO_NONE
 from campaign.buyers import is_negative
 from campaign.plants import charge_capacity, state_plant, state_store
 from campaign.programme import TOLERANCE
@@ -65,7 +66,7 @@ class Firms:
     def state(self):
         hearing = self.hearing
         for seller in {seller.name: seller for seller in self.seller_of.values()}.values():
-            self.lp.player = seller.name
+            self.lp.player, self.steepest = seller.name, seller.conduct / NEXT_TO_NONE
             supply, least = self.state_assets(seller)
             injections = defaultdict(list)
             for (t, area), made in supply.items():
@@ -131,7 +132,10 @@ class Firms:
         if not (seller.conduct and made):
             return
         response = sum(hearing.response[t, bus] for bus in buses) + seller.supply_response
-        forward, slope = self.forward(seller, t, buses), seller.conduct / max(response, 1e-7)
+        forward, slope = (
+            self.forward(seller, t, buses),
+            seller.conduct / max(response, NEXT_TO_NONE),
+        )
         output = [term for _, terms in made for term in terms]
         capped = self.at_the_cap(t, buses)
         if not (hearing.divided and capped) or (capped == buses and not self.is_congested(t)):
@@ -154,9 +158,9 @@ class Firms:
                 lp.between("further sales", [*signed, (further, -1)], -inf, lp.value(signed))
 
     def is_pinned(self, slope, exposure):
-        """With no position and no response, the tangent is flat but any step moves the price so far
-        that it loses: a margin μ gains at most μ² / 4σ, which is within the tolerance."""
-        return abs(exposure) <= self.lp.slack and self.hearing.price_level / slope <= self.lp.slack
+        """With no position and no response, the tangent shows no mark-up. But a margin μ gains at
+        most μ² / 4σ, and σ has no bound."""
+        return abs(exposure) <= self.lp.slack and slope >= self.steepest
 
     def at_the_cap(self, t, buses):
         """With losses, prices that are near it may differ from it by those alone."""
@@ -195,6 +199,8 @@ class Firms:
         if not slope or (at := self.kink_at(t, buses, slope)) > 0:
             return []
         weight, exposure = self.hearing.hours[t] * slope, lp.value(sold) - forward
+        if at < 0 and self.is_pinned(slope, exposure):
+            return [lp.total("sales", sold, lower=lp.value(sold), upper=lp.value(sold))]
         if at < 0:
             return [lp.total("sales", sold, gain=-weight * exposure, curvature=2 * weight)]
         more = lp.variable("further sales", 0, lower=0, gain=-weight * max(exposure, 0))

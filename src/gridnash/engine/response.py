@@ -25,6 +25,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
 from gridnash.conduct.responding import slack_of
+from gridnash.conduct.sellers import Sites
 from gridnash.engine.diagnosis.rows import no_equilibrium
 from gridnash.errors import SolveError, listing
 from gridnash.model import Assembly
@@ -253,10 +254,22 @@ class _Firms:
         self.present = self.with_rivals | self.without_rivals
         markup = value(assembly.prices)[:, assets.bus] - value(assembly.selling.worth)
         markup = np.where(abs(markup) > _KINK * _level(ledger), markup, 0.0)
+        if not markup.all():  # A flat curve that is still counted leaves no mark-up to go by.
+            markup = np.where(markup == 0, _exposure(ledger), markup)
         if not assembly.instance.case.has("contracts"):  # Only one that draws power is a net buyer.
             draws = total_at(ledger.output < 0, where, where) > 0
             markup = np.where(draws, markup, np.maximum(markup, 0.0))
         self.would_move = any_of(~rivals & assets.would_move(value, markup))
+
+
+def _exposure(ledger: Ledger) -> Floats:
+    """By period and asset, the MW of its owner's position that the cap has not relieved."""
+    assembly, value = ledger.assembly, ledger.value
+    sites = Sites.of(assembly.instance, assembly.holdings)
+    mw = value(sites.position)[:, sites.sellers.of_asset]
+    if assembly.selling.relieved is not None:
+        mw = mw - value(assembly.selling.relieved)
+    return np.where(abs(mw) > _KINK * largest(ledger.output), mw, 0.0)
 
 
 def _sold_at_buses(ledger: Ledger) -> Mask:
