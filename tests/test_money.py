@@ -190,8 +190,10 @@ def test_a_bidder_takes_its_least_energy_at_a_loss():
 @pytest.mark.parametrize("solver", ["auto", "lemke"])
 def test_a_cap_holds_no_firm_back_while_no_load_could_be_shed(solver):
     case = two_hours(bidders=[dict(name="B", bus="A", value=200, slope=1)], price_cap=70)
-    # In the first hour only the bidder buys: p = 200 − g, and the mark-up is g / 2.
-    assert_close(gridnash.solve(case, "poolco", solver).prices.loc["low"], 120)
+    # In the first hour only the bidder buys, at p = 200 − g. The idle curve halves the mark-up.
+    assert_close(gridnash.solve(case, "poolco", solver).prices.loc["low"], 400 / 3)
+    counted = case.replace(response="all-curves")
+    assert_close(gridnash.solve(counted, "poolco", solver).prices.loc["low"], 120)
 
 
 def test_welfare_loss_weighs_hours_and_counts_what_no_plant_bears():

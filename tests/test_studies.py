@@ -139,7 +139,7 @@ def test_a_merger_gives_the_prices_of_a_cartel(seed):
     pair = list(gridnash.solve(case).firms.query("conduct > 0")["output"].nlargest(2).index)
     pair += [firm for firm in case.firms.index if firm not in pair][: 2 - len(pair)]
     case.firms.loc[pair, "conduct"] = 1.0
-    after = gridnash.merger(case, pair).totals.loc["after"]
+    after = gridnash.merger(case, pair, case.market).totals.loc["after"]
     case.firms.loc[pair, "cartel"] = "both"
     cartel = gridnash.solve(case)
     assert after["welfare"] == pytest.approx(cartel.welfare, rel=1e-7)

@@ -192,6 +192,7 @@ def three_buses(count, changing_slopes, joined_by="lines"):
             "demands.intercept": series(rng.uniform(60, 200, (count, 3))),
             "demands.slope": series(slopes),
         },
+        response="all-curves",  # As the stores below believe.
         **{joined_by: branches},
     )
     return case, (1 / slopes).sum(axis=1)

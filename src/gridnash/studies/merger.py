@@ -55,7 +55,7 @@ def merger(
     Examples
     --------
     >>> import gridnash
-    >>> study = merger(gridnash.read_case("flexible-city"), ["North", "Metro"])
+    >>> study = merger(gridnash.read_case("flexible-city"), ["North", "Metro"], "poolco")
     >>> study.totals["price"].round().to_dict()
     {'before': 68.0, 'after': 87.0}
     """
