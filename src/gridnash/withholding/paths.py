@@ -32,7 +32,8 @@ _MANY_ROWS = 40
 
 class Bids(NamedTuple):
     """For each row of a batch: the `firm`, which of its offers `move`, their `markups` at the
-    start, the `direction` w, and the `length` of the path in t."""
+    start, the `direction` w, and the `length` of the path in t. It is given up once the firm
+    has lost more than `patience`."""
 
     firm: Ints
     conduct: Floats
@@ -40,6 +41,7 @@ class Bids(NamedTuple):
     markups: Floats
     direction: Floats
     length: Floats
+    patience: Floats
 
     def rows(self, chosen: Ints) -> Bids:
         return Bids._make(part[chosen] for part in self)
@@ -140,7 +142,8 @@ def follow(
         if passing:
             passing(Point(start.period[walk.row], walk.x.copy(), walk.y.copy()), walk.row)
 
-        if (stops := arrived | (step == most_steps - 1)).any():
+        hopeless = walk.gain < -bids.patience[walk.row]
+        if (stops := arrived | hopeless | (step == most_steps - 1)).any():
             rows = walk.row[stops]
             end.x[rows], end.y[rows] = walk.x[stops], walk.y[stops]
             found.last[rows], found.whole[rows] = walk.gain[stops], arrived[stops]

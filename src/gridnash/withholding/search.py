@@ -23,6 +23,8 @@ from gridnash.withholding.paths import Bids, Followed, follow, rooms
 _BATCH, _CHECKED_CLOSELY = 1_500_000, 20_000
 # The shares of path 4, and the most offers at which it is followed.
 _SHARES, _FEW_OFFERS = np.array([0.0, 0.15, 0.4, 0.7, -0.4, -1.0]), 60
+# A brief search leaves a path once the firm has lost this share of its mark-ups' worth.
+_MOST_LOSS = 0.1
 
 
 class Responses(NamedTuple):
@@ -38,8 +40,8 @@ def best_responses(
 ) -> Responses:
     """One for each row of `start`. Path 3 is tried at each firm's `most_sites` likeliest buses.
 
-    With none, the search is brief: a firm at several buses follows only path 2, and bids no less
-    than its costs.
+    With none, the search is brief: a firm at several buses follows only path 2, bids no less
+    than its costs, and turns back after a clear loss.
     """
     found = None
     pending = np.arange(len(firm))
@@ -103,7 +105,11 @@ def _searched(
     brief = several & (most_sites == 0)
     towards_level[brief] = 0.0
     uneven = np.flatnonzero(abs(towards_level).max(axis=1, initial=0.0) > 1e-9)
-    found = _Best(market, start, firm, conduct)
+    # A fixed load may make a firm pivotal at the very end of a path.
+    margins = abs(by_site * market.positions(start)) * (market.firms.firm == firm[:, None])
+    hasty = brief & ~market.fixed_load[start.period].any(axis=1)
+    patience = np.where(hasty, _MOST_LOSS * margins.sum(axis=1), np.inf)
+    found = _Best(market, start, firm, conduct, patience)
 
     def both_ways(rows: Ints, point: Point, move: Mask, bids: Floats, before: Floats) -> None:
         rises, falls = (
@@ -155,8 +161,10 @@ def _likeliest(market: Market, point: Point, among: Mask, most: int) -> tuple[In
 class _Best:
     """The best point so far for each row, over all its paths."""
 
-    def __init__(self, market: Market, start: Point, firm: Ints, conduct: Floats) -> None:
-        self._market, self._firm, self._conduct = market, firm, conduct
+    def __init__(
+        self, market: Market, start: Point, firm: Ints, conduct: Floats, patience: Floats
+    ) -> None:
+        self._market, self._firm, self._conduct, self._patience = market, firm, conduct, patience
         self.best = Point(start.period, start.x.copy(), start.y.copy())
         self.gain, self.whole = np.zeros(len(firm)), np.ones(len(firm), dtype=bool)
         self._ends: list[tuple[Point, Ints]] = []
@@ -172,7 +180,8 @@ class _Best:
         before: Floats,
     ) -> Followed:
         market = self._market
-        bids = Bids(self._firm[rows], self._conduct[rows], move, markups, direction, length)
+        firm, conduct, patience = self._firm[rows], self._conduct[rows], self._patience[rows]
+        bids = Bids(firm, conduct, move, markups, direction, length, patience)
         size = max(_BATCH // (12 * len(market.port) + 2 * len(market.P) ** 2), 1)
         # Only a proof needs every corner to be checked against the limits that are not monitored.
         closely = not market.monitors_all and move.size <= _CHECKED_CLOSELY
