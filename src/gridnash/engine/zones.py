@@ -6,26 +6,30 @@ parts, the one that had the lower price has the higher number. Zones are joined 
 losses alone keep them apart; see `LossyZones`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
-from gridnash._arrays import Floats, Ints, Mask, largest
-from gridnash.mcp import LCP, Periods, pieces, residuals
+from gridnash._arrays import Floats, Ints, Mask, largest, ratio
+from gridnash.mcp import LCP, NCP, Periods, Piece, pieces, residuals
 from gridnash.mcp.periods import Series
 from gridnash.model import Assembly, Evaluator
 from gridnash.model.groups import least_at, total_at
 from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
 from gridnash.solvers import Solutions
-from gridnash.solvers.polish import polish
+from gridnash.solvers.polish import polish, snapped
 
 # Shares of the cap, and of the largest output, that count as rounding.
 _ROUNDING = 1e-8
 # A tie is broken by this share of the cap. It must be well above the solvers' tolerance, and small
 # enough to leave the same limits binding.
 _TILT = 1e-5
+# Singular values below this are damped, in rows of size 1.
+_DAMPING = 1e-7
 # How often losses may change a period's zones or allowances.
 _MOST_REVISIONS = 6
 
@@ -174,7 +178,26 @@ def fill_the_lines(
         if not tied[piece.rows].any() or piece.rows.start in tilted.unsolved:
             continue
         stated, z = piece.stated(), piece.flat(tilted.z)
-        for exact in polish(stated if isinstance(stated, LCP) else piece.linearised(z), z):
+        for exact in _untilted(piece, stated, z):
             if (miss := largest(residuals(stated, exact))) <= tolerance:
                 found.z[piece.rows], found.residuals[piece.rows] = exact[piece.place], miss
                 break
+
+
+def _untilted(piece: Piece, stated: LCP | NCP, z: Floats) -> Iterator[Floats]:
+    """Points near the tilted solution `z` that may solve the stated problem, the best first.
+
+    Its active set keeps the lines full. The system on it is singular, as zones can share relief in
+    any way, so it is solved by damped least squares. `polish` may let a line go.
+    """
+    lcp = stated if isinstance(stated, LCP) else piece.linearised(z)
+    free, exact = (lcp.lower < z) & (z < lcp.upper), z.copy()
+    M, count = lcp.M[free][:, free], int(free.sum())
+    scale = ratio(1.0, abs(M) @ np.ones(count), otherwise=1.0)
+    M, damping = sp.diags_array(scale) @ M, _DAMPING * sp.eye_array(count)
+    factors = splu(sp.block_array([[damping, M], [M.T, -damping]], format="csc"))
+    for _ in range(4):
+        left = scale * stated.conditions(exact)[free]
+        exact[free] -= factors.solve(np.append(left, np.zeros(count)))[count:]
+    yield snapped(exact, lcp.lower, lcp.upper)
+    yield from polish(lcp, z)
