@@ -167,3 +167,12 @@ def test_markets_that_once_failed_are_right(seed):
 def test_a_net_buyer_that_would_cross_the_cap_in_a_zone_without_load_is_refused():
     with pytest.raises(gridnash.SolveError, match="A buys more than it sells"):
         gridnash.solve(draw(638).case())
+
+
+@pytest.mark.parametrize("seed", [51, 748])
+def test_a_cap_that_the_price_never_reaches_bounds_no_mark_up(seed):
+    """Nothing responds. One firm cannot cover its contract, and the other sells to its own pump."""
+    market = draw(seed)
+    market.settings["price_cap"] = 5000.0
+    with pytest.raises(gridnash.SolveError, match="the price stays below the cap"):
+        gridnash.solve(market.case())

@@ -52,7 +52,7 @@ def _without_result(market, reasons):
     count only what responds, they may also be left with buyers who do not.
     """
     unbounded = [reason for reason in reasons if "mark-up has no bound" in reason]
-    if unbounded and _may_face_no_response(market):
+    if unbounded and _may_face_no_response(market, unbounded):
         reasons = [reason for reason in reasons if reason not in unbounded]
         if not reasons:
             return "explained", unbounded[0]
@@ -65,11 +65,12 @@ def _without_result(market, reasons):
     return "explained", reasons[0]
 
 
-def _may_face_no_response(market):
-    """Without a cap, and with somebody who must buy, or with a contract that a firm must cover."""
+def _may_face_no_response(market, reasons):
+    """With somebody who must buy, or with a contract that a firm must cover. Under a cap, `solve`
+    must have said that the price stays below it."""
     rigid = {"fixed loads", "bidders", "factories", "contracts", "storage", "pumps", "fixed flows"}
-    uncapped = market.responding and "price_cap" not in market.settings
-    return uncapped and bool(rigid & market.features)
+    uncapped = "price_cap" not in market.settings or all("below the cap" in r for r in reasons)
+    return market.responding and uncapped and bool(rigid & market.features)
 
 
 def _may_buy_at_cap(market):

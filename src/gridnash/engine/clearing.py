@@ -132,12 +132,20 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
             beliefs, rows, torn = lossy.revise(ledger, solved)
             if not rows.any():
                 errors = dict.fromkeys(np.flatnonzero(torn).tolist(), _torn_zones()) | errors
+                errors = search.uncapped(ledger) | errors
                 return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
             search.restart(rows)
         if count + 1 < _MOST_ROUNDS:
-            cleared = _monitored(
-                replace(instance, beliefs=beliefs), options, errors, (cleared, rows)
-            )
+            doubts = {row: why for row, why in search.uncapped().items() if rows[row]}
+            try:
+                cleared = _monitored(
+                    replace(instance, beliefs=beliefs), options, errors, (cleared, rows)
+                )
+            except SolveError:
+                raise_first(instance, doubts)
+                raise
+            failed = {row: doubts.get(row, why) for row, why in cleared.errors.items()}
+            cleared = replace(cleared, errors=failed | errors)
     unsettled = NotSolvedError(
         "no equilibrium was found, and none need exist: whichever demand the firms count on, other "
         'demand responds at the prices that follow. With response = "all-curves", they count it all'

@@ -27,7 +27,7 @@ from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
 from gridnash.conduct.responding import slack_of
 from gridnash.conduct.sellers import Sites
 from gridnash.engine.diagnosis.rows import no_equilibrium
-from gridnash.errors import SolveError, listing
+from gridnash.errors import NotSolvedError, SolveError, listing
 from gridnash.model import Assembly
 from gridnash.model.demand import FLAT, purchase_names, stated_response
 from gridnash.model.groups import total_at
@@ -80,6 +80,7 @@ class ResponseSearch:
         )  # Rounds in a row that moved the low end, or minus the high.
         self._floor: Floats = np.zeros(1)
         self._before_floor, self._kept = self.weights, np.zeros(1, dtype=bool)
+        self._under_cap: Mask = np.zeros(self.shape, dtype=bool)
 
     def table(self, assembly: Assembly, weights: Floats | None = None) -> pd.DataFrame | None:
         """The weights that are ever not 1."""
@@ -140,6 +141,23 @@ class ResponseSearch:
             for row in np.flatnonzero(unbounded.any(axis=-1)).tolist()
         }
         return np.asarray((self.weights != theta).any(axis=1) & ~unbounded.any(axis=-1)), errors
+
+    def uncapped(self, ledger: Ledger | None = None) -> dict[int, SolveError]:
+        """The periods in which nothing responds, and yet the price did not rise to the cap.
+
+        Firms must then hold no position, which may be impossible. With a `ledger`, only those in
+        which that has left the price open, so that it came to rest at a buyer's kink.
+        """
+        silent = self._under_cap & (self.total(self.weights * self.response) == 0)
+        if ledger is not None and silent.any():
+            silent &= (self.response > 0) & (self.slack(ledger) >= -_KINK * _level(ledger))
+        error = NotSolvedError(
+            "no equilibrium was found, and none need exist. No demand responds to the price, and "
+            "the price stays below the cap, so the firms' mark-up has no bound. Give the fixed "
+            'load an elasticity, or use the market residual-demand. With response = "all-curves", '
+            "firms count every curve"
+        )
+        return dict.fromkeys(np.flatnonzero(silent.any(axis=1)).tolist(), error)
 
     def total(self, values: Floats | Mask) -> Floats:
         return total_at(values, self.group, self.group)
@@ -223,8 +241,13 @@ class ResponseSearch:
             weights = np.where(at_floor, self._before_floor, lowered)
             return np.where(firms.would_move, weights, theta), np.zeros(1, dtype=bool)
         rests = ~firms.would_move & (at_floor | ~firms.with_rivals)
-        is_capped = assembly.instance.case.settings.price_cap is not None
-        to_zero = (firms.with_rivals & ~firms.without_rivals) | (at_floor & is_capped & ~rests)
+        cap = assembly.instance.case.settings.price_cap
+        to_cap = at_floor & (cap is not None) & ~rests
+        if cap is not None:
+            reached = ledger.value(assembly.prices) > cap * (1 - _KINK)
+            below = total_at(reached, self._market, self.group) == 0
+            self._under_cap = np.where(nothing, to_cap & below, self._under_cap)
+        to_zero = (firms.with_rivals & ~firms.without_rivals) | to_cap
         weights = np.where(to_zero, 0.0, np.where(rests, theta, lowered))
         return weights, nothing & at_floor & ~rests & ~to_zero
 
