@@ -158,7 +158,7 @@ def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
     assert trial(seed).outcome == "right"
 
 
-@pytest.mark.parametrize("seed", [191, 502, 516, 676, 994, 1601, 1888, 1893, 2336, 20346])
+@pytest.mark.parametrize("seed", [191, 502, 516, 676, 994, 1601, 1888, 1893, 2336, 10473, 20346])
 def test_markets_that_once_failed_are_right(seed):
     """Full or lossy lines at the cap, a price of 0, and a bidder alone behind a closed line."""
     assert trial(seed).outcome == "right"
@@ -176,3 +176,8 @@ def test_a_cap_that_the_price_never_reaches_bounds_no_mark_up(seed):
     market.settings["price_cap"] = 5000.0
     with pytest.raises(gridnash.SolveError, match="the price stays below the cap"):
         gridnash.solve(market.case())
+
+
+def test_bilateral_sellers_never_count_on_no_response_at_a_bus_with_a_curve():
+    """That would make them price takers. A bidder's energy limit ties two kinks here."""
+    assert trial(2367).outcome in ("right", "unsolved")

@@ -130,6 +130,8 @@ class ResponseSearch:
         bracketed = (too_low | too_high) & (self._low.total < self._high.total)
         if bracketed.any():
             new = np.where(bracketed, self._between(np.asarray(bracketed.any(axis=1))), new)
+            if self._segmented:  # A total of 0 at a bus would make its sellers price takers.
+                new = np.where(self.total(new * self.response) > 0, new, theta / 2)
 
         nothing, unbounded = too_high & ~bracketed & (most == 0), np.zeros(1, dtype=bool)
         if nothing.any():

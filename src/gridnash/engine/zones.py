@@ -30,6 +30,7 @@ _ROUNDING = 1e-8
 _TILT = 1e-5
 # Singular values below this are damped, in rows of size 1.
 _DAMPING = 1e-7
+_MOST_PIVOTS = 6
 # How often losses may change a period's zones or allowances.
 _MOST_REVISIONS = 6
 
@@ -170,9 +171,13 @@ def fill_the_lines(
     tied = np.asarray((capped & (in_zone < total_at(capped, market, market))).any(axis=1))
     if not tied.any():
         return
-    q = problem.q.expanded()
+    q, dearest = problem.q.expanded(), least_at(np.where(capped, zones, np.inf), market, market)
+    tilt = _TILT * cap * np.maximum(zones - dearest, 0.0) * tied[:, None]
     for block in kink.reliefs:
-        q[:, block.span] -= _TILT * cap * zones[:, assembly.prices.labels.get_indexer(block.labels)]
+        q[:, block.span] -= tilt[:, assembly.prices.labels.get_indexer(block.labels)]
+    # Load must be shed from the same price, or a zone that is short would have no solution.
+    for term in assembly.selling.shed.terms if assembly.selling.shed is not None else ():
+        q[:, term.columns] -= tilt[:, term.rows]
     tilted = solve(replace(problem, q=Series.joined([q], len(problem))), np.flatnonzero(tied))
     for piece in pieces(problem):
         if not tied[piece.rows].any() or piece.rows.start in tilted.unsolved:
@@ -192,12 +197,20 @@ def _untilted(piece: Piece, stated: LCP | NCP, z: Floats) -> Iterator[Floats]:
     """
     lcp = stated if isinstance(stated, LCP) else piece.linearised(z)
     free, exact = (lcp.lower < z) & (z < lcp.upper), z.copy()
-    M, count = lcp.M[free][:, free], int(free.sum())
-    scale = ratio(1.0, abs(M) @ np.ones(count), otherwise=1.0)
-    M, damping = sp.diags_array(scale) @ M, _DAMPING * sp.eye_array(count)
-    factors = splu(sp.block_array([[damping, M], [M.T, -damping]], format="csc"))
-    for _ in range(4):
-        left = scale * stated.conditions(exact)[free]
-        exact[free] -= factors.solve(np.append(left, np.zeros(count)))[count:]
-    yield snapped(exact, lcp.lower, lcp.upper)
+    for _ in range(_MOST_PIVOTS):
+        M, count = lcp.M[free][:, free], int(free.sum())
+        scale = ratio(1.0, abs(M) @ np.ones(count), otherwise=1.0)
+        M, damping = sp.diags_array(scale) @ M, _DAMPING * sp.eye_array(count)
+        factors = splu(sp.block_array([[damping, M], [M.T, -damping]], format="csc"))
+        for _ in range(4):
+            left = scale * stated.conditions(exact)[free]
+            exact[free] -= factors.solve(np.append(left, np.zeros(count)))[count:]
+        exact = snapped(exact, lcp.lower, lcp.upper)
+        yield exact.copy()
+        # What the tilt alone kept off a bound goes onto it. Only then is any bound let go.
+        if not (changes := free & ((exact == lcp.lower) | (exact == lcp.upper))).any():
+            changes = ~free & (residuals(stated, exact) > _ROUNDING)
+        if not changes.any():
+            break
+        free = free ^ changes
     yield from polish(lcp, z)
