@@ -127,7 +127,9 @@ class _Problem:
         for offer, _, worth in self._offers:
             last_mw = offer.curves.area(offer.output + 1.0, start=offer.output)
             bound += largest(worth) + largest(last_mw)
-        high = np.full(self.unsold.shape, _WIDEST * bound)
+        # Where nothing responds, a seller held at a bound has a marginal revenue far beyond that.
+        rates = np.abs([more.rate, (less or more).rate])
+        high = np.full(self.unsold.shape, _WIDEST * bound + 2 * largest(rates[np.isfinite(rates)]))
         low = -high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
