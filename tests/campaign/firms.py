@@ -238,7 +238,8 @@ class Firms:
         """Return each bus and the terms of what the seller injects there, net of its sales."""
         hearing, lp = self.hearing, self.lp
         buses, resale = self.buses_of(seller, t, area), self.market.design == "bilateral-arbitrage"
-        shares = _shares([hearing.response[t, bus] for bus in buses])
+        buyers = {bus for _, bus in hearing.bought}
+        shares = _shares([hearing.response[t, bus] for bus in buses], [b in buyers for b in buses])
         # With resale a firm may as well mark up its output as in a pool, and sell at any price.
         as_in_pool = resale and hearing.divided
         if as_in_pool:
@@ -253,6 +254,8 @@ class Firms:
             sold = hearing.sales[seller.name, t, bus]
             label = f"what {seller.name} sells at {bus} in period {t}"
             response = hearing.response[t, bus] + share * seller.supply_response
+            if resale and share:
+                response = max(response, NEXT_TO_NONE)
             # The arbitrager buys anywhere, but strategic firms sell only where demand responds.
             if (seller.conduct and not response) if resale else (t, bus) not in hearing.bought:
                 hearing.agree(label, sold, 0, hearing.megawatts)
@@ -303,11 +306,13 @@ class Firms:
             self.lp.total("a firm's own flow", flow, gain=gain, curvature=2 * hours * belief.slope)
 
 
-def _shares(responses):
+def _shares(responses, buys):
+    """Where nothing responds, firms sell at the first bus with a buyer."""
     if inf in responses:
         responses = [float(response == inf) for response in responses]
     if not any(responses):
-        responses = [1.0, *responses[1:]]
+        first = buys.index(max(buys))
+        responses = [float(number == first) for number in range(len(buys))]
     return [response / sum(responses) for response in responses]
 
 
