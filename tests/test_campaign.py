@@ -159,7 +159,7 @@ def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [191, 502, 516, 676, 994, 1601, 1888, 1893, 2336, 2538, 10473, 10596, 20346]
+    "seed", [191, 502, 516, 676, 956, 994, 1601, 1888, 1893, 2336, 2538, 10473, 10596, 20346]
 )
 def test_markets_that_once_failed_are_right(seed):
     """Most have full or lossy lines at the cap, or a period in which nothing responds."""

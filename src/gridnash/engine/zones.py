@@ -91,7 +91,7 @@ class LossyZones:
         denied = withholds & (in_market & (total_at(capped, zones, zones) == 0))[:, assets.bus]
         early = ((allowed > 0) & (prices > cap * (1 - _ROUNDING) - allowed))[:, assets.bus]
         early &= assets.conduct > 0
-        free = ~ledger.shadow_prices.any(axis=1)
+        free = ~_may_be_congested(ledger)
         joins = free & (denied | early).any(axis=1)
         joins |= (early & ~in_market[:, assets.bus]).any(axis=1)
         if assembly.selling.shed is not None:
@@ -131,6 +131,12 @@ def _lost(ledger: Ledger) -> Floats:
     return np.asarray((4 * loss * abs(ledger.flows[:, : len(loss)])).sum(axis=1, keepdims=True))
 
 
+def _may_be_congested(ledger: Ledger) -> Mask:
+    """By period. A limit after an outage parts prices too, and has no shadow price of its own."""
+    monitors = len(ledger.assembly.instance.monitored) > 0
+    return np.asarray(ledger.shadow_prices.any(axis=1) | monitors)
+
+
 def _zones(assembly: Assembly) -> Ints:
     beliefs = assembly.instance.beliefs
     return assembly.demand.market if beliefs is None or beliefs.zones is None else beliefs.zones
@@ -143,7 +149,7 @@ def _below_the_cap(ledger: Ledger) -> Mask:
     assert cap is not None
     if not grid.loss.any():
         return prices < cap * (1 - _ROUNDING)
-    congested = ledger.shadow_prices.any(axis=1, keepdims=True)
+    congested = _may_be_congested(ledger)[:, None]
     return np.asarray(congested & (prices < cap * (1 - _ROUNDING - _lost(ledger))))
 
 
