@@ -102,6 +102,8 @@ def follow(
     best, end = (Point(start.period, start.x.copy(), start.y.copy()) for _ in range(2))
     found = Followed(best, np.zeros(count), end, np.zeros(count), np.zeros(count, bool))
     open_ended = bids.length >= market.reach[start.period]
+    # Rounding can make a path circle at one corner, where it should only try each tie once or so.
+    stalled, longest_stall = np.zeros(count, dtype=int), 60 + 2 * len(market.P)
     for step in range(most_steps):
         dx, dy, dp = _rates(market, walk)
         change = dp[:, market.port]
@@ -142,7 +144,8 @@ def follow(
         if passing:
             passing(Point(start.period[walk.row], walk.x.copy(), walk.y.copy()), walk.row)
 
-        hopeless = walk.gain < -bids.patience[walk.row]
+        stalled[walk.row] = np.where(t > 1e-12, 0, stalled[walk.row] + 1)
+        hopeless = (walk.gain < -bids.patience[walk.row]) | (stalled[walk.row] > longest_stall)
         if (stops := arrived | hopeless | (step == most_steps - 1)).any():
             rows = walk.row[stops]
             end.x[rows], end.y[rows] = walk.x[stops], walk.y[stops]
