@@ -15,13 +15,11 @@ from gridnash.games import EPEC, Play, Stackelberg
 from gridnash.results import Equilibrium, with_players
 from gridnash.results.verdict import gains_table
 from gridnash.solvers.threads import one_blas_thread
-from gridnash.withholding.equilibria import effort, gains_at
+from gridnash.withholding.equilibria import OF_TURNOVER, effort, gains_at, negligible_gain
 
 EXACT, PATHS, RECLEARED, LEADER = "exact", "paths", "recleared", "leader"
-# A gain counts from this share of the firm's profit, plus this share of the market's turnover.
-_OF_PROFIT, _OF_TURNOVER = 1e-5, 1e-7
-# Flat offers leave a firm at a kink a gain of a few times that share of the turnover, by rounding.
-_ROUNDING = 10 * _OF_TURNOVER
+# By rounding, flat offers leave a firm at a kink a few times the least gain that counts.
+_ROUNDING = 10 * OF_TURNOVER
 # For the leader's searches of all firms together.
 _SECONDS = 10.0
 # Each limit after an outage is a row in every period.
@@ -78,7 +76,7 @@ def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataF
 
     with np.errstate(all="ignore"), one_blas_thread():
         gain, proven, turnover, search = _searched(pool)
-        size = _OF_PROFIT * abs(pool.at_start.firms.profit) + _OF_TURNOVER * turnover[:, None]
+        size = negligible_gain(pool.at_start.firms.profit, turnover[:, None])
         if pool.game.periods.ties is not None:  # Only the whole has a meaning.
             gain, size = (_mean_in_each_period(pool, part) for part in (gain, size))
         unproven = np.flatnonzero(~proven[pool.periods].all(axis=0)).tolist()

@@ -17,7 +17,7 @@ from gridnash.withholding.search import best_responses, supporting_markups
 from gridnash.withholding.smoothing import Stationary, stationary_points
 
 # A gain counts from this share of the firm's profit, plus this share of the market's turnover.
-_OF_PROFIT, _OF_TURNOVER = 1e-5, 1e-7
+_OF_PROFIT, OF_TURNOVER = 1e-5, 1e-7
 # A firm with next to no profit is judged against this share of the market's turnover.
 _LEAST_PROFIT = 1e-3
 # Prices or outputs that differ by this share make two equilibria distinct.
@@ -52,13 +52,17 @@ class Found(NamedTuple):
     equilibria: Point
 
 
+def negligible_gain(profit: Floats, turnover: Floats) -> Floats:
+    return _OF_PROFIT * abs(profit) + OF_TURNOVER * turnover
+
+
 def gains_at(market: Market, point: Point, conduct: Floats, most_sites: int) -> Gains:
     count, firms = len(point.period), len(conduct)
     rows, firm = np.divmod(np.arange(count * firms), firms)
     found = best_responses(market, point.rows(rows), firm, conduct[firm], most_sites)
     turnover = (market.volume * market.level)[point.period]
     gain, profit = found.gain.reshape(count, firms) * turnover, market.profits(market.padded(point))
-    gain = np.where(gain > _OF_PROFIT * abs(profit) + _OF_TURNOVER * turnover, gain, 0.0)
+    gain = np.where(gain > negligible_gain(profit, turnover), gain, 0.0)
     finite = np.nan_to_num(gain, posinf=0.0)
     share = gain / np.maximum(np.maximum(profit, 0.0) + finite, _LEAST_PROFIT * turnover)
     return Gains(profit, gain, share, found.proven.reshape(count, firms))

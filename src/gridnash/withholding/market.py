@@ -119,11 +119,9 @@ class Market:
     """Some `periods` of a case. It grows as limits are found to matter; `padded` keeps a point up
     with it. The offers of the firms' assets have a `site` and a `firm`."""
 
-    def __init__(
-        self, offers: Offers, firms: Firms, network: Network, flows: Flows, periods: Ints
-    ) -> None:
+    def __init__(self, offers: Offers, firms: Firms, network: Network, periods: Ints) -> None:
         grid, self.firms, self.periods = network.grid, firms, periods
-        self._network, self._flows, buses = network, flows, len(grid.buses)
+        self._network, self._flows, buses = network, Flows.of(network), len(grid.buses)
         movable = (offers.upper[periods] > offers.lower[periods]).any(axis=0)
         self.offers = kept = np.flatnonzero(movable)
         links = network.links
@@ -157,7 +155,7 @@ class Market:
         self.islands, self.monitored = len(self.P), np.zeros(0, dtype=int)
         self._products: Floats | None = None
         self._index()
-        self.monitor(np.flatnonzero(network.rents[periods][:, flows.branches].any(axis=0)))
+        self.monitor(np.flatnonzero(network.rents[periods][:, self._flows.branches].any(axis=0)))
 
     @property
     def has_limits(self) -> bool:
@@ -208,11 +206,6 @@ class Market:
         """In money."""
         known = self._network.prices[self.periods[point.period]]
         return known + point.y @ self._at_buses * self.level[point.period]
-
-    def outputs(self, point: Point) -> Floats:
-        """By firm: the MW more that it sells."""
-        by_firm = sum_by(self.by_site(point.x), self.firms.firm, len(self.firms.names))
-        return by_firm * self.volume[point.period]
 
     def response(self, by_port: Floats) -> Floats:
         """P diag(r) Pᵀ, for each vector r along the last axis."""

@@ -13,7 +13,7 @@ from gridnash.conduct.positions import Forwards
 from gridnash.errors import InputError
 from gridnash.model import Assembly, Evaluator
 from gridnash.results import Ledger
-from gridnash.withholding.market import Firms, Flows, Market, Network
+from gridnash.withholding.market import Firms, Market, Network
 from gridnash.withholding.offers import Offers
 
 # The numbers that the periods of one batch may hold.
@@ -74,7 +74,7 @@ class Situation(NamedTuple):
         return np.array_split(periods, min(-(-len(periods) * each // _BATCH), len(periods)) or 1)
 
     def market(self, periods: Ints) -> Market:
-        return Market(self.offers, self.firms, self.network, Flows.of(self.network), periods)
+        return Market(self.offers, self.firms, self.network, periods)
 
 
 def on_operated_grid(ledger: Ledger, table: str) -> Floats:

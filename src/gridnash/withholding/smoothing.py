@@ -38,14 +38,12 @@ _SETTLED = 1e-5
 class Stationary(NamedTuple):
     """By site: the `markups`, and the `slopes` κ S of the price there in the firm's own output.
 
-    A point is `settled` if its mark-ups agree with its response, and `cleared` if it is a solution
-    of the market at all.
+    A point is `cleared` if it is a solution of the market at all.
     """
 
     point: Point
     markups: Floats
     slopes: Floats
-    settled: Mask
     cleared: Mask
 
 
@@ -67,7 +65,7 @@ def stationary_points(market: Market, period: Ints, foreseen: Mask | None = None
                 path.point.put(~settled, again.point)
                 path.markups[~settled], cleared[~settled] = again.markups, again.settled
             if not len(limits := market.overloaded(path.point)):
-                return Stationary(path.point, path.markups, path.slopes(), settled, cleared)
+                return Stationary(path.point, path.markups, path.slopes(), cleared)
         market.monitor(np.union1d(limits, market.overloaded(path.point, margin=0.05)))
 
 
