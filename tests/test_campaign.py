@@ -166,6 +166,20 @@ def test_markets_that_once_failed_are_right(seed):
     assert trial(seed).outcome == "right"
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2877, id="a supply response is not spread to a bus with only fixed load"),
+        pytest.param(2974, id="a supply response alone bounds a mark-up at one price"),
+        pytest.param(4021, id="an idle firm at the cap fills a lossy line before load is shed"),
+        pytest.param(12126, id="a plant that can reach nobody has no mark-up"),
+        pytest.param(13136, id="a load that only losses keep below the cap is at the cap"),
+    ],
+)
+def test_markets_at_the_edge_of_the_rules(seed):
+    assert trial(seed).outcome == "right"
+
+
 def test_a_net_buyer_that_would_cross_the_cap_in_a_zone_without_load_is_refused():
     with pytest.raises(gridnash.SolveError, match="A buys more than it sells"):
         gridnash.solve(draw(638).case())

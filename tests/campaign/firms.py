@@ -239,7 +239,8 @@ class Firms:
         hearing, lp = self.hearing, self.lp
         buses, resale = self.buses_of(seller, t, area), self.market.design == "bilateral-arbitrage"
         buyers = {bus for _, bus in hearing.bought}
-        shares = _shares([hearing.response[t, bus] for bus in buses], [b in buyers for b in buses])
+        stand_ins = [resale and bus in buyers for bus in buses]
+        shares = _shares([hearing.response[t, bus] for bus in buses], stand_ins)
         # With resale a firm may as well mark up its output as in a pool, and sell at any price.
         as_in_pool = resale and hearing.divided
         if as_in_pool:
@@ -306,13 +307,13 @@ class Firms:
             self.lp.total("a firm's own flow", flow, gain=gain, curvature=2 * hours * belief.slope)
 
 
-def _shares(responses, buys):
-    """Where nothing responds, firms sell at the first bus with a buyer."""
+def _shares(responses, stand_ins):
+    """Where nothing responds, it all goes to the first of the stand-ins, if there is one."""
     if inf in responses:
         responses = [float(response == inf) for response in responses]
     if not any(responses):
-        first = buys.index(max(buys))
-        responses = [float(number == first) for number in range(len(buys))]
+        first = stand_ins.index(True) if any(stand_ins) else None
+        return [float(number == first) for number in range(len(stand_ins))]
     return [response / sum(responses) for response in responses]
 
 

@@ -440,6 +440,8 @@ class _Generator:
                 branch.update(
                     from_bus="zone", to_bus=self.pick(*self.curve_buses), limit=5, limit_back=-5
                 )
+                for weights in self.tables["ptdf"]:  # A flowgate might have no room for that flow.
+                    weights["zone"] = weights[branch["to_bus"]]
             self.demand("zone", **self.curve("through a point") | dict(quantity=1000))
             self.add(
                 "generators", name="Z", bus="zone", marginal_cost=self.number(30, 60), capacity=9000

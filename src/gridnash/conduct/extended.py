@@ -32,8 +32,11 @@ def sell_at_one_price(m: Game, assets: Holdings) -> Selling:
     markup = m.variable("markup", sellers.names, start=0.0)
     m.condition(P, P - (weight * p).sum_by(area, areas))
     m.condition(level, level - P)
-    # The response is |ε| Q / P, plus the rivals'. Multiplying through by P keeps it finite.
+    # The response is |ε| Q / P, plus the rivals'. Multiplying through by P keeps it finite. Without
+    # an elasticity there is no need to, and P = 0 would then satisfy any mark-up.
     given, rivals = level[own_area].held(), sellers.supply_response
+    if not (elastic > 0).all():
+        given = given * (elastic > 0) + (elastic == 0)
     size = np.where(elastic > 0, elastic, rivals)
     own, others = ratio(elastic, size, 1.0), ratio(rivals, size, 0.0)
     response = own + others * given if rivals.any() else 1.0

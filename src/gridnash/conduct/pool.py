@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._arrays import ratio
+from gridnash._arrays import Floats, ever, ratio, sum_by
 from gridnash.conduct.cap import Exposures, PriceCap, relieved
 from gridnash.conduct.markup import Markup
 from gridnash.conduct.sellers import Sites
@@ -44,7 +44,8 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     demand, sites = assets.demand, Sites.of(m.instance, assets)
     sellers, cap = sites.sellers, PriceCap(m, assets, sites.zones)
     B = sites.in_market(demand.response) + sellers.supply_response
-    moves_price = (sellers.conduct > 0) & ((B > 0) | cap.relieves) & np.isfinite(B)
+    bounded = (B > 0) | (cap.relieves and sites.in_market(_outlets(m, assets)) > 0)
+    moves_price = (sellers.conduct > 0) & bounded & np.isfinite(B)
     curvature = sum_at(demand.curvature, demand.market, sites.market)
     per_conduct = np.where(moves_price, ratio(1.0, sellers.conduct), 0.0)
 
@@ -60,3 +61,13 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     exposures = Exposures.in_pool(m, assets, sites, worth)
     kink = cap.kink(sellers.names, exposures, sites.zone, sites.zones)
     return PoolMarkups(by_asset, shed, kink, relieved(sites, relief))
+
+
+def _outlets(m: Game, assets: Holdings) -> Floats:
+    """By bus, above 0 if energy can leave there. A market without any has no price to raise."""
+    grid, size = m.instance.grid, len(assets.demand.buyers)
+    outlets = assets.demand.buyers + sum_by(ever(assets.extent[0] < 0), assets.bus, size)
+    for kind in (grid.lines, grid.links):
+        fixed = ever((kind.lower == kind.upper) & (kind.upper != 0))
+        outlets += sum(sum_by(fixed, end, size) for end in grid.ends(kind))
+    return outlets

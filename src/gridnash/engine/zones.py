@@ -87,7 +87,7 @@ class LossyZones:
         in_market = total_at(capped, market, market) > 0
         markup = prices[:, assets.bus] - value(assembly.selling.worth)
         markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
-        withholds = assets.would_move(value, markup)
+        withholds = assets.would_move(value, markup) | assets.would_move(value, -markup)
         denied = withholds & (in_market & (total_at(capped, zones, zones) == 0))[:, assets.bus]
         early = ((allowed > 0) & (prices > cap * (1 - _ROUNDING) - allowed))[:, assets.bus]
         early &= assets.conduct > 0

@@ -228,11 +228,16 @@ class Sales:
             return np.zeros((len(evidence.prices), len(parties.sources.bus)), dtype=bool)
         gap = cap - AT_THE_CAP * evidence.level - evidence.prices[:, parties.sources.bus]
         if grid.loss.any():
-            flows = evidence.result.flows.to_numpy()[:, : len(grid.loss)]
-            gap -= cap * (4 * abs(flows) @ grid.loss)[:, None]
+            gap -= self._lost_on_the_way()
             reached = (evidence.prices >= cap * (1 - AT_THE_CAP)).any(axis=1)
             gap[reached & ~evidence.result.shadow_prices.to_numpy().any(axis=1)] = 0.0
         return (gap <= 0) & (parties.seller[parties.sources.unit] < len(parties.owners.head))
+
+    def _lost_on_the_way(self) -> Floats:
+        """By period, the most by which losses alone can keep a price below the cap."""
+        evidence, loss = self._evidence, self._evidence.grid.loss
+        flows = evidence.result.flows.to_numpy()[:, : len(loss)]
+        return (evidence.case.settings.price_cap or 0.0) * (4 * abs(flows) @ loss)[:, None]
 
     def _is_congested(self) -> Mask:
         """By period. It matters only where a seller's price is at the cap."""
@@ -258,7 +263,9 @@ class Sales:
         evidence, demand, market = self._evidence, self._parties.demand, self._market
         own = self._at_cap[:, self._first]
         room = (evidence.case.settings.price_cap or 0.0) - evidence.prices
-        room = np.where((demand.sheddable > 0) & (room > AT_THE_CAP * evidence.level), room, np.inf)
+        reached = sum_by(room <= AT_THE_CAP * evidence.level, market, len(market))[:, market] > 0
+        below = room > AT_THE_CAP * evidence.level + reached * self._lost_on_the_way()
+        room = np.where((demand.sheddable > 0) & below, room, np.inf)
         room = least_by(room, market, len(market))[:, self._own_place]
         sheds = demand.unserved + 0 * evidence.prices > AT_THE_CAP * evidence.mw
         apart = (self._apart & ~sheds[:, self._parties.sources.bus])[:, self._first]
