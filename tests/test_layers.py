@@ -16,7 +16,7 @@ from gridnash.model.instance import CONDUCTS
 PACKAGE = ROOT / "src" / "gridnash"
 # From the bottom. Each may import those before it. "gridnash" is the package's own __init__.py.
 LAYERS = """
-    _version errors _arrays _paths _display _search
+    _version errors _arrays _compiled _paths _display _search
     mcp solvers schema network model conduct components players designs case results withholding
     engine games deviation
     verification commitment io pyomo _pyomo_plugin checking studies plots report testing
