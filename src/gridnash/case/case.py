@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -21,6 +22,7 @@ from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.driver import following, refuse_unread
 from gridnash.schema.settings import DesignLike
+from gridnash.schema.whole import is_same
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PARTS = (*TABLES, "series", *_SETTINGS)
@@ -170,9 +172,9 @@ class Case:
         changes = _network_parts(changes.pop("network", None), changes) | changes
         _refuse_unknown(changes, schema)
         refuse_unread(last, [name for name in schema if name not in {*last.schema, *changes}])
-        parts = {key: getattr(self, key) for key in (*_PARTS, *self._own)} | changes
-        settings = {key: parts[key] for key in _SETTINGS}
-        checked = check_case(parts, settings, _kept_origins(parts, last), None, schema, declared)
+        parts = self._parts() | changes
+        settings, origins = {key: parts[key] for key in _SETTINGS}, _kept_origins(parts, last)
+        checked = check_case(parts, settings, origins, None, schema, declared, last)
         return Case._of(following(last, checked))
 
     def with_owners(self, owners: int | Mapping[str, str] | pd.Series) -> Case:
@@ -196,7 +198,7 @@ class Case:
         given = {"demands.elasticity": elasticity, "demands.price": reference_price}
         return self.replace(
             demands=with_curves(tables.frames["demands"], loads, elasticity, reference_price),
-            series={key: frame for key, frame in self.series.items() if given.get(key) is None},
+            series={key: frame for key, frame in tables.series.items() if given.get(key) is None},
         )
 
     def with_commitment(self, schedule: Any) -> Case:
@@ -224,10 +226,19 @@ class Case:
         return f"<Case {self.name!r}: {sizes}>"
 
     def __getattr__(self, name: str) -> Any:
-        """The tables that players declared, which have no slots."""
-        if not name.startswith("_") and name in self._own:
+        """The tables that players declared, which have no slots, and the first use of any other.
+
+        Only then is a table copied, so one that was never asked for cannot have been edited.
+        """
+        if name in TABLES:
+            setattr(self, name, self._last_checked.frames[name].copy())
+        elif name == "series":
+            self.series = {key: frame.copy() for key, frame in self._last_checked.series.items()}
+        elif not name.startswith("_") and name in self._own:
             return self._own[name]
-        raise AttributeError(f"'Case' object has no attribute {name!r}", name=name, obj=self)
+        else:
+            raise AttributeError(f"'Case' object has no attribute {name!r}", name=name, obj=self)
+        return getattr(self, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in self.__slots__ and name in getattr(self, "_own", ()):
@@ -239,21 +250,32 @@ class Case:
 
     def _adopt(self, checked: CaseData) -> None:
         self._last_checked = checked
-        self._own: dict[str, Any] = dict.fromkeys(n for n in checked.schema if n not in TABLES)
-        for name, frame in checked.frames.items():
-            setattr(self, name, frame.copy())
-        self.series = {key: frame.copy() for key, frame in checked.series.items()}
+        self._own: dict[str, Any] = {
+            name: frame.copy() for name, frame in checked.frames.items() if name not in TABLES
+        }
         for name in _SETTINGS:
             setattr(self, name, getattr(checked.settings, name))
 
+    def _parts(self) -> dict[str, Any]:
+        """The tables, series and settings as they stand now. Nothing is copied."""
+        parts = {**self._last_checked.frames, "series": self._last_checked.series}
+        for name in _PARTS:
+            with suppress(AttributeError):
+                parts[name] = object.__getattribute__(self, name)
+        return parts | self._own
+
     def _checked(self) -> CaseData:
         """The tables as they stand now, checked again only if they were edited."""
-        last = self._last_checked
-        same_tables = all(frame.equals(getattr(self, n)) for n, frame in last.frames.items())
-        same_settings = all(getattr(self, key) is getattr(last.settings, key) for key in _SETTINGS)
-        same_series = isinstance(self.series, dict) and self.series.keys() == last.series.keys()
-        same_series = same_series and all(last.series[k].equals(v) for k, v in self.series.items())
+        last, parts = self._last_checked, self._parts()
+        same_tables = all(is_same(frame, parts[name]) for name, frame in last.frames.items())
+        same_settings = all(parts[key] is getattr(last.settings, key) for key in _SETTINGS)
+        series = parts["series"]
+        same_series = isinstance(series, dict) and series.keys() == last.series.keys()
+        same_series = same_series and all(is_same(last.series[k], v) for k, v in series.items())
         if not (same_tables and same_settings and same_series):
+            # What a check fills in, such as the periods that a series names, is not the user's.
+            for name in _PARTS:
+                getattr(self, name)
             self._last_checked = self.replace()._last_checked
         return self._last_checked
 

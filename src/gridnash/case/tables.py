@@ -33,11 +33,13 @@ def check_case(
     faults: Faults | None = None,
     schema: Schema = TABLES,
     declared: Declarations = NOTHING,
+    earlier: CaseData | None = None,
 ) -> CaseData:
     """Raise one error with every fault. `declared` is the part of `schema` that users brought."""
     faults, where = faults or Faults(), origins.get("settings") or Origin("settings")
     market = parse_market(settings.get("market"), where.label, faults)
-    return check(schema, tables, {**settings, "market": market}, origins, faults, declared)
+    settings = {**settings, "market": market}
+    return check(schema, tables, settings, origins, faults, declared, earlier)
 
 
 def parse_market(given: Any, where: str, faults: Faults) -> str | DesignLike:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gridnash.designs.design import Design, as_players
 from gridnash.errors import InputError, where_it_arose
 from gridnash.model import Component, Instance, Player, Rules, name_of
-from gridnash.network import Grid
+from gridnash.network import Grid, grid_of
 from gridnash.players import _STANDARD, Arbitrager
 from gridnash.schema import CaseData, with_tables_of
 
@@ -42,7 +42,7 @@ class Roster(NamedTuple):
         if unknown := [name for name in self.built_in if name not in _BUILT_IN]:
             raise InputError(f"this version has no built-in player {unknown[0]}")
         players = _joined([_BUILT_IN[name]() for name in self.built_in], own)
-        return Instance(case, self.rules, Grid(case), players, own)
+        return Instance(case, self.rules, _grid(case, own), players, own)
 
 
 def _slots(players: tuple[Player, ...]) -> tuple[str, ...]:
@@ -56,7 +56,12 @@ def instance_of(case: CaseData, design: Design, added: tuple[Player, ...]) -> In
     notes = tuple(_on_absent(case, design.name, players))
     resale = any(isinstance(player, Component) and player.resells for player in players)
     rules = design.rules if resale == design.rules.resale else design.adding(*added).rules
-    return Instance(case, rules, Grid(case), players, own, notes=notes)
+    return Instance(case, rules, _grid(case, own), players, own, notes=notes)
+
+
+def _grid(case: CaseData, own: tuple[Player, ...]) -> Grid:
+    """A user's player could write to its arrays, which must not reach another solve."""
+    return Grid(case) if own else grid_of(case)
 
 
 def own_players(players: Players, case: Callable[[], Any]) -> tuple[Player, ...]:

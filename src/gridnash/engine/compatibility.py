@@ -5,7 +5,7 @@ import numpy as np
 from gridnash._arrays import sum_by
 from gridnash.errors import InputError, listing
 from gridnash.model import Assembly, Component, Instance
-from gridnash.network import LoadFlow
+from gridnash.network import load_flow_of
 from gridnash.schema import Faults
 
 
@@ -46,7 +46,7 @@ def refuse_cancelling_reactances(instance: Instance) -> None:
     reactance = instance.case.numbers("lines", "reactance")
     if np.any(reactance < 0):
         try:
-            LoadFlow(instance.grid)
+            load_flow_of(instance.case)
         except InputError as error:
             suspects = listing(instance.grid.lines.names[reactance < 0])
             raise InputError(f"{instance.case.label('lines')}: {error}; see {suspects}") from None

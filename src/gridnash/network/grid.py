@@ -8,7 +8,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, joined, product, ratio
-from gridnash.network.topology import components, first_members, incidence, loops
+from gridnash.network.tables import NETWORK_TABLES
+from gridnash.network.topology import components, diagonal, first_members, incidence, loops
 from gridnash.schema import CaseData, Faults
 from gridnash.schema.names import BRANCHES
 
@@ -74,7 +75,8 @@ class Grid:
     def __init__(self, case: CaseData) -> None:
         self.buses = case.names("buses")
         size = len(self.buses)
-        chosen = self.buses.get_indexer(pd.Index(case.settings.hubs or []))
+        hubs = case.settings.hubs
+        chosen = self.buses.get_indexer(pd.Index(hubs)) if hubs else _NO_ROWS
         self.has_lines = bool(len(case.names("lines"))) or not len(case.names("flowgates"))
         if self.has_lines:
             names = case.names("lines")
@@ -174,7 +176,7 @@ class Grid:
         sizes = abs(reactance[conducts & (reactance != 0)])
         # Angles are counted in units of a typical reactance, which keeps them the size of flows.
         unit = np.median(sizes) if len(sizes) else 1.0
-        drop = sp.diags_array(np.where(conducts, reactance / unit, 1.0), format="csr")
+        drop = diagonal(np.where(conducts, reactance / unit, 1.0))
         has_angles = conducts.copy()
         if len(ties := np.flatnonzero(reactance == 0)):
             # Angles cannot split the flow round a loop of zero reactances; split it as if equal.
@@ -183,7 +185,7 @@ class Grid:
             where = (ties[closing][entries.row], ties[entries.col])
             drop = drop + sp.csr_array((entries.data, where), shape=drop.shape)
             has_angles[ties[closing]] = False
-        across = sp.diags_array(has_angles * 1.0) @ self.lines.matrix[:, ~self.is_hub]
+        across = diagonal(has_angles * 1.0) @ self.lines.matrix[:, ~self.is_hub]
         return VoltageLaw(sp.csr_array(across), drop, shift / unit)
 
     def _gate_weights(self, case: CaseData) -> sp.csr_array:
@@ -191,11 +193,15 @@ class Grid:
         if not len(gates):
             return sp.csr_array((0, len(self.lines.names)))
         given = case.frames["ptdf"]
-        given = given.loc[:, given.columns.isin(self.buses)]
-        weights = np.zeros((len(gates), given.shape[1]))
-        weights[case.positions("ptdf", "flowgate")] = given.to_numpy(float)
-        ends = self.lines.matrix[:, self.buses.get_indexer(given.columns)]
-        return sp.csr_array(product(ends, weights))
+        buses = self.buses.get_indexer(given.columns)
+        weights = np.zeros((len(gates), np.count_nonzero(buses >= 0)))
+        weights[case.positions("ptdf", "flowgate")] = given.iloc[:, buses >= 0].to_numpy(float)
+        return sp.csr_array(product(self.lines.matrix[:, buses[buses >= 0]], weights))
+
+
+def grid_of(case: CaseData) -> Grid:
+    """It is shared by all solves of the case, and of changed cases with the same grid."""
+    return case._derived(Grid, NETWORK_TABLES)
 
 
 def _ends(case: CaseData, table: str) -> tuple[Ints, Ints]:

@@ -1,12 +1,20 @@
 """The DC load flow, from one sparse factorisation of the susceptance matrix."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gridnash._arrays import Floats, largest, ratio
+from gridnash._arrays import Floats, largest, picked, ratio
 from gridnash.errors import InputError
-from gridnash.network.grid import Grid
+from gridnash.network.grid import Grid, grid_of
+from gridnash.network.tables import NETWORK_TABLES
+from gridnash.network.topology import diagonal
+from gridnash.schema import CaseData
+
+# A grid's factors have hardly any dense blocks, so looking for them costs more than it saves.
+_SPARSE: dict[str, Any] = {"relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
 
 
 class LoadFlow:
@@ -27,19 +35,23 @@ class LoadFlow:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self._spokes = ~grid.is_hub
+        self._buses, self._spokes = len(grid.buses), np.flatnonzero(~grid.is_hub)
         across, drop, shift = grid.law
         own_drop = drop.diagonal()
         tie = (own_drop == 0) | (np.diff(drop.indptr) > 1)
         susceptance = np.where(tie, 0.0, ratio(1.0, own_drop))
-        tie_flows = sp.eye_array(len(tie), format="csr")[:, tie]
-        self._flows = sp.hstack([sp.diags_array(susceptance) @ across, tie_flows], format="csr")
+        self._flows = diagonal(susceptance) @ across
         self._shift_flows = -susceptance * shift
         self._outflow = grid.lines.matrix[:, self._spokes].T
-        tie_laws = sp.hstack([across[tie], -drop[tie][:, tie]])
-        system = sp.vstack([self._outflow @ self._flows, tie_laws], format="csc")
+        self._shifted = self._outflow @ self._shift_flows
+        if tie.any():
+            self._flows = sp.hstack([self._flows, diagonal(tie * 1.0)[:, tie]], format="csr")
+            tie_laws = sp.hstack([across[tie], -drop[tie][:, tie]])
+            system = sp.vstack([self._outflow @ self._flows, tie_laws], format="csc")
+        else:
+            system = sp.csc_array(self._outflow @ self._flows)
         try:
-            self._factor = splu(system, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+            self._factor = splu(system, "MMD_AT_PLUS_A", 0.01, **_SPARSE)
             pivots = abs(self._factor.U.diagonal())
             singular = pivots.min(initial=np.inf) < 1e-13 * largest(susceptance)
         except RuntimeError:
@@ -54,7 +66,7 @@ class LoadFlow:
 
     def flows(self, injections: Floats) -> Floats:
         """The flow on each line. The hub of each island makes up its balance."""
-        net = injections[..., self._spokes] - self._outflow @ self._shift_flows
+        net = picked(injections, self._spokes) - self._shifted
         right = np.zeros((self._factor.shape[0], *net.shape[:-1]))
         right[: net.shape[-1]] = net.T
         flows: Floats = (self._flows @ self._factor.solve(right)).T + self._shift_flows
@@ -62,8 +74,17 @@ class LoadFlow:
 
     def ptdf(self, weights: sp.csr_array) -> Floats:
         """For each row of weights on lines' flows, its change per MW sent from a bus to the hub."""
-        factors = np.zeros((weights.shape[0], len(self._spokes)))
-        right = (weights @ self._flows).toarray().T
-        solved = self._factor.solve(right, trans="T")  # type: ignore[call-overload]  # Not in the stub.
-        factors[:, self._spokes] = solved[: self._spokes.sum()].T
+        factors = np.zeros((weights.shape[0], self._buses))
+        for row, right in zip(factors, (weights @ self._flows).toarray(), strict=True):
+            solved = self._factor.solve(right, trans="T")  # type: ignore[call-overload]  # Not in the stub.
+            row[self._spokes] = solved[: len(self._spokes)]
         return factors
+
+
+def load_flow_of(case: CaseData) -> LoadFlow:
+    """It is shared as the case's grid is."""
+    return case._derived(_factored, NETWORK_TABLES)
+
+
+def _factored(case: CaseData) -> LoadFlow:
+    return LoadFlow(grid_of(case))

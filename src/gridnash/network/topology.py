@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from gridnash._arrays import Ints
+from gridnash._arrays import Floats, Ints
 
 
 def incidence(start: Ints, end: Ints, buses: int) -> sp.csr_array:
@@ -14,8 +14,17 @@ def incidence(start: Ints, end: Ints, buses: int) -> sp.csr_array:
     return sp.csr_array((*entries, 2 * np.arange(len(start) + 1)), shape=(len(start), buses))
 
 
+def diagonal(values: Floats) -> sp.csr_array:
+    """It stores no zeros."""
+    (kept,) = np.nonzero(values)
+    starts = np.append(0, np.cumsum(values != 0))
+    return sp.csr_array((values[kept], kept, starts), shape=(len(values), len(values)))
+
+
 def components(start: Ints, end: Ints, buses: int) -> Ints:
     """Number each bus by its connected part, in the order of the parts' first buses."""
+    if not len(start):
+        return np.arange(buses)
     graph = sp.csr_array((np.ones(len(start)), (start, end)), shape=(buses, buses))
     labels: Ints = connected_components(graph, directed=False)[1].astype(int)
     return labels

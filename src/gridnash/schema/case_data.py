@@ -5,20 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.errors import InputError, suggestion
 from gridnash.schema.columns import Number, Schema
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.faults import Faults, Origin
+from gridnash.schema.memo import Memo
 from gridnash.schema.rows import Rows
 from gridnash.schema.settings import Settings
 
 Pick = Callable[[Floats | Mask], float]
 """Gives an array's value at the row, and in the period, that is being reported."""
+
+_Derived = TypeVar("_Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,7 @@ class CaseData:
                 f"tables = {{{name!r}: gridnash.Table(...)}}, and read_case or Case takes that "
                 "class in tables_of"
             )
-        return Rows(name, self.frames[name], partial(self.numbers, name), self.references[name])
+        return Rows(name, self.frames[name], partial(self._cells, name), self.references[name])
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -73,23 +78,53 @@ class CaseData:
         names = self.names("periods") if "periods" in self.schema else pd.Index([])
         return (names if len(names) else pd.Index(["0"])).rename("period")
 
-    @cached_property
-    def _arrays(self) -> dict[str, Floats]:
-        return {}
-
     def numbers(self, table: str, column: str) -> Floats:
         """A column's values, with a row for each period if they change over several."""
-        if (key := f"{table}.{column}") not in self._arrays:
-            values = self.frames[table][column].to_numpy(dtype=float, copy=True)
-            if (series := self.series.get(key)) is not None:
-                values = np.tile(values, (len(series), 1))
-                numeric = series.select_dtypes(float)
-                columns, given = self.names(table).get_indexer(numeric.columns), numeric.to_numpy()
-                values[:, columns] = np.where(np.isnan(given), values[:, columns], given)
-                values = values[0] if len(values) == 1 else values
-            values.flags.writeable = False
-            self._arrays[key] = values
-        return self._arrays[key]
+        return self._cells(table, column).astype(float, copy=False)
+
+    def _cells(self, table: str, column: str) -> NDArray[Any]:
+        """A column's numbers or its text, which nobody may change."""
+
+        def read() -> NDArray[Any]:
+            cells = self._read(table, column)
+            cells.flags.writeable = False
+            return cells
+
+        return self._memo.get((table, column), (table,), read)
+
+    def _read(self, table: str, column: str) -> NDArray[Any]:
+        cells = self.frames[table][column]
+        values = cells.to_numpy(dtype=float if cells.dtype.kind == "f" else object, copy=True)
+        if (series := self.series.get(f"{table}.{column}")) is None:
+            return values
+        values = np.tile(values, (len(series), 1))
+        numeric = series.select_dtypes(float)
+        columns, given = self.names(table).get_indexer(numeric.columns), numeric.to_numpy()
+        values[:, columns] = np.where(np.isnan(given), values[:, columns], given)
+        return values[0] if len(values) == 1 else values
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
+
+    def _derived(self, make: Callable[[CaseData], _Derived], tables: Collection[str]) -> _Derived:
+        """`make(self)`, worked out once for all cases with the same settings and `tables`."""
+        return self._memo.get(make, (*tables, "settings"), partial(make, self))
+
+    def _inheriting(self, earlier: CaseData) -> CaseData:
+        """Itself, with what was worked out from the very tables that it shares with `earlier`."""
+        if earlier._memo.heritable:
+            same = {
+                name for name, frame in self.frames.items() if frame is earlier.frames.get(name)
+            }
+            same -= {
+                key.partition(".")[0]
+                for key in self.series.keys() | earlier.series.keys()
+                if self.series.get(key) is not earlier.series.get(key)
+            }
+            same |= {"settings"} if self.settings == earlier.settings else set()
+            self._memo.take_from(earlier._memo, same)
+        return self
 
     @property
     def hours(self) -> Floats:
@@ -148,7 +183,7 @@ class CaseData:
 
     def has(self, table: str) -> bool:
         """Whether a table has any rows."""
-        return bool(len(self.frames[table]))
+        return bool(len(self.frames[table].index))
 
     def buildable(self, table: str) -> Mask:
         """The rows that have a `capital_cost`."""
@@ -175,7 +210,9 @@ class CaseData:
     def with_numbers(self, table: str, column: str, values: Floats) -> CaseData:
         """A copy whose `numbers` differ in one column. Nothing is checked, and no table changes."""
         changed = replace(self)
-        changed._arrays.update(self._arrays | {f"{table}.{column}": values})
+        changed._memo.take_from(self._memo, set(self.frames))  # The columns, but nothing derived.
+        changed._memo.put((table, column), (table,), values)
+        changed._memo.heritable = False
         return changed
 
     def positions(self, table: str, column: str) -> Ints:

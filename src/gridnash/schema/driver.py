@@ -23,14 +23,17 @@ def check(
     origins: Mapping[str, Origin],
     faults: Faults | None = None,
     declared: Declarations = NOTHING,
+    earlier: CaseData | None = None,
 ) -> CaseData:
     """Raise one error with every fault, a reader's included.
 
-    `declared` is the part of `schema` that users' players brought.
+    `declared` is the part of `schema` that users' players brought. The cells of a table that is as
+    it was in an `earlier` case are not checked again.
     """
     faults = faults or Faults()
-    case, spoilt = parse_tables(schema, tables, settings, origins, faults)
+    case, spoilt = parse_tables(schema, tables, settings, origins, faults, earlier)
     case = replace(case, declared=declared)
+    case = case._inheriting(earlier) if earlier else case
     report = Report(case, spoilt, faults, [name for name in schema if tables.get(name) is ...])
     for table in schema.values():
         for rule in table.rules:
@@ -62,7 +65,7 @@ def with_declarations(case: CaseData, more: Declarations) -> CaseData:
         return case
     refuse_unread(case, [name for name in schema if name not in case.schema])
     tables = {**case.frames, "series": case.series}
-    checked = check(schema, tables, vars(case.settings), case.origins, declared=declared)
+    checked = check(schema, tables, vars(case.settings), case.origins, None, declared, case)
     return following(case, checked)
 
 
@@ -73,7 +76,8 @@ def following(earlier: CaseData, later: CaseData) -> CaseData:
         current = notes_on_columns(later)
         notes = [new for note in settings.notes for new in (current if note in stale else [note])]
         settings = replace(settings, notes=tuple(notes))
-    return replace(later, settings=settings, successors=earlier.successors, unread=earlier.unread)
+    known = replace(later, settings=settings, successors=earlier.successors, unread=earlier.unread)
+    return known._inheriting(later)
 
 
 def notes_on_columns(case: CaseData) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnash._arrays import Floats, Ints
+from gridnash._arrays import Ints
 from gridnash.errors import InputError, unknown_choice
 
 
@@ -31,7 +31,7 @@ class Rows:
 
     _table: str
     _frame: pd.DataFrame
-    _numbers: Callable[[str], Floats]
+    _cells: Callable[[str], NDArray[Any]]
     _references: Mapping[str, Ints]
 
     @property
@@ -49,17 +49,16 @@ class Rows:
         if not isinstance(column, str) or column not in self._frame:
             known = filter(None, (self.names.name, *self._frame.columns))
             raise InputError(f"{self._table}: {unknown_choice('column', column, known)}")
-        if self._frame[column].dtype.kind == "f":
-            return self._numbers(column)
-        return np.array(self._frame[column], dtype=object)
+        cells = self._cells(column)
+        return cells.copy() if cells.dtype == object else cells
 
     def positions(self, column: str) -> Ints:
         """The row of the other table that each cell names, counted from 0; -1 if it is empty."""
-        named = self[column]
-        if column not in self._references:
+        if not isinstance(column, str) or column not in self._references:
+            self[column]  # One that is unknown has an error of its own.
             raise InputError(f"{self._table}: the column {column!r} refers to no table")
         positions = self._references[column].copy()
-        if ((positions < 0) & (named != "")).any():
+        if (absent := positions < 0).any() and (self[column][absent] != "").any():
             raise InputError(
                 f"{self._table}: the case leaves out the table that {column!r} refers to, so "
                 f"there are no positions in it; read the names, as in rows[{column!r}]"
