@@ -49,6 +49,13 @@ def product(matrix: Sparse, vectors: Floats | Mask) -> Floats:
     return result.T
 
 
+def picked(values: NDArray[Any], entries: Ints | Mask) -> NDArray[Any]:
+    """`values[..., entries]`, which NumPy takes several times as long over for a single row."""
+    if values.ndim == 1:
+        return values[entries]
+    return values[0][entries][None] if values.shape[:-1] == (1,) else values[..., entries]
+
+
 def rows_of(array: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
     """Some rows of an array in Fortran order, in that order too."""
     index = np.flatnonzero(rows) if rows.dtype == bool else rows
@@ -63,6 +70,8 @@ def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
     >>> joined(np.array([1, 2]), np.array([[3], [4]])).tolist()
     [[1, 2, 3], [1, 2, 4]]
     """
+    if len({array.shape[:-1] for array in arrays}) == 1:
+        return np.concatenate(arrays, axis=-1)
     periods = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
     return np.concatenate([np.broadcast_to(a, (*periods, a.shape[-1])) for a in arrays], axis=-1)
 
@@ -104,7 +113,7 @@ def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan
     >>> ratio(6.0, np.array([3.0, 0.0]), otherwise=0.0)
     array([2., 0.])
     """
-    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    result = np.full(np.broadcast(top, bottom).shape, otherwise)
     np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
     return result
 

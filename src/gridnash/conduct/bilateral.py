@@ -19,10 +19,11 @@ def sell_bilaterally(m: Game, assets: Holdings) -> Selling:
     theta = m.variable("marginal_value", sellers.names)
     markup, on_assets = sales.markups(s)
 
-    m.condition(s, theta[seller] + w(bus) - p(bus) + markup)
+    price, fee, at_hub = p(bus), w(bus), theta[seller]
+    m.condition(s, at_hub + fee - price + markup)
     m.condition(theta, g.sum_by(sellers.of_asset, count) - s.sum_by(seller, count))
     worth = theta[sellers.of_asset] + w(At(assets.bus))
-    margin = p(bus) - w(bus) - theta[seller]
+    margin = price - fee - at_hub
 
     m.energy.sell(bus, s)
     m.transmission.buy(bus, s)

@@ -17,8 +17,8 @@ def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     """`value` may hold unsolved periods, as rows of NaN."""
     case, rules, assets = assembly.instance.case, assembly.instance.rules, assembly.holdings
     firms = assets.owners.names[np.unique(assets.firm[assets.conduct > 0])]
-    if not (folded := pd.Index([name.casefold() for name in firms])).is_unique:
-        alike = listing(firms[folded.duplicated(keep=False)])
+    if len(set(folded := [name.casefold() for name in firms.tolist()])) < len(firms):
+        alike = listing(firms[pd.Index(folded).duplicated(keep=False)])
         yield f"These are rival firms, although their names differ only in letter case: {alike}."
     if not rules.foresees:
         yield from _on_curves(assembly, value)
@@ -49,7 +49,7 @@ def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     for (problem, trade), weight in zip(bought, weights_of(instance, bought), strict=True):
         if trade.curve is None or trade.curve.choke_price is None:
             continue
-        names, bus = problem.units[problem.unit_of(trade.sold, trade.of)], trade.places
+        unit, bus = problem.unit_of(trade.sold, trade.of), trade.places
         facing, taken = facing_firms[area[bus]], -value(trade.sold)
         elastic = np.asarray(trade.curve.response) > 0
         shut = facing & elastic & (taken == 0)
@@ -67,11 +67,11 @@ def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
             shut &= instance.rules.segmented & above & (True if weight is None else weight > 0)
         if shut.any():
             yield (
-                f"The price shuts out {listing(names[ever(shut)])}. Firms still count these "
-                "curves, so they expect more response than there is."
+                f"The price shuts out {listing(problem.units[unit[ever(shut)]])}. Firms still "
+                "count these curves, so they expect more response than there is."
             )
         if (flat := facing & counted & np.isinf(trade.curve.response)).any():
             yield (
                 "Firms that face a flat demand curve expect no price to move, so they act as price "
-                f"takers: {listing(names[ever(flat)])}."
+                f"takers: {listing(problem.units[unit[ever(flat)]])}."
             )

@@ -15,6 +15,8 @@ from gridnash.model.groups import cells, steady, sum_at, total_at
 from gridnash.network.topology import first_members
 from gridnash.schema.names import PRICE_TAKERS
 
+_TAKERS = pd.Index([PRICE_TAKERS])
+
 
 class Sellers(NamedTuple):
     """A seller is one strategic firm or cartel in one area, or all the price takers there.
@@ -35,10 +37,13 @@ class Sellers(NamedTuple):
         takers = len(owners.head)
         conduct = np.append(owners.conduct, 0.0)[firm]
         head = np.append(owners.head, takers)[firm]
-        head = np.where((conduct > 0) | np.isin(head, owners.leaders), head, takers)
+        apart = conduct > 0
+        for leader in owners.leaders:
+            apart |= head == leader
+        head = np.where(apart, head, takers)
         key = head * (area.max(initial=0) + 1) + area
         _, first, of_asset = np.unique(key, return_index=True, return_inverse=True)
-        names = owners.seller.append(pd.Index([PRICE_TAKERS]))[head[first]]
+        names = owners.seller.append(_TAKERS)[head[first]]
         rivals = joined(owners.supply_response, np.zeros(1))[..., head[first]]
         return Sellers(names, of_asset, area[first], conduct[first], rivals, head[first])
 

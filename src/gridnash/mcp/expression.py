@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
@@ -13,7 +14,7 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from gridnash._arrays import Floats, Ints, joined, product, shifted, sum_by
+from gridnash._arrays import Floats, Ints, joined, picked, product, shifted, sum_by
 from gridnash.errors import InputError
 from gridnash.mcp.labelled_array import axis_of
 from gridnash.mcp.labels import Axis, Labels, as_series, declared, matched, paired
@@ -95,7 +96,7 @@ class Expression:
         if isinstance(value, Expression):
             return value
         if type(value) in (np.ndarray, float, int):
-            return Expression((), np.atleast_1d(np.asarray(value, dtype=float)))
+            return Expression((), np.array(value, dtype=float, copy=None, ndmin=1))
         if isinstance(value, Relation):
             raise InputError("this needs an expression, not a comparison")
         data = as_series(value) if isinstance(value, Mapping) else value
@@ -115,9 +116,9 @@ class Expression:
         >>> Expression.stacked([g, g.sum()]).constant
         array([30., 10., 40.])
         """
-        starts = np.cumsum([0, *(part.size for part in parts)])
+        starts = accumulate((part.size for part in parts), initial=0)
         terms = [
-            term._replace(rows=term.rows + start)
+            term.at(term.rows + start)
             for part, start in zip(parts, starts, strict=False)
             for term in part.terms
         ]
@@ -133,7 +134,7 @@ class Expression:
         >>> g.size
         2
         """
-        return int(self.constant.shape[-1])
+        return self.constant.shape[-1]  # type: ignore[no-any-return]
 
     @property
     def labels(self) -> pd.Index | None:
@@ -201,10 +202,10 @@ class Expression:
         for term in self.terms:
             point = frozen if term.held and frozen is not None else z
             inputs = point if term.source is None else term.source.value(point, frozen)
-            inputs = inputs[..., term.columns]
-            if term.shift and inputs.ndim > 1:
-                inputs = shifted(inputs, term.shift)
-            total = total + sum_by(term.weights * inputs, term.rows, self.size)
+            if len(term.rows) or total.ndim < inputs.ndim or total is self.constant:
+                part = term.value(inputs, self.size)
+                fits = total.ndim == 1 or total.shape == part.shape
+                total = np.add(total, part, out=part if fits else None)
         return total
 
     def sum_by(self, group: ArrayLike, size: int) -> Expression:
@@ -225,7 +226,7 @@ class Expression:
         """
         groups = np.asarray(group, dtype=int)
         whole = self.broadcast(len(groups))
-        terms = tuple(term._replace(rows=groups[term.rows]) for term in whole.terms)
+        terms = tuple(term.at(groups[term.rows]) for term in whole.terms)
         return Expression(terms, sum_by(whole.constant, groups, size))
 
     def sum(self, level: str | int | None = None) -> Expression:
@@ -407,9 +408,11 @@ class Expression:
         return self if axis is self._axis else Expression(self.terms, self.constant, axis)
 
     def _taken(self, sources: Ints, axis: Axis | None = None) -> Expression:
-        targets, ones = np.arange(len(sources)), np.ones(len(sources))
-        terms = tuple(term.mapped(targets, sources, ones, self.size) for term in self.terms)
-        return Expression(terms, self.constant[..., sources], axis)
+        terms = self.terms
+        if terms:
+            targets = np.arange(len(sources))
+            terms = tuple(term.mapped(targets, sources, None, self.size) for term in terms)
+        return Expression(terms, picked(self.constant, sources), axis)
 
     def _operand(self, other: Expression | Data) -> Expression:
         return Expression.of(other)
@@ -437,14 +440,16 @@ class Expression:
         return other.broadcast(self.size).unlabelled()
 
     def __rmatmul__(self, matrix: Any) -> Expression:
-        # Terms keep these indices, and scipy may later sort the matrix's own in place.
-        given: Any = matrix if sp.issparse(matrix) else np.atleast_2d(matrix)
-        entries = sp.coo_array(given, copy=True)
-        rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
-        whole = self.broadcast(entries.shape[1])
-        terms = tuple(term.mapped(rows, columns, entries.data, whole.size) for term in whole.terms)
-        constant = product(entries, whole.constant)
-        return Expression(terms, constant.reshape(*whole.constant.shape[:-1], entries.shape[0]))
+        if not isinstance(matrix, sp.csr_array | sp.csc_array):
+            given: Any = matrix if sp.issparse(matrix) else np.atleast_2d(matrix)
+            matrix = sp.coo_array(given)
+        rows, columns = _places(matrix)
+        whole = self.broadcast(matrix.shape[1])
+        terms = tuple(term.mapped(rows, columns, matrix.data, whole.size) for term in whole.terms)
+        shape = (*whole.constant.shape[:-1], matrix.shape[0])
+        if terms and not whole.constant.any():
+            return Expression(terms, np.zeros(shape))
+        return Expression(terms, product(matrix, whole.constant).reshape(shape))
 
     def __matmul__(self, other: Any) -> Expression:
         result: Expression = _numpy_functions().dot(self, other)
@@ -462,8 +467,7 @@ class Expression:
         if right.terms:
             left, right = right, left
         terms = tuple(
-            term._replace(weights=term.weights * right.constant[..., term.rows])
-            for term in left.terms
+            term.weighted(term.weights * picked(right.constant, term.rows)) for term in left.terms
         )
         return Expression(terms, left.constant * right.constant, axis)
 
@@ -482,15 +486,15 @@ class Expression:
         return self._operand(base) ** self
 
     def __neg__(self) -> Expression:
-        terms = tuple(term._replace(weights=-term.weights) for term in self.terms)
-        return Expression(terms, -self.constant, self._axis)
+        return Expression(_negated(self.terms), -self.constant, self._axis)
 
     def __pos__(self) -> Expression:
         return self
 
     def __sub__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)
-        return left + -right.unlabelled()
+        terms = left.terms + _negated(right.terms)
+        return Expression(terms, left.constant - right.constant, left._axis)
 
     def __rsub__(self, other: Data) -> Expression:
         return -(self - other)
@@ -542,6 +546,19 @@ class Expression:
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         return _numpy_functions().call_function(function, args, options)
+
+
+def _negated(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    return tuple(term.weighted(-term.weights) for term in terms)
+
+
+def _places(matrix: Any) -> tuple[Ints, Ints]:
+    """The row and column of each stored entry. They are copies, as SciPy may sort its own."""
+    if matrix.format == "coo":
+        return matrix.row.astype(np.intp), matrix.col.astype(np.intp)
+    counts = matrix.indptr[1:] - matrix.indptr[:-1]
+    major, minor = np.arange(len(counts)).repeat(counts), matrix.indices.astype(np.intp)
+    return (major, minor) if matrix.format == "csr" else (minor, major)
 
 
 @cache

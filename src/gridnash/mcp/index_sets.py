@@ -9,13 +9,14 @@ from gridnash.errors import InputError, unknown_choice
 
 Per: TypeAlias = Literal["period", "day", "scenario", "horizon"]
 
+_SETS = get_args(Per)
 _DAY = 24.0
 
 
 def index_set(per: Per, once: bool = False) -> Per:
     """`once` is another way to say per="horizon"."""
-    if per not in get_args(Per):
-        raise InputError(unknown_choice("index set", per, get_args(Per)))
+    if per not in _SETS:
+        raise InputError(unknown_choice("index set", per, _SETS))
     if once and per not in ("period", "horizon"):
         raise InputError(f"once=True means per='horizon', so it cannot go with per={per!r}")
     return "horizon" if once else per
@@ -24,4 +25,5 @@ def index_set(per: Per, once: bool = False) -> Per:
 def days(hours: Floats) -> Ints:
     """Number the periods by the 24 hours, from the start of the first, in which they begin."""
     begins = np.cumsum(hours) - hours
-    return np.unique((begins / _DAY + 1e-9).astype(int), return_inverse=True)[1]
+    day = (begins / _DAY + 1e-9).astype(int)
+    return np.concatenate([day[:1], day[1:] > day[:-1]]).cumsum()

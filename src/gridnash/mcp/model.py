@@ -43,8 +43,13 @@ class Variable(Expression):
         self.name = name
         self.per = index_set(per, once)
         self.span = slice(first, first + size)
-        self.lower, self.upper = (self.fit(bound, "bounds").constant for bound in (lower, upper))
-        self.start = self.fit(start, "start").constant
+        self.lower, self.upper = self._data(lower, "bounds"), self._data(upper, "bounds")
+        self.start = self._data(start, "start")
+
+    def _data(self, value: Data, role: str) -> Floats:
+        if isinstance(value, float):
+            return np.full(self.size, value)
+        return self.fit(value, role).constant
 
     @property
     def labels(self) -> pd.Index:
@@ -192,22 +197,13 @@ class Model:
         blocks = list(self._variables.values())
         if faults := [fault for block in blocks if (fault := self._fault(block, solvable))]:
             raise InputError(*faults)
-        terms = [
-            term._replace(rows=term.rows + block.span.start)
-            for block in blocks
-            for term in self._conditions[block.name].terms
-        ]
-        curved = tuple(term for term in terms if term.source is not None)
-        lagged = [term for term in terms if term.source is None and term.shift]
-        terms = [term for term in terms if term.source is None and not term.shift]
-        steady = [term for term in terms if term.weights.ndim == 1 or len(term.weights) == 1]
-        changing = [term for term in terms if term.weights.ndim == 2 and len(term.weights) > 1]
-        rows, columns, weights = _joined(steady, 1)
-        where = (rows.astype(np.int32), columns.astype(np.int32))
-        matrix = sp.csr_array((weights[0], where), shape=(self._size, self._size))
-        matrix.eliminate_zeros()
+        placed = [(term, b.span.start) for b in blocks for term in self._conditions[b.name].terms]
+        others = [term.at(term.rows + first) for term, first in placed if not _is_steady(term)]
+        curved = tuple(term for term in others if term.source is not None)
+        lagged = [term for term in others if term.source is None and term.shift]
+        changing = [term for term in others if term.source is None and not term.shift]
         periods = Periods(
-            matrix,
+            _matrix([(term, first) for term, first in placed if _is_steady(term)], self._size),
             _joined(changing, self._periods),
             Series.joined([self._conditions[b.name].constant for b in blocks], self._periods),
             Series.joined([block.lower for block in blocks], self._periods),
@@ -220,6 +216,8 @@ class Model:
         return Problem(periods, dict(self._variables), dict(self._conditions))
 
     def _ties(self, lagged: list[Term]) -> Ties | None:
+        if self._periods == 1:
+            return None
         blocks = self._variables.values()
         counts = {per: int(member.max(initial=0)) + 1 for per, member in self._sets.items()}
         shared = [per for per, count in counts.items() if count < self._periods]
@@ -228,7 +226,7 @@ class Model:
             for block in blocks
             if block.size and (block.per in shared or reaches_across(self._conditions[block.name]))
         ]
-        if self._periods == 1 or not tying:
+        if not tying:
             return None
         if not self.hours.all():
             raise InputError(f"{listing(tying)} tie the periods together, so none may have 0 hours")
@@ -264,9 +262,29 @@ class Model:
 
 
 def _first_start(block: Variable) -> Floats:
-    start, lower, upper = (np.atleast_2d(a)[0] for a in (block.start, block.lower, block.upper))
-    inside: Floats = np.clip(start, lower, upper)
+    data = block.start, block.lower, block.upper
+    start, lower, upper = (values if values.ndim == 1 else values[0] for values in data)
+    inside: Floats = np.minimum(np.maximum(start, lower), upper)
     return inside
+
+
+def _is_steady(term: Term) -> bool:
+    """Whether it is linear, within its period, and the same in all."""
+    one_row = term.weights.ndim == 1 or len(term.weights) == 1
+    return one_row and term.source is None and not term.shift
+
+
+def _matrix(placed: list[tuple[Term, int]], size: int) -> sp.csr_array:
+    """The sum of steady terms, each with the first row of its block."""
+    count = sum(len(term.rows) for term, _ in placed)
+    (rows, columns), weights, end = np.empty((2, count), dtype=np.int32), np.empty(count), 0
+    for term, first in placed:
+        own = slice(end, end := end + len(term.rows))
+        rows[own], columns[own], weights[own] = term.rows, term.columns, term.weights
+        rows[own] += first
+    matrix = sp.csr_array((weights, (rows, columns)), shape=(size, size))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _joined(terms: list[Term], periods: int) -> Entries:

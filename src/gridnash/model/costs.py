@@ -30,6 +30,8 @@ class Steps(NamedTuple):
     @staticmethod
     def of(plant: Ints, start: Floats, cost: Floats, own_cost: Floats) -> "Steps":
         """`own_cost` is each plant's marginal cost below its first step."""
+        if not len(plant):
+            return Steps(plant, start, cost, cost)
         order = np.lexsort((start, plant))
         plant, cost = plant[order], cost[..., order]
         first = np.diff(plant, prepend=-1) != 0
@@ -118,7 +120,7 @@ class CostCurves:
         slope = self.cost_slope[..., plant]
         cost = joined(self.marginal_cost, steps.cost)
         return Bands(
-            labels=self.names[plant],
+            labels=self.names[plant] if len(steps.plant) else self.names,
             plant=plant,
             lower=np.clip(self.min_output[..., plant], floor, ceiling) - start,
             upper=np.clip(self.capacity[..., plant], floor, ceiling) - start,

@@ -78,7 +78,7 @@ class Game:
         wires = stage.books.get("transmission")
         self.transmission = self.energy if wires is None else Market(wires, problem, author)
         self.periods = self.case.periods
-        self.hours: Floats = hours[:, None] if np.ptp(hours) else hours[:1]
+        self.hours: Floats = hours[:, None] if (hours != hours[0]).any() else hours[:1]
         self.total_hours = float(hours.sum())
 
     # Decisions, and how they are chosen.

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gridnash.model.game import Game
 
 NO_FIRM = -1
+_NOBODY = pd.Index([], dtype=str)
 
 
 class Share(NamedTuple):
@@ -215,7 +216,7 @@ class Selling:
     earned: Expression | Reading
     prices: Expression | None = None
     shed: Expression | None = None
-    sellers: pd.Index = field(default_factory=lambda: pd.Index([], dtype=str))
+    sellers: pd.Index = field(default_factory=_NOBODY.copy)
     sales: Callable[[Evaluator], Floats] | None = None
     owned: tuple[tuple[Variable, Ints], ...] = ()
     floor: Variable | None = None

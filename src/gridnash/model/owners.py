@@ -36,13 +36,13 @@ class Owners(NamedTuple):
     @staticmethod
     def of(case: CaseData) -> "Owners":
         firms, conduct = case.names("firms"), case.numbers("firms", "conduct")
-        named = named_owners(case)
         firm = np.concatenate([case.positions(t, "firm") for t in case.tables_of("plants")])
         if not len(firms):
+            named = named_owners(case)
             firm, firms = pd.factorize(named.where(named != ""))
             conduct = np.ones(len(firms))
         if len(unowned := np.flatnonzero(firm < 0)):
-            own = named.index[unowned]
+            own = case.plants[unowned]
             while (taken := own.isin(firms) | own.duplicated()).any():
                 own = own.where(~taken, own + " (plant)")
             firm[unowned] = len(firms) + np.arange(len(own))
@@ -50,7 +50,7 @@ class Owners(NamedTuple):
         others = len(firms) - len(case.names("firms"))
         response = joined(case.numbers("firms", "supply_response"), np.zeros(others))
         head, seller = np.arange(len(firms)), firms
-        if (cartel := case.frames["firms"]["cartel"].to_numpy()).any():
+        if (cartel := case.table("firms")["cartel"]).any():
             cartel = np.append(cartel, [""] * others)
             seller = firms.where(cartel == "", cartel)
             _, first, group = np.unique(seller, return_index=True, return_inverse=True)

@@ -66,7 +66,9 @@ class Evaluator:
             return self.z[:, value.span]
         with np.errstate(all="ignore"):  # An unsolved period's zeros may lie outside a domain.
             found = value.value(self.z) if isinstance(value, Expression) else value(self)
-        return np.broadcast_to(found, (len(self.z), found.shape[-1]))
+        shape = (len(self.z), found.shape[-1])
+        given = isinstance(value, Expression) and not value.terms  # Data must stay as they are.
+        return np.broadcast_to(found, shape) if given or found.shape != shape else found
 
 
 Reading = Callable[[Evaluator], Floats]

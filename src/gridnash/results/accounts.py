@@ -64,6 +64,8 @@ class Bookkeeper:
     def further_payments(self, problem: PlayerProblem) -> Floats:
         """What a consumer pays beside its bill for energy, less what its surplus earns."""
         further = [trade for trade in problem.trades if trade.book.name != "energy"]
+        if not (further or problem.costs or problem in self._assembly.holdings.shares):
+            return self._nothing(problem)
         paid = self._costs(problem, transfer=True) - self._receipts(problem, further)
         return paid - self.held(problem)[1]
 

@@ -16,16 +16,17 @@ from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
 from gridnash.model.instance import ALLOWANCES, WEIGHTS, ZONES, Beliefs, Bids
+from gridnash.results.frames import names_of
 from gridnash.results.settlement import settlement
 from gridnash.results.verdict import SOLVED, is_equilibrium
 from gridnash.schema import CaseData
 
 ACCOUNT = ("output", "revenue", "cost", "profit", "charges")
+_NO_ASSETS = pd.DataFrame(0.0, names_of([], "asset"), ["firm", *ACCOUNT]).astype({"firm": str})
 
 
 def no_assets() -> pd.DataFrame:
-    table = pd.DataFrame(0.0, pd.Index([], dtype=str, name="asset"), ["firm", *ACCOUNT])
-    return table.astype({"firm": str})
+    return _NO_ASSETS.copy()
 
 
 class Unfinished(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash._arrays import Floats, largest, least_by, ratio, sum_by
+from gridnash._arrays import Floats, least_by, ratio, sum_by
 from gridnash.results.ledger import Ledger
 
 
@@ -22,7 +22,8 @@ def margin_indices(ledger: Ledger, hours: Floats) -> dict[str, Floats]:
     made = sum_by(np.maximum(output, 0.0), firm, count + 1)
     weight = ratio(made, sum_by(marginal, firm, count + 1), otherwise=0.0)
     # Rounding must not pass for a price, nor for a cost that was read back from a condition.
-    noise = 1e-12 * np.maximum(abs(price), largest(np.nan_to_num(ledger.prices[hours > 0])))
+    highest = np.fmax.reduce(abs(ledger.prices), axis=1, initial=0.0)[hours > 0].max(initial=0.0)
+    noise = 1e-12 * np.maximum(abs(price), highest)
     price, cost = (np.where(abs(value) > noise, value, 0.0) for value in (price, cost))
     price, cost = (
         (hours @ (weight * sum_by(np.where(marginal, value, 0.0), firm, count + 1)))[:count]

@@ -13,6 +13,7 @@ from gridnash.mcp import Expression
 from gridnash.model import Assembly, Evaluator, PlayerProblem
 from gridnash.model.holdings import asset_names
 from gridnash.results.accounts import Account, Bookkeeper, by_unit
+from gridnash.results.frames import names_of
 from gridnash.schema.names import ARBITRAGER
 
 
@@ -254,7 +255,7 @@ class Ledger:
     @cached_property
     def asset_names(self) -> pd.Index:
         names = [name for problem in self._assets for name in asset_names(problem)]
-        return pd.Index(names, dtype=str, name="asset")
+        return names_of(names, "asset")
 
     @cached_property
     def asset_firms(self) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats
+from gridnash.results.frames import level, names_of, paired
 from gridnash.results.ledger import Ledger
 
 
@@ -26,7 +27,4 @@ def markups(ledger: Ledger) -> tuple[pd.MultiIndex, Floats]:
 
 
 def site_index(firms: pd.Index, buses: pd.Index) -> pd.MultiIndex:
-    codes, names = zip(
-        *(pd.Index(level, dtype=str).factorize() for level in (firms, buses)), strict=True
-    )
-    return pd.MultiIndex(names, codes, names=["firm", "bus"], verify_integrity=False)
+    return paired(firm=level(names_of(firms)), bus=level(names_of(buses)))

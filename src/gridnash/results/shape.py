@@ -9,7 +9,7 @@ import pandas as pd
 from gridnash.designs import Players, own_players
 from gridnash.errors import InputError, listing
 from gridnash.model import Owners, name_of
-from gridnash.network import Grid
+from gridnash.network import grid_of
 from gridnash.results.equilibrium import ACCOUNT, Equilibrium
 from gridnash.schema.names import ARBITRAGER, PRICE_TAKERS
 
@@ -41,7 +41,7 @@ def shape_faults(result: Equilibrium) -> dict[str, str]:
     }
     if faults:
         return faults
-    grid, (owners, _) = Grid(case), owners_of(result)
+    grid, (owners, _) = grid_of(case), owners_of(result)
     names = {"bus": grid.buses, "line": grid.branch_names, "generator": case.plants}
     names |= {"firm": owners.names, "demand": case.consumers, "player": result.players.index}
     alone = result.players.empty and result.assets.empty

@@ -11,7 +11,8 @@ from gridnash._arrays import Floats, Mask, ever, ratio, sum_by
 from gridnash.designs import Roster
 from gridnash.model import Solved
 from gridnash.results.accounts import Account
-from gridnash.results.equilibrium import Equilibrium, Unfinished
+from gridnash.results.equilibrium import Equilibrium, Unfinished, no_assets
+from gridnash.results.frames import crossed, from_columns, names_of
 from gridnash.results.indices import margin_indices
 from gridnash.results.ledger import Ledger
 from gridnash.results.markups import markups
@@ -39,7 +40,6 @@ def tabulate(
     sums = _Sums(ledger, ~periods.isin(unsolved))
     total, by_period = sums.total, sums.by_period
     plants, assets = sums.account(ledger.plants), sums.account(ledger.assets)
-    owners = ledger.assembly.owners.names[ledger.asset_firms]
     (sellers, sales), (receipts, surplus) = ledger.sales, ledger.players
     labels, values = stored_variables(ledger.assembly, ledger.value)
     sites, added = markups(ledger)
@@ -65,26 +65,27 @@ def tabulate(
         reference_prices=sums.reference_prices(),
         sales=pd.DataFrame(
             sums.padded(sales).reshape(-1, len(grid.buses)),
-            pd.MultiIndex.from_product([periods, sellers], names=["period", "seller"]),
+            crossed(period=periods, seller=sellers),
             grid.buses.rename("bus"),
+            copy=False,
         ),
         firms=sums.firms(plants, assets, competitive),
-        generator_totals=pd.DataFrame(plants, case.plants.rename("generator")),
-        assets=pd.DataFrame({"firm": owners, **assets}, ledger.asset_names),
-        demand_totals=pd.DataFrame(
+        generator_totals=from_columns(plants, case.plants.rename("generator")),
+        assets=sums.assets(assets),
+        demand_totals=from_columns(
             consumers | {"surplus": benefit - payment}, case.consumers.rename("demand")
         ),
         congestion_rent=float(total(ledger.congestion_rent)),
         loss_rent=float(total(ledger.loss_rent)),
         other_cost=float(total(ledger.other_cost)),
-        players=pd.DataFrame(
+        players=from_columns(
             {"receipts": total(receipts), "surplus": total(surplus)},
-            pd.Index([problem.name for problem in ledger.standing_alone], dtype=str, name="player"),
+            names_of([problem.name for problem in ledger.standing_alone], "player"),
         ),
-        variables=pd.DataFrame(sums.padded(values), periods, labels),
+        variables=pd.DataFrame(sums.padded(values), periods, labels, copy=False),
         injections=by_period(ledger.injections, grid.buses[: ledger.injections.shape[1]], "bus"),
         market_rent=float(total(ledger.market_rent)),
-        markups=pd.DataFrame(sums.padded(added), periods, sites),
+        markups=pd.DataFrame(sums.padded(added), periods, sites, copy=False),
         seconds=0.0,
     )
     # Notes are read from the tables, so they can only be added now.
@@ -112,19 +113,28 @@ class _Sums:
         return np.where(self.solved.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
 
     def by_period(self, values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
-        return pd.DataFrame(self.padded(values), self._instance.periods, names.rename(kind))
+        periods = self._instance.periods
+        return pd.DataFrame(self.padded(values), periods, names.rename(kind), copy=False)
 
     def reference_prices(self) -> pd.DataFrame:
         loads, given = self._instance.case.names("demands"), self._instance.reference_prices
-        prices = np.full(len(loads), np.nan) if given is None else given
-        fitted = ever(~np.isnan(prices))
-        prices = np.broadcast_to(prices[..., fitted], (len(self.solved), fitted.sum()))
+        if given is None:
+            return self.by_period(np.zeros((len(self.solved), 0)), names_of([]), "demand")
+        fitted = ever(~np.isnan(given))
+        prices = np.broadcast_to(given[..., fitted], (len(self.solved), fitted.sum()))
         return self.by_period(prices, loads[fitted], "demand")
 
     def account(self, account: Account) -> dict[str, Floats]:
         output, revenue, cost, charges = map(self.total, account)
         money = {"revenue": revenue, "cost": cost, "profit": revenue - cost - charges}
         return {"output": output, **money, "charges": charges}
+
+    def assets(self, account: dict[str, Floats]) -> pd.DataFrame:
+        ledger = self._ledger
+        if not len(ledger.asset_names):
+            return no_assets()
+        owners = ledger.assembly.owners.names[ledger.asset_firms]
+        return pd.DataFrame({"firm": owners, **account}, ledger.asset_names)
 
     def firms(
         self, plants: dict[str, Floats], assets: dict[str, Floats], competitive: Competitive
@@ -139,9 +149,8 @@ class _Sums:
         columns["share"] = ratio(produced, produced.sum(), otherwise=0.0)
         columns |= margin_indices(ledger, self._instance.case.hours * self.solved)
         supply, waits = ResidualSupply(ledger, self.solved), self._instance.rules.strategic
-        table = pd.DataFrame(
-            columns | supply.columns(None if waits else ledger.asked), owners.names
-        )
-        if waits and table["residual_supply"].hasnans:
+        columns |= supply.columns(None if waits else ledger.asked)
+        table = pd.DataFrame(columns, owners.names)
+        if waits and np.isnan(columns["residual_supply"]).any():
             return Unfinished(table, partial(supply.finished, competitive))
         return table

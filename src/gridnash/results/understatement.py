@@ -26,12 +26,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, ever, joined, least_by, product, ratio, sum_by
+from gridnash._arrays import Floats, Ints, Mask, ever, joined, least_by, ratio, sum_by
 from gridnash.conduct.positions import Forwards
 from gridnash.designs import RESIDUAL_DEMAND
 from gridnash.errors import InputError, listing
 from gridnash.model.holdings import own_slope
-from gridnash.network import LoadFlow
+from gridnash.network import LoadFlow, load_flow_of
 from gridnash.network.topology import components
 from gridnash.results.ledger import Ledger
 
@@ -115,12 +115,15 @@ class _Screen:
     @cached_property
     def rows(self) -> Ints:
         """From the period with the highest price to that with the lowest."""
+        if len(self._solved) == 1:
+            return self._solved
         count = int(np.clip(len(self._solved) // 50, _FEWEST_PERIODS, _MOST_PERIODS))
         order = self._solved[np.argsort(-self.ledger.paid.max(axis=1)[self._solved])]
         return np.asarray(order[np.unique(np.linspace(0, len(order) - 1, count).astype(int))])
 
     def sampled(self, values: Floats) -> Floats:
-        return np.broadcast_to(values, (len(self.ledger.value.z), values.shape[-1]))[self.rows]
+        values = np.atleast_2d(values)
+        return values[self.rows] if len(values) > 1 else values.repeat(len(self.rows), axis=0)
 
     @cached_property
     def entries(self) -> list[Floats]:
@@ -190,11 +193,20 @@ class _Screen:
         start, end = (case.positions("links", side) for side in ("from_bus", "to_bus"))
         return self.grid.island[start], self.grid.island[end]
 
+    def first_line(self, branch: int) -> Ints:
+        """A line's own row, or that of the first line in a flowgate if it has any."""
+        gates = self.grid.flowgates.matrix
+        if (gate := branch - (len(self.limited) - gates.shape[0])) < 0:
+            return np.array([branch])
+        return _columns(gates, gate)[:1]
+
     @cached_property
     def weights(self) -> sp.csr_array:
         """Each branch's flow as a sum of the lines'. A link's row is empty."""
         count, gates = len(self.grid.lines.names), self.grid.flowgates.matrix
         lines = sp.eye_array(count if self.grid.has_lines else 0, count, format="csr")
+        if len(self.limited) == lines.shape[0]:
+            return lines
         return sp.csr_array(sp.vstack([lines, sp.csr_array((len(self.links), count)), gates]))
 
     @cached_property
@@ -202,7 +214,7 @@ class _Screen:
         if not np.delete(self.limited, self.links).any():
             return None
         try:
-            return LoadFlow(self.grid)
+            return load_flow_of(self.ledger.assembly.instance.case)
         except InputError:  # A user's own operator may need no reactances that make sense.
             return None
 
@@ -231,14 +243,13 @@ class _Period:
         keys = screen.head[selling] * areas + area[assets.bus[selling]]
         size = np.bincount(keys, output[selling])
         firms = np.sort(np.argsort(-size)[: min(_MOST_FIRMS, np.count_nonzero(size))])
-        self.entries = entries = selling[np.isin(keys, firms)]
-        self.owner = owner = np.searchsorted(firms, keys[np.isin(keys, firms)])
+        place = np.full(len(size), -1)
+        place[firms] = np.arange(len(firms))
+        self.entries = entries = selling[place[keys] >= 0]
+        self.owner = owner = place[keys][place[keys] >= 0]
         self.bus, self.output, self.size = assets.bus[entries], output[entries], size[firms]
         self.heads, self.area = np.divmod(firms, areas)
-        self.names, self.conduct = (
-            assets.owners.seller[self.heads],
-            assets.owners.conduct[self.heads],
-        )
+        self.conduct = assets.owners.conduct[self.heads]
         self.revenue = sum_by(abs(price[entries]) * self.output, owner, len(firms))
         self.markup = sum_by(markup[entries] * self.output, owner, len(firms)) / self.size
 
@@ -246,8 +257,10 @@ class _Period:
         self.sold = sum_by(self.output, owner * count + self.bus, len(firms) * count)
         self.sold = self.sold.reshape(len(firms), count)
         head, bus, forward = screen.forwards
-        theirs = (self.heads[:, None] == head) & (self.area[:, None] == area[bus])
-        self.position = self.sold - (sum_by(theirs * forward[row], bus, count) if len(bus) else 0)
+        self.position = self.sold
+        if len(bus):
+            theirs = (self.heads[:, None] == head) & (self.area[:, None] == area[bus])
+            self.position = self.sold - sum_by(theirs * forward[row], bus, count)
         self.slope = ratio(self.markup, self.conduct * self.position.sum(axis=1), 0.0).clip(0.0)
 
     def at_fringe(self) -> Iterator[_Finding]:
@@ -256,14 +269,13 @@ class _Period:
             return
         entry, (gap, slope, down, up) = screen.segments[0], self._of(screen.segments[1])
         zone = self._zones[screen.grid.island[bus[entry]]]
-        running, prices = screen.takers[entry] & (down > 0), self._nodal[bus[entry]]
+        running = screen.takers[entry] & (down > 0)
         for firm in np.flatnonzero(self.slope > 0).tolist():
             markup, conduct = self.markup[firm], self.conduct[firm]
             home = self._zones[screen.grid.island[self.sold[firm].argmax()]]
             # Where a limit keeps a price apart from the firm's own, it lies that much further off.
-            reach = gap - abs(prices[:, None] - self._nodal[self.bus[self.owner == firm]]).min(
-                axis=1
-            )
+            apart = _distances(self._nodal, self._nodal[self.bus[self.owner == firm]])
+            reach = gap - apart[bus[entry]]
             if not (near := running & (zone == home) & (reach > -markup)).any():
                 continue
             fall = _FALLS[:, None] * markup
@@ -274,7 +286,7 @@ class _Period:
             gain = markup * more - conduct * fall[:, 0] * (more + self.position[firm].sum())
             if (share := gain.max() / self.revenue[firm]) > _MATERIAL:
                 place = bus[entry[near][given_up[gain.argmax()].argmax()]]
-                yield _Finding(share, self.names[firm], self._buses[place])
+                yield _Finding(share, self._name(firm), self._buses[place])
 
     def at_limits(self, by_line: bool) -> Iterator[_Finding]:
         if len(self.entries) and self._screen.limited.any():
@@ -283,12 +295,15 @@ class _Period:
 
     def _withholding(self, limits: _Limit) -> Iterator[_Finding]:
         """A move withholds at one entry, or at all of a firm's alike. Arrays: by limit and move."""
-        response = limits.reach * self._response
-        total = response.sum(axis=1, keepdims=True)
-        a = (
-            limits.rows - (limits.rows * response).sum(axis=1, keepdims=True) / total
-        ) * limits.reach
-        variance = np.maximum((response * a**2).sum(axis=1, keepdims=True), 1e-6 * total)
+
+        def over_demand(*factors: Floats | Mask) -> Floats:
+            subscripts = "lb," * len(factors) + "b->l"
+            return np.asarray(np.einsum(subscripts, *factors, self._response))[:, None]
+
+        total, a = over_demand(limits.reach), limits.rows * limits.reach
+        a -= over_demand(a) / total
+        a *= limits.reach
+        variance = np.maximum(over_demand(a, a), 1e-6 * total)
         firm = np.append(self.owner, np.arange(len(self.size)))
         most, rent = np.append(self.output, self.size), self._rents()
         rent = np.append(rent, sum_by(rent * self.output, self.owner, len(self.size)) / self.size)
@@ -312,8 +327,11 @@ class _Period:
             limit, move = divmod(int((share * (firm == one)).argmax()), len(firm))
             own = self.bus[self.owner == one]
             place = own[(-sign[limit, move] * a[limit, own]).argmax()]
-            names = self.names[one], self._buses[place], limits.names[limit]
+            names = self._name(one), self._buses[place], limits.names[limit]
             yield _Finding(share[limit, move], *names)
+
+    def _name(self, firm: int) -> str:
+        return str(self._screen.assets.owners.seller[self.heads[firm]])
 
     def _rents(self) -> Floats:
         """By entry: what its last MW earns beyond the mark-up."""
@@ -328,8 +346,10 @@ class _Period:
         if not rent.any():
             return
         dearest, fees = int(rent.argmax()), self._nodal - self._nodal[grid.hubs[grid.island]]
-        line = self._screen.weights[[dearest]].indices[:1]
-        reach = np.isin(grid.island, grid.island[grid.lines.matrix[line].indices])
+        reach = np.zeros(len(grid.island), dtype=bool)
+        for line in self._screen.first_line(dearest):
+            for end in _columns(grid.lines.matrix, line):
+                reach |= grid.island == grid.island[end]
         row, names = -fees * reach / rent[dearest], [grid.branch_names[dearest]]
         yield _Limit(
             names, row[None], reach[None], rent[[dearest]], np.full(1, np.inf), np.zeros(1)
@@ -343,16 +363,18 @@ class _Period:
         rent, down, up = self._of(screen.branches)
         islands = len(screen.grid.hubs)
         share = ratio(self._response, sum_by(self._response, island, islands)[island], 0.0)
-        withheld = sum_by(self.sold, island, islands)[:, island] * share - self.sold
-        flows = screen.load_flow.flows(np.vstack([withheld, 0 * share]))
-        moved = product(screen.weights, flows[:-1] - flows[-1])
-        headroom = np.where(moved > 0, up, down) + 1e-6 * self.size.max()
-        filled = (abs(moved) / headroom).max(axis=0) * (rent == 0)
-        binding = abs(rent) * abs(moved).max(axis=0)
+        idle, rise, fall = screen.load_flow.flows(0 * share), 0 * rent, 0 * rent
+        for sold in self.sold:  # One firm at a time keeps a large grid's arrays in the cache.
+            withheld = sum_by(sold, island, islands)[island] * share - sold
+            moved = screen.weights @ (screen.load_flow.flows(withheld) - idle)
+            rise, fall = np.maximum(rise, moved), np.maximum(fall, -moved)
+        least = 1e-6 * self.size.max()
+        filled = np.maximum(rise / (up + least), fall / (down + least)) * (rent == 0)
+        binding = abs(rent) * np.maximum(rise, fall)
         chosen = np.union1d(_largest(filled * (filled > 1)), _largest(binding))
         if len(chosen):
             rows = screen.load_flow.ptdf(screen.weights[chosen])
-            reach = island == island[abs(rows).argmax(axis=1), None]
+            reach = np.array([island == island[abs(row).argmax()] for row in rows])
             names = list(screen.grid.branch_names[chosen])
             yield _Limit(names, rows, reach, rent[chosen], down[chosen], up[chosen])
 
@@ -395,6 +417,17 @@ class _Period:
         return [table[self._row] for table in tables]
 
 
+def _columns(matrix: sp.csr_array, row: int) -> Ints:
+    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].astype(np.intp)
+
+
+def _distances(values: Floats, others: Floats) -> Floats:
+    """From each value to the nearest of the others."""
+    others = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    above = np.searchsorted(others[1:-1], values) + 1
+    return np.minimum(others[above] - values, values - others[above - 1])
+
+
 def _largest(values: Floats) -> Ints:
-    order = np.argsort(-values)[:_MOST_LIMITS]
-    return order[values[order] > 0]
+    (positive,) = np.nonzero(values > 0)
+    return positive[np.argsort(-values[positive], kind="stable")[:_MOST_LIMITS]]

@@ -10,6 +10,7 @@ from gridnash.mcp import Variable
 from gridnash.mcp.scalars import entry_names
 from gridnash.model import Assembly, Evaluator, PlayerProblem
 from gridnash.model.problem import Report
+from gridnash.results.frames import level, names_of, paired
 
 
 def stored_variables(assembly: Assembly, value: Evaluator) -> tuple[pd.MultiIndex, Floats]:
@@ -53,6 +54,5 @@ def _stored(assembly: Assembly) -> Iterator[tuple[str, Variable | Report]]:
 
 
 def variable_index(labels: list[tuple[str, str]]) -> pd.MultiIndex:
-    levels = [pd.Index([pair[k] for pair in labels], dtype=str).factorize() for k in range(2)]
-    codes, names = zip(*levels, strict=True)
-    return pd.MultiIndex(names, codes, names=["variable", "label"], verify_integrity=False)
+    variable, label = (level(names_of([pair[k] for pair in labels])) for k in range(2))
+    return paired(variable=variable, label=label)

@@ -43,19 +43,20 @@ class Demands:
             case.numbers("demands", column)
             for column in ("quantity", "elasticity", "price", "intercept", "slope")
         )
-        bus, elastic_load = case.positions("demands", "bus"), np.nan_to_num(-elasticity * quantity)
+        bus, elastic_load = case.positions("demands", "bus"), quantity * -elasticity
+        elastic_load[np.isnan(elastic_load)] = 0.0
         if instance.rules.holds_load:
             none = np.zeros(len(bus))
             parts = none > 0, quantity, none, none, none + 1, none, elastic_load
             return Demands(case.names("demands"), bus, *parts)
-        bent = (case.frames["demands"]["curve"] == CONSTANT_ELASTICITY).to_numpy()
+        bent = case.table("demands")["curve"] == CONSTANT_ELASTICITY
         level = price
         if reference_prices is not None:
             price = np.where(np.isnan(price), reference_prices, price)
             level = np.where(price <= 0, lowest_cost(case), price)
             price = np.where(bent, level, price)
         fitted = (elasticity < 0) & (quantity > 0) & (level > 0)
-        slope = np.where(fitted, ratio(level, quantity * -elasticity), slope)
+        slope = np.where(fitted, ratio(level, elastic_load), slope)
         intercept = np.where(fitted, price + slope * quantity, intercept)
         elastic = ~np.isnan(slope)
         if elastic.ndim > 1 and (elastic == elastic[0]).all():
@@ -97,12 +98,13 @@ class Demands:
         top = np.where(self.elastic, self.intercept, -np.inf)
         if self.price_cap is not None:
             top = np.where(self.at_cap > 0, self.price_cap, top)
-        return np.where(self.buys, top, np.nan)
+        return top if self.elastic.all() else np.where(self.buys, top, np.nan)
 
     @property
     def response(self) -> Floats:
         """MW given up for each unit that the price rises."""
-        return np.where(self.slope > 0, ratio(1.0, self.slope), np.where(self.elastic, np.inf, 0.0))
+        response = ratio(1.0, self.slope, otherwise=np.inf)
+        return response if self.elastic.all() else np.where(self.elastic, response, 0.0)
 
     @property
     def at_cap(self) -> Floats:

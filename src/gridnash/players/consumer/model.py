@@ -68,12 +68,13 @@ class Consumer(Component):
         m.benefit(demands.benefit)
 
         (buys,) = np.nonzero(ever(demands.buys))
+        buyers = buys if len(buys) < d.size else slice(None)  # A slice copies nothing.
         curve = DemandCurve(
-            response=demands.response[..., buys],
+            response=demands.response[..., buyers],
             curvature=curvature and curvature[buys],
-            choke_price=demands.choke_price[..., buys],
-            sheddable=least[..., buys],
-            elastic_load=demands.elastic_load[..., buys],
+            choke_price=demands.choke_price[..., buyers],
+            sheddable=least[..., buyers],
+            elastic_load=demands.elastic_load[..., buyers],
         )
         m.energy.buy(At(demands.bus[buys]), d[buys], curve, of=At(buys))
         if len(gives := np.flatnonzero(ever(demands.fixed < 0))):

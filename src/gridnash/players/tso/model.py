@@ -17,6 +17,7 @@ from gridnash.components import (
     Instance,
     Settlement,
     Solved,
+    ever,
     sum_by,
 )
 from gridnash.players.tso import results
@@ -119,15 +120,20 @@ class TSO(Component):
             return grid.by_branch(grid.sent(lines), links, gates)
 
         def shadow_prices(value: Evaluator) -> Floats:
-            worth, mw = grid.by_branch(*map(value, rents)), sent(value)
-            lower, upper = grid.branch_limits
-            binds = np.where(worth > 0, mw >= upper, mw <= lower)
+            mw, (lower, upper) = sent(value), grid.branch_limits
+            hidden = 0 if grid.has_lines else len(grid.lines.names)
+            forward, backward = mw >= upper, mw <= lower
             if raised is not None:
-                hidden = 0 if grid.has_lines else len(grid.lines.names)
-                binds |= sum_by(value(raised), grid.building.rows - hidden, mw.shape[1]) > 0
+                priced = sum_by(value(raised), grid.building.rows - hidden, mw.shape[1]) > 0
+                forward, backward = forward | priced, backward | priced
+            (full,) = np.nonzero(ever(forward | backward))
+            worth = value(Expression.stacked(rents)[hidden + full])
+            binds = np.where(worth > 0, forward[:, full], backward[:, full])
+            prices = np.zeros(mw.shape, order="F")
+            prices[:, full] = np.where(binds, worth, 0.0) + 0.0
             if grid.loss.any():
-                worth[:, : len(grid.loss)] /= 1 + 2 * grid.loss * abs(value(flows[0]))
-            return np.where(binds, worth, 0.0) + 0.0
+                prices[:, : len(grid.loss)] /= 1 + 2 * grid.loss * abs(value(flows[0]))
+            return prices
 
         def loss_rent(value: Evaluator) -> Floats:
             figures = sent(value), shadow_prices(value), value(m.energy.prices)
@@ -137,7 +143,8 @@ class TSO(Component):
         m.report("shadow_prices", shadow_prices, table="shadow_prices")
         if grid.loss.any():
             m.report("loss_rent", loss_rent, table="loss_rent")
-        if len(pairs := grid.branch_names[own:]):
+        if len(m.instance.monitored):
+            pairs = grid.branch_names[own:]
             m.report("outage_flow", lambda value: sent(value)[:, own:], pairs)
             m.report("outage_price", lambda value: shadow_prices(value)[:, own:], pairs)
             m.show("outage_flow")
