@@ -23,6 +23,8 @@ solve starter --out pool --format plexos
 verify pool
 solve summer.xlsx --out summer
 verify summer
+solve summer.xlsx --out packed --format parquet
+verify packed
 report summer --out summer.html
 verify three-bus --market bilateral
 verify four-node

@@ -7,7 +7,6 @@ import typer
 
 import gridnash
 from gridnash.cli import cluster, options
-from gridnash.errors import unknown_choice
 
 
 @options.with_changes
@@ -18,7 +17,12 @@ def solve(
     players: options.Players = None,
     out: options.Out = None,
     format: Annotated[
-        str | None, typer.Option(help="plexos: also use PLEXOS's names, and print its summary.")
+        str | None,
+        typer.Option(
+            help="csv; parquet, for large results; or plexos: also use PLEXOS's names, and print "
+            "its summary.",
+            show_default="csv",
+        ),
     ] = None,
     constraint_cost: Annotated[
         bool, typer.Option("--constraint-cost", help="Solve again without limits, to price them.")
@@ -30,11 +34,13 @@ def solve(
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
     from gridnash.io.players_file import read_case_and_players
+    from gridnash.io.result_folder import check_format
     from gridnash.report.plexos import print_regional_summary
     from gridnash.report.terminal import print_result
 
-    if format not in (None, "plexos"):
-        raise gridnash.InputError(unknown_choice("format", format, ["plexos"]))
+    check_format(format)
+    if format == "parquet" and out is None:
+        raise gridnash.InputError("--format parquet needs a folder to write to, as in --out DIR")
     case, added = read_case_and_players(source, players, **changes)
     checkpoint = cluster.checkpoint_beside(out)
     partial = None
@@ -60,7 +66,7 @@ def solve(
             out,
             {"Constraint cost": gridnash.constraint_cost(result)} if constraint_cost else {},
         )
-        if format:
+        if format == "plexos":
             print_regional_summary(result, rows)
     if partial:
         raise partial

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from gridnash.errors import InputError, listing
 from gridnash.io.declared_columns import declarations_to_write, read_declarations
 from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
+from gridnash.io.plain_csv import read_plain
 from gridnash.io.table import read_table
 from gridnash.schema import CaseData, Faults, Origin, Schema, Settings
 from gridnash.schema.cells import as_text
@@ -95,13 +97,26 @@ class CaseReader:
         declared = self.schema.get(name)  # A time series has no declaration.
         own = [column.name for column in columns_of(declared)] if declared else ["period"]
         keyed = declared is None or declared.key is not None
-        table, origin = read_table(source, self.dialect, expected=own, first=own[0] * keyed)
+        plain = None if declared else _plain_series(source, self.dialect)
+        table, origin = plain or read_table(
+            source, self.dialect, expected=own, first=own[0] * keyed
+        )
         column = _column(table, own[0])
         if self.dates and (name == "periods" or not declared) and column is not None:
             periods = _periods(earlier)
             labels = as_text(table.iloc[:, column])
             table.isetitem(column, iso_names(labels, periods, self.dialect.dayfirst, origin))
         return table, origin
+
+
+def _plain_series(source: Any, dialect: Dialect) -> tuple[pd.DataFrame, Origin] | None:
+    """A large series with its numbers already read, if its file is that plain."""
+    plain = read_plain(source, dialect, ["period"]) if isinstance(source, Path) else None
+    if plain is None:
+        return None
+    table = pd.DataFrame(plain.values, columns=plain.headers[1:], copy=False)
+    table.insert(0, plain.headers[0] or "period", pd.Series(plain.labels[0].cells, dtype=object))
+    return table, Origin(str(source), range(2, len(table) + 2))
 
 
 def _column(table: Any, name: str) -> int | None:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from gridnash.errors import InputError
 from gridnash.io import limits
 from gridnash.io.grid import HEAD, Grid, filled, header_row
+from gridnash.io.number_rows import number_rows
 from gridnash.io.text import read_text
 from gridnash.schema import Origin
 from gridnash.schema.cells import tidied
@@ -27,6 +29,10 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n ])"?\n', re.IGNORECASE)
 _SEPARATORS = "\t;|,"
 _QUOTED_THEN_SPACES = re.compile(r'("[^"]*+")(?: ++(?=[,;|\t\n]|\Z))?')
 _MANY_ROWS = 2000
+# Among labels on lines of their own: what calls for quotation marks or an apostrophe.
+_SPECIAL = re.compile(r"""[",\r]|\n['=+\-@\t]""")
+# Numbers are spelt about this many at a time, which keeps their text in the processor's cache.
+_BATCH = 2**15
 
 
 def read_grid(
@@ -40,7 +46,7 @@ def read_grid(
     if declared := _DECLARED_SEPARATOR.match(text):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
-        separator = _separator(path, text, expected)
+        separator = separator_of(path, text, expected)
     head = dict(islice(_rows(path, text, separator), HEAD))
     width = max(map(len, head.values()), default=0)
     plain = None if most_rows else _plain_cells(text, separator, width)
@@ -62,7 +68,7 @@ def _check_rows(path: Path, text: str) -> None:
         limits.check(cells, limits.CELLS, "cells", path)
 
 
-def _separator(path: Path, text: str, expected: Collection[str]) -> str:
+def separator_of(path: Path, text: str, expected: Collection[str]) -> str:
     """The one that gives a known header, or else the most rows as long as their header."""
 
     def fit(separator: str) -> tuple[int, int, bool]:
@@ -88,7 +94,7 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
     try:
         for row in reader:
             if any(map(str.strip, row)):
-                yield number, [_unescaped(cell) for cell in row] if escaped else row
+                yield number, [unescaped(cell) for cell in row] if escaped else row
             else:
                 limits.check(blank := blank + 1, limits.EMPTY_ROWS, "empty rows", path)
             number = reader.line_num + 1
@@ -139,6 +145,9 @@ def _plain_cells(text: str, separator: str, width: int) -> tuple[list[int], NDAr
 
 def write_table(path: Path, frame: pd.DataFrame, index: bool = True) -> None:
     """Write at full precision, with an empty cell for NaN."""
+    if index and _holds_only_floats(frame):
+        _write_floats(path, frame)
+        return
     levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)] if index else []
     labels = zip(*levels, strict=True) if levels else [()] * len(frame)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -146,6 +155,49 @@ def write_table(path: Path, frame: pd.DataFrame, index: bool = True) -> None:
         writer.writerow(as_cells([*(level.name for level in levels), *frame.columns]))
         for label, row in zip(labels, frame.to_numpy(), strict=True):
             writer.writerow(as_cells([*label, *row.tolist()]))
+
+
+def _holds_only_floats(frame: pd.DataFrame) -> bool:
+    index = frame.index
+    gaps = isinstance(index, pd.MultiIndex) and any((codes < 0).any() for codes in index.codes)
+    return bool(frame.size and not gaps and (frame.dtypes == np.float64).all())
+
+
+def _write_floats(path: Path, frame: pd.DataFrame) -> None:
+    """The same bytes, without a step in Python for each cell."""
+    index, values = frame.index, frame.to_numpy()
+    if isinstance(index, pd.MultiIndex):
+        pairs = zip(index.levels, index.codes, strict=True)
+        labels = [_leading_cells(level.tolist())[codes] for level, codes in pairs]
+    else:
+        labels = [_leading_cells(index.tolist())]
+    step, across = max(_BATCH // values.shape[1], 1), len(labels) + 2
+    with path.open("wb") as file:
+        file.write(_lines([[*index.names, *frame.columns.tolist()]])[0].encode())
+        for start in range(0, len(values), step):
+            rows = number_rows(values[start : start + step])
+            pieces = [b"\n"] * (across * len(rows))
+            for place, cells in enumerate(labels):
+                pieces[place::across] = cells[start : start + step].tolist()
+            pieces[len(labels) :: across] = rows
+            file.write(b"".join(pieces))
+
+
+def _leading_cells(labels: list[Any]) -> NDArray[Any]:
+    """Each label as bytes, with the comma that follows it."""
+    if set(map(type, labels)) == {str}:
+        text = "\n".join(labels)
+        if text.count("\n") < len(labels) and not _SPECIAL.search(f"\n{text}"):
+            return np.array(f"{text},".encode().replace(b"\n", b",\n").split(b"\n"), dtype=object)
+    lines = _lines([label, ""] for label in labels)
+    return np.array([line[:-1].encode() for line in lines], dtype=object)
+
+
+def _lines(rows: Iterable[list[Any]]) -> list[str]:
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\n")
+    writer.writerows(map(as_cells, rows))
+    return lines
 
 
 def as_cells(values: Iterable[Any]) -> list[Any]:
@@ -156,7 +208,7 @@ def _escaped(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def _unescaped(text: str) -> str:
+def unescaped(text: str) -> str:
     if text.startswith("'"):
         return text[1:] if _FORMULA.match(text) else text
     return match[1] if text.startswith('="') and (match := _AS_TEXT.fullmatch(text)) else text

@@ -1,6 +1,6 @@
 """A result's mark-ups, and what the search for deviations found, as files and summary keys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, listing
+from gridnash.io.result_tables import ResultTables
 from gridnash.results import Equilibrium
 from gridnash.results.markups import site_index
 from gridnash.results.verdict import GAINS, SOLVED, is_equilibrium
@@ -37,29 +38,30 @@ def keys_to_write(result: Equilibrium) -> dict[str, Any]:
 def read_market_power(
     summary: dict[str, Any],
     folder: Path,
-    read: Callable[..., pd.DataFrame],
+    files: ResultTables,
     prices: pd.DataFrame,
     foresees: bool,
 ) -> dict[str, Any]:
     """Fields of the result. Release 0.1.0 stored none of them."""
     found: dict[str, Any] = {}
     if "sites" in summary or foresees:
-        found["markups"] = _markups(summary.get("sites"), folder, read, prices)
+        found["markups"] = _markups(summary.get("sites"), folder, files, prices)
     if not foresees:
         return found
-    gains, equilibria = read("gains", "firm"), read("equilibria", "period", "number")
+    gains, equilibria = files.read("gains", "firm"), files.read("equilibria", "period", "number")
     if list(gains) != list(GAINS):
-        raise InputError(f"{folder / 'gains.csv'}: its columns must be firm, {listing(GAINS)}")
+        raise InputError(f"{files.path('gains')}: its columns must be firm, {listing(GAINS)}")
     period, number = (equilibria.index.get_level_values(level) for level in (0, 1))
     if list(equilibria) != list(prices) or not period.isin(prices.index).all():
-        raise InputError(f"{folder / 'equilibria.csv'}: it must have the case's periods and buses")
+        raise InputError(f"{files.path('equilibria')}: it must have the case's periods and buses")
     if not all(text.isdecimal() for text in number):
-        raise InputError(f"{folder / 'equilibria.csv'}: each row needs a whole number")
+        raise InputError(f"{files.path('equilibria')}: each row needs a whole number")
     status = summary.get("verdict")
     if not isinstance(status, str) or status in ("", SOLVED):
         raise InputError(f"{folder / 'summary.json'}: missing or damaged: verdict")
     if is_equilibrium(status) and gains["gain"].any():
-        raise InputError(f"{folder / 'summary.json'}: its verdict denies the gain in gains.csv")
+        cause = f"its verdict denies the gain in {files.path('gains').name}"
+        raise InputError(f"{folder / 'summary.json'}: {cause}")
     index = pd.MultiIndex.from_arrays([period, number.astype(int)])
     return found | {
         "status": status,
@@ -68,9 +70,7 @@ def read_market_power(
     }
 
 
-def _markups(
-    sites: Any, folder: Path, read: Callable[..., pd.DataFrame], prices: pd.DataFrame
-) -> pd.DataFrame:
+def _markups(sites: Any, folder: Path, files: ResultTables, prices: pd.DataFrame) -> pd.DataFrame:
     def is_site(site: Any) -> bool:
         named = isinstance(site, list) and [type(name) for name in site] == [str, str]
         return named and site[1] in prices
@@ -79,10 +79,10 @@ def _markups(
         raise InputError(f"{folder / 'summary.json'}: missing or damaged: sites")
     values = np.zeros((len(prices), 0))
     if headers := _headers(sites):
-        table = read("markups", "period", known=headers)
-        if list(table) != headers or list(table.index) != list(prices.index):
+        table = files.read("markups", "period", known=headers)
+        if list(table) != headers or not table.index.equals(prices.index):
             raise InputError(
-                f"{folder / 'markups.csv'}: it must have the case's periods, and a column for each "
+                f"{files.path('markups')}: it must have the case's periods, and a column for each "
                 "of the sites in summary.json"
             )
         values = table.to_numpy()

@@ -43,7 +43,7 @@ def as_periods(
 
     Labels that must be `complete` show their order, if only one order gives all the periods.
     """
-    if set(labels) <= set(periods) or not all(map(looks_like_date, periods)):
+    if set(labels) <= set(periods.tolist()) or not all(map(looks_like_date, periods)):
         return labels
     ours = parse_times(periods.tolist(), dayfirst, Origin("the case's periods"))
     if ours is None or not ours.round("s").is_unique:

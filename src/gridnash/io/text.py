@@ -60,7 +60,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         text = _in_code_page(data, path, encoding or _code_page(data, _where(path, error)))
     if "\0" in text:
         raise InputError(f"{path}: this is not text. Save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -237,7 +237,8 @@ class Sales:
         """By period, the most by which losses alone can keep a price below the cap."""
         evidence, loss = self._evidence, self._evidence.grid.loss
         flows = evidence.result.flows.to_numpy()[:, : len(loss)]
-        return (evidence.case.settings.price_cap or 0.0) * (4 * abs(flows) @ loss)[:, None]
+        share: Floats = 4 * abs(flows) @ loss
+        return (evidence.case.settings.price_cap or 0.0) * share[:, None]
 
     def _is_congested(self) -> Mask:
         """By period. It matters only where a seller's price is at the cap."""
