@@ -17,6 +17,7 @@ from gridnash.model import (
 from gridnash.model.costs import CostCurves, Steps
 from gridnash.model.days import by_day, ends_a_day
 from gridnash.model.supply import SupplyCurves
+from gridnash.model.window import Window
 from gridnash.network import Grid, LoadFlow
 from gridnash.network.losses import marginal_losses
 from gridnash.schema import CaseData, Faults, Number, Report, Rows, Table, Text
@@ -56,6 +57,7 @@ __all__ = [
     "SupplyCurves",
     "Table",
     "Text",
+    "Window",
     "by_day",
     "check_building",
     "check_steps",

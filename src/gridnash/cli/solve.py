@@ -30,6 +30,16 @@ def solve(
     rows: options.Rows = 12,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     scheduler: options.Scheduler = None,
+    window: Annotated[
+        int | None, typer.Option(metavar="N", help="Roll the horizon on by N periods at a time.")
+    ] = None,
+    lookahead: Annotated[
+        int, typer.Option(metavar="N", help="The further periods that each window sees.")
+    ] = 0,
+    checkpoint: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Keep finished work here, and resume from it."),
+    ] = None,
     **changes: Any,
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
@@ -42,7 +52,7 @@ def solve(
     if format == "parquet" and out is None:
         raise gridnash.InputError("--format parquet needs a folder to write to, as in --out DIR")
     case, added = read_case_and_players(source, players, **changes)
-    checkpoint = cluster.checkpoint_beside(out)
+    checkpoint = cluster.checkpoint_beside(out) if checkpoint is None else checkpoint
     partial = None
     with cluster.connected(scheduler) as client:
         try:
@@ -54,6 +64,8 @@ def solve(
                 executor=client,
                 checkpoint=checkpoint,
                 progress=not quiet and sys.stderr.isatty(),
+                window=window,
+                lookahead=lookahead,
             )
         except gridnash.PartialResultError as error:
             result, partial = error.result, error

@@ -66,6 +66,8 @@ def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataF
             "result bounds what it could gain"
         )
     result = with_players(result._market if isinstance(result, Play) else result, players)
+    if result.window:
+        raise InputError("a rolling horizon is an equilibrium only of each window")
     instance = result._instance
     outages = bool(instance.case.settings.outages)
     complete = not outages or instance.outages.most_pairs <= _MOST_OUTAGE_LIMITS

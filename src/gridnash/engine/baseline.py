@@ -7,10 +7,12 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.designs import Players
-from gridnash.engine.clearing import Options, clear
+from gridnash.engine.clearing import Options, assemble_market, clear
 from gridnash.engine.foresight import clear_with_foresight
+from gridnash.engine.rolling import cleared_windows
 from gridnash.errors import NotSolvedError, SolveError
 from gridnash.model import Instance
+from gridnash.model.window import Rolling
 from gridnash.results import Equilibrium, with_players
 from gridnash.results.verdict import is_equilibrium
 
@@ -115,6 +117,8 @@ def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
 
 
 def _instead(result: Equilibrium, instance: Instance) -> _Baseline:
+    if result._rolling:
+        return _in_windows(instance, result._rolling)
     skipped = instance.periods.isin(result.unsolved)
     known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
     if instance.rules.foresees:
@@ -128,3 +132,13 @@ def _instead(result: Equilibrium, instance: Instance) -> _Baseline:
     ledger = cleared.ledger
     welfare = float(instance.total(np.where(skipped, 0.0, ledger.welfare)))
     return _Baseline(welfare, np.nan_to_num(ledger.prices), ledger.asked)
+
+
+def _in_windows(instance: Instance, rolling: Rolling) -> _Baseline:
+    """The same windows, so that the difference is not one of foresight."""
+    welfare, prices, asked = 0.0, [], []
+    for (rows, kept), cleared in cleared_windows(assemble_market(instance), rolling, Options()):
+        welfare += float(instance.case.hours[rows[:kept]] @ cleared.ledger.welfare[:kept])
+        prices.append(np.nan_to_num(cleared.ledger.prices[:kept]))
+        asked.append(cleared.ledger.asked[:kept].copy())
+    return _Baseline(welfare, np.vstack(prices), np.vstack(asked))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, ever, largest, ratio, sum_by
+from gridnash._arrays import Floats, Mask, ever, largest, ratio, sum_by
 from gridnash.engine.clearing import Options, clear
 from gridnash.errors import SolveError, listing
 from gridnash.model import Instance
@@ -14,7 +14,7 @@ from gridnash.players.consumer.demands import Demands
 from gridnash.players.genco.plants import lowest_cost
 from gridnash.schema import CaseData, Faults
 
-_ABOUT = (
+ABOUT = (
     "This is the competitive run that gives the demand curves their prices. To do without it, fill "
     "in the demands' price column, or pass --reference-price."
 )
@@ -30,15 +30,24 @@ def with_reference_prices(
     """The market with its curves placed, and the periods in which the competitive run failed."""
     if not needs_reference_run(instance):
         return instance, {}
-    tables, grid = instance.case, instance.grid
     try:
         cleared = clear(instance.competitive(), options)
     except SolveError as error:
-        raise type(error)(f"{error}\n{_ABOUT}") from None
-    prices = reference_prices(tables, grid, cleared.ledger.prices)
-    prices[list(cleared.errors)] = np.nan
+        raise type(error)(f"{error}\n{ABOUT}") from None
+    errors = {row: type(error)(f"{error}\n{ABOUT}") for row, error in cleared.errors.items()}
+    placed = with_curves_placed(instance, cleared.ledger.prices, cleared.open_prices, list(errors))
+    return placed, errors
+
+
+def with_curves_placed(
+    instance: Instance, nodal: Floats, open_prices: Mask, unsolved: list[int]
+) -> Instance:
+    """At the prices of the competitive run."""
+    tables = instance.case
+    prices = reference_prices(tables, instance.grid, nodal)
+    prices[unsolved] = np.nan
     notes = _on_prices_without_a_slope(tables, prices)
-    unsure = cleared.open_prices[:, tables.positions("demands", "bus")] & ~np.isnan(prices)
+    unsure = open_prices[:, tables.positions("demands", "bus")] & ~np.isnan(prices)
     if unsure.any():
         notes.append(
             f"The competitive price at {listing(tables.names('demands')[ever(unsure)])} is not "
@@ -46,8 +55,7 @@ def with_reference_prices(
             "result."
         )
     placed, said = prices if len(prices) > 1 else prices[0], (*instance.notes, *notes)
-    errors = {row: type(error)(f"{error}\n{_ABOUT}") for row, error in cleared.errors.items()}
-    return replace(instance, reference_prices=placed, notes=said), errors
+    return replace(instance, reference_prices=placed, notes=said)
 
 
 def reference_prices(tables: CaseData, grid: Grid, nodal: Floats) -> Floats:

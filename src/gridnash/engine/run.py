@@ -18,6 +18,7 @@ from gridnash.engine.clearing import Options, assemble_market, at_the_equilibriu
 from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
+from gridnash.engine.rolling import rolling_of, rolls, solve_in_windows
 from gridnash.errors import InputError, PartialResultError, check_tolerance, listing
 from gridnash.mcp import TOLERANCE, Horizon, Problem
 from gridnash.model import Assembly, Instance
@@ -35,6 +36,8 @@ def solve(
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
+    window: int | None = None,
+    lookahead: int = 0,
 ) -> Equilibrium:
     """Find the certified equilibrium of a case.
 
@@ -58,6 +61,9 @@ def solve(
         A folder that keeps finished periods until all are done, so that a second call resumes.
     progress : bool
         Whether to show a progress bar.
+    window, lookahead : int, optional
+        Clear tied periods on a rolling horizon. Each window keeps `window` periods and sees
+        `lookahead` more. The result is an equilibrium of each window, and not of the whole.
 
     Raises
     ------
@@ -80,12 +86,16 @@ def solve(
         everybody, own = deepcopy((instance.players, instance.own))
         instance = replace(instance, players=everybody, own=own)
     check_tolerance(tolerance)
-    kept = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
+    rolling = rolling_of(window, lookahead)
+    folder = None if checkpoint is None else as_path(checkpoint, "checkpoint")
+    kept = None if folder is None else Checkpoint(folder)
     runs = 1 + needs_reference_run(instance) + instance.rules.foresees  # The search is a run too.
     count = len(instance.periods)
     with progress_bar(runs * count, progress and count > 1) as advance:
         schedule = Schedule(as_executor(executor), kept, advance)
         options = Options(method_names(solver), tolerance, schedule)
+        if rolling and rolls(instance, rolling):
+            return solve_in_windows(instance, rolling, options, folder, competitive_demand, started)
         instance, known = with_reference_prices(instance, options)
         if instance.rules.foresees:
             cleared, verdict = clear_with_foresight(instance, options, known)

@@ -112,6 +112,7 @@ def write_result(
             "format": FORMAT,
             **market_power.keys_to_write(result),
             **{name: getattr(result, name) for name in fields},
+            **({"rolling": result._rolling._asdict()} if result._rolling else {}),
             **design_to_write(result._roster),
             "version": result._version,
             "input_hash": _hash(stage, files),
@@ -244,6 +245,7 @@ def read_result(
     stored = ("market", "solver", "failures", "unsolved", *_STORED)
     roster = read_design(summary, folder / "summary.json", tables["players"].index)
     fields: dict[str, Any] = {key: summary[key] for key in stored} | tables
+    fields |= _rolling(summary, folder / "summary.json")
     result = Equilibrium(
         _tables=case,
         _roster=roster,
@@ -258,6 +260,17 @@ def read_result(
     return replace(
         result, **market_power.read_market_power(summary, folder, files, result.prices, foresees)
     )
+
+
+def _rolling(summary: dict[str, Any], path: Path) -> dict[str, int]:
+    """The window and look-ahead, which only the result of a rolling horizon has."""
+    if "rolling" not in summary:
+        return {}
+    given = summary["rolling"] if isinstance(summary["rolling"], dict) else {}
+    least = {"window": 1, "lookahead": 0}
+    if not all(type(given.get(key)) is int and given[key] >= least[key] for key in least):
+        raise InputError(f"{path}: missing or damaged: rolling")
+    return {key: given[key] for key in least}
 
 
 def _solved_case(folder: Path, summary: dict[str, Any], dialect: Dialect) -> CaseData:

@@ -171,6 +171,10 @@ class Model:
             raise InputError(f"{variable.name} has two conditions")
         self._conditions[variable.name] = variable.fit(expression, "condition")
 
+    def relax(self, variable: Variable, amounts: Floats) -> None:
+        """Add to a variable's condition."""
+        self._conditions[variable.name] += amounts
+
     @property
     def blocks(self) -> list[Variable]:
         return list(self._variables.values())

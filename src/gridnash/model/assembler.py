@@ -10,6 +10,7 @@ import numpy as np
 from gridnash._arrays import sum_by
 from gridnash.errors import InputError
 from gridnash.mcp import Expression, Model, Relation
+from gridnash.mcp.scalars import entry_names
 from gridnash.model.assembly import Assembly
 from gridnash.model.demand import purchases
 from gridnash.model.derivation import derive, refuse_unless_concave
@@ -51,6 +52,7 @@ def assemble(
             derive(problem, model, holdings, selling)
     _clear_markets(stage, [*problems, firms])
     _rename_shown(model, [firms])
+    _add_unused(model, instance)
     joined = model.build(solvable)
     for problem in problems if solvable else ():
         with blamed_on(problem.name):
@@ -120,6 +122,14 @@ def _clear_markets(stage: Stage, problems: list[PlayerProblem]) -> None:
                 balances[trade.book] += trade.sold.sum_by(trade.places, trade.book.prices.size)
     for book, balance in balances.items():
         stage.model.condition(book.prices, balance)
+
+
+def _add_unused(model: Model, instance: Instance) -> None:
+    """A window may also use what earlier ones left of a limit on the whole horizon."""
+    for block in model.blocks if instance.window else ():
+        if instance.window and (left := instance.window.unused.get(block.name)) is not None:
+            amounts = left.reindex(entry_names(block), fill_value=0.0).to_numpy()
+            model.relax(block, amounts / model.hours.sum())
 
 
 def _rename_shown(model: Model, problems: list[PlayerProblem]) -> None:

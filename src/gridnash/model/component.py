@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gridnash.model.game import Game
     from gridnash.model.instance import Instance
     from gridnash.model.solved import Settlement, Solved
+    from gridnash.model.window import Window
 
 
 class Component(Player):
@@ -63,7 +64,9 @@ class Component(Player):
 
             @wraps(kkt)
             def stated(self: Component, m: Game) -> None:
+                outer, m._author.rolls_itself = m._author.rolls_itself, "roll" in vars(cls)
                 kkt(self, m)
+                m._author.rolls_itself = outer
                 m._problem.close_conditions()
 
             cls.kkt = stated  # type: ignore[method-assign, assignment]
@@ -77,6 +80,15 @@ class Component(Player):
 
     def find_infeasible(self, case: CaseData, faults: Faults) -> None:
         """Report what cannot be done at any price, as far as that shows without a solve."""
+
+    def roll(self, window: Window) -> Mapping[str, Floats]:
+        """The columns, as ``"storage.initial_level"``, that differ in a rolling horizon's window.
+
+        A class that has this carries on all that its own `kkt` ties by `m.previous`. Without it,
+        each `first` is replaced by the value in the period before the window. It may also open a
+        market for the horizon, which then has a price in each window that it must `settle` at.
+        """
+        return {}
 
     def written(self, case: CaseData) -> Iterable[str]:
         """The names of the `results` that go into a result folder."""
@@ -115,6 +127,10 @@ def has_own_check(player: Player) -> bool:
     bases = type(player).__mro__
     checked, stated = ([name in vars(base) for base in bases].index(True) for name in _PAIRED)
     return bases[checked] is not Component and checked <= stated
+
+
+def can_roll(player: Player | None) -> bool:
+    return isinstance(player, Component) and type(player).roll is not Component.roll
 
 
 _PAIRED = ("check", "kkt")

@@ -141,8 +141,9 @@ def _areas(instance: Instance, buyers: Mask, joins: list[Ints]) -> tuple[Ints, I
     patterns, of_period = np.unique(shut, axis=0, return_inverse=True)
     market = steady(np.array([parts(pattern) for pattern in patterns])[of_period.ravel()])
     if not rules.unbundled:
-        idle = [np.atleast_2d(kind.upper == 0).all(axis=0) for kind in (lines, links)]
-        never = shut.all(axis=0) & np.concatenate(idle)
+        kinds = instance.whole.grid.lines, instance.whole.grid.links
+        idle = [np.atleast_2d((k.lower == 0) & (k.upper == 0)).all(axis=0) for k in kinds]
+        never = np.concatenate(idle)
         # A part without buyers has no price of its own, so it stays with its neighbours.
         part = parts(never)
         has_buyers = sum_by(buyers, part, len(part))[part] > 0

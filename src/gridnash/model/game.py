@@ -52,6 +52,7 @@ class Game:
     hours : numpy.ndarray
         Each period's length, as data by period.
     total_hours : float
+        Those of the whole horizon, even in a window of a rolling one.
     case : CaseData
         The case's tables as arrays. `table` is the usual way to read one.
     instance : Instance
@@ -79,7 +80,7 @@ class Game:
         self.transmission = self.energy if wires is None else Market(wires, problem, author)
         self.periods = self.case.periods
         self.hours: Floats = hours[:, None] if (hours != hours[0]).any() else hours[:1]
-        self.total_hours = float(hours.sum())
+        self.total_hours = float(self.instance.whole.case.hours.sum())
 
     # Decisions, and how they are chosen.
 
@@ -386,6 +387,8 @@ class Game:
         plain = labels is None and not np.any(supply) and np.all(np.equal(floor, -np.inf))
         terms = Terms(declared(labels), supply, floor, True, index_set(per, once))
         book = self._stage.market(name, None if plain and terms.per == "period" else terms)
+        if self._author.rolls_itself and not plain:
+            self._author.states.append(book.prices)
         return Market(book, self._problem, self._author)
 
     def share(
@@ -431,7 +434,14 @@ class Game:
         --------
         ``m.constraint("tank", level == m.previous(level, first=50) + m.hours * (use - 10))``
         """
-        return self._shifted(expression, -1, first)
+        author, window, lagged = self._author, self.instance.window, Expression.of(expression)
+        if author.rolls_itself:
+            author.states += [own for own in (lagged, first) if isinstance(own, Variable)]
+        else:
+            if window and window.rows[0]:
+                first = window._lagged(author.name, len(author.lags), lagged.size)
+            author.lags.append(lagged)
+        return self._shifted(lagged, -1, first)
 
     def next(self, expression: Expression, last: Amount = 0.0) -> Expression:
         """Its value in the period after, or `last` in the last period.
@@ -456,6 +466,8 @@ class Game:
                 raise InputError(f"the data have no value for the period {listing(absent)}")
             values = values.loc[self.periods]
         data = np.asarray(values, dtype=float)
+        if (window := self.instance.window) and len(data) == len(window.whole.periods):
+            data = data[window.rows]
         if len(data) != len(self.periods):
             raise InputError(f"the data have {len(data)} rows for {len(self.periods)} periods")
         return with_columns(data.reshape(len(data), -1), values)
@@ -467,6 +479,8 @@ class Game:
         --------
         ``m.constraint("daily", use <= 120 / m.hours_per("day"), per="day")``
         """
+        if self.instance.window and per in ("horizon", "scenario"):
+            return np.array([self.total_hours])
         return self._model.hours_per(per)
 
     # Results and diagnosis.

@@ -13,6 +13,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints
 from gridnash.model.component import Component
 from gridnash.model.player import Player, name_of
+from gridnash.model.window import Window
 from gridnash.network import Grid, Outages
 from gridnash.schema import CaseData
 from gridnash.schema.settings import RESPONDING
@@ -107,7 +108,7 @@ class Instance:
 
     `monitored` holds the pairs of `Outages` whose limits are part of the problem. `leaders` gives
     some firms, by their `Owners.head`, another conduct and a seller of their own. A solve finds the
-    `beliefs`, unless they are given.
+    `beliefs`, unless they are given. On a rolling horizon, the case is that of one `window`.
     """
 
     case: CaseData
@@ -121,6 +122,7 @@ class Instance:
     leaders: Mapping[int, float] = field(default_factory=dict)
     bids: Bids | None = None
     beliefs: Beliefs | None = None
+    window: Window | None = None
 
     @property
     def corrects_beliefs(self) -> bool:
@@ -139,6 +141,11 @@ class Instance:
     @property
     def periods(self) -> pd.Index:
         return self.case.periods
+
+    @property
+    def whole(self) -> Instance:
+        """The market over all periods, of which this may be a window."""
+        return self.window.whole if self.window else self
 
     @property
     def components(self) -> list[Component]:

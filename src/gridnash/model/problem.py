@@ -140,6 +140,9 @@ class PlayerProblem:
 
     What another player adds to this one has that player as its author. `shown` holds the names of
     the variables and reports that it asked to have among a result's variables.
+
+    `lags` are what it gave to `previous`. While it `rolls_itself`, as a class with a `roll` does,
+    the variables that it gives there are its `states` instead, with the prices of its markets.
     """
 
     name: str
@@ -154,6 +157,9 @@ class PlayerProblem:
     costs: list[Cost] = field(default_factory=list)
     benefit: Callable[[Floats], Floats] | None = None
     moves_energy_price: bool = False
+    lags: list[Expression] = field(default_factory=list)
+    states: list[Variable] = field(default_factory=list)
+    rolls_itself: bool = False
 
     table: str | None = None
     role: str | None = None

@@ -8,6 +8,7 @@ import pandas as pd
 from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
 from gridnash.results import Equilibrium
+from gridnash.results.stitching import rolling_label
 from gridnash.results.verdict import NO_GAIN, PROVEN
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.comparison_sides import BEST_POINT
@@ -54,13 +55,17 @@ def _decimals(size: float, least: int = 2) -> int:
 
 
 def title_of(result: Equilibrium) -> str:
+    if result.window:
+        return f"{result.market} on a rolling horizon"
     if result._is_equilibrium:
         return f"{result.market} equilibrium"
     return f"the best point found in {result.market}, which is not an equilibrium"
 
 
 def of_status(result: Equilibrium) -> Iterator[str]:
-    """Nothing for a design in which no deviations are searched."""
+    """Nothing for an equilibrium of all periods in a design that searches no deviations."""
+    if result.window:
+        yield rolling_label(result)
     if result._rules.foresees:
         meaning = _MEANINGS.get(result.status, "A firm could earn more at another output.")
         yield f"Status: {result.status}. {meaning}"

@@ -131,6 +131,8 @@ def _verdict(result: Equilibrium, complete: bool) -> tuple[str, list[str]]:
     if not complete:
         return "No: that needs the user's own players", []
     if (found := verify(result)).ok:
+        if result.window:
+            return "Yes: limits, flows and money hold. Gains across windows are not tested", []
         beliefs = "" if result._rules.foresees else " under this design's beliefs"
         return f"Yes: no firm gains by deviating{beliefs}, and flows and money add up", []
     failed = listing(found.checks.index[~found.checks["ok"]])

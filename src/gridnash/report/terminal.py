@@ -54,7 +54,10 @@ def print_verification(result: Equilibrium, verification: "Verification", rows: 
     page = Page(rows)
     _headline(page, result)
     firms = verification.firms.rename(columns={"best_profit": "best response"})
-    page.table("Each firm's profit, and the most that it could make", firms.round(4), by="gain")
+    if result.window:
+        page.table("Each firm's profit", firms[["profit"]].dropna().round(4), by="profit")
+    else:
+        page.table("Each firm's profit, and the most that it could make", firms.round(4), by="gain")
     checks = verification.checks
     verdicts = {
         "relative error": checks["error"].map("{:.1e}".format),
@@ -64,7 +67,8 @@ def print_verification(result: Equilibrium, verification: "Verification", rows: 
     # A stored figure may be off in a true equilibrium, so the verdict claims no more than it knows.
     failed = (~checks["ok"]).sum()
     verdict = f"Not verified: it fails {failed} of the {len(checks)} checks."
-    page.heading(verdict if failed else "Verified.")
+    scope = " as a rolling horizon. Gains across windows are not tested" if result.window else ""
+    page.heading(verdict if failed else f"Verified{scope}.")
 
 
 def print_cases(cases: list[Case]) -> None:

@@ -16,6 +16,7 @@ from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
 from gridnash.model.instance import ALLOWANCES, WEIGHTS, ZONES, Beliefs, Bids
+from gridnash.model.window import Rolling
 from gridnash.results.frames import names_of
 from gridnash.results.settlement import settlement
 from gridnash.results.verdict import SOLVED, is_equilibrium
@@ -72,6 +73,9 @@ class Equilibrium(Displayed):
     equilibrium. `gains` has that search's figures by firm, and `equilibria` the prices of each
     distinct one that it found. In the other designs the status is "solved".
 
+    A result that has a `window` comes from a rolling horizon with that `lookahead`, both in
+    periods. It is an equilibrium of each window, and not of all periods together.
+
     Examples
     --------
     >>> import gridnash
@@ -118,6 +122,8 @@ class Equilibrium(Displayed):
     status: str = SOLVED
     gains: pd.DataFrame = field(default_factory=pd.DataFrame)
     equilibria: pd.DataFrame = field(default_factory=pd.DataFrame)
+    window: int | None = None
+    lookahead: int = 0
 
     def __post_init__(self) -> None:
         if self.market != self._roster.rules.name and self.market in BUILT_IN:
@@ -142,6 +148,10 @@ class Equilibrium(Displayed):
     @property
     def _rules(self) -> Rules:
         return self._roster.rules
+
+    @property
+    def _rolling(self) -> Rolling | None:
+        return None if self.window is None else Rolling(self.window, self.lookahead)
 
     @cached_property
     def _instance(self) -> Instance:
@@ -325,6 +335,7 @@ class Equilibrium(Displayed):
 
     def __repr__(self) -> str:
         kind = "Equilibrium" if self._is_equilibrium else "Best point"
+        kind = "Rolling horizon" if self.window else kind
         status = "" if self.status == SOLVED else f" ({self.status})"
         return (
             f"<{kind} of {self._tables.settings.name!r}: {self.market}{status}, "

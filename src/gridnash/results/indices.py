@@ -7,7 +7,18 @@ from gridnash.results.ledger import Ledger
 
 
 def margin_indices(ledger: Ledger, hours: Floats) -> dict[str, Floats]:
-    """From the price and marginal cost of the asset that each firm would turn down first.
+    return indices_of(*margins(ledger, hours))
+
+
+def indices_of(price: Floats, cost: Floats) -> dict[str, Floats]:
+    return {
+        "lerner": ratio(price - cost, np.maximum(price, 0.0)),
+        "markup": ratio(price - cost, np.maximum(cost, 0.0)),
+    }
+
+
+def margins(ledger: Ledger, hours: Floats) -> tuple[Floats, Floats]:
+    """The price and marginal cost of the asset that each firm would turn down first.
 
     That is the one with the thinnest margin among those above their minimum, or the mean of those
     that tie. Periods are weighted by their `hours` and the firm's output.
@@ -29,7 +40,4 @@ def margin_indices(ledger: Ledger, hours: Floats) -> dict[str, Floats]:
         (hours @ (weight * sum_by(np.where(marginal, value, 0.0), firm, count + 1)))[:count]
         for value in (price, cost)
     )
-    return {
-        "lerner": ratio(price - cost, np.maximum(price, 0.0)),
-        "markup": ratio(price - cost, np.maximum(cost, 0.0)),
-    }
+    return price, cost

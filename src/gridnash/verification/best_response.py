@@ -15,6 +15,7 @@ from gridnash.model.supply import crossing
 from gridnash.verification.foresight import bids
 from gridnash.verification.markets import Cuts
 from gridnash.verification.parties import Parties
+from gridnash.verification.rolling import inside_windows
 from gridnash.verification.sales import Branch, Sales
 from gridnash.verification.scales import NEGLIGIBLE
 
@@ -34,13 +35,17 @@ def best_responses(parties: Parties, cuts: Cuts) -> pd.DataFrame:
 
     cost = of_units("cost") + of_units("charges")
     profit, gain = of_units("revenue") - cost, of_units("gain")
+    if evidence.result.window:  # What the room to move between periods is worth proves nothing.
+        gain = np.zeros(len(names))
+    judged = inside_windows(evidence.result)[:, None]
     turnover = abs(of_units("revenue")) + abs(cost)
     for periods, market in cuts.markets(bool(parties.owners.conduct[parties.firm[owned]].any())):
         sales = Sales(parties, market)
         problem = _Problem(parties, sales)
         listed = owned[sources.unit] | sales.by_bus
         revenue = problem.revenue(listed)
-        for column, amount in ((profit, revenue), (gain, problem.gain()), (turnover, abs(revenue))):
+        gained = np.where(judged, problem.gain(), 0.0)
+        for column, amount in ((profit, revenue), (gain, gained), (turnover, abs(revenue))):
             whole = evidence.total(np.where(periods[:, None], amount, 0.0))
             column += sum_by(whole, sales.head, len(names))
         problem.check_markups(periods)

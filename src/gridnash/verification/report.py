@@ -23,6 +23,7 @@ from gridnash.verification.markets import Cuts
 from gridnash.verification.parties import Parties
 from gridnash.verification.point import Point
 from gridnash.verification.residual_supply import check_residual_supply
+from gridnash.verification.rolling import AT_THE_PRICES
 from gridnash.verification.scales import scales_of
 from gridnash.verification.settlement import check_settlement
 from gridnash.verification.stated import StatedPlayers
@@ -40,7 +41,8 @@ class Verification:
     Attributes
     ----------
     firms : pandas.DataFrame
-        Each firm's `profit`, `best_profit` and `gain`, in money over all the hours.
+        Each firm's `profit`, `best_profit` and `gain`, in money over all the hours. On a rolling
+        horizon, the last two are empty.
     checks : pandas.DataFrame
         Each check's relative `error`, and whether that is `ok`.
 
@@ -129,6 +131,9 @@ def verify(result: Equilibrium, *, players: Players = (), tolerance: float = 1e-
         _record_gains(evidence, others.dropna(subset="profit"))
         firms = pd.concat([firms, others])
     checks = pd.DataFrame({"error": evidence._errors}).rename_axis("check")
+    if result.window:
+        checks = checks.rename(index={_NO_GAIN: AT_THE_PRICES})
+        firms = firms.assign(best_profit=np.nan, gain=np.nan)
     return Verification(
         firms.drop(columns="turnover").rename_axis("firm"),
         checks.assign(ok=checks["error"] <= tolerance),

@@ -16,6 +16,7 @@ from gridnash.model.supply import SupplyCurves
 from gridnash.verification.optimality import optimality
 from gridnash.verification.parties import Offer, Parties, Sources
 from gridnash.verification.point import Point
+from gridnash.verification.rolling import infeasibility
 from gridnash.verification.scales import AT_THE_CAP
 from gridnash.verification.stated_slack import stated_slack
 
@@ -46,8 +47,12 @@ class StatedPlayers:
     def check(self) -> pd.DataFrame:
         """Returns the profits of those that no firm owns, empty if they are not optimised again."""
         point, evidence = self._point, self._evidence
-        worst, found = optimality(point)
-        evidence.record("your players' conditions hold", worst)
+        found: dict[PlayerProblem, tuple[Floats, Floats]] = {}
+        if evidence.result.window:
+            evidence.record("your players keep to their limits", infeasibility(point))
+        else:
+            worst, found = optimality(point)
+            evidence.record("your players' conditions hold", worst)
         rows = {}
         for problem in self._problems:
             figures, gain = found.get(problem, (np.full(3, np.nan), np.zeros(len(problem.units))))
@@ -247,7 +252,7 @@ class StatedPlayers:
                 )
             elif table is not None or (stated := evidence.block(name)).shape != restated.shape:
                 continue
-            both_empty = np.isnan(stated) & np.isnan(restated)
+            both_empty = (np.isnan(stated) | bool(result.window)) & np.isnan(restated)
             stated, restated = (np.where(both_empty, 0.0, a) for a in (stated, restated))
             size = evidence.level if table == "shadow_prices" else evidence.mw
             evidence.compare(_TABLES, stated, restated, size)

@@ -30,7 +30,8 @@ class Diagnosis:
         """The periods that the totals of each area already rule out."""
         assembly, case = self._assembly, self._instance.case
         draws = (assembly.holdings.extent[0] < 0).any()
-        if not (self._instance.own or assembly.demand.buyers.any() or draws):
+        may_be_idle = self._instance.own or self._instance.window
+        if not (may_be_idle or assembly.demand.buyers.any() or draws):
             raise InputError(f"{case.label('demands')}: the case has no demand, so no market")
         proven = {row: e for row, e in self._doubts.items() if isinstance(e, NoSolutionError)}
         return proven | AreaTotals(assembly).errors()

@@ -15,6 +15,7 @@ from gridnash.components import (
     Floats,
     Game,
     Solved,
+    Window,
     by_day,
     ends_a_day,
     ever,
@@ -100,6 +101,12 @@ class Bidder(Component):
             (under, "its max_take over the day is less than its min_energy"),
         ):
             case.report(faults, "bidders", faulty & ends_a_day(case), cause)
+
+    def roll(self, window: Window) -> dict[str, Floats]:
+        bids = window.whole.case.table("bidders")
+        if (daily := ever(np.isfinite(bids["max_energy"]) | (bids["min_energy"] > 0))).any():
+            window.keep_days_whole(f"the limit on the energy of {listing(bids.names[daily], 3)}")
+        return {}
 
     def notes(self, solved: Solved) -> Iterator[str]:
         bids = solved.case.table("bidders")

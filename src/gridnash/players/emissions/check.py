@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnash.components import REGULATOR, CaseData, Evidence, Floats, largest
+from gridnash.components import REGULATOR, CaseData, Evidence, Floats, largest, ratio
 from gridnash.players.genco.check_inputs import charge_plants, unmet
 
 
@@ -16,11 +16,17 @@ def check_regulator(evidence: Evidence) -> None:
     pollutants, allowances = case.table("pollutants"), case.table("allowances")
     cap, emitted = pollutants["cap"], evidence.quantities("generators") @ rates
     capped = np.isfinite(cap)
-    price = evidence.once("permits.price", pollutants.names, capped)
-    charge_plants(evidence, rates @ price)
+    price = last_price = evidence.once("permits.price", pollutants.names, capped)
+    if evidence.result.window:  # Each window has a price, and only the last sees the cap itself.
+        prices = evidence.variable("permits.price", pollutants.names, otherwise=0.0)
+        revenue, last_price = charge_plants(evidence, prices @ rates.T), prices[-1]
+        price = ratio(evidence.total(prices * emitted), evidence.total(emitted), otherwise=0.0)
+    else:
+        revenue = float(cap[capped] @ price[capped])
+        charge_plants(evidence, rates @ price)
     if capped.any():
         left = (cap - evidence.total(emitted))[capped] + evidence.trade("permits")
-        evidence.record("permits clear", unmet(evidence, price[capped], left, rates.T[capped]))
+        evidence.record("permits clear", unmet(evidence, last_price[capped], left, rates.T[capped]))
 
     check, table = "the table of pollutants is right", evidence.result.pollutants
     size, taxes = evidence.volume * largest(rates), evidence.total(emitted * pollutants["tax"])
@@ -29,7 +35,7 @@ def check_regulator(evidence: Evidence) -> None:
     evidence.compare(check, table["permit_price"], price, 0.0)
     evidence.compare(check, table["taxes"], taxes, evidence.turnover)
 
-    _pay_the_regulator(evidence, float(cap[capped] @ price[capped]))
+    _pay_the_regulator(evidence, revenue)
     free = price[allowances.positions("pollutant")] * allowances["quantity"]
     evidence.settlement.payments["allowances"] = free, REGULATOR, case.frames["allowances"]["firm"]
 

@@ -14,7 +14,9 @@ from gridnash.components import (
     Mask,
     Settlement,
     Solved,
+    Window,
     largest,
+    ratio,
 )
 from gridnash.players.emissions.check import check_emission_tax, check_regulator
 from gridnash.players.emissions.tables import TABLES
@@ -34,13 +36,22 @@ def capped(case: CaseData) -> Mask:
     return np.isfinite(case.numbers("pollutants", "cap"))
 
 
+def _permit_price(solved: Solved, emitted: Floats) -> Floats:
+    """On a rolling horizon each window has a price, and this is the mean that a tonne paid."""
+    names = solved.case.names("pollutants")
+    if not solved.result.window:
+        return solved.once("permits.price", names, capped(solved.case))
+    paid = solved.total(emitted * solved.variable("permits.price", names, otherwise=0.0))
+    return ratio(paid, solved.total(emitted), otherwise=0.0)
+
+
 def _pollutants(solved: Solved) -> pd.DataFrame:
     case, pollutants = solved.case, solved.case.table("pollutants")
     emitted = solved.quantities("generators") @ emission_rates(case).T
     columns = {
         "emissions": solved.total(emitted),
         "cap": pollutants["cap"],
-        "permit_price": solved.once("permits.price", pollutants.names, capped(case)),
+        "permit_price": _permit_price(solved, emitted),
         "taxes": solved.total(emitted * pollutants["tax"]),
     }
     return pd.DataFrame(columns, pollutants.names.rename("pollutant"))
@@ -84,12 +95,17 @@ class Regulator(Component):
         cause = "the cap cannot be met; it is short by {total} t"
         m.explain(permits.prices, cause, table="pollutants", weight=1 / (largest(rates) or 1.0))
 
+    def roll(self, window: Window) -> dict[str, Floats]:
+        """Nothing differs: it issues as many permits in each hour, and those left are banked."""
+        return {}
+
     def written(self, case: CaseData) -> Iterable[str]:
         return ["pollutants", "settlement"] if case.has("pollutants") else []
 
     def settle(self, solved: Solved, settlement: Settlement) -> None:
         table, allowances = _pollutants(solved), solved.case.table("allowances")
-        permits = table["permit_price"] * table["cap"].replace(np.inf, 0.0)
+        sold = table["emissions"] if solved.result.window else table["cap"].replace(np.inf, 0.0)
+        permits = table["permit_price"] * sold
         settlement.surpluses[REGULATOR] = settlement.surpluses.get(REGULATOR, 0.0) + permits.sum()
         price = table["permit_price"].to_numpy()[allowances.positions("pollutant")]
         worth = price * allowances["quantity"]

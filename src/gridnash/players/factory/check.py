@@ -16,7 +16,9 @@ def check_factory(evidence: Evidence) -> None:
     evidence.demand("factories", DemandCurve())
     evidence.record("factories keep to their limits", works.miss() / evidence.mw)
     worth = evidence.mw * evidence.level * (evidence.case.hours.sum() or 1.0)
-    evidence.record("factories cannot do better", largest(np.maximum(works.gain(), 0.0)) / worth)
+    if not evidence.result.window:  # With foresight beyond its window, one could.
+        gain = largest(np.maximum(works.gain(), 0.0))
+        evidence.record("factories cannot do better", gain / worth)
     works.check_money()
 
 

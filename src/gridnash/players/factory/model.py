@@ -14,14 +14,21 @@ from gridnash.components import (
     Floats,
     Game,
     Solved,
+    Window,
     ever,
     largest,
     listing,
 )
 from gridnash.players.factory.check import check_factory
-from gridnash.players.factory.production import factory_curves, find_unmet_orders, stock_growth
+from gridnash.players.factory.production import (
+    factory_curves,
+    find_unmet_orders,
+    stock_change,
+    stock_growth,
+)
 from gridnash.players.factory.results import factories, stocks
 from gridnash.players.factory.tables import TABLES
+from gridnash.players.factory.windows import RULE, window_stocks
 
 
 class Factory(Component):
@@ -60,7 +67,10 @@ class Factory(Component):
         start = m.variable("initial_stock", names, *ends, per="horizon")
         # It ends as it began, so that stands in for its last stock.
         held = m.variable("held", names, np.where(last, 0.0, least), np.where(last, 0.0, most))
-        output, stock = x.sum_by(bands.plant, len(works)), held + last * start
+        output, stock = (
+            x.sum_by(bands.plant, len(works)),
+            held + last * (start + stock_change(m.case)),
+        )
 
         kept = works["retention"] ** m.hours * m.previous(held, first=start)
         growth = (stock - kept) / m.hours
@@ -90,8 +100,13 @@ class Factory(Component):
     def find_infeasible(self, case: CaseData, faults: Faults) -> None:
         find_unmet_orders(case, faults)
 
+    def roll(self, window: Window) -> dict[str, Floats]:
+        return window_stocks(window, self.name)
+
     def notes(self, solved: Solved) -> Iterator[str]:
         works = solved.case.table("factories")
+        if solved.result.window and works["max_stock"].any():
+            yield RULE
         given = [ever(works[c] != 0) for c in ("min_stable", "no_load_cost", "start_cost")]
         if (free := np.any(given, axis=0)).any():
             names = listing(works.names[free], 3)

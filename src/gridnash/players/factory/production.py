@@ -31,6 +31,14 @@ def stock_growth(case: CaseData) -> Floats:
     return np.where(np.isnan(works["stock_capital_cost"]), 0.0, works["max_stock_build"])
 
 
+def stock_change(case: CaseData) -> Floats:
+    """The last stock less the first. It is 0, but in a window of a rolling horizon."""
+    works = case.table("factories")
+    if "final_stock" not in case.frames["factories"]:
+        return np.zeros(len(works))
+    return np.asarray(np.nan_to_num(works["final_stock"] - works["initial_stock"]))
+
+
 def find_unmet_orders(case: CaseData, faults: Faults) -> None:
     """Run each factory flat out, from the most stock that it can start with."""
     works = case.table("factories")
@@ -51,7 +59,8 @@ def find_unmet_orders(case: CaseData, faults: Faults) -> None:
             f"its order cannot be delivered: at full output it is {pick(short):,.6g} units short"
         ),
     )
-    missing = np.where(np.isnan(initial), -gain.sum(axis=0), initial - np.nan_to_num(stock))
+    final = initial + stock_change(case)
+    missing = np.where(np.isnan(initial), -gain.sum(axis=0), final - np.nan_to_num(stock))
     case.report(
         faults,
         "factories",

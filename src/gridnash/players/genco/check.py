@@ -75,5 +75,7 @@ def _check_budgets(evidence: Evidence, output: Floats) -> None:
 
     price = np.maximum(evidence.once("GenCo.energy_budget", plants.names, limited), 0.0)
     account = evidence.account("generators")
-    account.shadow_cost = account.shadow_cost + price
     account.gain += price * left
+    if evidence.result.window:  # Each window has a price of its own.
+        price = evidence.variable("GenCo.energy_budget", plants.names, otherwise=0.0)
+    account.shadow_cost = account.shadow_cost + price

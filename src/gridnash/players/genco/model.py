@@ -12,6 +12,7 @@ from gridnash.components import (
     Game,
     Mask,
     Solved,
+    Window,
     ever,
     listing,
 )
@@ -86,6 +87,10 @@ class GenCo(Component):
             price = m.constraint("energy_budget", within, plants.names[rows], per="horizon")
             m.explain(price, "max_energy is short by {total} MWh", weight=1.0)
             m.show(price)
+
+    def roll(self, window: Window) -> dict[str, Floats]:
+        output = window.before.get(f"{self.name}.output")
+        return {} if output is None else {"generators.initial_output": output}
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
         """Convex costs fill the bands in order. The last takes any capacity that was added."""

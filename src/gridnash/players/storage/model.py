@@ -11,17 +11,13 @@ from gridnash.components import (
     Faults,
     Floats,
     Game,
-    Rows,
     Solved,
+    Window,
     listing,
 )
 from gridnash.players.storage.check import check_storage
-from gridnash.players.storage.tables import TABLES
-
-
-def charge_capacity(units: Rows) -> Floats:
-    given = units["charge_capacity"]
-    return np.where(np.isnan(given), units["capacity"], given)
+from gridnash.players.storage.tables import TABLES, charge_capacity
+from gridnash.players.storage.windows import RULE, fullest, window_levels
 
 
 def _levels(solved: Solved) -> pd.DataFrame:
@@ -94,12 +90,8 @@ class Storage(Component):
     def find_infeasible(self, case: CaseData, faults: Faults) -> None:
         """Charge each unit as fast as it can."""
         units = case.table("storage")
-        shape = (len(case.hours), len(units))
-        room, least = (np.broadcast_to(units[c], shape) for c in ("energy", "min_level"))
-        gain = units["inflow"] + charge_capacity(units) * units["charge_efficiency"]
-        gained = np.cumsum(case.hours[:, None] * gain, axis=0)
-        start = np.where(np.isnan(units["initial_level"]), room[-1], units["initial_level"])
-        most = gained + np.minimum(start, np.minimum.accumulate(room - gained, axis=0))
+        most = fullest(case, units["initial_level"])
+        least = np.broadcast_to(units["min_level"], most.shape)
         slack = 1e-9 * (1 + abs(most)).max(axis=0)
 
         def report(column: str, level: Floats, reached: Floats) -> None:
@@ -116,6 +108,9 @@ class Storage(Component):
         report("min_level", least, most)
         report("final_level", units["final_level"], most[-1])
 
+    def roll(self, window: Window) -> dict[str, Floats]:
+        return window_levels(window, self.name)
+
     def restore(self, solved: Solved) -> dict[str, Floats]:
         units, held = solved.case.table("storage"), _levels(solved).to_numpy().copy()
         held[-1, np.isnan(units["initial_level"])] = 0.0
@@ -124,6 +119,8 @@ class Storage(Component):
 
     def notes(self, solved: Solved) -> Iterator[str]:
         units = solved.case.table("storage")
+        if solved.result.window:
+            yield RULE
         if solved.rules.segmented:
             yield "In a bilateral market, a store can charge only from its own seller's plants."
         charging = solved.variable("GenCo.charging", units.names)

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from gridnash.components import CaseData, Number, Report, Table, Text
+from gridnash.components import CaseData, Floats, Number, Report, Rows, Table, Text
+
+
+def charge_capacity(units: Rows) -> Floats:
+    given = units["charge_capacity"]
+    return np.where(np.isnan(given), units["capacity"], given)
 
 
 def _check_storage(case: CaseData, report: Report) -> None:
