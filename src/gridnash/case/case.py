@@ -21,8 +21,8 @@ from gridnash.schema import CaseData, Origin, Schema, Settings
 from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.driver import following, refuse_unread
+from gridnash.schema.revision import is_same
 from gridnash.schema.settings import DesignLike
-from gridnash.schema.whole import is_same
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PARTS = (*TABLES, "series", *_SETTINGS)

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridnash._arrays import Ints
 from gridnash.case.case import Case
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.model.owners import Owners, named_owners
+from gridnash.model.owners import Owners
 from gridnash.schema import CaseData, Text
 
 _PARTIES = {
@@ -81,46 +83,62 @@ class Deal:
         if not self.firms:
             return case
         checked = case._checked()
-        owners, firm = owners_with(checked, self.assets), _owners(checked)
-        named = named_owners(checked) != ""
-        buyers = [buyer for _, buyer in self.sold if buyer]
-        firm = firm.where(named | firm.isin([*self.firms, *buyers]), "")
-        firm = firm.mask(firm.isin(self.firms), self.name)
-        firm.update(pd.Series(dict(self.sold), dtype=str))
-        tables: dict[str, Any] = {
-            t: checked.frames[t].assign(firm=firm[checked.names(t)])
-            for t in checked.tables_of("plants")
+        owners = owners_with(checked, self.assets)
+        row = {name: place for place, name in enumerate(owners.names.tolist())}
+        if self.name in row:
+            raise InputError(f"the case already has a firm named {self.name!r}")
+        firm, lead = self._plants_owners(checked, owners), self._lead(checked, owners, row)
+        tables = {
+            table: checked.frames[table].assign(firm=firm[checked.span(table)])
+            for table in filter(checked.has, checked.tables_of("plants"))
         }
+        others = [name for name in checked.names("firms").tolist() if name not in self.firms]
+        names = [name for name in dict.fromkeys([*others, *firm, self.name, *self._buyers]) if name]
+        rows = np.array([row.get(lead if name == self.name else name, -1) for name in names])
+        tables["firms"] = _firms(checked, owners, names, rows)
 
-        listed = checked.frames["firms"].reindex(owners.names).assign(conduct=owners.conduct)
-        parties = listed.loc[list(self.firms)]
-        if len(cartels := set(parties["cartel"].dropna()) - {""}) > 1:
-            raise InputError(f"{self.name} would be in the cartels {listing(sorted(cartels))}")
-        lead = parties.assign(joined=parties["cartel"].isin(cartels))
-        lead = lead.sort_values(["joined", "conduct"], ascending=False, kind="stable").index[0]
-        kept = listed.drop(index=parties.index.drop(lead)).rename(index={lead: self.name})
-        names = checked.names("firms").difference(parties.index, sort=False)
-        names = names.append(pd.Index([*firm[firm != ""], self.name, *buyers])).unique()
-        tables["firms"] = kept.reindex(names.rename("name"))
-
+        absorbed = [name for name in self.firms if name != lead]
         for table, columns in _parties(checked).items():
             frame = tables.get(table, checked.frames[table])
             if table == "conjectures":
-                frame = frame[~frame["firm"].isin(parties.index.drop(lead))]
+                frame = frame[~frame["firm"].isin(absorbed)]
             tables[table] = frame.replace(
                 {c: dict.fromkeys(self.firms, self.name) for c in columns}
             )
-        internal = tables["contracts"].query("seller == buyer").index
-        tables["contracts"] = tables["contracts"].drop(index=internal)
-        gone = {"contracts": internal, "firms": parties.index.drop(lead)}
-        series = {
-            key: frame.drop(columns=gone.get(key.partition(".")[0], []), errors="ignore")
-            for key, frame in checked.series.items()
-        }
-        for key in (key for key in series if key.startswith("firms.")):
-            series[key] = series[key].rename(columns={lead: self.name})
+        gone = {"firms": absorbed}
+        if "contracts" in tables:
+            gone["contracts"] = list(tables["contracts"].query("seller == buyer").index)
+            tables["contracts"] = tables["contracts"].drop(index=gone["contracts"])
+        series = dict(checked.series)
+        for key, frame in checked.series.items():
+            if (table := key.partition(".")[0]) in gone:
+                kept = frame.drop(columns=gone[table], errors="ignore")
+                series[key] = kept.rename(columns={lead: self.name}) if table == "firms" else kept
         merged = case.replace(**tables, series=series)._checked()
-        return Case._of(replace(merged, successors=self._successors(checked)))
+        return Case._of(replace(merged, successors=self._successors(checked))._inheriting(merged))
+
+    @property
+    def _buyers(self) -> list[str]:
+        return [buyer for _, buyer in self.sold if buyer]
+
+    def _plants_owners(self, case: CaseData, owners: Owners) -> NDArray[Any]:
+        """After the deal, with "" for a price taker. One that takes part becomes a firm."""
+        given = np.concatenate([case.table(table)["firm"] for table in case.tables_of("plants")])
+        own = owners.names.to_numpy(dtype=object)[owners.firm]
+        became = {buyer: buyer for buyer in self._buyers} | dict.fromkeys(self.firms, self.name)
+        for old, new in became.items():
+            given[own == old] = new
+        for plant, buyer in self.sold:
+            given[case.plants == plant] = buyer
+        return given
+
+    def _lead(self, case: CaseData, owners: Owners, row: Mapping[str, int]) -> str:
+        """The firm whose row the merged one keeps: a cartel's member, or the most strategic."""
+        listed = case.table("firms")["cartel"]
+        cartel = {name: listed[row[name]] for name in self.firms if row[name] < len(listed)}
+        if len(cartels := set(cartel.values()) - {""}) > 1:
+            raise InputError(f"{self.name} would be in the cartels {listing(sorted(cartels))}")
+        return max(self.firms, key=lambda name: (bool(cartel.get(name)), owners.conduct[row[name]]))
 
     def _asset_owners(self, case: CaseData) -> pd.Series:
         """By asset. One without an owner stands as its own firm."""
@@ -131,7 +149,7 @@ class Deal:
         became = dict.fromkeys(self.firms, self.name)
         successors = {old: became.get(new, new) for old, new in case.successors.items()} | became
         sold, named = dict(self.sold), dict(self.assets)
-        for asset, firm in self._asset_owners(case).items():
+        for asset, firm in self._asset_owners(case).items() if self.assets else ():
             if asset in sold:
                 successors[f"asset {asset}"] = sold[str(asset)]
             elif not named[str(asset)] and firm in (*self.firms, *sold.values()):
@@ -143,12 +161,22 @@ def _with_assets(case: CaseData, assets: Assets) -> tuple[Owners, Ints]:
     return Owners.of(case).with_assets([a for a, _ in assets], [firm for _, firm in assets])
 
 
+def _firms(case: CaseData, owners: Owners, names: list[str], rows: Ints) -> pd.DataFrame:
+    """A table of firms from `rows` of the owners. Those that the case does not list are empty."""
+    frame = case.frames["firms"]
+    listed = np.where(rows < len(frame), rows, -1)
+    columns = {name: np.append(cells.to_numpy(), np.nan)[listed] for name, cells in frame.items()}
+    conduct = np.append(owners.conduct, np.nan)[rows]
+    return pd.DataFrame({"name": names} | columns | {"conduct": conduct})
+
+
 def _parties(case: CaseData) -> dict[str, list[str]]:
-    """The columns that name firms, by table."""
-    parties = {table: list(columns) for table, columns in _PARTIES.items()}
-    for name, table in case.schema.items():
-        for column in table.columns:
-            if isinstance(column, Text) and column.refers_to == "firms":
+    """By table with rows: the columns that name firms, other than as the owners of plants."""
+    parties = {table: list(columns) for table, columns in _PARTIES.items() if case.has(table)}
+    for name in (name for name in case.schema if case.has(name) or name == "firms"):
+        for column in case.schema[name].columns:
+            owns = (case.schema[name].role, column.name) == ("plants", "firm")
+            if isinstance(column, Text) and column.refers_to == "firms" and not owns:
                 parties.setdefault(name, []).append(column.name)
     return parties
 

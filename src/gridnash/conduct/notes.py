@@ -16,7 +16,7 @@ _ROUNDING = 1e-6
 def conduct_notes(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     """`value` may hold unsolved periods, as rows of NaN."""
     case, rules, assets = assembly.instance.case, assembly.instance.rules, assembly.holdings
-    firms = assets.owners.names[np.unique(assets.firm[assets.conduct > 0])]
+    firms = assets.owners.names[np.flatnonzero(np.bincount(assets.firm[assets.conduct > 0]))]
     if len(set(folded := [name.casefold() for name in firms.tolist()])) < len(firms):
         alike = listing(firms[pd.Index(folded).duplicated(keep=False)])
         yield f"These are rival firms, although their names differ only in letter case: {alike}."

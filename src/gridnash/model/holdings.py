@@ -106,7 +106,7 @@ class Holdings:
         """By entry: what its player declared, with the value of what was `added` to that."""
         parts = []
         for problem, (span, unit, _) in self.shares.items():
-            if problem.capacity is None or len(np.unique(unit)) < len(unit):
+            if problem.capacity is None or np.bincount(unit).max(initial=0) > 1:
                 parts.append(otherwise[..., span])
                 continue
             whole = problem.capacity.standing

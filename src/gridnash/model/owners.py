@@ -62,6 +62,8 @@ class Owners(NamedTuple):
 
         A firm that is new plays Cournot. An asset whose firm is "" takes prices under its own name.
         """
+        if not assets:
+            return self, np.zeros(0, dtype=int)
         names, conduct = list(self.names), list(self.conduct)
         place, found = {name: row for row, name in enumerate(names)}, []
         for asset, firm in zip(assets, firms, strict=True):

@@ -140,9 +140,9 @@ class Grid:
     @property
     def branch_names(self) -> pd.Index:
         """The columns of a table of flows: lines, then links, then flowgates."""
-        lines = self.lines.names if self.has_lines else self.lines.names[:0]
-        others = [part.names for part in (self.links, self.flowgates) if len(part.names)]
-        return lines.append(others) if others else lines
+        kinds = (self.lines, self.links, self.flowgates)[0 if self.has_lines else 1 :]
+        first, *others = [kind.names for kind in kinds if len(kind.names)] or [self.lines.names]
+        return first.append(others) if others else first
 
     @property
     def branch_limits(self) -> tuple[Floats, Floats]:

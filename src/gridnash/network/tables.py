@@ -78,7 +78,9 @@ def _check_branch_names(table: str, case: CaseData, report: Report) -> None:
 
 
 def _check_weights(case: CaseData, report: Report) -> None:
-    weighted = case.names("flowgates").isin(case.names("ptdf"))
+    if not case.has("flowgates"):
+        return
+    weighted = case.names("flowgates").astype(object).isin(case.names("ptdf").tolist())
     report("flowgates", ~weighted, "it has no row in ptdf")
 
 

@@ -17,13 +17,16 @@ def markups(ledger: Ledger) -> tuple[pd.MultiIndex, Floats]:
     owners, buses = assets.owners, assembly.instance.grid.buses
     (strategic,) = np.nonzero(assets.conduct > 0)
     sites = owners.head[assets.firm[strategic]] * len(buses) + assets.bus[strategic]
-    entry = strategic[np.unique(sites, return_index=True)[1]]
+    sites, first = np.unique(sites, return_index=True)
+    entry = strategic[first]
     if assembly.instance.rules.unbundled:
         values = (ledger.earned - ledger.value(assembly.selling.worth))[:, entry]
     else:
         price = assembly.prices.unlabelled()[assets.bus[entry]]
         values = ledger.value(price) - ledger.value(assembly.selling.worth[entry])
-    return site_index(owners.seller[assets.firm[entry]], buses[assets.bus[entry]]), values + 0.0
+    (firm, heads), (bus, places) = map(pd.factorize, np.divmod(sites, len(buses)))
+    index = paired(firm=(owners.seller[heads], firm), bus=(buses[places], bus))
+    return index, values + 0.0
 
 
 def site_index(firms: pd.Index, buses: pd.Index) -> pd.MultiIndex:

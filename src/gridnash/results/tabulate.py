@@ -43,6 +43,7 @@ def tabulate(
     (sellers, sales), (receipts, surplus) = ledger.sales, ledger.players
     labels, values = stored_variables(ledger.assembly, ledger.value)
     sites, added = markups(ledger)
+    injected = grid.buses if ledger.injections.shape[1] else names_of([])
     benefit, payment = total(ledger.benefit), total(ledger.payment)
     consumers = {"consumption": total(ledger.consumption), "benefit": benefit, "payment": payment}
 
@@ -83,7 +84,7 @@ def tabulate(
             names_of([problem.name for problem in ledger.standing_alone], "player"),
         ),
         variables=pd.DataFrame(sums.padded(values), periods, labels, copy=False),
-        injections=by_period(ledger.injections, grid.buses[: ledger.injections.shape[1]], "bus"),
+        injections=by_period(ledger.injections, injected, "bus"),
         market_rent=float(total(ledger.market_rent)),
         markups=pd.DataFrame(sums.padded(added), periods, sites, copy=False),
         seconds=0.0,

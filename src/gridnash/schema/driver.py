@@ -27,8 +27,8 @@ def check(
 ) -> CaseData:
     """Raise one error with every fault, a reader's included.
 
-    `declared` is the part of `schema` that users' players brought. The cells of a table that is as
-    it was in an `earlier` case are not checked again.
+    `declared` is the part of `schema` that users' players brought. Cells that are as they were in
+    an `earlier` case are not parsed again, but every rule is applied.
     """
     faults = faults or Faults()
     case, spoilt = parse_tables(schema, tables, settings, origins, faults, earlier)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,8 @@ class TableParser:
             for text in texts
         ]
         frame = frame.set_axis(headers, axis=1)
+        if len(set(headers)) == len(headers):
+            return frame
         for header in frame.columns[frame.columns.duplicated()].unique():
             if is_remark(header) and header not in exact:
                 continue
@@ -134,8 +137,8 @@ class TableParser:
         names = self._known.get(table)
         if names is None:
             return np.full(len(text), -1)
-        (first,) = np.nonzero(~names.duplicated())
-        found: Ints = np.append(first, -1)[names[first].get_indexer(text)]
+        first = dict(zip(reversed(names.tolist()), reversed(range(len(names))), strict=True))
+        found: Ints = np.fromiter(map(first.get, text, repeat(-1)), np.intp, len(text))
         self._faults.add_rows(
             (found < 0) & (text != ""),
             self._where,

@@ -3,29 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Ints, Mask
+from gridnash._arrays import Mask
 from gridnash.errors import listing, suggestion
 from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Number, Schema, Table, Text, columns_of, referred_to, series_of
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.parse import TableParser
+from gridnash.schema.revision import Revision, changed_columns, is_same_series
 from gridnash.schema.settings import parse_settings
 
 _PERIOD = Text("period", "The period.", required=True, refers_to="periods")
-
-
-class _Unchanged(NamedTuple):
-    """Stands in for the parser of a table that has been through one."""
-
-    frame: pd.DataFrame
-    positions: dict[str, Ints]
-    spoilt: Mask
-    names_are_known: bool = True
 
 
 def parse_tables(
@@ -38,20 +29,19 @@ def parse_tables(
 ) -> tuple[CaseData, dict[str, Mask]]:
     """Type each table, and mark the rows that hold a faulty number.
 
-    A table given as `Ellipsis` could not be read, so references to it are taken on trust. Tables
-    that are as they were in an `earlier` case are shared with it.
+    A table given as `Ellipsis` could not be read, so references to it are taken on trust. What is
+    as it was in an `earlier` case is shared with it.
     """
     varying = series_of(schema)
     origins = {name: origins.get(name) or Origin(name) for name in (*schema, *varying, "settings")}
     case = CaseData(schema, parse_settings(settings, origins["settings"].label, faults), origins)
     known: dict[str, pd.Index] = {}
 
-    def parse(name: str, faults: Faults) -> TableParser | _Unchanged:
+    def parse(name: str, faults: Faults) -> TableParser:
         table, given = schema[name], tables.get(name)
-        parser: TableParser | _Unchanged
-        if earlier and _is_unchanged(name, table, given, known, earlier):
-            frame = earlier.frames[name]
-            parser = _Unchanged(frame, earlier.references[name], np.zeros(len(frame), dtype=bool))
+        parser: TableParser
+        if earlier and (columns := changed_columns(earlier, name, table, given, known)) is not None:
+            parser = Revision(earlier, name, columns, given, origins[name], known, faults)
         elif given is None or given is ... or _is_blank(given, _unused(table).frame):
             parser = _unused(table)
         else:
@@ -75,33 +65,11 @@ def parse_tables(
     for key, given in (series or {}).items():
         if key not in varying:
             faults.add(f"series {key!r}", unknown_series(str(key), schema))
-        elif earlier and _is_unchanged_series(key, given, case, earlier):
+        elif earlier and is_same_series(earlier, key, given, case):
             case.series[key] = earlier.series[key]
         elif given is ... or not _add_series(case, key, varying[key], given, known, faults):
             spoilt[key.partition(".")[0]][:] = True
     return case, spoilt
-
-
-def _is_unchanged(
-    name: str, table: Table, given: Any, known: Mapping[str, pd.Index], earlier: CaseData
-) -> bool:
-    """Whether it has the same columns and cells, and these still point to the same rows."""
-    if earlier.schema.get(name) is not table or not is_same(earlier.frames[name], given):
-        return False
-    return not earlier.has(name) or all(
-        known[other].equals(earlier.names(other)) if other in known else not earlier.has(other)
-        for other in referred_to(table)
-    )
-
-
-def _is_unchanged_series(key: str, given: Any, case: CaseData, earlier: CaseData) -> bool:
-    axes = ("periods", key.partition(".")[0])
-    same = key in earlier.series and is_same(earlier.series[key], given)
-    return same and all(case.names(table).equals(earlier.names(table)) for table in axes)
-
-
-def is_same(checked: pd.DataFrame, given: Any) -> bool:
-    return given is checked or checked.equals(given)
 
 
 def _by_reference(schema: Schema) -> tuple[list[str], list[str]]:

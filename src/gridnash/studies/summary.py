@@ -1,12 +1,13 @@
 """What a study keeps of each equilibrium: its totals, and its means by bus, firm and line."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, ratio, sum_by
+from gridnash._arrays import Floats, Ints, least_by, ratio, sum_by
 from gridnash.results import Equilibrium
+from gridnash.results.frames import from_columns
 from gridnash.results.markups import site_index
 from gridnash.schema import CaseData
 
@@ -23,28 +24,46 @@ class Summary(NamedTuple):
 
     @staticmethod
     def of(result: Equilibrium) -> "Summary":
-        firms = result._firm_totals[["output", "profit", "share", "lerner"]]
-        totals = pd.DataFrame([totals_of(result)])
-        by_seller = markups_of(result).groupby(level="firm").mean()
+        totals, table = totals_of(result), result._firm_totals
+        firms = {name: table[name].to_numpy() for name in ("output", "profit", "share", "lerner")}
+        sellers = _sellers(result)
+        names, seller, figures = _markups(result, sellers)
+        rows = names.get_indexer(sellers)  # The members of a cartel all show its figures.
+        for name, values in figures.items():
+            total = sum_by(np.nan_to_num(values), seller, len(names))
+            mean = ratio(total, sum_by(~np.isnan(values), seller, len(names)))
+            firms[MEANS[name]] = np.append(mean, np.nan)[rows]
         if result._rules.foresees:
-            by_seller["gain"] = result.gains["gain"]
-            totals["gain"] = result.gains["gain"].sum()
+            gains = result.gains["gain"]
+            firms["gain"] = (
+                (gains.reindex(names) if len(names) else gains).reindex(sellers).to_numpy()
+            )
+            totals["gain"] = gains.sum()
             totals["equilibria"] = float(equilibria_by_period(result).max())
-        firms = firms.join(_by_firm(result, by_seller))
-        tables = totals, buses_of(result), firms, lines_of(result)
+        row = pd.DataFrame([list(totals.values())], columns=list(totals), dtype=float)
+        tables = row, buses_of(result), from_columns(firms, table.index), lines_of(result)
         return Summary(*tables, result.notes, result.status)
 
 
 def markups_of(result: Equilibrium) -> pd.DataFrame:
     """By firm and bus: the mean mark-up, and the elasticity at the mean price and mark-up."""
+    none = site_index(pd.Index([]), pd.Index([]))
+    sites = none if result.markups.empty else result.markups.columns
+    return from_columns(_markups(result, _sellers(result))[2], sites)
+
+
+def _markups(result: Equilibrium, sellers: pd.Index) -> tuple[pd.Index, Ints, dict[str, Floats]]:
+    """The strategic sellers. Then, for each column of `markups`, its seller and its figures."""
     if result.markups.empty:
-        return pd.DataFrame(0.0, site_index(pd.Index([]), pd.Index([])), ["markup", "elasticity"])
-    markup = period_mean(result._tables, result.markups)
-    firm, bus = (markup.index.get_level_values(level) for level in (0, 1))
-    conduct = result._firm_totals["conduct"].groupby(_sellers(result)).max()[firm].to_numpy()
-    price = period_mean(result._tables, result.prices)[bus].to_numpy()
+        return sellers[:0], np.zeros(0, dtype=int), dict.fromkeys(MEANS, np.zeros(0))
+    sites = cast(pd.MultiIndex, result.markups.columns)
+    (names, buses), (seller, bus) = sites.levels, (own.astype(np.intp) for own in sites.codes)
+    group = names.get_indexer(sellers) % (len(names) + 1)
+    conduct = -least_by(-result._firm_totals["conduct"].to_numpy(), group, len(names) + 1)[seller]
+    markup, prices = (_mean(result._tables, t.to_numpy()) for t in (result.markups, result.prices))
+    price = prices[result._tables.names("buses").get_indexer(buses)[bus]]
     shown = np.where(abs(markup) > 1e-6 * abs(price), markup, 0.0)
-    return pd.DataFrame({"markup": markup, "elasticity": ratio(-conduct * price, shown)})
+    return names, seller, {"markup": markup, "elasticity": ratio(-conduct * price, shown)}
 
 
 def equilibria_by_period(result: Equilibrium) -> pd.Series:
@@ -53,22 +72,22 @@ def equilibria_by_period(result: Equilibrium) -> pd.Series:
     return counts.reindex(result.prices.index, fill_value=0)
 
 
-def _sellers(result: Equilibrium) -> pd.Series:
+def _sellers(result: Equilibrium) -> pd.Index:
     """By firm: its cartel, or else its own name."""
-    cartels = result._tables.frames["firms"]["cartel"].replace("", None).dropna()
-    return result._firm_totals.index.to_series().replace(cartels.to_dict())
-
-
-def _by_firm(result: Equilibrium, by_seller: pd.DataFrame) -> pd.DataFrame:
-    """The members of a cartel all show its figures."""
-    sellers = _sellers(result)
-    return by_seller.reindex(sellers).set_axis(sellers.index).rename(columns=MEANS)
+    listed, firms = result._tables.table("firms"), result._firm_totals.index
+    if not (members := listed["cartel"] != "").any():
+        return firms
+    cartels = dict(zip(listed.names[members], listed["cartel"][members], strict=True))
+    return pd.Index([cartels.get(firm, firm) for firm in firms], dtype=str)
 
 
 def period_mean(case: CaseData, table: pd.DataFrame) -> pd.Series:
     """Weighted by hours, over the periods that have a value."""
-    hours, values = case.hours, table.to_numpy()
-    return pd.Series(ratio(hours @ np.nan_to_num(values), hours @ ~np.isnan(values)), table.columns)
+    return pd.Series(_mean(case, table.to_numpy()), table.columns)
+
+
+def _mean(case: CaseData, values: Floats) -> Floats:
+    return ratio(case.hours @ np.nan_to_num(values), case.hours @ ~np.isnan(values))
 
 
 def load_by_bus(result: Equilibrium) -> Floats:
@@ -82,7 +101,8 @@ def totals_of(result: Equilibrium) -> dict[str, float]:
     energy = case.hours[:, None] * load_by_bus(result)
     parts = ("consumer_surplus", "producer_surplus", "congestion_rent")
     shares = {name: getattr(result, name) for name in parts}
-    rest = result.welfare - sum(shares.values())
+    welfare = result.welfare
+    rest = welfare - sum(shares.values())
     totals = {
         "price": float(ratio((energy * np.nan_to_num(prices)).sum(), energy.sum())),
         "highest_price": float(np.fmax.reduce(np.where(energy > 0, prices, np.nan), axis=None)),
@@ -90,7 +110,7 @@ def totals_of(result: Equilibrium) -> dict[str, float]:
         "cost": result.cost,
         **shares,
         "other_surplus": rest if abs(rest) > 1e-8 * sum(map(abs, shares.values())) else 0.0,
-        "welfare": result.welfare,
+        "welfare": welfare,
         "hhi": result.hhi,
     }
     for name, row in result.pollutants.iterrows() if case.has("pollutants") else ():
@@ -101,19 +121,20 @@ def totals_of(result: Equilibrium) -> dict[str, float]:
 
 
 def buses_of(result: Equilibrium) -> pd.DataFrame:
-    table = period_mean(result._tables, result.prices).to_frame("price")
+    case, buses = result._tables, result.prices.columns
+    columns = {"price": _mean(case, result.prices.to_numpy())}
     for name, column in (("consumption", "consumption"), ("consumer_surplus", "surplus")):
         values = result.demand_totals[column].to_numpy()
-        table[name] = sum_by(values, result._tables.consumer_buses, len(table))
-    return table
+        columns[name] = sum_by(values, case.consumer_buses, len(buses))
+    return from_columns(columns, buses)
 
 
 def lines_of(result: Equilibrium) -> pd.DataFrame:
-    rents, hours = result.shadow_prices.fillna(0.0), result._tables.hours
-    binds = rents.abs() > 1e-8 * np.fmax.reduce(abs(result.prices.to_numpy()), None, initial=1e-9)
+    case, rents = result._tables, abs(result.shadow_prices.to_numpy(float))
+    binds = rents > 1e-8 * np.fmax.reduce(abs(result.prices.to_numpy()), None, initial=1e-9)
     columns = {
-        "flow": period_mean(result._tables, result.flows),
-        "shadow_price": period_mean(result._tables, result.shadow_prices.abs()),
-        "congested_hours": hours @ binds.astype(float),
+        "flow": _mean(case, result.flows.to_numpy(float)),
+        "shadow_price": _mean(case, rents),
+        "congested_hours": case.hours @ binds,
     }
-    return pd.DataFrame(columns, rents.columns)
+    return from_columns(columns, result.shadow_prices.columns)

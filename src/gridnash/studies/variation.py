@@ -66,16 +66,17 @@ class Input(NamedTuple):
         if not self.table:
             words = _WORDS.get(self.column, {})
             return case.replace(**{self.column: words.get(str(value).lower(), value)})
-        frame = getattr(case, self.table).copy()
+        tables = case._checked()
+        frame = tables.frames[self.table].copy()
         frame = _listed_firms(case) if self.table == "firms" and frame.empty else frame
         rows = (
             _names(case, self.table, frame) == self.row
             if self.row
             else self._every_row(case, frame)
         )
-        key, series = f"{self.table}.{self.column}", dict(case.series)
+        key, series = f"{self.table}.{self.column}", dict(tables.series)
         given = series[key].columns if key in series else frame.index[:0]
-        timed = given.intersection(frame.index[rows])
+        timed = given.intersection(frame.index[rows]) if len(given) else given
         if self.scales:
             if not isinstance(value, Real):
                 raise InputError(f"{key} cannot be scaled by {value!r}")
@@ -85,7 +86,9 @@ class Input(NamedTuple):
                     **{n: _scaled(series[key][n], value) for n in timed}
                 )
         else:
-            frame[self.column] = frame[self.column].astype(object).mask(rows, value)
+            cells = frame[self.column]
+            fits = isinstance(value, float) and cells.dtype.kind == "f"
+            frame[self.column] = (cells if fits else cells.astype(object)).mask(rows, value)
             if len(timed):
                 series[key] = series[key].drop(columns=timed)
         return case.replace(**{self.table: frame}, series=series)
