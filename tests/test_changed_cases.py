@@ -5,6 +5,7 @@ import pickle
 
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import gridnash
 from gridnash import Case, InputError
@@ -93,3 +94,21 @@ def test_a_case_whose_load_flow_was_factored_can_be_pickled():
     case = Case(**tables(lines=lines))
     gridnash.solve(case, solver="lemke")
     assert imports(pickle.loads(pickle.dumps(case))) == [40]
+
+
+@pytest.mark.parametrize(
+    "edit", [{"bus": ["B", "B"]}, {"capacity": ["1e2", " 70 "]}, {"firm": [" F ", None]}]
+)
+def test_an_edited_column_is_parsed_as_in_a_new_case(edit):
+    case = solved()
+    changed = case.replace(generators=case.generators.assign(**edit))
+    anew = Case(**tables(generators=tables()["generators"] | edit))
+    assert_frame_equal(changed.generators, anew.generators)
+    assert_frame_equal(gridnash.solve(changed).firms, gridnash.solve(anew).firms)
+
+
+def test_a_fault_in_an_edited_column_names_its_file_and_row(folder):
+    case = gridnash.read_case(folder)
+    name = case.generators.index[1]
+    with pytest.raises(InputError, match=rf"generators\.csv, row 3 \({name}\): bus 'Z' is not in"):
+        case.replace(generators=case.generators.assign(bus=["1", "Z"]))

@@ -10,6 +10,7 @@ from random_cases import random_study
 
 import gridnash
 from gridnash import Case, InputError
+from gridnash.engine.run import solve_near
 from gridnash.studies import points
 
 TABLES = ("inputs", "totals", "buses", "firms", "lines")
@@ -77,13 +78,13 @@ def test_scenarios_as_people_save_them(tmp_path):
 def test_an_interrupted_sweep_resumes_and_a_changed_case_does_not(monkeypatch, tmp_path):
     solved, case, vary = [], oligopoly(), {"demands.intercept": [80, 90, 100, 110]}
 
-    def solve(case, **more):
+    def solve(case, *more):
         solved.append(case.demands["intercept"].item())
         if len(solved) == 3:
             raise KeyboardInterrupt
-        return gridnash.solve(case, **more)
+        return solve_near(case, *more)
 
-    monkeypatch.setattr(points, "solve", solve)
+    monkeypatch.setattr(points, "solve_near", solve)
     with pytest.raises(KeyboardInterrupt):
         gridnash.sweep(case, vary, checkpoint=tmp_path / "kept")
     gridnash.sweep(oligopoly(cost=21), {"demands.intercept": [80]}, checkpoint=tmp_path / "kept")

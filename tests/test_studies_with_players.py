@@ -186,7 +186,7 @@ def taxed(amount):
 def test_a_checkpoint_resumes_the_same_run_and_no_other(tmp_path, monkeypatch, arguments):
     for tax in (5, 25):
         assert kept_price(tmp_path, **arguments(tax)) == pytest.approx((165 + tax) / 2)
-    monkeypatch.setattr(points, "solve", None)
+    monkeypatch.setattr(points, "solve_near", None)
     assert kept_price(tmp_path, **arguments(25)) == pytest.approx(95)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from time import perf_counter
@@ -14,7 +13,7 @@ from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.designs import Design, Players, instance_of, own_players
 from gridnash.engine.baseline import competitive_demand
-from gridnash.engine.clearing import Options, assemble_market, at_the_equilibrium, clear
+from gridnash.engine.clearing import Clearing, Options, assemble_market, at_the_equilibrium, clear
 from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
@@ -82,9 +81,7 @@ def solve(
     """
     started = perf_counter()
     instance = market_instance(Case() if case is None and players else case, market, players)
-    with suppress(Exception):  # The result keeps the players as they are now, where it can.
-        everybody, own = deepcopy((instance.players, instance.own))
-        instance = replace(instance, players=everybody, own=own)
+    instance = _with_players_copied(instance)
     check_tolerance(tolerance)
     rolling = rolling_of(window, lookahead)
     folder = None if checkpoint is None else as_path(checkpoint, "checkpoint")
@@ -96,11 +93,36 @@ def solve(
         options = Options(method_names(solver), tolerance, schedule)
         if rolling and rolls(instance, rolling):
             return solve_in_windows(instance, rolling, options, folder, competitive_demand, started)
-        instance, known = with_reference_prices(instance, options)
-        if instance.rules.foresees:
-            cleared, verdict = clear_with_foresight(instance, options, known)
-        else:
-            cleared, verdict = clear(instance, options, known), None
+        result, _ = _equilibrium(instance, options, started)
+    if kept:
+        kept.discard()
+    return result
+
+
+def solve_near(case: Case, players: Players, near: Clearing | None) -> tuple[Equilibrium, Clearing]:
+    """As `solve`, starting from a similar case's clearing. It gives its own too, for the next."""
+    started = perf_counter()
+    instance = _with_players_copied(market_instance(case, None, players))
+    return _equilibrium(instance, Options(), started)
+
+
+def _with_players_copied(instance: Instance) -> Instance:
+    """A result keeps the players as they are now, where it can."""
+    try:
+        everybody, own = deepcopy((instance.players, instance.own))
+    except Exception:
+        return instance
+    return replace(instance, players=everybody, own=own)
+
+
+def _equilibrium(
+    instance: Instance, options: Options, started: float
+) -> tuple[Equilibrium, Clearing]:
+    instance, known = with_reference_prices(instance, options)
+    if instance.rules.foresees:
+        cleared, verdict = clear_with_foresight(instance, options, known)
+    else:
+        cleared, verdict = clear(instance, options, known), None
     unsolved = {instance.periods[row]: str(error) for row, error in cleared.errors.items()}
     result = tabulate(
         cleared.ledger,
@@ -113,9 +135,7 @@ def solve(
     )
     if unsolved:
         raise PartialResultError(result)
-    if kept:
-        kept.discard()
-    return result
+    return result, cleared
 
 
 def market_instance(case: Case | None, market: str | Design | None, players: Players) -> Instance:

@@ -11,6 +11,7 @@ from gridnash.designs import COMPARED, COMPETITIVE, Design, Players
 from gridnash.errors import InputError, listing
 from gridnash.model import name_of
 from gridnash.studies.arguments import as_setting, assets_of, prepared
+from gridnash.studies.points import Chain
 from gridnash.studies.study import Study, run_study
 from gridnash.studies.variation import Input, Variation
 
@@ -46,7 +47,7 @@ def compare_designs(
     market = Input("", "market")
     changes = {name: Variation(((market, as_setting(one)),)) for name, one in designs.items()}
     inputs = pd.DataFrame({"market": list(designs)}, list(designs))
-    study = run_study("designs", case, changes, inputs, players)
+    study = run_study("designs", Chain.of(case, players), changes, inputs)
     notes = [*study.notes, *_on_other_players(designs.values())]
     instances = (prepared(case, one, players)[2] for one in designs.values())
     if not any(owners_with(benchmark.case, assets_of(one)).conduct.any() for one in instances):

@@ -6,17 +6,20 @@ from dataclasses import replace
 from itertools import combinations
 from numbers import Integral
 
+import numpy as np
 import pandas as pd
 
+from gridnash._arrays import Floats
 from gridnash._paths import PathArgument
 from gridnash.case import Case
 from gridnash.case.mergers import Deal, owners_with
 from gridnash.designs import Design, Players
-from gridnash.engine import solve
 from gridnash.errors import InputError
 from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.points import Chain
 from gridnash.studies.second_design import counterpart, with_second_design
 from gridnash.studies.study import Study, rows_at, run_study
+from gridnash.studies.summary import Summary
 
 BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 _IDLE = "All firms here take prices, so who owns the plants changes no price."
@@ -63,14 +66,14 @@ def merger(
     deal = Deal.of(case._checked(), merging, assets_of(instance))
     remedy = deal if divest is None else deal.divesting(case._checked(), divest)
     deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
-    study = _of_deals("merger", case, deals, players)
+    study = _of_deals("merger", Chain.of(case, players), deals)
     other = counterpart(Design.named(case.market)) if market is None else None
     if other is None or _IDLE in study.notes:
         return study
     return with_second_design(
         study,
         other.name,
-        lambda: _of_deals("merger", case.replace(market=other.name), deals, players),
+        lambda: _of_deals("merger", Chain.of(case.replace(market=other.name), players), deals),
     )
 
 
@@ -110,7 +113,9 @@ def screen_mergers(
         raise InputError(f"a screen needs 2 firms or more, not {largest!r}")
     assets = assets_of(instance)
     owners = owners_with(case._checked(), assets)
-    totals = solve(case, players=players)._firm_totals
+    chain = Chain.of(case, players)
+    chain.known[BEFORE] = Summary.of(chain.solve(Deal(())))
+    totals = chain.known[BEFORE].firms
     before = totals[totals.index.isin(owners.names[owners.conduct > 0])]
     names = before["output"].nlargest(int(largest)).index
     if len(names) < 2:
@@ -118,7 +123,7 @@ def screen_mergers(
             "a screen needs two strategic firms; give the plants owners, as --firms does"
         )
     deals = {(deal := Deal(pair, assets=assets)).name: deal for pair in combinations(names, 2)}
-    study = _of_deals("screen", case, deals, players, executor, checkpoint, progress)
+    study = _of_deals("screen", chain, deals, executor, checkpoint, progress)
     order = [BEFORE, *study.totals["price_change"][1:].sort_values(ascending=False).index]
     tables = {name: getattr(study, name).loc[order] for name in ("inputs", "totals", "statuses")}
     return replace(study, **tables)
@@ -126,9 +131,8 @@ def screen_mergers(
 
 def _of_deals(
     kind: str,
-    case: Case,
+    chain: Chain,
     deals: Mapping[str, Deal],
-    players: Players,
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
@@ -138,18 +142,25 @@ def _of_deals(
     inputs = pd.DataFrame(
         {"merged": {n: deal.name for n, deal in changes.items()}, "divested": sold}
     )
-    study = run_study(kind, case, changes, inputs, players, executor, checkpoint, progress)
+    study = run_study(kind, chain, changes, inputs, executor, checkpoint, progress)
     totals, firms, before = study.totals.copy(), study.firms.copy(), rows_at(study.firms, BEFORE)
     profits = firms["profit"].reindex([(name, deal.name) for name, deal in deals.items()])
-    parties = [before.reindex(list(deal.firms)).fillna(0.0) for deal in deals.values()]
-    gains = profits - [party["profit"].sum() for party in parties]
+    earned, shares = (_by_party(before[column], deals) for column in ("profit", "share"))
+    gains = profits - [own.sum() for own in earned]
     # A firm that is new earned nothing before, unless it is the merged one.
     firms["profit_change"] = firms["profit_change"].fillna(firms["profit"])
     firms.loc[gains.dropna().index, "profit_change"] = gains.dropna()
     totals["merged_profit_change"] = gains.droplevel(1)
-    static = [1e4 * (party["share"].sum() ** 2 - (party["share"] ** 2).sum()) for party in parties]
+    static = [1e4 * (own.sum() ** 2 - (own**2).sum()) for own in shares]
     totals["static_hhi_change"] = pd.Series(static, list(deals)).where(inputs["divested"] == "")
+    case = chain.job.case
     owners = owners_with(case._checked(), next(iter(deals.values())).assets)
     idle = not (Design.named(case.market).rules.strategic and owners.conduct.any())
     notes = [_IDLE] * idle
     return replace(study, totals=totals, firms=firms, notes=(*study.notes, *notes))
+
+
+def _by_party(figure: pd.Series, deals: Mapping[str, Deal]) -> list[Floats]:
+    """For each deal, that of each merging firm."""
+    known = figure.dropna().to_dict()
+    return [np.array([known.get(firm, 0.0) for firm in deal.firms]) for deal in deals.values()]

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
+from statistics import fmean
 from time import perf_counter
 from typing import Any
 
@@ -15,10 +17,13 @@ import pandas as pd
 from gridnash._version import __version__
 from gridnash.case import Case
 from gridnash.designs import Design, Players, own_players
-from gridnash.engine import solve
+from gridnash.engine.clearing import Clearing
 from gridnash.engine.progress import progress_bar
+from gridnash.engine.run import solve_near
 from gridnash.errors import GridnashError, InputError
 from gridnash.io.staging import write_whole
+from gridnash.results import Equilibrium
+from gridnash.schema import CaseData
 from gridnash.solvers.schedule import cores
 from gridnash.studies.arguments import is_function
 from gridnash.studies.fingerprint import fingerprint
@@ -30,7 +35,13 @@ Change = Callable[[Case], Case]
 that it does."""
 
 # Starting worker processes costs about this many seconds.
-_WORTH_WORKERS = 4.0
+_WORTH_WORKERS = 1.5
+# A longer task shares its case and its start among more points, but an interruption loses more.
+_TASK_SECONDS = 2.0
+# With fewer tasks, a worker would long be idle at the end.
+_TASKS_A_WORKER = 4
+# Values in a solution. Keeping a larger one while the next is solved could exhaust the memory.
+_LARGEST_KEPT = 2_000_000
 
 OUT_OF_MEMORY = "it ran out of memory"
 """How the reason for such a failure begins."""
@@ -44,19 +55,51 @@ class Refused(str):
 class Job:
     """A function that makes the `players` is called with each point's own case."""
 
-    case: Case
+    tables: CaseData
     players: Players
+
+    @property
+    def case(self) -> Case:
+        return Case._of(self.tables)
+
+    def __call__(self, changes: Sequence[Change]) -> list[Summary | str]:
+        return list(map(Chain(self), changes))
+
+
+class Chain:
+    """Solves a job's points in turn, each starting from the solution of the one before.
+
+    `known` holds, by name, any that a study had to solve before it could choose the others.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.known: dict[str, Summary] = {}
+        self._near: Clearing | None = None
+
+    @staticmethod
+    def of(case: Case, players: Players) -> "Chain":
+        """`players` must bear being used again, as those from `prepared` do."""
+        return Chain(Job(case._checked(), players))
 
     def __call__(self, change: Change) -> Summary | str:
         """A point's summary, or why it has none."""
         try:
-            return Summary.of(solve(change(self.case), players=self.players))
+            return Summary.of(self.solve(change))
         except InputError as error:
             return Refused(error)
         except GridnashError as error:
             return str(error)
         except MemoryError as error:
             return _Lost.through(error)
+
+    def solve(self, change: Change) -> Equilibrium:
+        result, cleared = solve_near(change(self.job.case), self.job.players, self._near)
+        self.job.tables._inheriting(result._tables)  # Such as the load flow, for the other points.
+        # Users' players may have several equilibria, and the order of points must not choose one.
+        useful = not cleared.instance.own and cleared.solutions.z.size <= _LARGEST_KEPT
+        self._near = cleared if useful else None
+        return result
 
 
 class Kept:
@@ -105,20 +148,20 @@ class Kept:
 
 
 def solve_points(
-    job: Job,
+    chain: Chain,
     changes: Mapping[str, Change],
     executor: Executor | None,
     kept: Kept | None,
     progress: bool,
 ) -> dict[str, Summary | str]:
-    found: dict[str, Summary | str] = {}
+    found: dict[str, Summary | str] = {**chain.known}
     for name, change in changes.items():
         if kept and (summary := kept.load(change)):
             found[name] = summary
     left = {name: change for name, change in changes.items() if name not in found}
     with progress_bar(len(changes), progress, "Points") as advance:
         advance(len(found))
-        for name, outcome in _on(executor, job, left) if executor else _here(job, left):
+        for name, outcome in _on(executor, chain.job, left) if executor else _here(chain, left):
             found[name] = outcome
             if kept and isinstance(outcome, Summary):
                 kept.save(changes[name], outcome)
@@ -138,26 +181,32 @@ class _Lost(str):
         return cls(f"the executor lost it: {type(error).__name__}: {error}")
 
 
-def _here(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
+def _here(chain: Chain, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
     """Begin in this process, and go on in workers once that promises to pay."""
-    left, started = dict(changes), perf_counter()
-    while left:
-        name = next(iter(left))
-        yield name, job(left.pop(name))
-        pace = (perf_counter() - started) / (len(changes) - len(left))
+    left, seconds = dict(changes), list[float]()
+    for name in changes:
+        started = perf_counter()
+        outcome = chain(left.pop(name))
+        seconds.append(perf_counter() - started)
+        yield name, outcome
+        # The first point also pays for loading code, and for what later points share.
+        pace = fmean(seconds[1:]) if len(seconds) > 1 else seconds[0] - _WORTH_WORKERS
         if cores() > 1 and len(left) > 1 and pace * len(left) > 2 * _WORTH_WORKERS:
-            yield from _in_workers(job, left)
+            even = len(left) // (_TASKS_A_WORKER * cores())
+            yield from _in_workers(chain.job, left, max(1, min(even, int(_TASK_SECONDS / pace))))
             return
 
 
-def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
+def _in_workers(
+    job: Job, changes: Mapping[str, Change], size: int
+) -> Iterator[tuple[str, Summary | str]]:
     """Points that were lost go again, one at a time.
 
     A worker that dies takes its pool's points with it, and a point alone has all the memory.
     """
     lost = []
     with local_workers(cores()) as workers:
-        for name, outcome in _on(workers(), job, changes, cancel=False):
+        for name, outcome in _on(workers(), job, changes, size, cancel=False):
             if isinstance(outcome, _Lost):
                 lost.append(name)
             else:
@@ -167,21 +216,23 @@ def _in_workers(job: Job, changes: Mapping[str, Change]) -> Iterator[tuple[str, 
 
 
 def _on(
-    executor: Executor, job: Job, changes: Mapping[str, Change], cancel: bool = True
+    executor: Executor, job: Job, changes: Mapping[str, Change], size: int = 1, cancel: bool = True
 ) -> Iterator[tuple[str, Summary | str]]:
-    running: dict[Future[Any], str] = {}
+    """Each task is a chain of `size` points."""
+    running: dict[Future[Any], list[str]] = {}
+    names = list(changes)
     try:
-        for name, change in changes.items():
+        for task in (names[first : first + size] for first in range(0, len(names), size)):
             try:
-                running[executor.submit(job, change)] = name
+                running[executor.submit(job, [changes[name] for name in task])] = task
             except RuntimeError as error:  # The executor broke, or was shut down.
-                yield name, _Lost(f"the executor did not take it: {error}")
+                yield from zip(task, repeat(_Lost(f"the executor did not take it: {error}")))
         for future in as_completed(running):
             try:
-                outcome = future.result()
+                outcomes = future.result()
             except Exception as error:
-                outcome = _Lost.through(error)
-            yield running.pop(future), outcome
+                outcomes = repeat(_Lost.through(error))
+            yield from zip(running.pop(future), outcomes, strict=False)
     finally:
         for future in running if cancel else ():
             future.cancel()

@@ -10,14 +10,12 @@ import pandas as pd
 
 from gridnash._display import Displayed
 from gridnash._paths import PathArgument, as_path
-from gridnash.case import Case
-from gridnash.designs import Players
 from gridnash.engine.run import as_executor
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.results.understatement import LEAD
 from gridnash.results.verdict import is_equilibrium
-from gridnash.studies.points import OUT_OF_MEMORY, Change, Job, Kept, Refused, solve_points
+from gridnash.studies.points import OUT_OF_MEMORY, Chain, Change, Kept, Refused, solve_points
 from gridnash.studies.summary import MEANS, Summary
 
 FAILED = "no result"
@@ -82,20 +80,18 @@ class Study(Displayed):
 
 def run_study(
     kind: str,
-    case: Case,
+    chain: Chain,
     changes: Mapping[str, Change],
     inputs: pd.DataFrame,
-    players: Players,
     executor: Executor | None = None,
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
-    """`players` must bear being used again, as those from `prepared` do."""
     started = perf_counter()
-    tables, job = case._checked(), Job(case, players)
+    tables, job = chain.job.tables, chain.job
     digest = input_hash(tables)
     kept = None if checkpoint is None else Kept(as_path(checkpoint, "checkpoint"), digest, job)
-    found = solve_points(job, changes, as_executor(executor), kept, progress)
+    found = solve_points(chain, changes, as_executor(executor), kept, progress)
     solved = {name: point for name, point in found.items() if isinstance(point, Summary)}
     failures = {name: str(why) for name, why in found.items() if isinstance(why, str)}
     first = next(iter(changes))

@@ -19,6 +19,7 @@ from gridnash.errors import InputError, listing
 from gridnash.io.scenarios import read_scenarios
 from gridnash.schema import Schema
 from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.points import Chain
 from gridnash.studies.study import Study, run_study
 from gridnash.studies.variation import Input, Variation, with_firms_listed
 
@@ -94,7 +95,8 @@ def sweep(
         for name, row in zip(table.index, table.astype(object).to_numpy(), strict=True)
     }
     shown = table.apply(_with_designs_named)
-    study = run_study("sweep", case, changes, shown, players, executor, checkpoint, progress)
+    chain = Chain.of(case, players)
+    study = run_study("sweep", chain, changes, shown, executor, checkpoint, progress)
     solved = next(change for name, change in changes.items() if name not in study.failures)(case)
     moving = needs_reference_run(market_instance(solved, None, ()))
     return replace(study, notes=(*study.notes, *[_MOVING_CURVES] * moving))
