@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
@@ -111,6 +112,29 @@ def test_a_worker_that_dies_loses_only_its_own_point(monkeypatch):
     study = gridnash.sweep(oligopoly(), {"demands.slope": [1, 2, 4, 5]}, players=[Crash()])
     assert list(study.failures) == ["4"]
     assert list(study.totals["consumption"].dropna()) == pytest.approx([60, 30, 12])
+
+
+def test_workers_that_take_several_points_at_a_time_give_each_its_own_row(monkeypatch):
+    monkeypatch.setattr(points, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(points, "_TASKS_A_WORKER", 1)
+    monkeypatch.setattr(points, "cores", lambda: 2)
+    monkeypatch.setattr(points, "local_workers", lambda count: nullcontext(lambda: pool))
+    with ThreadPoolExecutor(2) as pool:
+        study = gridnash.sweep(oligopoly(), {"demands.slope": [1, 2, -1, 4, 5, 6, 10, 12]})
+    assert list(study.failures) == ["-1"]
+    assert list(study.totals["consumption"].dropna()) == pytest.approx([60, 30, 15, 12, 10, 6, 5])
+
+
+def test_a_screen_solves_each_point_once():
+    owners = []
+    gridnash.screen_mergers(oligopoly(), 3, players=lambda c: owners.append(c.firms.index) or [])
+    assert [len(firms) for firms in owners[1:]] == [0, 2, 2, 2]  # The first call only checks.
+
+
+def test_a_screen_does_not_take_a_third_firm_for_the_merged_one():
+    case = oligopoly(["A", "B", "A + B", "C"])
+    case.generators["marginal_cost"] = [20, 21, 22, 23]
+    assert "already has a firm named 'A + B'" in gridnash.screen_mergers(case, 3).failures["A + B"]
 
 
 def test_any_executor_gives_the_same_tables():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Ints, least_by, ratio, sum_by
 from gridnash.results import Equilibrium
-from gridnash.results.frames import from_columns
+from gridnash.results.frames import from_columns, names_of
 from gridnash.results.markups import site_index
 from gridnash.schema import CaseData
 
@@ -78,7 +78,7 @@ def _sellers(result: Equilibrium) -> pd.Index:
     if not (members := listed["cartel"] != "").any():
         return firms
     cartels = dict(zip(listed.names[members], listed["cartel"][members], strict=True))
-    return pd.Index([cartels.get(firm, firm) for firm in firms], dtype=str)
+    return names_of([cartels.get(firm, firm) for firm in firms])
 
 
 def period_mean(case: CaseData, table: pd.DataFrame) -> pd.Series:
@@ -130,10 +130,10 @@ def buses_of(result: Equilibrium) -> pd.DataFrame:
 
 
 def lines_of(result: Equilibrium) -> pd.DataFrame:
-    case, rents = result._tables, abs(result.shadow_prices.to_numpy(float))
+    case, rents = result._tables, abs(result.shadow_prices.to_numpy())
     binds = rents > 1e-8 * np.fmax.reduce(abs(result.prices.to_numpy()), None, initial=1e-9)
     columns = {
-        "flow": _mean(case, result.flows.to_numpy(float)),
+        "flow": _mean(case, result.flows.to_numpy()),
         "shadow_price": _mean(case, rents),
         "congested_hours": case.hours @ binds,
     }
