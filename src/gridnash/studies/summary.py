@@ -130,7 +130,7 @@ def buses_of(result: Equilibrium) -> pd.DataFrame:
 
 
 def lines_of(result: Equilibrium) -> pd.DataFrame:
-    case, rents = result._tables, abs(result.shadow_prices.to_numpy())
+    case, rents = result._tables, np.asarray(abs(result.shadow_prices.to_numpy()), dtype=float)
     binds = rents > 1e-8 * np.fmax.reduce(abs(result.prices.to_numpy()), None, initial=1e-9)
     columns = {
         "flow": _mean(case, result.flows.to_numpy()),
