@@ -21,7 +21,7 @@ from gridnash._arrays import Floats
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp, heed_deadline
 from gridnash.solvers.standard_form import StandardForm
-from gridnash.solvers.tableau import Tableau
+from gridnash.solvers.tableau import RAY, SOLVED, Tableau
 
 MOST_VARIABLES = 5000
 _COVERING_VECTORS = 4
@@ -47,17 +47,12 @@ def follow_path(matrix: Floats, q: Floats, covering: Floats) -> tuple[Floats, st
     if (q >= 0).all():
         return np.zeros(size), "its answer failed the certificate"
     tableau = Tableau(matrix, q, covering)
-    entering, column = tableau.artificial, covering.copy()
-    row = int(np.flatnonzero(q / covering == (q / covering).min())[-1])
     most_pivots = 1000 + 50 * size
-    for count in range(most_pivots):
-        if not count % 64:
-            heed_deadline()
-        leaving = tableau.pivot(row, entering, column)
-        if leaving == tableau.artificial:
+    while tableau.pivots < most_pivots:
+        heed_deadline()
+        tableau.advance()
+        if tableau.entering == SOLVED:
             return tableau.point(), "its answer failed the certificate"
-        entering = (leaving + size) % (2 * size)
-        row = tableau.blocking_row(column := tableau.column(entering))
-        if row < 0:
+        if tableau.entering == RAY:
             return tableau.point(), "it ended on a ray"
     return tableau.point(), f"it did not end within {most_pivots:,} pivots"
