@@ -75,6 +75,14 @@ def test_lemke_does_not_cycle_on_kostrevas_example():
     assert_allclose(x, 1 / 3)
 
 
+@pytest.mark.parametrize("copies", [20, 70])
+def test_lemke_breaks_ties_across_many_batches_of_pivots(copies):
+    """Copies of Kostreva's example tie at every pivot. The larger problem is compiled."""
+    M = np.kron(np.eye(copies), [[1.0, 2, 0], [0, 1, 2], [2, 0, 1]])
+    x, _ = follow_path(M, -np.ones(3 * copies), np.ones(3 * copies))
+    assert_allclose(x, 1 / 3)
+
+
 @pytest.mark.parametrize("solver", ["auto", "interior", "lemke", "branching"])
 @pytest.mark.parametrize("q", [[-1, -1, 0], [-1, 0, 1e4], [-1, 0.9999, 0], [-1, 0.999999, -1e6]])
 def test_a_diverging_point_is_not_a_solution(solver, q):
