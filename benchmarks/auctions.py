@@ -1,23 +1,42 @@
 """Time `gridnash.commit` at a gap of 0.1 %, beside a hand-written Pyomo model on HiGHS.
 
-The day of RTS-GMLC needs GRIDNASH_DATA to name a folder that holds rts-gmlc/.
+The days of RTS-GMLC need GRIDNASH_DATA to name a folder that holds rts-gmlc/. Times are CPU
+seconds, and include building the model. A plus sign marks a solve that met the time limit.
 """
 
+import argparse
 import os
+import sys
 from pathlib import Path
-from time import perf_counter
+from statistics import geometric_mean
+from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pe
+from pyomo.contrib.appsi.base import TerminationCondition
+from pyomo.contrib.appsi.solvers import Highs
 
 import gridnash
 
 GAP = 1e-3
+DAYS = [f"2020-{month:02}-15" for month in range(1, 13, 2)]
 
 
-def by_hand(case):
-    """The usual three-binary model, with angles for the grid. Returns its cost."""
+class Outcome(NamedTuple):
+    cost: float
+    bound: float
+    stopped: bool
+
+
+def ours(case, time_limit):
+    found = gridnash.commit(case, gap=GAP, time_limit=time_limit)
+    return Outcome(found.cost, found.cost * (1 - found.gap), bool(found.stopped))
+
+
+def by_hand(case, time_limit):
+    """The usual three-binary model, with angles for the grid."""
     hours, plants = range(len(case.periods)), case.generators
     m = pe.ConcreteModel()
     m.rows, m.g = pe.ConstraintList(), pe.Var(hours, plants.index, bounds=(0, None))
@@ -47,8 +66,12 @@ def by_hand(case):
         m.angle[t, case.buses.index[0]].fix(0)
         m.rows.add(sum(m.r[t, :]) >= case.periods["reserve"].iloc[t])
     m.cost = pe.Objective(expr=cost)
-    pe.SolverFactory("appsi_highs").solve(m, options={"mip_rel_gap": GAP})
-    return pe.value(m.cost)
+    solver = Highs()
+    solver.config.mip_gap, solver.config.time_limit = GAP, time_limit
+    solver.config.load_solution = False
+    found = solver.solve(m)
+    stopped = found.termination_condition != TerminationCondition.optimal
+    return Outcome(found.best_feasible_objective or np.inf, found.best_objective_bound, stopped)
 
 
 def add_plant(m, case, plant):
@@ -96,21 +119,40 @@ def add_plant(m, case, plant):
     return running + plant.no_load_cost * sum(b.u[:]) + plant.start_cost * sum(b.v[:])
 
 
-def timed(run, case):
-    started = perf_counter()
-    return run(case), perf_counter() - started
+def compare(name, case, time_limit):
+    """Print a row of the table, and return how many times as fast we are."""
+    outcomes, seconds = [], []
+    for solve in (ours, by_hand):
+        started = process_time()
+        outcomes.append(solve(case, time_limit))
+        seconds.append(process_time() - started)
+    costs, bounds, stopped = zip(*outcomes, strict=True)
+    if max(bounds) > min(costs) * (1 + 1e-6):
+        sys.exit(f"{name}: one model's schedule is below the other's bound: {outcomes}")
+    times = " | ".join(
+        f"{s:.1f}{'+' if cut else ''}" for s, cut in zip(seconds, stopped, strict=True)
+    )
+    ratio, gap = seconds[1] / seconds[0], 1 - bounds[0] / costs[0]
+    print(f"| {name} | {costs[0]:,.0f} | {gap:.3%} | {times} | {ratio:.1f} |", flush=True)
+    return ratio
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", nargs="*", default=DAYS, help="of RTS-GMLC, such as 2020-07-15")
+    parser.add_argument("--time-limit", type=float, default=120, help="seconds for each solve")
+    options = parser.parse_args()
+    gridnash.commit(gridnash.read_case("su-factory"))  # Imports are not timed.
+    print("| Case | Cost | Gap | Ours, s | By hand, s | × by hand |\n|---|---|---|---|---|---|")
+    compare("su-26-units", gridnash.read_case("su-26-units"), options.time_limit)
+    if not (options.days and (data := os.environ.get("GRIDNASH_DATA"))):
+        return
+    ratios = []
+    for day in options.days:
+        case = gridnash.read_case(Path(data) / "rts-gmlc", periods=day)
+        ratios.append(compare(f"RTS-GMLC, {day}", case, options.time_limit))
+    print(f"\nRTS-GMLC: geometric mean {geometric_mean(ratios):.1f}, worst {min(ratios):.1f}")
 
 
 if __name__ == "__main__":
-    cases = {"su-26-units": gridnash.read_case("su-26-units")}
-    if data := os.environ.get("GRIDNASH_DATA"):
-        for day in ("2020-01-15", "2020-07-05"):
-            cases[f"RTS-GMLC, {day}"] = gridnash.read_case(Path(data) / "rts-gmlc", periods=day)
-    gridnash.commit(gridnash.read_case("su-factory"))  # Imports are not timed.
-    print("| Case | Cost | Gap | Ours, s | By hand, s | × by hand |\n|---|---|---|---|---|---|")
-    for name, case in cases.items():
-        found, ours = timed(lambda case: gridnash.commit(case, gap=GAP), case)
-        cost, theirs = timed(by_hand, case)
-        assert abs(cost - found.cost) <= GAP * max(cost, found.cost), (cost, found.cost)
-        figures = f"{found.cost:,.0f} | {found.gap:.3%} | {ours:.1f} | {theirs:.1f}"
-        print(f"| {name} | {figures} | {theirs / ours:.2g} |", flush=True)
+    main()
