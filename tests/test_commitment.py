@@ -3,6 +3,7 @@
 import json
 from itertools import groupby, product
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,9 +215,9 @@ def test_a_switched_plant_needs_a_capacity():
 
 
 def test_stopped_early_it_returns_its_best_schedule_and_says_so(monkeypatch):
-    from gridnash.commitment import milp
+    status = highspy.HighsModelStatus
 
-    class Impatient(milp.highspy.Highs):
+    class Impatient(highspy.Highs):
         """Its time is up as soon as it has a schedule."""
 
         def run(self):
@@ -224,10 +225,10 @@ def test_stopped_early_it_returns_its_best_schedule_and_says_so(monkeypatch):
             return super().run()
 
         def getModelStatus(self):
-            status = super().getModelStatus()
-            return milp._STATUS.kTimeLimit if status == milp._STATUS.kSolutionLimit else status
+            ending = super().getModelStatus()
+            return status.kTimeLimit if ending == status.kSolutionLimit else ending
 
-    monkeypatch.setattr(milp.highspy, "Highs", Impatient)
+    monkeypatch.setattr(highspy, "Highs", Impatient)
     found = gridnash.commit(gridnash.read_case("su-10-units"), gap=0, time_limit=600)
     assert found.stopped == "at the time limit"
     assert found.cost * (1 - found.gap) <= 779_528.0965 < found.cost

@@ -107,10 +107,11 @@ def cleared(
         model = pe.ConcreteModel()
         auction = Auction(model, case, relaxed.assembly, reserve, relaxed.solutions.z)
         model.cost = pe.Objective(expr=auction.cost)
-        milp = Milp(model, auction.market.squares, auction.market.size)
+        market = auction.market
+        milp = Milp(model, market.squares, market.size, market.network())
         if (answer := milp.solve(limits, insist)) is None:
             raise explain(auction, milp, limits)
-        stricter = monitoring_more(Ledger(auction.assembly, auction.market.solution(milp)))
+        stricter = monitoring_more(Ledger(auction.assembly, market.solution(milp)))
         if stricter is None:
             return auction, milp, answer
         relaxed, insist = clear(stricter, Options()), True

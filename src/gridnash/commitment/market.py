@@ -88,6 +88,12 @@ class ConvexMarket:
         """The constraints that it prices, by period and label."""
         return self._rows[self._place[:, multiplier.span]]
 
+    def network(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The flows and angles of all periods, and the constraints that fix them."""
+        states, prices = self.assembly.problem.periods.network or ([], [])
+        places = self._place[:, states].ravel(), self._place[:, prices].ravel()
+        return self._entries[places[0]], self._rows[places[1]]
+
     def pieces(self, linear: Expression) -> list[list[list[Piece]]]:
         """By period and entry, the terms that an expression is the sum of."""
         count = len(self._place)

@@ -5,12 +5,9 @@ They never overstate a cost, so its bound holds. Each schedule is then costed ex
 """
 
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
-from threading import Event
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 import scipy.sparse as sp
 from pyomo.environ import UnitInterval
@@ -18,16 +15,13 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from gridnash._arrays import Floats, largest
 from gridnash._search import Limits
+from gridnash.commitment.highs import STATUS, Mip, Rows, run
+from gridnash.commitment.ptdf import LoadFlow
+from gridnash.commitment.search import search
 from gridnash.errors import NotSolvedError
 from gridnash.mcp import LCP
 from gridnash.solvers import Failure, solve_certified
 
-_STATUS = highspy.HighsModelStatus
-_EARLY = {
-    _STATUS.kTimeLimit: "at the time limit",
-    _STATUS.kSolutionLimit: "at the time limit",
-    _STATUS.kInterrupt: "on request",
-}
 _MOST_ROUNDS = 30
 _EXACT, _SMALL = 1e-9, 1e-2
 _SPREAD = np.array([0.0, 0.5, 0.8, 0.95, 1.0, 1.05, 1.2, 1.5, 2.0])
@@ -58,9 +52,18 @@ class Answer(NamedTuple):
 
 
 class Milp:
-    """`size` is that of the larger quantities in a schedule."""
+    """`size` is that of the larger quantities in a schedule.
 
-    def __init__(self, model: Any, squares: Sequence[Square], size: float) -> None:
+    `network` lists the flows and angles, and then the constraints that fix them.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        squares: Sequence[Square],
+        size: float,
+        network: tuple[Iterable[Any], Iterable[Any]] = ((), ()),
+    ) -> None:
         form = LinearStandardFormCompiler().write(
             model, format=StandardFormFormat.MIXED_STANDARD_FORM
         )
@@ -72,13 +75,18 @@ class Milp:
         self._most = np.where(side < 0, np.inf, level)
         bounds = np.array([x.bounds for x in self._variables], dtype=float).reshape(-1, 2)
         self._lower, self._upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
-        self._whole = np.flatnonzero([variable.is_integer() for variable in self._variables])
+        self._whole = np.array([variable.is_integer() for variable in self._variables], dtype=bool)
         column = {id(variable): place for place, variable in enumerate(self._variables)}
         # A variable that is in nothing but its square stays where it starts, nearest to zero.
         squares = [square for square in squares if id(square.variable) in column]
         self._squared = np.array([column[id(square.variable)] for square in squares], dtype=int)
         self._weights, self._near = np.reshape([square[1:] for square in squares], (-1, 2)).T
         self._duals = np.zeros(len(level))
+        states, laws = network
+        self._load_flow = LoadFlow(
+            np.unique([column[id(x)] for x in states if id(x) in column]).astype(int),
+            np.unique([self._row[id(row)] for row in laws if id(row) in self._row]).astype(int),
+        )
         self._rescale(size)
 
     def _rescale(self, size: float) -> None:
@@ -107,37 +115,33 @@ class Milp:
 
         If it must `insist`, a search that is out of time still goes on to its first schedule.
         """
-        highs = self._highs(self._cost, self._lower, self._upper, integers=True)
-        size = len(self._cost)
-        highs.setOptionValue("mip_rel_gap", limits.gap / (2 if len(self._squared) else 1))
-        self._start_tangents(highs)
+        mip, size = self._with_first_tangents(), len(self._cost)
+        each_round = replace(limits, gap=limits.gap / (2 if len(self._squared) else 1))
         best, bound, chosen = np.inf, -np.inf, np.zeros(size)
         for _ in range(_MOST_ROUNDS):
-            stopped = _run(highs, limits, self._money, insist and np.isinf(best))
-            if highs.getModelStatus() == _STATUS.kInfeasible:
+            found = search(mip, self._load_flow, each_round, self._money, insist and np.isinf(best))
+            stopped = found.stopped
+            if found.infeasible:
                 return None
-            if not highs.getSolution().value_valid:
+            if found.x is None:
                 break
-            info, x = highs.getInfo(), np.array(highs.getSolution().col_value)[:size]
-            bound = max(
-                bound, info.mip_dual_bound if len(self._whole) else info.objective_function_value
-            )
+            x, bound = found.x[:size], max(bound, found.bound)
             exact, duals = self._held(x)
             if (cost := self._objective(exact)) < best:
                 best, chosen = cost, exact * self._column_units
                 self._duals = duals * self._money / self._row_units
-            if not len(self._whole):
+            if not self._whole.any():
                 bound, stopped = best, ""
             reached = Answer(best, bound, _SMALL, "").gap <= limits.gap + _EXACT
             if reached or stopped or not len(self._squared):
                 break
             if stopped := limits.stopped:
                 break
-            self._add_tangents(highs, [x[self._squared], exact[self._squared]])
+            mip = self._with_tangents(mip, [x[self._squared], exact[self._squared]])
         else:
             stopped = "after its last round of tangents"
         if np.isinf(best):
-            why = stopped or f"as {highs.modelStatusToString(highs.getModelStatus()).lower()}"
+            why = stopped or f"as {found.status}"
             raise NotSolvedError(f"the search stopped {why} before it had any schedule")
         for variable, value in zip(self._variables, chosen.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
@@ -153,14 +157,13 @@ class Milp:
         """By how much these constraints must fall short, or over, for the rest to hold."""
         rows = np.array([self._row.get(id(one), -1) for one in constraints], dtype=np.int32)
         (live,), misses = np.nonzero(rows >= 0), np.zeros(len(rows))
-        highs = self._highs(0 * self._cost, self._lower, self._upper, integers=True)
-        highs.changeObjectiveOffset(0.0)
+        highs = replace(self._linear(), cost=0 * self._cost, offset=0.0).highs()
         count = len(live)
         bounds = np.zeros(count), np.full(count, np.inf)
         for sign in (1.0, -1.0):
             entries = np.arange(count), rows[live], np.full(count, sign)
             highs.addCols(count, penalties[live], *bounds, count, *entries)
-        _run(highs, replace(limits, show=lambda _: limits.show("Looking for the cause")))
+        run(highs, replace(limits, show=lambda _: limits.show("Looking for the cause")))
         if highs.getSolution().value_valid:
             short, over = np.reshape(highs.getSolution().col_value[len(self._cost) :], (2, count))
             misses[live] = (short - over) * self._row_units[rows[live]]
@@ -169,37 +172,38 @@ class Milp:
     def _objective(self, x: Floats) -> float:
         return float(self._offset + self._cost @ x + self._weights @ x[self._squared] ** 2 / 2)
 
-    def _highs(self, cost: Floats, lower: Floats, upper: Floats, integers: bool) -> Any:
-        highs, matrix = highspy.Highs(), self._matrix
-        highs.setOptionValue("output_flag", False)
-        highs.addVars(len(cost), lower, upper)
-        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-        highs.changeObjectiveOffset(self._offset)
-        entries = matrix.indptr, matrix.indices, matrix.data
-        highs.addRows(len(self._least), self._least, self._most, matrix.nnz, *entries)
-        if integers:
-            highs.changeColsIntegrality(
-                len(self._whole), self._whole, np.ones(len(self._whole), np.uint8)
-            )
-        return highs
+    def _linear(self) -> Mip:
+        """The model without its squares."""
+        rows = Rows(self._matrix, self._least, self._most)
+        return Mip(self._cost, self._offset, rows, self._lower, self._upper, self._whole)
 
-    def _start_tangents(self, highs: Any) -> None:
-        if count := len(self._squared):
-            highs.addVars(count, np.zeros(count), np.full(count, np.inf))
-            highs.changeColsCost(count, len(self._cost) + np.arange(count), self._weights)
-            low, high = self._lower[self._squared], self._upper[self._squared]
-            near = np.clip(_SPREAD[:, None] * self._near, low, high)
-            low = np.where(np.isinf(low), near.min(0), low)
-            high = np.where(np.isinf(high), near.max(0), high)
-            self._add_tangents(highs, [self._near, *np.linspace(low, high, 7), *near[3:7]])
+    def _with_first_tangents(self) -> Mip:
+        """Each half square gets a variable, which comes after the model's own."""
+        if not (count := len(self._squared)):
+            return self._linear()
+        wider = sp.hstack([self._matrix, sp.csr_array((len(self._least), count))], format="csr")
+        mip = Mip(
+            cost=np.append(self._cost, self._weights),
+            offset=self._offset,
+            rows=Rows(sp.csr_array(wider), self._least, self._most),
+            lower=np.append(self._lower, np.zeros(count)),
+            upper=np.append(self._upper, np.full(count, np.inf)),
+            whole=np.append(self._whole, np.zeros(count, dtype=bool)),
+        )
+        low, high = self._lower[self._squared], self._upper[self._squared]
+        near = np.clip(_SPREAD[:, None] * self._near, low, high)
+        low = np.where(np.isinf(low), near.min(0), low)
+        high = np.where(np.isinf(high), near.max(0), high)
+        return self._with_tangents(mip, [self._near, *np.linspace(low, high, 7), *near[3:7]])
 
-    def _add_tangents(self, highs: Any, points: Iterable[Floats]) -> None:
+    def _with_tangents(self, mip: Mip, points: Sequence[Floats]) -> Mip:
         """Each says that a variable's half square is at least a x − a²/2."""
-        count = len(self._squared)
-        columns = np.column_stack([self._squared, len(self._cost) + np.arange(count)]).ravel()
-        for at in points:
-            entries = 2 * np.arange(count), columns, np.column_stack([-at, np.ones(count)]).ravel()
-            highs.addRows(count, -(at**2) / 2, np.full(count, np.inf), 2 * count, *entries)
+        at, halves = np.concatenate(points), np.arange(len(self._cost), len(mip.cost))
+        columns = np.tile(np.column_stack([self._squared, halves]).ravel(), len(points))
+        slopes = np.column_stack([-at, np.ones(len(at))]).ravel()
+        starts = 2 * np.arange(len(at) + 1)
+        matrix = sp.csr_array((slopes, columns, starts), shape=(len(at), len(mip.cost)))
+        return mip.with_rows(Rows(matrix, -(at**2) / 2, np.full(len(at), np.inf)))
 
     def _held(self, x: Floats) -> tuple[Floats, Floats]:
         """The optimum and its duals, with the integers held where they are in x."""
@@ -207,9 +211,9 @@ class Milp:
         lower[self._whole] = upper[self._whole] = np.round(x[self._whole]) + 0.0
         if len(self._squared):
             return self._held_with_squares(lower, upper)
-        highs = self._highs(self._cost, lower, upper, integers=False)
+        highs = replace(self._linear(), lower=lower, upper=upper).continuous().highs()
         highs.run()
-        if highs.getModelStatus() != _STATUS.kOptimal:
+        if highs.getModelStatus() != STATUS.kOptimal:
             raise NotSolvedError("the schedule that HiGHS found holds only within its tolerances")
         solution = highs.getSolution()
         return np.clip(solution.col_value, lower, upper), np.array(solution.row_dual)
@@ -235,51 +239,3 @@ def _unit(value: float, usual: float) -> float:
     """A power of two that brings the value to the usual one, if it is far from that."""
     far = value > 0 and not 1e-2 <= value / usual <= 1e3
     return float(np.exp2(np.round(np.log2(value / usual)))) if far else 1.0
-
-
-def _run(highs: Any, limits: Limits, money: float = 1.0, insist: bool = False) -> str:
-    """Return why it stopped early, if it did.
-
-    HiGHS starts a MIP's clock afresh on each run, so its limit is the time that is left. To
-    `insist` takes a second run, since HiGHS heeds no callback for long spells of a search.
-    """
-    aborted = Event()
-
-    def search(seconds: float, schedules: int, interrupted: Event) -> str:
-        def watch(event: Any) -> None:
-            event.data_in.user_interrupt = interrupted.is_set() or aborted.is_set()
-            if (best := event.data_out.mip_primal_bound * money) < np.inf:
-                limits.show(f"Best schedule {best:,.2f}, gap {event.data_out.mip_gap:.3%}")
-
-        highs.setOptionValue("time_limit", seconds)
-        highs.setOptionValue("mip_max_improving_sols", schedules)
-        highs.cbMipInterrupt.subscribe(watch)
-        _run_in_thread(highs, aborted)
-        highs.cbMipInterrupt.clear()
-        if highs.getModelStatus() == _STATUS.kMemoryLimit:
-            raise MemoryError("HiGHS could not go on with the search")
-        reason = _EARLY.get(highs.getModelStatus(), "")
-        return reason and (limits.stopped or reason)
-
-    limits.show("Looking for a first schedule")
-    stopped = search(limits.seconds_left, highspy.kHighsIInf, limits.interrupted)
-    if insist and stopped and not _has_schedule(highs) and not aborted.is_set():
-        return search(np.inf, 1, aborted)
-    return stopped
-
-
-def _has_schedule(highs: Any) -> bool:
-    """An LP that is cut short leaves values too, but they need not be feasible."""
-    return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
-
-
-def _run_in_thread(highs: Any, aborted: Event) -> None:
-    """This thread stays free to hear Ctrl-C."""
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(highs.run)
-        while not running.done():
-            try:
-                wait([running], timeout=0.2)
-            except KeyboardInterrupt:
-                aborted.set()
-    running.result()
