@@ -2,7 +2,7 @@
 
 A seller maximises Σ (price − slope (s − sold)) (s − forward) + Σ (worth g − cost(g)) subject to
 Σ s = Σ g. With a multiplier on that one constraint the problem falls apart into closed forms, and
-bisection finds the multiplier. By weak duality, the value found is never below what the seller
+`dual` finds the multiplier. By weak duality, the value found is never below what the seller
 could earn. Where a price cap leaves revenue convex, each side of the kink is solved on its own.
 """
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Mask, largest, least_by, sum_by
 from gridnash.model.evidence import REACH
-from gridnash.model.supply import crossing
+from gridnash.verification.dual import Dual, Supply
 from gridnash.verification.foresight import bids
 from gridnash.verification.markets import Cuts
 from gridnash.verification.parties import Parties
@@ -19,7 +19,6 @@ from gridnash.verification.rolling import inside_windows
 from gridnash.verification.sales import Branch, Sales
 from gridnash.verification.scales import NEGLIGIBLE
 
-_HALVINGS = 80
 # The multiplier is sought within this many times the price level.
 _WIDEST = 1e3
 
@@ -37,14 +36,14 @@ def best_responses(parties: Parties, cuts: Cuts) -> pd.DataFrame:
     profit, gain = of_units("revenue") - cost, of_units("gain")
     if evidence.result.window:  # What the room to move between periods is worth proves nothing.
         gain = np.zeros(len(names))
-    judged = inside_windows(evidence.result)[:, None]
+    judged = inside_windows(evidence.result)
     turnover = abs(of_units("revenue")) + abs(cost)
     for periods, market in cuts.markets(bool(parties.owners.conduct[parties.firm[owned]].any())):
         sales = Sales(parties, market)
         problem = _Problem(parties, sales)
         listed = owned[sources.unit] | sales.by_bus
         revenue = problem.revenue(listed)
-        gained = np.where(judged, problem.gain(), 0.0)
+        gained = problem.gain(periods & judged)
         for column, amount in ((profit, revenue), (gain, gained), (turnover, abs(revenue))):
             whole = evidence.total(np.where(periods[:, None], amount, 0.0))
             column += sum_by(whole, sales.head, len(names))
@@ -61,14 +60,15 @@ def best_responses(parties: Parties, cuts: Cuts) -> pd.DataFrame:
 
 
 class _Problem:
-    """`value` is the multiplier, by period and seller: what a MW at the hub is worth to it."""
+    """The multiplier, by period and seller, is what a MW at the hub is worth to it."""
 
     def __init__(self, parties: Parties, sales: Sales) -> None:
         self._parties, self._sales, evidence = parties, sales, parties.evidence
         self._above_hub = sales.delivery - sales.fee_markup - bids(parties)
-        self._offers = [
-            (
-                offer,
+        self._supplies = [
+            Supply(
+                offer.curves,
+                offer.output,
                 sales.of_source[offer.source],
                 self._above_hub[:, offer.source] - offer.shadow_cost,
             )
@@ -89,17 +89,21 @@ class _Problem:
             revenue -= self.by_source((sales.price[:, sales.of_source] + delivery) * sold * ~listed)
         return revenue
 
-    def gain(self) -> Floats:
-        """By period and seller."""
+    def gain(self, periods: Mask) -> Floats:
+        """By period and seller, and zero outside these `periods`."""
         sales = self._sales
-        gain = self._solve(sales.more, None if sales.is_smooth else sales.less, self.volume)
+        gain = self._solve(
+            sales.more, None if sales.is_smooth else sales.less, self.volume, periods
+        )
         withheld = np.zeros(gain.shape)
-        for offer, seller, _ in () if sales.is_smooth else self._offers:
-            withheld += sum_by(offer.output - offer.curves.least, seller, gain.shape[1])
+        for curves, output, seller, _ in () if sales.is_smooth else self._supplies:
+            withheld += sum_by(output - curves.least, seller, gain.shape[1])
         for crosses, far in sales.across_the_cap(withheld):
             more, less = (_either(crosses, far, near) for near in (sales.more, sales.less))
             # The far side may lie well beyond what is traded now.
-            across = self._solve(more, less, max(self.volume, sales.size))
+            across = self._solve(
+                more, less, max(self.volume, sales.size), periods & crosses.any(axis=1)
+            )
             gain = np.where(self.by_place(crosses) > 0, np.maximum(gain, across), gain)
         return gain
 
@@ -127,45 +131,15 @@ class _Problem:
         )
         evidence.record("the mark-ups on your assets are right", largest((miss / size)[periods]))
 
-    def _solve(self, more: Branch, less: Branch | None, volume: float) -> Floats:
-        bound, reach = self.level, REACH * volume
-        for offer, _, worth in self._offers:
-            last_mw = offer.curves.area(offer.output + 1.0, start=offer.output)
-            bound += largest(worth) + largest(last_mw)
+    def _solve(self, more: Branch, less: Branch | None, volume: float, periods: Mask) -> Floats:
+        bound = self.level
+        for curves, output, _, worth in self._supplies:
+            bound += largest(worth) + largest(curves.area(output + 1.0, start=output))
         # Where nothing responds, a seller held at a bound has a marginal revenue far beyond that.
-        rates = np.abs([more.rate, (less or more).rate])
-        high = np.full(self.unsold.shape, _WIDEST * bound + 2 * largest(rates[np.isfinite(rates)]))
-        low = -high
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            short = self._spare(middle, self._changes(middle, more, less, reach)[0], reach) < 0
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        gain = self.by_place(self._changes(high, more, less, reach)[1]) + high * self.unsold
-        for offer, seller, worth in self._offers:
-            worth = worth + high[:, seller]
-            best = offer.curves.best_output(worth, reach)
-            earned = worth * (best - offer.output) - offer.curves.area(best, start=offer.output)
-            gain += sum_by(earned, seller, gain.shape[1])
-        return np.asarray(gain)
-
-    def _spare(self, value: Floats, change: Floats, reach: float) -> Floats:
-        """What each seller would make beyond what it would sell."""
-        spare = self.unsold - self.by_place(change)
-        for offer, seller, worth in self._offers:
-            best = offer.curves.best_output(worth + value[:, seller], reach)
-            spare += sum_by(best - offer.output, seller, spare.shape[1])
-        return spare
-
-    def _changes(
-        self, value: Floats, more: Branch, less: Branch | None, reach: float
-    ) -> tuple[Floats, Floats]:
-        """How much more it would sell at each place if each MW cost it `value`, and its gain."""
-        cost = value[:, self._sales.seller]
-        if less is None:
-            return _peak(more, cost, -reach, reach)
-        up, gain_up = _peak(more, cost, 0.0, reach)
-        down, gain_down = _peak(less, cost, -reach, 0.0)
-        return np.where(gain_up > gain_down, up, down), np.maximum(gain_up, gain_down)
+        rates = [branch.rate[np.isfinite(branch.rate)] for branch in (more, less) if branch]
+        widest = _WIDEST * bound + 2 * max(map(largest, rates))
+        dual = Dual(more, less, self._sales.seller, self._supplies, self.unsold, REACH * volume)
+        return dual.least(np.flatnonzero(periods), self.level, widest)
 
     def by_source(self, values: Floats) -> Floats:
         """Each seller's sum."""
@@ -173,13 +147,6 @@ class _Problem:
 
     def by_place(self, values: Floats | Mask) -> Floats:
         return sum_by(values, self._sales.seller, len(self._sales.head))
-
-
-def _peak(branch: Branch, cost: Floats, least: float, most: float) -> tuple[Floats, Floats]:
-    """The best change from `least` to `most`, but in any case within the branch, and its gain."""
-    margin = branch.rate - cost
-    change = crossing(margin, 2 * branch.slope).clip(least, most).clip(branch.least, branch.most)
-    return change, branch.constant + (margin - branch.slope * change) * change
 
 
 def _either(first: Mask, one: Branch, other: Branch) -> Branch:
