@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gridnash.cli.loading import load
 from gridnash.errors import InputError
 
 BAD_INPUT, NO_EQUILIBRIUM, PARTIAL, OUT_OF_MEMORY = 2, 3, 4, 5
@@ -133,6 +134,7 @@ def with_changes(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
+        load("gridnash.io")
         unused = [option.name for option in _CHANGES if given[option.name] is None]
         command(**{name: value for name, value in given.items() if name not in unused})
 

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import gridnash
 from gridnash.cli import options
+from gridnash.cli.loading import load
 from gridnash.errors import InputError
 
 
@@ -30,6 +31,7 @@ def report(
     from gridnash.io.staging import recover
     from gridnash.studies.folders import read_comparison
 
+    load("gridnash.report.page")
     recover(Path(source))
     readers: dict[str, Callable[[Path], Any]] = {
         "summary.json": gridnash.read_result,

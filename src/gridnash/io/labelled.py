@@ -52,15 +52,6 @@ def as_index(labels: list[Labels], names: list[str]) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)
 
 
-def arrow_buffer(data: bytes) -> Any:
-    """A copy. A thread of Arrow's that let go of Python's bytes during its exit would abort it."""
-    import pyarrow as pa
-
-    buffer = pa.allocate_buffer(len(data))
-    pa.FixedSizeBufferWriter(buffer).write(data)
-    return buffer
-
-
 def arrow_values(table: Any, first: int) -> Floats:
     """An Arrow table's columns from the `first` on, with NaN for null."""
     values = np.empty((table.num_rows, table.num_columns - first), order="F")

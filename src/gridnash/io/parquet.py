@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnash.errors import InputError, listing
 from gridnash.io import limits
-from gridnash.io.labelled import Labelled, Labels, arrow_buffer, arrow_values
+from gridnash.io.labelled import Labelled, Labels, arrow_values
 from gridnash.io.parquet_screen import screen
 from gridnash.io.text import read_bytes
 
@@ -76,7 +76,10 @@ def read_parquet(path: Path, labels: list[str]) -> Labelled:
 
     data = read_bytes(path, limits.TABLE_BYTES)
     try:
-        rows, buffer = screen(data, path), arrow_buffer(data)
+        rows = screen(data, path)
+        # A copy: a thread of Arrow's that let go of Python's bytes during its exit would abort it.
+        buffer = pa.allocate_buffer(len(data))
+        pa.FixedSizeBufferWriter(buffer).write(data)
         declared = pq.ParquetFile(pa.BufferReader(buffer))
         texts, numbers = _columns(path, declared.schema_arrow, labels)
         file = pq.ParquetFile(

@@ -7,6 +7,7 @@ says what is wrong with any other file, but leaves that to them.
 
 import codecs
 import csv
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ from gridnash.io import limits
 from gridnash.io.csv_table import separator_of, unescaped
 from gridnash.io.dialect import Dialect
 from gridnash.io.grid import HEAD
-from gridnash.io.labelled import Labelled, Labels, arrow_buffer, arrow_values
+from gridnash.io.labelled import Labelled, Labels, arrow_values
 from gridnash.io.text import read_bytes
 from gridnash.io.workbook import is_workbook
 from gridnash.schema.cells import tidied
@@ -46,9 +47,11 @@ def read_plain(path: Path, dialect: Dialect, labels: Sequence[str]) -> Labelled 
         headers = _headers(data, labels)
         if headers is None or not _is_within_limits(data, len(headers)):
             return None
-        table = _parsed(data, headers, len(labels)) if _is_simply_quoted(data, labels) else None
+        table = (
+            _parsed(path, data, headers, len(labels)) if _is_simply_quoted(data, labels) else None
+        )
         return table if table and _starts_with_header(path, data, table, labels) else None
-    except (OSError, UnicodeDecodeError, csv.Error, InputError):
+    except (OSError, UnicodeError, csv.Error, InputError):
         return None
 
 
@@ -106,7 +109,7 @@ def _is_simply_quoted(data: bytes, labels: Sequence[str]) -> bool:
     return bool(rows.fullmatch(data, start))
 
 
-def _parsed(data: bytes, headers: list[str], count: int) -> Labelled | None:
+def _parsed(path: Path, data: bytes, headers: list[str], count: int) -> Labelled | None:
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -115,12 +118,13 @@ def _parsed(data: bytes, headers: list[str], count: int) -> Labelled | None:
     kinds |= dict.fromkeys(names[:count], pa.dictionary(pa.int32(), pa.string()))
     block = max(_BLOCK_BYTES, _BLOCK_BYTES_A_COLUMN * len(names))
     try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(arrow_buffer(data)),
-            arrow_csv.ReadOptions(skip_rows=1, column_names=names, block_size=block),
-            arrow_csv.ParseOptions(ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=kinds, null_values=[""]),
-        )
+        with pa.OSFile(os.fspath(path)) as file:
+            table = arrow_csv.read_csv(
+                file,
+                arrow_csv.ReadOptions(skip_rows=1, column_names=names, block_size=block),
+                arrow_csv.ParseOptions(ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=kinds, null_values=[""]),
+            )
     except pa.ArrowException:
         return None
     if not table.num_rows:
