@@ -27,6 +27,7 @@ lowest:
 benchmark: .venv/installed-dev
 	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/auctions.py
 	$(BIN)/python benchmarks/leaders.py
 	$(BIN)/python benchmarks/mergers.py
