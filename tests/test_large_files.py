@@ -100,6 +100,7 @@ EDITS = [("6.25", cell) for cell in CELLS] + [("t2", label) for label in LABELS]
 EDITS += [("period,D1,D2", header) for header in HEADERS]
 EDITS += [("\n", "\r\n"), ("\n", "\r"), ("\nt2", "\n\nt2"), ("\nt2", "\n,,\nt2"), (",", ";")]
 EDITS += [("25\n", "25"), ("25\n", "25,1\n"), (",6.25", ""), ("t", "1/1/202")]
+EDITS += [("t2,3e1", '"t2",3.000e1')]
 
 
 @pytest.fixture(scope="module")
