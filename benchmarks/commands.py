@@ -57,11 +57,13 @@ def piqp_seconds(case, consumption, hours):
 
 
 def written_consumption(folder):
-    """As pandas reads it, which must be the same from both formats."""
-    text = pd.read_csv(folder / "csv/consumption.csv", index_col=0, float_precision="round_trip")
-    if not np.array_equal(text, pd.read_parquet(folder / "parquet/consumption.parquet")):
+    """As NumPy and pandas read it, which must be the same from both formats."""
+    packed = pd.read_parquet(folder / "parquet/consumption.parquet").to_numpy()
+    columns = range(1, packed.shape[1] + 1)
+    text = np.loadtxt(folder / "csv/consumption.csv", delimiter=",", skiprows=1, usecols=columns)
+    if not np.array_equal(text, packed):
         sys.exit("the CSV and Parquet files differ")
-    return text.to_numpy()
+    return packed
 
 
 def main(grid, hours, repeats, deviations):
