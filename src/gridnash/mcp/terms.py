@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, picked, product, shifted, sum_by
+from gridnash._arrays import Floats, Ints, Mask, picked, product, shifted, sum_by
 
 if TYPE_CHECKING:
     from gridnash.mcp.expression import Expression
@@ -43,6 +43,10 @@ class Term(NamedTuple):
     source: Node | None = None
     held: bool = False
     shift: int = 0
+
+    def inside(self, span: slice) -> Mask:
+        """Which of its entries have a column in `span`."""
+        return np.asarray((self.columns >= span.start) & (self.columns < span.stop))
 
     def value(self, inputs: Floats, size: int) -> Floats:
         """Its `size` entries, in a new array. `inputs` are the variables, or its source's value."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -183,18 +183,23 @@ class Holdings:
     @cached_property
     def supplying_decisions(self) -> list[tuple[Variable, Ints, Ints, Floats]]:
         """Each block of decisions in `sold`: the entries, its own entries, and their weights."""
-        found = []
-        for problem, share in self.shares.items():
-            terms = [term for term in share.sold.terms if term.source is None and not term.shift]
-            for block in (block for block in problem.decisions if block.per == "period"):
-                for rows, columns, weights, *_ in terms:
-                    if (
-                        inside := (columns >= block.span.start) & (columns < block.span.stop)
-                    ).any():
-                        own = columns[inside] - block.span.start
-                        rows_here = rows[inside] + share.span.start
-                        found.append((block, rows_here, own, weights[..., inside]))
-        return found
+        return [
+            (block, rows + share.span.start, own, weights)
+            for problem, share in self.shares.items()
+            for block, rows, own, weights in decisions_in(share.sold, problem)
+        ]
+
+
+def decisions_in(
+    sold: Expression, problem: PlayerProblem
+) -> Iterator[tuple[Variable, Ints, Ints, Floats]]:
+    """By block of decisions and linear term: the rows of `sold`, the entries, and their weights."""
+    terms = [term for term in sold.terms if term.source is None and not term.shift]
+    for block in (block for block in problem.decisions if block.per == "period"):
+        for term in terms:
+            if (inside := term.inside(block.span)).any():
+                entries = term.columns[inside] - block.span.start
+                yield block, term.rows[inside], entries, term.weights[..., inside]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, joined, ratio, sum_by
 from gridnash.mcp import Expression, Variable
 from gridnash.model import Assembly, Evaluator, PlayerProblem
-from gridnash.model.holdings import is_held
+from gridnash.model.holdings import decisions_in, is_held
 from gridnash.withholding.curves import CHORDS, chords, is_curved, tangent
 from gridnash.withholding.room import Rooms, room_alone
 
@@ -191,13 +192,10 @@ class _Builder:
 def _traded(
     problem: PlayerProblem, sold: Expression
 ) -> Iterator[tuple[Variable, Ints, Ints, Floats]]:
-    """Each block of decisions in `sold`: the rows there, its own entries, and their weights."""
-    terms = [term for term in sold.terms if term.source is None and not term.shift]
-    for block in (block for block in problem.decisions if block.per == "period" and terms):
-        rows, columns = joined(*(t.rows for t in terms)), joined(*(t.columns for t in terms))
-        weights = joined(*(term.weights for term in terms))
-        if (inside := (columns >= block.span.start) & (columns < block.span.stop)).any():
-            keys = (columns[inside] - block.span.start) * sold.size + rows[inside]
-            pairs, pair = np.unique(keys, return_inverse=True)
-            entries, own = np.divmod(pairs, sold.size)
-            yield block, own, entries, sum_by(weights[..., inside], pair, len(pairs))
+    """`decisions_in`, with a block's terms added up, and in the order of its entries."""
+    for _, found in groupby(decisions_in(sold, problem), lambda term: term[0].name):
+        blocks, *parts = zip(*found, strict=True)
+        rows, entries, weights = (joined(*part) for part in parts)
+        pairs, pair = np.unique(entries * sold.size + rows, return_inverse=True)
+        entries, rows = np.divmod(pairs, sold.size)
+        yield blocks[0], rows, entries, sum_by(weights, pair, len(pairs))

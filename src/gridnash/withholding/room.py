@@ -39,7 +39,7 @@ def room_alone(
 def _narrowed(
     room: tuple[Floats, Floats], block: Variable, term: Term, least: Floats, most: Floats
 ) -> tuple[Floats, Floats]:
-    inside = _inside(term, block)
+    inside = term.inside(block.span)
     rows, entries = term.rows[inside], term.columns[inside] - block.span.start
     weights = np.broadcast_to(term.weights[..., inside], (len(least), len(rows)))
     # The row of period t holds the decision of period t + shift.
@@ -92,7 +92,9 @@ def _slack_variables(
     found = []
     for block in (b for b in problem.decisions if not any(b is other for other in traded)):
         condition = assembly.problem.conditions[block.name]
-        uses = [t for own in limits for t in own.relation.excess.terms if _inside(t, block).any()]
+        uses = [
+            t for own in limits for t in own.relation.excess.terms if t.inside(block.span).any()
+        ]
         free = (
             not condition.constant.any() and sum(len(t.rows) for t in condition.terms) == block.size
         )
@@ -104,10 +106,6 @@ def _slack_variables(
 def _terms(limit: Limit, blocks: list[Variable]) -> Iterator[tuple[Variable, Ints, Ints, Floats]]:
     for block in blocks:
         for term in limit.relation.excess.terms:
-            if (inside := _inside(term, block)).any():
+            if (inside := term.inside(block.span)).any():
                 entries = term.columns[inside] - block.span.start
                 yield block, term.rows[inside], entries, term.weights[..., inside]
-
-
-def _inside(term: Term, block: Variable) -> np.ndarray:
-    return np.asarray((term.columns >= block.span.start) & (term.columns < block.span.stop))
