@@ -1,7 +1,7 @@
 """What foresight gains and costs, beside PoolCo in the same run.
 
 python benchmarks/market_power.py gains [--only WORD]
-python benchmarks/market_power.py speed [--only WORD] [--hours 8760]
+python benchmarks/market_power.py speed [--only WORD] [--hours 720]
 """
 
 import argparse
@@ -40,6 +40,11 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def warm_up():
+    """Pays for the imports, and for loading or compiling the kernels."""
+    gridnash.solve(cases.build("zones", hours=48), "residual-demand")
+
+
 def gains(only):
     heads = ("Grid", "Fringe", "PoolCo: median", "largest", "Foresight: median", "largest", "s")
     row(*heads)
@@ -69,12 +74,12 @@ def speed(only, hours):
     for grid, fringe, count in (
         ("2869_pegase", False, 1),
         ("2869_pegase", True, 1),
+        ("9241_pegase", False, 1),
         ("zones", False, hours),
     ):
         if only not in grid:
             continue
-        case, repeats = cases.build(grid, hours=count, fringe=fringe), 5 if count == 1 else 1
-        timed(cases.build(grid), "poolco")  # Pays for the imports.
+        case, repeats = cases.build(grid, hours=count, fringe=fringe), 3 if count <= 720 else 1
         old = timed(case.replace(response="all-curves"), "poolco", repeats)[1]
         pool, new = (timed(case, market, repeats)[1] for market in ("poolco", "residual-demand"))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -87,6 +92,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("what", choices=["gains", "speed"])
     parser.add_argument("--only", default="", help="only the grids with this in their name")
-    parser.add_argument("--hours", type=int, default=8760)
+    parser.add_argument("--hours", type=int, default=720, help="of the zones; a year has 8760")
     given = parser.parse_args()
+    warm_up()
     gains(given.only) if given.what == "gains" else speed(given.only, given.hours)

@@ -303,3 +303,42 @@ def test_on_a_small_grid_it_agrees_with_leaders_who_take_turns(seed):
     ours, theirs = gridnash.solve(case, DESIGN), games.epec(case)
     assert ours.status == "proven"
     assert ours.prices.to_numpy() == pytest.approx(theirs.prices.to_numpy(), rel=1e-4)
+
+
+def test_identical_lines_that_are_full_together_act_as_one():
+    case = small_grid(5)
+    single = gridnash.solve(case, DESIGN)
+    assert single.shadow_prices["13"].item() != 0
+    lines = case.lines.reset_index().to_dict("records")
+    third = dict(reactance=0.3, limit=lines[2]["limit"] / 3)
+    triplets = [lines[2] | third | dict(name=name) for name in "abc"]
+    result = gridnash.solve(case.replace(lines=lines[:2] + triplets), DESIGN)
+    assert result.status == "proven"
+    assert result.prices.to_numpy() == pytest.approx(single.prices.to_numpy(), rel=1e-5)
+
+
+def test_each_town_on_a_long_feeder_of_full_lines_has_a_monopolys_price():
+    """It has enough buses and full lines for the products to go to BLAS."""
+    towns, size = np.arange(30), 60
+    buses = [f"b{n}" for n in range(len(towns) * size)]
+    lines = [
+        dict(name=f"L{n}", from_bus=buses[n - 1], to_bus=buses[n], reactance=0.1)
+        | dict(limit=np.inf if n % size else 1.0)
+        for n in range(1, len(buses))
+    ]
+    intercept, cost = 100.0 + 10 * towns, 20.0 + towns
+    demands = [
+        dict(name=bus, bus=bus, intercept=intercept[n // size], slope=1.0)
+        for n, bus in enumerate(buses)
+    ]
+    plants = [
+        dict(name=f"G{t}", bus=buses[t * size], firm="ABC"[t % 3], marginal_cost=cost[t])
+        for t in towns
+    ]
+    case = gridnash.Case(buses=buses, lines=lines, generators=plants, demands=demands)
+    result = gridnash.solve(case, DESIGN)
+    # Each line brings 1 MW to the next town, so only the first and the last have a net import.
+    imports = (towns == towns[-1]) * 1.0 - (towns == 0)
+    expected = (intercept - imports / size + cost) / 2
+    assert result.prices.to_numpy()[0] == pytest.approx(expected.repeat(size), rel=1e-6)
+    assert not result.gains["gain"].any()

@@ -30,7 +30,7 @@ from gridnash.withholding.smoothing import Stationary, stationary_points
 
 _MOST_ROUNDS, _PATIENCE = 60, 10
 # The share of the price by which bids may still differ from the mark-ups that they lead to.
-# Below that, the rounds go on only while they gain fast.
+# Below that, the rounds go on only while they gain fast, and stop if one gains nothing.
 _AGREED, _EXACT = 1e-5, 1e-9
 # A firm may steer flows onto any limit after an outage. Up to this many, it foresees them all.
 _MOST_OUTAGE_LIMITS = 500
@@ -45,11 +45,11 @@ def clear_with_foresight(
     cleared, advance = clear(instance, options, known), options.schedule.advance
     options = replace(options, schedule=replace(options.schedule, advance=Schedule.advance))
     situation = Situation.of_ledger(cleared.ledger)
+    if len(situation.firms.names) and not situation.offers.exact:
+        return _in_rounds(cleared, situation, options)
     record = Record(cleared.ledger, situation)
     if not len(situation.firms.names):
         return cleared, record.verdict(cleared.ledger, cleared.errors)
-    if not situation.offers.exact:
-        return _in_rounds(cleared, situation, options)
     bids = Bidding(cleared.ledger, situation)
     for market, found in _on_each(
         situation, cleared, lambda m: find_equilibria(m, len(instance.periods))
@@ -70,14 +70,15 @@ def _in_rounds(
     for _ in range(_MOST_ROUNDS):
         bids = Bidding(cleared.ledger, situation)
         for market, found in _on_each(situation, cleared, _stationary):
-            rows, slopes = found.cleared, np.clip(found.slopes, 1e-2, 1e2)
+            rows, slopes = found.cleared, np.clip(found.slopes(market), 1e-2, 1e2)
             bids.add(market, found.point.rows(rows), found.markups[rows], slopes[rows])
         if cleared.instance.bids is not None:
             mismatch = bids.mismatch()
+            at_floor = least < _AGREED and 0.95 * least < mismatch < _AGREED
             idle = 0 if mismatch < (0.95 if least > _AGREED else 0.5) * least else idle + 1
             if mismatch < least:
                 best, least = cleared, mismatch
-            if least < _EXACT or idle >= (_PATIENCE if least > _AGREED else 3):
+            if at_floor or least < _EXACT or idle >= (_PATIENCE if least > _AGREED else 3):
                 break
         bidding = extrapolation.applied(bids.instance(steady=False))
         cleared = clear(damping.applied(bidding, cleared.ledger), options, cleared.errors)

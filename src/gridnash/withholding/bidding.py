@@ -23,7 +23,7 @@ class Bidding:
     """Collects the mark-ups by site, and the MW by which each offer is to move."""
 
     def __init__(self, ledger: Ledger, situation: Situation) -> None:
-        self._ledger, (self._offers, self._firms, _) = ledger, situation
+        self._ledger, self._offers, self._firms = ledger, situation.offers, situation.firms
         self._markups, self._slopes = (
             np.zeros(self._firms.position.shape),
             np.ones(self._firms.position.shape),
@@ -100,7 +100,9 @@ class Extrapolation:
         if len(self._history) < 3:
             return instance
         _, second, third = self._history
-        before, now = ((b.markups - a.markups).to_numpy() for a, b in pairwise(self._history))
+        before, now = (
+            b.markups.to_numpy() - a.markups.to_numpy() for a, b in pairwise(self._history)
+        )
         shrink = np.vdot(before, now) / (np.vdot(before, before) or 1.0)
         if not (0.2 < shrink < 0.97 and largest(now - shrink * before) < 0.01 * largest(now)):
             return instance

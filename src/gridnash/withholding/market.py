@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, product, sum_by
 from gridnash.network import Grid, LoadFlow
@@ -26,8 +27,10 @@ from gridnash.withholding.offers import TAKER, Offers
 # A flat offer gets this slope, which makes the programme strictly convex. Rounding errors grow as
 # its inverse, so the square root of the machine's precision is the best that can be had.
 FLATTEST = 1e-8
-# Up to this many numbers, it pays to keep each port's outer product.
-_MOST_PRODUCTS = 400_000
+# The response that is left where nothing responds, and the share of a diagonal lost to rounding.
+LEAK, ROUNDING = 1e-11, 1e-15
+# An offer that gives way by more than this for a unit of price could drown others in a sum.
+_GENTLE = 10.0
 
 
 class Firms(NamedTuple):
@@ -63,6 +66,27 @@ class Network(NamedTuple):
         """Their places among the branches."""
         first = len(self.grid.lines.names) if self.grid.has_lines else 0
         return first + np.arange(len(self.grid.links.names))
+
+
+class Columns(NamedTuple):
+    """P for the kernels: as it is, transposed, and by sparse columns.
+
+    An index without a sign spares the compiled loops a test for counting from the end.
+    """
+
+    by_row: Floats
+    dense: Floats
+    starts: NDArray[np.uint32]
+    rows: NDArray[np.uint32]
+    values: Floats
+
+    @staticmethod
+    def of(P: Floats) -> Columns:
+        dense = np.ascontiguousarray(P.T)
+        there = dense != 0
+        starts = np.append(0, np.cumsum(there.sum(axis=1))).astype(np.uint32)
+        rows = np.broadcast_to(np.arange(len(P), dtype=np.uint32), dense.shape)[there]
+        return Columns(np.ascontiguousarray(P), dense, starts, rows, dense[there])
 
 
 class Point(NamedTuple):
@@ -117,11 +141,13 @@ class Flows:
 
 class Market:
     """Some `periods` of a case. It grows as limits are found to matter; `padded` keeps a point up
-    with it. The offers of the firms' assets have a `site` and a `firm`."""
+    with it. The offers of the firms' assets, which are `owned`, have a `site` and a `firm`."""
 
-    def __init__(self, offers: Offers, firms: Firms, network: Network, periods: Ints) -> None:
+    def __init__(
+        self, offers: Offers, firms: Firms, network: Network, flows: Flows, periods: Ints
+    ) -> None:
         grid, self.firms, self.periods = network.grid, firms, periods
-        self._network, self._flows, buses = network, Flows.of(network), len(grid.buses)
+        self._network, self._flows, buses = network, flows, len(grid.buses)
         movable = (offers.upper[periods] > offers.lower[periods]).any(axis=0)
         self.offers = kept = np.flatnonzero(movable)
         links = network.links
@@ -147,13 +173,12 @@ class Market:
         )
         self.cost, self.slope, self.lower, self.upper = self._scaled(own, self._carrying(links))
         self.fixed_load = load[:, used[: self.buses]] / self.volume
-        self.position = firms.position[periods] / self.volume
+        self.position = np.ascontiguousarray(firms.position[periods] / self.volume)
 
         islands = sp.csr_array((np.ones(buses), (grid.island, np.arange(buses))))
         self._at_buses: Floats = islands.toarray()
         self.P: Floats = (islands @ self._columns).toarray()
         self.islands, self.monitored = len(self.P), np.zeros(0, dtype=int)
-        self._products: Floats | None = None
         self._index()
         self.monitor(np.flatnonzero(network.rents[periods][:, self._flows.branches].any(axis=0)))
 
@@ -188,10 +213,11 @@ class Market:
         """By site."""
         return self.position[point.period] + self.by_site(point.x)
 
-    def reduced_costs(self, point: Point) -> Floats:
-        """Each offer's marginal cost less its price."""
-        change = (point.y @ self.P)[:, self.port]
-        return self.cost[point.period] + self.slope[point.period] * point.x - change
+    def margins(self, point: Point) -> Floats:
+        """For each of the firms' offers, its price less its marginal cost."""
+        own = np.ix_(point.period, self.owned)
+        change = point.y @ self.P[:, self.port[self.owned]]
+        return change - self.cost[own] - self.slope[own] * point.x[:, self.owned]
 
     def profits(self, point: Point) -> Floats:
         """By firm, in money for an hour. Contracts are left out."""
@@ -207,38 +233,42 @@ class Market:
         known = self._network.prices[self.periods[point.period]]
         return known + point.y @ self._at_buses * self.level[point.period]
 
-    def response(self, by_port: Floats) -> Floats:
-        """P diag(r) Pᵀ, for each vector r along the last axis."""
-        k, flat = len(self.P), by_port.reshape(-1, by_port.shape[-1])
-        if self._products is not None:
-            return (flat @ self._products).reshape(*by_port.shape[:-1], k, k)
-        matrices = np.empty((len(flat), k, k))
-        for matrix, weights in zip(matrices, flat, strict=True):
-            columns = self._transposed[used := np.flatnonzero(weights)]
-            np.matmul(columns.T * weights[used], columns, out=matrix)
-        return matrices.reshape(*by_port.shape[:-1], k, k)
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns.of(self.P)
 
-    @property
-    def is_small(self) -> bool:
-        return self._products is not None
+    @cached_property
+    def shared_response(self) -> tuple[Mask, Floats]:
+        """By period: the price takers' offers that give way gently at the known solution, and their
+        P diag(1 / slope) Pᵀ. Most stay free along any path."""
+        free = (self.firm < 0) & (self.lower < 0) & (self.upper > 0) & (self.slope * _GENTLE > 1)
+        by_port = self.by_port(free / np.maximum(self.slope, FLATTEST))
+        P = self.P[:, used := by_port.any(axis=0)]
+        return np.ascontiguousarray(free), (P * by_port[:, None, used]) @ P.T
 
-    def overloaded(self, point: Point, margin: float = 0.0) -> Ints:
-        """The limits that are not monitored, and that a point comes within a `margin` of."""
-        return self.overloaded_by(point, margin)[0]
+    @cached_property
+    def load_by_row(self) -> Floats:
+        """P times the fixed load."""
+        return self.fixed_load @ self.P[:, : self.buses].T
 
-    def overloaded_by(self, point: Point, margin: float = 0.0) -> tuple[Ints, Mask]:
-        """The same, and the rows of the point that overload any."""
-        if self.monitors_all or not len(point.period):
-            return np.zeros(0, dtype=int), np.zeros(len(point.period), dtype=bool)
-        sold = self.by_port(point.x)[:, : self._columns.shape[1]]
+    def monitor_overloaded(self, period: Ints, x: Floats, margin: float) -> Mask:
+        """Whether each row of x overloads a limit that was not monitored.
+
+        Those limits are monitored from now on, with any that these rows come within a `margin` of.
+        """
+        if self.monitors_all or not len(period):
+            return np.zeros(len(period), dtype=bool)
+        sold = self.by_port(x)[:, : self._columns.shape[1]]
         change = self._flows.change(product(self._columns, sold))
-        down, up, size = (part[point.period] for part in self._headroom)
-        over = (np.maximum(change - up, down - change) - 1e-8) / size + margin
-        over[:, self.monitored] = 0.0
+        down, up, size = (part[period] if len(part) > 1 else part for part in self._headroom)
+        over = (np.maximum(change - up, down - change) - 1e-8) / size
+        over[:, self.monitored] = -np.inf
+        overloads = np.asarray((over > 0).any(axis=1))
         # One limit often relieves others, so each point adds only its worst few.
+        over = over[overloads]
         worst = np.argpartition(-over, min(9, over.shape[1] - 1), axis=1)[:, :10]
-        real = np.take_along_axis(over, worst, axis=1) > 0
-        return np.unique(worst[real]), np.asarray(real.any(axis=1))
+        self.monitor(np.unique(worst[np.take_along_axis(over, worst, axis=1) > -margin]))
+        return overloads
 
     @cached_property
     def _headroom(self) -> tuple[Floats, Floats, Floats]:
@@ -262,7 +292,8 @@ class Market:
         )
         added = self._scaled(self._carrying(self._flows.branches[limits]))
         stated = (self.cost, self.slope, self.lower, self.upper)
-        self.cost, self.slope, self.lower, self.upper = map(joined, stated, added)
+        whole = map(np.ascontiguousarray, map(joined, stated, added))
+        self.cost, self.slope, self.lower, self.upper = whole
         self.monitored = np.append(self.monitored, limits)
         self._index()
 
@@ -284,17 +315,17 @@ class Market:
 
     def _scaled(self, *parts: list[Floats]) -> list[Floats]:
         units = (self.level, self.level / self.volume, self.volume, self.volume)
-        return [joined(*same) / unit for *same, unit in zip(*parts, units, strict=True)]
+        scaled = (joined(*same) / unit for *same, unit in zip(*parts, units, strict=True))
+        return list(map(np.ascontiguousarray, scaled))
 
     def _index(self) -> None:
-        count, (k, ports) = len(self.port), self.P.shape
-        own = np.flatnonzero(self.site >= 0)
+        count, ports = len(self.port), self.P.shape[1]
+        self.owned = own = np.flatnonzero(self.site >= 0)
         self.firm = np.append(self.firms.firm, TAKER)[self.site]
         self._to_port = _adding(np.arange(count), self.port, (count, ports))
         self._to_site = _adding(own, self.site[own], (count, len(self.firms.firm)))
-        self._transposed, self._products = np.ascontiguousarray(self.P.T), None
-        if ports * k * k <= _MOST_PRODUCTS:
-            self._products = np.einsum("ip,jp->pij", self.P, self.P).reshape(ports, -1)
+        for stale in ("columns", "shared_response", "load_by_row"):
+            vars(self).pop(stale, None)
 
 
 def _adding(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Callable[[Floats], Floats]:

@@ -13,7 +13,7 @@ from gridnash.conduct.positions import Forwards
 from gridnash.errors import InputError
 from gridnash.model import Assembly, Evaluator
 from gridnash.results import Ledger
-from gridnash.withholding.market import Firms, Market, Network
+from gridnash.withholding.market import Firms, Flows, Market, Network
 from gridnash.withholding.offers import Offers
 
 # The numbers that the periods of one batch may hold.
@@ -24,6 +24,7 @@ class Situation(NamedTuple):
     offers: Offers
     firms: Firms
     network: Network
+    flows: Flows
 
     @staticmethod
     def of_ledger(ledger: Ledger, whole_curves: bool = False) -> Situation:
@@ -64,7 +65,9 @@ class Situation(NamedTuple):
         if assembly.selling.shed is not None:
             load = np.maximum(load - assembly.holdings.sheddable, 0.0)
         network = Network(grid, prices, flows, rents, lower, upper, load + 0 * prices)
-        return Situation(offers, _firms(assembly, value, conduct, profit), network)
+        return Situation(
+            offers, _firms(assembly, value, conduct, profit), network, Flows.of(network)
+        )
 
     def batches(self, periods: Ints) -> list[Ints]:
         """Of neighbouring periods, which share the limits that they monitor."""
@@ -74,7 +77,7 @@ class Situation(NamedTuple):
         return np.array_split(periods, min(-(-len(periods) * each // _BATCH), len(periods)) or 1)
 
     def market(self, periods: Ints) -> Market:
-        return Market(self.offers, self.firms, self.network, periods)
+        return Market(self.offers, self.firms, self.network, self.flows, periods)
 
 
 def on_operated_grid(ledger: Ledger, table: str) -> Floats:

@@ -24,27 +24,32 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.withholding.linear import solved
 from gridnash.withholding.market import Market, Point
-from gridnash.withholding.newton import Equations, Sites, State
+from gridnash.withholding.newton import Game, Progress, State, advance
 
 _FIRST_STEPS, _MOST_STEPS = 12, 60
-# At a kink the distance to the bound is about the square root of this.
-_LAST_BARRIER = 1e-17
-# Flat offers leave rounding errors of about a tenth of this in the mark-ups.
-_SETTLED = 1e-5
+_FIRST_BARRIER = 0.03
+# Limits that come this near to being overloaded would be next.
+_NEARLY = 0.05
+_SIDES = np.array([[1.0], [-1.0]])
 
 
 class Stationary(NamedTuple):
-    """By site: the `markups`, and the `slopes` κ S of the price there in the firm's own output.
+    """The `markups` by site, and the response matrix M in which firms hold their `beliefs`.
 
     A point is `cleared` if it is a solution of the market at all.
     """
 
     point: Point
     markups: Floats
-    slopes: Floats
+    beliefs: Floats
     cleared: Mask
+
+    def slopes(self, market: Market) -> Floats:
+        """κ S by site: that of the price there in the firm's own output."""
+        columns = market.P[:, market.site_port]
+        own = (columns * _solved(self.beliefs, columns[None])).sum(axis=1)
+        return np.asarray(market.firms.conduct[market.firms.firm] * own)
 
 
 def stationary_points(market: Market, period: Ints, foreseen: Mask | None = None) -> Stationary:
@@ -56,17 +61,17 @@ def stationary_points(market: Market, period: Ints, foreseen: Mask | None = None
         path = _CentralPath(market, period, foreseen)
         # Most limits that are missing show long before the end.
         path.follow(_FIRST_STEPS)
-        if not len(limits := market.overloaded(path.point)):
-            path.follow(_MOST_STEPS)
-            settled, cleared = path.settled, path.settled.copy()
-            if not settled.all():
-                again = _CentralPath(market, period[~settled], foreseen, path.beliefs[~settled])
-                again.follow(_MOST_STEPS)
-                path.point.put(~settled, again.point)
-                path.markups[~settled], cleared[~settled] = again.markups, again.settled
-            if not len(limits := market.overloaded(path.point)):
-                return Stationary(path.point, path.markups, path.slopes(), cleared)
-        market.monitor(np.union1d(limits, market.overloaded(path.point, margin=0.05)))
+        if market.monitor_overloaded(period, path.point.x, _NEARLY).any():
+            continue
+        path.follow(_FIRST_STEPS + _MOST_STEPS)
+        settled, cleared = path.settled, path.settled.copy()
+        if not settled.all():
+            again = _CentralPath(market, period[~settled], foreseen, path.beliefs[~settled])
+            again.follow(_MOST_STEPS)
+            path.point.put(~settled, again.point)
+            path.markups[~settled], cleared[~settled] = again.markups, again.settled
+        if not market.monitor_overloaded(period, path.point.x, _NEARLY).any():
+            return Stationary(path.point, path.markups, path.beliefs, cleared)
 
 
 class _CentralPath:
@@ -76,56 +81,86 @@ class _CentralPath:
         self, market: Market, period: Ints, foreseen: Mask | None, frozen: Floats | None = None
     ) -> None:
         count, k = len(period), len(market.P)
-        self._market, self._sites, self._frozen = market, Sites.of(market), frozen
-        self._foreseen = np.ones(len(market.port), dtype=bool)
-        if foreseen is not None:
-            self._foreseen[: len(foreseen)] = foreseen
-        self.point, self.settled = market.origin(period), np.zeros(count, dtype=bool)
-        self.markups, self.beliefs = (
-            np.zeros((count, len(market.site_port))),
-            np.zeros((count, k, k)),
+        self._market, self._game = market, _game(market, foreseen, frozen is not None)
+        self._state, self.point = _first_state(market, period), market.origin(period)
+        self.markups = np.zeros((count, len(market.site_port)))
+        self.beliefs = np.zeros((count, k, k)) if frozen is None else frozen
+        self.settled = np.zeros(count, dtype=bool)
+        self._progress = Progress(
+            self.point.x,
+            self.point.y,
+            self.markups,
+            self.beliefs,
+            nearest=np.full(count, np.inf),
+            length=np.zeros(count),
+            steps=np.zeros(count, dtype=int),
+            short=np.zeros(count, dtype=int),
+            going=np.ones(count, dtype=bool),
+            settled=self.settled,
+            reach=market.reach[period],
         )
-        self._nearest, self._state = np.full(count, np.inf), State.first(market, period)
-        self._rows, self._length = np.arange(count), np.zeros(count)
 
-    def slopes(self) -> Floats:
-        market, firms = self._market, self._market.firms
-        columns = market.P[:, market.site_port]
-        own = (columns * solved(self.beliefs, columns[None])).sum(axis=1)
-        return np.asarray(firms.conduct[firms.firm] * own)
-
-    def follow(self, steps: int) -> None:
-        """It goes on from where it stopped."""
-        for step in range(steps if len(self._rows) else 0):
-            rows, state = self._rows, self._state
-            frozen = None if self._frozen is None else self._frozen[rows]
-            now = Equations(self._market, self._sites, state, self._foreseen, frozen)
-            self.point.x[rows], self.point.y[rows] = state.x, state.y
-            self.markups[rows] = now.markups
-            distance = np.maximum(now.gap, now.error**2)
-            nearer = distance < self._nearest[rows]
-            self.beliefs[rows[nearer]] = now.believed[nearer]
-            self._nearest[rows[nearer]] = distance[nearer]
-
-            self.settled[rows] = done = (now.gap < 10 * _LAST_BARRIER) & (now.error < _SETTLED)
-            going = ~done & (abs(state.y).max(axis=1) < 10 * self._market.reach[state.period])
-            self._rows = rows[going]
-            if not going.any():
-                return
-            barrier = _next_barrier(now.gap, now.error, self._length)
-            state, length = now.step(barrier, fresh_answers=step % 4 == 0 and frozen is None)
-            self._state, self._length = state.rows(going), length[going]
+    def follow(self, last: int) -> None:
+        """It goes on from where it stopped, up to step `last`."""
+        budget = 1  # A kernel can change to its compiled form only between calls.
+        while not advance(
+            self._market.columns, self._game, self._state, self._progress, last, budget
+        ):
+            budget *= 2
 
 
-def _next_barrier(gap: Floats, error: Floats, length: Floats) -> Floats:
-    """It waits for the equations, whose error near a kink is of the order of its square root.
-
-    After a short step it may rise, which lets an offer leave a bound that it reached too soon.
-    """
-    blocked = (length < 0.5) & (gap < 1e-3)
-    waiting = np.where(
-        blocked,
-        np.minimum(3 * gap, (0.1 * error) ** 2),
-        np.minimum(gap, (0.02 * error) ** 2) * (error > _SETTLED),
+def _game(market: Market, foreseen: Mask | None, frozen: bool) -> Game:
+    firms, counted = market.firms, (market.firm < 0) & (not frozen)
+    if foreseen is not None:
+        counted[: len(foreseen)] &= foreseen
+    site_ports, site_bus = np.unique(market.site_port, return_inverse=True)
+    return Game(
+        market.port.astype(np.uint32),
+        market.site,
+        counted,
+        frozen,
+        market.buses,
+        site_firm=firms.firm,
+        site_port=market.site_port,
+        site_bus=site_bus,
+        site_ports=site_ports,
+        first_site=np.searchsorted(firms.firm, np.arange(len(firms.names) + 1)),
+        conduct=np.array(firms.conduct, dtype=float),
     )
-    return np.maximum(waiting, np.maximum(np.where(length > 0.6, 0.1, 0.5) * gap, _LAST_BARRIER))
+
+
+def _first_state(market: Market, period: Ints) -> State:
+    """An offer's barrier weighs as much as its size, so that a small offer adds little response."""
+    bounds = np.stack([market.lower[period], market.upper[period]], axis=1)
+    width = bounds[:, 1] - bounds[:, 0]
+    moves = width > 1e-12
+    bounded = np.isfinite(bounds) & moves[:, None]
+    away = np.where(bounded, abs(bounds), 0.0).max(axis=1)
+    size = np.where(moves, np.minimum(np.clip(2 * away, 1 / len(market.port), 2.0), width), 1.0)
+    x = np.where(moves, np.clip(0.0, bounds[:, 0] + size / 5, bounds[:, 1] - size / 5), 0.0)
+    room = np.where(bounded, _SIDES * (x[:, None] - bounds), 1.0)
+    pushed = np.maximum(_SIDES * market.cost[period][:, None], 0.0)
+    state = State(
+        market.cost[period],
+        market.slope[period],
+        market.position[period],
+        moves,
+        np.where(bounded, size[:, None], 0.0),
+        x,
+        market.origin(period).y,
+        room,
+        price=bounded * (_FIRST_BARRIER * size[:, None] / room + pushed),
+        answers=np.tile(market.firms.conduct.astype(float), (len(period), market.P.shape[1], 1)),
+    )
+    return State._make(map(np.ascontiguousarray, state))
+
+
+def _solved(matrix: Floats, right: Floats) -> Floats:
+    """If rounding has made a matrix singular, the diagonals are raised."""
+    for ridge in (1e-13, 1e-9):
+        try:
+            return np.asarray(np.linalg.solve(matrix, right))
+        except np.linalg.LinAlgError:
+            size = abs(matrix).max(axis=(-2, -1), keepdims=True) + 1.0
+            matrix = matrix + np.eye(matrix.shape[-1]) * ridge * size
+    return np.asarray(np.linalg.solve(matrix, right))
