@@ -40,7 +40,7 @@ def peak_megabytes():
 
 if __name__ == "__main__":
     timed(gridnash, "read_case", "read")
-    timed(roster, "Grid", "assemble")
+    timed(roster, "_grid", "assemble")
     timed(clearing, "assemble_market", "assemble")
     timed(clearing, "solve_periods", "solvers")
     timed(schedule, "solve_batch", "tasks")

@@ -408,11 +408,13 @@ class Expression:
         return self if axis is self._axis else Expression(self.terms, self.constant, axis)
 
     def _taken(self, sources: Ints, axis: Axis | None = None) -> Expression:
-        terms = self.terms
-        if terms:
-            targets = np.arange(len(sources))
-            terms = tuple(term.mapped(targets, sources, None, self.size) for term in terms)
+        terms = self._mapped(np.arange(len(sources)), sources) if self.terms else ()
         return Expression(terms, picked(self.constant, sources), axis)
+
+    def _mapped(
+        self, targets: Ints, sources: Ints, factors: Floats | None = None
+    ) -> tuple[Term, ...]:
+        return tuple(term.mapped(targets, sources, factors, self.size) for term in self.terms)
 
     def _operand(self, other: Expression | Data) -> Expression:
         return Expression.of(other)
@@ -445,7 +447,7 @@ class Expression:
             matrix = sp.coo_array(given)
         rows, columns = _places(matrix)
         whole = self.broadcast(matrix.shape[1])
-        terms = tuple(term.mapped(rows, columns, matrix.data, whole.size) for term in whole.terms)
+        terms = whole._mapped(rows, columns, matrix.data)
         shape = (*whole.constant.shape[:-1], matrix.shape[0])
         if terms and not whole.constant.any():
             return Expression(terms, np.zeros(shape))
@@ -497,7 +499,9 @@ class Expression:
         return Expression(terms, left.constant - right.constant, left._axis)
 
     def __rsub__(self, other: Data) -> Expression:
-        return -(self - other)
+        left, right = self._aligned(other)
+        terms = _negated(left.terms) + right.terms
+        return Expression(terms, right.constant - left.constant, left._axis)
 
     def __truediv__(self, other: Expression | Data) -> Expression:
         left, right = self._aligned(other)

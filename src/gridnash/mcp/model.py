@@ -81,6 +81,13 @@ class Variable(Expression):
                 return Expression.of(other.to_numpy()[rows])
         return Expression.of(other)
 
+    def _mapped(
+        self, targets: Ints, sources: Ints, factors: Floats | None = None
+    ) -> tuple[Term, ...]:
+        """Its columns are consecutive and its weights are 1, so nothing has to be looked up."""
+        weights = np.ones(len(sources)) if factors is None else factors.astype(float)
+        return (Term(targets, self.span.start + sources, weights),)
+
     def label(self, entry: int) -> str:
         return text(self.labels[entry])
 

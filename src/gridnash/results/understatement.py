@@ -123,7 +123,9 @@ class _Screen:
 
     def sampled(self, values: Floats) -> Floats:
         values = np.atleast_2d(values)
-        return values[self.rows] if len(values) > 1 else values.repeat(len(self.rows), axis=0)
+        if len(values) > 1:
+            return values[self.rows]
+        return values if len(self.rows) == 1 else values.repeat(len(self.rows), axis=0)
 
     @cached_property
     def entries(self) -> list[Floats]:
@@ -181,9 +183,8 @@ class _Screen:
             tables = [ledger.value(report.value) if report else unknown for report in reports]
         flows, rents, lower, upper = map(self.sampled, (*tables, *self.limits))
         rents = np.where(abs(rents) > 1e-7 * abs(self.entries[1]).max(), rents, 0.0)
-        down, up = (
-            np.nan_to_num(mw, nan=np.inf).clip(0.0) for mw in (flows - lower, upper - flows)
-        )
+        # A flow that is not known has all the room.
+        down, up = (np.fmin(mw, np.inf).clip(0.0) for mw in (flows - lower, upper - flows))
         return [rents, np.where(rents < 0, 0.0, down), np.where(rents > 0, 0.0, up)]
 
     @cached_property

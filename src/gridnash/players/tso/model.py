@@ -15,6 +15,7 @@ from gridnash.components import (
     Floats,
     Game,
     Instance,
+    Ints,
     Settlement,
     Solved,
     ever,
@@ -23,6 +24,13 @@ from gridnash.components import (
 from gridnash.players.tso import results
 from gridnash.players.tso.check import check_tso
 from gridnash.players.tso.notes import grid_notes
+
+
+def _among(parts: tuple[Expression, ...], rows: Ints) -> Expression:
+    """`Expression.stacked(parts)[rows]` for rising rows, without a copy of all the others."""
+    ends = np.cumsum([0, *(part.size for part in parts)])
+    own = (rows[(start <= rows) & (rows < stop)] - start for start, stop in pairwise(ends))
+    return Expression.stacked([part[k] for part, k in zip(parts, own, strict=True) if len(k)])
 
 
 class TSO(Component):
@@ -127,7 +135,7 @@ class TSO(Component):
                 priced = sum_by(value(raised), grid.building.rows - hidden, mw.shape[1]) > 0
                 forward, backward = forward | priced, backward | priced
             (full,) = np.nonzero(ever(forward | backward))
-            worth = value(Expression.stacked(rents)[hidden + full])
+            worth = value(_among(rents, hidden + full))
             binds = np.where(worth > 0, forward[:, full], backward[:, full])
             prices = np.zeros(mw.shape, order="F")
             prices[:, full] = np.where(binds, worth, 0.0) + 0.0
