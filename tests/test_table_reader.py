@@ -362,3 +362,12 @@ def test_shapes_beyond_the_limits(folder, file, text, limit):
 def test_brackets_in_text_do_not_nest(folder):
     (folder / "case.toml").write_text(f"# {'[' * 50}\nname = '{'[.' * 50}'")
     assert gridnash.read_case(folder).name == "[." * 50
+
+
+def test_a_number_with_an_exponent_shows_the_decimal_point(folder):
+    (folder / "generators.csv").write_text(
+        'name,bus,marginal_cost,capacity\n"G1",1,1.234e-05,495.625\n', "utf-8"
+    )
+    (folder / "firms.csv").unlink(missing_ok=True)
+    plant = gridnash.read_case(folder).generators.loc["G1"]
+    assert (plant["marginal_cost"], plant["capacity"]) == (1.234e-05, 495.625)

@@ -32,8 +32,6 @@ _BLOCK_BYTES, _BLOCK_BYTES_A_COLUMN = 2 * limits.MIB, 8192
 # Parsers differ over any other use of quotation marks.
 _FIELD = rb'(?:"(?:[^"\r\n]++|"")*+"|[^",\r\n]*+)'
 _HEADER = re.compile(rb"%b(?:,%b)++\r?\n" % (_FIELD, _FIELD))
-# Where cells may be quoted, `decimal_marks` lets 1.234e5 cast doubt on the decimal point.
-_GROUPED = re.compile(rb"\.\d{3}[eE]")
 
 
 def read_plain(path: Path, dialect: Dialect, labels: Sequence[str]) -> Labelled | None:
@@ -49,7 +47,7 @@ def read_plain(path: Path, dialect: Dialect, labels: Sequence[str]) -> Labelled 
         headers = _headers(data, labels)
         if headers is None or not _is_within_limits(data, len(headers)):
             return None
-        if not _is_simply_quoted(data, labels) or (b'"' in data and _GROUPED.search(data)):
+        if not _is_simply_quoted(data, labels):
             return None
         table = _parsed(path, data, headers, len(labels))
         return table if table and _starts_with_header(path, data, table, labels) else None

@@ -28,8 +28,9 @@ class Stored(str):
 def _spelling(mark: str, other: str) -> str:
     # India groups by hundreds above the first thousand.
     groups = [rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+" for gap in (other, " ", "['’]")]
-    whole = "|".join([r"\d*", *groups, rf"[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"])
-    return rf"[-+]?(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?"
+    grouped = "|".join([*groups, rf"[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"])
+    # Nobody groups the digits before an exponent, so 1.234e5 shows a decimal point.
+    return rf"[-+]?(?:\d*(?:{mark}\d*)?(?:[eE][-+]?\d+)?|(?:{grouped})(?:{mark}\d*)?)"
 
 
 _WITH_POINT = re.compile(_spelling(r"\.", ","))
