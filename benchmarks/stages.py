@@ -13,7 +13,7 @@ from time import perf_counter
 import gridnash
 from gridnash.designs import roster
 from gridnash.engine import clearing
-from gridnash.solvers import batch, schedule
+from gridnash.solvers import schedule, solutions
 
 seconds = Counter()
 
@@ -44,7 +44,7 @@ if __name__ == "__main__":
     timed(clearing, "assemble_market", "assemble")
     timed(clearing, "solve_periods", "solvers")
     timed(schedule, "solve_batch", "tasks")
-    timed(batch, "residuals", "certificates")
+    timed(solutions, "worst_residuals", "certificates")
     result = gridnash.solve(gridnash.read_case(sys.argv[1]), sys.argv[2])
     # Tasks overlap, so the certificate gets its share of the time that passed.
     check = seconds["solvers"] * seconds["certificates"] / seconds["tasks"]

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import gridnash
 from gridnash.solvers import batch
-from gridnash.solvers.reduced import search
+from gridnash.solvers.reduced import linear
+from gridnash.solvers.schur import search
 
 
 @pytest.fixture
@@ -91,12 +92,18 @@ def test_large_islands_are_solved_apart(build, monkeypatch):
     assert_allclose(result.prices, np.tile(expected, 2), atol=1e-8)
 
 
-def test_a_heavily_congested_grid_goes_to_the_general_engine(build, monkeypatch):
+def test_a_heavily_congested_grid_goes_to_the_sparse_algebra(build, monkeypatch):
+    case, analysed = build("2312_goc"), []
+    monkeypatch.setattr(
+        linear, "Analysis", lambda p, make=linear.Analysis: analysed.append(p) or make(p)
+    )
+    expected = gridnash.solve(case)
+    assert not analysed
     monkeypatch.setattr(search, "_MANY_LIMITS", 1)
     monkeypatch.setattr(search, "_FIRST_NEW_LIMITS", 2)
-    result = gridnash.solve(build("2312_goc"))
-    assert result.solver == "interior"
-    assert "limits are in play" in result.failures["reduced"]
+    result = gridnash.solve(case)
+    assert (result.solver, result.failures, len(analysed)) == ("reduced", {}, 1)
+    assert_allclose(result.consumption, expected.consumption, atol=1e-7)
 
 
 def test_the_general_engine_takes_a_non_symmetric_bilateral_game(build):

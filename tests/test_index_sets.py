@@ -90,12 +90,15 @@ def test_a_daily_cap_has_a_price_for_each_day(name):
     assert_allclose(found["P.use"], VALUE - 10 - price, rtol=1e-6)
 
 
-def test_days_are_named_in_conditions_and_the_fast_path_says_why_it_stops():
+def test_days_are_named_in_conditions_and_the_fast_path_takes_them():
     players = [player(lambda m: block_buyer(m, per="day"))]
     text = gridnash.conditions(CASE, "competitive", players=players, period="t4")
     assert "P.use[day 3]" in text and "P.use[day 1]" not in text
-    with pytest.raises(gridnash.SolveError, match="does not take variables per day"):
-        gridnash.solve(CASE, "competitive", players=players, solver="reduced")
+    fast, general = (
+        gridnash.solve(CASE, "competitive", solver, players=players)
+        for solver in ("reduced", "interior")
+    )
+    assert_allclose(fast.variables["P.use"], general.variables["P.use"], atol=1e-8)
 
 
 def test_scenarios_may_interleave():

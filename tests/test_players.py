@@ -15,7 +15,6 @@ from pandas.testing import assert_frame_equal
 import gridnash
 from gridnash.engine import assembled
 from gridnash.pyomo import PyomoPlayer
-from gridnash.solvers.structure import symmetrising_signs
 from gridnash.testing import check_player
 
 FILE = ROOT / "examples" / "players.py"
@@ -88,7 +87,7 @@ def test_the_tutorial_players(case, market):
     assert verification.ok, verification.checks
     assert {"LargeBuyer", "PublicUtility"} <= set(verification.firms.index)
     lcp = assembled(case, market, players).problem.periods.period(0)
-    assert symmetrising_signs(lcp.M) is None
+    assert (abs(lcp.M) != abs(lcp.M.T)).nnz
 
 
 def test_a_large_buyer_holds_back():

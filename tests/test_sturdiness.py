@@ -193,14 +193,14 @@ def test_no_route_gets_a_wrong_point_past_the_gate(monkeypatch):
     """Each way to an answer is made to offer a point that is 1 % off."""
     single, tied = gridnash.read_case("three-bus"), gridnash.read_case("summer-day")
     curved = gridnash.read_case(FAULTS / "negative-cost")
-    reduced, reduced_tied = batch.reduced, batch.reduced_tied
     certified, nonlinear = batch.solve_certified, batch.solve_nonlinear
 
-    def off_reduced(lcp, asked, certify):
-        def off(rows, point, may_move):
-            return certify(rows, type("Off", (), dict(lcp=point.lcp, z=point.z * 0.99)), may_move)
+    def off(solve):
+        def offering(*arguments):
+            *given, accept = arguments
+            solve(*given, lambda offer: accept(offer._replace(z=offer.z * 0.99)))
 
-        reduced(lcp, asked, off)
+        return offering
 
     def off_certified(*arguments):
         answer = certified(*arguments)
@@ -209,10 +209,11 @@ def test_no_route_gets_a_wrong_point_past_the_gate(monkeypatch):
         return driver.Solution(answer.z * 0.99, answer.w, 0.0, answer.solver, {})
 
     routes = [
-        ("reduced", off_reduced, single, "reduced"),
-        ("reduced_tied", lambda *a: (z * 0.99 for z in reduced_tied(*a)), tied, "reduced"),
+        ("solve_linear", off(batch.solve_linear), single, "reduced"),
+        ("solve_linear", off(batch.solve_linear), tied, "reduced"),
+        ("solve_certified", off_certified, tied, "interior"),
         ("solve_certified", off_certified, single, "interior"),
-        ("solve_nonlinear", lambda *a: nonlinear(*a) * 0.99, curved, "auto"),
+        ("solve_nonlinear", lambda *a: nonlinear(*a) * 0.99, curved, "interior"),
     ]
     for name, route, case, solver in routes:
         assert gridnash.solve(case, solver=solver).residual <= 1e-8

@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose
 from random_cases import random_study
 
 import gridnash
-from gridnash.solvers import batch, driver
-from gridnash.solvers.tied import condensed, reduced_tied
-from gridnash.solvers.tied.lifting import with_separable_costs
-from gridnash.solvers.tied.roles import Roles
+from gridnash.engine.run import assembled
+from gridnash.solvers import driver
+from gridnash.solvers.sparse import Analysis, BandedSystem, front
 
 TIES = ("storage", "ramps", "budgets", "investment", "expansion", "permits", "fuels")
 MARKETS = ("competitive", "poolco", "bilateral", "bilateral-arbitrage")
@@ -133,24 +132,20 @@ def test_an_infeasible_case_is_explained_without_the_general_engine(
 
 
 @pytest.mark.parametrize(
-    ("feature", "market", "reason"),
-    [
-        ("losses", "competitive", "no network block"),
-        ("price_cap", "bilateral", "not those of a convex programme"),
-    ],
+    ("feature", "market"), [("losses", "competitive"), ("price_cap", "bilateral")]
 )
-def test_it_says_what_it_cannot_take(feature, market, reason):
+def test_it_takes_what_is_not_a_quadratic_programme(feature, market):
     case = random_study(1, "storage", feature)
-    with pytest.raises(gridnash.NotSolvedError, match=f"reduced: .*{reason}"):
-        gridnash.solve(case, market, "reduced")
-    assert gridnash.solve(case, market).solver == "interior"
+    ours, theirs = (gridnash.solve(case, market, solver) for solver in ("reduced", "interior"))
+    assert (ours.solver, ours.failures, theirs.solver) == ("reduced", {}, "interior")
+    assert_allclose(ours.consumption, theirs.consumption, atol=1e-6)
 
 
-def test_it_hands_over_when_too_much_would_stay_dense(day, monkeypatch):
-    monkeypatch.setattr(condensed, "_MOST_ONCE", 2)
+def test_it_hands_over_when_the_band_would_fill_the_memory(day, monkeypatch):
+    monkeypatch.setattr(front, "_MOST_VALUES", 2)
     result = gridnash.solve(day, "poolco")
     assert result.solver == "interior"
-    assert "would stay in its dense problem" in result.failures["reduced"]
+    assert "would stay in its band" in result.failures["reduced"]
 
 
 class CournotStores(gridnash.Player):
@@ -242,7 +237,7 @@ def test_it_takes_coupled_costs_of_any_rank_that_change_with_the_period(rank):
 
 
 @pytest.mark.parametrize(("upper", "lower"), [(2.0, 2.0), (0.5, 0.2)])
-def test_it_refuses_a_coupling_that_is_no_convex_cost(upper, lower):
+def test_it_takes_a_coupling_that_is_no_convex_cost(upper, lower):
     class Coupled(gridnash.Player):
         def kkt(self, m):
             x, y = (m.variable(name, lower=0, upper=1) for name in "xy")
@@ -250,8 +245,10 @@ def test_it_refuses_a_coupling_that_is_no_convex_cost(upper, lower):
             m.condition(y, lower * x + y - 1)
 
     case = random_study(1, "storage")
-    with pytest.raises(gridnash.NotSolvedError, match="not those of a convex programme"):
-        gridnash.solve(case, "poolco", "reduced", players=[Coupled()])
+    result = gridnash.solve(case, "poolco", "reduced", players=[Coupled()])
+    x, y = (result.variables[f"Coupled.{name}"].to_numpy() for name in "xy")
+    assert_allclose(x, np.clip(1 - upper * y, 0, 1), atol=1e-9)
+    assert_allclose(y, np.clip(1 - lower * x, 0, 1), atol=1e-9)
 
 
 def reordered(periods, order):
@@ -277,22 +274,13 @@ def reordered(periods, order):
 
 @pytest.mark.parametrize("joined_by", ["lines", "links"])
 @pytest.mark.parametrize("market", ["competitive", "poolco"])
-def test_only_multipliers_stay_in_the_band_whatever_the_order(market, joined_by, monkeypatch):
-    """Those are the hubs' prices, the firms' mark-ups, and each store's balance and mark-up."""
-    problems = []
-
-    def recording(periods, horizon):
-        problems.append(periods)
-        return reduced_tied(periods, horizon)
-
-    monkeypatch.setattr(batch, "reduced_tied", recording)
+def test_only_water_values_stay_in_the_band_whatever_the_order(market, joined_by):
     case, response = three_buses(4, changing_slopes=True, joined_by=joined_by)
-    gridnash.solve(case, market, "reduced", players=[CournotStores(["A", "B"], response)])
-    periods = with_separable_costs(problems[0])
-    roles = Roles(periods, periods.batch())
-    hubs, markups = {"lines": 1, "links": 3}[joined_by], {"competitive": 0, "poolco": 2}[market]
-    assert len(roles.multipliers) == hubs + markups + 2 * 2
-    for seed in range(8):
-        order = np.random.default_rng(seed).permutation(periods.size)
-        other = reordered(periods, order)
-        assert set(order[Roles(other, other.batch()).multipliers]) == set(roles.multipliers)
+    problem = assembled(case, market, [CournotStores(["A", "B"], response)]).problem
+    for seed in range(4):
+        order = np.random.default_rng(seed).permutation(problem.periods.size)
+        other = reordered(problem.periods, order)
+        system = BandedSystem(Analysis(other))
+        kept = system.cells.variable[system.pattern.eliminated :]
+        assert len(set(kept[~other.ties.once[kept]])) == 2
+        assert (system.front.width, system.mirror) == (8, 0)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]  # Of any width, as a sparse matrix has them.
 Sparse: TypeAlias = "sp.csr_array | sp.csc_array | sp.coo_array"
 
 

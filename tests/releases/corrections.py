@@ -80,8 +80,8 @@ CORRECTIONS = {
             keys=("*/(columns)",),
         ),
         Correction(
-            "Tied periods without a line now take the fast path.",
-            runs=("built-in/su-10-units/*", "built-in/su-26-units/*"),
+            "The fast path takes tied periods without a line, losses, curves and price caps.",
+            runs=("built-in/su-*", "built-in/four-node/*", "random/*"),
             keys=("solver",),
         ),
         Correction(
@@ -106,6 +106,11 @@ TIES = {
             keys=("consumption/shifting", "generation/U12", "sales/system"),
         ),
         Correction(
+            "A plant that is not built runs at both its bounds, which leaves their prices open.",
+            runs=("built-in/four-node/*",),
+            keys=("variables/capacity.price|P8COAL1", "variables/capacity.price|P11COAL1"),
+        ),
+        Correction(
             "Several buses are at the cap, and it is open which of them sheds load.",
             runs=("random/poolco-8", "random/bilateral*-8"),
             keys=(
@@ -120,7 +125,8 @@ TIES = {
                 "unserved/[Dtf]*",
                 "consumer_surplus",
                 "welfare",
-                "storage_levels/battery",
+                "storage_levels/*",
+                "variables/Storage.initial_level*",
                 "variables/Storage.level*",
                 "variables/relief*",
                 "variables/shedding*",

@@ -20,9 +20,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio
+from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio, sum_by
 from gridnash.conduct.kink import Position, gain_across
 from gridnash.conduct.sellers import Sites
+from gridnash.conduct.totals import shared_total
 from gridnash.mcp import Expression, Variable
 from gridnash.model import At, Evaluator, Game, Holdings
 from gridnash.model.groups import least_at, sum_at, total_at
@@ -41,12 +42,14 @@ _STEEPEST = 1e-6
 class Exposures(NamedTuple):
     """Sellers' positions, and the slope κ/B that each expects of the price there.
 
-    For one of them, `choices` gives its margin on a further MW, the most by which its sales can
-    fall, and the decisions that would supply the change.
+    No position can fall by more than its `spare`. For one of them, `choices` gives its margin on a
+    further MW, the most by which its sales can fall, and the decisions that would supply the
+    change.
     """
 
     position: Expression
     slope: Reading
+    spare: Reading
     choices: Callable[[Evaluator, int], tuple[Floats, Floats, Segments]]
 
     @staticmethod
@@ -61,7 +64,11 @@ class Exposures(NamedTuple):
             margin = value(m.energy.price(At(assets.bus[first])) - worth[first])[:, 0]
             return margin, np.full(len(margin), np.inf), assets.segments(value, own)
 
-        return Exposures(sites.position, expected_slope(sellers.conduct, response), choices)
+        def spare(value: Evaluator) -> Floats:
+            above_least = value(assets.sold) - assets.extent[0]
+            return sum_by(above_least, sellers.of_asset, len(sellers.names))
+
+        return Exposures(sites.position, expected_slope(sellers.conduct, response), spare, choices)
 
 
 def relieved(sites: Sites, relief: Expression | float) -> Reading:
@@ -113,6 +120,7 @@ class PriceCap:
         m.show(self._relief, "relief.price")
         m.show(self._shed, "shedding.price")
         self._reliefs = [(self._relief, self._buses)]
+        self._own, self._others = own, [self._shed, excess]
         self._unloaded = np.zeros(0, dtype=int), np.zeros(0)
         if zones is not None and zones is not assets.demand.area:
             self._reliefs += self._without_load(own, zones)
@@ -142,8 +150,14 @@ class PriceCap:
         """The relief at each `place`, which each bus belongs to."""
         if not self.relieves:
             return 0.0
-        first, *others = (sum_at(r, of_bus[..., buses], place) for r, buses in self._reliefs)
-        return sum(others, first)
+        (relief, buses), *others = self._reliefs
+        first = self._total("zone_relief", relief, of_bus[..., buses], place)
+        return sum((sum_at(r, of_bus[..., buses], place) for r, buses in others), first)
+
+    def _total(self, name: str, values: Expression, source: Ints, target: Ints) -> Expression:
+        total, variable = shared_total(self._own, name, values, source, target)
+        self._others += [] if variable is None else [variable]
+        return total
 
     def shed_load(self, markups: Expression | None, place: Ints, of_bus: Ints) -> Expression | None:
         """The MW shed at each bus. None is, while one of the `markups` at its `place` is left."""
@@ -151,7 +165,7 @@ class PriceCap:
             return None
         room = self._room
         if self.relieves and markups is not None:
-            room += sum_at(markups, place, of_bus[..., self._buses])
+            room += self._total("zone_markups", markups, place, of_bus[..., self._buses])
         self._m.condition(self._shed, room)
         self._m.energy.sell(At(self._buses), self._shed)
         return self._shed.sum_by(self._buses, self._m.energy.prices.size)
@@ -177,6 +191,7 @@ class PriceCap:
             shed = total_at(value(self._shed), where, place)
             k = np.where(shed > noise, shed, -ratio(room, slope, otherwise=np.inf))
             convex = (slope > 0) & np.isfinite(k) & (x + k < -noise)
+            convex &= -k <= value(book.spare) + noise
             gains = np.zeros(x.shape)
             for entry in np.flatnonzero(convex.any(axis=0)).tolist():
                 rows = convex[:, entry]
@@ -189,4 +204,5 @@ class PriceCap:
             sellers = gains > _WORTH_MOVING * volume * self._level
             return sellers, total_at(sellers, place, where) > 0
 
-        return Kink(self._relief, names, torn, tuple(relief for relief, _ in self._reliefs))
+        reliefs = tuple(relief for relief, _ in self._reliefs)
+        return Kink(self._relief, names, torn, reliefs, (*reliefs, *self._others))

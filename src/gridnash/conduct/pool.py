@@ -17,9 +17,9 @@ from gridnash._arrays import Floats, ever, ratio, sum_by
 from gridnash.conduct.cap import Exposures, PriceCap, relieved
 from gridnash.conduct.markup import Markup
 from gridnash.conduct.sellers import Sites
+from gridnash.conduct.totals import shared_total
 from gridnash.mcp import Expression
 from gridnash.model import At, Game, Holdings, Selling
-from gridnash.model.groups import sum_at
 from gridnash.model.holdings import Kink
 from gridnash.model.problem import Reading
 
@@ -46,7 +46,9 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     B = sites.in_market(demand.response) + sellers.supply_response
     bounded = (B > 0) | (cap.relieves and sites.in_market(_outlets(m, assets)) > 0)
     moves_price = (sellers.conduct > 0) & bounded & np.isfinite(B)
-    curvature = sum_at(demand.curvature, demand.market, sites.market)
+    curvature, _ = shared_total(
+        m, "further_response", demand.curvature, demand.market, sites.market
+    )
     per_conduct = np.where(moves_price, ratio(1.0, sellers.conduct), 0.0)
 
     # One variable a firm, rather than κ G / B in each asset's row, keeps the matrix sparse.

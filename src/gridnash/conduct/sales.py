@@ -179,7 +179,7 @@ class Sales:
             local = value(self._local_value)[:, entry] if self.closed else 0.0
             return value(margin)[:, entry] - local, sold[:, entry], supply
 
-        exposures = Exposures(self._position, slope, choices)
+        exposures = Exposures(self._position, slope, lambda value: value(s), choices)
         return cap.kink(sellers.names[self.seller], exposures, self.bus, np.arange(len(area)))
 
     def relieved(self) -> Reading | None:

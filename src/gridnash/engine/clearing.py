@@ -16,16 +16,17 @@ from gridnash.engine.compatibility import (
 )
 from gridnash.engine.coupled_kinks import step_together
 from gridnash.engine.diagnosis import Diagnosis
+from gridnash.engine.hints import seldom_used, start_from
 from gridnash.engine.kink import at_the_kink, off_the_kink
 from gridnash.engine.open_prices import settle_prices
 from gridnash.engine.response import ResponseSearch, unbounded_markups
 from gridnash.engine.zones import LossyZones, fill_the_lines, finer_zones
-from gridnash.errors import NotSolvedError, SolveError
+from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.mcp import TOLERANCE
 from gridnash.model import Assembly, Instance, assemble
 from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
-from gridnash.solvers import FAST_PATH, Request, Schedule, Solutions, method_names, solve_periods
+from gridnash.solvers import Request, Schedule, Solutions, method_names, solve_periods
 
 # A kink takes about eight rounds. Those that are left probably move each other, so the rest of each
 # cycle takes them together.
@@ -34,9 +35,12 @@ _ROUNDS_APART, _CYCLE, _MOST_ROUNDS = 10, 16, 96
 
 @dataclass(frozen=True)
 class Options:
+    """The solvers start from the solution of a similar market, if one is `near`."""
+
     methods: Sequence[str] = field(default_factory=lambda: method_names("auto"))
     tolerance: float = TOLERANCE
     schedule: Schedule = field(default_factory=Schedule)
+    near: "Clearing | None" = None
 
 
 @dataclass(frozen=True)
@@ -141,16 +145,26 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
                 cleared = _monitored(
                     replace(instance, beliefs=beliefs), options, errors, (cleared, rows)
                 )
-            except SolveError:
+            except SolveError as error:
                 raise_first(instance, doubts)
-                raise
-            failed = {row: doubts.get(row, why) for row, why in cleared.errors.items()}
+                raise _no_proof(error) from None
+            failed = {row: doubts.get(row, _no_proof(why)) for row, why in cleared.errors.items()}
             cleared = replace(cleared, errors=failed | errors)
     unsettled = NotSolvedError(
         "no equilibrium was found, and none need exist: whichever demand the firms count on, other "
         'demand responds at the prices that follow. With response = "all-curves", they count it all'
     )
     return replace(cleared, errors=dict.fromkeys(np.flatnonzero(rows).tolist(), unsettled) | errors)
+
+
+def _no_proof(error: SolveError) -> SolveError:
+    """The market cleared under other beliefs, so failing under these rules no equilibrium out."""
+    if not isinstance(error, NoSolutionError):
+        return error
+    return NotSolvedError(
+        "no equilibrium was found, and none need exist: the firms' conditions cannot hold with "
+        'the demand that responds. With response = "all-curves", they count it all'
+    )
 
 
 def _torn_zones() -> NotSolvedError:
@@ -222,6 +236,8 @@ def _clear_once(
     # Where all stands or falls together, asking first saves the solvers a long search for a proof.
     diagnose = cache(diagnosis.refuse_whole) if count == 1 or problem.ties else None
     request = Request(options.methods, options.tolerance, asked, diagnose)
+    near = None if options.near is None else start_from(options.near.ledger, assembly)
+    request = replace(request, near=near, idle=seldom_used(assembly))
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
     kept = wanted[:0]
@@ -229,13 +245,13 @@ def _clear_once(
         kept, wanted = wanted[~earlier[1][wanted]], wanted[earlier[1][wanted]]
     found = solve_periods(problem, wanted, request, options.schedule)
 
-    if found.solvers != [FAST_PATH]:  # That method has factored the grid, so it would have failed.
+    if not found.regular:
         refuse_cancelling_reactances(instance)
     if found.unsolved and diagnose and found.unsolved[0].attempted:
         diagnose()
     errors |= diagnosis.explained(found.unsolved)
     _refuse_if_all(instance, errors)
-    quietly = replace(request, diagnose=None)
+    quietly = replace(request, diagnose=None, near=None, idle=None)
     again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
     fill_the_lines(
         assembly, found, partial(solve_periods, request=quietly, plan=Schedule()), options.tolerance

@@ -14,13 +14,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, Mask
+from gridnash._arrays import Floats, Ints, Mask, product
 from gridnash.engine.response import ResponseSearch
 from gridnash.mcp import LCP, pieces
 from gridnash.model import Assembly, Instance
 from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
-from gridnash.solvers.linear import ShiftedSystem
+from gridnash.solvers.pivoted import solved
 
 # The share by which a weight is changed, to see how the conditions follow.
 _STEP = 1e-6
@@ -82,14 +82,9 @@ def _step(lcp: LCP, z: Floats, kinks: Ints, slopes: Floats) -> Floats | None:
     if not np.isfinite(z).all():
         return None
     free: Mask = (lcp.lower < z) & (z < lcp.upper)
-    system, coupling = ShiftedSystem(lcp.M[free][:, free]), lcp.M[kinks][:, free]
-    system.factor(np.zeros(free.sum()))
-    left = np.array(
-        [
-            column[kinks] - coupling @ system.solve(column[free], accuracy=1e-15, refinements=10)
-            for column in (lcp.conditions(z), *slopes)
-        ]
-    )
+    columns = np.vstack([lcp.conditions(z), slopes])
+    moves = solved(lcp.M[free][:, free], columns[:, free])
+    left = columns[:, kinks] - product(lcp.M[kinks][:, free], moves)
     if not np.isfinite(left).all():
         return None
     return np.asarray(np.linalg.lstsq(left[1:].T, -left[0], rcond=1e-7)[0])

@@ -19,8 +19,7 @@ from gridnash.errors import SolveError
 from gridnash.model import Instance
 from gridnash.results.verdict import Verdict
 from gridnash.solvers import Schedule
-from gridnash.solvers.schedule import cores
-from gridnash.solvers.threads import one_blas_thread
+from gridnash.solvers.threads import cores, one_blas_thread
 from gridnash.withholding.bidding import Bidding, Damping, Extrapolation
 from gridnash.withholding.equilibria import Gains, effort, find_equilibria, gains_at
 from gridnash.withholding.market import Market

@@ -21,7 +21,8 @@ from gridnash.model.groups import least_at, total_at
 from gridnash.model.instance import Beliefs
 from gridnash.results import Ledger
 from gridnash.solvers import Solutions
-from gridnash.solvers.polish import polish, snapped
+from gridnash.solvers.pivoted import polished
+from gridnash.solvers.polish import snapped
 
 # Shares of the cap, and of the largest output, that count as rounding.
 _ROUNDING = 1e-8
@@ -93,6 +94,8 @@ class LossyZones:
         early &= assets.conduct > 0
         free = ~_may_be_congested(ledger)
         joins = free & (denied | early).any(axis=1)
+        # Congestion elsewhere does not part an asset from a load that only losses keep it from.
+        joins |= (denied & ~(_below_the_cap(ledger) | (allowed > 0))[:, assets.bus]).any(axis=1)
         joins |= (early & ~in_market[:, assets.bus]).any(axis=1)
         if assembly.selling.shed is not None:
             # With both ends at the cap, nothing pays for the losses, so the line is left with room.
@@ -199,7 +202,7 @@ def _untilted(piece: Piece, stated: LCP | NCP, z: Floats) -> Iterator[Floats]:
     """Points near the tilted solution `z` that may solve the stated problem, the best first.
 
     Its active set keeps the lines full. The system on it is singular, as zones can share relief in
-    any way, so it is solved by damped least squares. `polish` may let a line go.
+    any way, so it is solved by damped least squares. The polish may let a line go.
     """
     lcp = stated if isinstance(stated, LCP) else piece.linearised(z)
     free, exact = (lcp.lower < z) & (z < lcp.upper), z.copy()
@@ -219,4 +222,4 @@ def _untilted(piece: Piece, stated: LCP | NCP, z: Floats) -> Iterator[Floats]:
         if not changes.any():
             break
         free = free ^ changes
-    yield from polish(lcp, z)
+    yield from polished(lcp, z)

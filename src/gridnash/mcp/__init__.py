@@ -1,6 +1,6 @@
 """Mixed complementarity problems, F(z) ⟂ lower ≤ z ≤ upper. Nothing here knows of electricity."""
 
-from gridnash.mcp.certificate import TOLERANCE, residuals
+from gridnash.mcp.certificate import TOLERANCE, residuals, worst_residuals
 from gridnash.mcp.expression import Expression, Relation
 from gridnash.mcp.horizon import Horizon, Piece, pieces
 from gridnash.mcp.lcp import LCP, NetworkBlock
@@ -23,4 +23,5 @@ __all__ = [
     "Variable",
     "pieces",
     "residuals",
+    "worst_residuals",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, shifted
+from gridnash._arrays import Floats, Ints, Mask, joined, shifted
 from gridnash.mcp.expression import Expression, Node, Term
 
 DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
@@ -86,11 +86,14 @@ def _inside(columns: Ints, span: slice) -> Mask:
 
 def jacobian(expression: Expression, z: Floats, frozen: Floats | None = None) -> sp.csr_array:
     """Within one period. If held terms are `frozen` at a point, they add nothing."""
-    rows, columns, weights, *_ = _entries(expression, z, frozen)
+    rows, columns, weights = slopes_at(expression, z, frozen)
     return sp.csr_array((weights, (rows, columns)), shape=(expression.size, len(z)))
 
 
-def _entries(expression: Expression, z: Floats, frozen: Floats | None) -> Term:
+def slopes_at(
+    expression: Expression, z: Floats, frozen: Floats | None = None
+) -> tuple[Ints, Ints, Floats]:
+    """The Jacobian's rows, columns and values. If z has a row for each period, so may those."""
     found = [Term(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))]
     for term in expression.terms:
         if term.shift or (term.held and frozen is not None):
@@ -102,10 +105,13 @@ def _entries(expression: Expression, z: Floats, frozen: Floats | None) -> Term:
             slopes = np.nan_to_num(
                 slope.value(z, frozen), nan=np.nan, posinf=_STEEPEST, neginf=-_STEEPEST
             )
-            inner, factors = _entries(argument, z, frozen), term.weights * slopes[term.columns]
+            inner, factors = (
+                Term(*slopes_at(argument, z, frozen)),
+                term.weights * slopes[..., term.columns],
+            )
             found.append(inner.mapped(term.rows, term.columns, factors, argument.size))
-    rows, columns, weights = (np.concatenate([term[k] for term in found]) for k in range(3))
-    return Term(rows, columns, weights)
+    rows, columns = (np.concatenate([term[k] for term in found]) for k in range(2))
+    return rows, columns, joined(*(term.weights for term in found))
 
 
 def in_periods(expression: Expression, rows: Ints | int) -> Expression:

@@ -1,6 +1,7 @@
 """Tied periods as one problem."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from gridnash.mcp.expression import Expression, Node, Term
 from gridnash.mcp.lcp import LCP, Entries
 from gridnash.mcp.model import Problem, Variable
 from gridnash.mcp.nonlinear import NCP
-from gridnash.mcp.periods import Periods, Series
+from gridnash.mcp.periods import Periods
 
 
 class Horizon:
@@ -50,19 +51,9 @@ class Horizon:
     @cached_property
     def whole(self) -> Periods:
         """A problem of one period."""
-        periods, linear, none = self._periods, self.linear, np.zeros(0, dtype=int)
-        vectors = linear.q, linear.lower, linear.upper
-        constants, lower, upper = (Series(vector, none, np.zeros((1, 0))) for vector in vectors)
-        return Periods(
-            linear.M,
-            Entries(none, none, np.zeros((1, 0))),
-            constants,
-            lower,
-            upper,
-            None,
-            periods.curves and self.rows(periods.curves, slice(0, periods.size)),
-            self.flat(periods.start),
-        )
+        periods = self._periods
+        curves = periods.curves and self.rows(periods.curves, slice(0, periods.size))
+        return replace(Periods.of(self.linear), curves=curves, start=self.flat(periods.start))
 
     def flat(self, values: Floats) -> Floats:
         """Values by period and variable, in the order of the whole."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, product, rows_of, sum_by
+from gridnash._arrays import Floats, Ints, product, sum_by
 
 
 class NetworkBlock(NamedTuple):
@@ -78,12 +78,6 @@ class LCP:
         if self.varying is not None:
             self.varying.add_to(sizes, abs(self.varying.values * z[..., self.varying.columns]))
         return sizes
-
-    def periods(self, rows: Ints | Mask) -> LCP:
-        """Some periods of a batch."""
-        q, lower, upper = (rows_of(a, rows) for a in (self.q, self.lower, self.upper))
-        varying = self.varying and self.varying._replace(values=self.varying.values[rows])
-        return LCP(self.M, q, lower, upper, varying, self.network)
 
     def period(self, row: int) -> LCP:
         """One period of a batch, as a plain problem."""

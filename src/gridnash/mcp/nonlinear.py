@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, sum_by
+from gridnash._arrays import Floats, Ints, shifted, sum_by
 from gridnash.mcp.calculus import DERIVATIVES, jacobian
 from gridnash.mcp.expression import Expression, Node
 from gridnash.mcp.lcp import LCP
@@ -16,7 +16,8 @@ from gridnash.mcp.lcp import LCP
 class NCP:
     """The mixed nonlinear complementarity problem M z + q + curves(z) ⟂ lower ≤ z ≤ upper.
 
-    `start` is the point that the modeller expects a search to begin from.
+    `start` is the point that the modeller expects a search to begin from. If the linear part is a
+    batch, so is this, but for its tangents.
     """
 
     linear: LCP
@@ -46,7 +47,7 @@ class NCP:
     def clip(self, z: Floats) -> Floats:
         return np.asarray(np.clip(z, self.linear.lower, self.linear.upper))
 
-    def curve_sizes(self, z: Floats, padding: float = 0.0) -> Floats:
+    def curve_sizes(self, z: Floats, padding: Floats | float = 0.0) -> Floats:
         """For each condition, the sum of the magnitudes of its nonlinear terms.
 
         They come from values, never from slopes, which have no bound near a pole. Each variable
@@ -70,23 +71,27 @@ class NCP:
         return _restricted(self.curves)
 
 
-def _sized(expression: Expression, z: Floats, padding: float) -> tuple[Floats, Floats]:
+def _sized(expression: Expression, z: Floats, padding: Floats | float) -> tuple[Floats, Floats]:
     """An expression's value, and the size of the terms that may cancel in it."""
     value, size = expression.constant, abs(expression.constant)
     for term in expression.terms:
-        if term.shift:  # A single period has no other.
+        if term.shift and z.ndim == 1:  # A single period has no other.
             continue
         if term.source is None:
-            inputs = z[term.columns]
+            inputs = z[..., term.columns]
             sizes = abs(inputs) + padding
         else:
-            inputs, sizes = (part[term.columns] for part in _sized_node(term.source, z, padding))
+            inputs, sizes = (
+                part[..., term.columns] for part in _sized_node(term.source, z, padding)
+            )
+        if term.shift:
+            inputs, sizes = shifted(inputs, term.shift), shifted(sizes, term.shift)
         value = value + sum_by(term.weights * inputs, term.rows, expression.size)
         size = size + sum_by(abs(term.weights) * sizes, term.rows, expression.size)
     return value, size
 
 
-def _sized_node(node: Node, z: Floats, padding: float) -> tuple[Floats, Floats]:
+def _sized_node(node: Node, z: Floats, padding: Floats | float) -> tuple[Floats, Floats]:
     (x, x_size), *others = (_sized(argument, z, padding) for argument in node.arguments)
     if node.function == "multiply":
         y, y_size = others[0]
@@ -127,10 +132,10 @@ def _own_domain(function: str, arguments: list[Expression]) -> list[tuple[Expres
         return [(1 - x, False), (1 + x, False)]
     if function != "power":
         return []
-    exponent = arguments[1].constant
+    exponent = np.atleast_2d(arguments[1].constant)
     whole = exponent == np.round(exponent)
     kinds: list[tuple[Ints, bool]] = [
-        (np.flatnonzero(~whole), False),
-        (np.flatnonzero(whole & (exponent < 0)), True),
+        (np.flatnonzero((~whole).any(axis=0)), False),
+        (np.flatnonzero((whole & (exponent < 0)).any(axis=0)), True),
     ]
     return [(x[rows], signed) for rows, signed in kinds if len(rows)]

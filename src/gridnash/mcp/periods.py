@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp.calculus import in_periods
+from gridnash._arrays import Floats, Ints, Mask, sum_by
+from gridnash.mcp.calculus import in_periods, slopes_at
 from gridnash.mcp.expression import Expression
 from gridnash.mcp.lcp import LCP, Entries, NetworkBlock
 from gridnash.mcp.nonlinear import NCP
@@ -31,9 +31,12 @@ class Series(NamedTuple):
         values = [block for block, changes in zip(blocks, varies, strict=True) if changes]
         return Series(base, where, np.hstack([np.zeros((periods, 0)), *values]))
 
+    @staticmethod
+    def steady(base: Floats, periods: int = 1) -> Series:
+        return Series(base, np.zeros(0, dtype=int), np.zeros((periods, 0)))
+
     def expanded(self) -> Floats:
-        # In Fortran order, a sparse product or a choice of variables runs over contiguous memory.
-        whole = np.empty((len(self.values), len(self.base)), order="F")
+        whole = np.empty((len(self.values), len(self.base)))
         whole[:] = self.base
         whole[:, self.where] = self.values
         return whole
@@ -87,6 +90,14 @@ class Periods:
     start: Floats
     ties: Ties | None = None
 
+    @staticmethod
+    def of(lcp: LCP) -> Periods:
+        """One linear period."""
+        none = np.zeros(0, dtype=int)
+        q, lower, upper = map(Series.steady, (lcp.q, lcp.lower, lcp.upper))
+        varying, start = Entries(none, none, np.zeros((1, 0))), np.zeros(lcp.size)
+        return Periods(lcp.M, varying, q, lower, upper, lcp.network, None, start)
+
     def __len__(self) -> int:
         return len(self.q.values)
 
@@ -115,6 +126,29 @@ class Periods:
         """A period's problem with the tangents at z in place of its curves."""
         problem = self.stated(row)
         return problem if isinstance(problem, LCP) else problem.tangent(z)
+
+    def tangents(self, z: Floats) -> Periods:
+        """All periods with the tangents at z in place of their curves, which must join no two."""
+        assert self.curves is not None
+        with np.errstate(all="ignore"):
+            rows, columns, slopes = slopes_at(self.curves, z)
+            slopes = np.broadcast_to(slopes, (len(self), len(rows)))
+            q = (
+                self.q.expanded()
+                + self.curves.value(z)
+                - sum_by(slopes * z[:, columns], rows, self.size)
+            )
+        parts = zip(self.varying, (rows, columns, slopes), strict=True)
+        varying = Entries(*(np.concatenate(both, axis=-1) for both in parts))
+        return replace(self, varying=varying, q=Series(q[0], np.arange(self.size), q), curves=None)
+
+    def without(self, variables: Mask) -> Periods:
+        """With these variables fixed at zero."""
+        lower, upper = (
+            Series(np.where(variables, 0.0, base), where, np.where(variables[where], 0.0, values))
+            for base, where, values in (self.lower, self.upper)
+        )
+        return replace(self, lower=lower, upper=upper)
 
     def period(self, row: int) -> LCP:
         """A period's linear part."""

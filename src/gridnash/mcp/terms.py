@@ -72,7 +72,7 @@ class Term(NamedTuple):
             own = sources
         else:
             pair, own = self._in_entries(sources, size)
-            targets, factors = targets[pair], None if factors is None else factors[pair]
+            targets, factors = targets[pair], None if factors is None else factors[..., pair]
         weights = picked(self.weights, own)
         weights = weights if factors is None else weights * factors
         return Term(targets, self.columns[own], weights, *self[3:])

@@ -234,13 +234,15 @@ class Kink(NamedTuple):
     """Where a price cap can make the conditions hold at a point that a firm would leave.
 
     `torn` gives, by period, the `sellers` that are at such a point, and the entries of `relief`
-    that concern them. `reliefs` adds any that is given at buses without load.
+    that concern them. `reliefs` adds any that is given at buses without load, and
+    `variables` are all of the cap's.
     """
 
     relief: Variable
     sellers: pd.Index
     torn: Callable[[Evaluator], tuple[Mask, Mask]]
     reliefs: tuple[Variable, ...] = ()
+    variables: tuple[Variable, ...] = ()
 
 
 Conduct = Callable[["Game", Holdings], Selling]

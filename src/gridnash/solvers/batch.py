@@ -1,91 +1,25 @@
 """Solve the periods of one task: together by the fast path, and the rest one by one."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp import LCP, NCP, Horizon, Periods, residuals
+from gridnash._arrays import Floats, Ints, Mask, product
+from gridnash.mcp import LCP, NCP, Horizon, Periods
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
+from gridnash.solvers.interior import Diverged
 from gridnash.solvers.method import GaveUp, TimedOut, until
 from gridnash.solvers.nonlinear import solve_nonlinear
-from gridnash.solvers.reduced import Iterate, reduced
+from gridnash.solvers.reduced import Offer, solve_curved, solve_linear
+from gridnash.solvers.solutions import Request, Solutions
 from gridnash.solvers.structure import parts
-from gridnash.solvers.tied import Diverged, reduced_tied
 
 _SMALLEST_PART = 2000
 # Newton's method may meet hundreds of tangents with no solution. Beyond these sizes, a method is
 # too slow to tell, and is left out if `interior` is at hand.
 _LARGEST_TANGENT = {"lemke": 400, "homotopy": 0, "branching": 20}
 _REFUSED = "its answer failed the certificate"
-
-
-@dataclass(frozen=True)
-class Request:
-    """`asked` marks the variables whose uniqueness matters. `solve_certified` calls `diagnose`.
-
-    The search ends once `time.perf_counter` passes the `deadline`.
-    """
-
-    methods: Sequence[str]
-    tolerance: float
-    asked: Mask
-    diagnose: Callable[[], None] | None = None
-    deadline: float = np.inf
-
-
-@dataclass
-class Solutions:
-    """A row for each period. One that is `unsolved` has no meaning.
-
-    `may_move` marks the periods in which the variables that were asked about may not be unique.
-    `solvers` are the methods that solved any period, and `failures` those that failed in any.
-    """
-
-    z: Floats
-    residuals: Floats
-    may_move: Mask
-    solvers: list[str] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)
-    unsolved: dict[int, Failure] = field(default_factory=dict)
-
-    @staticmethod
-    def empty(periods: int, size: int) -> Solutions:
-        z = np.zeros((periods, size), order="F")
-        return Solutions(z, np.zeros(periods), np.zeros(periods, dtype=bool))
-
-    def admit(self, periods: Ints, problem: LCP | NCP, z: Floats, tolerance: float) -> Mask:
-        """The one gate for answers: keep those that pass the certificate, and say which did.
-
-        `z` has a row for each of the `periods`, and `problem` is theirs, as it was stated.
-        """
-        misses = residuals(problem, z if isinstance(problem, LCP) else z[0])
-        worst = np.atleast_1d(misses.max(axis=-1, initial=0.0))
-        passed = worst <= tolerance
-        kept = periods[passed]
-        self.z[kept], self.residuals[kept] = z if passed.all() else z[passed], worst[passed]
-        self.may_move[kept] = True
-        return passed
-
-    def absorb(self, other: Solutions, periods: Ints, variables: Ints | None = None) -> None:
-        """Take in the solutions of some periods, or of some variables in them."""
-        adjacent = periods[-1] - periods[0] < len(periods)
-        rows = slice(periods[0], periods[-1] + 1) if adjacent else periods
-        self.z[rows if variables is None else np.ix_(periods, variables)] = other.z
-        self.residuals[periods] = np.maximum(self.residuals[periods], other.residuals)
-        self.may_move[periods] |= other.may_move
-        self.solvers = list(dict.fromkeys(self.solvers + other.solvers))
-        self.failures = other.failures | self.failures
-        for row, failure in other.unsolved.items():
-            if variables is not None:
-                failure = replace(
-                    failure, worst={variables[k]: v for k, v in failure.worst.items()}
-                )
-            self.unsolved[int(periods[row])] = failure
 
 
 def solve_batch(problem: Periods, request: Request) -> Solutions:
@@ -101,152 +35,166 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
 
 def _solve_parts(problem: Periods, request: Request) -> Solutions:
     """Large independent parts, such as islands, are solved apart; the small ones together."""
-    if problem.network is None and len(request.methods) > 1:
+    if problem.network is None and len(problem) == 1 and len(request.methods) > 1:  # No structure.
         request = replace(request, methods=[m for m in request.methods if m != FAST_PATH])
-    if problem.ties is not None:
-        return _solve_tied(problem, request)
-    if problem.curves is not None:
-        return _solve_nonlinear(problem, request)
+    if problem.ties or problem.curves is not None or problem.size < 2 * _SMALLEST_PART:
+        return _solve_together(problem, request)
     part = parts(problem.pattern())
     sizes = np.bincount(part)
     sizes[sizes == 1] = 0
     large = sizes >= _SMALLEST_PART
     if large.sum() + (sizes[~large].sum() >= _SMALLEST_PART) < 2:
-        return _solve_together(problem.batch(), request)
+        return _solve_together(problem, request)
     group = np.where(large[part], part, -1)
     whole = Solutions.empty(len(problem), problem.size)
     for kept in (group == number for number in np.unique(group)):
-        own = replace(request, asked=request.asked[kept])
-        found = _solve_together(problem.of_variables(kept).batch(), own)
+        found = _solve_together(problem.of_variables(kept), request.of_variables(kept))
         whole.absorb(found, np.arange(len(problem)), np.flatnonzero(kept))
     return whole
 
 
-def _solve_tied(problem: Periods, request: Request) -> Solutions:
-    """All periods are solved, or none. A failure's rows are those of the `Horizon`."""
-    horizon, count = Horizon(problem), len(problem)
-    request = replace(request, asked=np.zeros(horizon.size, dtype=bool))
-    reasons: dict[str, str] = {}
-    for _, names in groupby(request.methods, FAST_PATH.__eq__):
-        stage = replace(request, methods=list(names))
-        if stage.methods == [FAST_PATH]:
-            whole = _tied_by_fast_path(problem, horizon, stage)
-        else:
-            whole = _solve_parts(horizon.whole, stage)
-        whole.failures = reasons = reasons | whole.failures
-        if not whole.unsolved or whole.unsolved[0].proof:
-            break
-        whole.unsolved[0] = replace(whole.unsolved[0], reasons=reasons | whole.unsolved[0].reasons)
-    return replace(
-        whole,
-        z=np.asfortranarray(whole.z[0][horizon.place]),
-        residuals=whole.residuals.repeat(count),
-        may_move=whole.may_move.repeat(count),
-        unsolved=dict.fromkeys(range(count), whole.unsolved[0]) if whole.unsolved else {},
-    )
-
-
-def _tied_by_fast_path(problem: Periods, horizon: Horizon, request: Request) -> Solutions:
-    found = Solutions.empty(1, horizon.size)
-    try:
-        if problem.ties and problem.ties.groupings:
-            raise GaveUp(f"it does not take variables per {problem.ties.groupings[0].per}")
-        with np.errstate(all="ignore"):
-            for z in reduced_tied(problem, horizon):
-                if found.admit(np.arange(1), horizon.linear, z[None], request.tolerance).all():
-                    return replace(found, solvers=[FAST_PATH])
-    except GaveUp as cause:
-        found.failures[FAST_PATH], diverged = str(cause), isinstance(cause, Diverged)
-    if diverged and request.diagnose:
-        request.diagnose()
-    found.unsolved[0] = Failure(found.failures)
-    return found
-
-
-def _solve_nonlinear(problem: Periods, request: Request) -> Solutions:
-    """Each period starts from the one before, and if that fails from the problem's own start."""
-    found = Solutions.empty(len(problem), problem.size)
-    inner = replace(request, asked=np.zeros(problem.size, dtype=bool))
-    if "interior" in request.methods:
-        quick = [m for m in request.methods if problem.size <= _LARGEST_TANGENT.get(m, np.inf)]
-        inner = replace(inner, methods=quick)
-
-    def solve_tangent(lcp: LCP) -> Floats | Failure:
-        batch = replace(lcp, q=lcp.q[None], lower=lcp.lower[None], upper=lcp.upper[None])
-        step = _solve_together(batch, inner)
-        found.solvers = list(dict.fromkeys(found.solvers + step.solvers))
-        found.failures |= step.failures
-        return step.unsolved[0] if step.unsolved else np.array(step.z[0])
-
-    starts = [problem.start]
-    for row in range(len(problem)):
-        stated = problem.stated(row)
-        assert isinstance(stated, NCP)
-        answer = solve_nonlinear(stated, starts, request.tolerance, solve_tangent)
-        if isinstance(answer, Failure):
-            found.unsolved[row] = answer
-        elif found.admit(np.array([row]), stated, answer[None], request.tolerance).all():
-            starts = [answer, problem.start]
-        else:
-            found.unsolved[row] = Failure({"newton": _REFUSED})
-    found.solvers = found.solvers or ["newton"]
-    return found
-
-
-def _solve_together(lcp: LCP, request: Request) -> Solutions:
-    found = Solutions.empty(len(lcp.q), lcp.size)
-    waiting = np.arange(len(lcp.q))
+def _solve_together(problem: Periods, request: Request) -> Solutions:
+    """Tied periods are all solved, or none. Their failure's rows are those of the `Horizon`."""
+    found, waiting = Solutions.empty(len(problem), problem.size), np.arange(len(problem))
     stages = [list(names) for _, names in groupby(request.methods, FAST_PATH.__eq__)]
-    # Even with no method left, the driver still looks for a proof that there is no solution.
-    for methods in [*stages, []] if stages[-1] == [FAST_PATH] else stages:
-        if len(waiting) and methods == [FAST_PATH]:
-            waiting = _by_fast_path(lcp, waiting, request, found)
-        elif len(waiting):
-            waiting = _one_by_one(lcp, waiting, replace(request, methods=methods), found)
+    if problem.curves is not None:  # The sturdier Newton's method takes all of them for its steps.
+        stages = [[FAST_PATH]] * (stages[0] == [FAST_PATH]) + [list(request.methods)]
+    elif stages[-1] == [FAST_PATH] and not problem.ties:
+        stages.append([])  # The driver still looks for a proof that there is no solution.
+    for number, methods in enumerate(stages):
+        if not len(waiting) or (problem.ties and found.unsolved and found.unsolved[0].proof):
+            break
+        if methods == [FAST_PATH] and not (number and problem.curves is not None):
+            waiting = _by_fast_path(problem, waiting, request, found)
+        else:
+            others = _as_a_whole if problem.ties else _one_by_one
+            waiting = others(problem, waiting, replace(request, methods=methods), found)
     found.unsolved = {row: found.unsolved[row] for row in waiting.tolist()}
     return found
 
 
-def _by_fast_path(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
-    solved = np.zeros(len(lcp.q), dtype=bool)
-    reason = "no guess of what binds passed the certificate"
-    batch = lcp if len(periods) == len(lcp.q) else lcp.periods(periods)
-
-    def certify(rows: Ints, point: Iterate, may_move: Mask) -> Mask:
-        rows = periods[rows]
-        solved[rows] = found.admit(rows, point.lcp, point.z, request.tolerance)
-        found.may_move[rows] &= may_move
-        return solved[rows]
-
-    try:
-        with np.errstate(all="ignore"):
-            reduced(batch, request.asked, certify)
-    except GaveUp as cause:
-        reason = str(cause)
-    if solved.any():
+def _by_fast_path(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
+    """Returns the periods that are left."""
+    left, cause = periods, GaveUp("no guess of what binds passed the certificate")
+    for idle in [None] if request.idle is None else [request.idle, None]:
+        unsolved = np.ones(len(left), dtype=bool)
+        try:
+            with np.errstate(all="ignore"):
+                _attempt(problem, left, unsolved, request, idle, found)
+        except GaveUp as reason:
+            cause = reason if idle is None else cause
+        if not len(left := left[unsolved]):
+            break
+    if len(left) < len(periods):
         found.solvers.append(FAST_PATH)
-    if not solved[periods].all():
-        found.failures[FAST_PATH] = reason
-    return periods[~solved[periods]]
+    if len(left):
+        found.failures[FAST_PATH] = str(cause)
+        if problem.ties and isinstance(cause, Diverged) and request.diagnose:
+            request.diagnose()
+    for row in left.tolist():
+        _note(found, row, Failure({FAST_PATH: str(cause)}))
+    return left
 
 
-def _one_by_one(lcp: LCP, periods: Ints, request: Request, found: Solutions) -> Ints:
-    left = []
+def _attempt(
+    problem: Periods,
+    rows: Ints,
+    unsolved: Mask,
+    request: Request,
+    idle: Mask | None,
+    found: Solutions,
+) -> None:
+    """Solve these rows without the `idle` variables, and unmark those that pass with them."""
+    own = problem
+    if len(rows) < len(problem):
+        own, request = problem.of_periods(rows), request.of_periods(rows)
+
+    def accept(offer: Offer) -> Mask:
+        z = offer.z if idle is None else _with_idle(own, offer, idle)
+        passed = found.admit(rows[offer.rows], problem, z, request.tolerance)
+        unsolved[offer.rows[passed]] = False
+        found.regular |= offer.regular
+        if idle is not None or request.idle is None:  # A null space does not show all they open.
+            found.may_move[rows[offer.rows]] &= offer.may_move
+        return passed | (idle is not None)
+
+    easier = own if idle is None else own.without(idle)
+    if easier.curves is None:
+        solve_linear(easier, request.asked, request.near, accept)
+    else:
+        solve_curved(easier, request.near, accept)
+
+
+def _with_idle(problem: Periods, offer: Offer, idle: Mask) -> Floats:
+    (free,) = np.nonzero(idle & np.isinf(problem.lower.base) & np.isinf(problem.upper.base))
+    rows, z = problem.M[free], offer.z.copy()
+    z[:, free] = -(product(rows, z) + problem.q.base[free]) / problem.M.diagonal()[free]
+    return z
+
+
+def _as_a_whole(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
+    horizon = Horizon(problem)
+    plain = Request(
+        request.methods, request.tolerance, np.zeros(horizon.size, dtype=bool), request.diagnose
+    )
+    whole = _solve_parts(horizon.whole, plain)
+    found.failures |= whole.failures
+    if not whole.unsolved:
+        if found.admit(periods, problem, whole.z[0][horizon.place], request.tolerance).all():
+            found.solvers += whole.solvers
+            return periods[:0]
+        whole.unsolved[0] = Failure(dict.fromkeys(whole.solvers, _REFUSED))
     for row in periods.tolist():
-        earlier = found.unsolved[row].reasons if row in found.unsolved else {}
-        stated, tolerance = lcp.period(row), request.tolerance
-        answer = solve_certified(stated, request.methods, tolerance, request.diagnose)
-        if not (
-            isinstance(answer, Failure)
-            or found.admit(np.array([row]), stated, answer.z[None], tolerance).all()
-        ):
-            answer = Failure({answer.solver: _REFUSED})
-        if isinstance(answer, Failure):
-            fast = {name: why for name, why in found.failures.items() if name == FAST_PATH}
-            found.unsolved[row] = replace(answer, reasons=earlier | fast | answer.reasons)
-            found.failures = answer.reasons | found.failures
-            left.append(row)
+        _note(found, row, whole.unsolved[0])
+    return periods
+
+
+def _one_by_one(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
+    """A nonlinear period starts from the one before, and if that fails from the problem's start."""
+    left, starts = [], [problem.start]
+    for row in periods.tolist():
+        stated, rows = problem.stated(row), np.array([row])
+        if isinstance(stated, NCP):
+            answer, name = _by_newton(stated, starts, request, found), "newton"
         else:
-            found.solvers = list(dict.fromkeys([*found.solvers, answer.solver]))
-            found.failures |= answer.failures
+            solution = solve_certified(stated, request.methods, request.tolerance, request.diagnose)
+            if isinstance(solution, Failure):
+                answer, found.failures = solution, solution.reasons | found.failures
+            else:
+                answer, name = solution.z, solution.solver
+                found.failures |= solution.failures
+        if not isinstance(answer, Failure):
+            if found.admit(rows, problem, answer[None], request.tolerance).all():
+                if isinstance(stated, LCP) or not found.solvers:
+                    found.solvers = list(dict.fromkeys([*found.solvers, name]))
+                starts = [answer, problem.start]
+                continue
+            answer = Failure({name: _REFUSED})
+        _note(found, row, answer)
+        left.append(row)
     return np.array(left, dtype=int)
+
+
+def _by_newton(
+    problem: NCP, starts: list[Floats], request: Request, found: Solutions
+) -> Floats | Failure:
+    methods = request.methods
+    if "interior" in methods:
+        methods = [m for m in methods if problem.size <= _LARGEST_TANGENT.get(m, np.inf)]
+    inner = Request(
+        methods, request.tolerance, np.zeros(problem.size, dtype=bool), request.diagnose
+    )
+
+    def solve_tangent(lcp: LCP) -> Floats | Failure:
+        step = _solve_together(Periods.of(lcp), inner)
+        found.solvers = list(dict.fromkeys(found.solvers + step.solvers))
+        found.failures |= step.failures
+        return step.unsolved[0] if step.unsolved else np.array(step.z[0])
+
+    return solve_nonlinear(problem, starts, request.tolerance, solve_tangent)
+
+
+def _note(found: Solutions, row: int, failure: Failure) -> None:
+    """A period's failure keeps the reasons of the methods before."""
+    earlier = found.unsolved[row].reasons if row in found.unsolved else {}
+    found.unsolved[row] = replace(failure, reasons=earlier | failure.reasons)

@@ -8,10 +8,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from gridnash._arrays import Floats
 from gridnash.errors import InputError
-from gridnash.mcp import Periods, residuals
-from gridnash.solvers.batch import Request, Solutions
+from gridnash.mcp import Periods, worst_residuals
+from gridnash.solvers.solutions import Request, Solutions
 
 
 class Checkpoint:
@@ -24,9 +23,9 @@ class Checkpoint:
     def load(self, problem: Periods, request: Request) -> Solutions | None:
         try:
             with np.load(self._path(problem, request)) as stored:
-                z, may_move = np.asfortranarray(stored["z"]), stored["may_move"]
+                z, may_move = stored["z"], stored["may_move"]
                 solvers, failures = json.loads(stored["methods"].item())
-            misses = _residuals(problem, z)
+            misses = worst_residuals(problem, z)
         except (OSError, ValueError, LookupError, EOFError, BadZipFile):
             return None
         if not (misses <= request.tolerance).all():
@@ -58,9 +57,3 @@ class Checkpoint:
             digest.update(array.tobytes())
         self._used.append(self._folder / f"gridnash-{digest.hexdigest()[:32]}.npz")
         return self._used[-1]
-
-
-def _residuals(problem: Periods, z: Floats) -> Floats:
-    if problem.curves is None:
-        return np.asarray(residuals(problem.batch(), z).max(axis=1))
-    return np.array([residuals(problem.stated(k), z[k]).max() for k in range(len(problem))])

@@ -11,7 +11,7 @@ import numpy as np
 from gridnash._arrays import Floats, Mask, largest
 from gridnash.mcp import LCP, residuals
 from gridnash.solvers.driver import Failure, solve_certified
-from gridnash.solvers.polish import polish
+from gridnash.solvers.pivoted import polished
 from gridnash.solvers.presolve import Presolved
 
 _TOUCHING = 1e-9
@@ -42,7 +42,7 @@ def _solved(lcp: LCP) -> Floats | None:
     """One linear solve will do, unless a touching variable has to be decided."""
     with np.errstate(all="ignore"):
         scaled = Presolved(lcp)
-        for point in map(scaled.restore, polish(scaled.lcp, np.zeros(scaled.lcp.size))):
+        for point in map(scaled.restore, polished(scaled.lcp, np.zeros(scaled.lcp.size))):
             if largest(residuals(lcp, point)) <= _TOLERANCE:
                 return point
     answer = solve_certified(lcp, ["interior", "lemke"], _TOLERANCE)

@@ -1,8 +1,9 @@
 """Try methods in turn until an answer passes the certificate."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from gridnash.errors import InputError, NoSolutionError, NotSolvedError, SolveEr
 from gridnash.mcp import LCP, TOLERANCE, residuals
 from gridnash.solvers.branching import branching
 from gridnash.solvers.homotopy import homotopy
-from gridnash.solvers.interior import interior
+from gridnash.solvers.interior import Diverged
 from gridnash.solvers.lemke import lemke
 from gridnash.solvers.method import GaveUp, Method, Refuted
 from gridnash.solvers.path import is_installed, path
-from gridnash.solvers.polish import polish
+from gridnash.solvers.pivoted import interior, polished
 from gridnash.solvers.presolve import Presolved
 from gridnash.solvers.relaxation import Relaxation
+from gridnash.solvers.sparse import sparse_points
 
 # `auto` tries the fast path, and then these in order; PATH only where it is installed.
 FAST_PATH = "reduced"
@@ -28,6 +30,9 @@ METHODS: dict[str, Method] = {
     "homotopy": homotopy,
     "branching": branching,
 }
+# From this size `interior` tries fixed pivots first. Beyond the second, a path that diverges with
+# those is not followed again with pivoting.
+_SMALLEST_SPARSE, _LARGEST_RETRIED = 500, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +139,30 @@ class _Search:
 
     def __init__(self, lcp: LCP, tolerance: float) -> None:
         self.lcp, self.tolerance = lcp, tolerance
-        self.presolved = Presolved(lcp)
         self.closest = np.full(lcp.size, np.inf)
 
+    @cached_property
+    def presolved(self) -> Presolved:
+        return Presolved(self.lcp)
+
     def run(self, method: Method) -> Floats:
-        scaled = self.presolved.lcp
-        for offer in method(scaled) if scaled.size else [np.zeros(0)]:
-            for point in polish(scaled, offer):
-                z = self.presolved.restore(point)
-                misses = residuals(self.lcp, z)
-                if largest(misses) <= largest(self.closest):
-                    self.closest = misses
-                if largest(misses) <= self.tolerance:
-                    return z
+        if method is interior and self.lcp.size >= _SMALLEST_SPARSE:
+            try:
+                return self._first_certified(sparse_points(self.lcp))
+            except GaveUp as cause:
+                if isinstance(cause, Diverged) and self.lcp.size > _LARGEST_RETRIED:
+                    raise
+        scaled, restore = self.presolved.lcp, self.presolved.restore
+        offers = method(scaled) if scaled.size else [np.zeros(0)]
+        return self._first_certified(restore(z) for near in offers for z in polished(scaled, near))
+
+    def _first_certified(self, points: Iterable[Floats]) -> Floats:
+        for z in points:
+            misses = residuals(self.lcp, z)
+            if largest(misses) <= largest(self.closest):
+                self.closest = misses
+            if largest(misses) <= self.tolerance:
+                return z
         raise GaveUp("its answer failed the certificate")
 
 

@@ -1,16 +1,8 @@
-"""The sparse engine: an interior-point method for any monotone mixed LCP.
+"""The interior-point loop, for any monotone mixed LCP and any `NewtonSystem`.
 
-Each finite bound of M z + q ⟂ lower ≤ z ≤ upper has a slack s and a multiplier λ, and the central
-path has s λ = μ. Eliminating both from Newton's equations leaves the sparse system
-
-    (M + diag(Σ λ / s)) Δz = r
-
-where the sum is over a variable's bounds.
-
-1. Start from one solve in which springs stand for the bounds.
-2. Factor the system, and take a predictor-corrector step of `central_path` towards μ = 0.
-3. Offer the point for polishing once the error is small, and again at each tenth of that.
-4. Give up if the multipliers diverge, or the error stops falling.
+1. Take predictor-corrector steps of the `CentralPath` towards a gap of zero.
+2. Offer a point for polishing once its error is small, and again each time that has fallen far.
+3. Give up if the multipliers diverge, or the error stops falling.
 
 See Wright, *Primal-Dual Interior-Point Methods* (1997), chapters 8 and 10.
 """
@@ -19,62 +11,100 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridnash._arrays import Floats, largest
-from gridnash.mcp import LCP
+from gridnash._arrays import Floats, Mask
 from gridnash.solvers.central_path import CentralPath
-from gridnash.solvers.linear import ShiftedSystem
 from gridnash.solvers.method import GaveUp, heed_deadline
+from gridnash.solvers.polish import Polish
+from gridnash.solvers.system import NewtonSystem
 
+# Steps on one path, and steps without progress. Fewer give up on slow problems that have a
+# solution, and more delay the diagnosis of those that have none.
 _MOST_STEPS = 200
-_PATIENCE = 25
-_FIRST_OFFER = 1e-10
+_PATIENCE = 20
+# The errors below are in units of a typical quantity times a typical price. An earlier polish
+# guesses the active set wrongly, and a later one takes needless steps. Tied periods have many more
+# near ties, and all must be decided at once.
+_FIRST_OFFER, _FIRST_OFFER_IF_JOINED = 1e-9, 1e-12
+# The least gap at which a path starts from a neighbour's solution.
+_WARM = 1e-7
+# At the path's end, a polish should move no variable by more than this share of the largest.
+_RADIUS = 1e-3
+# Each guess costs a factorisation, as a step does. Few that have failed this often recover.
+_GUESSES_AT_THE_END, _GUESSES_FROM_A_NEIGHBOUR = 5, 3
+# Below this, steps only move rounding. Above it, they may still separate a near tie.
+_LAST_OFFER = 1e-19
+# A path that stalls above this got nowhere.
+_NOWHERE = 1e-6
+# If lower, a high penalty passes for divergence. If higher, a hopeless problem runs for longer.
 _DIVERGED = 1e14
 
 
-def interior(lcp: LCP) -> Iterator[Floats]:
-    system = _SparseSystem(lcp)
-    path = _started(lcp, system)
-    offer_at, best, best_step = _FIRST_OFFER, np.inf, 0
+class Diverged(GaveUp):
+    """The method fitted the problem, and got nowhere. Most likely there is no solution."""
+
+
+def on_the_active_set(system: NewtonSystem, near: Floats) -> tuple[Floats, Mask]:
+    """Solve with what binds at a neighbour's solution, or nearly that. Says where this did."""
+    polish = Polish(system, near, keeps_bounds=True)
+    return polish.z, polish.finish(_GUESSES_FROM_A_NEIGHBOUR)
+
+
+def exact_points(
+    system: NewtonSystem, unsolved: Mask, near: Floats | None = None
+) -> Iterator[tuple[Floats, Mask]]:
+    """Yield points, and the problems in which they are exact. The caller unmarks those it takes."""
+    path = started(system, near)
+    for offered in approach(
+        path, unsolved, _FIRST_OFFER_IF_JOINED if system.joined else _FIRST_OFFER
+    ):
+        polish = Polish(system, path.z, offered, _RADIUS)
+        z, exact = polish.z, polish.finish(_GUESSES_AT_THE_END)
+        del polish  # Over a year, its arrays are large.
+        if exact.any():
+            yield z, exact
+
+
+def started(system: NewtonSystem, near: Floats | None = None) -> CentralPath:
+    system.restrict(True)
+    path = CentralPath(system)
+    if near is None:
+        path.start()
+    else:
+        path.start_near(near, _WARM)
+    return path
+
+
+def approach(path: CentralPath, unsolved: Mask, first_offer: float) -> Iterator[Mask]:
+    """Yield which problems' points are on offer. The caller unmarks those that it has solved.
+
+    A problem that is ready waits for the others, so that all are polished together.
+    """
+    system, hopeful = path.system, unsolved.copy()
+    offer_at, best = np.full(unsolved.shape, first_offer), np.full(unsolved.shape, np.inf)
+    idle = np.zeros(unsolved.shape, dtype=int)
     for step in range(_MOST_STEPS):
         heed_deadline()
-        gap, imbalance, drift = path.gap.item(), largest(path.imbalance), largest(path.drift)
-        error = max(gap, 1e-2 * max(imbalance, drift) / (1 + largest(path.z)))
-        if error <= offer_at:
-            yield path.z
-            offer_at = error / 10
-        if error < 0.9 * best:
-            best, best_step = error, step
-        if not largest(path.multiplier) < _DIVERGED or not np.isfinite(error):
-            raise GaveUp(f"it diverged after {step} steps")
-        if step - best_step > _PATIENCE or error < 1e-20:
+        error = np.maximum(
+            path.gap, 1e-2 * np.maximum(path.imbalance, path.drift) / (1 + path.size)
+        )
+        idle = np.where(error < 0.9 * best, 0, idle)
+        best = np.where(error < 0.9 * best, error, best)
+        diverged = ~((path.force < _DIVERGED) & np.isfinite(error))
+        hopeful &= ~diverged
+        ends = (idle > _PATIENCE) | (error < _LAST_OFFER) | (step + 1 == _MOST_STEPS)
+        moving = hopeful & (error > offer_at) & ~ends
+        if not moving.any() and hopeful.any():
+            yield hopeful.copy()
+            hopeful &= unsolved & ~ends
+            moving, offer_at = hopeful.copy(), error / 30
+        if not moving.any():
             break
-        if 1e-6 > imbalance > max(1e-11, 10 * gap, 10 * drift):
-            system.linear.start_pivoting()  # Exact steps would have shrunk all three together.
-        # An error in a row counts against the gap in proportion to that row's variable.
-        system.accuracy = max(1e-13, 0.01 * min(gap, 1e-2) / (1 + largest(path.z)))
-        path.advance()
-    yield path.z
-    raise GaveUp(f"it stalled after {step} steps")
-
-
-class _SparseSystem:
-    def __init__(self, lcp: LCP) -> None:
-        self.linear = ShiftedSystem(lcp.M)
-        self.conditions, self.factor = lcp.conditions, self.linear.factor
-        self.accuracy = 1e-9
-
-    def solve(self, right: Floats) -> Floats:
-        return self.linear.solve(right, self.accuracy, refinements=25)
-
-
-def _started(lcp: LCP, system: _SparseSystem) -> CentralPath:
-    """Start where the conditions hold, with bounded variables on springs instead of in bounds."""
-    anchor = np.clip(0.0, lcp.lower, lcp.upper)
-    springs = np.where(np.isfinite(lcp.lower) | np.isfinite(lcp.upper), 1.0, 0.0)
-    system.factor(springs)
-    z = anchor - system.solve(lcp.conditions(anchor))
-    reach = max(1.0, np.sqrt(largest((z - anchor) * springs)))
-    path = CentralPath(system, lcp.lower, lcp.upper)
-    slack = np.maximum(path.distance(z), reach)
-    path.start(z, slack, reach**2 / slack)
-    return path
+        system.restrict(moving)
+        path.advance(moving)
+        idle += moving
+    if (unsolved & diverged).any():
+        raise Diverged(f"it diverged after {step} steps")
+    if unsolved.any():
+        raise (Diverged if (best[unsolved] > _NOWHERE).any() else GaveUp)(
+            f"it stalled after {step} steps"
+        )

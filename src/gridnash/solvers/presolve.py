@@ -4,8 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, ratio, sum_by
+from gridnash._compiled import kernel
 from gridnash.mcp import LCP
-from gridnash.solvers.structure import parts, sides
+from gridnash.solvers.structure import Compressed, arrays_of, parts, sides
 
 _EQUILIBRATION_PASSES = 4
 
@@ -50,28 +51,42 @@ def _without_rounding(lcp: LCP, z: Floats) -> Floats:
 
 def scales(lcp: LCP) -> tuple[Floats, Floats]:
     """Factors for the rows, and the sizes of the variables."""
-    own, opposite = _magnitudes(lcp)
-    entries = lcp.M.tocoo()
-    sizes = abs(entries.data) * own[entries.col] / opposite[entries.row]
+    return balance(lcp)[:2]
+
+
+def balance(lcp: LCP) -> tuple[Floats, Floats, Floats]:
+    """The `scales`, and each variable's side: +1 or -1."""
+    sign = sides(lcp.M)
+    own, opposite = _magnitudes(lcp, sign)
     scale = np.ones(lcp.size)
-    for _ in range(_EQUILIBRATION_PASSES):  # Ruiz's equilibration.
-        scaled = sizes * scale[entries.row] * scale[entries.col]
-        peak = np.zeros(lcp.size)
-        np.maximum.at(peak, entries.row, scaled)
-        np.maximum.at(peak, entries.col, scaled)
-        scale *= ratio(1.0, np.sqrt(peak), otherwise=1.0)
+    _equilibrate(arrays_of(lcp.M), own, 1 / opposite, scale)
     scale = np.exp2(np.round(np.log2(scale)))
-    return scale / opposite, scale * own
+    return scale / opposite, scale * own, sign
 
 
-def _magnitudes(lcp: LCP) -> tuple[Floats, Floats]:
+@kernel
+def _equilibrate(matrix: Compressed, right: Floats, left: Floats, scale: Floats) -> None:
+    """Ruiz's equilibration of diag(left) M diag(right), with one `scale` for rows and columns."""
+    starts, columns, values = matrix
+    for _ in range(_EQUILIBRATION_PASSES):
+        peak = np.zeros(len(scale))
+        for i in range(len(scale)):
+            for entry in range(starts[i], starts[i + 1]):
+                j = columns[entry]
+                size = abs(values[entry]) * right[j] * left[i] * scale[i] * scale[j]
+                peak[i], peak[j] = max(peak[i], size), max(peak[j], size)
+        for i in range(len(scale)):
+            scale[i] /= np.sqrt(peak[i]) if peak[i] > 0 else 1.0
+
+
+def _magnitudes(lcp: LCP, sign: Floats) -> tuple[Floats, Floats]:
     """The typical size of each variable's side, and of the side opposite to it.
 
     Equilibration cannot see these: dividing all decisions by 1000 and multiplying all multipliers
     by 1000 leaves the entries that join them unchanged. Bounds and constants can.
     """
     part = parts(lcp.M)
-    side: Ints = 2 * part + (sides(lcp.M) < 0)
+    side: Ints = 2 * part + (sign < 0)
     count = 2 * (part.max(initial=0) + 1)
     two_sided = np.bincount(side, minlength=count)[side ^ 1] > 0
     opposite = np.where(two_sided, side ^ 1, side)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from gridnash._arrays import Floats, largest
-from gridnash.solvers.linear import refined
+from gridnash.solvers.pivoted import solved
 
 _NEARLY = 1e-7
 
@@ -77,10 +76,8 @@ class Quadratic:
         matrix, count = self.A[:, free], int(free.sum())
         if not count or not len(self.b):
             return x
-        exact = sp.block_array([[sp.eye_array(count), matrix.T], [matrix, None]], format="csc")
-        shift = sp.diags_array(np.append(np.zeros(count), np.full(len(self.b), 1e-12)))
-        right = np.append(np.zeros(count), self.b - self.A @ x)
-        x[free] += refined(splu(exact - shift).solve, exact.dot, right, 1e-16, 5)[:count]
+        nearest = sp.block_array([[sp.eye_array(count), -matrix.T], [matrix, None]], format="csr")
+        x[free] += solved(nearest, np.append(np.zeros(count), self.b - self.A @ x))[0, :count]
         return np.clip(x, self.lower, self.upper)
 
     def is_feasible(self) -> bool:

@@ -1,19 +1,19 @@
 """Share the periods out as tasks, on this machine's cores or on any executor."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridnash._arrays import Ints
 from gridnash.mcp import Periods
-from gridnash.solvers.batch import Request, Solutions, solve_batch
+from gridnash.solvers.batch import solve_batch
 from gridnash.solvers.checkpoint import Checkpoint
 from gridnash.solvers.driver import Failure
-from gridnash.solvers.threads import one_blas_thread
+from gridnash.solvers.solutions import Request, Solutions
+from gridnash.solvers.threads import cores, one_blas_thread
 
 # A task is large enough to pay for its factorisation and its first solve from nothing. Its size
 # does not depend on the machine, so neither do the results or a checkpoint's files.
@@ -39,8 +39,9 @@ def solve_periods(problem: Periods, periods: Ints, request: Request, plan: Sched
         if problem.ties is not None:
             whole = solve_batch(problem, request)
             plan.advance(len(problem))
-            return whole
-        whole = Solutions.empty(len(problem), problem.size)
+            return replace(whole, z=np.asfortranarray(whole.z))
+        # In Fortran order, a choice of variables runs over contiguous memory.
+        whole = Solutions.empty(len(problem), problem.size, order="F")
         size = np.clip(_VALUES_A_TASK // problem.size, *_PERIODS_A_TASK)
         tasks = np.array_split(periods, -(-len(periods) // size)) if len(periods) else []
         for task, found in _finished(problem, tasks, request, plan):
@@ -72,7 +73,7 @@ def _finished(
             if plan.checkpoint and (kept := plan.checkpoint.load(batch, request)):
                 yield task, kept
                 continue
-            running[_submitted(executor, batch, request)] = task, batch
+            running[_submitted(executor, batch, request.of_periods(task))] = task, batch
             yield from collect(_TASKS_IN_FLIGHT)
         yield from collect(0)
 
@@ -97,7 +98,3 @@ def _result(future: Future[Solutions], batch: Periods) -> Solutions:
         failure = Failure({"the executor": f"{type(error).__name__}: {error}"}, attempted=False)
         lost.unsolved = dict.fromkeys(range(len(batch)), failure)
         return lost
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from gridnash._arrays import Floats, Mask, Sparse, largest, ratio
 from gridnash.mcp import LCP, residuals
-from gridnash.solvers.linear import ShiftedSystem
-from gridnash.solvers.polish import polish, snapped
+from gridnash.solvers.pivoted import PivotedSystem, polished
+from gridnash.solvers.polish import snapped
 from gridnash.solvers.presolve import Presolved
 
 # Both are relative to the scaled problem, whose numbers are near 1.
@@ -43,8 +43,8 @@ def settle(
         # A polish may drift along the very directions that are open, so that is undone first.
         candidates = (
             candidate
-            for polished in polish(scaled, moved)
-            for candidate in (np.where(movable, moved, polished), polished)
+            for exact in polished(scaled, moved)
+            for candidate in (np.where(movable, moved, exact), exact)
         )
         for candidate in map(presolved.restore, candidates):
             if (residual := largest(residuals(lcp, candidate))) <= tolerance:
@@ -58,12 +58,7 @@ def _movable(lcp: LCP, z: Floats, loose: Mask, watched: Mask) -> Mask:
     # A loose variable can leave its bound if its condition is zero, and no move would change that.
     steady = (abs(lcp.conditions(z)) <= _HOLDS) & (abs(lcp.M) @ (free | loose) == 0)
     inside = ((z > lcp.lower) & (z < lcp.upper)) | (loose & steady)
-    movable = np.zeros(lcp.size, dtype=bool)
-    if inside.any():
-        system = ShiftedSystem(lcp.M[inside][:, inside])
-        system.factor(np.zeros(inside.sum()))
-        movable[inside] = abs(system.null_vector()) > _MOVES
-    movable &= free | loose
+    movable = (abs(PivotedSystem(lcp).null_vector(inside)) > _MOVES) & (free | loose)
     if (movable & ~free).any():
         movable &= free | _linked(lcp, movable, watched)
     return movable

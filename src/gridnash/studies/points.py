@@ -24,7 +24,7 @@ from gridnash.errors import GridnashError, InputError
 from gridnash.io.staging import write_whole
 from gridnash.results import Equilibrium
 from gridnash.schema import CaseData
-from gridnash.solvers.schedule import cores
+from gridnash.solvers.threads import cores
 from gridnash.studies.arguments import is_function
 from gridnash.studies.fingerprint import fingerprint
 from gridnash.studies.summary import Summary

@@ -117,7 +117,7 @@ def _from_this_side(lcps: Sequence[LCP], step: float) -> tuple[Floats, Floats] |
     move, _ = derivative(next_, answer.z, _change(lcps, answer.z, step))
     if move is None:
         return None
-    limit = answer.z - abs(step) * move
+    limit = np.clip(answer.z - abs(step) * move, here.lower, here.upper)
     return (limit, move) if largest(residuals(here, limit)) <= TOLERANCE else None
 
 

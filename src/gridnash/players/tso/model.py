@@ -73,9 +73,8 @@ class TSO(Component):
         if grid.loss.any():
             line_rent -= 2 * grid.loss * flow * (abs(lines.matrix) @ w)
             delivery -= abs(lines.matrix).T @ (grid.loss * flow**2)
-        else:
-            spokes = w[np.flatnonzero(~grid.is_hub)]
-            m.network([flow, gate_flow, angle], [law_price, gate_price, spokes])
+        spokes = w[np.flatnonzero(~grid.is_hub)]
+        m.network([flow, gate_flow, angle], [law_price, gate_price, spokes])
         flows, rents = (flow, link_flow, gate_flow), (line_rent, -(links.matrix @ w), gate_price)
         tolls, raised = self._expand(m, flows)
 

@@ -20,18 +20,24 @@ def is_defined(problem: NCP, z: Floats) -> bool:
 
 
 def longest_step(problem: NCP, z: Floats, target: Floats) -> float:
-    """The share of the way to `target` that keeps clear of every pole and edge of the domain.
+    return float(longest_steps(problem, z, target))
+
+
+def longest_steps(problem: NCP, z: Floats, target: Floats) -> Floats:
+    """By period, the share of the way to `target` that keeps clear of every pole and edge.
 
     An edge at which the conditions are still finite, as with a root at zero, may be reached.
     """
-    edges = [problem.divisors]
-    if not is_defined(problem, target):
-        edges.append(problem.positive)
-    distances = Expression.stacked(edges)
-    with np.errstate(all="ignore"):
-        left = distances.value(target) / distances.value(z)
-    closing = left[np.isfinite(left) & (left < _LEFT_TO_A_POLE)]
-    return float(((1 - _LEFT_TO_A_POLE) / (1 - closing)).min(initial=1.0))
+    undefined = ~np.isfinite(problem.conditions(target)).all(axis=-1, keepdims=True)
+    shares = np.ones(z.shape[:-1])
+    for edges, counts in ((problem.divisors, np.True_), (problem.positive, undefined)):
+        if edges.size and counts.any():
+            with np.errstate(all="ignore"):
+                left = edges.value(target) / edges.value(z)
+                closing = counts & np.isfinite(left) & (left < _LEFT_TO_A_POLE)
+                own = np.where(closing, (1 - _LEFT_TO_A_POLE) / (1 - left), 1.0)
+            shares = np.minimum(shares, own.min(axis=-1))
+    return shares
 
 
 def into_domain(problem: NCP, z: Floats) -> Floats | None:

@@ -1,27 +1,17 @@
-"""The fast path: solve in the small space of the prices and limits that matter.
+"""The fast path: the engine on the algebra that suits the problem's structure.
 
-On a grid, only a few limits bind. Given their multipliers and a few others (a hub's price, a firm's
-mark-up), one solve with the network's factors gives all prices, and each remaining decision follows
-on its own. With the network eliminated, the Jacobian is
+| Problem | Algebra |
+|---|---|
+| A period on a large grid, where few limits bind | `schur` |
+| Other independent periods | `sparse`, eight at a time |
+| Tied periods | `sparse.banded` |
 
-    [ D_e   0     −B_eᵀ ]   eliminated decisions, such as demand
-    [ 0     D_r   −B_rᵀ ]   retained decisions, such as plants, and the monitored states
-    [ B_e   B_r    J    ]   the Schur block, and the multipliers of the monitored limits
-
-Each D is diagonal, and B holds rows of the PTDF. So the work is in the small dense Schur complement
-J + B_e D_e⁻¹ B_eᵀ + B_r D_r⁻¹ B_rᵀ, which is formed for many periods at once.
-
-1. `layout` sorts the variables, and `network` factors the network's block.
-2. `round` removes the eliminated decisions, on a guess of which are at their bounds.
-3. `master` solves what is left, on its last active set or by interior-point steps.
-4. `search` updates the guess, generates the violated limits as constraints, and repeats.
-5. `starts` gives each period the active set of a similar one that is solved.
-
-The updates are those of the primal-dual active-set method (Hintermüller, Ito and Kunisch, SIAM J.
-Optim. 13, 2002).
+`linear` chooses among them, `starts` gives a period the solution of a similar one to start from,
+and `curves` takes Newton's steps in all periods together.
 """
 
-from gridnash.solvers.reduced.space import Iterate
-from gridnash.solvers.reduced.starts import reduced
+from gridnash.solvers.reduced.curves import solve_curved
+from gridnash.solvers.reduced.linear import solve_linear
+from gridnash.solvers.reduced.offers import Offer
 
-__all__ = ["Iterate", "reduced"]
+__all__ = ["Offer", "solve_curved", "solve_linear"]

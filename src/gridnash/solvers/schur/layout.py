@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from gridnash._arrays import Floats, Ints, Mask, ever
 from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
+from gridnash.solvers.structure import mirrored
 
 # Fewer local prices than this cost less in the Schur block than their elimination does. With a
 # higher limit, they would make that block large.
@@ -21,9 +22,9 @@ _LARGEST_SCHUR_BLOCK = 1500
 
 
 class Layout:
-    """Each attribute lists variables.
+    """Each attribute lists variables from outside the network block.
 
-    `states` and `prices` are the network block. A *separable* decision meets other variables only
+    A *separable* decision meets other variables only
     through multipliers. It is `eliminated` if it responds smoothly to them, like demand, so that
     guessing which of its bounds bind is enough. Otherwise it is `retained` in the master problem,
     like a plant. A `local` price belongs to one demand curve and is eliminated with it. All else
@@ -32,7 +33,6 @@ class Layout:
 
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:
         assert lcp.network is not None
-        self.states, self.prices = lcp.network
         is_state, is_price = (_marked(block, lcp.size) for block in lcp.network)
         pinned = lcp.lower == lcp.upper
         graph = _Graph(lcp.M, ~pinned.all(axis=0) | is_state)
@@ -55,8 +55,8 @@ class Layout:
         local = live & ~separable & ~bounded & (graph.count(~separable) == 0)
         own_curve = separable & curved & (graph.degree == 1)
         local &= (graph.count(own_curve) > 0) | (graph.count(bounded) == 0)
-        local &= ~graph.sees_several(is_price)
-        local &= graph.count(graph.count(local) > 1) == 0
+        if local.sum() >= _FEWEST_LOCAL:
+            local &= ~graph.sees_several(is_price) & (graph.count(graph.count(local) > 1) == 0)
         if local.sum() < _FEWEST_LOCAL:
             local[:] = False
         open_ended = ever(np.isinf(lcp.lower) | np.isinf(lcp.upper))
@@ -79,31 +79,19 @@ def _marked(variables: Ints, size: int) -> Mask:
     return marks
 
 
-def _with_mirror_image(matrix: sp.csr_array) -> tuple[sp.csr_array, Floats]:
-    """The pattern of M and Mᵀ together, and the entries of M + Mᵀ on it."""
-    mirror = sp.csr_array(matrix.T)
-    if np.array_equal(mirror.indptr, matrix.indptr) and np.array_equal(
-        mirror.indices, matrix.indices
-    ):
-        return matrix, matrix.data + mirror.data
-    both = matrix + 1j * mirror  # Unlike a real sum, this keeps entries that cancel.
-    return both, both.data.real + both.data.imag
-
-
 class _Graph:
     """The variables that can move, joined where either is in the other's condition."""
 
     def __init__(self, matrix: sp.csr_array, nodes: Mask) -> None:
         self.nodes = nodes
-        pattern, skewness = _with_mirror_image(matrix)
-        rows = np.repeat(np.arange(len(nodes)), np.diff(pattern.indptr))
-        kept = (rows != pattern.indices) & nodes[rows] & nodes[pattern.indices]
-        self._rows, self._columns = rows[kept], pattern.indices[kept]
-        self.degree = np.bincount(self._rows, minlength=len(nodes))
-        starts = np.append(0, np.cumsum(self.degree)).astype(self._columns.dtype)
-        self._links = sp.csr_array((np.ones(len(self._rows)), self._columns, starts), matrix.shape)
+        rows, columns, values, mirrors = mirrored(matrix)
+        joins = nodes[rows] & nodes[columns]
+        self._rows, self._columns = rows, columns
+        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(nodes))))
+        self._links = sp.csr_array((joins.astype(float), columns, starts), matrix.shape)
+        self.degree = self.count(nodes)
         # In the conditions of a QP, each entry off the diagonal is minus its mirror image.
-        self.askew = _marked(rows[kept & (skewness != 0)], len(nodes))
+        self.askew = _marked(rows[joins & (values != -mirrors)], len(nodes))
 
     def count(self, kind: Mask) -> Floats:
         """How many neighbours of this kind each variable has."""
