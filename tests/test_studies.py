@@ -125,6 +125,20 @@ def test_workers_that_take_several_points_at_a_time_give_each_its_own_row(monkey
     assert list(study.totals["consumption"].dropna()) == pytest.approx([60, 30, 15, 12, 10, 6, 5])
 
 
+@pytest.mark.parametrize("market", ["poolco", "bilateral"])
+def test_a_point_does_not_depend_on_the_one_before(market):
+    """The line binds at some points, and the dearer plant stops at others."""
+    case, scenarios = gridnash.read_case("three-bus"), pd.DataFrame(index=list("abcde"))
+    scenarios["lines.limit[1-2]"] = [5, 500, 25, 0.5, 500]
+    scenarios["generators.marginal_cost*"] = [1, 1.8, 0.1, 1.9, 1]
+    chained = gridnash.sweep(case, market=market, scenarios=scenarios)
+    with ThreadPoolExecutor(1) as pool:
+        apart = gridnash.sweep(case, market=market, scenarios=scenarios, executor=pool)
+    assert chained.notes == apart.notes
+    for table in TABLES:
+        assert_frame_equal(getattr(chained, table), getattr(apart, table), rtol=1e-7, atol=1e-6)
+
+
 def test_a_screen_solves_each_point_once():
     owners = []
     gridnash.screen_mergers(oligopoly(), 3, players=lambda c: owners.append(c.firms.index) or [])

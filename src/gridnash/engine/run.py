@@ -103,7 +103,7 @@ def solve_near(case: Case, players: Players, near: Clearing | None) -> tuple[Equ
     """As `solve`, starting from a similar case's clearing. It gives its own too, for the next."""
     started = perf_counter()
     instance = _with_players_copied(market_instance(case, None, players))
-    return _equilibrium(instance, Options(), started)
+    return _equilibrium(instance, Options(near=near), started)
 
 
 def _with_players_copied(instance: Instance) -> Instance:

@@ -124,7 +124,9 @@ def screen_mergers(
         )
     deals = {(deal := Deal(pair, assets=assets)).name: deal for pair in combinations(names, 2)}
     study = _of_deals("screen", chain, deals, executor, checkpoint, progress)
-    order = [BEFORE, *study.totals["price_change"][1:].sort_values(ascending=False).index]
+    # Pairs that tie keep their order, whatever rounding the solver's start has left in them.
+    rise = (study.totals["price_change"][1:] / (study.totals["price"].abs().max() or 1.0)).round(9)
+    order = [BEFORE, *rise.sort_values(ascending=False, kind="stable").index]
     tables = {name: getattr(study, name).loc[order] for name in ("inputs", "totals", "statuses")}
     return replace(study, **tables)
 

@@ -40,8 +40,6 @@ _WORTH_WORKERS = 1.5
 _TASK_SECONDS = 2.0
 # With fewer tasks, a worker would long be idle at the end.
 _TASKS_A_WORKER = 4
-# Values in a solution. Keeping a larger one while the next is solved could exhaust the memory.
-_LARGEST_KEPT = 2_000_000
 
 OUT_OF_MEMORY = "it ran out of memory"
 """How the reason for such a failure begins."""
@@ -67,7 +65,7 @@ class Job:
 
 
 class Chain:
-    """Solves a job's points in turn, each starting from the solution of the one before.
+    """Solves a job's points in turn, each from the solution of the one before if that helps.
 
     `known` holds, by name, any that a study had to solve before it could choose the others.
     """
@@ -96,10 +94,18 @@ class Chain:
     def solve(self, change: Change) -> Equilibrium:
         result, cleared = solve_near(change(self.job.case), self.job.players, self._near)
         self.job.tables._inheriting(result._tables)  # Such as the load flow, for the other points.
-        # Users' players may have several equilibria, and the order of points must not choose one.
-        useful = not cleared.instance.own and cleared.solutions.z.size <= _LARGEST_KEPT
-        self._near = cleared if useful else None
+        self._near = cleared if _is_a_good_start(cleared) else None
         return result
+
+
+def _is_a_good_start(cleared: Clearing) -> bool:
+    """Several periods gain little, as they start from each other, and would double the memory.
+
+    Water values and users' players often allow several equilibria, and the order of the points
+    must not choose among them.
+    """
+    instance = cleared.instance
+    return len(instance.periods) == 1 and not (instance.own or cleared.assembly.spans_time)
 
 
 class Kept:
