@@ -2,6 +2,8 @@
 
 Ours is the whole call, with any workers that it starts. PIQP's is its set-up and solve alone, on
 one core, for a sample of the points, scaled up. Consumption must agree at each of those.
+
+python benchmarks/mergers.py [FIRMS_IN_THE_LARGER_SCREEN]
 """
 
 import sys
@@ -61,9 +63,10 @@ if __name__ == "__main__":
     eastern, pegase = (
         build(grid).replace(response="all-curves") for grid in ("eastern", "2869_pegase")
     )
-    gridnash.solve(eastern.replace(name="warm-up"))  # Loads all the code.
+    for case in (eastern, pegase):  # Loads all the code. Another name keeps its grid from the rest.
+        gridnash.sweep(case.replace(name="warm-up"), {"generators.marginal_cost*": [1, 1.1]})
     print("| Study | Points | Ours, s | PIQP, s | × PIQP |\n|---|---|---|---|---|")
     screen(eastern, 10)
-    screen(eastern, int(sys.argv[1]) if len(sys.argv) > 1 else 40)
+    screen(eastern, int(sys.argv[1]) if len(sys.argv) > 1 else 30)
     sweep(pegase, "demands", "elasticity", np.linspace(0.5, 2, 40))
-    sweep(pegase, "generators", "marginal_cost", np.linspace(1, 1.5, 400))
+    sweep(pegase, "generators", "marginal_cost", np.linspace(1, 1.5, 200))

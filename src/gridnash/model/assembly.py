@@ -81,6 +81,14 @@ class Assembly:
     def with_notes(self, notes: Iterator[str]) -> Assembly:
         return replace(self, notes=(*self.notes, *notes))
 
+    def release(self) -> None:
+        """Leave it unusable, so that its arrays are freed with the last reference to it.
+
+        Problems refer to each other, and the collector of cycles does not see what they weigh.
+        """
+        for problem in (*self.players.values(), self.conduct):
+            vars(problem).clear()
+
     def extent(self, expression: Expression) -> tuple[Floats, Floats]:
         return extent(expression, self.problem.variables.values())
 

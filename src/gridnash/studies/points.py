@@ -94,7 +94,11 @@ class Chain:
     def solve(self, change: Change) -> Equilibrium:
         result, cleared = solve_near(change(self.job.case), self.job.players, self._near)
         self.job.tables._inheriting(result._tables)  # Such as the load flow, for the other points.
+        if self._near:
+            self._near.assembly.release()
         self._near = cleared if _is_a_good_start(cleared) else None
+        if not (self._near or cleared.instance.own):  # A user's player may have kept its `m`.
+            cleared.assembly.release()
         return result
 
 

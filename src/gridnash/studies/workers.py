@@ -13,6 +13,9 @@ from threading import Thread, current_thread, main_thread
 
 _PR_SET_PDEATHSIG = 1
 _SECONDS_BETWEEN_LOOKS = 0.2
+# The bytes by which a worker may grow before loky restarts it, with a warning. Numba and a large
+# case alone pass its default of 300 MB.
+_GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
 @contextmanager
@@ -20,7 +23,8 @@ def local_workers(count: int) -> Iterator[Callable[[], Executor]]:
     """Yield a function that gives the pool, or a new one if a worker's death broke the last."""
     from loky import get_reusable_executor
 
-    current = partial(get_reusable_executor, count, initializer=_end_with, initargs=(os.getpid(),))
+    start = {"initializer": _end_with, "initargs": (os.getpid(),), "env": _GROWTH}
+    current = partial(get_reusable_executor, count, **start)
 
     def workers() -> Executor:
         """They start deaf to Ctrl-C. This process hears it, and ends them and their points."""
