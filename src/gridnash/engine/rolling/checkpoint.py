@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,14 +19,13 @@ from gridnash.model.instance import Beliefs
 from gridnash.model.window import Rolling
 from gridnash.results import Ledger
 from gridnash.solvers import Solutions
+from gridnash.solvers.checkpoint import KeptArrays
 
 
-class WindowCheckpoint:
+class WindowCheckpoint(KeptArrays):
     """A file is named after its case and its run, and its point is certified again when read."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._run = folder, ""
-        self._used: list[Path] = []
+    _run = ""
 
     def begin(self, whole: Instance, rolling: Rolling, options: Options) -> None:
         case, players = whole.case, list(map(name_of, whole.players))
@@ -58,22 +56,10 @@ class WindowCheckpoint:
         arrays |= {
             name: np.asarray(own) for name, own in beliefs._asdict().items() if own is not None
         }
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            np.savez(self._path(number), **arrays)
-        except OSError as error:
-            raise InputError(f"{self._folder}: cannot be written ({error.strerror})") from None
-
-    def discard(self) -> None:
-        """Remove this run's files, and the folder if that leaves it empty."""
-        with suppress(OSError):
-            for path in self._used:
-                path.unlink(missing_ok=True)
-            self._folder.rmdir()
+        self._write(self._path(number), arrays)
 
     def _path(self, number: int) -> Path:
-        self._used.append(self._folder / f"gridnash-{self._run}-window-{number}.npz")
-        return self._used[-1]
+        return self._file(f"{self._run}-window-{number}")
 
 
 def _certified(stored: dict[str, Any], instance: Instance, tolerance: float) -> Clearing | None:
