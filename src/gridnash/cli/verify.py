@@ -9,6 +9,8 @@ import gridnash
 from gridnash.cli import options
 
 _READING = {"encoding", "decimal_comma"}
+# Over more periods, the search for deviations takes far longer than the solve.
+_MOST_SEARCHED = 1000
 
 
 @options.with_changes
@@ -21,8 +23,13 @@ def verify(
     players: options.Players = None,
     rows: options.Rows = 12,
     deviations: Annotated[
-        bool, typer.Option(help="Also seek what each firm could gain in the real market.")
-    ] = True,
+        bool | None,
+        typer.Option(
+            help="Also seek what each firm could gain in the real market. By default, that is done "
+            f"for up to {_MOST_SEARCHED:,} periods.",
+            show_default=False,
+        ),
+    ] = None,
     **changes: Any,
 ) -> None:
     """Check an answer by solving each firm's own problem again."""
@@ -42,7 +49,9 @@ def verify(
         added = read_players(players, result.case)
     verification = gridnash.verify(result, players=added)
     print_verification(result, verification, rows)
-    if deviations:
+    if deviations is None and len(result.prices) > _MOST_SEARCHED:
+        typer.echo("It was not tested against the real market. For that, add --deviations.")
+    elif deviations is not False:
         print_deviations(verification, rows)
     if not verification.ok:
         raise typer.Exit(options.NO_EQUILIBRIUM)
