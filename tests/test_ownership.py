@@ -94,6 +94,8 @@ def twins(seed, design, feature):
     stores = []
     if feature == "cap":
         tables["price_cap"] = between(30, 42)
+        for demand in tables["demands"]:  # Among several buses, it is open which sheds load.
+            demand["bus"] = "1"
     if feature in ("contracts", "cartel", "conduct"):
         tables["firms"] = pd.DataFrame(index=pd.Index(list("ABCD"), name="name"))
     if feature == "contracts":

@@ -57,12 +57,6 @@ def picked(values: NDArray[Any], entries: Ints | Mask) -> NDArray[Any]:
     return values[0][entries][None] if values.shape[:-1] == (1,) else values[..., entries]
 
 
-def rows_of(array: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
-    """Some rows of an array in Fortran order, in that order too."""
-    index = np.flatnonzero(rows) if rows.dtype == bool else rows
-    return np.take(array.T, index, axis=1).T
-
-
 def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
     """Join along the last axis. An array without a row for each period is the same in all.
 

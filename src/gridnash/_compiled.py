@@ -1,13 +1,14 @@
 """Kernels: loops that Numba compiles once they have enough to do.
 
 A kernel is plain Python over arrays. It is interpreted for as long as that is quicker than loading
-Numba, so a small case compiles nothing. No fast-math is used, so both ways give the same bits.
-Compiled code is cached by Numba, which watches only the kernel's own file.
+or compiling it, so a small case compiles nothing. No fast-math is used, so both ways give the same
+bits. Compiled code is cached by Numba, which watches only the kernel's own file.
 """
 
 import logging
 from collections.abc import Callable
-from functools import cache, update_wrapper
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
 from threading import RLock
 from time import perf_counter
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -18,8 +19,8 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-# Loading Numba and its cache takes about this long, in seconds.
-_PATIENCE = 0.5
+# In seconds: about what it takes to load Numba and its cache, and to compile what a solve needs.
+_LOADING, _COMPILING = 0.5, 10.0
 # Values in one call's arrays, beyond which that call alone could take as long.
 _MOST_INTERPRETED = 50_000
 _FIRST_COMPILE = "gridnash is compiling its kernels for large cases. This happens only once."
@@ -32,22 +33,39 @@ class Kernel(Generic[_P, _R]):
     """The compiled form releases the GIL, and divides by zero as NumPy does."""
 
     interpreted_seconds = 0.0
+    has_numba = False
 
     def __init__(self, function: Callable[_P, _R]) -> None:
         self.function = function
-        self._compiled: Callable[_P, _R] | None = None
+        self._is_compiled = False
         update_wrapper(self, function)
 
     def __call__(self, *arguments: _P.args, **keywords: _P.kwargs) -> _R:
-        if self._compiled is None:
-            if Kernel.interpreted_seconds < _PATIENCE and _size(arguments) < _MOST_INTERPRETED:
-                started = perf_counter()
-                with np.errstate(all="ignore"):
-                    result = self.function(*arguments, **keywords)
-                Kernel.interpreted_seconds += perf_counter() - started
-                return result
-            self._compiled = compiled(self.function)
-        return self._compiled(*arguments, **keywords)
+        if not self._is_compiled and _size(arguments) < _MOST_INTERPRETED and self._can_wait():
+            started = perf_counter()
+            with np.errstate(all="ignore"):
+                result = self.function(*arguments, **keywords)
+            Kernel.interpreted_seconds += perf_counter() - started
+            return result
+        self._is_compiled = True
+        return self._dispatcher(*arguments, **keywords)
+
+    def _can_wait(self) -> bool:
+        spent = Kernel.interpreted_seconds
+        if spent < _LOADING and not Kernel.has_numba:
+            return True
+        return spent < _COMPILING and not self._is_cached
+
+    @cached_property
+    def _dispatcher(self) -> Callable[_P, _R]:
+        Kernel.has_numba = True
+        return compiled(self.function)
+
+    @cached_property
+    def _is_cached(self) -> bool:
+        folder = self._dispatcher.stats.cache_path  # type: ignore[attr-defined]
+        name = f"{Path(self.function.__code__.co_filename).stem}.{self.function.__name__}-*.nbi"
+        return folder is not None and any(Path(folder).glob(name))
 
 
 def kernel(function: Callable[_P, _R]) -> Kernel[_P, _R]:

@@ -68,7 +68,16 @@ def _without_result(market, reasons):
 def _may_face_no_response(market, reasons):
     """With somebody who must buy, or with a contract that a firm must cover. Under a cap, `solve`
     must have said that the price stays below it."""
-    rigid = {"fixed loads", "bidders", "factories", "contracts", "storage", "pumps", "fixed flows"}
+    rigid = {
+        "fixed loads",
+        "bidders",
+        "bidders at limits",
+        "factories",
+        "contracts",
+        "storage",
+        "pumps",
+        "fixed flows",
+    }
     uncapped = "price_cap" not in market.settings or all("below the cap" in r for r in reasons)
     return market.responding and uncapped and bool(rigid & market.features)
 

@@ -27,7 +27,7 @@ from gridnash.conduct.totals import shared_total
 from gridnash.mcp import Expression, Variable
 from gridnash.model import At, Evaluator, Game, Holdings
 from gridnash.model.groups import least_at, sum_at, total_at
-from gridnash.model.holdings import Kink, Segments
+from gridnash.model.holdings import Kink, Segments, Shedding
 from gridnash.model.problem import Reading
 
 # Shares of the cap, and of the largest output, that count as rounding.
@@ -113,23 +113,26 @@ class PriceCap:
             return
         self._relief = own.variable("relief", names, lower=0.0)
         self._shed = own.variable("shed", names, lower=0.0)
-        excess = own.variable("excess_price", names, lower=0.0)
+        self._excess = excess = own.variable("excess_price", names, lower=0.0)
         self._room += excess
         m.condition(excess, load - self._shed)
         m.condition(self._relief, self._room)
         m.show(self._relief, "relief.price")
         m.show(self._shed, "shedding.price")
         self._reliefs = [(self._relief, self._buses)]
-        self._own, self._others = own, [self._shed, excess]
+        self._own, self._totals = own, list[Variable]()
         self._unloaded = np.zeros(0, dtype=int), np.zeros(0)
-        if zones is not None and zones is not assets.demand.area:
+        area = assets.demand.area
+        if zones is not None and (zones is not area or area.max() > m.instance.grid.area.max()):
             self._reliefs += self._without_load(own, zones)
 
     def _without_load(self, m: Game, zones: Ints) -> list[tuple[Variable, Ints]]:
         assets, area, cap = self._assets, self._assets.demand.area, self._level or 0.0
         buses = np.unique(assets.bus[assets.conduct > 0])
         lacks = total_at(assets.sheddable, zones, zones[..., buses]) == 0
-        lacks = lacks & (total_at(assets.sheddable, area, area[buses]) > 0)
+        # The cap holds wherever a branch leads from a load, even one that is always closed.
+        wholes = area, m.instance.grid.area
+        lacks = lacks & (sum(total_at(assets.sheddable, own, own[buses]) for own in wholes) > 0)
         allowance, beliefs = np.zeros(len(area)), m.instance.beliefs
         if beliefs is not None and beliefs.allowances is not None:
             allowance = beliefs.allowances
@@ -138,13 +141,18 @@ class PriceCap:
         buses, lacks = buses[ever(lacks)], lacks[..., ever(lacks)]
         start = cap - allowance[..., buses]
         self._unloaded = buses, np.where(lacks, start, np.inf)
-        contracts = m.case.numbers("contracts", "quantity")
-        sizes = *assets.extent, assets.sheddable, cap * assets.demand.response, contracts
-        ample = _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
+        ample = self._ample()
         relief = m.variable("plant_relief", m.energy.prices.labels[buses], 0.0, ample * lacks)
         self._m.condition(relief, start - m.energy.price(At(buses)))
         self._m.show(relief)
         return [(relief, buses)]
+
+    def _ample(self) -> float:
+        """More MW than any position."""
+        assets, contracts = self._assets, self._m.case.numbers("contracts", "quantity")
+        taken = (self._level or 0.0) * assets.demand.response
+        sizes = *assets.extent, assets.sheddable, taken, contracts
+        return _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
 
     def relief_at(self, place: Ints, of_bus: Ints) -> Expression | float:
         """The relief at each `place`, which each bus belongs to."""
@@ -155,8 +163,10 @@ class PriceCap:
         return sum((sum_at(r, of_bus[..., buses], place) for r, buses in others), first)
 
     def _total(self, name: str, values: Expression, source: Ints, target: Ints) -> Expression:
+        if any(own.name.endswith(name) for own in self._totals):  # This one is only to be read.
+            return sum_at(values, source, target)
         total, variable = shared_total(self._own, name, values, source, target)
-        self._others += [] if variable is None else [variable]
+        self._totals += [] if variable is None else [variable]
         return total
 
     def shed_load(self, markups: Expression | None, place: Ints, of_bus: Ints) -> Expression | None:
@@ -205,4 +215,8 @@ class PriceCap:
             return sellers, total_at(sellers, place, where) > 0
 
         reliefs = tuple(relief for relief, _ in self._reliefs)
-        return Kink(self._relief, names, torn, reliefs, (*reliefs, *self._others))
+        totals, ample = tuple(self._totals), self._ample()
+        shedding = Shedding(
+            self._shed, self._excess, totals, where, self._room, ample, book.position
+        )
+        return Kink(self._relief, names, torn, reliefs, shedding)

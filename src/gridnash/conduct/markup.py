@@ -16,8 +16,10 @@ class Markup:
         response μ⁺ − position + r ⟂ μ⁺ ≥ 0,    response μ⁻ + position + r ⟂ μ⁻ ≥ 0.
     """
 
-    def __init__(self, m: Game, labels: pd.Index, moves: Mask, capped: bool) -> None:
-        reach = np.where(moves, np.inf, 0.0)
+    def __init__(
+        self, m: Game, labels: pd.Index, moves: Mask, capped: bool, most: Floats | float = np.inf
+    ) -> None:
+        reach = np.where(moves, most, 0.0)
         self._m = m
         self._up = m.variable("markup", labels, 0.0 if capped else -reach, reach, start=0.0)
         self._down = m.variable("markdown", labels, 0.0, reach, start=0.0) if capped else None

@@ -23,6 +23,8 @@ from gridnash.model import At, Game, Holdings, Selling
 from gridnash.model.holdings import Kink
 from gridnash.model.problem import Reading
 
+BEYOND_ANY_PRICE = 100.0  # In price caps.
+
 
 class PoolMarkups(NamedTuple):
     """`markup` is by asset. The rest is as in `Selling`."""
@@ -52,7 +54,7 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     per_conduct = np.where(moves_price, ratio(1.0, sellers.conduct), 0.0)
 
     # One variable a firm, rather than κ G / B in each asset's row, keeps the matrix sparse.
-    markup = Markup(m, sellers.names, moves_price, cap.relieves)
+    markup = Markup(m, sellers.names, moves_price, cap.relieves, _most(m, B))
     relief = cap.relief_at(sites.zone, sites.zones)
     markup.follow(per_conduct * (np.where(moves_price, B, 0.0) + curvature), sites.position, relief)
     shed = cap.shed_load(markup.size, sites.zone, sites.zones)
@@ -63,6 +65,18 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     exposures = Exposures.in_pool(m, assets, sites, worth)
     kink = cap.kink(sellers.names, exposures, sites.zone, sites.zones)
     return PoolMarkups(by_asset, shed, kink, relieved(sites, relief))
+
+
+def _most(m: Game, response: Floats) -> Floats | float:
+    """Where nothing responds, a firm that sells at the cap in one zone has no bound on its mark-up
+    in another. One far above the cap idles its assets there just as well, which the engine checks.
+    """
+    beliefs, cap = m.instance.beliefs, m.case.settings.price_cap
+    if cap is None or beliefs is None or beliefs.zones is None or response.all():
+        return np.inf
+    if m.instance.grid.loss.any():  # A cap can then set the price of a zone that stays below it.
+        return np.inf
+    return np.where(response == 0, BEYOND_ANY_PRICE * cap, np.inf)
 
 
 def _outlets(m: Game, assets: Holdings) -> Floats:

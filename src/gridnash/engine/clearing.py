@@ -16,10 +16,11 @@ from gridnash.engine.compatibility import (
 )
 from gridnash.engine.coupled_kinks import step_together
 from gridnash.engine.diagnosis import Diagnosis
-from gridnash.engine.hints import seldom_used, start_from
 from gridnash.engine.kink import at_the_kink, off_the_kink
 from gridnash.engine.open_prices import settle_prices
+from gridnash.engine.relief import solve_capped
 from gridnash.engine.response import ResponseSearch, unbounded_markups
+from gridnash.engine.starts import start_from
 from gridnash.engine.zones import LossyZones, fill_the_lines, finer_zones
 from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.mcp import TOLERANCE
@@ -31,6 +32,8 @@ from gridnash.solvers import Request, Schedule, Solutions, method_names, solve_p
 # A kink takes about eight rounds. Those that are left probably move each other, so the rest of each
 # cycle takes them together.
 _ROUNDS_APART, _CYCLE, _MOST_ROUNDS = 10, 16, 96
+# In variables of all periods. From this size, a round starts from the solution of the one before.
+_WORTH_A_START = 5000
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,9 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
                 return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
             search.restart(rows)
         if count + 1 < _MOST_ROUNDS:
+            if errors and cleared.assembly.problem.periods.ties:
+                raise_first(instance, errors)
+            _refuse_if_all(instance, errors)
             doubts = {row: why for row, why in search.uncapped().items() if rows[row]}
             try:
                 cleared = _monitored(
@@ -236,14 +242,14 @@ def _clear_once(
     # Where all stands or falls together, asking first saves the solvers a long search for a proof.
     diagnose = cache(diagnosis.refuse_whole) if count == 1 or problem.ties else None
     request = Request(options.methods, options.tolerance, asked, diagnose)
-    near = None if options.near is None else start_from(options.near.ledger, assembly)
-    request = replace(request, near=near, idle=seldom_used(assembly))
+    near = earlier[0] if earlier and count * problem.size >= _WORTH_A_START else options.near
+    request = replace(request, near=None if near is None else start_from(near.ledger, assembly))
     options.schedule.advance(len(errors))
     wanted = np.setdiff1d(np.arange(count), list(errors))
     kept = wanted[:0]
     if earlier and not problem.ties and _same_variables(earlier[0].assembly, assembly):
         kept, wanted = wanted[~earlier[1][wanted]], wanted[earlier[1][wanted]]
-    found = solve_periods(problem, wanted, request, options.schedule)
+    found = solve_capped(assembly, wanted, request, options.schedule)
 
     if not found.regular:
         refuse_cancelling_reactances(instance)
@@ -251,7 +257,7 @@ def _clear_once(
         diagnose()
     errors |= diagnosis.explained(found.unsolved)
     _refuse_if_all(instance, errors)
-    quietly = replace(request, diagnose=None, near=None, idle=None)
+    quietly = replace(request, diagnose=None, near=None)
     again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
     fill_the_lines(
         assembly, found, partial(solve_periods, request=quietly, plan=Schedule()), options.tolerance
@@ -262,7 +268,7 @@ def _clear_once(
         before = earlier[0].solutions
         for own in ("z", "residuals", "may_move"):
             getattr(found, own)[kept] = getattr(before, own)[kept]
-        found.solvers = sorted({*found.solvers, *before.solvers}, key=options.methods.index)
+        found.name_solvers(before.solvers, options.methods)
         found.failures = before.failures | found.failures
         open_prices[kept] = earlier[0].open_prices[kept]
     return Clearing(Ledger(assembly, found.z), found, open_prices, dict(sorted(errors.items())))

@@ -15,11 +15,13 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
     """Move the solutions, and mark the buses and periods concerned."""
     problem, floor = assembly.problem.periods, assembly.selling.floor
     opened = np.zeros((len(found.z), assembly.prices.size), dtype=bool)
-    if not found.may_move.any() or (problem.ties and found.z.size > _LARGEST_TIED):
+    # A null space does not show the prices that a cap's variables leave open.
+    may_move = found.may_move | _at_the_cap(assembly, found)
+    if not may_move.any() or (problem.ties and found.z.size > _LARGEST_TIED):
         return opened
     unsure = _not_pinned(assembly, found.z)
     paid = (assembly.selling.prices or assembly.prices).terms[0].columns
-    doubtful = found.may_move & unsure.any(axis=1)
+    doubtful = may_move & unsure.any(axis=1)
     for piece in pieces(problem) if doubtful.any() else ():
         if not doubtful[rows := piece.rows].any():
             continue
@@ -37,6 +39,15 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
             found.residuals[rows] = np.maximum(found.residuals[rows], residual)
         opened[rows] = is_open[piece.place[:, paid]] & unsure[rows]
     return opened
+
+
+def _at_the_cap(assembly: Assembly, found: Solutions) -> Mask:
+    at_cap = np.zeros(len(found.z), dtype=bool)
+    if assembly.selling.kink is not None:
+        cap = assembly.instance.case.settings.price_cap or 0.0
+        at_cap |= (found.z[:, assembly.prices.span] >= cap * (1 - 1e-9)).any(axis=1)
+        at_cap[list(found.unsolved)] = False
+    return at_cap
 
 
 def _untraded(assembly: Assembly, piece: Piece, lcp: LCP) -> Mask:

@@ -24,6 +24,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
+from gridnash.conduct.pool import BEYOND_ANY_PRICE
 from gridnash.conduct.responding import slack_of
 from gridnash.conduct.sellers import Sites
 from gridnash.engine.diagnosis.rows import no_equilibrium
@@ -114,6 +115,8 @@ class ResponseSearch:
             np.where(self._flat, 0.0, self.response) / _typical_response(ledger), 1
         )
         sure, out = slack > noise / flatness, slack < -noise
+        # Other periods may since have moved a price to where something responds after all.
+        self._kept = self._kept & (self.total(sure & (self.response > 0)) == 0)
         wrong = ((sure & (theta < 1)) | (out & (theta > 0))) & (self.response > 0)
         if not (wrong := wrong & solved[:, None] & ~self._kept).any():
             return np.zeros(len(theta), dtype=bool), {}
@@ -153,13 +156,7 @@ class ResponseSearch:
         silent = self._under_cap & (self.total(self.weights * self.response) == 0)
         if ledger is not None and silent.any():
             silent &= (self.response > 0) & (self.slack(ledger) >= -_KINK * _level(ledger))
-        error = NotSolvedError(
-            "no equilibrium was found, and none need exist. No demand responds to the price, and "
-            "the price stays below the cap, so the firms' mark-up has no bound. Give the fixed "
-            'load an elasticity, or use the market residual-demand. With response = "all-curves", '
-            "firms count every curve"
-        )
-        return dict.fromkeys(np.flatnonzero(silent.any(axis=1)).tolist(), error)
+        return dict.fromkeys(np.flatnonzero(silent.any(axis=1)).tolist(), _below_the_cap())
 
     def total(self, values: Floats | Mask) -> Floats:
         return total_at(values, self.group, self.group)
@@ -320,8 +317,9 @@ def unbounded_markups(ledger: Ledger, solved: Mask) -> dict[int, SolveError]:
     """The periods in which closed branches leave firms that sell with no curve at all."""
     assembly = ledger.assembly
     assets, demand, instance = assembly.holdings, assembly.demand, assembly.instance
-    is_capped = instance.case.settings.price_cap is not None
-    if is_capped or instance.rules.segmented or not demand.is_divided:
+    if (cap := instance.case.settings.price_cap) is not None:
+        return _cut_short(ledger, solved, cap)
+    if instance.rules.segmented or not demand.is_divided:
         return {}
     response = assets.elastic_load if instance.rules.uniform_price else demand.response
     rivals = joined(assets.owners.supply_response, np.zeros(1))[..., assets.firm]
@@ -330,6 +328,27 @@ def unbounded_markups(ledger: Ledger, solved: Mask) -> dict[int, SolveError]:
     free = none & (assets.conduct > 0) & assets.would_move(ledger.value, sold) & solved[:, None]
     rows = np.flatnonzero(free.any(axis=1)).tolist()
     return {row: _no_bound(assembly, row, assets.bus[free[row]]) for row in rows}
+
+
+def _cut_short(ledger: Ledger, solved: Mask, cap: float) -> dict[int, SolveError]:
+    """The periods in which a mark-up stops at its bound, while an asset could still give way."""
+    assembly, value = ledger.assembly, ledger.value
+    beliefs, assets = assembly.instance.beliefs, assembly.holdings
+    if beliefs is None or beliefs.zones is None or assembly.instance.rules.segmented:
+        return {}
+    markup = value(assembly.prices)[:, assets.bus] - value(assembly.selling.worth)
+    stopped = abs(markup) >= (1 - _KINK) * BEYOND_ANY_PRICE * cap
+    free = stopped & assets.would_move(value, markup) & solved[:, None]
+    return dict.fromkeys(np.flatnonzero(free.any(axis=1)).tolist(), _below_the_cap())
+
+
+def _below_the_cap() -> SolveError:
+    return NotSolvedError(
+        "no equilibrium was found, and none need exist. No demand responds to the price, and "
+        "the price stays below the cap, so the firms' mark-up has no bound. Give the fixed "
+        'load an elasticity, or use the market residual-demand. With response = "all-curves", '
+        "firms count every curve"
+    )
 
 
 def _no_bound(assembly: Assembly, row: int, buses: Ints) -> SolveError:

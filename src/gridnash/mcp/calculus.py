@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, joined, shifted
+from gridnash._arrays import Floats, Ints, joined, shifted
 from gridnash.mcp.expression import Expression, Node, Term
 
 DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
@@ -56,7 +56,7 @@ def gradient(expression: Expression, weights: Expression, span: slice, hours: Fl
             for argument, slope in _partials(term.source):
                 if depends_on(argument, span):
                     total += gradient(argument, outer * slope, span, hours)
-        elif (own := _inside(term.columns, span)).any():
+        elif (own := term.inside(span)).any():
             total += pulled[own].sum_by(term.columns[own] - span.start, total.size)
     return total
 
@@ -64,7 +64,7 @@ def gradient(expression: Expression, weights: Expression, span: slice, hours: Fl
 def depends_on(expression: Expression, span: slice) -> bool:
     """Whether a term that is not held has a variable in `span`."""
     return any(
-        _inside(term.columns, span).any()
+        term.inside(span).any()
         if term.source is None
         else any(depends_on(argument, span) for argument in term.source.arguments)
         for term in expression.terms
@@ -78,10 +78,6 @@ def reaches_across(expression: Expression) -> bool:
         term.shift or (term.source and any(map(reaches_across, term.source.arguments)))
         for term in expression.terms
     )
-
-
-def _inside(columns: Ints, span: slice) -> Mask:
-    return np.asarray((columns >= span.start) & (columns < span.stop))
 
 
 def jacobian(expression: Expression, z: Floats, frozen: Floats | None = None) -> sp.csr_array:

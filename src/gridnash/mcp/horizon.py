@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from gridnash._arrays import Floats, Ints, Mask, sum_by
 from gridnash.mcp.expression import Expression, Node, Term
-from gridnash.mcp.lcp import LCP, Entries
+from gridnash.mcp.lcp import LCP, Entries, NetworkBlock
 from gridnash.mcp.model import Problem, Variable
 from gridnash.mcp.nonlinear import NCP
 from gridnash.mcp.periods import Periods
@@ -46,7 +46,8 @@ class Horizon:
         matrix = sum(others, first)
         q = sum_by((self.weights * periods.q.expanded()).ravel(), self.place.ravel(), self.size)
         lower, upper = (self.flat(bound.expanded()) for bound in (periods.lower, periods.upper))
-        return LCP(matrix, q, lower, upper)
+        blocks = [self.place[:, side].ravel().astype(np.intp) for side in periods.network or ()]
+        return LCP(matrix, q, lower, upper, network=NetworkBlock(*blocks) if blocks else None)
 
     @cached_property
     def whole(self) -> Periods:

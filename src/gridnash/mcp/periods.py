@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -34,6 +35,21 @@ class Series(NamedTuple):
     @staticmethod
     def steady(base: Floats, periods: int = 1) -> Series:
         return Series(base, np.zeros(0, dtype=int), np.zeros((periods, 0)))
+
+    def with_span(self, span: slice, values: Floats | float) -> Series:
+        """With one other value for these entries, or a row of them for each period."""
+        base, others = self.base.copy(), (self.where < span.start) | (self.where >= span.stop)
+        base[span], where, table = (
+            np.atleast_2d(values)[0],
+            self.where[others],
+            self.values[:, others],
+        )
+        if np.ndim(values) == 2:
+            where, table = (
+                np.append(where, np.arange(span.start, span.stop)),
+                np.hstack([table, values]),
+            )
+        return Series(base, where, table)
 
     def expanded(self) -> Floats:
         whole = np.empty((len(self.values), len(self.base)))
@@ -142,12 +158,11 @@ class Periods:
         varying = Entries(*(np.concatenate(both, axis=-1) for both in parts))
         return replace(self, varying=varying, q=Series(q[0], np.arange(self.size), q), curves=None)
 
-    def without(self, variables: Mask) -> Periods:
-        """With these variables fixed at zero."""
-        lower, upper = (
-            Series(np.where(variables, 0.0, base), where, np.where(variables[where], 0.0, values))
-            for base, where, values in (self.lower, self.upper)
-        )
+    def bounded(self, bounds: Iterable[tuple[slice, Floats | float, Floats | float]]) -> Periods:
+        """With another lower and upper bound for each of some spans of variables."""
+        lower, upper = self.lower, self.upper
+        for span, least, most in bounds:
+            lower, upper = lower.with_span(span, least), upper.with_span(span, most)
         return replace(self, lower=lower, upper=upper)
 
     def period(self, row: int) -> LCP:

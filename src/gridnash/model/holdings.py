@@ -230,19 +230,35 @@ class Selling:
     relieved: Reading | None = None
 
 
+class Shedding(NamedTuple):
+    """What else a price cap that relieves mark-ups has at each bus with load.
+
+    `zone` labels the entries that share their relief, perhaps by period, and `room` is the cap less
+    the price. A large grid has variables for each zone's `totals` of relief and of mark-ups. Relief
+    that is `ample` leaves no mark-up, and so does that of the largest of the sellers' `positions`.
+    """
+
+    shed: Variable
+    excess: Variable
+    totals: tuple[Variable, ...]
+    zone: Ints
+    room: Expression
+    ample: float
+    positions: Expression
+
+
 class Kink(NamedTuple):
     """Where a price cap can make the conditions hold at a point that a firm would leave.
 
     `torn` gives, by period, the `sellers` that are at such a point, and the entries of `relief`
-    that concern them. `reliefs` adds any that is given at buses without load, and
-    `variables` are all of the cap's.
+    that concern them. `reliefs` adds any that is given at buses without load.
     """
 
     relief: Variable
     sellers: pd.Index
     torn: Callable[[Evaluator], tuple[Mask, Mask]]
-    reliefs: tuple[Variable, ...] = ()
-    variables: tuple[Variable, ...] = ()
+    reliefs: tuple[Variable, ...]
+    shedding: Shedding
 
 
 Conduct = Callable[["Game", Holdings], Selling]

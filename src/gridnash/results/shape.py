@@ -33,11 +33,11 @@ TOTALS = {
 
 def shape_faults(result: Equilibrium) -> dict[str, str]:
     """The tables that do not line up with the case, whose numbers would be taken for another's."""
-    case, periods = result._tables, list(result._tables.periods)
+    case, periods = result._tables, result._tables.periods.tolist()
     faults = {
         name: "its rows are not the case's periods"
         for name in (*BY_PERIOD, "variables")
-        if list(getattr(result, name).index) != periods
+        if getattr(result, name).index.tolist() != periods
     }
     if faults:
         return faults
@@ -50,7 +50,7 @@ def shape_faults(result: Equilibrium) -> dict[str, str]:
         if name not in optional and list(getattr(result, name)) != list(names[kind]):
             faults[name] = f"its columns are not the case's {kind} names"
     sellers = _sellers(result)
-    if list(result.sales.index) != [(period, name) for period in periods for name in sellers]:
+    if result.sales.index.tolist() != [(period, name) for period in periods for name in sellers]:
         faults["sales"] = "its rows are not the case's periods and sellers"
     for name, (kind, columns) in TOTALS.items():
         table = result._firm_totals if name == "firms" else getattr(result, name)

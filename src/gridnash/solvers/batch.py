@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gridnash._arrays import Floats, Ints, Mask, product
+from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp import LCP, NCP, Horizon, Periods
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
 from gridnash.solvers.interior import Diverged
@@ -57,9 +57,11 @@ def _solve_together(problem: Periods, request: Request) -> Solutions:
     """Tied periods are all solved, or none. Their failure's rows are those of the `Horizon`."""
     found, waiting = Solutions.empty(len(problem), problem.size), np.arange(len(problem))
     stages = [list(names) for _, names in groupby(request.methods, FAST_PATH.__eq__)]
-    if problem.curves is not None:  # The sturdier Newton's method takes all of them for its steps.
+    if (
+        problem.curves is not None and request.proves
+    ):  # The sturdier Newton's method takes all of them for its steps.
         stages = [[FAST_PATH]] * (stages[0] == [FAST_PATH]) + [list(request.methods)]
-    elif stages[-1] == [FAST_PATH] and not problem.ties:
+    elif stages[-1] == [FAST_PATH] and request.proves and not problem.ties:
         stages.append([])  # The driver still looks for a proof that there is no solution.
     for number, methods in enumerate(stages):
         if not len(waiting) or (problem.ties and found.unsolved and found.unsolved[0].proof):
@@ -75,61 +77,35 @@ def _solve_together(problem: Periods, request: Request) -> Solutions:
 
 def _by_fast_path(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
     """Returns the periods that are left."""
-    left, cause = periods, GaveUp("no guess of what binds passed the certificate")
-    for idle in [None] if request.idle is None else [request.idle, None]:
-        unsolved = np.ones(len(left), dtype=bool)
-        try:
-            with np.errstate(all="ignore"):
-                _attempt(problem, left, unsolved, request, idle, found)
-        except GaveUp as reason:
-            cause = reason if idle is None else cause
-        if not len(left := left[unsolved]):
-            break
-    if len(left) < len(periods):
+    unsolved, own = np.ones(len(periods), dtype=bool), problem
+    if len(periods) < len(problem):
+        own, request = problem.of_periods(periods), request.of_periods(periods)
+
+    def accept(offer: Offer) -> Mask:
+        passed = found.admit(periods[offer.rows], problem, offer.z, request.tolerance)
+        unsolved[offer.rows[passed]] = False
+        found.may_move[periods[offer.rows]] &= offer.may_move
+        found.regular |= offer.regular
+        return passed
+
+    cause = GaveUp("no guess of what binds passed the certificate")
+    try:
+        with np.errstate(all="ignore"):
+            if own.curves is None:
+                solve_linear(own, request.asked, request.near, accept)
+            else:
+                solve_curved(own, request.near, accept)
+    except GaveUp as reason:
+        cause = reason
+    if not unsolved.all():
         found.solvers.append(FAST_PATH)
-    if len(left):
+    if unsolved.any():
         found.failures[FAST_PATH] = str(cause)
         if problem.ties and isinstance(cause, Diverged) and request.diagnose:
             request.diagnose()
-    for row in left.tolist():
+    for row in periods[unsolved].tolist():
         _note(found, row, Failure({FAST_PATH: str(cause)}))
-    return left
-
-
-def _attempt(
-    problem: Periods,
-    rows: Ints,
-    unsolved: Mask,
-    request: Request,
-    idle: Mask | None,
-    found: Solutions,
-) -> None:
-    """Solve these rows without the `idle` variables, and unmark those that pass with them."""
-    own = problem
-    if len(rows) < len(problem):
-        own, request = problem.of_periods(rows), request.of_periods(rows)
-
-    def accept(offer: Offer) -> Mask:
-        z = offer.z if idle is None else _with_idle(own, offer, idle)
-        passed = found.admit(rows[offer.rows], problem, z, request.tolerance)
-        unsolved[offer.rows[passed]] = False
-        found.regular |= offer.regular
-        if idle is not None or request.idle is None:  # A null space does not show all they open.
-            found.may_move[rows[offer.rows]] &= offer.may_move
-        return passed | (idle is not None)
-
-    easier = own if idle is None else own.without(idle)
-    if easier.curves is None:
-        solve_linear(easier, request.asked, request.near, accept)
-    else:
-        solve_curved(easier, request.near, accept)
-
-
-def _with_idle(problem: Periods, offer: Offer, idle: Mask) -> Floats:
-    (free,) = np.nonzero(idle & np.isinf(problem.lower.base) & np.isinf(problem.upper.base))
-    rows, z = problem.M[free], offer.z.copy()
-    z[:, free] = -(product(rows, z) + problem.q.base[free]) / problem.M.diagonal()[free]
-    return z
+    return periods[unsolved]
 
 
 def _as_a_whole(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:

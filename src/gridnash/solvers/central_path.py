@@ -79,21 +79,23 @@ class CentralPath:
         """Start where the conditions hold, with bounded variables on springs instead of in bounds.
 
         A spring is stiffer where the variable is pressed against its bound. Otherwise a loose cap
-        or a high penalty would throw the start far out.
+        or a high penalty would throw the start far out. It is softer where the variable has far to
+        go, or the barrier would let it only creep there.
         """
         system, z, step, springs = self.system, self.z, self._step.z, self._diagonal
         np.clip(0.0, system.lower, system.upper, out=z)
         system.evaluate(z, step)
-        system.run(_attach_springs, self._point, step, springs)
+        ranges = system.ranges()
+        system.run(_attach_springs, self._point, step, springs, ranges)
         system.factor(springs, _SHIFT)
         system.solve(step)
-        system.run(_stretch_springs, self._point, step, springs, self._sums)
+        system.run(_stretch_springs, self._point, step, springs, ranges, self._sums)
         reach = np.sqrt(np.maximum(system.total(self._sums[:, :1], np.maximum), 1.0))
         system.evaluate(z, self._values)
-        system.run(_release_springs, self._point, self._values, springs, system.each(reach))
+        system.run(_release_springs, self._point, self._values, springs, ranges, system.each(reach))
         self._measure()
 
-    def start_near(self, z: Floats, least_gap: float) -> None:
+    def start_near(self, z: Floats, least_gap: Floats | float) -> None:
         """On the central path, with each slack less its multiplier as at z.
 
         The gap grows with the distance of z from a solution.
@@ -102,7 +104,7 @@ class CentralPath:
         self.z[:] = z
         system.evaluate(z, values)
         miss = z - np.clip(z - values, system.lower, system.upper)
-        gap = np.clip(system.total(miss**2, np.maximum), least_gap, 1e4)
+        gap = np.clip(system.total(miss**2, np.maximum), least_gap, np.maximum(least_gap, 1e4))
         sign = np.where(np.arange(len(point.variable)) < point.lower_bounds, 1.0, -1.0)
         sign = sign.reshape(-1, *[1] * (z.ndim - 2))
         own, lower, upper, force = (
@@ -130,6 +132,7 @@ class CentralPath:
             length = self._lengthened(length, np.maximum(goal, 0.1 * self.gap), moving)
             self._most_centring = np.where(length > 0.1, 0.1, 1.0)
             length = length * _TO_THE_BOUNDARY
+        self.length = length
         expected = (1 - 0.9 * length) * self.imbalance
         system.run(_move, self._point, self._step, system.each(np.where(moving, length, 0.0)))
         system.evaluate(self.z, self._values)
@@ -207,20 +210,24 @@ def _changes(point: _Point, step: _Step, g: int, k: int) -> tuple[Any, Any, Any]
 
 
 @kernel
-def _attach_springs(groups: Ints, point: _Point, values: Floats, springs: Floats) -> None:
+def _attach_springs(
+    groups: Ints, point: _Point, values: Floats, springs: Floats, ranges: Floats
+) -> None:
     for g in groups:
         z, lower, upper = row(point.z, g), row(point.lower, g), row(point.upper, g)
         value, spring = row(values, g), row(springs, g)
         for i in range(values.shape[1]):
             pressure = if_less(lower[i], z[i], if_less(z[i], upper[i], 0.0, -value[i]), value[i])
             room = smaller(z[i] - lower[i], upper[i] - z[i])
-            stiffness = if_less(room, np.inf, larger(1.0, pressure), 0.0)
+            stiffness = if_less(
+                room, np.inf, if_less(1.0, pressure, pressure, ranges[i] ** -2), 0.0
+            )
             spring[i] = if_less(lower[i], upper[i], stiffness, HELD)
 
 
 @kernel
 def _stretch_springs(
-    groups: Ints, point: _Point, steps: Floats, springs: Floats, longest: Floats
+    groups: Ints, point: _Point, steps: Floats, springs: Floats, ranges: Floats, longest: Floats
 ) -> None:
     for g in groups:
         z, lower, upper = row(point.z, g), row(point.lower, g), row(point.upper, g)
@@ -229,14 +236,14 @@ def _stretch_springs(
         for i in range(steps.shape[1]):
             moved = z[i] - step[i]
             moved = if_less(1.0, spring[i], smaller(larger(moved, lower[i]), upper[i]), moved)
-            peak = larger(peak, if_less(0.0, spring[i], abs(moved - z[i]), 0.0))
+            peak = larger(peak, if_less(0.0, spring[i], abs(moved - z[i]) / ranges[i], 0.0))
             z[i] = moved
         row(longest, g)[0] = peak
 
 
 @kernel
 def _release_springs(
-    groups: Ints, point: _Point, values: Floats, springs: Floats, reaches: Floats
+    groups: Ints, point: _Point, values: Floats, springs: Floats, ranges: Floats, reaches: Floats
 ) -> None:
     """Each s λ is reach². A multiplier takes up the force on a variable that is pressed."""
     for g in groups:
@@ -244,7 +251,10 @@ def _release_springs(
         for k in range(len(point.variable)):
             i, sign, distance = _distance(point, g, k)
             force = if_less(1.0, row(springs, g)[i], sign * row(values, g)[i], 0.0)
-            multiplier = if_less(distance, reach, larger(reach, force), reach * reach / distance)
+            least = reach * ranges[i]
+            multiplier = if_less(
+                distance, least, larger(reach / ranges[i], force), reach * reach / distance
+            )
             row(point.multiplier, g)[k] = multiplier
             row(point.slack, g)[k] = if_less(distance, np.inf, reach * reach / multiplier, 1.0)
 

@@ -2,7 +2,8 @@
 
 1. Take predictor-corrector steps of the `CentralPath` towards a gap of zero.
 2. Offer a point for polishing once its error is small, and again each time that has fallen far.
-3. Give up if the multipliers diverge, or the error stops falling.
+3. Start again further from the bounds if the steps jam.
+4. Give up if the multipliers diverge, or the error stops falling.
 
 See Wright, *Primal-Dual Interior-Point Methods* (1997), chapters 8 and 10.
 """
@@ -27,6 +28,8 @@ _PATIENCE = 20
 _FIRST_OFFER, _FIRST_OFFER_IF_JOINED = 1e-9, 1e-12
 # The least gap at which a path starts from a neighbour's solution.
 _WARM = 1e-7
+# Beyond this gap, it is better to start from nothing.
+_NO_HELP = 10.0
 # At the path's end, a polish should move no variable by more than this share of the largest.
 _RADIUS = 1e-3
 # Each guess costs a factorisation, as a step does. Few that have failed this often recover.
@@ -37,6 +40,10 @@ _LAST_OFFER = 1e-19
 _NOWHERE = 1e-6
 # If lower, a high penalty passes for divergence. If higher, a hopeless problem runs for longer.
 _DIVERGED = 1e14
+# A path has jammed after so many steps this short, while its error is above `_FAR`. Its start was
+# too small for the solution, so it starts again at the size that it has reached.
+_LONGEST_JAM, _JAMMED, _FAR = 3, 0.2, 1e-3
+_MOST_RESTARTS = 2
 
 
 class Diverged(GaveUp):
@@ -64,13 +71,21 @@ def exact_points(
             yield z, exact
 
 
+def rough_point(system: NewtonSystem, near: Floats | None, error: float) -> Floats:
+    """A point on the path within this error, for a problem that is only a step towards another."""
+    path = started(system, near)
+    path.advance(system.everyone())
+    next(approach(path, system.everyone(), error))
+    return path.z
+
+
 def started(system: NewtonSystem, near: Floats | None = None) -> CentralPath:
     system.restrict(True)
     path = CentralPath(system)
-    if near is None:
-        path.start()
-    else:
+    if near is not None:
         path.start_near(near, _WARM)
+    if near is None or (system.starts_cold and path.gap.min() > _NO_HELP):
+        path.start()
     return path
 
 
@@ -81,7 +96,8 @@ def approach(path: CentralPath, unsolved: Mask, first_offer: float) -> Iterator[
     """
     system, hopeful = path.system, unsolved.copy()
     offer_at, best = np.full(unsolved.shape, first_offer), np.full(unsolved.shape, np.inf)
-    idle = np.zeros(unsolved.shape, dtype=int)
+    idle, jammed = np.zeros((2, *unsolved.shape), dtype=int)
+    restarts = _MOST_RESTARTS
     for step in range(_MOST_STEPS):
         heed_deadline()
         error = np.maximum(
@@ -102,6 +118,10 @@ def approach(path: CentralPath, unsolved: Mask, first_offer: float) -> Iterator[
         system.restrict(moving)
         path.advance(moving)
         idle += moving
+        jammed = np.where(moving & (path.length < _JAMMED) & (error > _FAR), jammed + 1, 0)
+        if (jammed[moving] >= _LONGEST_JAM).all() and (restarts := restarts - 1) >= 0:
+            path.start_near(path.z, np.minimum(path.size**2, 1e6))
+            best[:], jammed[:] = np.inf, 0
     if (unsolved & diverged).any():
         raise Diverged(f"it diverged after {step} steps")
     if unsolved.any():

@@ -9,6 +9,7 @@ is written as for plain numbers. On lanes, each of its operations is one vector 
 sparse arithmetic on eight periods costs little more than on one.
 """
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
@@ -83,3 +84,7 @@ def on_all_cores(work: Callable[[Ints], None], groups: Ints) -> None:
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), "gridnash")
+
+
+if hasattr(os, "register_at_fork"):  # A child process has none of its parent's threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -42,6 +42,8 @@ class _State(NamedTuple):
 SHIFT = 1e-8
 # Each guess costs a factorisation, but too few abandon one that is close.
 _MOST_GUESSES = 8
+# A neighbour's active set with more faults than this tends to cycle.
+_MOST_FAULTS = 12
 # Solves on one guess.
 _MOST_PASSES = 5
 # Passes that shrink the error by less than this are refined.
@@ -112,7 +114,10 @@ class Polish:
             exact = exact | (ended & (left <= np.maximum(_SOLVED, 10 * _EXACT * size)))
             if (changed | ended).any():
                 yield exact
-            wanted = wanted & ~ended & ~(changed & ((guesses >= most) | (setbacks > 1)))
+            hopeless = (
+                (guesses >= most) | (setbacks > 1) | (self._keeps_bounds & (faults > _MOST_FAULTS))
+            )
+            wanted = wanted & ~ended & ~(changed & hopeless)
             changed &= wanted
 
     def finish(self, most: int = _MOST_GUESSES) -> Mask:

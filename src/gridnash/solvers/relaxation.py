@@ -8,7 +8,7 @@ from gridnash.mcp import LCP
 from gridnash.solvers.method import GaveUp
 
 UNDECIDED, AT_LOWER, BETWEEN, AT_UPPER = range(4)
-_SECONDS = 60.0
+_SECONDS = 20.0
 
 
 class Relaxation:

@@ -47,7 +47,7 @@ def solve_periods(problem: Periods, periods: Ints, request: Request, plan: Sched
         for task, found in _finished(problem, tasks, request, plan):
             whole.absorb(found, task)
             plan.advance(len(task))
-    whole.solvers.sort(key=request.methods.index)
+    whole.name_solvers((), request.methods)
     return whole
 
 

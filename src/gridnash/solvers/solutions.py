@@ -17,10 +17,9 @@ from gridnash.solvers.driver import Failure
 class Request:
     """`asked` marks the variables whose uniqueness matters. `solve_certified` calls `diagnose`.
 
-    The search ends once `time.perf_counter` passes the `deadline`. The other two are hints. `near`
-    has a row for each period, with the solution of a similar problem. Variables that are `idle`
-    are likely to play no part, and a problem without them is easier. They are then zero, or if they
-    have no bounds, what their own condition makes them.
+    The search ends once `time.perf_counter` passes the `deadline`. `near` has a row for each
+    period, with the solution of a similar problem. Unless it `proves`, a period that the fast path
+    alone has failed on is not searched for a proof that it has no solution.
     """
 
     methods: Sequence[str]
@@ -29,15 +28,14 @@ class Request:
     diagnose: Callable[[], None] | None = None
     deadline: float = np.inf
     near: Floats | None = None
-    idle: Mask | None = None
+    proves: bool = True
 
     def of_periods(self, rows: Ints) -> Request:
         return self if self.near is None else replace(self, near=self.near[rows])
 
     def of_variables(self, kept: Mask) -> Request:
         near = None if self.near is None else self.near[:, kept]
-        idle = None if self.idle is None else self.idle[kept]
-        return replace(self, asked=self.asked[kept], near=near, idle=idle)
+        return replace(self, asked=self.asked[kept], near=near)
 
 
 @dataclass
@@ -74,6 +72,11 @@ class Solutions:
         self.z[kept], self.residuals[kept] = z if passed.all() else z[passed], worst[passed]
         self.may_move[kept] = True
         return passed
+
+    def name_solvers(self, others: Sequence[str], order: Sequence[str]) -> None:
+        """Add some `others`, and put all in the order in which they were asked for."""
+        names = dict.fromkeys([*self.solvers, *others])
+        self.solvers = [name for name in dict.fromkeys([*order, *names]) if name in names]
 
     def absorb(self, other: Solutions, periods: Ints, variables: Ints | None = None) -> None:
         """Take in the solutions of some periods, or of some variables in them."""

@@ -22,10 +22,11 @@ class NewtonSystem(ABC):
 
     Arrays are laid out as in `lanes`. If they are `joined`, all their entries are one problem.
     Otherwise only the `groups` that are listed need be worked on. A system that is `careful` has
-    every solve refined.
+    every solve refined. One that `starts_cold` is scaled well enough for a start from nothing.
     """
 
     joined = careful = False
+    starts_cold = True
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower, upper
@@ -47,27 +48,35 @@ class NewtonSystem(ABC):
     def solve(self, right: Floats) -> None:
         """Overwrite the right-hand side with the solution."""
 
+    def ranges(self) -> Floats:
+        """By variable, how many units it may have to travel from a start."""
+        return np.ones(self.lower.shape[1])
+
     def everyone(self) -> Mask:
         """A mark for each problem."""
         return np.ones([1] * self.lower.ndim if self.joined else self.by_problem, dtype=bool)
 
     def restrict(self, problems: Mask | bool) -> None:
         """Work only on the groups that hold one of these."""
+        if self.joined or len(self.lower) == 1:
+            return
         marks = np.broadcast_to(problems, self.by_problem)
         self.groups = np.flatnonzero(marks.reshape(len(marks), -1).any(axis=1))
 
     def run(self, loop: Callable[..., None], *arguments: Any) -> None:
         """Call a kernel whose first argument lists the groups."""
-        self.share(lambda groups: loop(groups, *arguments))
-
-    def share(self, work: Callable[[Ints], None]) -> None:
-        if len(self.groups) * self.lower[0].size > _WORTH_SHARING:
-            on_all_cores(work, self.groups)
+        if self._is_large():
+            on_all_cores(lambda groups: loop(groups, *arguments), self.groups)
         else:
-            work(self.groups)
+            loop(self.groups, *arguments)
+
+    def _is_large(self) -> bool:
+        return len(self.groups) > 1 and len(self.groups) * self.lower[0].size > _WORTH_SHARING
 
     def total(self, values: NDArray[Any], ufunc: np.ufunc = np.add) -> NDArray[Any]:
         """Reduce axis 1, and so get a number for each problem."""
+        if values.shape[1] == 1 and not self.joined:
+            return values.copy()
         axes = None if self.joined else 1
         return np.asarray(ufunc.reduce(values, axis=axes, keepdims=True, initial=0))
 

@@ -127,8 +127,10 @@ class Sales:
             return demand.response, demand.response
         if not evidence.rules.segmented:
             return demand.sure, demand.possible
-        # At a bus where nothing responds, firms may still count its curves.
-        return demand.sure, np.where(demand.possible > 0, demand.possible, demand.response)
+        # At a bus where nothing responds, firms may still count its curves. One that buys nothing
+        # is quoted at its highest intercept, which makes that curve only seem to respond.
+        buys = self._parties.sales().sum(axis=1) > NEGLIGIBLE * evidence.mw
+        return demand.sure, np.where(buys & (demand.possible > 0), demand.possible, demand.response)
 
     def _at_hubs(
         self, netback: Floats, conduct: Floats, draws: Mask

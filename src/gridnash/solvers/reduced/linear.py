@@ -1,11 +1,13 @@
 """Solve linear periods on the algebra that suits them."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import cache
+from threading import Lock
 
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
-from gridnash.mcp import Periods
+from gridnash.mcp import Horizon, Periods
 from gridnash.solvers.interior import exact_points, on_the_active_set
 from gridnash.solvers.lanes import WIDTH
 from gridnash.solvers.method import GaveUp
@@ -19,8 +21,13 @@ from gridnash.solvers.sparse import Analysis, BandedSystem, SparseSystem
 _SMALLEST_FOR_SCHUR, _SMALLEST_FOR_SCHUR_IF_MANY = 10_000, 25_000
 # In values of a vector. More would leave the cache, and fewer cost more Python calls.
 _VALUES_AT_A_TIME = 150_000
+# The band is compared with the whole horizon's factors if it takes more multiplications than the
+# first, and has fewer variables than the second. Otherwise, finding out takes too long.
+_WORTH_COMPARING, _LARGEST_COMPARED = 6e7, 120_000
 # A neighbour's active set is tried while it serves this share of the periods.
 _WORTH_TRYING = 0.4
+# The Schur algebra's calls are so short that two threads spend most of their time on the GIL.
+_IN_TURN = Lock()
 
 
 def solve_linear(problem: Periods, asked: Mask, near: Floats | None, accept: Accept) -> None:
@@ -40,7 +47,12 @@ def solve_linear(problem: Periods, asked: Mask, near: Floats | None, accept: Acc
 
 
 def _by_band(problem: Periods, asked: Mask, near: Floats | None, accept: Accept) -> None:
-    system, rows = BandedSystem(Analysis(problem)), np.arange(len(problem))
+    system, rows = _for_tied_periods(problem), np.arange(len(problem))
+    if not isinstance(system, BandedSystem):
+        for z, _ in exact_points(system, system.everyone()):
+            for point in system.points(z):
+                if accept(Offer(rows, point[0][Horizon(problem).place], bool(asked.any()))).all():
+                    return
     start = None if near is None else np.clip(system.scaled(near), system.lower, system.upper)
     if start is not None:
         z, exact = on_the_active_set(system, start)
@@ -51,10 +63,26 @@ def _by_band(problem: Periods, asked: Mask, near: Floats | None, accept: Accept)
             return
 
 
+def _for_tied_periods(problem: Periods) -> SparseSystem:
+    """Over few periods with much to build, another order than time's may fill the factors less."""
+    assert problem.ties is not None
+    if len(problem) * problem.size > _LARGEST_COMPARED:
+        return BandedSystem(Analysis(problem))
+    whole = cache(lambda: Analysis(Horizon(problem).whole))
+    border = (
+        float(problem.ties.once.sum()) ** 3 / 6
+    )  # A guess that is had without the band's pattern.
+    if border < _WORTH_COMPARING or border < whole().pattern.work:
+        banded = BandedSystem(Analysis(problem))
+        if banded.work < _WORTH_COMPARING or banded.work < whole().pattern.work:
+            return banded
+    return SparseSystem(whole())
+
+
 def _by_schur(problem: Periods, asked: Mask, near: Floats | None, accept: Accept) -> Ints:
     """Returns the periods that are left. One that fails speaks for the rest."""
     solved, neighbours = np.zeros(len(problem), dtype=bool), Neighbours(problem, problem.size)
-    with suppress(GaveUp):
+    with suppress(GaveUp), _IN_TURN if len(problem) > 1 else nullcontext():
         space = Space(problem.batch())
         for row in range(len(problem)):
             rows, period = np.array([row]), space.period(row)

@@ -42,7 +42,9 @@ class Neighbours:
         return not len(self._solved)
 
     def add(self, rows: Ints, z: Floats, lower: Floats, upper: Floats) -> None:
-        self._points[rows] = np.where(z <= lower, -np.inf, np.where(z >= upper, np.inf, z))
+        marked = z.copy()
+        marked[z <= lower], marked[z >= upper] = -np.inf, np.inf
+        self._points[rows] = marked
         self._solved = np.append(self._solved, rows)
 
     def nearest(self, rows: Ints) -> Floats:

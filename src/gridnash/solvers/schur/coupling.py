@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints
+from gridnash._arrays import Floats, Indices, Ints
 from gridnash._compiled import kernel
 from gridnash.solvers.schur.layout import Layout
 from gridnash.solvers.schur.responses import Responses
@@ -53,17 +53,19 @@ class Coupling:
             slice(ends[1], None),
         )
         columns = (np.cumsum(used, dtype=np.int32) - 1)[rows.indices]
-        self._seen = sp.csr_array((-rows.data, columns, rows.indptr), (len(decisions), used.sum()))
-        self._made = self._seen.T
+        self._shape = len(decisions), int(used.sum())
+        self._rows = np.repeat(np.arange(len(decisions), dtype=np.uint32), np.diff(rows.indptr))
+        self._columns, self._values = columns.astype(np.uint32), -rows.data
+        self._by_decision = arrays_of(rows)[0], columns, self._values
         self.home = np.full(len(layout.local), -1)
 
     def made(self, move: Floats) -> Floats:
         """B times a move of the decisions: what it adds to the other variables' conditions."""
-        return np.asarray(self._made @ move)
+        return _product(self._columns, self._rows, self._values, move, self._shape[1])
 
     def seen(self, move: Floats) -> Floats:
         """Bᵀ times a move of the other variables: what it takes from the decisions' conditions."""
-        return np.asarray(self._seen @ move)
+        return _product(self._rows, self._columns, self._values, move, self._shape[0])
 
     def gathered(self, made: Floats, responses: Responses) -> Floats:
         """Carry changes in the conditions of the cells and the edge to the dense problem."""
@@ -77,12 +79,12 @@ class Coupling:
 
     def schur_term(self, inverse_diagonal: Floats) -> SchurTerm:
         """This also finds the `home` of each local price: the one cell that its decisions meet."""
-        width = self._seen.shape[1]
+        width = self._shape[1]
         term = SchurTerm(
             np.zeros(width), np.zeros((width, len(self.edge))), np.zeros(len(self.home))
         )
         outputs = term.diagonal, term.at_edge, term.at_home, self.home
-        _multiply_out(arrays_of(self._seen), inverse_diagonal, len(self.cells), *outputs)
+        _multiply_out(self._by_decision, inverse_diagonal, len(self.cells), *outputs)
         return term
 
     def add(self, term: SchurTerm, responses: Responses, jacobian: Floats) -> None:
@@ -92,6 +94,14 @@ class Coupling:
             jacobian[self.edge] += across.T
             across[self.edge] += term.at_edge[self.of_edge]
             jacobian[:, self.edge] += across
+
+
+@kernel
+def _product(rows: Indices, columns: Indices, values: Floats, x: Floats, size: int) -> Floats:
+    result = np.zeros(size)
+    for entry in range(len(values)):
+        result[rows[entry]] += values[entry] * x[columns[entry]]
+    return result
 
 
 @kernel

@@ -17,8 +17,9 @@ from gridnash.solvers.structure import mirrored
 # Fewer local prices than this cost less in the Schur block than their elimination does. With a
 # higher limit, they would make that block large.
 _FEWEST_LOCAL = 30
-# In variables. The work grows with their cube, but a lower limit hands over more problems.
-_LARGEST_SCHUR_BLOCK = 1500
+# The Schur block's work grows with the cube of its variables. Beyond this many times the entries of
+# the matrix, the sparse algebra is faster.
+_MOST_WORK = 1000
 
 
 class Layout:
@@ -69,7 +70,7 @@ class Layout:
         self.schur = np.flatnonzero(live & ~separable & ~local)
         self.schur_is_decision = at_prices[self.schur] > 0
         self.schur_meets_states = np.flatnonzero(at_states[self.schur])
-        if len(self.schur) > _LARGEST_SCHUR_BLOCK:
+        if len(self.schur) ** 3 > _MOST_WORK * lcp.M.nnz:
             raise GaveUp(f"{len(self.schur):,} variables would stay in its dense problem")
 
 

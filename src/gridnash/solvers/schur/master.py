@@ -49,6 +49,8 @@ class DenseProblem(NamedTuple):
 class Master(NewtonSystem):
     """The engine sees the variables in their units. `start` is the origin in those."""
 
+    starts_cold = False
+
     def __init__(self, problem: DenseProblem, retained: Coupling, responses: Responses) -> None:
         self.problem, self._retained, self._responses = problem, retained, responses
         self.dense, self.unit = len(problem.jacobian), problem.unit

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridnash._arrays import Floats, Mask
-from gridnash.solvers.interior import approach, exact_points, started
+from gridnash.solvers.interior import exact_points, rough_point
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.polish import NOISE, Polish, snapped
 from gridnash.solvers.schur.master import Master
@@ -26,7 +26,7 @@ _MOST_ROUNDS = 40
 _MOST_LIMITS = 1500
 # Violated limits at which the sparse method wins, for one period and two variables a state. If
 # lower, it hands over problems that it would solve sooner. If higher, it keeps those it would not.
-_MANY_LIMITS = 270
+_MANY_LIMITS = 300
 # Limits that a round adds at first. Fewer take more rounds, and more add some that will not bind.
 _FIRST_NEW_LIMITS = 50
 # A limit within this share of its state is near, and a round adds so many of those. Again, less
@@ -39,8 +39,9 @@ _MOST_IDLE = 25
 # While limits are still being found, a point with this error on the central path will do: a finer
 # one wastes steps, and a rougher one finds the wrong limits.
 _ROUGH = 1e-2
-# Guesses from the last round's active set, before the path is followed.
-_MOST_GUESSES = 4
+# Guesses from the last active set before the path is followed. Their steps stop at the first bound
+# if they exceed this share of the largest variable: plants are so nearly tied that long ones stray.
+_MOST_GUESSES, _RADIUS = 8, 0.01
 _MOST_OFFERS = 3
 
 
@@ -97,16 +98,13 @@ class Search:
     def _solve(self, master: Master, rough: bool) -> Floats:
         """Try the last active set where there is one, and follow the central path elsewhere."""
         if self._exact:
-            polish = Polish(master, master.start, keeps_bounds=True)
+            polish = Polish(master, master.start, radius=_RADIUS, keeps_bounds=True)
             if polish.finish(_MOST_GUESSES).all():
                 return polish.z
         self._exact = not rough
         if self._exact:
             return next(exact_points(master, master.everyone(), master.start))[0]
-        path = started(master, master.start)
-        path.advance(master.everyone())
-        next(approach(path, master.everyone(), _ROUGH))
-        return path.z
+        return rough_point(master, master.start, _ROUGH)
 
     def _update_active_set(self, values: Floats) -> bool:
         """Free the eliminated decisions that pull away from a bound, and hold any beyond one.
@@ -132,10 +130,10 @@ class Search:
         z = point.z[space.states]
         excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * space.quantity)
         violated = np.flatnonzero((excess > NOISE) & ~self._monitored)
+        if len(violated) > self._too_many and self._newest in (0, self._most_new):
+            raise GaveUp(f"{len(violated):,} limits are in play, so a sparse method is faster")
         # Relieving one line relieves many, usually. Where it does not, take more at a time.
         if self._newest == self._most_new and len(violated) > self._violated / 2:
-            if len(violated) > self._too_many:
-                raise GaveUp(f"{len(violated):,} limits are in play, so a sparse method is faster")
             self._most_new *= 3
         newest = violated[np.argsort(-excess[violated])[: self._most_new]]
         self._violated, self._newest = len(violated), len(newest)

@@ -48,15 +48,21 @@ class Space:
         if batch.varying is not None:
             if (batch.varying.rows != batch.varying.columns).any():
                 raise GaveUp("entries off the diagonal change with the period")
-            self._varying = sum_by(batch.varying.values, batch.varying.rows, batch.size)
+            self._varying = np.ascontiguousarray(
+                sum_by(batch.varying.values, batch.varying.rows, batch.size)
+            )
         self._diagonal = batch.M.diagonal() + self._varying
-        network = meanwhile(partial(Network, batch))
-        self.layout = layout = Layout(batch, self._diagonal)
-        self.network = network.result()
+        sorting = meanwhile(partial(Layout, batch, self._diagonal))
+        self.network = Network(batch)  # SuperLU's factors leak if another thread drops them.
+        self.layout = layout = sorting.result()
         self.states, self.prices = states, prices = self.network.states, self.network.prices
         self.eliminated, self.retained = (
             Coupling(batch.M, kind, prices, layout) for kind in (layout.eliminated, layout.retained)
         )
+        # Rows are short, so a product is quicker entry by entry than row by row.
+        self._entries = batch.M.tocoo()
+        self._in_network = np.append(states, prices)
+        self._network_rows = block(batch.M, self._in_network, np.arange(batch.size)).tocoo()
         self.among_schur = block(batch.M, layout.schur, layout.schur).toarray()
         np.fill_diagonal(self.among_schur, 0.0)
         seen, made = block(batch.M, layout.schur, prices), block(batch.M, prices, layout.schur)
@@ -74,10 +80,10 @@ class Space:
     def period(self, row: int) -> Period:
         batch = self._batch
         parts = batch.q, batch.lower, batch.upper, self._diagonal, self._varying
-        return Period(*(np.ascontiguousarray(part[row]) for part in parts))
+        return Period(*(part[row] for part in parts))
 
     def conditions(self, period: Period, z: Floats) -> Floats:
-        values: Floats = self._batch.M @ z
+        values: Floats = self._entries @ z
         values += period.q
         if self._batch.varying is not None:
             values += period.varying * z
@@ -85,13 +91,13 @@ class Space:
 
     def complete(self, period: Period, z: Floats, multipliers: Floats) -> None:
         """Correct the states and prices in z, so that the states' conditions are `multipliers`."""
-        values = self.conditions(period, z)
-        z[self.states] -= self.network.solve(values[self.prices])
-        z[self.prices] += self.network.solve(values[self.states] - multipliers, transposed=True)
+        of_states, of_prices = np.split(self._network_rows @ z + period.q[self._in_network], 2)
+        z[self.states] -= self.network.solve(of_prices)
+        z[self.prices] += self.network.solve(of_states - multipliers, transposed=True)
 
     def follow(self, move: Floats, multipliers: Floats) -> None:
         """Fill in the move of the prices, for one of the Schur block and of the multipliers."""
-        miss = (self._batch.M @ move)[self.states] - multipliers
+        miss = (self._network_rows @ move)[: len(self.states)] - multipliers
         move[self.prices] = self.network.solve(miss, transposed=True)
 
     def reach(self, monitored: Ints) -> Reach:

@@ -24,6 +24,9 @@ from gridnash.solvers.sparse.cells import shared_variables, weights_of
 from gridnash.solvers.sparse.front import Front
 from gridnash.solvers.sparse.system import Analysis, SparseSystem
 
+# A level is expected to gain or lose a unit in this many periods, all the way.
+_PERIODS_A_UNIT = 10
+
 
 class BandedSystem(SparseSystem):
     """Each y is one *unknown*, with its value at its *home* among the nodes of one period.
@@ -65,6 +68,12 @@ class BandedSystem(SparseSystem):
         for bound in (self.lower, self.upper):
             self._move_home(bound, bound.ravel()[self._home])
 
+    @property
+    def work(self) -> float:
+        """A factorisation's time, in multiplications of plain numbers in sparse columns."""
+        sides = 2 if self.mirror else 1
+        return 2.5 * sides * len(self.lower) * self.pattern.work + 0.3 * self.front.work
+
     def evaluate(self, z: Floats, out: Floats, constant: float = 1.0) -> None:
         places, unknown = self._guests
         z.ravel()[places] = z.ravel()[self._home[unknown]]
@@ -85,6 +94,19 @@ class BandedSystem(SparseSystem):
         self.front.solve(kept)
         right.ravel()[self._home] = kept
         right.ravel()[self._guests[0]] = kept[self._guests[1]]
+
+    def ranges(self) -> Floats:
+        """A level adds up many periods' flows, as far as its bounds let it."""
+        cells, first = self.cells, self.pattern.eliminated
+        carries = np.zeros(len(cells.variable), dtype=bool)
+        carries[cells.rows[cells.lag[cells.columns] > 0]] = True
+        carries[first:] = False
+        widths = (self.upper[:, carries] - self.lower[:, carries]).max(axis=(0, 2))
+        ranges = np.ones(len(carries))
+        ranges[carries] = np.maximum(
+            np.minimum(widths / 2, len(self.periods) / _PERIODS_A_UNIT), 1.0
+        )
+        return ranges
 
     def scaled(self, z: Floats) -> Floats:
         tiles = super().scaled(z)

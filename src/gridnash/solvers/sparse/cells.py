@@ -9,12 +9,13 @@ Each period's conditions are weighted by its hours w. With √w z for its variab
 between periods feel that.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridnash._arrays import Floats, Ints, Mask, shifted
+from gridnash._arrays import Floats, Ints, Mask, shifted, sum_by
 from gridnash.mcp import LCP, Periods
 from gridnash.mcp.periods import Series
 from gridnash.solvers.presolve import balance
@@ -26,8 +27,10 @@ class Cells(NamedTuple):
 
     The entries are scaled, and their rows have the `sign` that makes a programme's matrix
     symmetric. The last of them have a column of the `table`, by period. The others are `steady`.
+    The `constants` are by variable, and include the terms of those that are fixed.
     """
 
+    constants: Series
     variable: Ints
     lag: Ints
     role: Ints
@@ -49,7 +52,9 @@ class _Entries(NamedTuple):
 
 def cells_of(periods: Periods) -> Cells:
     shared = shared_variables(periods)
-    entries, present = _live_entries(periods)
+    fixed = _fixed(periods)
+    periods = replace(periods, q=_with_terms_of(fixed, periods))
+    entries, present = _live_entries(periods, ~fixed)
     typical = _typical(periods, entries, present)
     row_scale, unit, sign = balance(typical)
     kept = _kept(entries, shared) & present
@@ -98,7 +103,15 @@ def cells_of(periods: Periods) -> Cells:
     lag = np.append(np.zeros(len(local), dtype=np.intp), guests[1])
     scales = (values[variable] for values in (sign, row_scale, unit))
     return Cells(
-        variable, lag, role, row_nodes, column_nodes, steady * factor[: len(steady)], table, *scales
+        periods.q,
+        variable,
+        lag,
+        role,
+        row_nodes,
+        column_nodes,
+        steady * factor[: len(steady)],
+        table,
+        *scales,
     )
 
 
@@ -116,9 +129,40 @@ def weights_of(periods: Periods) -> Floats:
     return np.asarray(periods.ties.hours / periods.ties.hours.mean())
 
 
-def _live_entries(periods: Periods) -> tuple[list[_Entries], Mask]:
-    """Variables that are always zero play no part. Nor do those that nothing depends on."""
-    present = (_largest(periods.lower, np.inf) != 0) | (_largest(periods.upper, np.inf) != 0)
+def _fixed(periods: Periods) -> Mask:
+    """The variables whose bounds are equal in every period."""
+    fixed = periods.lower.base == periods.upper.base
+    lower, upper = (
+        bound.of_variables(fixed).expanded() for bound in (periods.lower, periods.upper)
+    )
+    fixed[fixed] = (lower == upper).all(axis=0)
+    return np.asarray(fixed)
+
+
+def _with_terms_of(fixed: Mask, periods: Periods) -> Series:
+    """q, plus the terms of the fixed variables. Rounding in that sum must not pass for a scale."""
+    values, q = periods.lower.of_variables(fixed).expanded(), periods.q
+    counts, number = fixed.copy(), np.cumsum(fixed) - 1
+    counts[fixed] = values.any(axis=0)
+    rows, terms = [], []
+    for shift, entries in periods.entries() if counts.any() else ():
+        own = counts[entries.columns]
+        rows.append(entries.rows[own])
+        terms.append(
+            entries.values[:, own] * shifted(values[:, number[entries.columns[own]]], shift)
+        )
+    if not rows:
+        return q
+    where, place = np.unique(np.concatenate([q.where, *rows]), return_inverse=True)
+    steady = np.where(np.isin(where, q.where), 0.0, q.base[where])
+    added: Floats = np.hstack([q.values, *terms])
+    total = sum_by(added, place, len(where)) + steady
+    size = sum_by(np.abs(added), place, len(where)) + abs(steady)
+    return Series(q.base, where, np.where(abs(total) > 1e-15 * size, total, 0.0))
+
+
+def _live_entries(periods: Periods, present: Mask) -> tuple[list[_Entries], Mask]:
+    """Those among the variables that are `present`, and which of these play any part."""
     used, entries = _largest(periods.q) != 0, []
     for shift, (rows, columns, values) in periods.entries():
         live = present[rows] & present[columns] & values.any(axis=0)
@@ -127,19 +171,19 @@ def _live_entries(periods: Periods) -> tuple[list[_Entries], Mask]:
     return entries, present & used
 
 
-def _largest(series: Series, for_infinity: float = 0.0) -> Floats:
-    """Each entry's value of the largest magnitude over the periods."""
+def _largest(series: Series) -> Floats:
+    """Each entry's value of the largest finite magnitude over the periods."""
     values = series.base.copy()
-    values[series.where] = _extreme(series.values, for_infinity)
-    return np.where(np.isinf(values), for_infinity, values)
+    values[series.where] = _extreme(series.values)
+    return np.where(np.isinf(values), 0.0, values)
 
 
-def _extreme(values: Floats, for_infinity: float = 0.0) -> Floats:
+def _extreme(values: Floats) -> Floats:
     """Mirror images take theirs from one period, and so keep their signs. Later periods count a
     little more, so that opposite entries in the first and the last do not cancel."""
     if len(values) == 1:
         return np.asarray(values[0])
-    values = np.where(np.isinf(values), for_infinity, values)
+    values = np.where(np.isinf(values), 0.0, values)
     period = abs(values).argmax(axis=0)
     return np.asarray(values[period, np.arange(values.shape[1])] * (1 + period / len(values)))
 

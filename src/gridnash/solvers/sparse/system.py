@@ -45,7 +45,10 @@ class SparseSystem(NewtonSystem):
         self.periods = analysis.periods if rows is None else analysis.periods.of_periods(rows)
         periods, cells = self.periods, self.cells
         self._lanes = len(periods) > 1 or self.joined
-        self._q = self._series(periods.q, cells.row_scale)
+        q = cells.constants
+        self._q = self._series(
+            q if rows is None else q._replace(values=q.values[rows]), cells.row_scale
+        )
         super().__init__(*(self._series(b, 1 / cells.unit) for b in (periods.lower, periods.upper)))
         table = self.tiled(cells.table if rows is None else cells.table[rows])
         self._matrix = analysis.by_rows._replace(table=table)
@@ -61,7 +64,7 @@ class SparseSystem(NewtonSystem):
         def work(groups: Ints) -> None:
             decompose(groups, *given, diagonal, shift, self.factors, zeros(diagonal, groups=1))
 
-        self.share(work)
+        self.run(work)
 
     def solve(self, right: Floats) -> None:
         given = self.pattern, 0, self.mirror, self.factors, right

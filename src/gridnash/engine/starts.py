@@ -1,9 +1,9 @@
-"""What a market can tell the solvers to save them work. No answer depends on it being right."""
+"""Start the solvers from a similar market's solution. No answer depends on it being right."""
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask
+from gridnash._arrays import Floats
 from gridnash.model import Assembly
 from gridnash.results import Ledger
 
@@ -29,13 +29,3 @@ def start_from(near: Ledger, assembly: Assembly) -> Floats | None:
 
 def _alike(one: pd.Index | None, other: pd.Index | None) -> bool:
     return one is not None and other is not None and bool(one.equals(other))
-
-
-def seldom_used(assembly: Assembly) -> Mask | None:
-    """The variables of a price cap that relieves mark-ups. They make the problem non-monotone."""
-    if not (blocks := assembly.selling.kink and assembly.selling.kink.variables):
-        return None
-    idle = np.zeros(assembly.problem.periods.size, dtype=bool)
-    for block in blocks:
-        idle[block.span] = True
-    return idle
