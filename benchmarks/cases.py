@@ -99,6 +99,7 @@ def pglib(grid, firms):
 
     lines = {"from_bus": text(branch[0]), "to_bus": text(branch[1])}
     lines |= {"reactance": branch[3].to_numpy(), "limit": branch[5].replace(0, np.inf).to_numpy()}
+    lines |= {"resistance": branch[2].clip(lower=0).to_numpy()}
     plants = {"bus": text(gen[0]), "capacity": gen[8].to_numpy()}
     plants |= {"firm": numbered("F", firms)[np.arange(len(gen)) % firms]}
     plants |= {"marginal_cost": cost[5][gen.index].to_numpy()}
@@ -173,6 +174,7 @@ def zones(random, count=30, firms=12):
     tables = {
         "buses": bus.tolist(),
         "links": pd.DataFrame(links, numbered("K", len(start))),
+        "firms": numbered("F", firms).tolist(),
         "generators": pd.DataFrame(fleet, numbered("G", len(cost))),
     }
     return tables, pd.Series(load, bus)

@@ -27,11 +27,11 @@ SAMPLE = 500
 PATIENCE = 20
 COMMANDS = [
     "solve case --out csv",
-    "verify csv --no-deviations",
     "verify csv",
+    "verify csv --deviations",
     "report csv --out csv.html",
     "solve case --out parquet --format parquet",
-    "verify parquet --no-deviations",
+    "verify parquet",
     "report parquet --out parquet.html",
 ]
 
@@ -68,7 +68,7 @@ def written_consumption(folder):
 
 def main(grid, hours, repeats, deviations):
     case = cases.build(grid, hours=hours).replace(response="all-curves")
-    times = {command: [] for command in COMMANDS if deviations or command != "verify csv"}
+    times = {command: [] for command in COMMANDS if deviations or "--deviations" not in command}
     with TemporaryDirectory() as name:
         gridnash.write_case(case, (folder := Path(name)) / "case")
         seconds_of(COMMANDS[0], folder)  # Compiles the kernels, if they are not yet cached.

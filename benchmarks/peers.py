@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 
@@ -29,6 +30,10 @@ def ones_at(rows, height):
 def network(case):
     """The grid variables' inflow at each bus, their own equations, and their limits."""
     buses = case.buses.index
+    if len(case.links):  # Zones, with no lines.
+        start, end = (buses.get_indexer(case.links[side]) for side in ("from_bus", "to_bus"))
+        arriving = ones_at(end, len(buses)) - ones_at(start, len(buses))
+        return arriving, sp.csr_array((0, len(start))), case.links["limit"].to_numpy()
     if len(case.flowgates):  # Injections, then flows.
         weights, gates = case.ptdf[buses].to_numpy(), len(case.flowgates)
         laws = sp.block_array([[weights, -sp.eye_array(gates)], [np.ones((1, len(buses))), None]])
@@ -39,6 +44,11 @@ def network(case):
     laws = sp.hstack([sp.diags_array(case.lines["reactance"].to_numpy()), arriving[1:].T])
     limits = np.append(case.lines["limit"], np.full(len(buses) - 1, np.inf))  # Flows, then angles.
     return arriving @ sp.eye_array(len(start), len(limits)), laws, limits
+
+
+def available(case, hours):
+    given = case.series.get("generators.availability", pd.DataFrame(index=range(hours)))
+    return given.reindex(columns=case.generators.index, fill_value=1.0).to_numpy()
 
 
 def programmes(case, market, periods):
@@ -67,10 +77,13 @@ def programmes(case, market, periods):
     lower = np.concatenate(
         [np.zeros(curves + len(plants)), none if market == "bilateral" else -unlimited, -limits]
     )
-    upper = np.concatenate([np.full(curves, np.inf), plants["capacity"], unlimited, limits])
     loads = case.series.get("demands.quantity", demands[["quantity"]].T).to_numpy()
     price, elasticity = demands["price"].to_numpy(), demands["elasticity"].to_numpy()
-    for load in loads[periods]:
+    share = available(case, len(loads))
+    for load, usable in zip(loads[periods], share[periods], strict=True):
+        upper = np.concatenate(
+            [np.full(curves, np.inf), usable * plants["capacity"], unlimited, limits]
+        )
         slope = price / (load * -elasticity)
         markup = np.outer(conduct, slope if market == "bilateral" else 1 / (1 / slope).sum())
         curvature = [slope, plants["cost_slope"], markup.ravel(), np.zeros(len(limits))]
@@ -79,10 +92,11 @@ def programmes(case, market, periods):
 
 
 def tied_programme(case, market):
-    """All hours of a pool as one QP, for the cases of `cases.tie`.
+    """All hours of a pool as one QP, with cyclic stores and any ramps and emission cap.
 
     An hour's variables are consumption, output, discharge, charge, level, the ramps, the Cournot
-    firms' sales, and the grid's. The last variable is the mean of the hours' emissions.
+    firms' sales, the grid's, and what reservoirs keep of their inflow. The last variable is the
+    mean of the hours' emissions.
     """
     plants, demands, stores, buses = case.generators, case.demands, case.storage, case.buses.index
     loads = case.series["demands.quantity"]
@@ -92,18 +106,20 @@ def tied_programme(case, market):
     tables = (demands, plants, stores)
     at = [ones_at(buses.get_indexer(table["bus"]), len(buses)) for table in tables]
     owns = [
-        ones_at(case.firms.index.get_indexer(t["firm"]), len(cournot))[cournot] for t in tables[1:]
+        sp.csr_array(1.0 * (strategic.to_numpy()[:, None] == t["firm"].to_numpy()))
+        for t in tables[1:]
     ]
+    fed = sp.eye_array(len(stores), format="csc")[:, stores["inflow"].to_numpy() > 0]
     inflow, laws, limits = network(case)
     hours, units, ramps = len(loads), sp.eye_array(len(stores)), sp.eye_array(ramped.shape[0])
     drawn = sp.diags_array(1 / stores["discharge_efficiency"].to_numpy())
     kept = sp.diags_array(stores["charge_efficiency"].to_numpy())
     blocks = [
-        [-at[0], at[1], at[2], -at[2], None, None, None, inflow],
-        [None, None, None, None, None, None, None, laws],
-        [None, owns[0], owns[1], -owns[1], None, None, -sp.eye_array(len(strategic)), None],
-        [None, None, drawn, -kept, units, None, None, None],
-        [None, ramped, None, None, None, -ramps, None, None],
+        [-at[0], at[1], at[2], -at[2], None, None, None, inflow, None],
+        [None, None, None, None, None, None, None, laws, None],
+        [None, owns[0], owns[1], -owns[1], None, None, -sp.eye_array(len(strategic)), None, None],
+        [None, None, drawn, -kept, units, None, None, None, -fed],
+        [None, ramped, None, None, None, -ramps, None, None, None],
     ]
     now = sp.block_array(blocks)
 
@@ -115,14 +131,15 @@ def tied_programme(case, market):
     before = sp.eye_array(hours, k=-1)
     rows = sp.kron(sp.eye_array(hours), now) + from_hour_before(4, 1, before)
     rows += from_hour_before(3, 4, before + sp.eye_array(hours, k=hours - 1))  # A cycle.
-    rates = case.emissions["CO2"].reindex(plants.index, fill_value=0.0)
+    capped = len(case.pollutants) > 0
+    rates = case.emissions["CO2"].reindex(plants.index, fill_value=0.0) if capped else 0.0
     emitted = np.zeros(now.shape[1])
     emitted[len(demands) :][: len(plants)] = rates
     rows = sp.csc_matrix(sp.block_array([[rows, None], [np.tile(emitted, (1, hours)), [[-hours]]]]))
     rows.eliminate_zeros()
 
     sizes = [len(demands), len(plants), *[len(stores)] * 3]
-    sizes += [ramped.shape[0], len(strategic), len(limits)]
+    sizes += [ramped.shape[0], len(strategic), len(limits), fed.shape[1]]
 
     def by_hour(*parts, last):
         parts = [np.broadcast_to(p, (hours, size)) for p, size in zip(parts, sizes, strict=True)]
@@ -131,17 +148,18 @@ def tied_programme(case, market):
     price = demands["price"].to_numpy()
     slope = price / (loads.to_numpy() * -demands["elasticity"].to_numpy())
     markup = np.outer(1 / (1 / slope).sum(axis=1), case.firms.loc[strategic, "conduct"])
-    share = case.series["generators.availability"].reindex(columns=plants.index, fill_value=1.0)
-    output, power = share * plants["capacity"], stores["capacity"]
+    output, power = available(case, hours) * plants["capacity"].to_numpy(), stores["capacity"]
+    charge, water = stores["charge_capacity"].fillna(power), stores["inflow"].to_numpy() @ fed
     ramp = np.tile(ramped @ plants["ramp_up"].to_numpy(), (hours, 1))
     ramp[0] = np.inf
-    cap = case.pollutants.loc["CO2", "cap"] / hours
+    cap = case.pollutants.loc["CO2", "cap"] / hours if capped else np.inf
+    most = np.inf, output, power, charge, stores["energy"], ramp, np.inf, limits, water
     return Programme(
-        by_hour(slope, plants["cost_slope"], 0, 0, 0, 0, markup, 0, last=0),
-        by_hour(-price - slope * loads, plants["marginal_cost"], 0, 0, 0, 0, 0, 0, last=0),
+        by_hour(slope, plants["cost_slope"], 0, 0, 0, 0, markup, 0, 0, last=0),
+        by_hour(-price - slope * loads, plants["marginal_cost"], 0, 0, 0, 0, 0, 0, 0, last=0),
         rows,
-        by_hour(0, 0, 0, 0, 0, -ramp, -np.inf, -limits, last=-np.inf),
-        by_hour(np.inf, output, power, power, stores["energy"], ramp, np.inf, limits, last=cap),
+        by_hour(0, 0, 0, 0, 0, -ramp, -np.inf, -limits, 0, last=-np.inf),
+        by_hour(*most, last=cap),
     )
 
 

@@ -1,6 +1,6 @@
 """Run gridnash and its peers in turn, check that they agree, and print the ratios.
 
-python benchmarks/run.py [--only WORD] [--peers piqp,clarabel,pyomo] [--repeats 5]
+python benchmarks/run.py [--only WORD] [--peers piqp,clarabel,pyomo] [--repeats 5] [--no-stages]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import json
 import runpy
 import subprocess
 import sys
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -25,27 +26,22 @@ LARGE = ("2869_pegase", "9241_pegase", "13659_pegase", "30000_goc", "78484_epigr
 WORK = [  # The group, the market, and the arguments of `cases.build`.
     *(("poolco", "poolco", {"grid": grid}) for grid in LARGE),
     *(("bilateral", "bilateral", {"grid": grid}) for grid in LARGE[:2]),
+    *(("congested", "poolco", {"grid": grid}) for grid in ("4917_goc", "8387_pegase")),
+    *(
+        ("small", "poolco", {"grid": grid})
+        for grid in ("118_ieee", "500_goc", "1354_pegase", "2000_goc")
+    ),
     *(("eastern", market, {"grid": "eastern"}) for market in ("poolco", "bilateral")),
     ("hours", "poolco", {"grid": "118_ieee", "hours": 8760}),
+    ("hours", "poolco", {"grid": "300_ieee", "hours": 8760, "seed": 1}),
     ("hours", "poolco", {"grid": "2869_pegase", "hours": 168}),
-    *(
-        ("other", "poolco", {"grid": g})
-        for g in ("4917_goc", "6470_rte", "8387_pegase", "20758_epigrids")
-    ),
+    *(("other", "poolco", {"grid": grid}) for grid in ("6470_rte", "20758_epigrids")),
     *(("other", "poolco", {"grid": "9241_pegase", "firms": firms}) for firms in (5, 200)),
-    *(("other", "bilateral", {"grid": "2869_pegase", "firms": firms}) for firms in (5, 200)),
-    ("other", "bilateral", {"grid": "4917_goc"}),
-    ("other", "poolco", {"grid": "eastern", "seed": 1}),
-    ("other", "poolco", {"grid": "118_ieee", "hours": 876, "seed": 1}),
-    ("other", "poolco", {"grid": "1888_rte", "hours": 168, "seed": 1}),
+    *(("other", "bilateral", {"grid": grid}) for grid in ("4917_goc", "6470_rte")),
 ]
-WEEK = {"grid": "118_ieee", "hours": 168, "plants": 70}
-TIED = [  # The market, and the arguments of `cases.build`.
-    *((market, WEEK | {"seed": seed}) for market in ("poolco", "competitive") for seed in (0, 1)),
-    ("poolco", {"grid": "73_ieee_rts", "hours": 8784, "plants": 158}),
-]
-# The slower peers solve a sample of a long run's periods, and their time is scaled up.
-SAMPLE = 24
+# The peers solve a sample of a long run's periods, and their time is scaled up.
+SAMPLES = {"piqp": 500, "clarabel": 24, "pyomo": 24}
+STAGES = ("read", "assemble", "solve", "check", "tables")
 # The peers stop at their default tolerances, which leave about this much of the mean load.
 AGREEMENT = 1e-2
 
@@ -53,6 +49,21 @@ AGREEMENT = 1e-2
 def timed(function, *arguments):
     started = perf_counter()
     return function(*arguments), perf_counter() - started
+
+
+def copies(case, count):
+    """Each has just been read, so that no solve finds what an earlier one worked out."""
+    with TemporaryDirectory() as folder:
+        gridnash.write_case(case, folder)
+        for _ in range(count):
+            yield gridnash.read_case(folder)
+
+
+def warm_up():
+    """Import everything, and load the kernels of each algebra."""
+    for arguments in ({"grid": "2000_goc"}, {"grid": "118_ieee", "hours": 24, "plants": 54}):
+        for solver in ("auto", "interior"):
+            gridnash.solve(cases.build(**arguments), "bilateral", solver)
 
 
 def check_agreement(case, peer, ours, theirs):
@@ -64,7 +75,7 @@ def check_agreement(case, peer, ours, theirs):
 def peer_seconds(peer, case, market, consumption):
     """NaN if the peer fails. The run stops if it finds another answer."""
     count = len(consumption)
-    periods = np.arange(0, count, 1 if peer == "piqp" else max(1, count // SAMPLE))
+    periods = np.arange(0, count, max(1, count // SAMPLES[peer]))
     total = 0.0
     for ours, qp in zip(consumption[periods], peers.programmes(case, market, periods), strict=True):
         theirs, seconds = getattr(peers, peer)(qp)
@@ -78,13 +89,13 @@ def peer_seconds(peer, case, market, consumption):
 def measure(case, market, chosen, repeats):
     """Median seconds. Ours is all of `solve`. A peer that takes seconds runs only once."""
     times = {name: [] for name in ("gridnash", *chosen)}
-    gridnash.solve(gridnash.read_case("three-bus"))  # Imports everything.
-    for _ in range(repeats):
-        result, seconds = timed(gridnash.solve, case, market)
+    case.response = "all-curves"
+    for copy in copies(case, repeats):
+        result, seconds = timed(gridnash.solve, copy, market)
         times["gridnash"].append(seconds)
         for peer in (peer for peer in chosen if sum(times[peer]) < 3):
             times[peer].append(peer_seconds(peer, case, market, result.consumption.to_numpy()))
-    return {name: median(seconds) for name, seconds in times.items()}, result.solver
+    return {name: median(seconds) for name, seconds in times.items()}
 
 
 def stages(case, market):
@@ -111,61 +122,43 @@ def described(arguments):
     return ", ".join([arguments["grid"], *extra])
 
 
-def markets(only, chosen, repeats):
+def markets(only, chosen, repeats, staged):
     work = [entry for entry in WORK if only in str(entry)]
     if not work:
         return
-    header("Case", "Market", "Method", "Ours, s", f"{chosen[0]}, s", *(f"× {p}" for p in chosen))
-    ratios, profiles = [], []
+    header("Case", "Market", "Ours, s", f"{chosen[0]}, s", *(f"× {p}" for p in chosen))
+    ratios, profiles = defaultdict(list), []
     for group, market, arguments in work:
         case, name = cases.build(**arguments), described(arguments)
-        times, method = measure(case, market, chosen, repeats)
+        times = measure(case, market, chosen, repeats)
         speed = [times[peer] / times["gridnash"] for peer in chosen]
-        row(name, market, method, times["gridnash"], times[chosen[0]], *speed)
-        ratios += speed[:1] * (group == "poolco")
-        if group != "other":
-            profiles.append((name, market, profile := stages(case, market)))
-            del profile["method"]
-    if len(ratios) == len(LARGE):
-        print(f"\nGeometric mean of the five PoolCo grids: {geometric_mean(ratios):.2f}")
+        row(name, market, times["gridnash"], times[chosen[0]], *speed)
+        ratios[group].append(speed[0])
+        if staged and group in ("poolco", "bilateral", "hours"):
+            profiles.append((name, market, stages(case, market)))
+    print(
+        "\nGeometric means:", ", ".join(f"{k} {geometric_mean(v):.3g}" for k, v in ratios.items())
+    )
     if profiles:
-        header("Case", "Market", *profiles[0][2])
+        header("Case", "Market", *STAGES, "peak MB")
     for name, market, profile in profiles:
-        peak = profile.pop("peak MB")
-        row(name, market, *(f"{seconds:.3f}" for seconds in profile.values()), f"{peak:.0f}")
-
-
-def tied(repeats):
-    """A week is timed as the markets are. The year is solved once, in a process of its own."""
-    header("Tied case", "Market", "Method", "Ours, s", "piqp, s", "× piqp", "peak MB")
-    gridnash.solve(gridnash.read_case("three-bus"))  # Imports everything.
-    for market, arguments in TIED:
-        case = cases.build(**arguments)
-        name, profile = described(arguments), stages(case, market)
-        peak, method = f"{profile.pop('peak MB'):.0f}", profile.pop("method")
-        if arguments["hours"] > WEEK["hours"]:
-            row(name, market, method, sum(profile.values()) - profile["read"], "", "", peak)
-            continue
-        qp, times = peers.tied_programme(case, market), []
-        for _ in range(repeats):
-            result, seconds = timed(gridnash.solve, case, market)
-            ours, (theirs, their_seconds) = result.consumption.to_numpy(), peers.piqp(qp)
-            if theirs is None:
-                sys.exit(f"{name}: piqp failed")
-            check_agreement(case, "piqp", ours, theirs[:-1].reshape(len(ours), -1))
-            times.append((seconds, their_seconds))
-        ours, theirs = np.median(times, axis=0)
-        row(name, market, method, ours, theirs, theirs / ours, peak)
+        row(
+            name,
+            market,
+            *(f"{profile[stage]:.3f}" for stage in STAGES),
+            f"{profile['peak MB']:,.0f}",
+        )
 
 
 def lemke(repeats):
     from quantecon.optimize import lcp_lemke
 
     header("Lemke, variables", "Ours, s", "QuantEcon, s", "× QuantEcon")
-    lcp_lemke(np.eye(2), -np.ones(2))  # Compiles it.
+    lcp_lemke(np.eye(2), -np.ones(2))  # Both are compiled first.
+    gridnash.solve_lcp(np.eye(300), -np.ones(300), solver="lemke")
     for size in (200, 500, 1000):
         times = []
-        for seed in range(repeats):
+        for seed in range(3 * repeats):
             random = np.random.default_rng(seed)
             root, q = random.normal(size=(size, size)), random.normal(size=size)
             M = root @ root.T / size + 0.1 * np.eye(size)
@@ -184,10 +177,16 @@ def newcomers(repeats):
     header("2869_pegase", "With the players, s", "Without, s", "By `interior`, s", "× piqp without")
     case = cases.build("2869_pegase")
     for market in ("poolco", "bilateral"):
-        solve = partial(gridnash.solve, case, market, players=players(case))
-        plain, _ = measure(case, market, ["piqp"], repeats)
-        ours = median(timed(solve, "reduced")[1] for _ in range(repeats))
-        row(market, ours, plain["gridnash"], timed(solve, "interior")[1], plain["piqp"] / ours)
+        solve = partial(gridnash.solve, market=market, players=players(case))
+        plain = measure(case, market, ["piqp"], repeats)
+        ours = median(timed(solve, copy)[1] for copy in copies(case, repeats))
+        row(
+            market,
+            ours,
+            plain["gridnash"],
+            timed(partial(solve, solver="interior"), case)[1],
+            plain["piqp"] / ours,
+        )
 
 
 def path(repeats):
@@ -220,14 +219,15 @@ def start_up(repeats):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--only", default="", help="a group, a grid, tied, lemke, players, path or start-up"
+        "--only", default="", help="a group, a grid, lemke, players, path or start-up"
     )
     parser.add_argument("--peers", default="piqp,clarabel,pyomo")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--stages", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
-    markets(options.only, options.peers.split(","), options.repeats)
+    warm_up()
+    markets(options.only, options.peers.split(","), options.repeats, options.stages)
     others = {
-        "tied": tied,
         "lemke": lemke,
         "players": newcomers,
         "path": path,

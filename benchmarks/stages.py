@@ -51,4 +51,8 @@ if __name__ == "__main__":
     report = {"read": seconds["read"], "assemble": seconds["assemble"]}
     report |= {"solve": seconds["solvers"] - check, "check": check}
     report |= {"tables": result.seconds - seconds["assemble"] - seconds["solvers"]}
-    print(json.dumps(report | {"peak MB": peak_megabytes(), "method": result.solver}))
+    print(
+        json.dumps(
+            report | {"all": result.seconds, "peak MB": peak_megabytes(), "method": result.solver}
+        )
+    )
