@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint lowest benchmark
+.PHONY: demo test test-slow lint lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/gridnash solve three-bus
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
@@ -27,6 +30,7 @@ lowest:
 benchmark: .venv/installed-dev
 	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/auctions.py
 	$(BIN)/python benchmarks/leaders.py

@@ -161,6 +161,7 @@ def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
 @pytest.mark.parametrize(
     "seed", [191, 502, 516, 676, 956, 994, 1601, 1888, 1893, 2336, 2538, 10473, 10596, 20346]
 )
+@pytest.mark.slow
 def test_markets_that_once_failed_are_right(seed):
     """Most have full or lossy lines at the cap, or a period in which nothing responds."""
     assert trial(seed).outcome == "right"
@@ -172,12 +173,23 @@ def test_markets_that_once_failed_are_right(seed):
         pytest.param(2877, id="a supply response is not spread to a bus with only fixed load"),
         pytest.param(2974, id="a supply response alone bounds a mark-up at one price"),
         pytest.param(4021, id="an idle firm at the cap fills a lossy line before load is shed"),
+        pytest.param(9197, id="a bus that buys nothing keeps all its curves counted"),
         pytest.param(12126, id="a plant that can reach nobody has no mark-up"),
         pytest.param(13136, id="a load that only losses keep below the cap is at the cap"),
+        pytest.param(15831, id="congestion elsewhere does not part a store from shed load"),
+        pytest.param(30037, id="a bus at which nothing responded comes to respond"),
+        pytest.param(18636, id="the cap holds behind a link that is always closed"),
+        pytest.param(5801, id="a firm at the cap in one zone idles its plants in another"),
+        pytest.param(18266, id="periods that different methods solve"),
     ],
 )
 def test_markets_at_the_edge_of_the_rules(seed):
     assert trial(seed).outcome == "right"
+
+
+@pytest.mark.slow
+def test_a_mark_up_without_bound_is_not_called_solved():
+    assert trial(17408).outcome == "explained"
 
 
 def test_a_net_buyer_that_would_cross_the_cap_in_a_zone_without_load_is_refused():

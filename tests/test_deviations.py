@@ -163,6 +163,7 @@ def test_a_price_without_a_bound_is_no_equilibrium_beside_a_flat_offer():
         gridnash.solve(random_case(59)[0], DESIGN)
 
 
+@pytest.mark.slow
 def test_turns_that_lead_to_wild_prices_end_at_no_equilibrium():
     result = gridnash.solve(random_case(236)[0], DESIGN)
     assert "is left" in result.status

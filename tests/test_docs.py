@@ -31,6 +31,7 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 
 @pages_with("```sh")
+@pytest.mark.slow
 def test_shell_examples(page, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     if "rts-gmlc" in page.read_text("utf-8"):

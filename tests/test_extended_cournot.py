@@ -84,6 +84,7 @@ def test_a_market_without_an_equilibrium_is_explained(changes, message):
         gridnash.solve(triangle(**changes))
 
 
+@pytest.mark.slow
 def test_too_small_an_elasticity_is_explained_where_storage_ties_the_periods():
     case = triangle(elasticity=-0.2).replace(
         periods=["night", "day"], storage=[dict(name="S", bus=3, capacity=5, energy=10)]

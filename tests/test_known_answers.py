@@ -35,6 +35,7 @@ def _beside_the_scripts(monkeypatch):
         for solver in SOLVERS.get(script.stem, ["reduced", "interior", "lemke"])
     ],
 )
+@pytest.mark.slow
 def test_formulation(script, solver, monkeypatch, capsys):
     solve = gridnash.solve
     monkeypatch.setattr(

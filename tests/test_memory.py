@@ -190,6 +190,7 @@ def alive(pid):
 
 @linux
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_process_behind(name):
     with subprocess.Popen([sys.executable, "-c", STUCK_SWEEP], stdout=subprocess.PIPE) as sweep:
         assert sweep.stdout.readline().startswith(b"stuck")

@@ -51,6 +51,7 @@ def solve_what_can_be(case, *arguments, **options):
 
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("seed", feasible("bilateral")[:8])
+@pytest.mark.slow
 def test_periods_together_equal_periods_apart(seed, market):
     base, mw = random_case(seed)
     case = over_time(base, 10, seed)

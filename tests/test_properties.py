@@ -76,6 +76,7 @@ def test_arbitrage_equals_poolco(seed):
 
 
 @pytest.mark.parametrize(("seed", "market"), GAMES)
+@pytest.mark.slow
 def test_the_hub_and_the_order_of_rows_change_nothing(seed, market):
     case, mw = case_for(seed)
     tables = ("buses", "lines", "firms", "generators", "steps", "demands")

@@ -55,6 +55,7 @@ def test_mark_ups_that_come_from_a_search_have_no_derivative():
         ("lines.limit", "1-3", 1e-3),
     ],
 )
+@pytest.mark.slow
 def test_every_design_and_input(market, column, name, step):
     tables = ("prices", "generation", "consumption", "flows")
     assert_matches_differences(two_periods(), market, column, name, step, tables)

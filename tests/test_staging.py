@@ -278,6 +278,7 @@ def overtaken(monkeypatch, slow, quick):
         ("game qp hobbs-duopoly", "game diagonalise hobbs-duopoly"),
     ],
 )
+@pytest.mark.slow
 def test_of_two_runs_the_last_owns_the_whole_folder(
     cli, tmp_path, monkeypatch, slow, quick, earlier
 ):
