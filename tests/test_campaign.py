@@ -180,6 +180,9 @@ def test_markets_that_once_failed_are_right(seed):
         pytest.param(30037, id="a bus at which nothing responded comes to respond"),
         pytest.param(18636, id="the cap holds behind a link that is always closed"),
         pytest.param(5801, id="a firm at the cap in one zone idles its plants in another"),
+        pytest.param(3672, id="a curve that is all shed responds as it does at the cap"),
+        pytest.param(5292, id="verify finds what a curve under a cap asks for"),
+        pytest.param(14696, id="in a pool it responds at the quoted price, even above the cap"),
         pytest.param(18266, id="periods that different methods solve"),
     ],
 )

@@ -10,12 +10,13 @@ from gridnash.mcp.scalars import entry_names
 from gridnash.model import Evaluator, PlayerProblem
 from gridnash.model.problem import Reading
 from gridnash.results import Equilibrium
+from gridnash.results.restore import restored
 
 
 class Point:
     """`z` has a row for each period. The `unchecked` players have no check of their own.
 
-    A variable that the result does not store stays at its start, and nothing reads it.
+    A variable that the result does not store stays at its start, unless a curve reads it.
     """
 
     def __init__(self, result: Equilibrium) -> None:
@@ -42,7 +43,16 @@ class Point:
             raise InputError(
                 f"the result lacks {lacking[0]}, so these are not the players that it had"
             )
+        if assembly.demand.curvature.terms:
+            self._restore_purchases(result)
         self.z[~self.solved] = 0.0
+
+    def _restore_purchases(self, result: Equilibrium) -> None:
+        """A curve's response may be stated in what it asks for, which a result does not store."""
+        z = restored(self.assembly, result)
+        for problem, _ in self.assembly.holdings.purchases:
+            for block in problem.decisions if problem.role == "consumers" else ():
+                self.z[:, block.span] = z[:, block.span]
 
     def knows(self, problem: PlayerProblem) -> bool:
         """Whether the result has all of its decisions."""

@@ -115,7 +115,10 @@ def _departures_from_tangent(
     P = np.where(power != 0, intercept - slope * Q, 1.0)
     share = d * (applies / Q) + (1 - applies)
     price = applies * (P * share**power - (intercept - slope * d))
-    # Stated in the price, the response leaves consumption a separable decision.
-    level = m.energy.price(At(demands.bus[rows])) * (applies / P) + (1 - applies)
-    change = level ** (ratio(1.0, power, otherwise=1.0) - 1) - 1
+    if m.instance.rules.segmented and m.case.settings.price_cap is not None:
+        # A bus that is sold nothing is quoted at the cap, although its multiplier may be higher.
+        change = share ** (1 - power) - 1
+    else:  # Stated in the price, the response leaves consumption a separable decision.
+        level = m.energy.price(At(demands.bus[rows])) * (applies / P) + (1 - applies)
+        change = level ** (ratio(1.0, power, otherwise=1.0) - 1) - 1
     return price, np.where(power != 0, demands.response[..., rows], 0.0) * change
