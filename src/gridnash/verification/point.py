@@ -5,12 +5,11 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash.engine import assemble_market
 from gridnash.errors import InputError
-from gridnash.mcp import Expression
+from gridnash.mcp import Expression, Variable
 from gridnash.mcp.scalars import entry_names
-from gridnash.model import Evaluator, PlayerProblem
+from gridnash.model import Component, Evaluator, PlayerProblem
 from gridnash.model.problem import Reading
 from gridnash.results import Equilibrium
-from gridnash.results.restore import restored
 
 
 class Point:
@@ -49,10 +48,11 @@ class Point:
 
     def _restore_purchases(self, result: Equilibrium) -> None:
         """A curve's response may be stated in what it asks for, which a result does not store."""
-        z = restored(self.assembly, result)
         for problem, _ in self.assembly.holdings.purchases:
-            for block in problem.decisions if problem.role == "consumers" else ():
-                self.z[:, block.span] = z[:, block.span]
+            if problem.role == "consumers" and isinstance(problem.player, Component):
+                for name, values in problem.player.restore(result._solved).items():
+                    if isinstance(block := problem.named.get(f"{problem.name}.{name}"), Variable):
+                        self.z[:, block.span] = values
 
     def knows(self, problem: PlayerProblem) -> bool:
         """Whether the result has all of its decisions."""
