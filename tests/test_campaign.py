@@ -186,6 +186,7 @@ def test_markets_that_once_failed_are_right(seed):
         pytest.param(18266, id="periods that different methods solve"),
     ],
 )
+@pytest.mark.slow
 def test_markets_at_the_edge_of_the_rules(seed):
     assert trial(seed).outcome == "right"
 

@@ -83,6 +83,7 @@ def least_cost(plants, load, reserve):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_cost_is_the_least_of_all_schedules(seed):
     plants, load, reserve = random_fleet(seed)
     best, case = least_cost(plants, load, reserve), one_bus(plants, load)

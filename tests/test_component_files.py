@@ -95,6 +95,7 @@ def assert_same_files(first, second):
 
 @pytest.mark.parametrize("asset", [Peaker, PeakerWithObjective])
 @pytest.mark.parametrize("design", BUILT_IN)
+@pytest.mark.slow
 def test_an_asset_is_its_twin_under_plexos_names(design, asset, tmp_path):
     twin = plexos(solve(market(PEAKER), design), tmp_path / "twin")
     assert twin["generator_generation"].loc["Peaker", "value"].max() > 1

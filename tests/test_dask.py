@@ -22,6 +22,7 @@ def client():
             yield client
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_prices(cli, client, day, tmp_path):  # noqa: F811
     gridnash.write_case(day, tmp_path / "case")
     options = ["--scheduler", client.scheduler.address, "--out", tmp_path / "out", "--quiet"]

@@ -21,6 +21,7 @@ def pages_with(text):
 
 
 @pages_with(">>>")
+@pytest.mark.slow
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcome = doctest.testfile(

@@ -124,6 +124,7 @@ def python(code, **environment):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_compiles_nothing_and_a_first_compile_says_so(tmp_path):
     code = """
 import sys, numpy, gridnash

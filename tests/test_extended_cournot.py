@@ -99,6 +99,7 @@ def test_a_curve_is_refused():
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_random_grids_are_verified_or_cannot_be_served(seed):
     case = with_fixed_loads(seed)
     try:

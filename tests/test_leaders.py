@@ -51,6 +51,7 @@ def profits(case, outputs):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_no_output_beats_the_leader_s(seed):
     case = small_grid(seed)
     led, most = stackelberg(case, "L"), case.generators["capacity"][:2].to_numpy()

@@ -149,6 +149,7 @@ def test_pathampl_cannot_start_for_want_of_memory(monkeypatch):
 
 
 @linux
+@pytest.mark.slow
 def test_a_sweep_keeps_its_other_points_and_exits_with_5(cli, tmp_path, monkeypatch):
     """The last point's worker is killed, as the system would kill it."""
     killed = """

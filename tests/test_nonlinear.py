@@ -53,6 +53,7 @@ def test_a_monopoly_on_inelastic_demand_has_no_answer():
 
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("seed", feasible("bilateral")[:8])
+@pytest.mark.slow
 def test_power_law_costs_on_random_grids_are_verified(seed, market):
     case, mw = random_case(seed)
     exponent = np.random.default_rng(seed).choice([0.5, 1, 2, 3], len(case.generators))

@@ -144,6 +144,7 @@ GAMES = [(d, f) for d in DESIGNS for f in FEATURES if (d, f) != ("extended-courn
 
 
 @pytest.mark.parametrize(("design", "feature"), GAMES)
+@pytest.mark.slow
 def test_an_owned_player_is_its_built_in_twin(design, feature):
     whole, rest, players = twins(GAMES.index((design, feature)), design, feature)
     result = gridnash.solve(rest, design, players=players)

@@ -53,6 +53,7 @@ def assert_same(one, other, mw):
 
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_engine_lemke_and_an_independent_qp_agree(seed, market):
     mw, expected = case_for(seed)[1], reference(seed, market)
     if expected is None:

@@ -22,6 +22,7 @@ def amended(release):
 
 
 @pytest.mark.parametrize(("release", "run"), [(r, run) for r in RELEASES for run in recorded(r)])
+@pytest.mark.slow
 def test_the_figures_are_as_recorded(release, run):
     corrected = {key: cells for (own, key), cells in amended(release).items() if own == run}
     expected = {k: v for k, v in (recorded(release)[run] | corrected).items() if v is not None}

@@ -60,6 +60,7 @@ def test_verify_refutes_only_the_figures_that_were_wrong(path):
 
 
 @stored("result", "study", "comparison")
+@pytest.mark.slow
 def test_a_report_is_written(path, cli, tmp_path):
     done = cli("report", path, "--out", tmp_path / "page.html", *player_options(path))
     assert (done.status, done.err) == (0, "")

@@ -11,6 +11,7 @@ from gridnash.io.plexos_properties import plexos_properties
 
 
 @pytest.mark.parametrize("run", ["allTX", "noTX"])
+@pytest.mark.slow
 def test_prices_and_costs_are_plexoss(data, run):
     files = data / "rts-gmlc" / "PLEXOS_Solution" / run
     schedule = files / "PLEXOS_DA_solution_commitment.csv"

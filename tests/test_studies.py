@@ -101,6 +101,7 @@ def test_an_interrupted_sweep_resumes_and_a_changed_case_does_not(monkeypatch, t
         )
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_loses_only_its_own_point(monkeypatch):
     class Crash(gridnash.Player):
         def kkt(self, m):
