@@ -27,6 +27,9 @@ _MOST_LIMITS = 1500
 # Violated limits at which the sparse method wins, for one period and two variables a state. If
 # lower, it hands over problems that it would solve sooner. If higher, it keeps those it would not.
 _MANY_LIMITS = 300
+# With this share of the states violated at the first look, many will bind. With less, a few may
+# relieve the rest, and the sparse algebra's cost on so large a grid makes that worth finding out.
+_CROWDED = 0.04
 # Limits that a round adds at first. Fewer take more rounds, and more add some that will not bind.
 _FIRST_NEW_LIMITS = 50
 # A limit within this share of its state is near, and a round adds so many of those. Again, less
@@ -130,10 +133,12 @@ class Search:
         z = point.z[space.states]
         excess = np.maximum(z - upper, lower - z) / (abs(z) + 1e-3 * space.quantity)
         violated = np.flatnonzero((excess > NOISE) & ~self._monitored)
-        if len(violated) > self._too_many and self._newest in (0, self._most_new):
-            raise GaveUp(f"{len(violated):,} limits are in play, so a sparse method is faster")
         # Relieving one line relieves many, usually. Where it does not, take more at a time.
-        if self._newest == self._most_new and len(violated) > self._violated / 2:
+        stubborn = self._newest == self._most_new and len(violated) > self._violated / 2
+        crowded = self._newest == 0 and len(violated) > _CROWDED * len(z)
+        if len(violated) > self._too_many and (stubborn or crowded):
+            raise GaveUp(f"{len(violated):,} limits are in play, so a sparse method is faster")
+        if stubborn:
             self._most_new *= 3
         newest = violated[np.argsort(-excess[violated])[: self._most_new]]
         self._violated, self._newest = len(violated), len(newest)
