@@ -42,7 +42,7 @@ if __name__ == "__main__":
     timed(gridnash, "read_case", "read")
     timed(roster, "_grid", "assemble")
     timed(clearing, "assemble_market", "assemble")
-    timed(clearing, "solve_periods", "solvers")
+    timed(clearing, "solve_capped", "solvers")
     timed(schedule, "solve_batch", "tasks")
     timed(solutions, "worst_residuals", "certificates")
     result = gridnash.solve(gridnash.read_case(sys.argv[1]), sys.argv[2])
