@@ -143,9 +143,7 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
                 return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
             search.restart(rows)
         if count + 1 < _MOST_ROUNDS:
-            if errors and cleared.assembly.problem.periods.ties:
-                raise_first(instance, errors)
-            _refuse_if_all(instance, errors)
+            _refuse_if_none_is_left(cleared.assembly, errors)
             doubts = {row: why for row, why in search.uncapped().items() if rows[row]}
             try:
                 cleared = _monitored(
@@ -232,9 +230,7 @@ def _clear_once(
     assembly, count = assemble_market(instance), len(instance.periods)
     problem, diagnosis = assembly.problem.periods, Diagnosis(assembly)
     errors = diagnosis.impossible_periods() | known
-    if problem.ties:
-        raise_first(instance, errors)
-    _refuse_if_all(instance, errors)
+    _refuse_if_none_is_left(assembly, errors)
     diagnosis.refuse_out_of_reach()
 
     asked = np.zeros(problem.size, dtype=bool)
@@ -266,9 +262,7 @@ def _clear_once(
     open_prices = settle_prices(assembly, found, options.tolerance)
     if earlier and len(kept):
         before = earlier[0].solutions
-        for own in ("z", "residuals", "may_move"):
-            getattr(found, own)[kept] = getattr(before, own)[kept]
-        found.name_solvers(before.solvers, options.methods)
+        found.take(before, kept, options.methods)
         found.failures = before.failures | found.failures
         open_prices[kept] = earlier[0].open_prices[kept]
     return Clearing(Ledger(assembly, found.z), found, open_prices, dict(sorted(errors.items())))
@@ -277,6 +271,13 @@ def _clear_once(
 def _same_variables(one: Assembly, other: Assembly) -> bool:
     zones = [(each.instance.beliefs or Beliefs()).zones for each in (one, other)]
     return zones[0] is zones[1]
+
+
+def _refuse_if_none_is_left(assembly: Assembly, errors: dict[int, SolveError]) -> None:
+    """Tied periods are solved all or none."""
+    if assembly.problem.periods.ties:
+        raise_first(assembly.instance, errors)
+    _refuse_if_all(assembly.instance, errors)
 
 
 def _refuse_if_all(instance: Instance, errors: dict[int, SolveError]) -> None:

@@ -11,9 +11,8 @@ With the relief r held, the market is convex. So r is found by such solves, in a
 
 1. Try NONE, and where a price passes the cap, FULL.
 2. If no price then reaches the cap, r lies between. Take steps of the secant method on the least
-room
-   below the cap. Tied periods move each other's, so no bracket holds. Instead a step may grow only
-   while the room keeps its sign, and shrinks when that changes.
+   room below the cap. Tied periods move each other's, so no bracket holds. Instead a step may grow
+   only while the room keeps its sign, and shrinks when that changes.
 3. Once the room is near zero, release r at the bus with the least, and solve from that point.
    If that fails, go on with step 2.
 
@@ -76,9 +75,7 @@ def solve_capped(assembly: Assembly, periods: Ints, request: Request, plan: Sche
     found.solvers = [FAST_PATH] * (len(waiting) < len(periods))
     if len(waiting):
         rest = solve_periods(problem, waiting, request, plan)
-        for own in ("z", "residuals", "may_move"):
-            getattr(found, own)[waiting] = getattr(rest, own)[waiting]
-        found.name_solvers(rest.solvers, request.methods)
+        found.take(rest, waiting, request.methods)
         found.failures, found.unsolved = rest.failures, rest.unsolved
     return found
 

@@ -73,6 +73,12 @@ class Solutions:
         self.may_move[kept] = True
         return passed
 
+    def take(self, other: Solutions, periods: Ints, methods: Sequence[str]) -> None:
+        """Use the other's points in these periods. Both are of the same variables and periods."""
+        self.z[periods], self.residuals[periods] = other.z[periods], other.residuals[periods]
+        self.may_move[periods] = other.may_move[periods]
+        self.name_solvers(other.solvers, methods)
+
     def name_solvers(self, others: Sequence[str], order: Sequence[str]) -> None:
         """Add some `others`, and put all in the order in which they were asked for."""
         names = dict.fromkeys([*self.solvers, *others])
