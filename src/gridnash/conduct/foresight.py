@@ -23,7 +23,8 @@ def sell_at_bids(m: Game, assets: Holdings) -> Selling:
     sites = pd.MultiIndex.from_arrays([sellers, m.instance.grid.buses[assets.bus]])
     column = bids.markups.columns.get_indexer(sites) if bids.markups.size else 0 * assets.bus - 1
     markups = joined(np.nan_to_num(bids.markups.to_numpy(float)), np.zeros(1))[:, column]
-    blocks = {block.name: block for problem in assets.shares for block in problem.decisions}
+    owned = (*assets.shares, *assets.firms)
+    blocks = {block.name: block for problem in owned for block in problem.decisions}
     pull = {
         name: slope * (blocks[name].unlabelled() - point)
         for name, (slope, point) in bids.anchors.items()

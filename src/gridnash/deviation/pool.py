@@ -54,8 +54,10 @@ class Pool:
         self.game = Oligopoly(instance)
         self.conduct = self.game.assembly.owners.conduct
         self.heads = _examined(self.game.assembly)
-        if instance.case.has("ownership") or instance.case.has("contracts"):
-            # A firm that is examined decides for itself, even if the case has it take prices.
+        marks_up = any(problem.responses for problem in self.game.assembly.players.values())
+        if instance.case.has("ownership") or instance.case.has("contracts") or marks_up:
+            # A firm that is examined decides for itself, even if the case has it take prices, and
+            # adds no mark-up in a further market.
             leaders = {int(head): float(self.conduct[head]) for head in self.heads}
             instance = replace(instance, leaders=leaders)
             self.game = Oligopoly(instance)

@@ -3,8 +3,12 @@
 The offers suggest a move. The firm bids for it, and each of its decisions is anchored there. Its
 own limits, the price takers and all further markets then respond as they were stated. Whatever
 comes of that is a deviation that the firm could make, so its gain is never overstated.
+
+The offers know nothing of reserve. So the firm then also holds back shares of what it sells there,
+with its energy anchored where it is.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +17,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask, ratio
 from gridnash.deviation.paths import Response, response
 from gridnash.deviation.pool import Pool, State
+from gridnash.deviation.reserve import anchored, highest_price, reserve_decisions
 from gridnash.engine import assemble_market
 from gridnash.engine.clearing import Options, monitoring_more
 from gridnash.games.ownership import JOINT
@@ -29,6 +34,11 @@ _SETTLED = 1e-8
 # A price that follows a bid of this many times the market's price has no bound.
 _ENDLESS = 1e4
 _SHARES = (1.0, 0.5, 0.2, 0.05)
+# The shares of its reserve that a firm holds back. The first two tell whether the price has a
+# bound, the least finds a jump to a shortage price, and the last holds more.
+_WITHHELD = (0.4, 0.9, 0.1, 0.002, -0.5)
+# The share of a firm's reserve below which an offer's anchor gets no stiffer.
+_SLIGHT = 1e-2
 # Variables in all periods, up to which a market is cleared again and again.
 _SMALL, _MOST_ROUNDS, _FEW_ROUNDS = 20_000, 12, 2
 
@@ -36,9 +46,9 @@ _SMALL, _MOST_ROUNDS, _FEW_ROUNDS = 20_000, 12, 2
 def confirmed_gain(pool: Pool, firm: int) -> Floats:
     """By period, for an hour. If periods are tied, it may give up something in one of them."""
     search = _Search(pool, firm)
-    for _ in range(_MOST_ROUNDS if pool.start.z.size <= _SMALL else _FEW_ROUNDS):
-        if not search.improve():
-            break
+    search.repeat(search.improve)
+    if search.reserve.any() and search.repeat(search.withhold):
+        search.repeat(search.improve)
     return np.where(search.endless, np.inf, search.payoff - pool.payoff(firm, pool.start.z))
 
 
@@ -46,16 +56,32 @@ class _Search:
     """The best `state` so far, and the firm's `payoff` there."""
 
     def __init__(self, pool: Pool, firm: int) -> None:
-        self._pool, self._firm, self._open = pool, firm, pool.periods
+        self._pool, self._firm = pool, firm
         self._tied = pool.game.periods.ties is not None
         self._held = pool.game.owned(JOINT, *np.delete(pool.heads, firm))
         self.state, self.payoff = pool.start, pool.payoff(firm, pool.start.z)
         self.endless = np.zeros(len(self.payoff), dtype=bool)
+        self._open = ~self.endless
+        self.reserve = reserve_decisions(pool, firm)
 
-    def improve(self) -> bool:
+    def repeat(self, step: Callable[[Situation, Response], Mask]) -> bool:
+        """In the periods where the last `step` gained. Returns whether any did."""
+        pool, gained = self._pool, False
+        periods = pool.periods[~self.endless[pool.periods]]
+        for _ in range(_MOST_ROUNDS if pool.start.z.size <= _SMALL else _FEW_ROUNDS):
+            if not len(periods) or (self._tied and self.endless.any()):
+                break
+            situation = pool.at_start if self.state is pool.start else pool.situation(self.state)
+            self._open = np.isin(np.arange(len(self.payoff)), periods)
+            better = step(situation, response(situation, periods, self._firm)) & ~self.endless
+            gained |= bool(better.any())
+            periods = pool.periods if self._tied and better.any() else np.flatnonzero(better)
+        return gained
+
+    def improve(self, situation: Situation, found: Response) -> Mask:
+        """Move its energy. Returns the periods in which that gained."""
         pool, z = self._pool, self.state.z
-        situation = pool.at_start if self.state is pool.start else pool.situation(self.state)
-        found = response(situation, self._open, self._firm)
+        kept = anchored(pool, _STIFF * found.level / found.volume * self.reserve, z)
         wanted = found.gain > _SETTLED * (found.volume * found.level)[:, 0]
         better = np.zeros(len(z), dtype=bool)
         if np.isinf(found.gain).any():
@@ -69,9 +95,36 @@ class _Search:
                 break
             steps = np.where(rows, share, 0.0)[:, None]
             bids = _bids(pool, situation, z, self._firm, found, steps)
+            bids = bids._replace(anchors={**kept, **bids.anchors})
             better |= self._keep(*self._cleared(bids, np.flatnonzero(rows)))
-        self._open = pool.periods if self._tied else np.flatnonzero(better & ~self.endless)
-        return bool((better & ~self.endless).any()) and not (self._tied and self.endless.any())
+        return better
+
+    def withhold(self, situation: Situation, found: Response) -> Mask:
+        """Hold back reserve. Returns the periods in which that gained.
+
+        Where nobody else can hold it, the firm is paid its anchor's pull, without bound.
+        """
+        pool, z, before = self._pool, self.state.z, self.payoff
+        held = np.maximum(z * self.reserve, 0.0)
+        mw = held.sum(axis=1, keepdims=True)
+        rows = self._open & (mw > _SLIGHT**2 * found.volume)[:, 0]
+        height = np.maximum(_ENDLESS * found.level, 10 * highest_price(pool))
+        stiff = ratio(height, np.maximum(held, _SLIGHT * mw), 0.0)
+        slope = np.where(rows[:, None], stiff, _STIFF * found.level / found.volume) * self.reserve
+        energy = _bids(pool, situation, z, self._firm, found, np.zeros(mw.shape))
+        gains = []
+        for share in _WITHHELD:
+            if not (rows := rows & ~self.endless).any():
+                break
+            anchors = anchored(pool, slope, z - share * held * rows[:, None])
+            bids = energy._replace(anchors={**anchors, **energy.anchors})
+            state, payoff = self._cleared(bids, np.flatnonzero(rows))
+            self._keep(state, payoff)
+            gains.append(payoff - before)
+            if len(gains) == 2:
+                pulled = gains[0] > _SLIGHT * (height * mw)[:, 0]
+                self.endless |= rows & pulled & (gains[1] > 1.5 * gains[0])
+        return np.asarray(self.payoff - before > _SLIGHT**2 * (found.level * mw)[:, 0])
 
     def _ask_any_price(self, situation: Situation, found: Response, z: Floats) -> Mask:
         """The offers set no bound, but a store or a further market might."""

@@ -63,6 +63,8 @@ def _sales(stage: Stage, holdings: Holdings, response: Response) -> Iterator[_Sa
             is_firm = (firm < len(case.names("firms"))) | (own > 0)
             stated = is_firm & ~np.isnan(response.conduct[place]) & ~np.isin(head, owners.leaders)
             conduct = np.where(stated, response.conduct[place], own)
+            if stage.instance.rules.foresees:  # A leader's mark-ups are its bids, which are data.
+                conduct = conduct * ~np.isin(head, owners.leaders)
             if (kept := (conduct > 0) & ever(response.mw > 0)[place]).any():
                 key = head * book.prices.size + place
                 yield _Sale(problem, trade, entry[kept], share[kept], key[kept], conduct[kept])

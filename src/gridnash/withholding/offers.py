@@ -90,6 +90,9 @@ class _Builder:
     def add(self, problem: PlayerProblem) -> None:
         sold, bus, asset = self._sales(problem)
         self._exact &= all(term.source is None and not term.shift for term in sold.terms)
+        if problem in self._assembly.holdings.firms:  # Its owner could move those prices too.
+            further = (t for t in problem.trades if t.book.paid and t.book.name != "energy")
+            self._exact &= not any(trade.sold.terms for trade in further)
         traded = list(_traded(problem, sold))
         responds = any(t.curve and np.any(t.curve.response) for t in problem.trades)
         value, rooms = self._value, Rooms()

@@ -100,7 +100,10 @@ def notes(solved: Solved) -> Iterator[str]:
             "responds to it. For market power there, give a demand curve or a supply_response."
         )
     if solved.rules.foresees:
-        yield "The search for each firm's best response moves its energy, and holds its reserve."
+        yield (
+            "The search for each firm's best response moves its energy, and holds its reserve. So "
+            "the status says nothing of a gain from withholding reserve, which `deviations` seeks."
+        )
     missed = solved.total(_stored(solved, "Reserves.short"))
     if (short := missed > 1e-6).any():
         yield (
