@@ -66,3 +66,14 @@ def test_the_reserves_of_rts_gmlc_are_those_of_its_plexos_model(data, tmp_path):
     ]
     assert case.series["reserves.requirement"]["Reg_Up"].item() == 67
     assert gridnash.verify(gridnash.solve(case))
+
+
+def test_plexos_regulation_is_held_both_ways_and_inertia_is_left_out(tmp_path):
+    database = two_plants()
+    regulation = database.add("Reserve", "Reg", {"Type": 7, "Min Provision": 30})
+    database.link(regulation, "Generators", "Gas", {"Offer Price": 4})
+    database.add("Reserve", "Mass", {"Type": 8, "Min Provision": 9000}, Generators="Gas")
+    result = gridnash.solve(gridnash.read_case(database.write(tmp_path)))
+    assert_allclose(result.generation["Gas"], 30)
+    assert_allclose(result.reserve_prices[["Reg", "Reg (down)"]].sum(axis=1), 4 + 20)
+    assert any("Inertia" in note and "Mass" in note for note in result.notes)

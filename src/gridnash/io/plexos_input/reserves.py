@@ -5,65 +5,82 @@ from typing import Any
 
 import numpy as np
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, Mask
 from gridnash.io.plexos_input.database import Membership, Object
 from gridnash.io.plexos_input.model import Model
 from gridnash.io.plexos_input.tables import Tables
 
-# By Type: Raise, Lower, Regulation Raise, Regulation Lower, Replacement and Operational.
-_DIRECTIONS = {1: "up", 2: "down", 3: "up", 4: "down", 5: "up", 6: "up"}
-_SPINNING, _MAY_BE_OFF = (1, 2), (5, 6)
+# The codes of a reserve's Type, and of Mutually Exclusive.
+_RAISE, _LOWER, _REGULATION_RAISE, _REGULATION_LOWER = 1, 2, 3, 4
+_REPLACEMENT, _OPERATIONAL, _REGULATION = 5, 6, 7
 _AUTOMATIC, _NOT_EXCLUSIVE = 0, 2
+_TYPES = {
+    "up": (_RAISE, _REGULATION_RAISE, _REPLACEMENT, _OPERATIONAL, _REGULATION),
+    "down": (_LOWER, _REGULATION_LOWER, _REGULATION),
+}
 _SECONDS = 3600
 
 
 def add_reserves(model: Model, tables: Tables) -> None:
     sharing: dict[str, list[tuple[dict[str, Any], set[Object]]]] = {"up": [], "down": []}
     for reserve in model.objects("Reserve"):
-        enabled, kind = (
-            model.value(reserve, "Is Enabled", -1) != 0,
-            model.number(reserve, "Type", 1),
-        )
+        enabled = model.value(reserve, "Is Enabled", -1) != 0
+        kind = model.number(reserve, "Type", _RAISE)
         if not enabled.any():
             model.dropped.add(reserve)
             model.note("Not enabled", str(reserve))
             continue
-        if kind not in _DIRECTIONS:
-            model.drop(reserve, "reserves of a Type that is neither up nor down")
+        if not (directions := [way for way, kinds in _TYPES.items() if kind in kinds]):
+            model.drop(reserve, "reserves of a Type that is neither up nor down, such as Inertia")
             continue
-        if kind in _MAY_BE_OFF:
+        if kind in (_REPLACEMENT, _OPERATIONAL):
             model.lack("the reserve that units provide while they are off", reserve.name)
-        shortage = model.value(reserve, "VoRS", -1)
-        row = tables.add_named(
-            "reserves",
-            reserve,
-            requirement=np.where(
-                enabled, np.maximum(model.value(reserve, "Min Provision"), 0), 0.0
-            ),
-            direction=_DIRECTIONS[int(kind)],
-            product=reserve.name,
-            zone="",
-            shortage_price=np.where(shortage < 0, inf, shortage),
-            duration=model.number(reserve, "Duration") / _SECONDS,
-        )
+        if kind == _REGULATION:
+            model.lack("the rule that a unit regulates as far up as down", reserve.name)
         members = [*model.members(reserve, "Generators"), *model.members(reserve, "Batteries")]
         members = [member for member in members if member.child in tables.plants]
-        for member in members:
-            # A reserve that asks for nothing must not stop a program from taking the stores out.
-            if row["requirement"].any() or "energy" not in tables.plants[member.child]:
-                _add_offers(model, tables, member, row["name"])
-            else:
-                model.note("No offers to reserves that require nothing", member.child.name)
         exclusive = model.number(reserve, "Mutually Exclusive", _AUTOMATIC)
-        if exclusive == _NOT_EXCLUSIVE or (exclusive == _AUTOMATIC and kind in _SPINNING):
-            sharing[row["direction"]].append((row, {member.child for member in members}))
+        shares = exclusive == _NOT_EXCLUSIVE or (
+            exclusive == _AUTOMATIC and kind in (_RAISE, _LOWER)
+        )
+        for row in _add_rows(model, tables, reserve, enabled, directions):
+            for member in members:
+                # One that asks for nothing must not stop a program from taking the stores out.
+                if row["requirement"].any() or "energy" not in tables.plants[member.child]:
+                    _add_offers(model, tables, member, row, len(directions))
+                else:
+                    model.note("No offers to reserves that require nothing", member.child.name)
+            if shares:
+                sharing[row["direction"]].append((row, {member.child for member in members}))
     for direction, reserves in sharing.items():
         _share(model, tables, f"shared {direction}", reserves)
 
 
-def _add_offers(model: Model, tables: Tables, member: Membership, reserve: str) -> None:
+def _add_rows(
+    model: Model, tables: Tables, reserve: Object, enabled: Mask, directions: list[str]
+) -> list[dict[str, Any]]:
+    """A reserve that goes both ways becomes two, which each bear half of its prices."""
+    shortage = model.value(reserve, "VoRS", -1)
+    cells = {
+        "requirement": np.where(enabled, np.maximum(model.value(reserve, "Min Provision"), 0), 0.0),
+        "product": reserve.name,
+        "zone": "",
+        "shortage_price": np.where(shortage < 0, inf, shortage / len(directions)),
+        "duration": model.number(reserve, "Duration") / _SECONDS,
+    }
+    rows = [tables.add_named("reserves", reserve, direction=directions[0], **cells)]
+    for way in directions[1:]:
+        name = f"{rows[0]['name']} ({way})"
+        rows.append(tables.add("reserves", reserve, name=name, direction=way, **cells))
+    return rows
+
+
+def _add_offers(
+    model: Model, tables: Tables, member: Membership, row: dict[str, Any], parts: int
+) -> None:
     """A row for each band of its offer, within what it can deliver in the Timeframe."""
-    plant, left = tables.plants[member.child]["name"], _most_response(model, member)
+    plant, reserve = tables.plants[member.child]["name"], row["name"]
+    left = _most_response(model, member, row["direction"])
     prices = model.bands(member, "Offer Price") or [np.zeros(1)]
     sizes = model.bands(member, "Offer Quantity") or [np.array([inf])]
     for band, size in enumerate(sizes):
@@ -75,16 +92,15 @@ def _add_offers(model: Model, tables: Tables, member: Membership, reserve: str) 
             name=f"{plant}-{reserve}" + (f"-{band + 1}" if band else ""),
             generator=plant,
             reserve=reserve,
-            price=prices[min(band, len(prices) - 1)],
+            price=prices[min(band, len(prices) - 1)] / parts,
             limit=limit,
         )
 
 
-def _most_response(model: Model, member: Membership) -> Floats:
+def _most_response(model: Model, member: Membership, direction: str) -> Floats:
     reserve, plant = member.parent, member.child
-    way = "Down" if model.number(reserve, "Type", 1) in (2, 4) else "Up"
     minutes = model.value(reserve, "Timeframe", inf) / 60
-    ramp = model.value(plant, f"Max Ramp {way}", inf)
+    ramp = model.value(plant, f"Max Ramp {direction.title()}", inf)
     most = np.where(np.isinf(ramp) | np.isinf(minutes) | (minutes < 0), inf, ramp * minutes)
     most = np.minimum(most, model.value(member, "Max Response", inf))
     if model.has(member, "Max Response Factor"):
