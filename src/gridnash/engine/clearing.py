@@ -18,7 +18,7 @@ from gridnash.engine.compatibility import (
 from gridnash.engine.coupled_kinks import step_together
 from gridnash.engine.diagnosis import Diagnosis
 from gridnash.engine.kink import at_the_kink, off_the_kink
-from gridnash.engine.open_prices import settle_prices
+from gridnash.engine.open_prices import further_prices, settle_prices
 from gridnash.engine.relief import solve_capped
 from gridnash.engine.response import ResponseSearch, unbounded_markups
 from gridnash.engine.risk import RiskSearch, Trials
@@ -303,7 +303,7 @@ def _clear_once(
     _refuse_if_none_is_left(assembly, errors)
     diagnosis.refuse_out_of_reach()
 
-    asked = np.zeros(problem.size, dtype=bool)
+    asked = further_prices(assembly)
     asked[assembly.prices.span] = assembly.holdings.consumer_buses | instance.settles_all_prices
     # Where all stands or falls together, asking first saves the solvers a long search for a proof.
     diagnose = cache(diagnosis.refuse_whole) if count == 1 or problem.ties else None

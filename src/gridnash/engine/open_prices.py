@@ -1,4 +1,4 @@
-"""Where consumers' prices are not unique, take those nearest zero."""
+"""Where consumers' prices, or those of reserve, are not unique, take those nearest zero."""
 
 import numpy as np
 
@@ -21,17 +21,22 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
         return opened
     unsure = _not_pinned(assembly, found.z)
     paid = (assembly.selling.prices or assembly.prices).terms[0].columns
-    doubtful = may_move & unsure.any(axis=1)
+    further = further_prices(assembly) & (found.z != 0)
+    doubtful = may_move & (unsure.any(axis=1) | further.any(axis=1))
     for piece in pieces(problem) if doubtful.any() else ():
         if not doubtful[rows := piece.rows].any():
             continue
         asked, z = np.zeros(piece.problem.size, dtype=bool), piece.flat(found.z)
         asked[piece.place[:, paid][unsure[rows]]] = True
+        asked[piece.place[further[rows]]] = True
         lcp = piece.linearised(z)
+        loose = _untraded(assembly, piece, lcp)
+        if further[rows].any():
+            loose |= piece.marked(_rents(assembly))
         if floor:  # A price that moves towards zero never passes it, so this bound can go.
             level = piece.place[:, floor.span]
             lcp.lower[level] = np.where(z[level] > 0, -np.inf, 0.0)
-        z, residual, is_open = settle(lcp, z, asked, tolerance, _untraded(assembly, piece, lcp))
+        z, residual, is_open = settle(lcp, z, asked, tolerance, loose)
         if problem.curves is not None:
             residual = largest(residuals(piece.stated(), z))
         if residual <= tolerance:
@@ -39,6 +44,26 @@ def settle_prices(assembly: Assembly, found: Solutions, tolerance: float) -> Mas
             found.residuals[rows] = np.maximum(found.residuals[rows], residual)
         opened[rows] = is_open[piece.place[:, paid]] & unsure[rows]
     return opened
+
+
+def further_prices(assembly: Assembly) -> Mask:
+    """By variable: those of the further markets in which firms may have power, as reserve's."""
+    prices = np.zeros(assembly.problem.periods.size, dtype=bool)
+    for problem in assembly.players.values():
+        for response in problem.responses:
+            prices[response.book.prices.span] = True
+    return prices
+
+
+def _rents(assembly: Assembly) -> Mask:
+    """The prices of markets and of the players' limits, which may have to move together."""
+    rents = np.zeros(assembly.problem.periods.size, dtype=bool)
+    for book in assembly.books.values():
+        rents[book.prices.span] = True
+    for problem in assembly.players.values():
+        for limit in problem.limits:
+            rents[limit.multiplier.span] = True
+    return rents
 
 
 def _at_the_cap(assembly: Assembly, found: Solutions) -> Mask:
