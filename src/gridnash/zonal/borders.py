@@ -9,6 +9,8 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask, joined, sum_by
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.network.zones import Zones
+from gridnash.players.reserves.tables import has_reserves
+from gridnash.players.reserves.zones import listed_by_bus
 from gridnash.schema import CaseData
 from gridnash.zonal.cases import Draft
 
@@ -58,6 +60,8 @@ def with_zones_split(case: CaseData, split: Mapping[str, Iterable[str]]) -> Case
     of_bus, names = pd.factorize(cells)
     new = Zones(pd.Index(names, dtype=str), of_bus)
     draft.fill("buses", {"zone": cells})
+    if has_reserves(case):  # A reserve is still needed where it was.
+        draft.fill("reserves", listed_by_bus(case))
     if case.has("transfers"):
         start, end = old.ends(case, "lines")
         parts = [_shared(case, old, new, row) for row in range(len(case.names("transfers")))]

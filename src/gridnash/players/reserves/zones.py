@@ -60,3 +60,16 @@ def products(case: CaseData) -> Ints:
         for row, (up, product, zone) in enumerate(rows)
     )
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
+
+
+def listed_by_bus(case: CaseData) -> dict[str, np.ndarray]:
+    """The reserves' columns that keep their buses and products, whatever becomes of the zones."""
+    reserves, buses, product = case.table("reserves"), case.names("buses"), products(case)
+    zones = [
+        "; ".join(f"bus:{bus}" for bus in buses[inside]) if zone else ""
+        for zone, inside in zip(reserves["zone"], zone_buses(case), strict=True)
+    ]
+    named = [
+        name or f"(product {k + 1})" for name, k in zip(reserves["product"], product, strict=True)
+    ]
+    return {"zone": np.array(zones, dtype=object), "product": np.array(named, dtype=object)}
