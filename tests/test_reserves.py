@@ -153,6 +153,32 @@ def test_reserve_down_makes_a_dear_plant_run():
     close(result.reserve_prices, 20)
 
 
+@pytest.mark.parametrize("cap", [None, 500])
+def test_a_demand_holds_reserve_down_within_its_limit(cap):
+    needs = [dict(name="lower", requirement=50, direction="down")]
+    rows = offers(("gas", "lower")) + offers(("D", "lower"), limit=20, price=3)
+    result = verified(town(needs, rows, price_cap=cap))
+    close(result.generation, [90, 30])
+    close(result.demand_totals["payment"], 120 * 10 - 20 * 20)
+
+
+@pytest.mark.parametrize(
+    ("required", "rows", "prices"),
+    [
+        (30, offers(("gas", "spin"), limit=30, price=2), [30, 2]),
+        (
+            30,
+            offers(("gas", "spin"), limit=30, price=2) + offers(("gas", "spin"), price=7),
+            [30, 2],
+        ),
+        (80, offers(("gas", "spin"), ("coal", "spin")), [30, 0]),
+    ],
+)
+def test_where_the_requirement_just_fills_the_offers_the_lowest_prices_hold(required, rows, prices):
+    result = verified(town([dict(name="spin", requirement=required)], rows))
+    close([result.prices, result.reserve_prices], prices)
+
+
 def test_a_store_holds_only_what_its_energy_backs():
     store = dict(name="S", bus="A", capacity=50, energy=10, discharge_efficiency=0.8)
     case = town(SPIN, offers(("coal", "spin"), ("S", "spin")), storage=[store])
@@ -246,7 +272,7 @@ def test_a_reserve_that_cannot_be_met_is_named_with_its_period():
         (dict(), "coal", "give a requirement"),
         (dict(intercept=3), "coal", "both an intercept and a slope"),
         (dict(requirement=1), "cole", "'cole' is not a generator.*'coal'"),
-        (dict(requirement=1, direction="down"), "D", "a demand holds only reserve up"),
+        (dict(requirement=1, direction="down"), "D", "give a limit"),
     ],
 )
 def test_bad_input(reserve, holder, cause):
@@ -317,6 +343,15 @@ def test_a_redispatch_keeps_the_reserve():
     case.buses["zone"] = "all"
     result = verified(case, "zonal")
     close(result.redispatch_cost, 7240 - 7180)
+
+
+@pytest.mark.slow
+def test_a_reserve_keeps_its_buses_when_its_zone_is_split():
+    case = gridnash.read_case("reserve-triangle")
+    case.buses["zone"] = "all"
+    case.reserves["zone"] = "all"
+    totals = gridnash.compare_designs(case, ["zonal"], split={"West": ["1"]}).totals
+    close(totals["cost"], [7240] * 3)
 
 
 def test_plants_that_bid_supply_functions_hold_no_reserve():

@@ -32,7 +32,10 @@ class Drawn:
 def draw(seed):
     rng = Random(seed)
     base = generator.draw(seed) if seed % 2 else None
-    case = base.case() if base else _pool(rng)
+    return Drawn(with_reserves(base.case() if base else _pool(rng), rng), base)
+
+
+def with_reserves(case, rng):
     buses, reserves, offers = list(case.buses.index), [], []
     for product in rng.sample(["spin", "fast", "lower"], rng.choice([1, 1, 2, 3])):
         down = product == "lower"
@@ -51,20 +54,24 @@ def draw(seed):
             reserves.append(row)
         for holder, bus in _holders(case, down):
             terms = dict(price=rng.choice([0, 1, 4, 9]), limit=rng.choice([np.inf, 10, 30]))
+            if down and holder in case.demands.index:
+                terms["limit"] = min(terms["limit"], 15)
             served = [zone for zone in zones if zone in ("", bus)] if rng.random() < 0.7 else []
             offers += [
                 dict(generator=holder, reserve=f"{product} {z}".strip(), **terms) for z in served
             ]
-    return Drawn(case.replace(reserves=reserves, reserve_offers=offers or None), base)
+    return case.replace(reserves=reserves, reserve_offers=offers or None)
 
 
 def _holders(case, down):
     """All that the manual does not say are refused."""
     for table in ("generators", "storage", "bidders", "factories", "demands"):
         rows = getattr(case, table)
-        if table == "demands" and (down or case.price_cap is not None or case.name == "pool"):
+        if table == "demands" and (
+            (case.price_cap is not None and not down) or case.name == "pool"
+        ):
             continue
-        if table == "demands" and case.market == "bilateral":
+        if table == "demands" and case.market == "bilateral" and not down:
             rows = rows[rows["intercept"].isna() & ~(rows["elasticity"] < 0)]
         if down and table in ("storage", "factories"):
             capped = table == "factories" or "storage.max_level" in case.series

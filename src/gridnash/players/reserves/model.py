@@ -21,10 +21,10 @@ from gridnash.components import (
 from gridnash.players.reserves import results as tables_of_results
 from gridnash.players.reserves.check import check_reserves
 from gridnash.players.reserves.offers import Offers, is_wanted, offers_of
+from gridnash.players.reserves.refusals import refuse_offers
 from gridnash.players.reserves.results import BUYER, MARKET, holders, totals
 from gridnash.players.reserves.room import Room, has_range
 from gridnash.players.reserves.tables import TABLES, has_reserves
-from gridnash.players.storage.tables import growth
 
 
 class Reserves(Component):
@@ -108,38 +108,7 @@ class Reserves(Component):
         owner.show(held)
 
     def refuse(self, instance: Instance, faults: Faults) -> None:
-        case = instance.case
-        for table, offers in instance.derived(offers_of).items():
-            rows, down = case.table(table), ~offers.up
-            unfit, cause = np.zeros(len(rows), dtype=bool), ""
-            if table == "generators":
-                unfit = case.buildable(table) & ever(rows["must_run_share"] > 0)
-                cause = "a plant that is built with a must_run_share cannot hold reserve down"
-            elif table == "storage":
-                unfit = (growth(rows)[1] > 0) & ever(np.isfinite(rows["max_level"]))
-                cause = "a store that is built with a max_level cannot hold reserve down"
-            elif table == "factories":
-                unfit, cause = (
-                    case.growth(table) > 0,
-                    "a factory that is built holds only reserve up",
-                )
-            elif table == "demands":
-                unfit, cause = ~unfit, "a demand holds only reserve up; make it a bidder"
-                if case.settings.price_cap is not None:
-                    down = np.ones(len(down), dtype=bool)
-                    cause = "a demand that a price_cap may shed holds no reserve; make it a bidder"
-                elif instance.rules.segmented:  # Where it buys nothing, its bus has no true price.
-                    down = (
-                        down
-                        | ever((rows["intercept"] > -np.inf) | (rows["elasticity"] < 0))[
-                            offers.unit
-                        ]
-                    )
-                    cause = (
-                        f"in {instance.rules.name}, only a fixed load holds reserve, and only up"
-                    )
-            faulty = case.names("reserve_offers").isin(offers.names[unfit[offers.unit] & down])
-            case.report(faults, "reserve_offers", faulty, cause)
+        refuse_offers(instance, faults)
 
     def written(self, case: CaseData) -> Iterable[str]:
         return [*self.results, "settlement"] if has_reserves(case) else []
