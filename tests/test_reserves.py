@@ -381,6 +381,13 @@ def test_in_an_auction_only_a_running_plant_holds_reserve():
     close(found.reserve_prices, 20)
 
 
+def test_a_requirement_that_is_wholly_missed_has_its_shortage_price():
+    case = town([dict(name="spin", requirement=5, shortage_price=400)], None)
+    case.generators["cost_slope"] = 0.1
+    for found in (verified(case), gridnash.commit(case)):
+        close(found.reserve_prices, 400, 1e-3)
+
+
 def test_an_auction_names_the_reserve_that_a_least_output_rules_out():
     lower = [dict(name="lower", requirement=90, direction="down")]
     with pytest.raises(gridnash.NoSolutionError, match=r"period 0.*by 10 MW.*lower"):

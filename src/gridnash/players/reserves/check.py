@@ -51,7 +51,7 @@ def _check_buyer(evidence: Evidence, price: Floats, supplied: Floats) -> None:
     soft = np.isfinite(given["shortage_price"])
     penalty, bought = np.where(soft, given["shortage_price"], 0.0), required - short + extra
     for gain, amount, most in (
-        (price - penalty, short, soft * required),
+        (price - penalty, short, np.where(penalty * required > 0, np.inf, soft * required)),
         (top - slope * (required + extra) - price, extra, np.where(top > 0, np.inf, 0.0)),
     ):
         check = "reserve is bought as it is valued"

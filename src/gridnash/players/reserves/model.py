@@ -32,7 +32,7 @@ class Reserves(Component):
 
         offer − Σ_z (ρ_z − κ R_z / B_z) + rent of its room ⟂ 0 ≤ r ≤ limit
         Σ r in z − requirement_z + short_z − extra_z       ⟂ ρ_z ≥ 0
-        shortage_price_z − ρ_z                             ⟂ 0 ≤ short_z ≤ requirement_z
+        shortage_price_z − ρ_z                             ⟂ short_z ≥ 0
         ρ_z − intercept_z + slope_z (requirement_z + extra_z) ⟂ extra_z ≥ 0
 
     r is in MW, and counts for each reserve z of its product whose zone contains it. The owner's
@@ -84,7 +84,11 @@ class Reserves(Component):
         bought = Expression.of(np.where(is_wanted(m.case), required, -1.0))
         soft = np.isfinite(reserves["shortage_price"])
         if len(rows := np.flatnonzero(ever(soft))):
-            short = m.variable("short", reserves.names[rows], 0.0, (soft * required)[..., rows])
+            # A bound at the requirement would leave the price open where all of it is missed.
+            most = np.where((reserves["shortage_price"] > 0) & (required > 0), np.inf, required)
+            short = m.variable(
+                "short", reserves.names[rows], 0.0, np.where(soft, most, 0.0)[..., rows]
+            )
             m.cost((np.where(soft, reserves["shortage_price"], 0.0)[..., rows] * short).sum())
             bought -= short.unlabelled().sum_by(rows, len(reserves))
             m.show(short)
