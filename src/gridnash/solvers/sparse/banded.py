@@ -96,7 +96,10 @@ class BandedSystem(SparseSystem):
         right.ravel()[self._guests[0]] = kept[self._guests[1]]
 
     def ranges(self) -> Floats:
-        """A level adds up many periods' flows, as far as its bounds let it."""
+        """A level adds up many periods' flows, as far as its bounds let it.
+
+        A limit on a level has as much slack, so its rent has the inverse of that range.
+        """
         cells, first = self.cells, self.pattern.eliminated
         carries = np.zeros(len(cells.variable), dtype=bool)
         carries[cells.rows[cells.lag[cells.columns] > 0]] = True
@@ -106,7 +109,10 @@ class BandedSystem(SparseSystem):
         ranges[carries] = np.maximum(
             np.minimum(widths / 2, len(self.periods) / _PERIODS_A_UNIT), 1.0
         )
-        return ranges
+        slack = np.ones(len(carries))
+        np.maximum.at(slack, cells.rows, ranges[cells.columns])
+        slack[first:] = 1.0
+        return np.where(carries, ranges, 1 / slack)
 
     def scaled(self, z: Floats) -> Floats:
         tiles = super().scaled(z)
