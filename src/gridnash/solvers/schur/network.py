@@ -17,7 +17,7 @@ from gridnash._arrays import Floats, Ints, largest, sum_by
 from gridnash.mcp import LCP
 from gridnash.solvers.lanes import WIDTH, aligned, on_all_cores
 from gridnash.solvers.method import GaveUp
-from gridnash.solvers.sparse.factors import backward, decompose, forward, matrix_of
+from gridnash.solvers.sparse.factors import Factors, backward, decompose, forward, matrix_of
 from gridnash.solvers.sparse.pattern import FEW_ENTRIES, pattern_of, ranked
 from gridnash.solvers.structure import block
 
@@ -63,16 +63,15 @@ class Network:
         self.states, self.prices = self.states[order], self.prices[order]
 
         rows, columns, self._sign = rank[rows], rank[columns], np.ones(size)
-        self._pattern = pattern_of(size, rows, columns, np.zeros(size, dtype=np.intp))
-        self._mirror = len(self._pattern.rows)
-        self._factors, (none, scratch) = np.zeros((1, 2 * self._mirror)), np.zeros((2, 1, size))
+        pattern = pattern_of(size, rows, columns, np.zeros(size, dtype=np.intp))
+        mirror = len(pattern.rows)
+        self._factors = Factors(pattern, mirror, _ONE, np.zeros((1, 2 * mirror)))
+        none, scratch = np.zeros((2, 1, size))
         both = (
             matrix_of(size, columns, rows, matrix.data),
             matrix_of(size, rows, columns, matrix.data),
         )
-        decompose(
-            _ONE, self._pattern, both, self._mirror, self._sign, none, 0.0, self._factors, scratch
-        )
+        decompose(_ONE, self._factors, both, self._sign, none, 0.0, scratch)
         probe = np.random.default_rng(0).uniform(1, 2, size)
         right = sum_by(matrix.data * probe[columns], rows, size)
         return largest(self.solve(right) - probe) < 1e-7
@@ -107,6 +106,5 @@ class Network:
             trans = "T" if transposed else "N"
             x[0] = self._pivoted.solve(x[0], trans)  # type: ignore[call-overload]  # The stub lacks it.
             return
-        halves = (self._mirror, 0) if transposed else (0, self._mirror)
-        forward(_ONE, self._pattern, *halves, self._factors, x, self._sign)
-        backward(_ONE, self._pattern, *halves, self._factors, x)
+        forward(_ONE, self._factors, transposed, x, self._sign)
+        backward(_ONE, self._factors, transposed, x)

@@ -22,10 +22,13 @@ from gridnash.mcp import Periods
 from gridnash.solvers.lanes import WIDTH
 from gridnash.solvers.sparse.cells import shared_variables, weights_of
 from gridnash.solvers.sparse.front import Front
+from gridnash.solvers.sparse.pattern import Pattern, pattern_of
 from gridnash.solvers.sparse.system import Analysis, SparseSystem
 
 # A level is expected to gain or lose a unit in this many periods, all the way.
 _PERIODS_A_UNIT = 10
+# A kept node is rare below this share of the groups. If higher, few groups are free of all of them.
+_RARE = 0.5
 
 
 class BandedSystem(SparseSystem):
@@ -72,7 +75,30 @@ class BandedSystem(SparseSystem):
     def work(self) -> float:
         """A factorisation's time, in multiplications of plain numbers in sparse columns."""
         sides = 2 if self.mirror else 1
-        return 2.5 * sides * len(self.lower) * self.pattern.work + 0.3 * self.front.work
+        in_cells = sum(len(part.values) * part.pattern.work for part in self.factors)
+        return 2.5 * sides * in_cells + 0.3 * self.front.work
+
+    def _patterns(self) -> list[tuple[Pattern, Mask]]:
+        """Most groups do without the entries of kept nodes that few of them meet.
+
+        A cycle's closing level, say, meets the rest of the cell only in the last period. In the
+        pattern of all periods it would fill each one's Schur complement.
+        """
+        cells, first = self.cells, self.pattern.eliminated
+        size, steady = len(cells.variable), len(cells.steady)
+        node = np.maximum(cells.rows, cells.columns)
+        fills = (node >= first) & (np.minimum(cells.rows, cells.columns) < first)
+        (varying,) = np.nonzero(fills[steady:])
+        nonzero = np.asarray(self._matrix.table[:, varying].any(axis=2))
+        meets = np.asarray(sum_by(nonzero, node[steady + varying], size) > 0)
+        meets[:, node[:steady][fills[:steady]]] = True
+        rare = meets.mean(axis=0) < _RARE
+        full = np.asarray(meets[:, rare].any(axis=1))
+        if full.all() or not full.any():
+            return super()._patterns()
+        usual = ~(fills & rare[node])
+        lean = pattern_of(size, cells.rows[usual], cells.columns[usual], cells.role)
+        return [(lean, ~full), (self.pattern, full)]
 
     def evaluate(self, z: Floats, out: Floats, constant: float = 1.0) -> None:
         places, unknown = self._guests

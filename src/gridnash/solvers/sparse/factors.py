@@ -33,6 +33,15 @@ class Matrix(NamedTuple):
     table: Floats
 
 
+class Factors(NamedTuple):
+    """Group g has row `place[g]` of the `values`. If that is -1, the kernels pass it over."""
+
+    pattern: Pattern
+    mirror: int
+    place: Ints
+    values: Floats
+
+
 def matrix_of(size: int, rows: Ints, columns: Ints, steady: Floats) -> Matrix:
     """The entries beyond the `steady` ones have a slot each, in a table that is yet to be given."""
     starts, order = sorted_by(rows, size)
@@ -103,19 +112,20 @@ def _gather(
 @kernel
 def decompose(
     groups: Ints,
-    pattern: Pattern,
+    factors: Factors,
     matrices: tuple[Matrix, Matrix],
-    mirror: int,
     sign: Floats,
     diagonals: Floats,
     shift: float,
-    factors: Floats,
     scratch: Floats,
 ) -> None:
     """Factor K + diag(sign × (diagonal + shift)). `matrices` are Kᵀ and K."""
+    pattern, mirror, place, values = factors
     starts, work = pattern.starts, row(scratch, 0)
     for g in groups:
-        f, diagonal = row(factors, g), row(diagonals, g)
+        if place[g] < 0:
+            continue
+        f, diagonal = row(values, place[g]), row(diagonals, g)
         for j in range(len(sign)):
             size = zero(f)
             for side in range(2 if mirror else 1):
@@ -138,22 +148,18 @@ def decompose(
 
 
 @kernel
-def forward(
-    groups: Ints,
-    pattern: Pattern,
-    below: int,
-    beside: int,
-    factors: Floats,
-    xs: Floats,
-    sign: Floats,
-) -> None:
+def forward(groups: Ints, factors: Factors, transposed: bool, xs: Floats, sign: Floats) -> None:
     """x becomes P (P + L)⁻¹ (sign × x). That leaves the Schur complement's right-hand side last.
 
-    L and Uᵀ are stored from `below` and `beside`. Exchanging those solves with Kᵀ.
+    If `transposed`, L and Uᵀ change places, which solves with Kᵀ.
     """
+    pattern, mirror, place, values = factors
     starts, rows = pattern.starts, pattern.rows
+    below, beside = (mirror, 0) if transposed else (0, mirror)
     for g in groups:
-        f, x = row(factors, min(g, len(factors) - 1)), row(xs, g)
+        if place[g] < 0:
+            continue
+        f, x = row(values, place[g]), row(xs, g)
         for j in range(len(sign)):
             x[j] *= sign[j]
         for j in range(pattern.eliminated):
@@ -171,16 +177,18 @@ def forward(
 
 
 @kernel
-def backward(
-    groups: Ints, pattern: Pattern, below: int, beside: int, factors: Floats, xs: Floats
-) -> None:
+def backward(groups: Ints, factors: Factors, transposed: bool, xs: Floats) -> None:
     """x becomes (P + U)⁻¹ x, given the kept nodes' solution in its last places.
 
-    In both solves, one set of factors may serve all groups and lanes.
+    In both solves, one set of factors may serve all lanes.
     """
+    pattern, mirror, place, values = factors
     starts, rows = pattern.starts, pattern.rows
+    below, beside = (mirror, 0) if transposed else (0, mirror)
     for g in groups:
-        f, x = row(factors, min(g, len(factors) - 1)), row(xs, g)
+        if place[g] < 0:
+            continue
+        f, x = row(values, place[g]), row(xs, g)
         for j in range(pattern.eliminated - 1, -1, -1):
             pivot, end, second = starts[j], starts[j + 1], +x[j]
             if pattern.role[j] == 0:

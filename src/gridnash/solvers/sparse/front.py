@@ -14,7 +14,7 @@ from gridnash._arrays import Floats, Ints
 from gridnash._compiled import kernel
 from gridnash.solvers.lanes import WIDTH, aligned, row, zero
 from gridnash.solvers.method import GaveUp
-from gridnash.solvers.sparse.factors import ROUNDING
+from gridnash.solvers.sparse.factors import ROUNDING, Factors
 from gridnash.solvers.sparse.pattern import Pattern
 
 # An entry that dies away along the horizon is dropped, since arithmetic is slow once it underflows.
@@ -37,7 +37,7 @@ class _Plan(NamedTuple):
 
 class Front:
     def __init__(self, pattern: Pattern, unknown: Ints, mirror: int) -> None:
-        self._pattern, self._mirror, count = pattern, mirror, int(unknown.max(initial=-1)) + 1
+        count = int(unknown.max(initial=-1)) + 1
         (places,) = np.nonzero(unknown.ravel() >= 0)
         last = np.zeros(count, dtype=np.intp)
         last[unknown.ravel()[places]] = places
@@ -52,14 +52,16 @@ class Front:
         self._columns: Floats | None = None
         self._inverse = np.zeros(count)
 
-    def factor(self, schur: Floats, diagonal: Floats, sign: Floats) -> None:
-        """`schur` holds the cells' factors. `diagonal` and `sign` are by unknown."""
+    def factor(self, schur: list[Factors], diagonal: Floats, sign: Floats) -> None:
+        """`schur` holds the cells' factors, in one pattern or two. `diagonal` and `sign` are by
+        unknown.
+        """
         vectors = self.width // WIDTH
         if self._columns is None:
             self._columns = aligned((self.values // max(self.width, 1), vectors, WIDTH))
         front = aligned((self.width, vectors, WIDTH))
         arrays = front, _flat(front), self._columns, _flat(self._columns), self._inverse
-        _eliminate(self._pattern, self._plan, self._mirror, schur, diagonal, sign, *arrays)
+        _eliminate(self._plan, schur[0], schur[-1], diagonal, sign, *arrays)
 
     def solve(self, right: Floats) -> None:
         assert self._columns is not None
@@ -96,10 +98,9 @@ def _assign_slots(pattern: Pattern, plan: _Plan) -> int:
 
 @kernel
 def _eliminate(
-    pattern: Pattern,
     plan: _Plan,
-    mirror: int,
-    schur: Floats,
+    lean: Factors,
+    full: Factors,
     diagonal: Floats,
     sign: Floats,
     front_in_lanes: Floats,
@@ -109,10 +110,11 @@ def _eliminate(
     inverse: Floats,
 ) -> None:
     """Store each pivot's column, and after all those its row. A symmetric front is a triangle."""
-    first, width, done = pattern.eliminated, len(front), 0
+    first, width, done = full.pattern.eliminated, len(front), 0
     rows_from, cancelled = len(columns) - len(inverse), np.zeros(width)
     for t in range(len(plan.unknown)):
-        g, lane = t // WIDTH, t % WIDTH
+        pattern, mirror, place, schur = lean if lean.place[t // WIDTH] >= 0 else full
+        g, lane = place[t // WIDTH], t % WIDTH
         for node in range(plan.unknown.shape[1]):
             u = plan.unknown[t, node]
             if u < 0:

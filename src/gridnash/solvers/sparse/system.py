@@ -9,14 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnash._arrays import Floats, Ints, largest, sum_by
+from gridnash._arrays import Floats, Ints, Mask, largest, sum_by
 from gridnash.mcp import Periods
 from gridnash.mcp.periods import Series
 from gridnash.solvers.lanes import WIDTH, aligned, zeros
 from gridnash.solvers.polish import NOISE, snapped
 from gridnash.solvers.sparse.cells import Cells, cells_of
-from gridnash.solvers.sparse.factors import backward, decompose, forward, matrix_of, multiply
-from gridnash.solvers.sparse.pattern import pattern_of
+from gridnash.solvers.sparse.factors import (
+    Factors,
+    backward,
+    decompose,
+    forward,
+    matrix_of,
+    multiply,
+)
+from gridnash.solvers.sparse.pattern import Pattern, pattern_of
 from gridnash.solvers.system import NewtonSystem
 
 
@@ -53,24 +60,35 @@ class SparseSystem(NewtonSystem):
         table = self.tiled(cells.table if rows is None else cells.table[rows])
         self._matrix = analysis.by_rows._replace(table=table)
         self._transposed = analysis.by_columns._replace(table=table)
-        self.factors = zeros(self.lower, len(self.pattern.rows) + self.mirror)
+        self.factors = [self._factors_for(pattern, groups) for pattern, groups in self._patterns()]
+
+    def _patterns(self) -> list[tuple[Pattern, Mask]]:
+        """Each with the groups that it serves. The last holds all entries."""
+        return [(self.pattern, np.ones(len(self.lower), dtype=bool))]
+
+    def _factors_for(self, pattern: Pattern, groups: Mask) -> Factors:
+        mirror = len(pattern.rows) if self.mirror else 0
+        values = zeros(self.lower, len(pattern.rows) + mirror, int(groups.sum()))
+        return Factors(pattern, mirror, np.where(groups, np.cumsum(groups) - 1, -1), values)
 
     def evaluate(self, z: Floats, out: Floats, constant: float = 1.0) -> None:
         self.run(multiply, self._matrix, self.cells.sign, z, constant, self._q, out)
 
     def factor(self, diagonal: Floats, shift: float) -> None:
-        given = self.pattern, (self._transposed, self._matrix), self.mirror, self.cells.sign
+        given = (self._transposed, self._matrix), self.cells.sign, diagonal, shift
 
         def work(groups: Ints) -> None:
-            decompose(groups, *given, diagonal, shift, self.factors, zeros(diagonal, groups=1))
+            for factors in self.factors:
+                decompose(groups, factors, *given, zeros(diagonal, groups=1))
 
         self.run(work)
 
     def solve(self, right: Floats) -> None:
-        given = self.pattern, 0, self.mirror, self.factors, right
-        self.run(forward, *given, self.cells.sign)
+        for factors in self.factors:
+            self.run(forward, factors, False, right, self.cells.sign)
         self._solve_kept(right)
-        self.run(backward, *given)
+        for factors in self.factors:
+            self.run(backward, factors, False, right)
 
     def _solve_kept(self, right: Floats) -> None:
         """Independent periods keep no nodes."""
