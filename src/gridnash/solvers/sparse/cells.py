@@ -57,7 +57,8 @@ def cells_of(periods: Periods) -> Cells:
     entries, present = _live_entries(periods, ~fixed)
     typical = _typical(periods, entries, present)
     row_scale, unit, sign = balance(typical)
-    kept = _kept(entries, shared) & present
+    bare = np.isinf(periods.lower.base) & np.isinf(periods.upper.base) & (typical.M.diagonal() == 0)
+    kept = _kept(entries, shared, bare) & present
 
     local = np.flatnonzero(present & ~kept)
     number = np.full(periods.size, -1)
@@ -68,7 +69,6 @@ def cells_of(periods: Periods) -> Cells:
     count = min(len(states), len(prices))
     paired = (states[:count] >= 0) & (prices[:count] >= 0)
     pairs = states[:count][paired], prices[:count][paired]
-    bare = np.isinf(periods.lower.base) & np.isinf(periods.upper.base) & (typical.M.diagonal() == 0)
     order, role = ordered(starts[inside], ends[inside], pairs, bare[local])
     number[local[order]] = np.arange(len(local))
 
@@ -204,15 +204,23 @@ def _typical(periods: Periods, entries: list[_Entries], present: Mask) -> LCP:
     return LCP(matrix, q, lower, upper)
 
 
-def _kept(entries: list[_Entries], shared: Mask) -> Mask:
+def _kept(entries: list[_Entries], shared: Mask, bare: Mask) -> Mask:
     """Of two variables that meet across periods, the busier one is kept.
 
     The other then meets little else, so that it joins each kept variable to few in the next period.
+    But a `bare` one that leads on to the rest of its period comes first, as a water value does
+    however many limits its level has. Eliminating it would join both periods to that rest anyway,
+    and its pivot may be only the shift, whose inverse drowns the band in rounding.
     """
     ends = np.concatenate([np.append(part.rows, part.columns) for part in entries])
     others = np.concatenate([np.append(part.columns, part.rows) for part in entries])
     degree = np.bincount(ends[~shared[others] & (ends != others)], minlength=len(shared))
-    rank, kept = degree * len(shared) + np.arange(len(shared)), shared.copy()
+    onward = ~shared & (degree > 2)  # A variable and one neighbour share two entries.
+    for rows, columns, shift, _ in entries:
+        if shift:
+            onward[rows] = onward[columns] = False
+    leads_on = np.bincount(ends[onward[others]], minlength=len(shared)) > 0
+    rank, kept = np.argsort(np.lexsort((degree, bare & leads_on))), shared.copy()
     for rows, columns, shift, _ in entries:
         if shift:
             across = ~shared[rows] & ~shared[columns]
