@@ -230,9 +230,9 @@ def _attach_springs(
         for i in range(values.shape[1]):
             pressure = if_less(lower[i], z[i], if_less(z[i], upper[i], 0.0, -value[i]), value[i])
             room = smaller(z[i] - lower[i], upper[i] - z[i])
-            stiffness = if_less(
-                room, np.inf, if_less(1.0, pressure, pressure, ranges[i] ** -2), 0.0
-            )
+            give = min(ranges[i], 1.0)  # How far a pressed spring yields.
+            stiffness = if_less(1.0, pressure * give, pressure / give, ranges[i] ** -2)
+            stiffness = if_less(room, np.inf, stiffness, 0.0)
             spring[i] = if_less(lower[i], upper[i], stiffness, HELD)
 
 
