@@ -284,3 +284,31 @@ def test_only_water_values_stay_in_the_band_whatever_the_order(market, joined_by
         kept = system.cells.variable[system.pattern.eliminated :]
         assert len(set(kept[~other.ties.once[kept]])) == 2
         assert (system.front.width, system.mirror) == (8, 0)
+
+
+def with_reserve_from_stores(case):
+    unit = {"capacity": 20, "energy": 50, "charge_efficiency": 0.9}
+    return case.replace(
+        storage=[{"name": f"S{bus}", "bus": bus, **unit} for bus in "AB"],
+        reserves={"name": ["up", "down"], "direction": ["up", "down"], "requirement": 12},
+        reserve_offers={"generator": ["SA", "SB"] * 2, "reserve": ["up", "up", "down", "down"]},
+    )
+
+
+@pytest.mark.parametrize("count", [40, 43])
+def test_a_closing_level_fills_only_the_last_periods_factors(count):
+    case = with_reserve_from_stores(three_buses(count, changing_slopes=True)[0])
+    lean, full = BandedSystem(Analysis(assembled(case, "poolco", []).problem.periods)).factors
+    assert len(full.values) == 1
+    assert len(lean.pattern.rows) < len(full.pattern.rows)
+    assert_as_by_interior(case, "poolco", 1.0)
+
+
+def test_water_values_stay_in_the_band_however_many_limits_their_levels_have():
+    case = with_reserve_from_stores(three_buses(4, changing_slopes=True)[0])
+    periods = assembled(case, "poolco", []).problem.periods
+    system = BandedSystem(Analysis(periods))
+    kept = system.cells.variable[system.pattern.eliminated :]
+    in_band = kept[~periods.ties.once[kept]]
+    assert len(set(in_band)) == 2
+    assert np.isinf(periods.lower.base[in_band]).all()  # A level has bounds.
