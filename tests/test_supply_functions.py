@@ -179,3 +179,24 @@ def test_what_has_no_meaning_is_refused():
 def test_a_random_market_is_solved_rightly(seed):
     found = trial(seed)
     assert found.outcome == "right", found.cause
+
+
+@pytest.mark.parametrize(("capacity", "gains"), [(42.6, True), (42.75, False)])
+def test_a_gain_beyond_a_rivals_capacity_is_a_warning(capacity, gains):
+    """Each makes 42.265 MW and earns 1,547.0. Against a full rival it earns (100 − K/2)² / 4."""
+    case = market([0, 0], [1, 1], curve(200, 2))
+    case.generators.loc["G1", "capacity"] = capacity
+    result = solve(case)
+    assert ((100 - capacity / 2) ** 2 / 4 > result.firms["profit"]["F0"]) == gains
+    assert ("but F0 may gain by withholding" in warning(result)) == gains
+    assert ("All of that holds" in result.notes[0]) != gains
+
+
+@pytest.mark.parametrize(("cap", "gains"), [(None, True), (73, True), (72, False)])
+def test_a_pivotal_firm_may_gain_up_to_the_cap(cap, gains):
+    """Each earns 1,350 at a price of 60. At the cap it sells 90 − 2 × 34 MW, which cost 242."""
+    case = market([0, 0, 0], [1, 1, 1], dict(quantity=90), price_cap=cap)
+    case.generators["capacity"] = 34.0
+    result = solve(case)
+    assert price(result) == pytest.approx(60)
+    assert ("F0, F1, F2 may gain" in warning(result)) == gains

@@ -1,6 +1,7 @@
 """What affine supply functions assume, and whether it held."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gridnash.errors import listing
 from gridnash.model import Solved
 from gridnash.model.instance import MARGINAL, SIDES, WEIGHTS
 from gridnash.supply_functions.costs import Lines
+from gridnash.supply_functions.withholding import gains_beyond_capacities
 
 _ROUNDING = 1e-7
 
@@ -21,7 +23,7 @@ def assumptions(solved: Solved) -> Iterator[str]:
         "Each firm bids an affine supply function, and counts on the slopes of demand and of its "
         "rivals. That assumes straight, rising marginal costs, no plant at a bound, and one price."
     )
-    breaches = list(_breaches(solved, lines))
+    breaches = list(_breaches(solved, lines)) or list(_withholders(solved, lines))
     yield said if breaches else f"{said} All of that holds here."
     if breaches:
         yield " ".join(
@@ -38,13 +40,26 @@ def _solved_rows(solved: Solved) -> Mask:
     return np.asarray(~solved.case.periods.isin(solved.result.unsolved))
 
 
+def _when(solved: Solved, mask: Mask) -> str:
+    rows = _solved_rows(solved)
+    count = mask[rows].any(axis=1).sum()
+    return f" in {count:,} of {rows.sum():,} periods" if rows.sum() > 1 else ""
+
+
+def _withholders(solved: Solved, lines: Lines) -> Iterator[str]:
+    gains = gains_beyond_capacities(solved, lines) & _solved_rows(solved)[:, None]
+    if gains.any():
+        yield (
+            f"No capacity binds, but {listing(lines.sellers[ever(gains)])} may gain"
+            f"{_when(solved, gains)} by withholding until rivals reach theirs, so the price is "
+            "likely too low."
+        )
+
+
 def _breaches(solved: Solved, lines: Lines) -> Iterator[str]:
     case, result, rows = solved.case, solved.result, _solved_rows(solved)
     plants, output = case.names("generators"), solved.quantities("generators")
-
-    def when(mask: Mask) -> str:
-        count = mask[rows].any(axis=1).sum()
-        return f" in {count:,} of {rows.sum():,} periods" if rows.sum() > 1 else ""
+    when = partial(_when, solved)
 
     if (fitted := ever(lines.fitted[rows])).any():
         yield (
