@@ -139,6 +139,9 @@ def test_what_has_no_meaning_is_refused():
         solve(read_case("three-bus"), ALONE)
     with pytest.raises(InputError, match=r"border.*netting must be 0 or 1"):
         countries(netting=0.5)
+    twice = countries().transfers.iloc[[0, 0]].set_axis(["border", "border back"])
+    with pytest.raises(InputError, match=r"border back.*backward direction"):
+        solve(countries().replace(transfers=twice.rename_axis("name")))
     with pytest.raises(InputError, match="takes no price_cap"):
         solve(countries().replace(price_cap=60), RESALE)
     with pytest.raises(InputError, match="contract paths"):

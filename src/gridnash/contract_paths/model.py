@@ -64,6 +64,9 @@ class ContractPaths(Component):
         ways = instance.derived(Directions.of)
         forced = np.any(np.split((ways.limit < 0) & ~ways.netted, 2, axis=-1), axis=0)
         case.report(faults, "transfers", forced, "without netting, a limit cannot be negative")
+        names = case.names("transfers")
+        cause = "that is also the name of another transfer's backward direction; rename it"
+        case.report(faults, "transfers", names.isin(names + " back"), cause)
         if instance.rules.resale and case.settings.price_cap is not None:
             cause = (
                 "takes no price_cap, as resale could pass it; leave out the cap or the arbitrage"
