@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from campaign import two_stages_grid
 from campaign.two_stages import judge
 from pytest import approx
 
 import gridnash
 from gridnash import InputError, games
+from gridnash._search import Limits
 from gridnash.games import closed_loop, forward_market
+from gridnash.games.best_responses import Scheme, iterate
 from gridnash.verification.first_stage import AT_THE_CHOICES, NO_GAIN, PROFITS
 
 slow = pytest.mark.slow
@@ -46,6 +50,11 @@ def equal_builders(conduct):
 
 def three_buses():
     return gridnash.read_case("three-bus").replace(market="poolco")
+
+
+def tight_and_free():
+    limits = pd.DataFrame({"1-2": [25, 9999]}, ["tight", "free"])
+    return three_buses().replace(response="all-curves", series={"lines.limit": limits})
 
 
 @cache
@@ -95,6 +104,32 @@ def test_best_replies_cycle_if_firms_may_buy():
     rounds = np.array(sorted(found.cycle["choice"].unstack().to_numpy().tolist()))
     cycle = np.array([[-358.06, -61.16], [-208.06, 88.84], [-58.06, -250.44]])
     assert rounds == approx(cycle, abs=0.01)
+    assert any(f"would gain {found.leaders['gain'].max():,.2f}" in note for note in found.notes)
+
+
+def test_each_period_may_have_a_cycle_of_its_own():
+    """Together, cycles of 2 and 3 rounds would recur only after 6."""
+    game = SimpleNamespace(names=["A"], decisions=lambda *_: np.full(3, True), output=lambda *_: 0)
+    play = partial(iterate, game, [0], np.zeros((1, 3)), lambda _, z: (z + 1) % [2, 1, 3])
+    apart = play(Scheme(0.0, 5), Limits(0.0), parts=3)
+    assert (apart.ending, apart.lengths.tolist(), len(apart.cycle)) == ("cycle", [2, 1, 3], 3)
+    assert play(Scheme(0.0, 5), Limits(0.0)).ending == "unsettled"
+
+
+@slow
+def test_periods_that_different_starts_settle_are_combined():
+    """Each start is one period's equilibrium, and the turns are too short to find the other's."""
+    start = {"F1": 279.6512, "F2": 57.7519}
+    found = forward_market(tight_and_free(), start=start, starts=2, rounds=1, damping=0.9)
+    assert found.starts["status"].tolist() == ["unsettled", "unsettled", "equilibrium"]
+    assert found.forward_sales.to_numpy().ravel() == approx([0, 0, *start.values()], abs=1e-3)
+
+
+@slow
+def test_the_periods_that_cycle_are_named():
+    found = forward_market(tight_and_free(), may_buy=True, starts=1)
+    assert found.status == "cycle" and "in a cycle in tight, so" in found.notes[-1]
+    assert found.forward_sales.loc["free"].tolist() == approx([279.651, 57.752], abs=1e-3)
 
 
 @slow
@@ -262,3 +297,9 @@ def test_firms_choose_again_after_a_merger():
 @pytest.mark.parametrize("seed", range(4, 8))
 def test_random_markets_against_brute_force(seed):
     assert judge(seed) in ("equilibrium", "local", "cycle", "unsettled")
+
+
+@slow
+@pytest.mark.parametrize("seed", [0, 1, 76])
+def test_random_grids_against_brute_force(seed):
+    assert two_stages_grid.judge(seed) == "equilibrium"

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask, largest
+from gridnash._arrays import Floats, Ints, Mask, largest
 from gridnash._search import Limits
 from gridnash.errors import InputError
 
@@ -36,12 +36,16 @@ class Turns(Protocol):
 
 
 class Iteration(NamedTuple):
-    """`z` is the last response. `cycle` holds the rows of the `trace` that would repeat."""
+    """`z` is the last response. `cycle` holds the rows of the `trace` that would repeat.
+
+    `lengths` has the rounds after which each part recurs: 1 if it is still, and 0 if it has not.
+    """
 
     ending: str
     z: Floats
     trace: pd.DataFrame
     cycle: pd.DataFrame
+    lengths: Ints
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,12 @@ def iterate(
     scheme: Scheme,
     limits: Limits,
     earlier: pd.DataFrame | None = None,
+    parts: int = 1,
 ) -> Iteration:
     """`respond` gives a point at which one firm has answered the others' decisions in another.
 
-    The trace goes on from an `earlier` one.
+    The trace goes on from an `earlier` one. If the decisions fall into equal `parts` that are games
+    of their own, each may have a cycle of another length, and the longest is returned.
     """
     decided, state = game.decisions(*heads), start
     rows = [] if earlier is None else list(earlier.reset_index().itertuples(index=False, name=None))
@@ -87,14 +93,16 @@ def iterate(
         now = state[:, decided]
         moved = largest(now - states[-1]) / (1 - scheme.damping)
         limits.show(f"Round {number}: the largest move is {moved:.3g}")
-        again = [largest(now - then) <= _SAME * moved for then in states[:-1]]
+        apart = abs(now - np.array(states[::-1])).reshape(len(states), parts, -1)
+        again = apart.max(axis=2, initial=0.0) <= _SAME * moved
+        lengths = (again.argmax(axis=0) + 1) * again.any(axis=0)
         if moved <= _STILL * largest(now) + 1e-12:
             ending = SETTLED
-        elif any(again):
-            ending, repeated = CYCLE, again[::-1].index(True) + 2
+        elif lengths.all() and lengths.max() > 1:
+            ending, repeated = CYCLE, int(lengths.max())
         if ending != UNSETTLED or not limits.seconds_left:
             break
         states.append(now)
     trace = pd.DataFrame(rows, columns=["round", "firm", "output", "move"])
     trace = trace.set_index(["round", "firm"])
-    return Iteration(ending, z, trace, trace.iloc[len(trace) - repeated * len(heads) :])
+    return Iteration(ending, z, trace, trace.iloc[len(trace) - repeated * len(heads) :], lengths)

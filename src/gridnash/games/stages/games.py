@@ -1,6 +1,6 @@
 """The two games that users call."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain, islice
 from time import perf_counter
@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import largest
+from gridnash._arrays import Floats, largest
 from gridnash._search import limited
 from gridnash.case import Case
 from gridnash.designs import Design, Players
@@ -69,6 +69,7 @@ def forward_market(
         SCIP, and does without it if need be. "local" looks no further than the nearest peak.
     starts, damping, rounds, gap, time_limit, progress
         As for `epec`. The starts are nothing sold, all output sold, and then seeded random ones.
+        If they settle different periods, one more start combines them.
 
     Returns
     -------
@@ -170,7 +171,14 @@ def _play(
         stage = first_stage()
         turns = Turns(stage, scheme, search, limits)
         given = [] if start is None else [("given", stage.given(start))]
-        for name, x in islice(chain(given, stage.starts()), starts):
+
+        def points() -> Iterator[tuple[str, Floats]]:
+            yield from islice(chain(given, stage.starts()), starts)
+            settled = any(run.verdict.status in _SETTLED for run in runs.values())
+            if not settled and (x := turns.combined(runs.values())) is not None:
+                yield "combined", x
+
+        for name, x in points():
             try:
                 runs[name] = turns.run(x)
             except SolveError as error:

@@ -159,6 +159,11 @@ class Subgame:
             weights.append(block.hours * slopes)
         self._outputs[head] = fixed, np.concatenate(weights)
 
+    @property
+    def parts(self) -> int:
+        """The periods, if each is a game of its own, and otherwise 1."""
+        return len(self._blocks)
+
     def decisions(self, *heads: int) -> Mask:
         return np.isin(np.arange(self._size), self._place[np.isin(self._stage.head, heads)])
 

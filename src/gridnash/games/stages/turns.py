@@ -4,13 +4,14 @@ Replies to the nearest peak are cheap, so they come first. Only where those end 
 replies follow that look further. Each verdict is on the spot market as `solve` finds it.
 """
 
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest
+from gridnash._arrays import Floats, Mask, largest
 from gridnash._search import Limits
 from gridnash.errors import SolveError, listing
 from gridnash.games.best_responses import CYCLE, SETTLED, UNSETTLED, Iteration, Scheme, iterate
@@ -32,11 +33,15 @@ _COLUMNS = ["output", "profit", "best_response", "gain", "most_gain"]
 
 
 class Verdict(NamedTuple):
-    """`best` holds each firm's best reply to the others' choices in x."""
+    """`best` holds each firm's best reply to the others' choices in x.
+
+    By choice, `moving` says whether some firm would choose otherwise in that choice's period.
+    """
 
     status: str
     x: Floats
     best: Floats
+    moving: Mask
     spot: Equilibrium
     leaders: pd.DataFrame
     notes: list[str]
@@ -80,10 +85,44 @@ class Turns:
                 head = self._stage.heads[int(verdict.leaders["gain"].to_numpy().argmax())]
                 x = np.where(self._stage.head == head, verdict.best, x)
         trace = iteration.trace.assign(choice=chosen)[["choice", "output", "move"]]
+        if verdict.status == UNSETTLED:
+            verdict = verdict._replace(notes=[*verdict.notes, *self._left(verdict, iteration)])
         cycles = verdict.status == UNSETTLED and iteration.ending == CYCLE
         if self.stopped or not cycles:
             return Run(verdict, trace, trace[:0])
         return Run(verdict._replace(status=CYCLE), trace, trace[-len(iteration.cycle) :])
+
+    def combined(self, runs: Collection[Run]) -> Floats | None:
+        """Where periods stand alone, each from the first run that settled it.
+
+        None if that settles no more than one of the runs did.
+        """
+        if not runs or any(game.parts == 1 for game in self._subgames.values()):
+            return None
+        moving = np.array([run.verdict.moving for run in runs])
+        if moving.all(axis=0).sum() == moving.sum(axis=1).min():
+            return None
+        ends = np.array([run.verdict.x for run in runs])
+        return np.asarray(ends[moving.argmin(axis=0), np.arange(ends.shape[1])])
+
+    def _left(self, verdict: Verdict, iteration: Iteration) -> Iterator[str]:
+        """How far the turns ended from an equilibrium."""
+        gains = verdict.leaders["gain"]
+        if gain := gains.max():
+            profit = verdict.leaders["profit"][firm := str(gains.idxmax())]
+            yield (
+                f"{firm} earns {profit:,.2f} here, and would gain {gain:,.2f} by another choice in "
+                "the first stage."
+            )
+        cycling = iteration.lengths > 1
+        if cycling.any() and iteration.ending != SETTLED and not self.stopped:
+            periods = self._stage.instance.periods
+            when = f" in {listing(periods[cycling])}" if len(cycling) > 1 else ""
+            yield (
+                f"The best replies go round in a cycle{when}, so more rounds will not help. There "
+                "may be no equilibrium in pure strategies. If there is one, other starts or "
+                "damping may find it."
+            )
 
     def _subgame(self, spot: Equilibrium) -> Subgame:
         instance = believing(self._stage.instance, spot)
@@ -107,9 +146,8 @@ class Turns:
             chosen.append(float((game.choices(z) * shares(stage))[stage.head == head].sum()))
             return z
 
-        return iterate(
-            game, stage.heads, game.point(x), respond, self._scheme, self._for_turns, trace
-        )
+        scheme, limits = self._scheme, self._for_turns
+        return iterate(game, stage.heads, game.point(x), respond, scheme, limits, trace, game.parts)
 
     def _verdict(self, x: Floats) -> Verdict:
         """A point at which another start has ended is not searched again."""
@@ -155,7 +193,8 @@ class Turns:
         periods = stage.instance.periods
         if status == UNSETTLED and 0 < len(moving) < len(periods) and moving[0] >= 0:
             notes.append(f"Firms would choose otherwise in {listing(periods[moving])}.")
-        return Verdict(status, x, best, spot, leaders.rename_axis("leader"), notes)
+        leaders = leaders.rename_axis("leader")
+        return Verdict(status, x, best, np.isin(stage.period, moving), spot, leaders, notes)
 
     def _sampled(
         self, head: int, x: Floats, replied: Floats, profit: float, reply: Reply
