@@ -207,3 +207,29 @@ def test_every_input_of_pypsa_is_read_or_known_not_to_count(drawn, tmp_path):
     known = {*HARMLESS.split(), *COVERED.split()}
     assert len(inputs) > 200
     assert {name for name in inputs - read - known if name.split(".")[1] not in known} == set()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("uncertain", "aversion", "published"),
+    [
+        (False, 0.0, [21467.3, 22071.0, 6271.2, 9305.5, 0]),
+        (True, 0.0, [25326.7, 16359.1, 7159.2, 5075.2, 0]),
+        (True, 0.5, [28860.7, 7125.8, 8069.8, 1190.8, 0]),
+    ],
+)
+def test_the_year_of_pypsas_guide_to_stochastic_optimisation(data, uncertain, aversion, published):
+    if not (file := data / "pypsa" / "model-energy.nc").exists():
+        pytest.skip(f"PyPSA's example network is not at {file}")
+    year = pytest.importorskip("pypsa").Network(file)
+    costs = dict(marginal_cost=150, capital_cost=46_000)
+    year.add("Generator", "backup", bus="electricity", p_nom_extendable=True, **costs)
+    if uncertain:
+        year.set_scenarios({"dark": 0.2, "usual": 0.8})
+        year.generators_t.p_max_pu.loc[:, ("dark", "solar")] *= 0.1
+    if aversion:
+        year.set_risk_preference(alpha=0.8, omega=aversion)
+    built = gridnash.solve(gridnash.read_case(year)).built["built"]
+    names = ["wind", "solar", "backup", "battery storage", "hydrogen storage"]
+    assert built[names].tolist() == pytest.approx(published, abs=0.051)
