@@ -4,14 +4,16 @@ The matrix is the sum of each period's Schur complement on its kept nodes. Going
 periods, each column is added to a small dense *front*, and an unknown is eliminated as soon as no
 later column holds it. Its slot in the front is then free for another. So the front holds about one
 period's kept variables, and those that span the horizon. The work is unknowns × width².
+
+The front is larger than the fastest cache, so a block of pivots updates it in one pass.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridnash._arrays import Floats, Ints
-from gridnash._compiled import kernel
+from gridnash._compiled import inlined, kernel
 from gridnash.solvers.lanes import WIDTH, aligned, row, zero
 from gridnash.solvers.method import GaveUp
 from gridnash.solvers.sparse.factors import ROUNDING, Factors
@@ -21,6 +23,8 @@ from gridnash.solvers.sparse.pattern import Pattern
 _NEGLIGIBLE = 1e-100
 # In the factors. These take 16 GB.
 _MOST_VALUES = 2e9
+# The pivots in a block, as `_update` spells them out.
+_BLOCK = 4
 
 
 class _Plan(NamedTuple):
@@ -59,8 +63,8 @@ class Front:
         vectors = self.width // WIDTH
         if self._columns is None:
             self._columns = aligned((self.values // max(self.width, 1), vectors, WIDTH))
-        front = aligned((self.width, vectors, WIDTH))
-        arrays = front, _flat(front), self._columns, _flat(self._columns), self._inverse
+        front, block = (aligned((rows, vectors, WIDTH)) for rows in (self.width, _BLOCK))
+        arrays = front, _flat(front), block, _flat(block), _flat(self._columns), self._inverse
         _eliminate(self._plan, schur[0], schur[-1], diagonal, sign, *arrays)
 
     def solve(self, right: Floats) -> None:
@@ -96,6 +100,37 @@ def _assign_slots(pattern: Pattern, plan: _Plan) -> int:
     return width
 
 
+@inlined
+def _take_line(
+    front: Floats, j: int, triangle: bool, left: Floats, right: Floats, waiting: int, line: Any
+) -> None:
+    """Move row j of front − leftᵀ right into `line`."""
+    width = len(front)
+    along = j + 1 if triangle else width
+    for i in range(along):
+        line[i], front[j, i] = front[j, i], 0.0
+    for i in range(along, width):
+        line[i], front[i, j] = front[i, j], 0.0
+    for pivot in range(waiting):
+        weight, entries = left[pivot, j], row(right, pivot)
+        for i in range(width):
+            line[i] -= weight * entries[i]
+    for i in range(width):
+        line[i] = line[i] if abs(line[i]) > _NEGLIGIBLE else 0.0
+
+
+@inlined
+def _update(front: Floats, triangle: bool, weights: Floats, pivot_rows: Floats) -> None:
+    """Subtract weightsᵀ pivot_rows."""
+    p, q, r, s = row(pivot_rows, 0), row(pivot_rows, 1), row(pivot_rows, 2), row(pivot_rows, 3)
+    for i in range(len(front)):
+        a, b, c, d = weights[0, i], weights[1, i], weights[2, i], weights[3, i]
+        if a != 0 or b != 0 or c != 0 or d != 0:
+            entries = row(front, i)
+            for v in range(i // WIDTH + 1 if triangle else front.shape[1]):
+                entries[v] -= (a * p[v] + b * q[v]) + (c * r[v] + d * s[v])
+
+
 @kernel
 def _eliminate(
     plan: _Plan,
@@ -105,11 +140,16 @@ def _eliminate(
     sign: Floats,
     front_in_lanes: Floats,
     front: Floats,
-    columns_in_lanes: Floats,
+    pivot_rows_in_lanes: Floats,
+    pivot_rows: Floats,
     columns: Floats,
     inverse: Floats,
 ) -> None:
-    """Store each pivot's column, and after all those its row. A symmetric front is a triangle."""
+    """Store each pivot's column, and after all those its row. A symmetric front is a triangle.
+
+    The front still lacks −weightsᵀ pivot_rows for the pivots that are waiting in their block.
+    """
+    weights = np.zeros(pivot_rows.shape)
     first, width, done = full.pattern.eliminated, len(front), 0
     rows_from, cancelled = len(columns) - len(inverse), np.zeros(width)
     for t in range(len(plan.unknown)):
@@ -134,22 +174,20 @@ def _eliminate(
             if not plan.complete[t, node]:
                 continue
 
-            scale = 1.0 / (front[j, j] + sign[u] * (diagonal[u] + ROUNDING * cancelled[j]))
-            inverse[done], front[j, j], cancelled[j] = scale, 0.0, 0.0
             column, across = row(columns, done), row(columns, rows_from + done)
+            waiting = done % _BLOCK
+            _take_line(front, j, mirror == 0, weights, pivot_rows, waiting, across)
+            if mirror:
+                _take_line(front.T, j, False, pivot_rows, weights, waiting, column)
+            scale = 1.0 / (across[j] + sign[u] * (diagonal[u] + ROUNDING * cancelled[j]))
+            inverse[done], column[j], across[j], cancelled[j] = scale, 0.0, 0.0, 0.0
             for i in range(width):
-                across[i] = front[j, i] if abs(front[j, i]) > _NEGLIGIBLE else 0.0
-                if mirror or i > j:
-                    column[i] = front[i, j] if abs(front[i, j]) > _NEGLIGIBLE else 0.0
-                front[i, j] = front[j, i] = 0.0
-            pivot_row = row(columns_in_lanes, rows_from + done)
-            for i in range(width):
-                weight = column[i] * scale
-                if weight != 0:
-                    cancelled[i] += abs(weight * across[i])
-                    entries = row(front_in_lanes, i)
-                    for v in range(width // WIDTH if mirror else i // WIDTH + 1):
-                        entries[v] -= weight * pivot_row[v]
+                weights[waiting, i], pivot_rows[waiting, i] = column[i] * scale, across[i]
+                cancelled[i] += abs(weights[waiting, i] * across[i])
+            for earlier in range(waiting):  # The slot is now free for another unknown.
+                weights[earlier, j] = pivot_rows[earlier, j] = 0.0
+            if waiting == _BLOCK - 1:
+                _update(front_in_lanes, mirror == 0, weights, pivot_rows_in_lanes)
             done += 1
 
 
