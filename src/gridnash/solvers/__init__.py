@@ -6,6 +6,7 @@ from gridnash.solvers.matrices import solve_lcp
 from gridnash.solvers.schedule import Schedule, solve_periods
 from gridnash.solvers.settle import settle
 from gridnash.solvers.solutions import Request, Solutions
+from gridnash.solvers.sparse.tangent import Tangent
 
 __all__ = [
     "FAST_PATH",
@@ -15,6 +16,7 @@ __all__ = [
     "Schedule",
     "Solution",
     "Solutions",
+    "Tangent",
     "method_names",
     "settle",
     "solve_certified",

@@ -50,10 +50,13 @@ class Diverged(GaveUp):
     """The method fitted the problem, and got nowhere. Most likely there is no solution."""
 
 
-def on_the_active_set(system: NewtonSystem, near: Floats) -> tuple[Floats, Mask]:
-    """Solve with what binds at a neighbour's solution, or nearly that. Says where this did."""
-    polish = Polish(system, near, keeps_bounds=True)
-    return polish.z, polish.finish(_GUESSES_FROM_A_NEIGHBOUR)
+def on_the_active_set(system: NewtonSystem, near: Floats, faults: int = 0) -> tuple[Floats, Mask]:
+    """Solve with what binds at a neighbour's solution, or nearly that. Says where this did.
+
+    So many `faults` are expected to lie apart from each other, and so to be mended side by side.
+    """
+    polish = Polish(system, near, keeps_bounds=True, most_faults=faults)
+    return polish.z, polish.finish() if faults else polish.finish(_GUESSES_FROM_A_NEIGHBOUR)
 
 
 def exact_points(

@@ -66,7 +66,8 @@ class Polish:
     """It works on a copy `z`, for the problems that are `wanted`.
 
     A step is taken for a tie's if it is longer than `radius` times the largest variable. If it
-    `keeps_bounds`, the first guess is that the variables which are on a bound stay there.
+    `keeps_bounds`, the first guess is that the variables which are on a bound stay there, and it
+    gives up at more than `most_faults`.
     """
 
     def __init__(
@@ -76,7 +77,9 @@ class Polish:
         wanted: Mask | bool = True,
         radius: float = 100.0,
         keeps_bounds: bool = False,
+        most_faults: int = 0,
     ) -> None:
+        self._most_faults = max(most_faults, _MOST_FAULTS) if keeps_bounds else np.inf
         self.system, self.z, self._radius = system, zeros(z), radius
         self.z[:], self._keeps_bounds = z, keeps_bounds
         self._wanted = system.everyone() & wanted
@@ -115,9 +118,7 @@ class Polish:
             exact = exact | (ended & (left <= np.maximum(_SOLVED, 10 * _EXACT * size)))
             if (changed | ended).any():
                 yield exact
-            hopeless = (
-                (guesses >= most) | (setbacks > 1) | (self._keeps_bounds & (faults > _MOST_FAULTS))
-            )
+            hopeless = (guesses >= most) | (setbacks > 1) | (faults > self._most_faults)
             wanted = wanted & ~ended & ~(changed & hopeless)
             changed &= wanted
 

@@ -8,6 +8,7 @@ An equilibrium is a θ that is the worst for Z(θ): a variational inequality ove
 | `trials` | Clears the market at given weights, and certifies the conditions on the weights |
 | `search` | Takes steps, and searches along one that overshoots a tie |
 | `newton` | Finds the step, from derivatives by finite differences |
+| `probes` | Takes those differences, in a large market from one factorisation |
 | `cutting_planes` | For traded risk where Z(θ) jumps, as it does in a linear programme |
 """
 

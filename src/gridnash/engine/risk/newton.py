@@ -2,8 +2,7 @@
 
 The weights reach the market only through the conditions of the decisions made in advance, as
 g = G θ, where G has each decision's condition by scenario. So dZ = B G dθ, and B has no more
-columns than there are such decisions. A *probe* finds one by a tiny change of the weights. That
-leaves the active set as it is, and so takes a small part of a solve's time.
+columns than there are such decisions. A *probe* finds one by a tiny change of the weights.
 
 The step d solves, over the weights that are in play,
 
@@ -15,6 +14,7 @@ and further weights come into play until the model's payoffs move no other.
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, largest
+from gridnash.engine.risk.probes import Probes
 from gridnash.engine.risk.trials import Trial, Trials
 from gridnash.errors import SolveError
 from gridnash.solvers import solve_lcp
@@ -41,12 +41,13 @@ class Derivatives:
         sets, target, payoffs = self._trials.sets, now.weights, now.payoffs
         self._pulls = self._trials.pulls(now)
         in_play = (target > sets.lower + _NOISE) & (target < sets.upper - _NOISE)
+        probes = Probes(self._trials, now)
         while True:
             more = (abs(sets.worst(payoffs) - target) > _NOISE) & ~in_play
             if target is not now.weights and not more.any():
                 return target if ((target - now.weights) * now.payoffs).sum() < 0 else None
             in_play |= more
-            self._probe(now, in_play)
+            self._probe(now, probes, in_play)
             slopes = self._slopes(in_play)
             if (step := self._solved(now, in_play, slopes)) is None:
                 return None
@@ -66,7 +67,7 @@ class Derivatives:
             for change, own in zip(self._changes, moved, strict=True):
                 change += np.outer(miss, own / length)
 
-    def _probe(self, now: Trial, in_play: Mask) -> None:
+    def _probe(self, now: Trial, probes: Probes, in_play: Mask) -> None:
         """Along each direction that the weights in play can move g in, and that is not known."""
         for agent, pulls in enumerate(self._pulls):
             if len(rows := np.flatnonzero(in_play[:, agent])) < 2:
@@ -77,7 +78,7 @@ class Derivatives:
             for k in np.flatnonzero(sizes > 1e3 * _NOISE * largest(pulls)):
                 weights = now.weights.copy()
                 weights[rows, agent] += _PROBE * right[k]
-                change = (self._trials.probe(now, weights) - now.payoffs).ravel() / _PROBE
+                change = probes.change(weights).ravel() / _PROBE
                 change = (change - changes @ known @ reach @ right[k]) / sizes[k]
                 self._directions[agent] = np.vstack([self._directions[agent], left[:, k]])
                 self._changes[agent] = np.column_stack([self._changes[agent], change])

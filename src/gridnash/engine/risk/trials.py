@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, largest, sum_by
+from gridnash._arrays import Floats, Ints, largest, sum_by
 from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.mcp import worst_residuals
 from gridnash.model import Assembly, Instance
@@ -71,19 +71,22 @@ class Trials:
             self._size = np.ptp(self._payoffs(ledger), axis=0) + (_LEAST_SIZE * turnover or 1.0)
 
     def _find_agents(self, assembly: Assembly) -> None:
+        """`_decides` marks, by agent, the entries that it decides in advance."""
         self._owners = owners = assembly.owners
         early = list(advance_decisions(assembly.players.values(), assembly.holdings, self.traded))
         self.decisions = [block.name for _, block, _ in early]
+        firms = np.concatenate([np.zeros(0, dtype=int), *(firm for *_, firm in early)])
         if self.traded:
+            self._decides = np.ones((1, len(firms)), dtype=bool)
             self.sets = traded_set(self._case, assembly.holdings)
             self.agents = pd.Index([OUTSIDERS] if early and self.sets.averse.any() else [])
             return
-        firms = np.concatenate([np.zeros(0, dtype=int), *(firm for *_, firm in early)])
-        self._decider = np.append(owners.head, -1)[firms]
-        heads = np.unique(self._decider[firms >= 0])
+        decider = np.append(owners.head, -1)[firms]
+        heads = np.unique(decider[firms >= 0])
         self._heads = heads[RiskSets.of_firms(self._case, owners.names[heads]).averse]
         self.sets = RiskSets.of_firms(self._case, owners.names[self._heads])
         self.agents = owners.seller[self._heads]
+        self._decides = self._heads[:, None] == decider
 
     def _notes(self) -> list[str]:
         if self.traded and not self.neutral.assembly.holdings.conduct.any():
@@ -131,11 +134,21 @@ class Trials:
 
     def pulls(self, trial: Trial) -> list[Floats]:
         """For each agent: the conditions of what it decides in advance, by entry and scenario."""
+        pulls = self._case.by_scenario(self._unweighted(trial)[1]).T
+        return [pulls[own] for own in self._decides]
+
+    def push(self, trial: Trial, weights: Floats) -> tuple[Ints, Floats]:
+        """The variables whose conditions other weights change at its point, and by how much."""
+        variables, conditions = self._unweighted(trial)
+        odds = ((weights - trial.weights) / self._case.probabilities[:, None]) @ self._decides
+        return variables, conditions * odds[self._case.scenario]
+
+    def _unweighted(self, trial: Trial) -> tuple[Ints, Floats]:
+        """The variables that are decided in advance, and their conditions by period."""
         assembly, ledger = trial.cleared.assembly, trial.cleared.ledger
-        blocks = (assembly.problem.variables[name] for name in self.decisions)
-        hourly = np.hstack([ledger.value(assembly.holdings.model.unweighted(b)) for b in blocks])
-        pulls = self._case.by_scenario(hourly).T
-        return [pulls] if self.traded else [pulls[self._decider == head] for head in self._heads]
+        blocks = [assembly.problem.variables[name] for name in self.decisions]
+        conditions = [ledger.value(assembly.holdings.model.unweighted(b)) for b in blocks]
+        return np.r_[tuple(block.span for block in blocks)], np.hstack(conditions)
 
     def with_point(self, trial: Trial, z: Floats) -> Trial:
         """Another point of the same market, which is still to be `certified`."""

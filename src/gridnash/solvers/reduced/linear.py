@@ -55,7 +55,8 @@ def _by_band(problem: Periods, asked: Mask, near: Floats | None, accept: Accept)
                     return
     start = None if near is None else np.clip(system.scaled(near), system.lower, system.upper)
     if start is not None:
-        z, exact = on_the_active_set(system, start)
+        apart = problem.ties.scenario is not None and problem.ties.scenario.any()
+        z, exact = on_the_active_set(system, start, len(problem) if apart else 0)
         if exact.all() and offer_exact(system, rows, z, exact, asked, accept).all():
             return
     for z, exact in exact_points(system, system.everyone(), start):
