@@ -3,8 +3,8 @@
 Twenty Cournot firms may each build one plant. Each scenario has its own level of load and its own
 weather. Times are CPU seconds; PIQP's are its set-up and solve alone.
 
-By default, all is timed on 25 scenarios, and only the neutral firms on 100. There PIQP alone
-takes many minutes. `python benchmarks/uncertainty.py 100` times all on 100.
+By default, all is timed on 25 scenarios, and all but PIQP on 100. There PIQP alone takes many
+minutes. `python benchmarks/uncertainty.py 100` times it too.
 """
 
 import argparse
@@ -79,30 +79,33 @@ def timed(function, *arguments):
     return function(*arguments), process_time() - started
 
 
+def compare(count, with_piqp):
+    case = uncertain(count)
+    (x, _), peer = timed(peers.piqp, programme(case)) if with_piqp else ((None, None), np.nan)
+    averse = case.replace(firms=case.firms.assign(risk_aversion=0.5, risk_tail=0.1))
+    traded = averse.replace(risk_trading=True, consumer_risk_aversion=0.5, consumer_risk_tail=0.1)
+    for name, own in (("neutral", case), ("averse, trading", traded), ("averse", averse)):
+        result, seconds = timed(gridnash.solve, own)
+        built = result.built["built"].to_numpy()
+        if own is case:
+            neutral = seconds
+            if with_piqp and not np.allclose(built, x[-FIRMS:], atol=1e-3 * built.max()):
+                raise SystemExit("PIQP builds something else.")
+        del result
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        against = f"{peer:8.2f}{seconds / peer:8.2f}" if with_piqp else " " * 16
+        row = f"{seconds:8.2f}{seconds / neutral:11.2f}{against}{built.sum():10.1f}{peak:16.2f}"
+        print(f"{count:9} {name:16}{row}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("counts", nargs="*", type=int, help="of scenarios")
-    gridnash.solve(uncertain(2))  # Loads the kernels.
-    print(f"{'scenarios':>9} {'firms':16}{'seconds':>8}{'PIQP':>8}{'ratio':>7}{'MW built':>10}")
     counts = parser.parse_args().counts
-    for count in counts or [25]:
-        case = uncertain(count)
-        (x, _), peer = timed(peers.piqp, programme(case))
-        averse = case.replace(firms=case.firms.assign(risk_aversion=0.5, risk_tail=0.1))
-        traded = averse.replace(
-            risk_trading=True, consumer_risk_aversion=0.5, consumer_risk_tail=0.1
-        )
-        for name, own in (("neutral", case), ("averse", averse), ("averse, trading", traded)):
-            result, seconds = timed(gridnash.solve, own)
-            built = result.built["built"].to_numpy()
-            if own is case and not np.allclose(built, x[-FIRMS:], atol=1e-3 * built.max()):
-                raise SystemExit("PIQP builds something else.")
-            row = f"{seconds:8.2f}{peer:8.2f}{seconds / peer:7.2f}{built.sum():10.1f}"
-            print(f"{count:9} {name:16}{row}", flush=True)
-    if not counts:
-        result, seconds = timed(gridnash.solve, uncertain(100))
-        print(f"{100:9} {'neutral':16}{seconds:8.2f}{result.built['built'].sum():25.1f}")
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
+    gridnash.solve(uncertain(2))  # Loads the kernels.
+    print("scenarios firms            seconds  × neutral    PIQP  × PIQP  MW built  peak GB so far")
+    for count in counts or [25, 100]:
+        compare(count, with_piqp=bool(counts) or count == 25)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,9 @@ _VALUES_AT_A_TIME = 150_000
 _WORTH_COMPARING, _LARGEST_COMPARED = 6e7, 120_000
 # A neighbour's active set is tried while it serves this share of the periods.
 _WORTH_TRYING = 0.4
+# Scenarios meet only through what is built, so their active sets are mended side by side. With a
+# lower limit, that is given up where it would end. With more faults, the steps run along ties.
+_FAULTS_A_PERIOD = 2
 # The Schur algebra's calls are so short that two threads spend most of their time on the GIL.
 _IN_TURN = Lock()
 
@@ -55,8 +58,9 @@ def _by_band(problem: Periods, asked: Mask, near: Floats | None, accept: Accept)
                     return
     start = None if near is None else np.clip(system.scaled(near), system.lower, system.upper)
     if start is not None:
-        apart = problem.ties.scenario is not None and problem.ties.scenario.any()
-        z, exact = on_the_active_set(system, start, len(problem) if apart else 0)
+        scenario = None if problem.ties is None else problem.ties.scenario
+        apart = scenario is not None and scenario.any()
+        z, exact = on_the_active_set(system, start, _FAULTS_A_PERIOD * len(problem) if apart else 0)
         if exact.all() and offer_exact(system, rows, z, exact, asked, accept).all():
             return
     for z, exact in exact_points(system, system.everyone(), start):
