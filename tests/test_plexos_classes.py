@@ -132,6 +132,18 @@ def test_budgets(read, limited):
     assert ("pooled over the horizon" in " ".join(case.notes)) == (limited == "emission")
 
 
+def test_forced_outages_of_whole_units(read):
+    database, fails = Database(), {"Forced Outage Rate": 8, "Mean Time to Repair": 30}
+    database.plant("Whole", 100, 0, fails)
+    database.plant("Part", 100, 0, fails | {"Outage Factor": 40})
+    database.plant("Unrepaired", 100, 0, {"Forced Outage Rate": 8})
+    case = read(database)
+    read_in = case.generators[["forced_outage_rate", "repair_time"]].dropna()
+    assert read_in.T.to_dict("list") == {"Whole": [0.08, 30]}
+    for said in ("draws them (Whole)", "part of a unit (Part)", "Repair: Unrepaired"):
+        assert said in " ".join(case.notes)
+
+
 def test_ratings_outages_and_forced_output(read):
     database = Database()
     plant = database.plant("Rated", 100, 0, {"Units": 3, "Rating Factor": 50})

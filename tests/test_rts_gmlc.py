@@ -159,3 +159,10 @@ def test_a_near_tie_between_two_hours_does_not_stall_a_long_horizon(data):
     result = gridnash.solve(case.replace(storage=stores, price_cap=3000), "competitive", "reduced")
     assert result.residual <= 1e-8
     assert not result.failures
+
+
+@pytest.mark.slow
+def test_plants_fail_as_the_data_say(data):
+    plants = gridnash.read_case(data / "rts-gmlc", periods="2020-07-05").generators
+    assert plants.loc["101_CT_1", ["forced_outage_rate", "repair_time"]].tolist() == [0.1, 50]
+    assert plants.loc["309_WIND_1", "forced_outage_rate"] == 0

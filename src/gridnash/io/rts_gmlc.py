@@ -116,6 +116,11 @@ def _plants(gen: Sheet) -> tuple[dict[str, Any], dict[str, Any]]:
         "min_up": thermal * gen.numbers("Min Up Time Hr"),
         "min_down": thermal * gen.numbers("Min Down Time Hr"),
     }
+    if gen.has("FOR"):
+        generators["forced_outage_rate"] = gen.numbers("FOR", required=False)
+    if gen.has("MTTR Hr"):  # It is 0 for plants that never fail.
+        repair = gen.numbers("MTTR Hr", required=False)
+        generators["repair_time"] = np.where(repair == 0, np.nan, repair)
     steps = {"from_output": starts[plant, band], "marginal_cost": costs[plant, band]}
     return generators, {"generator": names[plant], **steps}
 

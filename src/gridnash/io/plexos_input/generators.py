@@ -28,6 +28,7 @@ def add_generators(model: Model, tables: Tables) -> None:
         row |= _output_range(model, plant, ratings)
         row |= _commitment(model, plant, ratings, no_load)
         row |= _ramps(model, plant, ratings, row)
+        row |= _forced_outages(model, plant, ratings)
         row["max_energy"] = min(
             model.budget(plant, "Max Energy", 1000),
             model.budget(plant, "Max Capacity Factor", ratings.installed / 100, per_hour=True),
@@ -130,6 +131,25 @@ def _ramps(model: Model, plant: Object, ratings: Ratings, row: dict[str, Any]) -
     if model.horizon.from_the_start and model.has(plant, "Initial Generation"):
         cells["initial_output"] = float(model.value(plant, "Initial Generation")[0])
     return cells
+
+
+def _forced_outages(model: Model, plant: Object, ratings: Ratings) -> dict[str, float]:
+    """Those of the first band, if they take out a whole unit."""
+    if not (rate := model.number(plant, "Forced Outage Rate")):
+        return {}
+    if not (repair := model.number(plant, "Mean Time to Repair")):
+        model.note("As in PLEXOS, no outages are drawn without a Mean Time to Repair", plant.name)
+        return {}
+    factor, left = (
+        model.properties.resolved(plant, name).get(1) for name in ("Outage Factor", "Outage Rating")
+    )
+    if (factor < 100).any() if factor is not None else left is not None and (left > 0).any():
+        model.lack("random outages of a part of a unit", plant.name)
+        return {}
+    model.lack("random outages, unless --forced-outages draws them", plant.name)
+    if ratings.most_units > 1:
+        model.note("An outage that is drawn takes out all the units together, of", plant.name)
+    return {"forced_outage_rate": rate / 100, "repair_time": repair}
 
 
 def _change(values: Floats) -> Floats:
