@@ -14,6 +14,7 @@ from pytest import approx
 
 import gridnash
 from gridnash import Case, InputError, read_case, solve, verify
+from gridnash.engine.risk import Trials
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +151,40 @@ def test_a_tie_in_a_linear_programme(traded):
     assert not failed(result)
 
 
+def test_aversion_without_scenarios_is_noted():
+    result = solve(two(scenarios=None, periods=None, series={}))
+    assert any("has no scenarios" in note for note in result.notes)
+
+
+@pytest.mark.slow
+def test_the_tangent_finds_the_same_tie_in_fewer_solves(monkeypatch):
+    """Scenarios have unequal hours and chances. Each firm's plant fails in another of them."""
+    names, firms = list("abcd"), list("ABC")
+    weather = pd.DataFrame(1 - 0.6 * np.eye(4, 3), names, firms)
+    case = Case(
+        buses=["N"],
+        firms=dict(name=firms, risk_aversion=0.9, risk_tail=0.2),
+        generators=dict(
+            name=firms, bus="N", firm=firms, marginal_cost=5, capacity=0, capital_cost=[9, 12, 15]
+        ),
+        demands=[dict(name="D", bus="N", intercept=1, slope=1)],
+        scenarios=dict(name=names, probability=[0.1, 0.2, 0.3, 0.4]),
+        periods=dict(name=names, scenario=names, hours=[1, 1.1, 1.2, 1]),
+        series={
+            "generators.availability": weather,
+            "demands.intercept": dict(period=names, D=[110, 105, 100, 90]),
+        },
+    )
+    solves, probe = [], Trials.probe
+    monkeypatch.setattr(Trials, "probe", lambda *given: solves.append(1) or probe(*given))
+    plain, count = solve(case), len(solves)
+    monkeypatch.setattr("gridnash.engine.risk.probes._WORTH_A_TANGENT", 0)
+    result = solve(case)
+    assert 0 < len(solves) - count < count
+    assert result.built["built"].tolist() == approx(plain.built["built"].tolist(), rel=1e-5)
+    assert not failed(result)
+
+
 def test_a_contract_changes_which_scenario_is_the_worst():
     """A sells so much forward that the high scenario is its worst, which it weighs at 0.6."""
     deal = [dict(name="C", seller="A", bus="market", quantity=200, strike=50)]
@@ -233,6 +268,64 @@ def test_periods_of_different_scenarios_may_be_listed_in_turn():
     periods = dict(name=["a1", "b1", "a2", "b2"], scenario=["low", "high"] * 2)
     case = two(periods=periods, series={})
     assert list(case.periods.index) == ["a1", "a2", "b1", "b2"]
+
+
+def test_periods_are_chosen_in_each_scenario(days, tmp_path):
+    gridnash.write_case(days, tmp_path / "case")
+    noon = read_case(tmp_path / "case", periods="2030-01-01 12")
+    assert noon.periods["scenario"].tolist() == ["a", "b"]
+    assert noon.series["demands.intercept"]["D"].tolist() == [140, 280]
+    one = read_case(tmp_path / "case", periods="b")
+    assert one.scenarios["probability"].to_dict() == {"b": 1}
+
+
+@pytest.fixture
+def switched():
+    """Coal pays above 25 MW. It ends the first scenario on, and must start again in the second."""
+    plants = dict(name=["gas", "coal"], bus="A", capacity=50, marginal_cost=[30, 10])
+    plants |= dict(no_load_cost=[0, 500], start_cost=[0, 100], history=[1, -9])
+    return Case(
+        buses=["A"],
+        generators=plants,
+        demands=[dict(name="D", bus="A", quantity=1)],
+        scenarios=dict(name=["low", "high"], probability=[0.25, 0.75]),
+        periods=dict(name=list("abcd"), scenario=["low", "low", "high", "high"]),
+        series={"demands.quantity": dict(period=list("abcd"), D=[20, 40, 40, 70])},
+    )
+
+
+@pytest.mark.slow
+def test_each_scenario_has_its_own_auction(switched):
+    found = gridnash.commit(switched)
+    cost = 0.25 * (600 + 1000) + 0.75 * (1000 + 1600)
+    assert found.schedule["coal"].tolist() == [0, 1, 1, 1]
+    assert found.prices["A"].tolist() == approx([30, 10, 10, 30])
+    assert found.cost == approx(cost)
+    energy, paid = 0.25 * 60 + 0.75 * 110, 0.25 * 1000 + 0.75 * 2500
+    means = found.indices.loc[["demand", "cost"], "with_uplift"]
+    assert means.tolist() == approx([paid / energy, cost / energy])
+    assert solve(switched.with_commitment(found.schedule), "competitive").cost == approx(cost)
+    with pytest.raises(gridnash.NoSolutionError, match="in the scenario high, in period d"):
+        gridnash.commit(switched.replace(generators=switched.generators.assign(capacity=30)))
+
+
+@pytest.mark.slow
+def test_a_player_joins_each_auction_but_cannot_span_them(switched):
+    class Wind(gridnash.Player):
+        per = "period"
+
+        def kkt(self, m):
+            output = m.variable("output", lower=0, per=self.per)
+            m.constraint("weather", output <= m.by_period([1, 2, 3, 4]))
+            m.cost(output)
+            m.energy.sell("A", output)
+
+    wind = Wind()
+    found = gridnash.commit(switched, players=[wind])
+    assert found.generation.sum(axis=1).tolist() == approx([19, 38, 37, 66])
+    wind.per = "horizon"
+    with pytest.raises(InputError, match=r"Wind\.output cannot hold for all"):
+        gridnash.commit(switched, players=[wind])
 
 
 def test_averse_firms_build_for_a_reserve():
@@ -330,7 +423,6 @@ def test_a_fault_names_its_row(tmp_path, file, text, message):
 def test_what_has_no_meaning_is_refused(averse, days):
     shares = dict(generator="GA", firm=["A", "B"], share=0.5)
     for attempt, message in (
-        (lambda: gridnash.commit(days), "an auction cannot take scenarios"),
         (lambda: solve(days, window=2), "a rolling horizon cannot take scenarios"),
         (lambda: gridnash.deviations(averse), "cannot take aversion"),
         (lambda: gridnash.conditions(two()), "cannot take aversion"),

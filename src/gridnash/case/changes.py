@@ -88,11 +88,35 @@ def period_rows(periods: pd.Index, wanted: str) -> Ints:
 
 
 def in_periods(case: CaseData, wanted: str) -> dict[str, Any]:
-    rows = period_rows(case.periods, wanted)
+    rows = _in_each_scenario(case, wanted) if case.is_uncertain else None
+    rows = period_rows(case.periods, wanted) if rows is None else rows
     part, notes = case.of_periods(rows), case.settings.notes
     if len(rows) < len(case.periods) and case.spans_time:
         notes += ("Caps, budgets, levels and capital costs apply in full to the chosen periods.",)
-    return {"periods": part.frames["periods"], "series": part.series, "notes": notes}
+    tables = {"periods": part.frames["periods"], "series": part.series, "notes": notes}
+    if len(left := np.unique(part.scenario)) < len(case.probabilities):
+        chances = case.probabilities[left] / case.probabilities[left].sum()
+        tables["scenarios"] = case.frames["scenarios"].iloc[left].assign(probability=chances)
+        note = (
+            f"The chosen periods are in {len(left):,} of the {len(case.probabilities):,} "
+            "scenarios, whose probabilities are scaled to add up to 1."
+        )
+        tables["notes"] = (*notes, note)
+    return tables
+
+
+def _in_each_scenario(case: CaseData, wanted: str) -> Ints | None:
+    """By the names that follow "SCENARIO: ", if all scenarios have such periods."""
+    found = []
+    for number, name in enumerate(case.names("scenarios")):
+        rows = np.flatnonzero(case.scenario == number)
+        try:
+            found.append(
+                rows[period_rows(case.periods[rows].str.removeprefix(f"{name}: "), wanted)]
+            )
+        except InputError:
+            return None
+    return np.concatenate(found)
 
 
 def on_before(case: CaseData, table: str) -> Floats:
@@ -125,7 +149,8 @@ def committed(case: CaseData, schedule: Any, origin: Origin) -> dict[str, Any]:
         own("min_output"), np.where(own("min_stable") > 0, own("min_stable"), -np.inf)
     )
     was_on = on_before(case, "generators")[listed]
-    change = np.diff(on * 1.0, axis=0, prepend=[np.where(np.isnan(was_on), on[0], was_on)])
+    at_first = np.where(np.isnan(was_on), on, was_on)
+    change: Floats = on - np.where(case.opens[:, None], at_first, np.roll(on, 1, axis=0))
     hours = case.hours[:, None]
     starting = ratio((change > 0) * own("start_cost"), hours, otherwise=0.0)
     columns = {

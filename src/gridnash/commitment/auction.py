@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pe
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, Mask
 from gridnash._search import Limits, limited
 from gridnash.case import Case
 from gridnash.commitment.admission import refuse_unfit_players
@@ -16,11 +16,11 @@ from gridnash.commitment.milp import Answer, Milp
 from gridnash.commitment.model import Auction
 from gridnash.commitment.offers import as_it_stands, unresponsive, without_switched_ramps
 from gridnash.commitment.result import Commitment
+from gridnash.commitment.scenarios import by_scenario
 from gridnash.commitment.settling import PRICING, settled
 from gridnash.designs import COMPETITIVE, Players
 from gridnash.engine import assemble_market, market_instance
 from gridnash.engine.clearing import Clearing, Options, clear, monitoring_more, raise_first
-from gridnash.engine.compatibility import refuse_scenarios
 from gridnash.engine.reference import with_reference_prices
 from gridnash.errors import InputError, SolveError, unknown_choice
 from gridnash.model import Instance
@@ -44,6 +44,7 @@ def commit(
     Parameters
     ----------
     case : Case
+        If it has scenarios, each has an auction of its own, and totals are expectations.
     pricing : {"duals", "highest-offer"}
         The duals with the commitment held, or Su's highest dispatched offer plus an uplift.
     players : list of Player, or a function of the case that returns one
@@ -84,15 +85,21 @@ def commit(
     array([[1, 0]])
     """
     started, instance = perf_counter(), market_instance(case, COMPETITIVE, players)
-    refuse_scenarios(instance.case, "an auction")
     if pricing not in PRICING:
         raise InputError(unknown_choice("pricing", pricing, PRICING))
     needed = _reserve(instance.case, reserve)
-    tables, notes = as_it_stands(instance.case)
-    tables = tables if responsive else unresponsive(tables)
+
+    def auction(certain: Instance, periods: Mask | slice, limits: Limits) -> Commitment:
+        tables, notes = as_it_stands(certain.case)
+        tables = tables if responsive else unresponsive(tables)
+        # After Ctrl-C, each scenario that is left still needs a schedule.
+        found = cleared(certain.on(tables), needed[periods], limits, limits.interrupted.is_set())
+        return settled(*found, pricing, notes, started)
+
     with limited(gap, time_limit, progress) as limits:
-        auction, milp, answer = cleared(instance.on(tables), needed, limits)
-    return settled(auction, milp, answer, pricing, notes, started)
+        if instance.case.is_uncertain:
+            return by_scenario(instance, auction, limits)
+        return auction(instance, slice(None), limits)
 
 
 def cleared(

@@ -13,7 +13,8 @@ from gridnash.errors import InputError
 class Commitment(Displayed):
     """A schedule within a proven `gap` of the best. It is not an equilibrium.
 
-    Quantities are in MW, and totals are for all the case's hours.
+    Quantities are in MW, and totals are for all the case's hours. With scenarios, they are
+    expectations.
 
     Attributes
     ----------

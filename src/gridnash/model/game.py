@@ -475,6 +475,8 @@ class Game:
         data = np.asarray(values, dtype=float)
         if (window := self.instance.window) and len(data) == len(window.whole.periods):
             data = data[window.rows]
+        if (chosen := self.instance.chosen) is not None and len(data) == len(chosen):
+            data = data[chosen]
         if len(data) != len(self.periods):
             raise InputError(f"the data have {len(data)} rows for {len(self.periods)} periods")
         return with_columns(data.reshape(len(data), -1), values)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints
+from gridnash._arrays import Floats, Ints, Mask
 from gridnash.model.component import Component
 from gridnash.model.player import Player, name_of
 from gridnash.model.window import Window
@@ -176,6 +176,7 @@ class Instance:
     cover: pd.DataFrame | None = None
     marginal: pd.DataFrame | None = None
     risk: RiskWeights | None = None
+    chosen: Mask | None = None  # Marks its periods among the user's, if it is one scenario of them.
     settles_all_prices: bool = False  # Open prices are chosen at every bus, not only consumers'.
 
     @property

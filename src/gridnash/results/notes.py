@@ -10,6 +10,7 @@ from gridnash.errors import listing
 from gridnash.model import Component, Evaluator, Solved
 from gridnash.results.doubts import input_warnings
 from gridnash.results.ledger import Ledger
+from gridnash.results.scenarios import notes_on_attitudes
 from gridnash.results.understatement import understatement
 from gridnash.schema import CaseData
 
@@ -28,6 +29,7 @@ def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
     assembly, instance = ledger.assembly, ledger.assembly.instance
     grid, area = instance.grid, assembly.demand.area
     yield from (*instance.case.settings.notes, *input_warnings(instance.case), *instance.notes)
+    yield from notes_on_attitudes(instance.case)
     if instance.case.spans_time:
         yield from notes_on_weights(instance.case)
     if (count := assembly.demand.areas) > 1:

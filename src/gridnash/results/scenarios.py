@@ -9,6 +9,7 @@ from gridnash.model.risk import RiskSets, traded_set, weights_of
 from gridnash.players.uncertainty.results import PROFIT, TOTALS, WEIGHT
 from gridnash.results.ledger import Ledger
 from gridnash.results.variables import variable_index
+from gridnash.schema import CaseData
 from gridnash.schema.names import OUTSIDERS
 
 
@@ -36,6 +37,14 @@ def firm_payoffs(ledger: Ledger) -> Floats:
         worth = price * case.numbers("allowances", "quantity") / hours
         payoffs = payoffs + to("allowances", "firm", worth)
     return payoffs
+
+
+def notes_on_attitudes(case: CaseData) -> list[str]:
+    """Without scenarios, nothing else would say that they were ignored."""
+    averse = case.numbers("firms", "risk_aversion").any() or case.settings.consumer_risk_aversion
+    if case.is_uncertain or not (averse or case.settings.risk_trading):
+        return []
+    return ["The case has no scenarios, so aversion to risk and its trading play no part."]
 
 
 def with_outcomes(
