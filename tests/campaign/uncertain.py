@@ -72,12 +72,19 @@ class Repeated:
     def judge(market, result):
         if market.builds and market.differs:  # No scenario stands alone, so `verify` must judge.
             return []
+        if market.builds and any("another would give another result" in n for n in result.notes):
+            return []  # A rent may be split in any way among scenarios, and it places the curves.
         faults = []
         for part, (name, ours) in zip(market.parts, result.scenario_totals.iterrows(), strict=True):
             alone = gridnash.solve(part.case())
             size = 1 + abs(alone.demand_totals.to_numpy()).sum()
-            # At a price cap it may be open whose load is shed, which leaves only the cost the same.
+            # At a price cap it may be open whose load is shed, and with losses or a plant whose
+            # cost is the cap, how much. Then only the cost is the same, or only the prices.
             totals = ["welfare", "cost"] if "price_cap" in market.settings else ["welfare"]
+            prices = result.prices[(result.case.periods["scenario"] == name).to_numpy()].to_numpy()
+            capped = np.isclose(prices, market.settings.get("price_cap", np.inf)).any()
+            if capped and np.allclose(prices, alone.prices, rtol=1e-6, atol=1e-6, equal_nan=True):
+                continue
             if all(abs(ours[total] - getattr(alone, total)) > 1e-6 * size for total in totals):
                 faults.append(f"{name} has a welfare of {ours['welfare']}, not {alone.welfare}")
         return faults
