@@ -198,6 +198,7 @@ class Evidence(Solved):
         gives it. That price goes into `shadow_cost`, for each MWh by period, as do taxes and
         permits. What the room left under the limit is worth goes into `gain`. Whatever those
         prices are, this bounds what the owner could earn, so a wrong one can only fail the check.
+        A consumer's `shadow_cost` is on each MWh that it gives up.
 
         `added_capacity` is the MW by which the capacity has been raised, and `addable_capacity`
         the most by which it could be. A generator is `tied` if a limit binds its output to another

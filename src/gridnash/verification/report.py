@@ -23,6 +23,7 @@ from gridnash.verification.contract_paths import check_paths
 from gridnash.verification.first_stage import check_first_stage
 from gridnash.verification.foresight import with_real_gains
 from gridnash.verification.markets import Cuts
+from gridnash.verification.moves import RestatedMoves
 from gridnash.verification.parties import Parties
 from gridnash.verification.point import Point
 from gridnash.verification.positions import check_cover
@@ -220,7 +221,10 @@ def _check_components(parties: Parties, point: Point | None) -> bool:
     unchecked = point.unchecked if point else []
     # A check knows nothing of what a user's player has added to the problem that it restates.
     changed = {p.name for p in unchecked if p.role or p.is_system}
-    for component in sorted(evidence.instance.components, key=lambda component: component.system):
+    in_order = sorted(
+        evidence.instance.components, key=lambda c: (not isinstance(c, RestatedMoves), c.system)
+    )
+    for component in in_order:
         if not has_own_check(component) or name_of(component) in changed:
             component.settle(evidence, evidence.settlement)
         elif component.takes_part(case) or list(component.written(case)):

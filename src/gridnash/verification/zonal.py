@@ -20,8 +20,8 @@ from gridnash.players.consumer.check import RestatedCurves
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema import CaseData
 from gridnash.schema.settings import AT_COST, FORESEEN, NODAL, OVERLOADS, PLANTS, TRANSFERS
+from gridnash.verification.moves import RestatedMoves, charge_on_moves
 from gridnash.verification.scales import scales_of
-from gridnash.zonal.redispatch import Moves
 
 if TYPE_CHECKING:
     from gridnash.verification.report import Verification
@@ -42,7 +42,7 @@ def check_steps(
     first = verify(schedule, players=own)
     errors = [first.checks["error"].add_prefix("schedule: ")]
     if final is not None:
-        players = (*own, Moves(case, schedule)) if relieves else own
+        players = (*own, RestatedMoves(schedule)) if relieves else own
         errors.append(verify(final, players=players).checks["error"].add_prefix("redispatch: "))
     if base is not None:
         errors.append(verify(base, players=own).checks["error"].add_prefix("base case: "))
@@ -271,7 +271,7 @@ class _Steps:
         plants, demands, firms = result.generator_totals, result.demand_totals, result._firm_totals
         cost, benefit = last.generator_totals["cost"], last.demand_totals["benefit"]
         if self.final is not None and case.settings.redispatch_aim == OVERLOADS:
-            charge = Moves(case, schedule).charge * case.weighted_hours
+            charge = charge_on_moves(schedule) * case.weighted_hours
             cost = cost - charge @ abs(last.generation - schedule.generation).to_numpy()
             benefit = benefit + charge @ abs(last.consumption - schedule.consumption).to_numpy()
         if self.final is not None and case.settings.redispatch == PLANTS:

@@ -42,6 +42,7 @@ def check_bidder(evidence: Evidence) -> None:
     often = case.weights[last, None]
     share = ratio(often[day], case.weights[:, None], otherwise=1.0)
     paid = evidence.nodal_prices[:, bids.positions("bus")] + share * price[day]
+    paid -= evidence.account("bidders").shadow_cost
     for way, sign in (("up", -1), ("down", 1)):  # The room that its take leaves for reserve.
         paid += sign * evidence.variable(f"Reserves.bidders_{way}_rent", bids.names, otherwise=0.0)
     best = curves.best_output(-paid, evidence.reach)

@@ -34,6 +34,7 @@ def check_consumer(evidence: Evidence) -> None:
     # A MW that it takes is also one that it can give up, as reserve.
     rent = evidence.variable("Reserves.demands_up_rent", case.names("demands"), otherwise=0.0)
     price = evidence.prices[:, case.positions("demands", "bus")] - rent
+    price = price - evidence.account("demands").shadow_cost
     gain = np.where(chooses, willing - price, 0.0)
     check = "consumers buy what they want"
     evidence.record(check, evidence.regret(gain, served - least, most - served))

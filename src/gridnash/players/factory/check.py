@@ -84,7 +84,8 @@ class _Works:
         reach = rate * self.hours.sum()
         gain = evidence.worth_of_room(rise, stock - self.least, self.most - stock, reach).sum(0)
         gain += evidence.worth_of_room(margin, self.room, self.most_room - self.room, reach)
-        energy = given["intensity"] * evidence.nodal_prices[:, given.positions("bus")]
+        price = evidence.nodal_prices[:, given.positions("bus")]
+        energy = given["intensity"] * (price - evidence.account("factories").shadow_cost)
         for way, sign in (("up", -1), ("down", 1)):  # The room that it leaves for reserve.
             rent = evidence.variable(f"Reserves.factories_{way}_rent", given.names, otherwise=0.0)
             energy = energy + sign * given["intensity"] * rent
