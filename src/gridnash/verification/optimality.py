@@ -84,12 +84,13 @@ class _Response:
         self._z, self._objective = z, in_periods(problem.objective, row)
         self._own = np.concatenate([np.arange(len(z))[block.span] for block in problem.decisions])
         self._bounds = np.column_stack([lcp.lower[self._own], lcp.upper[self._own]])
-        self._rooms = []
+        self._rooms, self._prices = [], []
         for relation, multiplier in problem.limits:
             # A multiplier's condition is the room that is left, the others' use included.
             excess = in_periods(relation.excess, row)
             room = lcp.conditions(z)[multiplier.span] + excess.value(z) - excess
             self._rooms.append((room, relation.equation))
+            self._prices.append(abs(z[multiplier.span]))
 
     def solve(self) -> tuple[tuple[float, float, float], Floats]:
         """The objective at z, the best that SLSQP finds, a size to judge by; and that point."""
@@ -122,7 +123,9 @@ class _Response:
         ]
         allowed = np.concatenate([[0.0], *broken]).max() <= _SLACK * size
         now = float(value(start)[0])
-        if not (allowed and value(best)[0] > now):
+        # Overstepping a dear limit by a rounding error is no gain.
+        owed = sum(p @ np.maximum(by, 0.0) for p, by in zip(self._prices, broken, strict=True))
+        if not (allowed and value(best)[0] - owed > now):
             return (now, now, size), self._z
         moved = self._z.copy()
         moved[self._own] = best
