@@ -233,3 +233,10 @@ def test_a_plant_is_not_left_idle_above_the_cap_by_a_mark_up_without_bound():
     """A factory must deliver, so a plant at 300 would set the price while one at 44 stood idle."""
     with pytest.raises(gridnash.NotSolvedError, match="lets it pass the cap"):
         gridnash.solve(draw_zonal(200_015)[0].case(), "poolco")
+
+
+@pytest.mark.slow
+def test_verify_refutes_a_plant_that_is_left_idle_above_the_cap(monkeypatch):
+    monkeypatch.setattr("gridnash.engine.response._beyond_the_cap", lambda *_: {})
+    wrong = gridnash.solve(draw_zonal(200_015)[0].case(), "poolco")
+    assert not gridnash.verify(wrong).checks["ok"]["no firm gains by deviating"]

@@ -90,6 +90,8 @@ class Sales:
         steep = np.where(
             np.maximum(abs(self._position), abs(above)) > NEGLIGIBLE * evidence.mw, steep, flat
         )
+        unbounded = self._idle_above_the_cap(responses[1] + self._share * rivals)
+        steep, flat = (np.where(unbounded, 0.0, slope) for slope in (steep, flat))
         closed = np.isnan(netback[:, self.bus]) | np.isnan(least)
         self.price = np.nan_to_num(netback[:, self.bus])
         if rules.paths:  # A seller's zone values are like further fees.
@@ -131,6 +133,20 @@ class Sales:
     def size(self) -> float:
         """The largest position, or load that is shed, in MW."""
         return max(largest(self._position), largest(self._shed))
+
+    def _idle_above_the_cap(self, response: Floats) -> Mask:
+        """By place: a seller that does nothing, at a price past the cap to which nothing responds.
+
+        Its slope has no bound there, and would excuse leaving any plant idle.
+        """
+        evidence, sources = self._evidence, self._parties.sources
+        cap, count = evidence.case.settings.price_cap, len(self.head)
+        if cap is None or self.by_bus:
+            return np.zeros(1, dtype=bool)
+        past = evidence.prices[:, sources.bus] > cap + AT_THE_CAP * evidence.level
+        active = sum_by(abs(sources.sold), self.of_source, count) + abs(self._position)
+        idle = active <= NEGLIGIBLE * evidence.mw
+        return np.asarray(idle & (sum_by(past, self.of_source, count) > 0) & (response == 0))
 
     def _responses(self) -> tuple[Floats, Floats]:
         """By bus, the least and the most that firms may count on.
