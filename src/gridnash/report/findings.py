@@ -47,7 +47,7 @@ class _Words:
 
     def gains(self, who: str, change: float, verbs: tuple[str, str] = ("gain", "lose")) -> str:
         if not round(change, self._money):
-            return f"{who} {verbs[0]} nothing"
+            return f"{who} " + ("is unchanged" if " by" in verbs[0] else f"{verbs[0]} nothing")
         return f"{who} {verbs[bool(change < 0)]} {self.money(abs(change))}"
 
 
