@@ -118,7 +118,9 @@ def _faults(market, zone, transfers, coupling, settings, result):
         yield from (f"redispatch: {fault}" for fault in judge(nodal, result.redispatch))
     elif "taxes" in market.features:
         pass  # A tax steers the nodal market away from the greatest welfare.
-    elif result.welfare > gridnash.solve(nodal.case()).welfare + size:
+    elif (best := gridnash.solve(nodal.case())).unserved.to_numpy().sum() > 1e-6:
+        pass  # So does a cap, which sheds load whatever it is worth.
+    elif result.welfare > best.welfare + size:
         yield "the redispatch beats the nodal optimum"
     charged = market.tables["pollutants"] or market.tables["fuels"] or market.tables["links"]
     if "redispatch_payment" not in settings and not charged:

@@ -22,6 +22,7 @@ from gridnash.designs import COMPETITIVE, Players
 from gridnash.engine import assemble_market, market_instance
 from gridnash.engine.clearing import Clearing, Options, clear, monitoring_more, raise_first
 from gridnash.engine.reference import with_reference_prices
+from gridnash.engine.sequence import as_one_market
 from gridnash.errors import InputError, SolveError, unknown_choice
 from gridnash.model import Instance
 from gridnash.results import Ledger
@@ -84,7 +85,7 @@ def commit(
     >>> commit(case).schedule.to_numpy()
     array([[1, 0]])
     """
-    started, instance = perf_counter(), market_instance(case, COMPETITIVE, players)
+    started, instance = perf_counter(), as_one_market(market_instance(case, COMPETITIVE, players))
     if pricing not in PRICING:
         raise InputError(unknown_choice("pricing", pricing, PRICING))
     needed = _reserve(instance.case, reserve)

@@ -128,6 +128,8 @@ def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
     1800
     """
     result = with_players(result, players)
+    if result.schedule and not result.redispatch:
+        return constraint_cost(result.schedule, players=result._players)
     unlimited = result._instance.on(result.case.without_limits()._checked())
     unlimited = replace(unlimited, monitored=unlimited.monitored[:0], bids=None)
     return _instead(result, unlimited).welfare - result.welfare

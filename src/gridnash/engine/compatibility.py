@@ -64,8 +64,8 @@ def _refuse_zones(instance: Instance) -> None:
     instead = "The zonal market alone is an ordinary case: solve(case, 'zonal').schedule.case"
     if rules.coupling:
         raise InputError(
-            f"{rules.name} is a sequence of markets, and this needs a single one. Choose a nodal "
-            f"design, such as poolco. {instead}"
+            f"{rules.name} on a grid is a sequence of markets, and this needs a single one. "
+            f"Choose a nodal design, such as poolco. {instead}"
         )
     if case.has("transfers") and not (rules.paths or has_grid(case)):
         raise InputError(

@@ -9,6 +9,7 @@ from gridnash.engine.baseline import competitive_demand
 from gridnash.engine.clearing import Options, risk_search
 from gridnash.engine.reference import with_reference_prices
 from gridnash.engine.run import market_instance, solve
+from gridnash.engine.sequence import as_one_market
 from gridnash.errors import InputError
 from gridnash.model.risk import is_averse
 from gridnash.results import Equilibrium, tabulate
@@ -51,7 +52,7 @@ def risk_equilibria(
     for name, value in (("starts", starts), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
             raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
-    started, instance = perf_counter(), market_instance(case, market, players)
+    started, instance = perf_counter(), as_one_market(market_instance(case, market, players))
     if is_averse(instance.case):
         instance, known = with_reference_prices(instance, Options())
         found = risk_search(instance, Options(), known).equilibria(starts, seed)

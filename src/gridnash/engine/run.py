@@ -11,7 +11,7 @@ import numpy as np
 from gridnash._arrays import Ints
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.designs import Design, Players, instance_of, own_players
+from gridnash.designs import POOL, RESIDUAL_DEMAND, Design, Players, instance_of, own_players
 from gridnash.engine.baseline import competitive_demand
 from gridnash.engine.clearing import Clearing, Options, assemble_market, at_the_equilibrium, clear
 from gridnash.engine.compatibility import refuse_aversion
@@ -19,11 +19,13 @@ from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.progress import progress_bar
 from gridnash.engine.reference import needs_reference_run, with_reference_prices
 from gridnash.engine.rolling import rolling_of, rolls, solve_in_windows
-from gridnash.engine.sequence import solve_in_sequence
+from gridnash.engine.sequence import as_one_market, solve_in_sequence
 from gridnash.errors import InputError, PartialResultError, SolveError, check_tolerance, listing
 from gridnash.mcp import TOLERANCE, Horizon, Problem
 from gridnash.model import Assembly, Instance
+from gridnash.network.zones import has_grid
 from gridnash.results import Equilibrium, tabulate
+from gridnash.schema import CaseData
 from gridnash.solvers import Checkpoint, Schedule, method_names
 
 
@@ -164,12 +166,23 @@ def market_instance(case: Case | None, market: str | Design | None, players: Pla
         raise InputError(f"expected a Case, not {case!r}; read_case makes one from a file")
     tables = case._checked()
     design = Design.named(case.market if market is None else market)
-    return instance_of(tables, design, own_players(players, lambda: case))
+    return instance_of(tables, _fitted(design, tables), own_players(players, lambda: case))
+
+
+def _fitted(design: Design, case: CaseData) -> Design:
+    """Where transfers are all that joins the buses, a pool can only clear by zone."""
+    rules = design.rules
+    is_nodal_pool = not (rules.coupling or rules.unbundled or rules.uniform_price)
+    if not (is_nodal_pool and case.has("transfers")) or has_grid(case):
+        return design
+    return (
+        Design.named(design.zonal().like) if design in (POOL, RESIDUAL_DEMAND) else design.zonal()
+    )
 
 
 def assembled(case: Case, market: str | Design | None, players: Players) -> Assembly:
     """The game that `solve` would solve."""
-    instance = market_instance(case, market, players)
+    instance = as_one_market(market_instance(case, market, players))
     refuse_aversion(instance, "a statement of the game's conditions")
     instance, _ = with_reference_prices(instance, Options())
     if instance.case.settings.outages:  # Only a solve shows which of them matter.

@@ -48,6 +48,12 @@ def first_market(instance: Instance) -> Instance:
     return _on_zones(instance, None, None)
 
 
+def as_one_market(instance: Instance) -> Instance:
+    """Without a grid, a zonal design is only its schedule. Any other is returned as it is."""
+    alone = instance.rules.coupling and not has_grid(instance.case)
+    return first_market(instance) if alone else instance
+
+
 def _on_zones(instance: Instance, domain: Domain | None, nodal: Equilibrium | None) -> Instance:
     case = zonal_case(instance, domain, None if nodal is None else nodal.prices.to_numpy())
     rules = replace(instance.rules, name=f"{instance.rules.name} schedule", coupling="")

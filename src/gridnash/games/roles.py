@@ -18,6 +18,7 @@ from gridnash.engine.compatibility import (
     refuse_strikes,
 )
 from gridnash.engine.reference import with_reference_prices
+from gridnash.engine.sequence import as_one_market
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.games.permits import Withholder
 from gridnash.model import Assembly, Instance
@@ -29,7 +30,7 @@ _INSTEAD = "Give it a strike, or use solve"
 
 def game_instance(case: Case, market: str | Design | None, players: Players) -> Instance:
     """A firm may steer flows onto any limit after an outage, so all of them are monitored."""
-    instance = market_instance(case, market, players)
+    instance = as_one_market(market_instance(case, market, players))
     if instance.rules.uniform_price:
         raise InputError(
             f"{instance.rules.name} holds load fixed, so no firm can change its output alone, and "

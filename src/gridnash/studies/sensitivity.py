@@ -17,6 +17,7 @@ from gridnash.engine import market_instance
 from gridnash.engine.clearing import Clearing, Options, clear, raise_first
 from gridnash.engine.compatibility import refuse_aversion, refuse_foresight
 from gridnash.engine.reference import needs_reference_run, reference_prices, with_cover
+from gridnash.engine.sequence import as_one_market
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
 from gridnash.model import Instance
 from gridnash.schema import CaseData
@@ -118,7 +119,7 @@ def sensitivity(
     refuse_foresight(
         instance,
         "no derivative follows from the conditions",
-        f"Use sweep, which solves again for each value, or pass the market {POOL.name}",
+        f"Use sweep, which solves again for each value, or pass the market {POOL.name} or zonal",
     )
     cleared, found = _both_sides(_Shift.of(case._checked(), column, names), players)
     ours, kinks = found[side == "below"], _kinks(*found)
@@ -127,12 +128,14 @@ def sensitivity(
     def table(name: str, columns: pd.Index, kind: str) -> pd.DataFrame:
         return pd.DataFrame(ours.tables[name], instance.periods, columns.rename(kind))
 
+    # A zonal schedule has lines of its own, which only join a zone's buses.
+    added = instance.case.names("lines").difference(case._checked().names("lines"))
     profits = instance.total(ours.tables["profits"])
     return Sensitivity(
         table("prices", instance.grid.buses, "bus"),
         table("generation", instance.case.plants, "generator"),
         table("consumption", instance.case.consumers, "demand"),
-        table("flows", instance.grid.branch_names, "line"),
+        table("flows", instance.grid.branch_names, "line").drop(columns=added),
         pd.Series(profits, owners.names, name="profit"),
         {instance.periods[row]: why for row, why in kinks.items()},
     )
@@ -190,7 +193,7 @@ def _both_sides(shift: _Shift, players: Players) -> tuple[Clearing, list[Slopes]
 
     @cache
     def market(amount: float) -> Instance:
-        return market_instance(Case._of(shift.by(amount)), None, players)
+        return as_one_market(market_instance(Case._of(shift.by(amount)), None, players))
 
     def competitive(amount: float) -> Instance:
         return market(amount).competitive()
