@@ -5,8 +5,8 @@ Bidder    π − value + ε ⟂ 0 ≤ d ≤ width,            E − Σ d ⟂ ε 
 Auction   max Σ value × d − Σ (N u + Σ σ g + κ v),  with minimum output and times, ramps and reserve
 
 Computed figures come from another model on HiGHS. The inputs of Tables 5.1 and 5.2 were not at
-hand: those here were chosen to show the same thing. docs/demand-side.md lists the repairs made to
-the printed data.
+hand: those here were chosen to show the same thing. docs/how-to/flexible-demand.md lists the
+repairs made to the printed data.
 """
 
 from pathlib import Path

@@ -265,6 +265,6 @@ def test_a_design_without_an_operator_says_what_firms_then_believe():
 
 @pytest.mark.parametrize("module", [gridnash.components, gridnash.players])
 def test_the_manual_has_a_line_for_each_public_name(module):
-    lines = (ROOT / "docs" / "designs.md").read_text("utf-8").splitlines()
+    lines = (ROOT / "docs" / "modelling" / "designs.md").read_text("utf-8").splitlines()
     named = "".join(line.split("|")[1] for line in lines if line.startswith("|"))
     assert [name for name in module.__all__ if f"`{name}`" not in named] == []

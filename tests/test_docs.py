@@ -11,8 +11,8 @@ from conftest import ROOT
 from gridnash.case.tables import SERIES, TABLES
 from gridnash.schema.columns import Number
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-REFERENCE = ROOT / "docs" / "case-format.md"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REFERENCE = ROOT / "docs" / "reference" / "columns.md"
 
 
 def pages_with(text):

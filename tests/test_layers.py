@@ -227,6 +227,6 @@ def test_a_private_name_is_seen(code):
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "how-to" / "build-a-case.md").read_text("utf-8")
     assert [name for name in gridnash.__all__ if name not in manual] == []
     assert all(getattr(gridnash, name) for name in gridnash.__all__)

@@ -402,7 +402,7 @@ def test_three_nodes_gives_plexoss_prices_with_the_inputs_of_its_runs(data, run,
 @pytest.mark.slow
 def test_rts_gmlc_gives_plexoss_prices_without_the_stores_that_its_run_lacked(data, monkeypatch):
     """It runs the manual's own example."""
-    page = (ROOT / "docs" / "plexos-models.md").read_text("utf-8")
+    page = (ROOT / "docs" / "how-to" / "import-from-plexos.md").read_text("utf-8")
     monkeypatch.chdir(data)
     exec(re.findall(r"```python\n([^`]*rts_PLEXOS[^`]*)```", page)[0], names := {})
     case, theirs = names["case"], names["theirs"]

@@ -9,7 +9,7 @@ import gridnash
 _BUILDING = dict(capital_cost=None, max_build=inf)
 _BRANCH = dict(limit=inf, limit_back=None, **_BUILDING)
 
-# As docs/case-format.md gives them.
+# As docs/reference/columns.md gives them.
 DEFAULTS = {
     "lines": dict(resistance=0, emergency_limit=None, **_BRANCH),
     "links": dict(efficiency=1, marginal_cost=0, mirrored=0, **_BRANCH)

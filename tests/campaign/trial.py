@@ -8,7 +8,7 @@ from campaign import conduct, ownership, reserves, uncertain, zones
 from campaign.generator import draw
 from campaign.judge import judge
 
-# docs/validation.md defines them.
+# docs/evidence/validation.md defines them.
 OUTCOMES = ("right", "wrong", "refuted", "unsolved", "explained", "crash")
 
 

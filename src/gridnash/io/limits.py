@@ -1,4 +1,6 @@
-"""How large a file may be. Each limit is well above real use, and docs/files.md lists them."""
+"""How large a file may be. Each limit is well above real use, and docs/reference/input-files.md
+lists them.
+"""
 
 from gridnash.errors import InputError
 

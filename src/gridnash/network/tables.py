@@ -108,7 +108,8 @@ NETWORK_TABLES = {
             Number(
                 "shift_key",
                 "",
-                "Its weight in a change of its zone's export, in a [flow-based](zones.md) market.",
+                "Its weight in a change of its zone's export, in a "
+                "[flow-based](../how-to/zones.md) market.",
                 least=0,
                 required=False,
             ),

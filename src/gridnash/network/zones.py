@@ -88,7 +88,8 @@ def _check_transfers(case: CaseData, report: Report) -> None:
 
 
 TRANSFERS = Table(
-    "Transfer capacities between zones, for a [zonal market](zones.md) or for contract paths.",
+    "Transfer capacities between zones, for a [zonal market](../how-to/zones.md) "
+    "or for contract paths.",
     (
         Text("from_zone", "The zone that a positive flow leaves.", required=True),
         Text("to_zone", "The zone that it enters.", required=True),
@@ -104,7 +105,8 @@ TRANSFERS = Table(
         Number(
             "netting",
             "",
-            "On [contract paths](contract-paths.md): 1 if a sale one way frees capacity the other "
+            "On [contract paths](../how-to/zones.md#contract-paths): "
+            "1 if a sale one way frees capacity the other "
             "way, and 0 if not.",
             1.0,
             least=0,

@@ -80,7 +80,7 @@ def _check_offers(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "reserves": Table(
-        "[Operating reserves](reserves.md), which are cleared with energy.",
+        "[Operating reserves](../how-to/reserves.md), which are cleared with energy.",
         (
             Number(
                 "requirement",
