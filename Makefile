@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tools are installed without bytecode, so each process would otherwise compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint lowest benchmark
+.PHONY: demo test test-slow lint docs lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/gridnash solve three-bus
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# The manual, as a site in build/site. A missing page, link or anchor is an error.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 # The main commands, at the lowest versions that pyproject.toml allows.
 lowest:

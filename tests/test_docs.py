@@ -1,18 +1,32 @@
-"""The manual's examples run. Run this file to rewrite the reference tables from the schema."""
+"""The manual's examples run, and its links lead somewhere.
+
+A page's commands run in order in one folder, which starts with the data files that lie beside the
+page or that it links to. The page may also use these:
+
+    gridnash solve case  # exit status 3      a command that is meant to fail
+    ```output                                 lines that the last ```sh block must have printed,
+                                              where ... stands for any text
+    <!-- edit FILE | SHEET | ROW | COLUMN | VALUE -->     a cell that the reader changes in Excel
+"""
 
 import doctest
 import math
 import re
 import shlex
+import shutil
+from functools import cache
 
+import openpyxl
 import pytest
 from conftest import ROOT
 
 from gridnash.case.tables import SERIES, TABLES
 from gridnash.schema.columns import Number
+from tools.site_hooks import anchor
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCE = ROOT / "docs" / "reference" / "columns.md"
+STEP = re.compile(r"```(sh|output)\n(.*?)```|<!-- (edit) (.*?) -->", re.DOTALL)
 
 
 def pages_with(text):
@@ -20,10 +34,36 @@ def pages_with(text):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
+@cache
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+def links(page):
+    """Each link within the repository, with the file and the anchor that it leads to."""
+    for link in re.findall(r"\]\(([^)\s]+)\)", prose(page)):
+        name, _, place = link.partition("#")
+        if "//" not in link:
+            yield link, (page.parent / name).resolve() if name else page, place
+
+
+@cache
+def anchors(page):
+    return [anchor(heading) for heading in re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)]
+
+
+@pytest.fixture
+def workspace(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file in {*page.parent.iterdir(), *(target for _, target, _ in links(page))}:
+        if file.suffix in (".csv", ".xlsx", ".py") and file.is_file():
+            shutil.copy(file, tmp_path)
+    return tmp_path
+
+
 @pages_with(">>>")
 @pytest.mark.slow
-def test_python_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_python_examples(page, workspace):
     outcome = doctest.testfile(
         str(page), module_relative=False, encoding="utf-8", optionflags=doctest.NORMALIZE_WHITESPACE
     )
@@ -31,24 +71,56 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert not outcome.failed
 
 
+def run_commands(block, cli):
+    printed = ""
+    for line in block.replace("\\\n", "").splitlines():
+        if words := shlex.split(line, comments=True):
+            status = re.search(r"#.*exit status (\d)", line)
+            run = cli(*words[1:])
+            expected = ("gridnash", int(status[1]) if status else 0)
+            assert (words[0], run.status) == expected, f"{line}\n{run.err}"
+            printed += run.out + run.err
+    return printed
+
+
+def edit_cell(file, sheet, row, column, value):
+    book = openpyxl.load_workbook(file)
+    header, *rows = book[sheet].rows
+    [cells] = [cells for cells in rows if str(cells[0].value) == row]
+    cell = cells[[cell.value for cell in header].index(column)]
+    cell.value = float(value) if re.fullmatch(r"-?[\d.]+", value) else value
+    book.save(file)
+
+
 @pages_with("```sh")
 @pytest.mark.slow
-def test_shell_examples(page, cli, tmp_path, monkeypatch, request):
-    monkeypatch.chdir(tmp_path)
-    if "rts-gmlc" in page.read_text("utf-8"):
-        (tmp_path / "rts-gmlc").symlink_to(request.getfixturevalue("data") / "rts-gmlc")
-    for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        for line in filter(None, block.replace("\\\n", "").splitlines()):
-            program, *arguments = shlex.split(line, comments=True)
-            assert (program, cli(*arguments).status) == ("gridnash", 0), line
+def test_shell_examples(page, workspace, cli, request):
+    text = page.read_text("utf-8")
+    if "rts-gmlc" in text:
+        (workspace / "rts-gmlc").symlink_to(request.getfixturevalue("data") / "rts-gmlc")
+    printed = ""
+    for fence, block, edit, cell in STEP.findall(text):
+        if edit:
+            edit_cell(*cell.split(" | "))
+        elif fence == "sh":
+            printed = run_commands(block, cli)
+        else:
+            for part in re.split(r"\n|\.\.\.", block):
+                assert " ".join(part.split()) in " ".join(printed.split()), printed
 
 
 @pages_with("](")
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [
-        target for target in targets if "//" not in target and not (page.parent / target).exists()
+        link
+        for link, target, place in links(page)
+        if not target.exists() or (place and place not in anchors(target))
     ] == []
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    assert sorted(ROOT / "docs" / name for name in listed) == PAGES[1:]
 
 
 def default(column):
