@@ -33,12 +33,22 @@ def read_wide(path: Path, dialect: Dialect) -> Stamped:
     read = read_stamped(
         replace(layout, values=values) if layout.absent is None else layout, dialect.reading
     )
+    notes = list(read.notes)
+    if unread := [name for name in layout.values if name not in read.values]:
+        notes.append(f"{path}: no values were read from the columns {listing(unread, 12)}.")
+    return replace(with_numbers(read), notes=notes)
+
+
+def with_numbers(read: Stamped) -> Stamped:
+    """The table with its cells as numbers, in MW or per MWh, and its headers without units."""
     bare, scales = zip(*map(_without_unit, read.values.columns), strict=True)
     names, cells = pd.Index(bare, dtype=str), read.values.to_numpy()
     texts, origin = pd.Index(read.labels, dtype=str), read.origin
     faults = Faults()
     if names.has_duplicates:
-        faults.add(str(path), f"the header repeats {listing(names[names.duplicated()].unique())}")
+        faults.add(
+            origin.label, f"the header repeats {listing(names[names.duplicated()].unique())}"
+        )
     faults.add_rows(texts == "", origin.row, "the time, in the first column, is empty")
     faults.raise_any()
     faults.add_rows(
@@ -47,20 +57,21 @@ def read_wide(path: Path, dialect: Dialect) -> Stamped:
         lambda row: f"the time {texts[row]!r} has a row above; the first column must be the time",
     )
     number = Number("the value", "", "", required=True)
-    marks = decimal_marks(cells.T, origin)
-    numbers, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number, marks)
-    unreadable[unreadable] = [c.strip().lower() not in _EMPTY for c in cells.ravel()[unreadable]]
+    if cells.dtype.kind in "fiu":
+        numbers, unreadable = cells.ravel().astype(float), np.zeros(cells.size, dtype=bool)
+    else:
+        marks = decimal_marks(cells.T, origin)
+        numbers, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number, marks)
+        doubtful = cells.ravel()[unreadable]
+        unreadable[unreadable] = [str(cell).strip().lower() not in _EMPTY for cell in doubtful]
     faults.add_rows(
         unreadable | np.isinf(numbers),
         lambda cell: origin.row(cell // len(names), names[cell % len(names)]),
         lambda cell: why_unreadable(cells.flat[cell], number),
     )
     faults.raise_any()
-    notes = list(read.notes)
-    if unread := [name for name in layout.values if name not in read.values]:
-        notes.append(f"{path}: no values were read from the columns {listing(unread, 12)}.")
     values = pd.DataFrame(numbers.reshape(cells.shape) * np.array(scales), texts, names)
-    return replace(read, values=values, notes=notes)
+    return replace(read, values=values)
 
 
 def _without_unit(header: str) -> tuple[str, float]:
