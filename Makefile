@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tools are installed without bytecode, so each process would otherwise compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs lowest benchmark
+.PHONY: demo test test-slow lint docs reference lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/gridnash solve three-bus
@@ -24,6 +24,10 @@ lint: .venv/installed-dev
 # The manual, as a site in build/site. A missing page, link or anchor is an error.
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
+
+# The parts of docs/reference/ that come from the code. A test checks that they are current.
+reference: .venv/installed
+	$(BIN)/python -m tools.reference
 
 # The main commands, at the lowest versions that pyproject.toml allows.
 lowest:

@@ -57,6 +57,8 @@ nav:
       - reference/input-files.md
       - reference/time-stamps.md
       - reference/results.md
+      - reference/python.md
+      - reference/python-components.md
   - Evidence:
       - evidence/validation.md
       - evidence/speed.md

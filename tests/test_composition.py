@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from test_ownership import DESIGNS, twins
@@ -261,10 +260,3 @@ def test_a_player_can_change_a_plants_capacity(town, kkt, output, cost):
 def test_a_design_without_an_operator_says_what_firms_then_believe():
     result = gridnash.solve(gridnash.read_case("three-bus"), Design("bare", [Consumer(), GenCo()]))
     assert any("still count on the demand at all buses" in note for note in result.notes)
-
-
-@pytest.mark.parametrize("module", [gridnash.components, gridnash.players])
-def test_the_manual_has_a_line_for_each_public_name(module):
-    lines = (ROOT / "docs" / "modelling" / "designs.md").read_text("utf-8").splitlines()
-    named = "".join(line.split("|")[1] for line in lines if line.startswith("|"))
-    assert [name for name in module.__all__ if f"`{name}`" not in named] == []

@@ -10,7 +10,6 @@ page or that it links to. The page may also use these:
 """
 
 import doctest
-import math
 import re
 import shlex
 import shutil
@@ -20,17 +19,15 @@ import openpyxl
 import pytest
 from conftest import ROOT
 
-from gridnash.case.tables import SERIES, TABLES
-from gridnash.schema.columns import Number
+from tools.reference.interface import MODULES
 from tools.site_hooks import anchor
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-REFERENCE = ROOT / "docs" / "reference" / "columns.md"
 STEP = re.compile(r"```(sh|output)\n(.*?)```|<!-- (edit) (.*?) -->", re.DOTALL)
 
 
-def pages_with(text):
-    found = [page for page in PAGES if text in page.read_text("utf-8")]
+def pages_with(text, but=()):
+    found = [page for page in PAGES if text in page.read_text("utf-8") and page.name not in but]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
@@ -61,7 +58,7 @@ def workspace(page, tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with(">>>")
+@pages_with(">>>", but=MODULES)  # The docstrings run as tests of their own.
 @pytest.mark.slow
 def test_python_examples(page, workspace):
     outcome = doctest.testfile(
@@ -121,32 +118,3 @@ def test_links_lead_somewhere(page):
 def test_the_site_lists_every_page():
     listed = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text("utf-8"))
     assert sorted(ROOT / "docs" / name for name in listed) == PAGES[1:]
-
-
-def default(column):
-    if column.required:
-        return "required"
-    if not isinstance(column, Number) or math.isnan(column.default):
-        return ""
-    return "no limit" if math.isinf(column.default) else f"{column.default:g}"
-
-
-def reference_page():
-    lines = ["".join(REFERENCE.read_text("utf-8").partition("-->")[:2])]
-    for name, table in TABLES.items():
-        lines += ["", f"## {name}.csv", "", table.meaning, ""]
-        lines += ["| Column | Unit | Default | Meaning |", "|---|---|---|---|"]
-        for column in filter(None, (table.key, *table.columns, table.wide and table.wide[1])):
-            header = column.name if " " in column.name else f"`{column.name}`"
-            unit = column.unit if isinstance(column, Number) else "text"
-            header += " †" * (f"{name}.{column.name}" in SERIES)
-            lines.append(f"| {header} | {unit} | {default(column)} | {column.meaning} |")
-    return "\n".join(lines) + "\n"
-
-
-def test_the_reference_matches_the_schema():
-    assert REFERENCE.read_text("utf-8") == reference_page()
-
-
-if __name__ == "__main__":
-    REFERENCE.write_text(reference_page(), "utf-8")

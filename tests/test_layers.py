@@ -224,9 +224,3 @@ def test_a_test_of_a_name_is_seen(code):
 )
 def test_a_private_name_is_seen(code):
     assert list(private_uses(ast.parse(code)))
-
-
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "how-to" / "build-a-case.md").read_text("utf-8")
-    assert [name for name in gridnash.__all__ if name not in manual] == []
-    assert all(getattr(gridnash, name) for name in gridnash.__all__)

@@ -1,7 +1,7 @@
 """Equilibria of electricity markets on a transmission grid.
 
 The names in `__all__` are the public interface. They are imported on first use, so that the
-command line starts quickly.
+command line starts quickly. `__version__` is the installed version.
 """
 
 from importlib import import_module

@@ -1,4 +1,19 @@
-"""All that the built-in players are made of, for writing a component of your own."""
+"""All that the built-in players are made of, for writing a component of your own.
+
+Attributes
+----------
+BRANCHES : tuple of str
+    The names of the tables of lines, links and flowgates.
+BUILDING : tuple of Number
+    The columns `capital_cost` and `max_build`, for a table whose rows can be built.
+CONSTANT_ELASTICITY : str
+    The name of that shape of demand curve.
+GRID, REGULATOR, SUPPLIERS, OUTSIDERS : str
+    The names of four parties in the settlement.
+Floats, Ints, Mask : type
+    NumPy arrays of floats, integers and booleans. Data that change with time have a row for each
+    period.
+"""
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, product, ratio, sum_by
 from gridnash.errors import listing

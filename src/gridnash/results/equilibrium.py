@@ -75,24 +75,80 @@ class _FinishedOnFirstUse:
 class Equilibrium(Displayed):
     """A certified equilibrium. Quantities are in MW, and prices in currency per MWh.
 
-    `prices`, `fees`, `generation`, `consumption`, `flows`, `shadow_prices` and `reference_prices`
-    have a row for each period, and `sales` for each period and seller. `firms`,
-    `generator_totals` and `demand_totals` hold totals, with a row for each name. They are weighted
-    by hours, and leave out any `unsolved` periods, whose rows are empty. `assets` has the units of
-    the user's players that have an owner, `players` those that stand alone, and `injections` what
-    both put into the grid. `variables` holds what no other table does.
+    Totals are weighted by hours, and leave out any `unsolved` periods, whose rows are empty. After
+    a zonal market, `prices` are the zones', the MW are those after any redispatch, and the totals
+    count both steps.
 
-    `markups` has a column for each strategic firm and bus. Where firms foresee their residual
-    demand, `status` is "proven", "no gain found", or says what gain is left: the point is then no
-    equilibrium. `gains` has that search's figures by firm, and `equilibria` the prices of each
-    distinct one that it found. In the other designs the status is "solved".
-
-    A result that has a `window` comes from a rolling horizon with that `lookahead`, both in
-    periods. It is an equilibrium of each window, and not of all periods together.
-
-    After a zonal market, `prices` are the zones', the MW are those after any redispatch, and the
-    totals count both. Its steps are results of their own: `schedule`, `redispatch`, and the
-    `base_case` of a flow-based market. The grid's operator pays the `redispatch_cost`.
+    Attributes
+    ----------
+    prices : DataFrame
+        By period and bus, the price per MWh. It is empty where nothing is bought: at a bus without
+        demand in a bilateral market, or on an island without demand.
+    fees : DataFrame
+        By period and bus, the charge for carrying a MWh from the hub to the bus.
+    generation : DataFrame
+        By period and plant or store, the output in MW. It is negative while a store charges.
+    consumption : DataFrame
+        By period and demand, bidder or factory, the MW bought.
+    flows : DataFrame
+        By period and line, link or flowgate, the MW sent from `from_bus` towards `to_bus`.
+    shadow_prices : DataFrame
+        By period and line, link or flowgate, the worth per MWh of a higher limit. It is positive if
+        the limit binds forward, and negative if it binds backward.
+    sales : DataFrame
+        By period and seller, the MW sold at each bus in a bilateral market. The sellers are the
+        strategic firms, `(price takers)`, your players and `(arbitrager)`. It is empty in a pool.
+    markups : DataFrame
+        By period, strategic firm and bus, what the firm adds to its marginal cost, per MWh.
+    reference_prices : DataFrame
+        By period and demand, the competitive price per MWh that the curve was fitted through.
+    variables : DataFrame
+        By period, variable and label, what no other table holds: your players' variables and
+        reports, the prices of further markets, and multipliers such as water values.
+    injections : DataFrame
+        By period and bus, the net MW that your players put into the grid.
+    equilibria : DataFrame
+        By period and number, the price at each bus in every distinct equilibrium that was found. It
+        is filled only where firms foresee their residual demand.
+    firms : DataFrame
+        Each firm's output, money and indices of market power. A plant without an owner is listed as
+        a firm of its own.
+    generator_totals : DataFrame
+        The output and money of each plant and store.
+    demand_totals : DataFrame
+        The consumption and money of each demand, bidder and factory.
+    assets : DataFrame
+        The output and money of each unit of your players that has an owner.
+    players : DataFrame
+        The money of each of your players that has no owner.
+    gains : DataFrame
+        What each firm could still gain, where firms foresee their residual demand.
+    congestion_rent, loss_rent : float
+        The money that the grid earns from its limits, and from pricing losses at the margin.
+    other_cost : float
+        The part of `cost` that no plant bears: new lines, and the rising cost of scarce fuels.
+    market_rent : float
+        The worth, in money, of the fixed supply in your players' markets.
+    status : str
+        Where firms foresee their residual demand, it is "proven", "no gain found", or says what
+        gain is left, and the point is then no equilibrium. In other designs it is "solved".
+    schedule, redispatch, base_case : Equilibrium or None
+        The steps of a zonal market, each as a result of its own. Other designs have None.
+    redispatch_cost : float
+        The money that the grid's operator pays for the redispatch after a zonal market.
+    window, lookahead : int
+        The periods that each window of a rolling horizon keeps, and the further ones that it sees.
+        Such a result is an equilibrium of each window only. Otherwise they are None and 0.
+    market, solver : str
+        The names of the design, and of the method that found the answer.
+    residual : float
+        The largest relative error in the equilibrium's conditions.
+    seconds : float
+        How long the solve took.
+    failures, unsolved : dict
+        Why each earlier method failed, and why each unsolved period has no answer.
+    notes : tuple of str
+        The warnings and remarks that a reader of the figures should know.
 
     Examples
     --------
@@ -245,7 +301,7 @@ class Equilibrium(Displayed):
 
     @property
     def elasticities(self) -> pd.DataFrame:
-        """The elasticity of the residual demand that each firm acts on, by period, firm and bus.
+        """By period, firm and bus, the elasticity of the residual demand that the firm acts on.
 
         By Lerner's rule it is −conduct × price / mark-up, and so −inf where there is no mark-up.
         """
@@ -265,12 +321,12 @@ class Equilibrium(Displayed):
 
     @property
     def energy_prices(self) -> pd.DataFrame:
-        """The part of each price that is not the fee from the hub."""
+        """By period and bus, the price per MWh less the fee from the hub."""
         return self.prices if self._rules.uniform_price else self.prices - self.fees
 
     @property
     def congestion_prices(self) -> pd.DataFrame:
-        """The part of each price that is the fee from the hub, but for losses."""
+        """By period and bus, the part of the price per MWh that is due to the grid's limits."""
         paid = self.fees.clip(0.0, 0.0) if self._rules.uniform_price else self.fees
         return paid.where(self.prices.notna()) - (
             self.loss_prices if self._tables.settings.losses and not self.schedule else 0
@@ -278,17 +334,17 @@ class Equilibrium(Displayed):
 
     @cached_property
     def loss_prices(self) -> pd.DataFrame:
-        """The part of each price that pays for what a further MW from the hub loses on its way."""
+        """By period and bus, the part of the price per MWh that pays for marginal losses."""
         return self._table("loss_prices")
 
     @property
     def losses(self) -> pd.DataFrame:
-        """The MW lost, by period and line."""
+        """By period and line, link or flowgate, the MW lost."""
         return self._table("losses")
 
     @property
     def congestion_income(self) -> pd.DataFrame:
-        """What the grid earns from each limit in each period: hours × shadow price × flow.
+        """By period and line, the money that the limit earns: hours × shadow price × flow.
 
         The hours count by their weight. A link that loses or costs earns the worth of what
         arrives, less that of what is sent.
@@ -297,7 +353,7 @@ class Equilibrium(Displayed):
 
     @property
     def loss_income(self) -> pd.DataFrame:
-        """What the grid earns from pricing each line's losses at the margin, in each period."""
+        """By period and line, the money that the grid earns from pricing losses at the margin."""
         return self._table("loss_income")
 
     @property
@@ -307,12 +363,12 @@ class Equilibrium(Displayed):
 
     @property
     def storage_levels(self) -> pd.DataFrame:
-        """The MWh that each unit holds at the end of each period."""
+        """By period and store, the MWh held at the end of the period."""
         return self._table("storage_levels")
 
     @property
     def stocks(self) -> pd.DataFrame:
-        """The units of product that each factory holds at the end of each period."""
+        """By period and factory, the units of product held at the end of the period."""
         return self._table("stocks")
 
     @property
@@ -322,7 +378,7 @@ class Equilibrium(Displayed):
 
     @property
     def unserved(self) -> pd.DataFrame:
-        """The MW that each demand asks for at the price cap and does not get."""
+        """By period and demand, the MW that are asked for at the price cap and not served."""
         return self._table("unserved")
 
     @property
@@ -345,22 +401,22 @@ class Equilibrium(Displayed):
 
     @property
     def reserve_prices(self) -> pd.DataFrame:
-        """What a MW that is held for an hour earns, by period and operating reserve."""
+        """By period and operating reserve, what a MW earns for being held for an hour."""
         return self._table("reserve_prices")
 
     @property
     def reserve_provision(self) -> pd.DataFrame:
-        """The MW held, by period, with a column for each reserve and each of its holders."""
+        """By period, operating reserve and holder, the MW held."""
         return self._table("reserve_provision")
 
     @property
     def reserve_shortfall(self) -> pd.DataFrame:
-        """The MW by which each requirement is missed at its shortage price, by period."""
+        """By period and operating reserve, the MW by which the requirement is missed."""
         return self._table("reserve_shortfall")
 
     @property
     def reserve_totals(self) -> pd.DataFrame:
-        """Each reserve's MWh `bought` and `shortfall`, mean `price`, `payment` and `benefit`."""
+        """How much of each operating reserve is bought, and its mean price and money."""
         return self._table("reserve_totals")
 
     @property
@@ -380,12 +436,12 @@ class Equilibrium(Displayed):
 
     @property
     def scenario_profits(self) -> pd.DataFrame:
-        """By scenario and firm: the profit, with what contracts, rights and allowances pay."""
+        """The profit by scenario and firm, with what contracts, rights and allowances pay."""
         return self._table("scenario_profits")
 
     @property
     def risk_weights(self) -> pd.DataFrame:
-        """The weight that each firm gives each scenario. Traded, they are securities' prices."""
+        """The weight that each firm gives each scenario. If risk is traded, these are its prices."""
         return self._table("risk_weights")
 
     @property
@@ -395,12 +451,12 @@ class Equilibrium(Displayed):
 
     @property
     def cost(self) -> float:
-        """The firms' cost, and `other_cost`: new lines, and the rising cost of scarce fuels."""
+        """The cost of all resources in money: the firms' `cost`, plus `other_cost`."""
         return float(self._firm_totals["cost"].sum()) + self.other_cost
 
     @property
     def producer_surplus(self) -> float:
-        """The firms' profit."""
+        """The profit of all firms together, in money."""
         return float(self._firm_totals["profit"].sum())
 
     @property

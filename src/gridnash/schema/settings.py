@@ -52,6 +52,63 @@ def market_name(market: str | DesignLike) -> str:
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings of a case. The reference of the case format is made from these entries.
+
+    Attributes
+    ----------
+    name
+        The name that results and reports show. By default it is the folder's or workbook's.
+    source
+        A remark on where the data come from.
+    currency
+        The name of the currency, such as EUR. It only labels the figures.
+    market
+        The market design that is solved unless you ask for another. By default it is `poolco`.
+    base_mva
+        The base of per-unit values, in MVA. It matters only for phase shifts and angle limits.
+    susceptance
+        The rule that gives a line's susceptance: `reactance`, `tap` or `series`.
+    curves_by
+        Whether a demand curve passes through the competitive price of its `bus` or of its `region`.
+    response
+        Whether Cournot firms count only on the demand that is `responding` at the equilibrium, or
+        on `all-curves`.
+    losses
+        Whether lines lose power.
+    price_cap
+        The highest price per MWh. Load is shed rather than let a price rise above it.
+    reserve_margin
+        The capacity that is required beyond the peak load, as a share such as 0.15. Giving one
+        opens a market for capacity.
+    outages
+        A list of the lines whose outage the flows must withstand (N-1), or `all`.
+    hubs
+        A list of the buses that fees are measured from. By default each island's first bus is its
+        hub.
+    notes
+        A list of remarks that every result repeats.
+    risk_trading
+        Whether firms and consumers can trade risk across the scenarios.
+    consumer_risk_aversion
+        The weight ω, from 0 to 1, that consumers give their worst scenarios when risk is traded.
+    consumer_risk_tail
+        The probability ε of those worst scenarios together.
+    redispatch
+        Whether the redispatch after a zonal market may move `all` parties, or only `plants`.
+    redispatch_aim
+        Whether the redispatch seeks the `least-cost` dispatch, or only relieves `overloads`.
+    redispatch_payment
+        Whether moves are paid at `cost`, in a redispatch `market`, or in a market that is
+        `foreseen` by the generators.
+    base_case
+        The forecast of flows behind a flow-based market: `transfers`, `nodal` or `empty`.
+    min_margin
+        The least share of each line's limit that a flow-based market gets, such as 0.7.
+    critical_factor
+        A line limits a flow-based market if it carries at least this share of some trade between
+        two zones.
+    """
+
     name: str = ""
     source: str = ""
     currency: str = ""

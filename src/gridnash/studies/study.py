@@ -38,6 +38,12 @@ class Study(Displayed):
         A row for each point. Prices are per MWh; energy (MWh) and money are for all hours.
     buses, firms, lines : pandas.DataFrame
         A row for each point and name. Flows are in MW.
+    name, currency, input_hash : str
+        The case's name and currency, and the SHA-256 of its files.
+    seconds : float
+        How long the study took.
+    notes : tuple of str
+        The warnings and remarks of the points' results.
     failures : dict
         Why a point has no result.
     statuses : pandas.DataFrame
