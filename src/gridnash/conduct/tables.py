@@ -74,12 +74,24 @@ def _parties(case: CaseData, report: Report, table: str, *columns: str) -> None:
 
 TABLES = {
     "contracts": Table(
-        "Forward contracts, settled as contracts for difference: the seller pays the buyer "
-        "`(price − strike) × quantity`. One with a `cap`, a `floor` or both pays only beyond them.",
+        "Forward contracts, which are settled as contracts for difference: the seller pays the "
+        "buyer `(price − strike) × quantity`. A contract with a `cap`, a `floor` or both pays "
+        "only when the price is beyond them.",
         (
-            Text("seller", "A firm, a plant without an owner, or a demand.", required=True),
-            Text("bus", "Whose price it is settled at.", refers_to="buses"),
-            Number("quantity", "MW", "How much is sold.", required=True, least=0, varies=True),
+            Text(
+                "seller",
+                "The name of a firm, of a plant without an owner, or of a demand.",
+                required=True,
+            ),
+            Text("bus", "The bus at whose price the contract is settled.", refers_to="buses"),
+            Number(
+                "quantity",
+                "MW",
+                "The power that is sold forward.",
+                required=True,
+                least=0,
+                varies=True,
+            ),
             Number(
                 "strike",
                 "per MWh",
@@ -87,7 +99,11 @@ TABLES = {
                 required=False,
                 varies=True,
             ),
-            Text("buyer", "As `seller`. If empty, somebody outside the case."),
+            Text(
+                "buyer",
+                "The buyer: a firm, a plant without an owner, or a demand. If empty, the buyer is "
+                "somebody outside the case.",
+            ),
             Number(
                 "cap",
                 "per MWh",
@@ -108,22 +124,41 @@ TABLES = {
     "rights": Table(
         "Financial transmission rights. The grid pays the holder the fee from source to sink.",
         (
-            Text("holder", "A firm, a plant without an owner, or a demand.", required=True),
-            Text("from_bus", "The source.", refers_to="buses"),
-            Text("to_bus", "The sink.", refers_to="buses"),
-            Number("quantity", "MW", "How much it covers.", required=True, least=0, varies=True),
+            Text(
+                "holder",
+                "The name of a firm, of a plant without an owner, or of a demand.",
+                required=True,
+            ),
+            Text("from_bus", "The bus that is the right's source.", refers_to="buses"),
+            Text("to_bus", "The bus that is the right's sink.", refers_to="buses"),
+            Number(
+                "quantity",
+                "MW",
+                "The power that the right covers.",
+                required=True,
+                least=0,
+                varies=True,
+            ),
         ),
         rules=[_check_rights],
     ),
     "conjectures": Table(
         "Conjectured transmission price responses, for the bilateral markets.",
         (
-            Text("firm", "A firm that is not a price taker.", required=True),
-            Text("line", "A line, a flowgate or a transfer.", required=True),
+            Text(
+                "firm",
+                "The firm that holds the conjecture. It may not be a price taker.",
+                required=True,
+            ),
+            Text(
+                "line",
+                "The line, flowgate or transfer that the conjecture is about.",
+                required=True,
+            ),
             Number(
                 "slope",
                 "per MWh per MW",
-                "How it expects the fee there to rise with its own flow.",
+                "How much the firm expects the fee there to rise with its own flow.",
                 required=True,
                 least=0,
             ),

@@ -90,15 +90,15 @@ def _check_ownership(case: CaseData, report: Report) -> None:
 
 
 OWNERSHIP = Table(
-    "Plants that are owned in shares. What the rows leave of a plant belongs to its own `firm`, or "
-    "to a price taker if that is empty or has a row here.",
+    "Plants that are owned in shares. Any share that the rows leave over belongs to the plant's "
+    "own `firm`. If that firm is empty or has a row here, it belongs to a price taker.",
     (
-        Text("generator", "A generator or a store.", required=True),
-        Text("firm", "One of its owners.", refers_to="firms"),
+        Text("generator", "The plant or store that is shared.", required=True),
+        Text("firm", "One of the firms that own it.", refers_to="firms"),
         Number(
             "share",
             "",
-            "The owner's part of its output, costs and profit.",
+            "That firm's share of the output, costs and profit.",
             required=True,
             least=0,
             most=1,

@@ -11,7 +11,8 @@ from gridnash.schema.names import RESERVED
 CONDUCT = Number(
     "conduct",
     "",
-    "`cournot` or 1, `competitive` or 0, or a number between.",
+    "How fully the firm uses its market power: `cournot` or 1, `competitive` or 0, or a number "
+    "between the two.",
     1.0,
     least=0,
     most=1,
@@ -52,23 +53,26 @@ def _check_cartels(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "firms": Table(
-        "The owners. Without this table, every firm named in `generators` plays Cournot.",
+        "The companies that own plants. Without this table, every firm that is named in "
+        "`generators` plays Cournot.",
         (
             CONDUCT,
             Number(
                 "supply_response",
                 "MW per unit of price",
-                "How much more it expects its rivals to sell as the price rises.",
+                "How much more the firm expects its rivals to sell as the price rises.",
                 0.0,
                 least=0,
                 varies=True,
             ),
-            Text("cartel", "Firms that give the same name here act as one."),
+            Text(
+                "cartel", "The name of the firm's cartel. Firms that give the same name act as one."
+            ),
             Number(
                 "strategic",
                 "",
-                "The share of its competitive output that acts strategically. It acts as if it had "
-                "sold the rest forward. At 0 it is a price taker.",
+                "The share of the firm's competitive output that acts strategically. The firm "
+                "acts as if it had sold the rest forward, and at 0 it is a price taker.",
                 1.0,
                 least=0,
                 most=1,
@@ -84,7 +88,13 @@ TABLES = {
         "The periods, in order: consecutive hours, typical days, or load blocks.",
         (
             Number("hours", "h", "How long the period lasts.", 1.0, least=0),
-            Number("weight", "", "How often it occurs. Totals count hours × weight.", 1.0, least=0),
+            Number(
+                "weight",
+                "",
+                "How often the period occurs. In totals, it counts with `hours × weight`.",
+                1.0,
+                least=0,
+            ),
             Number(
                 "reserve", "MW", "The spinning reserve that an auction must hold.", 0.0, least=0
             ),

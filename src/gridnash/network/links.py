@@ -18,22 +18,25 @@ LINK_COLUMNS = (
         varies=True,
         out_of_range="95 % is 0.95",
     ),
-    Number("marginal_cost", "per MWh", "The cost of what is sent.", 0.0, varies=True),
+    Number("marginal_cost", "per MWh", "The cost of each MWh that is sent.", 0.0, varies=True),
     Number(
         "mirrored",
         "",
-        "`yes` if a backward flow undoes a forward one, as in PyPSA: it wins back the loss and the "
-        "cost, and is measured at `from_bus`.",
+        "Write `yes` if a backward flow undoes a forward one, as in PyPSA. Such a flow wins back "
+        "the loss and the cost, and is measured at `from_bus`.",
         0.0,
         least=0,
         most=1,
         words={"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0},
     ),
-    Number("build_share", "", "The MW that a MW built adds to `limit`.", 1.0, least=0, varies=True),
+    Number(
+        "build_share", "", "The MW that each MW built adds to `limit`.", 1.0, least=0, varies=True
+    ),
     Number(
         "build_share_back",
         "",
-        "The same for `limit_back`: 0 keeps a link one-way, and less raises its least flow.",
+        "The MW that each MW built adds to `limit_back`. A 0 keeps the link one-way, and a "
+        "negative value raises its least flow.",
         1.0,
         varies=True,
     ),

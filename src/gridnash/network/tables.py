@@ -13,15 +13,22 @@ from gridnash.schema.names import BRANCHES
 from gridnash.schema.settings import ALL_LINES
 
 _ENDS = (
-    Text("from_bus", "Where positive flow starts.", refers_to="buses"),
-    Text("to_bus", "Where it ends.", refers_to="buses"),
+    Text("from_bus", "The bus that a positive flow leaves.", refers_to="buses"),
+    Text("to_bus", "The bus that a positive flow enters.", refers_to="buses"),
 )
 _LIMITS = (
-    Number("limit", "MW", "The most that may flow forward.", inf, infinite=inf, varies=True),
+    Number(
+        "limit",
+        "MW",
+        "The most that may flow forward, in the direction that counts as positive.",
+        inf,
+        infinite=inf,
+        varies=True,
+    ),
     Number(
         "limit_back",
         "MW",
-        "The most that may flow backward; `limit` if empty.",
+        "The most that may flow backward. If empty, `limit` holds in both directions.",
         infinite=inf,
         varies=True,
         required=False,
@@ -94,22 +101,31 @@ def _check_expansion(table: str, case: CaseData, report: Report) -> None:
 
 NETWORK_TABLES = {
     "buses": Table(
-        "The nodes of the grid.",
+        "The nodes of the grid. In a zonal market without a grid, each zone has one bus.",
         (
-            Text("region", "A label for the bus. Without this column, its `zone`."),
+            Text(
+                "region",
+                "The region that the bus is in. If the table has no such column, `zone` gives the "
+                "regions.",
+            ),
             Number(
                 "x",
                 "",
-                "Where plots draw it, from left to right, such as its longitude.",
+                "The bus's position in plots from left to right, such as its longitude.",
                 required=False,
             ),
-            Number("y", "", "The same, from the bottom up.", required=False),
-            Text("zone", "Its bidding zone; its `region` if empty."),
+            Number(
+                "y",
+                "",
+                "The bus's position in plots from the bottom up, such as its latitude.",
+                required=False,
+            ),
+            Text("zone", "The bus's bidding zone. If empty, its `region` is its zone."),
             Number(
                 "shift_key",
                 "",
-                "Its weight in a change of its zone's export, in a "
-                "[flow-based](../how-to/zones.md) market.",
+                "The bus's weight in a change of its zone's export (its generation shift key), in "
+                "a [flow-based](../how-to/zones.md) market.",
                 least=0,
                 required=False,
             ),
@@ -118,20 +134,55 @@ NETWORK_TABLES = {
         rules=[_check_buses],
     ),
     "lines": Table(
-        "AC lines and transformers.",
+        "AC lines and transformers, whose flows follow the DC load flow.",
         (
             *_ENDS,
-            Number("reactance", "per unit", "May be zero or negative.", required=True),
+            Number(
+                "reactance",
+                "per unit",
+                "The line's reactance, which may be zero or negative.",
+                required=True,
+            ),
             *_LIMITS,
-            Number("resistance", "per unit", "Used by the `series` rule.", 0.0),
-            Number("tap", "", "The turns ratio, used by the `tap` rule. 0 means 1.", 1.0, least=0),
-            Number("phase_shift", "degrees", "Used by the `tap` rule.", 0.0),
-            Number("min_angle", "degrees", "The least angle across the line.", -inf, infinite=-inf),
-            Number("max_angle", "degrees", "The greatest angle across it.", inf, infinite=inf),
+            Number(
+                "resistance",
+                "per unit",
+                "The line's resistance, which is used for losses and by the susceptance rule "
+                "`series`.",
+                0.0,
+            ),
+            Number(
+                "tap",
+                "",
+                "A transformer's turns ratio, for the susceptance rule `tap`. A 0 is read as 1.",
+                1.0,
+                least=0,
+            ),
+            Number(
+                "phase_shift",
+                "degrees",
+                "A transformer's phase shift, for the susceptance rule `tap`.",
+                0.0,
+            ),
+            Number(
+                "min_angle",
+                "degrees",
+                "The least difference in voltage angle across the line.",
+                -inf,
+                infinite=-inf,
+            ),
+            Number(
+                "max_angle",
+                "degrees",
+                "The greatest difference in voltage angle across the line.",
+                inf,
+                infinite=inf,
+            ),
             Number(
                 "emergency_limit",
                 "MW",
-                "The most that may flow either way after an outage; its usual limits if empty.",
+                "The most that may flow either way after an outage. If empty, the usual limits "
+                "hold.",
                 least=0,
                 infinite=inf,
                 required=False,
@@ -140,7 +191,8 @@ NETWORK_TABLES = {
             Number(
                 "build_share",
                 "",
-                "The MW that a MW built adds to its limits, as where ratings follow the weather.",
+                "The MW that each MW built adds to the line's limits, as where ratings follow the "
+                "weather.",
                 1.0,
                 least=0,
                 varies=True,
@@ -155,7 +207,8 @@ NETWORK_TABLES = {
         ],
     ),
     "links": Table(
-        "Controllable DC lines, and converters. Their limits hold at the end that sends.",
+        "Lines whose flow can be controlled, such as DC interconnectors, and converters. Their "
+        "limits hold at the end that sends.",
         (*_ENDS, *_LIMITS, *BUILDING, *LINK_COLUMNS),
         rules=[
             partial(_check_ends, "links"),
@@ -166,7 +219,7 @@ NETWORK_TABLES = {
         ],
     ),
     "flowgates": Table(
-        "Limits on weighted sums of injections.",
+        "Limits on weighted sums of the injections at buses. The table `ptdf` holds the weights.",
         (*_LIMITS, *BUILDING),
         rules=[
             partial(_check_limits, "flowgates"),
@@ -176,9 +229,22 @@ NETWORK_TABLES = {
         ],
     ),
     "ptdf": Table(
-        "The weights of the flowgates.",
+        "The weights of the flowgates, or power transfer distribution factors (PTDFs).",
         (),
-        key=Text("flowgate", "The flowgate.", required=True, refers_to="flowgates"),
-        wide=("buses", Number("a bus's name", "", "Flow for each MW injected there.", 0.0)),
+        key=Text(
+            "flowgate",
+            "The flowgate that the row's weights belong to.",
+            required=True,
+            refers_to="flowgates",
+        ),
+        wide=(
+            "buses",
+            Number(
+                "a bus's name",
+                "",
+                "The flow on the flowgate for each MW that is injected at this bus.",
+                0.0,
+            ),
+        ),
     ),
 }

@@ -88,16 +88,16 @@ def _check_transfers(case: CaseData, report: Report) -> None:
 
 
 TRANSFERS = Table(
-    "Transfer capacities between zones, for a [zonal market](../how-to/zones.md) "
-    "or for contract paths.",
+    "The net transfer capacities (NTCs) of the interconnectors between zones, for a [zonal "
+    "market](../how-to/zones.md) or for contract paths.",
     (
         Text("from_zone", "The zone that a positive flow leaves.", required=True),
-        Text("to_zone", "The zone that it enters.", required=True),
+        Text("to_zone", "The zone that a positive flow enters.", required=True),
         Number("limit", "MW", "The most that may be sent forward.", inf, varies=True),
         Number(
             "limit_back",
             "MW",
-            "The most that may be sent backward; `limit` if empty.",
+            "The most that may be sent backward. If empty, `limit` holds in both directions.",
             infinite=inf,
             varies=True,
             required=False,
@@ -105,9 +105,8 @@ TRANSFERS = Table(
         Number(
             "netting",
             "",
-            "On [contract paths](../how-to/zones.md#contract-paths): "
-            "1 if a sale one way frees capacity the other "
-            "way, and 0 if not.",
+            "On [contract paths](../how-to/zones.md#contract-paths), write 1 if a sale one way "
+            "frees capacity the other way, and 0 if it does not.",
             1.0,
             least=0,
             most=1,
@@ -115,7 +114,7 @@ TRANSFERS = Table(
         Number(
             "fee",
             "per MWh",
-            "On contract paths: the export fee on what is sent forward.",
+            "The export fee on what is sent forward, on contract paths.",
             0.0,
             least=0,
             varies=True,
@@ -123,7 +122,7 @@ TRANSFERS = Table(
         Number(
             "fee_back",
             "per MWh",
-            "The fee on what is sent backward; `fee` if empty.",
+            "The export fee on what is sent backward. If empty, it is the same as `fee`.",
             least=0,
             varies=True,
             required=False,

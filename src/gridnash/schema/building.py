@@ -9,12 +9,12 @@ BUILDING = (
     Number(
         "capital_cost",
         "per MW",
-        "The cost of building more, for all the case's hours together. If empty, none is built.",
+        "The cost of adding capacity, for all the case's hours together. If empty, none is built.",
         least=0,
         ties=True,
         required=False,
     ),
-    Number("max_build", "MW", "The most that may be built.", inf, least=0, infinite=inf),
+    Number("max_build", "MW", "The most capacity that may be added.", inf, least=0, infinite=inf),
 )
 
 

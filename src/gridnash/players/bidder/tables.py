@@ -25,23 +25,30 @@ def _check_bidders(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "bidders": Table(
-        "Shifting bids: the market chooses the hours. In results they stand among the demands.",
+        "Flexible consumers whose load the market shifts between hours. Results list them among "
+        "the demands.",
         (
-            Text("bus", "Where it withdraws.", refers_to="buses"),
-            Number("value", "per MWh", "What its first MW is worth.", required=True, varies=True),
+            Text("bus", "The bus at which the consumer draws its power.", refers_to="buses"),
+            Number(
+                "value",
+                "per MWh",
+                "What the first MW is worth to the bidder.",
+                required=True,
+                varies=True,
+            ),
             Number(
                 "slope",
                 "per MWh per MW",
-                "How that falls as it takes more.",
+                "How much that value falls with each MW that the bidder takes.",
                 0.0,
                 least=0,
                 varies=True,
             ),
-            Number("max_take", "MW", "The most that it takes.", inf, least=0, varies=True),
+            Number("max_take", "MW", "The most that the bidder takes.", inf, least=0, varies=True),
             Number(
                 "min_take",
                 "MW",
-                "The least that it takes, at any price.",
+                "The least that the bidder takes, at any price.",
                 0.0,
                 least=0,
                 varies=True,
@@ -49,7 +56,8 @@ TABLES = {
             Number(
                 "min_block",
                 "MW",
-                "In an auction, it takes at least this or nothing. At `max_take`, all or nothing.",
+                "In an auction, the bidder takes at least this or nothing. If it equals "
+                "`max_take`, the bid is all or nothing.",
                 0.0,
                 least=0,
                 varies=True,
@@ -57,7 +65,8 @@ TABLES = {
             Number(
                 "max_energy",
                 "MWh",
-                "Its cap for a day, as of the day's last period.",
+                "The most energy that the bidder takes in a day. The value in the day's last "
+                "period counts.",
                 inf,
                 least=0,
                 varies=True,
@@ -65,7 +74,7 @@ TABLES = {
             Number(
                 "min_energy",
                 "MWh",
-                "The least that it takes in a day, at any price.",
+                "The least energy that the bidder takes in a day, at any price.",
                 0.0,
                 least=0,
                 varies=True,
@@ -76,14 +85,22 @@ TABLES = {
         rules=[_check_bidders],
     ),
     "bid_steps": Table(
-        "Stepped values. Below its first step a bidder has its own `value`.",
+        "Values that fall in steps. Below its first step, a bidder has its own `value`.",
         (
-            Text("bidder", "Whose step it is.", required=True, refers_to="bidders"),
-            Number("from_take", "MW", "Where the step starts.", required=True, least=0),
+            Text(
+                "bidder", "The bidder that the step belongs to.", required=True, refers_to="bidders"
+            ),
+            Number(
+                "from_take",
+                "MW",
+                "The consumption at which the step starts.",
+                required=True,
+                least=0,
+            ),
             Number(
                 "value",
                 "per MWh",
-                "Replaces the bidder's `value` from there on. It may not rise.",
+                "The bidder's value from that consumption on. It may not rise from step to step.",
                 required=True,
                 varies=True,
             ),

@@ -43,28 +43,30 @@ def _check_reserve(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "demands": Table(
-        "Loads. Give `quantity` alone for a fixed load; `intercept` and `slope` for a curve; or "
-        "`quantity` and `elasticity` for a curve through that quantity.",
+        "The loads. For a fixed load, give `quantity` alone. For a demand curve, give `intercept` "
+        "and `slope`, or else `quantity` and `elasticity`.",
         (
-            Text("bus", "Where it withdraws.", refers_to="buses"),
+            Text("bus", "The bus at which the consumer draws its power.", refers_to="buses"),
             Number(
                 "quantity",
                 "MW",
-                "The load. A fixed load may be negative.",
+                "The size of the load. A fixed load may be negative.",
                 varies=True,
                 required=False,
             ),
             Number(
                 "intercept",
                 "per MWh",
-                "The curve is `price = intercept − slope × quantity`.",
+                "The price at which nothing is bought, on the curve `price = intercept − slope × "
+                "quantity`.",
                 varies=True,
                 required=False,
             ),
             Number(
                 "slope",
                 "per MWh per MW",
-                "0 buys any amount at the intercept.",
+                "The slope of that curve. With a slope of 0, any amount is bought at the "
+                "intercept.",
                 least=0,
                 out_of_range="the demand curve rises (price = intercept − slope × quantity)",
                 varies=True,
@@ -73,7 +75,8 @@ TABLES = {
             Number(
                 "elasticity",
                 "",
-                "The curve's elasticity at `quantity`. 0 is a fixed load.",
+                "The price elasticity of demand at `quantity`, such as -0.3. A 0 means a fixed "
+                "load.",
                 most=0,
                 out_of_range="the demand curve rises (a usual elasticity is -0.3)",
                 varies=True,
@@ -82,11 +85,16 @@ TABLES = {
             Number(
                 "price",
                 "per MWh",
-                "The price at `quantity`; the competitive one if empty.",
+                "The price at which the curve passes through `quantity`. If empty, the "
+                "competitive price is used.",
                 varies=True,
                 required=False,
             ),
-            Text("curve", "With an elasticity: `linear` (if empty), or `constant-elasticity`."),
+            Text(
+                "curve",
+                "The shape of a curve that has an elasticity: `linear` or `constant-elasticity`. "
+                "If empty, it is linear.",
+            ),
         ),
         role="consumers",
         rules=[_check_curves, _check_demands, _check_reserve],

@@ -24,24 +24,52 @@ def _check_allowances(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "pollutants": Table(
-        "What plants emit. A cap over a region or a sector is a pollutant of its own.",
+        "The pollutants that plants emit, such as CO2. To cap only a region or a sector, give it "
+        "a pollutant of its own.",
         (
-            Number("cap", "t", "The permits for all the periods together.", inf, ties=True),
-            Number("tax", "per t", "Paid on top of any permit.", 0.0, varies=True),
+            Number(
+                "cap",
+                "t",
+                "The number of permits, which caps the emissions of all the periods together.",
+                inf,
+                ties=True,
+            ),
+            Number(
+                "tax",
+                "per t",
+                "A tax on emissions, or a fixed carbon price. It is paid on top of any permit.",
+                0.0,
+                varies=True,
+            ),
         ),
     ),
     "emissions": Table(
         "The plants' emission rates.",
         (),
-        key=Text("generator", "The plant.", required=True, refers_to="generators"),
-        wide=("pollutants", Number("a pollutant's name", "t per MWh", "What it emits.", 0.0)),
+        key=Text(
+            "generator", "The plant that the row belongs to.", required=True, refers_to="generators"
+        ),
+        wide=(
+            "pollutants",
+            Number(
+                "a pollutant's name",
+                "t per MWh",
+                "How much of this pollutant the plant emits.",
+                0.0,
+            ),
+        ),
     ),
     "allowances": Table(
-        "Permits that firms get for nothing. The rest are auctioned.",
+        "The permits that firms get for free. All other permits are auctioned.",
         (
-            Text("firm", "The holder.", required=True),
-            Text("pollutant", "What they permit.", required=True, refers_to="pollutants"),
-            Number("quantity", "t", "How many.", required=True, least=0),
+            Text("firm", "The firm that gets the permits.", required=True),
+            Text(
+                "pollutant",
+                "The pollutant that the permits are for.",
+                required=True,
+                refers_to="pollutants",
+            ),
+            Number("quantity", "t", "The number of permits.", required=True, least=0),
         ),
         key=None,
         rules=[_check_allowances],

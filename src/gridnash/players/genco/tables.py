@@ -16,12 +16,12 @@ from gridnash.components import (
     check_steps,
 )
 
-START_COST = Number("start_cost", "per start", "Paid each time that it starts.", 0.0, least=0)
+START_COST = Number("start_cost", "per start", "The cost of each start.", 0.0, least=0)
 HISTORY = Number(
     "history",
     "h",
-    "How long it has been on (above 0) or off before the first period. If empty, it "
-    "starts on or off, whichever is cheaper.",
+    "The hours for which the unit has been on (if positive) or off (if negative) before the first "
+    "period. If empty, it starts on or off, whichever is cheaper.",
     required=False,
 )
 
@@ -61,27 +61,29 @@ def _check_new_plants(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "generators": Table(
-        "The plants.",
+        "The power plants, including wind and solar farms.",
         (
-            Text("bus", "Where it injects.", refers_to="buses"),
+            Text("bus", "The bus that the plant feeds.", refers_to="buses"),
             Number(
                 "marginal_cost",
                 "per MWh",
-                "The marginal cost at zero output.",
+                "The plant's marginal cost at zero output, apart from any `fuel` and emissions.",
                 required=True,
                 varies=True,
             ),
             Text(
                 "firm",
-                "The owner. Without one, it is a price taker.",
+                "The firm that owns the plant. If empty, the plant is a price taker.",
                 refers_to="firms",
                 required=False,
             ),
-            Number("capacity", "MW", "The greatest output.", inf, infinite=inf, varies=True),
+            Number(
+                "capacity", "MW", "The plant's greatest output.", inf, infinite=inf, varies=True
+            ),
             Number(
                 "min_output",
                 "MW",
-                "The least output; below 0 for a pump.",
+                "The plant's least output. It is negative for a pump.",
                 0.0,
                 infinite=-inf,
                 varies=True,
@@ -89,16 +91,28 @@ TABLES = {
             Number(
                 "cost_slope",
                 "per MWh per MW",
-                "Marginal cost is `marginal_cost + cost_slope × output ^ cost_exponent`.",
+                "How the marginal cost rises: it is `marginal_cost + cost_slope × output ^ "
+                "cost_exponent`.",
                 0.0,
                 least=0,
                 out_of_range="a falling marginal cost is not convex",
                 varies=True,
             ),
             Number(
-                "cost_exponent", "", "Above 0. Any but 1 makes the game nonlinear.", 1.0, least=0
+                "cost_exponent",
+                "",
+                "The exponent in that formula. It must be above 0, and any value but 1 makes the "
+                "game nonlinear.",
+                1.0,
+                least=0,
             ),
-            Number("fixed_cost", "per hour", "Paid whatever the output.", 0.0, varies=True),
+            Number(
+                "fixed_cost",
+                "per hour",
+                "A cost that the plant pays whatever its output.",
+                0.0,
+                varies=True,
+            ),
             Number(
                 "fixed_start_cost",
                 "per hour",
@@ -108,13 +122,22 @@ TABLES = {
                 least=0,
                 varies=True,
             ),
-            Number("min_stable", "MW", "The least output while it is committed.", 0.0, least=0),
-            Number("no_load_cost", "per hour", "Paid while it is committed.", 0.0),
+            Number(
+                "min_stable",
+                "MW",
+                "The plant's least output while it is committed (switched on).",
+                0.0,
+                least=0,
+            ),
+            Number(
+                "no_load_cost", "per hour", "A cost that the plant pays while it is committed.", 0.0
+            ),
             START_COST,
             Number(
                 "min_up",
                 "h",
-                "The least time that it runs once started, as of the period of the start.",
+                "The least time that the plant runs once it has started. The value in the period "
+                "of the start counts.",
                 0.0,
                 least=0,
                 varies=True,
@@ -122,7 +145,8 @@ TABLES = {
             Number(
                 "min_down",
                 "h",
-                "The least time that it rests once stopped, as of the period of the stop.",
+                "The least time that the plant rests once it has stopped. The value in the period "
+                "of the stop counts.",
                 0.0,
                 least=0,
                 varies=True,
@@ -130,15 +154,16 @@ TABLES = {
             Number(
                 "start_ramp",
                 "MW",
-                "The most output in the period of a start. If empty, what it can ramp to, or its "
-                "`min_stable` if that is more.",
+                "The plant's greatest output in the period of a start. If empty, it is what the "
+                "plant can ramp to, or its `min_stable` if that is more.",
                 least=0,
                 required=False,
             ),
             Number(
                 "stop_ramp",
                 "MW",
-                "The same for the period before a stop.",
+                "The plant's greatest output in the period before a stop. If empty, the rule of "
+                "`start_ramp` applies.",
                 least=0,
                 required=False,
             ),
@@ -146,7 +171,8 @@ TABLES = {
             Number(
                 "availability",
                 "",
-                "The share of its capacity, old and new, that can run.",
+                "The share of the plant's capacity, old and new, that can run. Use it for wind "
+                "and solar profiles.",
                 1.0,
                 least=0,
                 most=1,
@@ -155,7 +181,7 @@ TABLES = {
             Number(
                 "ramp_up",
                 "MW per hour",
-                "The fastest rise from the period before.",
+                "The fastest rise in output from one period to the next.",
                 inf,
                 least=0,
                 varies=True,
@@ -164,7 +190,7 @@ TABLES = {
             Number(
                 "ramp_down",
                 "MW per hour",
-                "The fastest fall.",
+                "The fastest fall in output from one period to the next.",
                 inf,
                 least=0,
                 varies=True,
@@ -173,13 +199,14 @@ TABLES = {
             Number(
                 "initial_output",
                 "MW",
-                "The output before the first period; any if empty.",
+                "The plant's output before the first period. If empty, it may start from any "
+                "output.",
                 required=False,
             ),
             Number(
                 "max_energy",
                 "MWh",
-                "An energy budget for all the periods together.",
+                "The most energy that the plant may produce in all the periods together.",
                 inf,
                 least=0,
                 ties=True,
@@ -188,7 +215,7 @@ TABLES = {
             Number(
                 "must_run_share",
                 "",
-                "The MW that a MW built adds to `min_output`.",
+                "The MW that each MW built adds to `min_output`.",
                 0.0,
                 least=0,
                 most=1,
@@ -197,14 +224,14 @@ TABLES = {
             ),
             Text(
                 "fuel",
-                "What it burns. That cost comes on top of its own.",
+                "The fuel that the plant burns. Its cost comes on top of `marginal_cost`.",
                 refers_to="fuels",
                 required=False,
             ),
             Number(
                 "heat_rate",
                 "units per MWh",
-                "How much of that fuel it burns.",
+                "The fuel that the plant burns for each MWh of output.",
                 least=0,
                 required=False,
             ),
@@ -219,14 +246,20 @@ TABLES = {
         ],
     ),
     "steps": Table(
-        "Stepped costs. Below its first step a plant has its own `marginal_cost`.",
+        "Marginal costs that rise in steps. Below its first step, a plant has its own "
+        "`marginal_cost`.",
         (
-            Text("generator", "The plant.", required=True, refers_to="generators"),
+            Text(
+                "generator",
+                "The plant that the row belongs to.",
+                required=True,
+                refers_to="generators",
+            ),
             Number("from_output", "MW", "The output at which the step starts.", required=True),
             Number(
                 "marginal_cost",
                 "per MWh",
-                "Replaces the plant's `marginal_cost` from there on. It may not fall.",
+                "The plant's marginal cost from that output on. It may not fall from step to step.",
                 required=True,
             ),
         ),

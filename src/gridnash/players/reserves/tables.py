@@ -85,27 +85,33 @@ TABLES = {
             Number(
                 "requirement",
                 "MW",
-                "What must be held. It may be empty if there is a demand curve.",
+                "The reserve that must be held. It may be empty if the reserve has a demand curve.",
                 least=0,
                 required=False,
                 varies=True,
             ),
             Text(
                 "zone",
-                "Where it must be held: a zone, a region or a bus, or several with `;` between "
-                "them. If empty, anywhere.",
+                "Where the reserve must be held: a zone, a region or a bus, or several with `;` "
+                "between them. If empty, it may be held anywhere.",
             ),
-            Text("direction", "`up`, which is the default, or `down`."),
+            Text(
+                "direction",
+                "Whether the reserve is for raising output (`up`) or lowering it (`down`). If "
+                "empty, it is `up`.",
+            ),
             Text(
                 "product",
-                "A MW counts for each reserve of its product and direction whose zone contains "
-                "it. Of those that name none, reserves with the same zone are products of their "
-                "own, and the others are one.",
+                "The product that the reserve belongs to. A MW counts for every reserve of its "
+                "product and direction whose zone contains it. Among reserves that name no "
+                "product, those with the same zone are separate products, and the others are one "
+                "product.",
             ),
             Number(
                 "shortage_price",
                 "per MWh",
-                "The price at which the requirement is missed. If empty, it must be met.",
+                "The price above which the requirement is missed rather than met. If empty, it "
+                "must be met at any price.",
                 inf,
                 least=0,
                 varies=True,
@@ -113,8 +119,8 @@ TABLES = {
             Number(
                 "intercept",
                 "per MWh",
-                "More than the requirement is bought while `intercept − slope × MW` is above "
-                "the price.",
+                "The intercept of a demand curve for reserve. More than the requirement is bought "
+                "while `intercept − slope × MW` is above the price.",
                 least=0,
                 required=False,
                 varies=True,
@@ -122,17 +128,24 @@ TABLES = {
             Number(
                 "slope",
                 "per MWh per MW",
-                "That curve's fall.",
+                "The slope of that demand curve.",
                 least=0,
                 required=False,
                 varies=True,
             ),
-            Number("duration", "h", "How long a store must be able to deliver it.", 1.0, least=0),
+            Number(
+                "duration",
+                "h",
+                "How long a store must be able to deliver the reserve that it holds.",
+                1.0,
+                least=0,
+            ),
             Number(
                 "conduct",
                 "",
-                "That of every firm in this market: `cournot` or 1, `competitive` or 0, or a "
-                "number between. If empty, each firm's own.",
+                "The conduct of every firm in this reserve's market: `cournot` or 1, "
+                "`competitive` or 0, or a number between. If empty, each firm has its own "
+                "conduct.",
                 least=0,
                 most=1,
                 required=False,
@@ -150,16 +163,25 @@ TABLES = {
         rules=[_check_reserves],
     ),
     "reserve_offers": Table(
-        "Who may hold each reserve. Without a column of names, a row is named `GENERATOR-RESERVE`. "
-        "Several rows for one reserve are the steps of an offer.",
+        "The offers to hold each reserve. Without a column of names, a row is named "
+        "`GENERATOR-RESERVE`. Several rows for one holder and reserve are the steps of an offer.",
         (
-            Text("generator", "A generator, store, bidder, factory or demand.", required=True),
-            Text("reserve", "What it offers.", refers_to="reserves"),
+            Text(
+                "generator",
+                "The generator, store, bidder, factory or demand that makes the offer.",
+                required=True,
+            ),
+            Text("reserve", "The reserve that is offered.", refers_to="reserves"),
             Number(
-                "price", "per MWh", "The cost of holding a MW an hour.", 0, least=0, varies=True
+                "price", "per MWh", "The cost of holding a MW for an hour.", 0, least=0, varies=True
             ),
             Number(
-                "limit", "MW", "The most that it can deliver in time.", inf, least=0, varies=True
+                "limit",
+                "MW",
+                "The most that the holder can deliver in time.",
+                inf,
+                least=0,
+                varies=True,
             ),
         ),
         rules=[_check_offers],

@@ -83,13 +83,14 @@ def _check_storage(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "storage": Table(
-        "Batteries, pumped storage and reservoirs. In results they stand among the generators.",
+        "Stores of energy: batteries, pumped storage and hydro reservoirs. Results list them "
+        "among the generators.",
         (
-            Text("bus", "Where it is connected.", refers_to="buses"),
+            Text("bus", "The bus that the store is connected to.", refers_to="buses"),
             Number(
                 "capacity",
                 "MW",
-                "The greatest output; `inf` for no limit.",
+                "The store's greatest output. Write `inf` for no limit.",
                 required=True,
                 least=0,
                 infinite=inf,
@@ -98,7 +99,7 @@ TABLES = {
             Number(
                 "energy",
                 "MWh",
-                "The most that it holds; `inf` for no limit.",
+                "The most energy that the store holds. Write `inf` for no limit.",
                 required=True,
                 least=0,
                 infinite=inf,
@@ -106,14 +107,15 @@ TABLES = {
             ),
             Text(
                 "firm",
-                "The owner. Without one, it is a price taker.",
+                "The firm that owns the store. If empty, the store is a price taker.",
                 refers_to="firms",
                 required=False,
             ),
             Number(
                 "charge_capacity",
                 "MW",
-                "The most that it takes from the grid: `capacity` if empty, 0 for a reservoir.",
+                "The most that the store draws from the grid. If empty, it equals `capacity`. "
+                "Write 0 for a reservoir.",
                 least=0,
                 infinite=inf,
                 varies=True,
@@ -122,7 +124,7 @@ TABLES = {
             Number(
                 "charge_efficiency",
                 "",
-                "The share of what it takes that is stored.",
+                "The share of the energy drawn that is stored.",
                 1.0,
                 least=1e-3,
                 most=1,
@@ -131,19 +133,40 @@ TABLES = {
             Number(
                 "discharge_efficiency",
                 "",
-                "The share of what it releases that is output.",
+                "The share of the energy released that reaches the grid.",
                 1.0,
                 least=1e-3,
                 most=1,
                 out_of_range="90 % is 0.9",
             ),
-            Number("marginal_cost", "per MWh", "The cost of its output.", 0.0, least=0),
-            Number("inflow", "MW", "Stored for nothing, or spilt.", 0.0, least=0, varies=True),
-            Number("min_level", "MWh", "The least that it holds.", 0.0, least=0, varies=True),
+            Number(
+                "marginal_cost",
+                "per MWh",
+                "The cost of each MWh of the store's output.",
+                0.0,
+                least=0,
+            ),
+            Number(
+                "inflow",
+                "MW",
+                "The natural inflow, which is stored at no cost or else spilt.",
+                0.0,
+                least=0,
+                varies=True,
+            ),
+            Number(
+                "min_level",
+                "MWh",
+                "The least energy that the store must hold.",
+                0.0,
+                least=0,
+                varies=True,
+            ),
             Number(
                 "max_level",
                 "MWh",
-                "The most that it holds, whatever its `energy` and whatever is built.",
+                "The most energy that the store may hold, whatever its `energy` and whatever is "
+                "built.",
                 inf,
                 least=0,
                 infinite=inf,
@@ -152,15 +175,22 @@ TABLES = {
             Number(
                 "initial_level",
                 "MWh",
-                "What it holds at the start. If empty, it chooses, and must end with the same.",
+                "The energy held at the start. If empty, the store chooses its level, and must "
+                "end with the same.",
                 least=0,
                 required=False,
             ),
-            Number("final_level", "MWh", "The least that it holds at the end.", 0.0, least=0),
+            Number(
+                "final_level",
+                "MWh",
+                "The least energy that the store must hold at the end.",
+                0.0,
+                least=0,
+            ),
             Number(
                 "retention",
                 "",
-                "The share of what it holds that is left after an hour.",
+                "The share of the stored energy that is left after an hour.",
                 1.0,
                 least=0,
                 most=1,
@@ -170,8 +200,8 @@ TABLES = {
             Number(
                 "cycle",
                 "h",
-                "`day`, `week` or a number of hours, after which it ends and starts afresh, as in "
-                "typical days. If empty, it runs through all the periods.",
+                "The time after which the store ends and starts afresh, as in typical days: "
+                "`day`, `week` or a number of hours. If empty, it runs through all the periods.",
                 inf,
                 least=1e-3,
                 words={"day": 24.0, "week": 168.0, "horizon": inf},
@@ -180,7 +210,8 @@ TABLES = {
             Number(
                 "build_duration",
                 "h",
-                "The MWh that come with each MW built. If empty, energy is built on its own.",
+                "The MWh of storage that come with each MW built. If empty, room for energy is "
+                "built separately.",
                 least=1e-3,
                 required=False,
             ),
@@ -191,7 +222,13 @@ TABLES = {
                 least=0,
                 required=False,
             ),
-            Number("max_energy_build", "MWh", "The most room that may be built.", inf, least=0),
+            Number(
+                "max_energy_build",
+                "MWh",
+                "The most room for storing that may be added.",
+                inf,
+                least=0,
+            ),
         ),
         role="plants",
         ties=True,

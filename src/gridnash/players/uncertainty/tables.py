@@ -46,12 +46,13 @@ def _check_cartels(case: CaseData, report: Report) -> None:
 
 TABLES = {
     "scenarios": Table(
-        "What may come, once all is built. Each has its own periods, and totals are expectations.",
+        "The futures that may come about after firms have built. Each scenario has its own "
+        "periods, and totals are expectations.",
         (
             Number(
                 "probability",
                 "",
-                "How likely it is. Together they add up to 1.",
+                "How likely the scenario is. The probabilities must add up to 1.",
                 least=0,
                 most=1,
                 out_of_range="write 0.3 for 30 %",
@@ -63,13 +64,19 @@ TABLES = {
 
 COLUMNS = {
     "periods": [
-        Text("scenario", "The scenario that it is in.", required=False, refers_to="scenarios")
+        Text(
+            "scenario",
+            "The scenario that the period belongs to.",
+            required=False,
+            refers_to="scenarios",
+        )
     ],
     "firms": [
         Number(
             "risk_aversion",
             "",
-            "The weight ω that it gives its worst scenarios. The rest goes to its expected profit.",
+            "The weight ω that the firm gives its worst scenarios. The rest of the weight goes to "
+            "its expected profit.",
             0.0,
             least=0,
             most=1,
@@ -78,7 +85,7 @@ COLUMNS = {
         Number(
             "risk_tail",
             "",
-            "The probability ε of those worst scenarios together.",
+            "The probability ε of the firm's worst scenarios together.",
             0.05,
             least=1e-6,
             most=1,
@@ -89,7 +96,8 @@ COLUMNS = {
         Number(
             "forced_outage_rate",
             "",
-            "The share of the time that it is out, where forced outages are drawn.",
+            "The share of the time for which the plant is out of service. It counts only when "
+            "forced outages are drawn.",
             least=0,
             most=1,
             required=False,
@@ -98,7 +106,7 @@ COLUMNS = {
         Number(
             "repair_time",
             "h",
-            "The mean length of such an outage. If empty, one lasts for a whole scenario.",
+            "The mean length of a forced outage. If empty, an outage lasts for a whole scenario.",
             inf,
             least=1e-3,
         ),
