@@ -17,11 +17,19 @@ from gridnash.errors import GridnashError
 def commit(
     source: options.CaseSource,
     pricing: Annotated[
-        str, Option(help="duals, with the commitment held; or highest-offer, plus an uplift.")
+        str,
+        Option(
+            help="The pricing rule: duals gives the marginal prices with the commitment held, and "
+            "highest-offer gives the dearest accepted offer plus an uplift."
+        ),
     ] = "duals",
     reserve: Annotated[
         float | None,
-        Option(metavar="MW", help="Spinning reserve.", show_default="the periods' own"),
+        Option(
+            metavar="MW",
+            help="The spinning reserve that the auction must hold in every period.",
+            show_default="the periods' own",
+        ),
     ] = None,
     gains: Annotated[
         bool, Option("--gains", help="Run again with no demand response, and show who gains.")

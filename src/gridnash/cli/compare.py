@@ -14,17 +14,29 @@ _RESULTS = "A result folder, a PLEXOS archive or export, or wide CSV tables."
 
 def compare(
     a: Annotated[str, Argument(metavar="A", help=_RESULTS)],
-    b: Annotated[str, Argument(metavar="B", help="The reference, in any of the same forms.")],
+    b: Annotated[
+        str, Argument(metavar="B", help="The reference to compare with, in any of the same forms.")
+    ],
     quantity: Annotated[
         list[str] | None,
-        Option(help="Only this, such as price or 'Region Load'; also what an unnamed table holds."),
+        Option(
+            help="Compare only this quantity, such as price or 'Region Load'. It also says what a "
+            "table without a name holds."
+        ),
     ] = None,
     names: Annotated[
-        str | None, Option(metavar="FILE", help="A CSV file of A's names and B's: columns a, b.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="A CSV file with the columns a and b, which pairs A's names with B's.",
+        ),
     ] = None,
     categories: Annotated[
         str | None,
-        Option(metavar="FILE", help="Sum A's objects by category: columns name, category."),
+        Option(
+            metavar="FILE",
+            help="Sum A's objects by category, from a CSV file with the columns name and category.",
+        ),
     ] = None,
     tolerance: Annotated[
         float | None,
@@ -42,7 +54,10 @@ def compare(
         str | None, Option(metavar="DIR", help="Write the errors as CSV tables.")
     ] = None,
     rows: Annotated[
-        int, Option(min=0, help="How many of the worst objects and times to print; 0 prints all.")
+        int,
+        Option(
+            min=0, help="How many of the worst objects and times to print. With 0, all are printed."
+        ),
     ] = 3,
 ) -> None:
     """Line up two sets of results by name and time, and show where they differ."""

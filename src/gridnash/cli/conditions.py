@@ -13,8 +13,11 @@ def conditions(
     source: options.CaseSource,
     market: options.Market = None,
     players: options.Players = None,
-    period: Annotated[str | None, typer.Option(help="The period; the first by default.")] = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Write LaTeX.")] = False,
+    period: Annotated[
+        str | None,
+        typer.Option(help="The period whose conditions are printed. By default it is the first."),
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the conditions as LaTeX.")] = False,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:

@@ -13,20 +13,36 @@ from gridnash.errors import InputError
 
 _Strategies = Annotated[
     list[str] | None,
-    Option(metavar="FIRM=LIST", help="A firm's strategies: 20,25,30 or FIRST..LAST:STEP."),
+    Option(
+        metavar="FIRM=LIST",
+        help="The strategies of one firm, as a list such as A=20,25,30 or a range "
+        "FIRST..LAST:STEP.",
+    ),
 ]
-_Damping = Annotated[float, Option(help="The share of its last decisions that a firm keeps.")]
-_Rounds = Annotated[int, Option(help="The most rounds of turns.")]
-_Search = Annotated[str, Option(help="local; global, which needs SCIP; or auto: global if small.")]
+_Damping = Annotated[
+    float, Option(help="The share of its last decisions that a firm keeps at each turn.")
+]
+_Rounds = Annotated[int, Option(help="The most rounds in which the firms take turns.")]
+_Search = Annotated[
+    str,
+    Option(
+        help="The search for a leader's best move: local, or global, which needs SCIP. With auto, "
+        "it is global if the game is small."
+    ),
+]
 _Withhold = Annotated[
     bool, Option("--withhold", help="Let a leader keep its free permits off the market.")
 ]
-_Starts = Annotated[int, Option(help="How many points to start from.")]
+_Starts = Annotated[int, Option(help="How many different points the search starts from.")]
 _Format = Annotated[
     str | None, Option(help="csv, parquet or plexos, for the spot market.", show_default="csv")
 ]
 _StageSearch = Annotated[
-    str, Option(help="local: the nearest peak; global: SCIP without limit, where needed; or auto.")
+    str,
+    Option(
+        help="The search for a firm's best move: local finds the nearest peak, global runs SCIP "
+        "without a limit where that is needed, and auto chooses."
+    ),
 ]
 
 app = Typer(no_args_is_help=True, help="Leaders, followers, and other ways to find an equilibrium.")
@@ -128,7 +144,7 @@ def epec(
     source: options.CaseSource,
     leader: Annotated[
         list[str] | None,
-        Option(metavar="FIRM", help="A leader; repeat it.", show_default="all strategic firms"),
+        Option(metavar="FIRM", help="A firm that leads.", show_default="all strategic firms"),
     ] = None,
     withhold: _Withhold = False,
     starts: _Starts = 3,
@@ -158,18 +174,24 @@ def forward_market(
     source: options.CaseSource,
     leader: Annotated[
         list[str] | None,
-        Option(metavar="FIRM", help="A seller; repeat it.", show_default="all strategic firms"),
+        Option(
+            metavar="FIRM", help="A firm that may sell forward.", show_default="all strategic firms"
+        ),
     ] = None,
     per: Annotated[
         str | None,
         Option(
-            help="period: a sale for each; or horizon: the same MW in all.",
+            help="Whether a firm chooses a sale for each period, or the same MW for the whole "
+            "horizon.",
             show_default="period, or horizon under scenarios",
         ),
     ] = None,
     may_buy: Annotated[bool, Option("--may-buy", help="Let firms buy forward too.")] = False,
     start: Annotated[
-        list[str] | None, Option(metavar="FIRM=MW", help="A firm's sales at the first start.")
+        list[str] | None,
+        Option(
+            metavar="FIRM=MW", help="A firm's forward sales at the search's first starting point."
+        ),
     ] = None,
     starts: _Starts = 3,
     damping: _Damping = 0.0,
@@ -200,10 +222,17 @@ def closed_loop(
     source: options.CaseSource,
     leader: Annotated[
         list[str] | None,
-        Option(metavar="FIRM", help="A builder; repeat it.", show_default="all that may build"),
+        Option(
+            metavar="FIRM",
+            help="A firm that chooses its capacity first.",
+            show_default="all that may build",
+        ),
     ] = None,
     start: Annotated[
-        list[str] | None, Option(metavar="PLANT=MW", help="What is built at the first start.")
+        list[str] | None,
+        Option(
+            metavar="PLANT=MW", help="What a plant builds at the search's first starting point."
+        ),
     ] = None,
     starts: _Starts = 3,
     damping: _Damping = 0.0,

@@ -19,15 +19,15 @@ CaseSource = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="A case folder or workbook, a PLEXOS database, a MATPOWER, PyPSA or pandapower grid, "
-        "or a built-in name.",
+        help="A case folder or Excel workbook, a PLEXOS database, a MATPOWER, PyPSA or pandapower "
+        "grid, or the name of a built-in case.",
     ),
 ]
 Market = Annotated[
     str | None,
     Option(
-        help="competitive, poolco, residual-demand, supply-function, bilateral, "
-        "bilateral-arbitrage, contract-path, contract-path-arbitrage, "
+        help="The market design: competitive, poolco, residual-demand, supply-function, "
+        "bilateral, bilateral-arbitrage, contract-path, contract-path-arbitrage, "
         "extended-cournot, zonal, flow-based, zonal-residual-demand or "
         "flow-based-residual-demand.",
         show_default="the case's own, else poolco",
@@ -36,21 +36,32 @@ Market = Annotated[
 Solver = Annotated[
     str | None,
     Option(
-        help="auto, reduced, interior, path, lemke, homotopy, branching, or a list.",
+        help="The method: auto, reduced, interior, path, lemke, homotopy or branching. A list "
+        "such as lemke,interior is tried in order.",
         show_default="auto",
     ),
 ]
-Rows = Annotated[int, Option(min=0, help="The most rows to print in a table; 0 prints all.")]
+Rows = Annotated[
+    int, Option(min=0, help="The most rows to print in a table. With 0, all rows are printed.")
+]
 Out = Annotated[str | None, Option(metavar="DIR", help="Write the result to this folder.")]
-Gap = Annotated[float, Option(help="Stop once the answer is proven within this share of the best.")]
+Gap = Annotated[
+    float,
+    Option(help="Stop once the answer is proven to be within this share of the best possible."),
+]
 TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop then, with the best answer so far.")
+    float | None,
+    Option(metavar="SECONDS", help="Stop after this many seconds, with the best answer so far."),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
 ]
 Players = Annotated[
-    Path | None, Option(metavar="FILE.py", help="Run this Python file, and add its `players`.")
+    Path | None,
+    Option(
+        metavar="FILE.py",
+        help="Run this Python file, and add the list `players` that it defines to the market.",
+    ),
 ]
 TablesOf = Annotated[
     Path | None,
@@ -59,28 +70,43 @@ TablesOf = Annotated[
 
 _OPEN = "Where a file leaves it open"
 Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The code page, such as cp1252.", rich_help_panel=_OPEN)
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The code page of the text files, such as cp1252.",
+        rich_help_panel=_OPEN,
+    ),
 ]
 DecimalComma = Annotated[
     bool | None,
-    Option("--decimal-comma/--decimal-point", help="How to read 1,234.", rich_help_panel=_OPEN),
+    Option(
+        "--decimal-comma/--decimal-point",
+        help="Whether the comma in a number such as 1,234 is the decimal mark.",
+        rich_help_panel=_OPEN,
+    ),
 ]
 Dayfirst = Annotated[
     bool | None,
-    Option("--dayfirst/--monthfirst", help="How to read 05/07/2020.", rich_help_panel=_OPEN),
+    Option(
+        "--dayfirst/--monthfirst",
+        help="Whether a date such as 05/07/2020 starts with the day or the month.",
+        rich_help_panel=_OPEN,
+    ),
 ]
 HourEnding = Annotated[
     bool | None,
     Option(
         "--hour-ending/--hour-beginning",
-        help="Whether a stamp is its period's end.",
+        help="Whether a time stamp marks the end of its period or the beginning.",
         rich_help_panel=_OPEN,
     ),
 ]
 Timezone = Annotated[
     str | None,
     Option(
-        metavar="ZONE", help="Of stamps without one, such as Europe/Berlin.", rich_help_panel=_OPEN
+        metavar="ZONE",
+        help="The time zone of stamps that state none, such as Europe/Berlin.",
+        rich_help_panel=_OPEN,
     ),
 ]
 _READING = {
@@ -117,57 +143,156 @@ def _change(name: str, kind: Any, text: str, *flags: str, **more: Any) -> Parame
 
 
 _CHANGES = (
-    _change("model", str, "The model to read from a PLEXOS database.", metavar="NAME"),
-    _change("firms", int, "Deal the plants to this many Cournot firms."),
-    _change("owners", Path, "A CSV file with the columns generator and firm."),
-    _change("elasticity", float, "Give each load this elasticity, such as -0.3."),
+    _change(
+        "model", str, "The model to read from a PLEXOS database that has several.", metavar="NAME"
+    ),
+    _change(
+        "firms",
+        int,
+        "Replace the owners by dealing the plants in turn to this many Cournot firms.",
+        metavar="N",
+    ),
+    _change(
+        "owners",
+        Path,
+        "Read the owners from a CSV file with the columns generator, firm and optionally conduct. "
+        "Plants that it omits take prices.",
+        metavar="FILE",
+    ),
+    _change(
+        "elasticity",
+        float,
+        "Turn each positive load into a demand curve with this elasticity, such as -0.3.",
+        metavar="E",
+    ),
     _change(
         "reference_price",
         float,
-        "The price at which each demand curve passes through its load.",
+        "The price per MWh at which each demand curve passes through its load.",
         show_default="the competitive price",
+        metavar="PRICE",
     ),
-    _change("curves_by", str, "Take that price by bus or by region.", show_default="bus"),
+    _change(
+        "curves_by",
+        str,
+        "Whether a curve passes through the competitive price of its bus or of its region.",
+        show_default="bus",
+        metavar="PLACE",
+    ),
     _change(
         "response",
         str,
-        "Which demand Cournot firms count: responding or all-curves.",
+        "Whether Cournot firms count only on the demand that is responding, or on all-curves.",
         show_default="the case's own, or responding",
     ),
     _change(
         "susceptance",
         str,
-        "reactance, tap or series.",
+        "The rule that gives a line's susceptance: reactance, tap or series.",
         show_default="the case's own; tap for MATPOWER",
+        metavar="RULE",
     ),
-    _change("periods", str, "Only these: a name, the start of names, or FIRST..LAST."),
+    _change(
+        "periods",
+        str,
+        "Keep only one period, those whose names start with this text, or a range FIRST..LAST. "
+        "This is done in each scenario.",
+    ),
     _change(
         "snapshots",
         str,
-        "Of PyPSA's, only the first N, START:STOP or FIRST..LAST. Capital costs are scaled.",
+        "Keep only a PyPSA network's first N snapshots, the positions START:STOP, or the names "
+        "FIRST..LAST. Capital costs are scaled to match.",
     ),
-    _change("commitment", Path, "Which plants run when: a CSV file, or the folder of an auction."),
-    _change("use_names", bool, "Call MATPOWER's rows by its names, not by number.", "--use-names"),
-    _change("limits", bool, "Whether flows are limited.", "--limits/--no-limits"),
+    _change(
+        "commitment",
+        Path,
+        "Let plants run only when this says so, and keep only its periods. Give an auction's "
+        "folder, or a CSV file with the period and a column of 1 or 0 for some plants.",
+        metavar="FILE",
+    ),
+    _change(
+        "use_names",
+        bool,
+        "Call a MATPOWER case's buses, plants and lines by the file's names, and not by number.",
+        "--use-names",
+    ),
+    _change(
+        "limits",
+        bool,
+        "With --no-limits, the grid carries any flow, and outages and line expansion are dropped.",
+        "--limits/--no-limits",
+    ),
     _change(
         "reserves",
         bool,
-        "Whether operating reserves are read.",
+        "Whether the case's operating reserves are read or left out.",
         "--reserves/--no-reserves",
         show_default="all but those of the RTS-GMLC folder",
     ),
     _change("losses", bool, "Whether lines lose power.", "--losses/--no-losses"),
-    _change("price_cap", float, "Shed load rather than let a price pass this."),
-    _change("outages", list[str], "A line whose outage flows must withstand, or all.", "--outage"),
-    _change("forced_outages", int, "Draw this many scenarios in which plants fail.", metavar="N"),
-    _change("forced_outage_rate", float, "For the plants that have none, such as 0.05."),
-    _change("seed", int, "Of those draws.", show_default="0"),
-    _change("risk_trading", bool, "Whether risk is traded.", "--risk-trading/--no-risk-trading"),
-    _change("redispatch", str, "Whom a redispatch moves: all or plants."),
-    _change("redispatch_aim", str, "least-cost, or only to relieve overloads."),
-    _change("redispatch_payment", str, "cost, market, or a market that is foreseen."),
-    _change("base_case", str, "Of a flow-based market: transfers, nodal or empty."),
-    _change("min_margin", float, "The share of each line that a flow-based market gets at least."),
+    _change(
+        "price_cap",
+        float,
+        "Shed load rather than let a price rise above this cap, per MWh.",
+        metavar="PRICE",
+    ),
+    _change(
+        "outages",
+        list[str],
+        "A line whose outage the flows must withstand (N-1), or all for every line.",
+        "--outage",
+        metavar="LINE",
+    ),
+    _change(
+        "forced_outages",
+        int,
+        "Draw this many scenarios in which plants fail at random.",
+        metavar="N",
+    ),
+    _change(
+        "forced_outage_rate",
+        float,
+        "The forced outage rate of the plants that state none, such as 0.05.",
+        metavar="RATE",
+    ),
+    _change("seed", int, "The seed of the random draws of forced outages.", show_default="0"),
+    _change(
+        "risk_trading",
+        bool,
+        "Whether firms and consumers can trade risk across the scenarios.",
+        "--risk-trading/--no-risk-trading",
+    ),
+    _change(
+        "redispatch",
+        str,
+        "Whether the redispatch after a zonal market may move all parties, or only plants.",
+        metavar="WHO",
+    ),
+    _change(
+        "redispatch_aim",
+        str,
+        "Whether the redispatch seeks the least-cost dispatch, or only relieves overloads.",
+        metavar="AIM",
+    ),
+    _change(
+        "redispatch_payment",
+        str,
+        "How the redispatch pays for moves: cost, market, or foreseen, which is a market that "
+        "generators anticipate.",
+        metavar="RULE",
+    ),
+    _change(
+        "base_case",
+        str,
+        "The forecast of flows behind a flow-based market: transfers, nodal or empty.",
+    ),
+    _change(
+        "min_margin",
+        float,
+        "The least share of each line's limit that a flow-based market gets, such as 0.7.",
+        metavar="SHARE",
+    ),
     *(
         Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         for name, annotation in _READING.items()

@@ -11,13 +11,22 @@ from gridnash.cli import options
 @options.with_changes
 def sensitivity(
     source: options.CaseSource,
-    column: Annotated[str, typer.Argument(help="The input, such as lines.limit.")],
+    column: Annotated[
+        str,
+        typer.Argument(help="The input that rises, written as TABLE.COLUMN, such as lines.limit."),
+    ],
     names: Annotated[
-        list[str] | None, typer.Argument(help="The rows that rise together.", show_default="all")
+        list[str] | None,
+        typer.Argument(
+            help="The names of the rows in which the input rises together.", show_default="all"
+        ),
     ] = None,
     market: options.Market = None,
     players: options.Players = None,
-    side: Annotated[str, typer.Option(help="At a kink: above or below the value.")] = "above",
+    side: Annotated[
+        str,
+        typer.Option(help="At a kink, whether to take the derivative above or below the value."),
+    ] = "above",
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:

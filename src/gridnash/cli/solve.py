@@ -25,23 +25,44 @@ def solve(
         ),
     ] = None,
     constraint_cost: Annotated[
-        bool, typer.Option("--constraint-cost", help="Solve again without limits, to price them.")
+        bool,
+        typer.Option(
+            "--constraint-cost",
+            help="Solve again without the grid's limits, and print what the limits cost.",
+        ),
     ] = False,
     rows: options.Rows = 12,
     quiet: Annotated[
         bool,
-        typer.Option("--quiet", help="Print only errors, warnings and what an import left out."),
+        typer.Option(
+            "--quiet",
+            help="Print only errors, warnings about the input and what an import left out, all on "
+            "standard error. The further runs behind the deadweight loss and the constraint cost "
+            "are skipped.",
+        ),
     ] = False,
     scheduler: options.Scheduler = None,
     window: Annotated[
-        int | None, typer.Option(metavar="N", help="Roll the horizon on by N periods at a time.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Solve tied periods on a rolling horizon, in windows that each keep N periods.",
+        ),
     ] = None,
     lookahead: Annotated[
-        int, typer.Option(metavar="N", help="The further periods that each window sees.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="How many further periods each window sees beyond those that it keeps.",
+        ),
     ] = 0,
     checkpoint: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="Keep finished work here, and resume from it."),
+        typer.Option(
+            metavar="DIR",
+            help="Keep finished periods in this folder, and resume from them. With --out DIR, the "
+            "default is DIR.progress.",
+        ),
     ] = None,
     **changes: Any,
 ) -> None:
