@@ -441,7 +441,7 @@ class Equilibrium(Displayed):
 
     @property
     def risk_weights(self) -> pd.DataFrame:
-        """The weight that each firm gives each scenario. If risk is traded, these are its prices."""
+        """The weight that each firm gives each scenario, or the prices of risk if it is traded."""
         return self._table("risk_weights")
 
     @property
