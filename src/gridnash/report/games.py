@@ -14,7 +14,8 @@ from gridnash.games import (
     Stackelberg,
     TwoStage,
 )
-from gridnash.report.layout import Page, number_format, spaced
+from gridnash.report.fitting import number_format
+from gridnash.report.layout import Page, spaced
 from gridnash.report.terminal import market_totals, print_tables
 
 _VERDICTS = {

@@ -5,7 +5,8 @@ from html import escape
 
 import pandas as pd
 
-from gridnash.report.layout import Excerpt, format_for, printable
+from gridnash.report.fitting import Column, fitted, printable
+from gridnash.report.layout import Excerpt
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 0 }
@@ -17,12 +18,32 @@ li { margin: .3rem 0; white-space: pre-line }
 figure { margin: .8rem 0; break-inside: avoid }
 svg { width: 100%; height: auto }
 figcaption { font-size: .9rem }
-.table { overflow-x: auto; margin: 1rem 0; overflow-wrap: normal }
-table { border-collapse: collapse; font-size: .9rem; min-width: 50% }
-caption { text-align: left; font-weight: 600 }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #e6e8eb; vertical-align: bottom }
-thead th { border-bottom-color: #8a9199 }
+.table { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: .9rem; table-layout: fixed; min-width: 55% }
+caption { text-align: left; font-weight: 600; break-after: avoid }
+th, td { padding: .2em 1ch; border-bottom: 1px solid #e6e8eb; vertical-align: top }
+thead th { border-bottom-color: #8a9199; vertical-align: bottom; font-weight: normal }
+thead { background: #f1f3f5; print-color-adjust: exact }
+tr, .short { break-inside: avoid }
+.facts { width: 100% }
+.facts th { width: 11em; text-align: left; font-weight: 600 }
+@page { size: A4; margin: 15mm 15mm 18mm;
+  @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 8pt sans-serif } }
+@media print {
+  html { font-size: 9pt }
+  body { font-size: 9pt; line-height: 1.4 }
+  main { max-width: none; padding: 0 }
+  h2, h2 + p { break-after: avoid }
+  p, li { break-inside: avoid }
+  svg { max-height: 215mm }
+  .table { overflow: visible }
+  table { font-size: 8pt }
+}
 """
+# The digits that fit across A4 within its margins, at 8 pt in as wide a font as DejaVu Sans.
+_ROOM = 95
+# A table with no more rows than this stays on one page.
+_SHORT = 15
 # Nothing on the page may run or be fetched.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -63,29 +84,37 @@ def figure(svg: str, caption: str) -> str:
 
 
 def table(shown: Excerpt) -> str:
+    """One that is too wide for A4 comes in parts, each with the rows' names."""
     if shown.frame.empty:
         return ""
-    frame = shown.frame.reset_index(allow_duplicates=True)
-    formats = [format_for(cells) for _, cells in frame.items()]
-    sides = [f' style="text-align:{"right" if k.kind in "fi" else "left"}"' for k in frame.dtypes]
-    head = "".join(tag("th", name, side) for name, side in zip(frame, sides, strict=True))
-    rows = (
-        "".join(
-            tag("td", show(cell), side)
-            for show, cell, side in zip(formats, row, sides, strict=True)
-        )
-        for row in frame.itertuples(index=False)
+    return "\n".join(
+        _part(shown.title + " (continued)" * bool(number), part)
+        for number, part in enumerate(fitted(shown.frame, _ROOM, gap=2))
     )
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    caption = tag("caption", shown.title)
+
+
+def _part(title: str, columns: list[Column]) -> str:
+    """The widths are fixed, so that text wraps within its column in any font."""
+    left, right = ' style="text-align:left"', ' style="text-align:right;white-space:nowrap"'
+    head = "".join(
+        tag("th", header, f' style="text-align:{"right" if numeric else "left"};width:{width}.2ch"')
+        for header, _, numeric, width in columns
+    )
+    cells = ([tag("td", cell, right if c.numeric else left) for cell in c.cells] for c in columns)
+    body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
+    kind = "table short" if len(columns[0].cells) <= _SHORT else "table"
+    width = sum(column.width + 2.2 for column in columns)
     return (
-        f'<div class="table"><table>{caption}<thead><tr>{head}</tr></thead>\n{body}</table></div>'
+        f'<div class="{kind}"><table style="width:{width:.1f}ch">{tag("caption", title)}'
+        f"<thead><tr>{head}</tr></thead>\n{body}</table></div>"
     )
 
 
 def facts(title: str, values: Mapping[str, object]) -> str:
-    frame = pd.Series(values, dtype=str).rename_axis("item").to_frame("value")
-    return table(Excerpt(title, frame))
+    """A row for each subject, with its text."""
+    rows = "\n".join(f"<tr>{tag('th', k)}{tag('td', text)}</tr>" for k, text in values.items())
+    caption = tag("caption", title) * bool(title)
+    return f'<div class="table"><table class="facts">{caption}{rows}</table></div>' * bool(values)
 
 
 class Collected(list[str]):

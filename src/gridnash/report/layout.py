@@ -1,16 +1,22 @@
 """Tables and numbers for a terminal. Users' text is never read as markup."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len, chop_cells
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from gridnash._arrays import Floats, largest
+from gridnash.report.fitting import fitted, number_format, printable
+from gridnash.report.wrapping import width_of, wrapped
+
+# Tables in a pipe or a file may be this wide, and sentences are not broken there.
+_PIPED = 160
 
 
 class Excerpt(NamedTuple):
@@ -45,12 +51,13 @@ class Page:
 
     def __init__(self, rows: int = 0) -> None:
         self._rows = rows
+        self._width = width_of(sys.stdout)
         self._console = Console(highlight=False)
-        if not self._console.is_terminal:
-            self._console.width = 160
+        self._console.width = self._width or _PIPED
 
     def line(self, text: str, style: str = "") -> None:
-        self._console.print(_text(text), style=style, soft_wrap=True)
+        lines = wrapped(printable(text), self._width)
+        self._console.print(Text(lines), style=style, soft_wrap=True)
 
     def heading(self, text: str) -> None:
         self.line("")
@@ -60,16 +67,19 @@ class Page:
         if frame.empty:
             return
         title, frame = Excerpt.of(title, frame, self._rows, by, both_ends)
-        self.heading(title)
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        frame = frame.reset_index(allow_duplicates=True)
-        formats = [format_for(cells) for _, cells in frame.items()]
-        for name, cells in frame.items():
-            numeric = cells.dtype.kind in "fi"
-            table.add_column(str(name), justify="right" if numeric else "left", overflow="fold")
-        for row in frame.itertuples(index=False):
-            table.add_row(*(_text(show(cell)) for show, cell in zip(formats, row, strict=True)))
-        self._console.print(table)
+        for number, part in enumerate(fitted(frame, self._console.width, gap=2)):
+            self.heading(title + " (continued)" * bool(number))
+            table = Table(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+            )
+            for header, _, numeric, width in part:
+                side: JustifyMethod = "right" if numeric else "left"
+                table.add_column(_folded(header, width), justify=side, overflow="fold")
+            for row in zip(
+                *([_folded(cell, c.width) for cell in c.cells] for c in part), strict=True
+            ):
+                table.add_row(*row)
+            self._console.print(table)
 
     def notes(self, notes: Sequence[str]) -> None:
         if notes:
@@ -85,23 +95,6 @@ class Page:
             self.line(f"{name:<{left}}  {show(value):>{right}}")
 
 
-def number_format(values: Floats) -> Callable[[float], str]:
-    """The same decimals for a whole column, enough to show four digits of its largest value."""
-    top = largest(values[np.isfinite(values)])
-    decimals = 0 if top >= 1e6 else 2 if top < 1e-7 else max(2, 3 - int(np.floor(np.log10(top))))
-    return lambda value: "-" if np.isnan(value) else f"{value:z,.{decimals}f}"
-
-
-def format_for(cells: pd.Series) -> Callable[..., str]:
-    if cells.dtype.kind == "f":
-        return number_format(cells.to_numpy())
-    return "{:,}".format if cells.dtype.kind == "i" else str
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def spaced(frame: pd.DataFrame) -> pd.DataFrame:
     """With headers as words."""
     return frame.rename(columns=in_words)
@@ -111,5 +104,8 @@ def in_words(header: object) -> str:
     return str(header).replace("_", " ").replace("hhi", "HHI")
 
 
-def _text(text: str) -> Text:
-    return Text(printable(text))
+def _folded(text: str, width: int) -> Text:
+    if cell_len(text) <= width:
+        return Text(text)
+    lines = wrapped(text, width).split("\n")
+    return Text("\n".join(part for line in lines for part in chop_cells(line, width)))

@@ -1,0 +1,93 @@
+"""Fit a table to a width. Names and headers may take several lines, but a number never does."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from rich.cells import cell_len
+
+from gridnash._arrays import Floats, largest
+
+# Text up to this many characters stays on one line, even if the table must be split for it.
+_UNBROKEN = 24
+_NARROWEST_NAME = 10
+_FIGURE = re.compile(r"([-+]?([\d,]+\.?\d*(e[-+]?\d+)?|inf) ?[*%]?|-|)")
+
+
+class Column(NamedTuple):
+    """`width` is in characters."""
+
+    header: str
+    cells: list[str]
+    numeric: bool
+    width: int = 0
+
+    @property
+    def widest_cell(self) -> int:
+        return max(map(cell_len, self.cells), default=0)
+
+
+def fitted(frame: pd.DataFrame, room: int, gap: int) -> list[list[Column]]:
+    """The table in parts of at most `room` characters. Each part repeats the rows' names."""
+    keys, flat = frame.index.nlevels, frame.reset_index(allow_duplicates=True)
+    columns = [_column(name, cells, k < keys) for k, (name, cells) in enumerate(flat.items())]
+
+    def size(part: list[Column]) -> int:
+        return sum(column.width + gap for column in part) - gap
+
+    names, rest = columns[:keys], columns[keys:]
+    spare = room - gap - max((column.width for column in rest), default=0)
+    if size(names) > spare:
+        names = [c if c.numeric else c._replace(width=min(c.width, _NARROWEST_NAME)) for c in names]
+    if size(names) > spare:  # The names cannot be repeated, so numbers join the parts.
+        names, rest = [_column("row", pd.Series(np.arange(len(flat)) + 1), True)], columns
+    parts = [list(names)]
+    for column in rest:
+        if len(parts[-1]) > len(names) and size([*parts[-1], column]) > room:
+            parts.append(list(names))
+        parts[-1].append(column)
+    return [_widened(part, room - size(part)) for part in parts]
+
+
+def _column(name: object, values: pd.Series, is_key: bool) -> Column:
+    """At its least width. Text that is all figures, of which some have decimals, is numeric too."""
+    show = format_for(values)
+    cells, header = [printable(show(value)) for value in values], printable(str(name))
+    numeric = values.dtype.kind in "fi"
+    if not (numeric or is_key) and all(_FIGURE.fullmatch(cell.strip()) for cell in cells):
+        numeric = any("." in cell or "e" in cell or cell[:1] == " " for cell in cells)
+    column = Column(header, cells, numeric)
+    word = min(max(map(cell_len, header.split()), default=1), _UNBROKEN)
+    body = column.widest_cell if numeric else min(column.widest_cell, _UNBROKEN)
+    return column._replace(width=max(word, body, min(cell_len(header) // 3, _UNBROKEN)))
+
+
+def _widened(part: list[Column], spare: int) -> list[Column]:
+    """Room that is left goes to long text first, and then to the headers, a character at a time."""
+    widths = [column.width for column in part]
+    for wanted in ([c.widest_cell for c in part], [cell_len(c.header) for c in part]):
+        while spare > 0 and (short := [k for k, most in enumerate(wanted) if widths[k] < most]):
+            for k in short[:spare]:
+                widths[k] += 1
+            spare -= len(short[:spare])
+    return [column._replace(width=width) for column, width in zip(part, widths, strict=True)]
+
+
+def number_format(values: Floats) -> Callable[[float], str]:
+    """The same decimals for a whole column, enough to show four digits of its largest value."""
+    top = largest(values[np.isfinite(values)])
+    decimals = 0 if top >= 1e6 else 2 if top < 1e-7 else max(2, 3 - int(np.floor(np.log10(top))))
+    form = "z.3e" if top >= 1e18 else f"z,.{decimals}f"
+    return lambda value: "-" if np.isnan(value) else format(value, form)
+
+
+def format_for(cells: pd.Series) -> Callable[..., str]:
+    if cells.dtype.kind == "f":
+        return number_format(cells.to_numpy())
+    return "{:,}".format if cells.dtype.kind == "i" else str
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
