@@ -79,6 +79,12 @@ def competitive_demand(result: Equilibrium) -> Floats:
     return _competitive(result).asked
 
 
+def competitive_prices(result: Equilibrium) -> Floats:
+    """By period and bus, if every firm takes prices. A zonal market stays one."""
+    market = result.schedule or result
+    return _competitive(market).prices[:, : result.prices.shape[1]]
+
+
 def competitive_output(result: Equilibrium) -> Competitive:
     """That of the firms with a `strategic` below 1, from a run of its own."""
     instance = result._instance

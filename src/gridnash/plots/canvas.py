@@ -45,11 +45,17 @@ class Plot(Figure):
         return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def canvas(height: float = 3.8, panels: int = 1) -> tuple[Plot, list[Axes]]:
+def canvas(height: float = 3.8, panels: int = 1, shared: str = "") -> tuple[Plot, list[Axes]]:
+    """Panels that are compared have one scale on the `shared` axes: "x", "y" or "xy"."""
     figure = Plot(figsize=(9, height))
     figure.set_layout_engine("constrained", hspace=0.1)
     across = min(panels, 2)
     axes = [figure.add_subplot(-(-panels // across), across, k + 1) for k in range(panels)]
+    for panel in axes[1:]:
+        if "x" in shared:
+            panel.sharex(axes[0])
+        if "y" in shared:
+            panel.sharey(axes[0])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#e6e8eb")
@@ -57,6 +63,14 @@ def canvas(height: float = 3.8, panels: int = 1) -> tuple[Plot, list[Axes]]:
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
     return figure, axes
+
+
+def on_one_scale(figures: Sequence[Figure], axis: str = "y") -> None:
+    """Give all panels of figures that are compared the same limits on the axis "x" or "y"."""
+    panels = [axes for figure in figures for axes in figure.axes]
+    ends = np.array([axes.get_xlim() if axis == "x" else axes.get_ylim() for axes in panels])
+    for axes in panels:
+        axes.set(**{f"{axis}lim": (ends.min(), ends.max())})
 
 
 def flagged(figure: Figure, found: Equilibrium | Study) -> Figure:

@@ -160,7 +160,7 @@ def _changes(study: Study) -> Figure:
     names = {
         n: label for n, label in names.items() if label != "Other" or totals[f"{n}_change"].any()
     }
-    figure, panels = canvas(2.6 * max(-(-len(totals) // 2), 1), max(len(totals), 1))
+    figure, panels = canvas(2.6 * max(-(-len(totals) // 2), 1), max(len(totals), 1), "x")
     for axes, (point, row) in zip(panels, totals.iterrows(), strict=False):
         values = row[[f"{name}_change" for name in names]].to_numpy(float, copy=True)
         values[abs(values) < 1e-9 * abs(row["welfare"])] = 0.0

@@ -23,9 +23,10 @@ from gridnash.report.comparison import comparison_tables
 from gridnash.report.games import choices_of, headline
 from gridnash.report.layout import spaced
 from gridnash.report.study import TITLES, failures, study_tables
-from gridnash.report.terminal import market_totals, print_tables, weighted_by
+from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
 from gridnash.results.understatement import LEAD
+from gridnash.studies.assumptions import weighted_by
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study

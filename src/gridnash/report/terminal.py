@@ -15,8 +15,8 @@ from gridnash.report.findings import held_by_angles, of_status, title_of
 from gridnash.report.layout import Page, Tables, in_words, spaced
 from gridnash.report.zonal import print_zones
 from gridnash.results import Equilibrium, solved_part
-from gridnash.schema import CaseData
 from gridnash.schema.names import BRANCHES
+from gridnash.studies.assumptions import weighted_by
 from gridnash.studies.summary import equilibria_by_period, markups_of, period_mean
 
 if TYPE_CHECKING:
@@ -210,12 +210,6 @@ def _firms(result: Equilibrium) -> pd.DataFrame:
     table = result.firms[["output", "revenue", "cost", *charges, "profit", "share", *headers]]
     has_owners = (named_owners(result._tables) != "").any() or len(result.assets)
     return table.rename(columns=headers) if has_owners else table[:0]
-
-
-def weighted_by(case: CaseData) -> str:
-    if case.is_uncertain:
-        return "expected over the scenarios"
-    return "weighted by hours" if (case.weights == 1).all() else "weighted by hours × weight"
 
 
 def market_totals(result: Equilibrium) -> dict[str, float]:

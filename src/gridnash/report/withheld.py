@@ -1,0 +1,38 @@
+"""Who withholds which plants, where and when, as tables."""
+
+import pandas as pd
+
+from gridnash.report.layout import Tables
+from gridnash.studies.withheld import Withheld
+
+_HEADERS = {
+    "withheld": "withheld, MWh",
+    "share": "% of what is in the money",
+    "hours": "hours with any",
+    "peak": "most, MW",
+    "period": "when most",
+}
+
+
+def withheld_plants(plants: pd.DataFrame, several_periods: bool) -> pd.DataFrame:
+    """`Withheld.plants` for a reader, from the largest down."""
+    table = plants.sort_values("withheld", ascending=False, kind="stable")
+    table = table.assign(share=100 * table["share"])
+    if (table["zone"] == table["bus"]).all() or (table["zone"] == "All buses").all():
+        table = table.drop(columns="zone").rename(columns={"bus": "where"})
+    if not several_periods:
+        table = table.drop(columns=["hours", "period"])
+    return table.rename(columns=_HEADERS)
+
+
+def withheld_tables(page: Tables, found: Withheld) -> None:
+    plants, by = found.plants, _HEADERS["withheld"]
+    if plants["zone"].nunique() > 1:
+        wide = plants.groupby(["zone", "firm"], sort=False)["withheld"].sum().unstack(fill_value=0)
+        largest = wide.sum().sort_values(ascending=False).index[:6]
+        wide = pd.concat([wide.sum(axis=1).rename("all firms"), wide[largest]], axis=1)
+        which = ", for the six firms that withhold most" * (
+            len(largest) < plants.index.unique(0).size
+        )
+        page.table(f"Withheld by zone and firm, MWh{which}", wide.rename_axis("where"), "all firms")
+    page.table("Withheld by plant", withheld_plants(plants, len(found.mw) > 1), by=by)
