@@ -62,5 +62,7 @@ nav:
   - Evidence:
       - evidence/validation.md
       - evidence/speed.md
-  - Upgrading: upgrading.md
-  - Architecture: architecture.md
+  - Upgrading:
+      - Upgrading from 0.1.0: upgrading.md
+  - Architecture:
+      - Architecture, for contributors: architecture.md
