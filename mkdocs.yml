@@ -30,6 +30,7 @@ nav:
       - how-to/import-a-grid.md
       - how-to/import-from-plexos.md
       - how-to/periods.md
+      - how-to/calibrate.md
       - how-to/studies.md
       - how-to/reports.md
       - how-to/verify.md

@@ -20,7 +20,7 @@ LAYERS = """
     mcp solvers schema stamps network model conduct components players supply_functions
     contract_paths designs case results
     zonal withholding engine games deviation
-    verification commitment io pyomo _pyomo_plugin checking studies plots report testing
+    verification commitment io pyomo _pyomo_plugin checking studies calibration plots report testing
     gridnash cli __main__
 """.split()  # noqa: SIM905
 # Those that a layer must do without, although they lie below it.

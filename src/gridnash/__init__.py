@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gridnash import plots as plots
     from gridnash import pyomo as pyomo
     from gridnash import testing as testing
+    from gridnash.calibration import Calibration, calibrate
     from gridnash.case import Case
     from gridnash.checking import Findings, check
     from gridnash.commitment import (
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from gridnash.verification import Verification, verify
 
 __all__ = [
+    "Calibration",
     "Case",
     "Commitment",
     "Comparison",
@@ -89,6 +91,7 @@ __all__ = [
     "Verification",
     "WelfareLoss",
     "__version__",
+    "calibrate",
     "check",
     "commit",
     "compare",
@@ -130,6 +133,8 @@ _HOMES = {
     "write_report": "report.page",
     "read_game": "report.game_folder",
     "write_game": "report.game_folder",
+    "Calibration": "calibration",
+    "calibrate": "calibration",
     "Case": "case",
     "Comparison": "studies.comparison",
     "Commitment": "commitment",

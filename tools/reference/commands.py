@@ -20,6 +20,7 @@ PAGES = {
     "sensitivity": "../how-to/studies.md",
     "report": "../how-to/reports.md",
     "commit": "../how-to/unit-commitment.md",
+    "calibrate": "../how-to/calibrate.md",
     "compare": "../how-to/compare.md",
     "game": "../how-to/games.md",
     "--market": "../concepts/choosing-a-design.md",

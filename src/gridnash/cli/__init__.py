@@ -9,6 +9,7 @@ import typer
 
 from gridnash._version import __version__
 from gridnash.cli import (
+    calibrate,
     cases,
     check,
     commit,
@@ -33,6 +34,7 @@ for command in (
     check.check,
     solve.solve,
     verify.verify,
+    calibrate.calibrate,
     studies.sweep,
     studies.merger,
     studies.designs,

@@ -18,8 +18,8 @@ def report(
         str,
         Argument(
             metavar="SOURCE",
-            help="The folder of a result, a game in two stages, a study or a comparison; or a "
-            "case to solve first.",
+            help="The folder of a result, a game in two stages, a study, a comparison or a "
+            "calibration; or a case to solve first.",
         ),
     ],
     out: Annotated[str, Option(metavar="FILE", help="The page to write.")] = "report.html",
@@ -28,6 +28,7 @@ def report(
     **changes: Any,
 ) -> None:
     """Write one HTML page that works offline: the findings, plots and certificate."""
+    from gridnash.calibration.record import read_calibration
     from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover
     from gridnash.studies.folders import read_comparison
@@ -39,6 +40,7 @@ def report(
         "summary.json": gridnash.read_result,
         "study.json": gridnash.read_study,
         "comparison.json": read_comparison,
+        "calibration.json": read_calibration,
     }
     if Path(source, "commitment.json").is_file():
         raise InputError(

@@ -6,7 +6,9 @@ from functools import partial
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool, what: str = "Periods") -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    total: int | None, shown: bool, what: str = "Periods"
+) -> Iterator[Callable[[int], None]]:
     """Yield a function that takes each count of finished ones."""
     if not shown:
         yield lambda periods: None

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridnash.calibration import Calibration
 from gridnash.report import findings, html
+from gridnash.report.calibration import calibration_tables
 from gridnash.report.comparison import comparison_tables
 from gridnash.report.study import study_tables
 from gridnash.report.terminal import print_tables
@@ -28,6 +30,9 @@ def as_html(found: Any) -> str:
     elif isinstance(found, Comparison):
         sentences[:0] = findings.of_comparison(found)
         comparison_tables(tables, found, 3)
+    elif isinstance(found, Calibration):
+        sentences[:0] = found.findings
+        calibration_tables(tables, found)
     else:
         for name in (field.name for field in fields(found)):
             if isinstance(value := getattr(found, name), pd.DataFrame | pd.Series):

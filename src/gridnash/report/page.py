@@ -11,6 +11,7 @@ import pandas as pd
 from gridnash import plots
 from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
+from gridnash.calibration import Calibration
 from gridnash.designs import Players
 from gridnash.engine import welfare_loss
 from gridnash.errors import InputError, SolveError, listing
@@ -18,7 +19,7 @@ from gridnash.games import TwoStage
 from gridnash.io.result_folder import input_hash
 from gridnash.io.staging import write_whole
 from gridnash.plots.market import peak_period
-from gridnash.report import findings, html
+from gridnash.report import calibration, findings, html
 from gridnash.report.comparison import comparison_tables
 from gridnash.report.games import choices_of, headline
 from gridnash.report.layout import spaced
@@ -37,13 +38,16 @@ _OURS = b'<meta name="generator" content="gridnash">'
 
 
 def write_report(
-    found: Equilibrium | TwoStage | Study | Comparison, file: PathArgument, *, players: Players = ()
+    found: Equilibrium | TwoStage | Study | Comparison | Calibration,
+    file: PathArgument,
+    *,
+    players: Players = (),
 ) -> None:
     """Write a page that works offline, whole or not at all. It replaces only an earlier report.
 
     Parameters
     ----------
-    found : Equilibrium, TwoStage, Study or Comparison
+    found : Equilibrium, TwoStage, Study, Comparison or Calibration
     file : path
         The HTML file to write.
     players : list of Player, or a function of the case that returns one
@@ -79,6 +83,9 @@ def write_report(
         page = html.document(title, f"{len(found.inputs):,} points. {about}", _of_study(found))
     elif isinstance(found, Comparison):
         page = html.document("Comparison", " against ".join(found.sources), _of_comparison(found))
+    elif isinstance(found, Calibration):
+        about, parts = f"By gridnash {__version__}.", [*calibration.calibration_page(found, _ROWS)]
+        page = html.document(calibration.title_of(found), about, parts)
     else:
         raise InputError(f"a report is for a result, a study or a comparison, not {found!r}")
     write_whole(path, page.encode())

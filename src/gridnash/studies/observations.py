@@ -62,7 +62,9 @@ def observed_prices(
     if table.shape[1] == 1 and not reader.matches(table.columns):
         header = str(table.columns[0])
         is_general = mentioned(header) == "Node Price" or spelling(header) in ("system", "market")
-        if is_general or len(known["bus"]) == 1:
+        if len(known["bus"]) == 1:
+            table = table.set_axis(known["bus"], axis=1)
+        elif is_general:
             reader.known = {"market": pd.Index([WHOLE_MARKET])}
             table = table.set_axis([WHOLE_MARKET], axis=1)
     return reader.named(table)
