@@ -13,6 +13,9 @@ ROOT = Path(__file__).parents[1]
 # By default the collector walks every library's objects so often that it takes a sixth of the time.
 gc.set_threshold(50_000)
 
+# With a width, the commands break their sentences, in which the tests look for words.
+os.environ.pop("COLUMNS", None)
+
 
 def pytest_collection_finish():
     gc.freeze()

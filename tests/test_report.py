@@ -110,7 +110,7 @@ def test_a_partial_result_says_so(tmp_path):
 )
 def test_any_market_has_a_report(seed, market, features, tmp_path):
     page = report(gridnash.solve(random_study(seed, *features.split()), market), tmp_path)
-    assert page.tags.count("svg") == 4
+    assert page.tags.count("svg") >= 5
     assert "nan" not in page.text.split()
 
 

@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from gridnash.studies.sensitivity import Sensitivity, sensitivity
     from gridnash.studies.study import Study
     from gridnash.studies.sweep import sweep
+    from gridnash.studies.withheld import withheld_capacity
     from gridnash.verification import Verification, verify
 
 __all__ = [
@@ -115,6 +116,7 @@ __all__ = [
     "sweep",
     "verify",
     "welfare_loss",
+    "withheld_capacity",
     "write_case",
     "write_game",
     "write_report",
@@ -173,6 +175,7 @@ _HOMES = {
     "solve_lcp": "solvers",
     "verify": "verification",
     "welfare_loss": "engine",
+    "withheld_capacity": "studies.withheld",
     "write_case": "io",
     "write_result": "io",
 }

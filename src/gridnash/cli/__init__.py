@@ -27,6 +27,7 @@ from gridnash.cli import (
 from gridnash.cli.memory import memory_message
 from gridnash.cli.options import BAD_INPUT, NO_EQUILIBRIUM, OUT_OF_MEMORY, PARTIAL
 from gridnash.errors import GridnashError, PartialResultError, SolveError
+from gridnash.report.wrapping import say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -78,11 +79,11 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(error, MemoryError):
             clear_frames(error.__traceback__)  # They may hold the memory that a message needs.
         if message := memory_message(error):
-            print(f"gridnash: {message}", file=sys.stderr)
+            say(f"gridnash: {message}", sys.stderr)
             sys.exit(OUT_OF_MEMORY)
         if not isinstance(error, GridnashError):
             raise
-        print(f"gridnash: {error}", file=sys.stderr)
+        say(f"gridnash: {error}", sys.stderr)
         if isinstance(error, PartialResultError):
             sys.exit(PARTIAL)
         sys.exit(NO_EQUILIBRIUM if isinstance(error, SolveError) else BAD_INPUT)

@@ -11,6 +11,7 @@ import gridnash
 from gridnash._paths import as_path
 from gridnash.cli import options
 from gridnash.errors import GridnashError
+from gridnash.report.wrapping import say
 
 
 @options.with_changes
@@ -75,4 +76,4 @@ def commit(
         write_commitment(found, table, folder)
     print_commitment(found, table, rows)
     early = f" stopped {before.stopped}, and" * bool(before.stopped)
-    print(f"The run with no demand response{early} has a gap of {before.gap:.4%}.")
+    say(f"The run with no demand response{early} has a gap of {before.gap:.4%}.")

@@ -6,6 +6,7 @@ import typer
 
 import gridnash
 from gridnash.cli import options
+from gridnash.report.wrapping import say
 
 
 @options.with_changes
@@ -25,4 +26,5 @@ def conditions(
     from gridnash.io.players_file import read_case_and_players
 
     case, added = read_case_and_players(source, players, **changes)
-    print(gridnash.conditions(case, market, players=added, period=period, latex=latex, rows=rows))
+    text = gridnash.conditions(case, market, players=added, period=period, latex=latex, rows=rows)
+    say(str(text))

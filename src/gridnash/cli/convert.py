@@ -7,6 +7,7 @@ import typer
 
 import gridnash
 from gridnash.cli import options
+from gridnash.report.wrapping import say
 
 
 @options.with_changes
@@ -24,4 +25,4 @@ def convert(
 
     case = gridnash.read_case(source, tables_of=PlayersFile(players).declaring, **changes)
     gridnash.write_case(case, target)
-    print(*case.notes, f"Wrote {target}.", sep="\n")
+    say("\n".join([*case.notes, f"Wrote {target}."]))

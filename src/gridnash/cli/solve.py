@@ -7,6 +7,7 @@ import typer
 
 import gridnash
 from gridnash.cli import cluster, options
+from gridnash.report.wrapping import say
 
 
 @options.with_changes
@@ -80,7 +81,7 @@ def solve(
     if quiet:  # The answer is to another model than the user's, which no script should miss.
         for note in (*case.notes, *input_warnings(case._checked())):
             if "Left out" in note or note.startswith("Warning"):
-                print(f"gridnash: {note}", file=sys.stderr)
+                say(f"gridnash: {note}", sys.stderr)
     checkpoint = cluster.checkpoint_beside(out) if checkpoint is None else checkpoint
     partial = None
     with cluster.connected(scheduler) as client:

@@ -31,6 +31,8 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
     >>> import gridnash
     >>> figure = grid(gridnash.solve(gridnash.read_case("three-bus")))
     """
+    if isinstance(result, Equilibrium) and result.schedule and not result.redispatch:
+        result = result.schedule  # Without a grid, its links are the borders between the zones.
     result = chosen(result, period)
     case, prices = result._tables, period_mean(result._tables, result.prices).to_numpy()
     start, end = (
@@ -72,7 +74,7 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
         rasterized=many,
         zorder=3,
     )
-    mean = "Mean price" if len(result.prices) > 1 else "Price"
+    mean = "Mean price by hours" if len(result.prices) > 1 else "Price"
     label, extend = (
         f"{mean}, {per_mwh(case.settings.currency)}",
         "both" if count > 50 else "neither",

@@ -72,7 +72,7 @@ def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
         axes.plot(offered, prices, color=RED, label="Supply with mark-ups")
         axes.fill_betweenx(prices, offered, at_cost, color=RED, alpha=0.1, linewidth=0)
     axes.plot(demanded, prices, color=GREEN, label="Demand")
-    axes.plot(load.sum(), price, "ko", label=f"Outcome, at a mean of {price:,.2f}")
+    axes.plot(load.sum(), price, "ko", label=f"Outcome: {price:,.2f}, by consumption")
     unit = per_mwh(result._tables.settings.currency)
     axes.set(xlim=(0, widest), ylim=(prices[0], top), xlabel="MW", ylabel=f"Price, {unit}")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)

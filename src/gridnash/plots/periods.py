@@ -55,16 +55,18 @@ def against_time(
                 handles[name] = axes.stairs(top, edges, baseline=below, fill=True, color=colour)
                 below = top
             else:
-                style = {"color": colour, "linewidth": 1.4 if len(starts) < 200 else 0.9}
-                handles[name] = axes.stairs(values, edges, baseline=None, zorder=2, **style)
+                width = 1.4 if len(starts) < 200 else 0.9
+                handles[name] = axes.stairs(values, edges, baseline=None, color=colour, lw=width)
         axes.set_title(plain(title, 44), size=10, loc="left")
     low, high = all_axes[0].get_ylim()
     all_axes[0].set(xlim=(0, len(periods)), ylim=(min(low, 0.0), max(high, 0.0) or 1.0))
     _name_periods(all_axes, periods)
-    pooled = f" (means of {size:,} periods, by hours)" * (size > 1)
-    figure.supylabel(label + ("\n" + pooled.strip()) * bool(pooled), size=10, ha="left")
+    pooled = f"\n(means of {size:,} periods, by hours)" * (size > 1)
+    figure.supylabel(label + pooled, size=10, multialignment="center")
     labels = [plain(name, 24) for name in handles]
-    figure.legend(handles.values(), labels, loc="outside upper center", ncols=4, frameon=False)
+    across = max(100 // (max(map(len, labels), default=0) + 8), 1)
+    across = len(labels) if sum(len(text) + 8 for text in labels) <= 100 else across
+    figure.legend(handles.values(), labels, loc="outside upper center", ncols=across, frameon=False)
     return figure
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridnash.commitment import Commitment
 from gridnash.io.table_folder import write_table_folder
-from gridnash.report.layout import Page
+from gridnash.report.layout import Page, titled
 
 _TABLES = (
     "schedule",
@@ -26,7 +26,7 @@ _WIDEST_SCHEDULE = 48
 
 def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -> None:
     page = Page(rows)
-    page.line(f"{found.name}: day-ahead auction, priced by {found.pricing}", "bold")
+    page.line(titled(found.name, f"day-ahead auction, priced by {found.pricing}"), "bold")
     ending = (
         f"Stopped {found.stopped}, with the best schedule so far" if found.stopped else "Scheduled"
     )
@@ -49,9 +49,8 @@ def print_commitment(found: Commitment, gains: pd.DataFrame | None, rows: int) -
         "with_uplift": "with uplift" if found.uplift else "value",
         "without_uplift": "without",
     }
-    Page().table(
-        "Mean prices, and cost, per MWh", found.indices[shown].dropna().rename(columns=headers)
-    )
+    means = found.indices[shown].dropna().rename(columns=headers)
+    Page().table("Mean prices, and cost, per MWh, weighted by each group's energy", means)
     if gains is not None:
         Page().table("Gains from demand response, per MWh", gains[shown].rename(columns=headers))
     totals = {"Cost": found.cost, "Shortfall": units["shortfall"].sum()}

@@ -20,7 +20,10 @@ def print_comparison(comparison: Comparison, rows: int) -> None:
 
 
 def comparison_tables(page: Tables, comparison: Comparison, rows: int) -> None:
-    page.table("Absolute errors, and the bias of A over B", _readable(comparison.quantities))
+    page.table(
+        "Absolute errors, and the bias of A over B (means are unweighted)",
+        _readable(comparison.quantities),
+    )
     for name in comparison.quantities.query("max_error > 0 or gaps > 0").index:
         for kind, table in (("objects", comparison.objects), ("times", comparison.times)):
             worst = table.loc[name].query("max_error > 0 or gaps > 0").iloc[: rows or None]

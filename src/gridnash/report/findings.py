@@ -5,17 +5,21 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from gridnash._arrays import Floats
 from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
 from gridnash.report.zonal import zonal_findings
 from gridnash.results import Equilibrium
 from gridnash.results.stitching import rolling_label
 from gridnash.results.verdict import NO_GAIN, PROVEN
+from gridnash.schema import CaseData
+from gridnash.studies.assumptions import weighted_by
+from gridnash.studies.by_zone import zone_prices
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.comparison_sides import BEST_POINT
 from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study, rows_at
-from gridnash.studies.summary import lines_of, period_mean, totals_of
+from gridnash.studies.summary import lines_of, load_by_bus, period_mean, totals_of
 
 _MEANINGS = {
     PROVEN: "No firm can gain by changing its output.",
@@ -55,6 +59,10 @@ def _decimals(size: float, least: int = 2) -> int:
     return max(least, 2 - int(np.floor(np.log10(abs(size))))) if 1e-12 < abs(size) < 1 else least
 
 
+def price_unit(case: CaseData) -> str:
+    return f"{case.settings.currency}/MWh" if case.settings.currency else "per MWh"
+
+
 def title_of(result: Equilibrium) -> str:
     if result.window:
         return f"{result.market} on a rolling horizon"
@@ -72,28 +80,34 @@ def of_status(result: Equilibrium) -> Iterator[str]:
         yield f"Status: {result.status}. {meaning}"
 
 
-def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
-    """`result` has no unsolved periods."""
+def of_result(
+    result: Equilibrium, loss: WelfareLoss | None, competitive: Floats | None = None
+) -> Iterator[str]:
+    """`result` has no unsolved periods. `competitive` has prices by period and bus."""
     yield from of_status(result)
-    totals = totals_of(result)
-    words, taken = _Words(result._tables.settings.currency, totals), totals["consumption"]
-    means, hours = (
-        period_mean(result._tables, result.prices).dropna(),
-        result._tables.weighted_hours.sum(),
-    )
+    case, totals = result._tables, totals_of(result)
+    words, taken = _Words(case.settings.currency, totals), totals["consumption"]
+    hours, several = case.weighted_hours.sum(), len(result.prices) > 1
     if taken:
         energy = f"{taken:,.{_decimals(taken, 0 if taken >= 10 else 2)}f} MWh"
-        yield f"Consumers take {energy}, at a mean price of {words.price(totals['price'])}."
-    if words.differ(means):
+        text = f"Consumers take {energy}, at a mean price of {words.price(totals['price'])}"
+        text += ", weighted by consumption."
+        if competitive is not None:
+            price = case.weighted_hours @ (load_by_bus(result) * competitive).sum(axis=1) / taken
+            text += f" With the same weights, the competitive price is {words.price(price)}."
+        yield text
+    prices, at = (zone_prices(result), "in zone") if result.schedule else (result.prices, "at bus")
+    if words.differ(means := period_mean(case, prices).dropna()):
         yield (
-            f"{'Mean prices' if len(result.prices) > 1 else 'Prices'} run from "
-            f"{words.level(means.min())} at bus {means.idxmin()} to "
-            f"{words.level(means.max())} at bus {means.idxmax()}."
+            f"{f'Mean prices, {weighted_by(case)},' if several else 'Prices'} run from "
+            f"{words.level(means.min())} {at} {means.idxmin()} to "
+            f"{words.level(means.max())} {at} {means.idxmax()}."
         )
     if loss is not None:
+        nodal = " with a price at each bus" * bool(result.redispatch)
         yield (
-            f"Against a competitive market, consumers pay {words.money(loss.transfer)} more for "
-            f"what they buy, and {words.money(loss.deadweight_loss)} of welfare is lost."
+            f"Against a competitive market{nodal}, consumers pay {words.money(loss.transfer)} more "
+            f"for what they buy, and {words.money(loss.deadweight_loss)} of welfare is lost."
         )
     firms = result.firms.query("conduct > 0 and output > 0")
     if len(firms):
@@ -102,7 +116,7 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
         margin = f" and a Lerner index of {lerner:.2f}" * bool(np.isfinite(lerner))
         yield (
             f"The largest strategic firm is {name}, with {firms['share'].max():.0%} of the output"
-            f"{margin}. The HHI is {result.hhi:,.0f}."
+            f"{margin}. The HHI of output in the whole market is {result.hhi:,.0f}."
         )
     if len(pivotal := firms.index[firms["pivotal"]]):
         yield f"The others' capacity cannot always meet the load without {listing(pivotal)}."
@@ -110,9 +124,7 @@ def of_result(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
         yield from zonal_findings(result, words.money)
     elif len(full := lines_of(result).query("congested_hours > 0")):
         worst = str(full["shadow_price"].idxmax())
-        when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * (
-            len(result.prices) > 1
-        )
+        when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * several
         count = f"{len(full):,} limits bind, most dearly" if len(full) > 1 else "One limit binds,"
         rent = words.money(result.congestion_rent)
         worst += " (an angle limit)" if worst in held_by_angles(result) else ""

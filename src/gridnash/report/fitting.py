@@ -15,24 +15,26 @@ _UNBROKEN = 24
 _NARROWEST_NAME = 10
 _FIGURE = re.compile(r"([-+]?([\d,]+\.?\d*(e[-+]?\d+)?|inf) ?[*%]?|-|)")
 
+Measure = Callable[[str], int]
+"""The width of a text, in digits."""
+
 
 class Column(NamedTuple):
-    """`width` is in characters."""
+    """`width` is in characters, and `widest` is that of the widest cell on one line."""
 
     header: str
     cells: list[str]
     numeric: bool
-    width: int = 0
-
-    @property
-    def widest_cell(self) -> int:
-        return max(map(cell_len, self.cells), default=0)
+    widest: int
+    width: int
 
 
-def fitted(frame: pd.DataFrame, room: int, gap: int) -> list[list[Column]]:
+def fitted(
+    frame: pd.DataFrame, room: int, gap: int, measure: Measure = cell_len
+) -> list[list[Column]]:
     """The table in parts of at most `room` characters. Each part repeats the rows' names."""
     keys, flat = frame.index.nlevels, frame.reset_index(allow_duplicates=True)
-    columns = [_column(name, cells, k < keys) for k, (name, cells) in enumerate(flat.items())]
+    columns = [_column(*item, k < keys, measure) for k, item in enumerate(flat.items())]
 
     def size(part: list[Column]) -> int:
         return sum(column.width + gap for column in part) - gap
@@ -42,32 +44,33 @@ def fitted(frame: pd.DataFrame, room: int, gap: int) -> list[list[Column]]:
     if size(names) > spare:
         names = [c if c.numeric else c._replace(width=min(c.width, _NARROWEST_NAME)) for c in names]
     if size(names) > spare:  # The names cannot be repeated, so numbers join the parts.
-        names, rest = [_column("row", pd.Series(np.arange(len(flat)) + 1), True)], columns
+        names, rest = [_column("row", pd.Series(np.arange(len(flat)) + 1), True, measure)], columns
     parts = [list(names)]
     for column in rest:
         if len(parts[-1]) > len(names) and size([*parts[-1], column]) > room:
             parts.append(list(names))
         parts[-1].append(column)
-    return [_widened(part, room - size(part)) for part in parts]
+    return [_widened(part, room - size(part), measure) for part in parts]
 
 
-def _column(name: object, values: pd.Series, is_key: bool) -> Column:
-    """At its least width. Text that is all figures, of which some have decimals, is numeric too."""
+def _column(name: object, values: pd.Series, is_key: bool, measure: Measure) -> Column:
+    """At its least width. Text that is all figures, and not all whole ones, is numeric too."""
     show = format_for(values)
     cells, header = [printable(show(value)) for value in values], printable(str(name))
     numeric = values.dtype.kind in "fi"
     if not (numeric or is_key) and all(_FIGURE.fullmatch(cell.strip()) for cell in cells):
         numeric = any("." in cell or "e" in cell or cell[:1] == " " for cell in cells)
-    column = Column(header, cells, numeric)
-    word = min(max(map(cell_len, header.split()), default=1), _UNBROKEN)
-    body = column.widest_cell if numeric else min(column.widest_cell, _UNBROKEN)
-    return column._replace(width=max(word, body, min(cell_len(header) // 3, _UNBROKEN)))
+    widest = max(map(measure, cells), default=0)
+    # A header may take about three lines.
+    heading = max([*map(measure, header.split()), measure(header) // 3, 1])
+    least = max(min(heading, _UNBROKEN), widest if numeric else min(widest, _UNBROKEN))
+    return Column(header, cells, numeric, widest, least)
 
 
-def _widened(part: list[Column], spare: int) -> list[Column]:
+def _widened(part: list[Column], spare: int, measure: Measure) -> list[Column]:
     """Room that is left goes to long text first, and then to the headers, a character at a time."""
     widths = [column.width for column in part]
-    for wanted in ([c.widest_cell for c in part], [cell_len(c.header) for c in part]):
+    for wanted in ([c.widest for c in part], [measure(c.header) for c in part]):
         while spare > 0 and (short := [k for k, most in enumerate(wanted) if widths[k] < most]):
             for k in short[:spare]:
                 widths[k] += 1

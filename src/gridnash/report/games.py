@@ -15,8 +15,9 @@ from gridnash.games import (
     TwoStage,
 )
 from gridnash.report.fitting import number_format
-from gridnash.report.layout import Page, spaced
+from gridnash.report.layout import Page, spaced, titled
 from gridnash.report.terminal import market_totals, print_tables
+from gridnash.studies.assumptions import weighted_by
 
 _VERDICTS = {
     "equilibrium": "An equilibrium",
@@ -34,11 +35,12 @@ def print_game(found: Play | PayoffTable, rows: int) -> None:
         _print_table(page, found, rows)
     else:
         title, verdict = headline(found)
-        page.line(f"{found.name}: {title}, {found.market}", "bold")
+        page.line(titled(found.name, f"{title}, {found.market}"), "bold")
         page.line(f"{verdict}. It took {found.seconds:.2f} s.")
         _print_method(page, found)
         if len(found.prices) > 1:
-            page.heading("Below, prices and MW are means over the periods, weighted by hours.")
+            weights = weighted_by(found._market._tables)
+            page.heading(f"Below, prices and MW are means over the periods, {weights}.")
         print_tables(page, found._market)
         page.figures("Totals", market_totals(found._market))
     page.notes(found.notes)
@@ -89,7 +91,7 @@ def _print_method(page: Page, found: Play) -> None:
 
 
 def _print_table(page: Page, found: PayoffTable, rows: int) -> None:
-    page.line(f"{found.name}: payoff table", "bold")
+    page.line(titled(found.name, "payoff table"), "bold")
     payoffs, firms = found.payoffs, list(found.payoffs)
     show = number_format(payoffs.to_numpy().ravel())
     marked = payoffs.map(show) + np.where(found.best, "*", " ")

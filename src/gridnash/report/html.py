@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
+from math import ceil
+from typing import Any
 
 import pandas as pd
+from rich.cells import cell_len
 
 from gridnash.report.fitting import Column, fitted, printable
 from gridnash.report.layout import Excerpt
@@ -19,12 +22,13 @@ figure { margin: .8rem 0; break-inside: avoid }
 svg { width: 100%; height: auto }
 figcaption { font-size: .9rem }
 .table { overflow-x: auto; margin: 1rem 0 }
-table { border-collapse: collapse; font-size: .9rem; table-layout: fixed; min-width: 55% }
+table { border-collapse: collapse; font-size: .9rem; table-layout: fixed; min-width: 70% }
 caption { text-align: left; font-weight: 600; break-after: avoid }
 th, td { padding: .2em 1ch; border-bottom: 1px solid #e6e8eb; vertical-align: top }
 thead th { border-bottom-color: #8a9199; vertical-align: bottom; font-weight: normal }
 thead { background: #f1f3f5; print-color-adjust: exact }
 tr, .short { break-inside: avoid }
+tbody tr:is(:first-child, :nth-last-child(2)):not(:last-child) { break-after: avoid }
 .facts { width: 100% }
 .facts th { width: 11em; text-align: left; font-weight: 600 }
 @page { size: A4; margin: 15mm 15mm 18mm;
@@ -44,6 +48,7 @@ tr, .short { break-inside: avoid }
 _ROOM = 95
 # A table with no more rows than this stays on one page.
 _SHORT = 15
+_SIDES = {False: "left", True: "right"}
 # Nothing on the page may run or be fetched.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -65,6 +70,10 @@ def tag(name: str, text: object, more: str = "") -> str:
     return f"<{name}{more}>{escape(lines)}</{name}>"
 
 
+def paragraph(sentences: Iterable[str]) -> str:
+    return tag("p", text) if (text := " ".join(sentences)) else ""
+
+
 def items(sentences: Iterable[str]) -> str:
     return f"<ul>{''.join(tag('li', sentence) for sentence in sentences)}</ul>"
 
@@ -83,22 +92,32 @@ def figure(svg: str, caption: str) -> str:
     return f"<figure>{labelled}{tag('figcaption', caption)}</figure>"
 
 
+def drawn(plot: Any, caption: str) -> str:
+    return figure(plot._repr_svg_(), caption)
+
+
 def table(shown: Excerpt) -> str:
     """One that is too wide for A4 comes in parts, each with the rows' names."""
     if shown.frame.empty:
         return ""
     return "\n".join(
         _part(shown.title + " (continued)" * bool(number), part)
-        for number, part in enumerate(fitted(shown.frame, _ROOM, gap=2))
+        for number, part in enumerate(fitted(shown.frame, _ROOM, 2, _in_digits))
     )
+
+
+def _in_digits(text: str) -> int:
+    """About how many digits it is wide in a sans-serif font, and rather more than less."""
+    broad, capitals = sum(map(text.count, "mwMW%@+=<>&#")), sum(map(str.isupper, text))
+    return cell_len(text) + ceil(0.55 * broad + 0.25 * capitals)
 
 
 def _part(title: str, columns: list[Column]) -> str:
     """The widths are fixed, so that text wraps within its column in any font."""
     left, right = ' style="text-align:left"', ' style="text-align:right;white-space:nowrap"'
     head = "".join(
-        tag("th", header, f' style="text-align:{"right" if numeric else "left"};width:{width}.2ch"')
-        for header, _, numeric, width in columns
+        tag("th", c.header, f' style="text-align:{_SIDES[c.numeric]};width:{c.width}.2ch"')
+        for c in columns
     )
     cells = ([tag("td", cell, right if c.numeric else left) for cell in c.cells] for c in columns)
     body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))

@@ -72,9 +72,11 @@ class Page:
             table = Table(
                 box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
             )
-            for header, _, numeric, width in part:
-                side: JustifyMethod = "right" if numeric else "left"
-                table.add_column(_folded(header, width), justify=side, overflow="fold")
+            for column in part:
+                side: JustifyMethod = "right" if column.numeric else "left"
+                table.add_column(
+                    _folded(column.header, column.width), justify=side, overflow="fold"
+                )
             for row in zip(
                 *([_folded(cell, c.width) for cell in c.cells] for c in part), strict=True
             ):
@@ -93,6 +95,16 @@ class Page:
         self.heading(title)
         for name, value in values.items():
             self.line(f"{name:<{left}}  {show(value):>{right}}")
+
+
+def titled(name: str, subject: str) -> str:
+    return f"{name or 'A market'}: {subject}"
+
+
+def used(frame: pd.DataFrame, *kept: str) -> pd.DataFrame:
+    """Without the columns that hold only zeros or nothing, but for those that are `kept`."""
+    is_blank = (frame.isna() | (frame == 0) | (frame == "")).all()
+    return frame.loc[:, ~is_blank.to_numpy(bool) | frame.columns.isin(kept)]
 
 
 def spaced(frame: pd.DataFrame) -> pd.DataFrame:

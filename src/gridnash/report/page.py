@@ -13,7 +13,8 @@ from gridnash._paths import PathArgument, as_path
 from gridnash._version import __version__
 from gridnash.calibration import Calibration
 from gridnash.designs import Players
-from gridnash.engine import welfare_loss
+from gridnash.engine import WelfareLoss, welfare_loss
+from gridnash.engine.baseline import competitive_prices
 from gridnash.errors import InputError, SolveError, listing
 from gridnash.games import TwoStage
 from gridnash.io.result_folder import input_hash
@@ -22,18 +23,33 @@ from gridnash.plots.market import peak_period
 from gridnash.report import calibration, findings, html
 from gridnash.report.comparison import comparison_tables
 from gridnash.report.games import choices_of, headline
-from gridnash.report.layout import spaced
+from gridnash.report.layout import spaced, titled
+from gridnash.report.market_power import (
+    markups_section,
+    prices_section,
+    withheld_findings,
+    withheld_section,
+)
 from gridnash.report.study import TITLES, failures, study_tables
 from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
 from gridnash.results.understatement import LEAD
-from gridnash.studies.assumptions import weighted_by
+from gridnash.studies.assumptions import assumptions_of, surplus_rests_on, weighted_by
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study
+from gridnash.studies.summary import totals_of
+from gridnash.studies.withheld import withheld_of
 from gridnash.verification import verify
 
 _ROWS = 25
+_COUNTED = {
+    "buses": "bus",
+    "lines": "line",
+    "links": "link",
+    "transfers": "transfer",
+    "generators": "generator",
+}
 _OURS = b'<meta name="generator" content="gridnash">'
 
 
@@ -67,15 +83,18 @@ def write_report(
     if isinstance(found, Equilibrium):
         found = with_players(found, players) if players else found
         settings, count = found._tables.settings, len(found.prices)
-        title = f"{settings.name or 'A market'}: {findings.title_of(found)}"
-        sizes = [f"{len(found._tables.names(t)):,} {t}" for t in ("buses", "lines", "generators")]
+        title = titled(settings.name, findings.title_of(found))
+        counts = {table: len(found._tables.names(table)) for table in _COUNTED}
+        sizes = [
+            f"{n:,} {_COUNTED[table] if n == 1 else table}" for table, n in counts.items() if n
+        ]
         about = ", ".join([*sizes, f"{count:,} period{'s' * (count > 1)}"])
         page = html.document(title, f"{about}. {settings.source}", _of_result(found))
     elif isinstance(found, TwoStage):
         found = replace(found, _market=with_players(found.spot, players)) if players else found
         title, verdict = headline(found)
         parts = [_of_first_stage(found), *_of_result(found.spot, found)]
-        page = html.document(f"{found.name or 'A market'}: {title}", f"{verdict}.", parts)
+        page = html.document(titled(found.name, title), f"{verdict}.", parts)
     elif isinstance(found, Study):
         title = f"{found.name or 'A market'}: {TITLES[found.kind]}"
         about = " and ".join(found.inputs.columns) if found.kind == "sweep" else ""
@@ -115,42 +134,73 @@ def _of_first_stage(found: TwoStage) -> str:
 
 
 def _of_result(whole: Equilibrium, game: TwoStage | None = None) -> Iterator[str]:
-    result, loss, tables = solved_part(whole), None, html.Collected(_ROWS)
-    complete, several = len(whole._players) == len(whole._roster.own), len(whole.prices) > 1
-    if complete and result.firms["conduct"].any():
-        with suppress(SolveError):
-            loss = welfare_loss(whole)
+    result, loss, competitive = solved_part(whole), None, None
+    complete = len(whole._players) == len(whole._roster.own)
     verdict, doubts = _verdict(whole, complete, game)
+    if complete and result.firms["conduct"].any():
+        try:
+            loss = welfare_loss(whole)
+            competitive = competitive_prices(whole)[~whole.prices.index.isin(whole.unsolved)]
+        except SolveError:
+            doubts.append("The competitive market to compare with was not solved.")
     if whole.unsolved:
         doubts.append(
             f"This result is partial. It leaves out the periods {listing(whole.unsolved)}."
         )
     doubts += [note for note in whole.notes if note.startswith("Warning")]
-    yield html.section("Findings", html.items([*doubts, *findings.of_result(result, loss)]))
-    if result.prices.shape[1] > 1:
-        drawn = "Buses are coloured by price. Flowgates, which have no place, are in the tables."
-        caption = drawn if result._tables.has("flowgates") else drawn.partition(" Flow")[0]
-        yield html.section("The grid", _drawn(plots.grid(result), caption))
-    when = f" in {peak_period(result)}, when consumption is highest" * several
-    caption = f"The whole market{when}. Where lines bind, the outcome lies off the crossing."
-    yield html.section("Supply and demand", _drawn(plots.supply_and_demand(result), caption))
-    caption = f"The share of the {'hours' if several else 'consumption'} at or above each price."
-    yield html.section("Price duration", _drawn(plots.price_duration(result), caption))
-    valued = result.demand_totals["benefit"].any()
-    caption = (
-        "Who gets the welfare." if valued else "Where consumers' payments go. All load is fixed."
-    )
-    split = plots.welfare(result, loss.deadweight_loss if loss else 0.0)
-    yield html.section("The split of welfare", _drawn(split, caption))
-    tables.table("Totals", pd.Series(market_totals(result)).rename_axis("item").to_frame("value"))
-    print_tables(tables, result)
-    means = html.tag("p", f"Prices and MW are means, {weighted_by(result._tables)}.") * several
-    yield html.section("Tables", means, *tables)
+    withheld = withheld_of(whole) if complete else None
+    sentences = [*doubts, *findings.of_result(result, loss, competitive)]
+    sentences += withheld_findings(withheld) if withheld else ()
+    yield html.section("Findings", html.items(sentences))
+    yield html.section("Assumptions", html.facts("", assumptions_of(whole)))
+    yield prices_section(result, competitive)
+    yield markups_section(result)
+    yield withheld_section(result, withheld)
+    yield from _plots_of(result, loss)
+    yield _tables_of(result)
     yield html.section("Notes", html.items(whole.notes))
     done = "Solved by" if whole._is_equilibrium else "Cleared at the firms' bids by"
     rows = {"Largest residual": f"{whole.residual:.1e}", done: whole.solver}
     rows |= {"Status": whole.status} if whole._rules.foresees else {}
     yield _certificate(rows | {"Checked again": verdict}, input_hash(whole._tables))
+
+
+def _plots_of(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
+    case, several = result._tables, len(result.prices) > 1
+    if result.prices.shape[1] > 1:
+        caption = "Buses are coloured by price" + f", as a mean {weighted_by(case)}" * several + "."
+        caption += " Flowgates, which have no place, are in the tables." * case.has("flowgates")
+        yield html.section("The grid", html.drawn(plots.grid(result), caption))
+    when = f" in {peak_period(result)}, when consumption is highest" * several
+    caption = (
+        f"The whole market{when}. The outcome's price is weighted by consumption. Where the grid "
+        "is congested, it lies off the crossing."
+    )
+    yield html.section("Supply and demand", html.drawn(plots.supply_and_demand(result), caption))
+    caption = f"The share of the {'hours' if several else 'consumption'} at or above each price."
+    yield html.section("Price duration", html.drawn(plots.price_duration(result), caption))
+    caption = "Who gets the welfare."
+    if totals_of(result)["other_surplus"]:
+        caption += ' "Other" is what goes to anybody else, such as taxes and the price of permits.'
+    caption = f"{caption} {surplus_rests_on(case, result._rules)}".strip()
+    if not result.demand_totals["benefit"].any():
+        caption = "Where consumers' payments go. All load is fixed."
+    split = plots.welfare(result, loss.deadweight_loss if loss else 0.0)
+    yield html.section("The split of welfare", html.drawn(split, caption))
+
+
+def _tables_of(result: Equilibrium) -> str:
+    case, tables = result._tables, html.Collected(_ROWS)
+    totals = pd.Series(market_totals(result)).rename_axis("item").to_frame("value")
+    money = f", with money in {case.settings.currency}" * bool(case.settings.currency)
+    tables.table(f"Totals{money}", totals)
+    print_tables(tables, result, markups=False)
+    about = [
+        f"Prices and MW are means, {weighted_by(case)}. MWh and money are totals for the whole "
+        "period. A firm's Lerner index and mark-up on cost are weighted by its output, and its "
+        "RSI is that of its tightest period."
+    ]
+    return html.section("Tables", html.paragraph(about * (len(result.prices) > 1)), *tables)
 
 
 def _verdict(result: Equilibrium, complete: bool, game: TwoStage | None) -> tuple[str, list[str]]:

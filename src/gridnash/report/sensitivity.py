@@ -3,16 +3,18 @@
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.report.layout import Page
+from gridnash.report.layout import Page, titled
+from gridnash.studies.assumptions import weighted_by
 from gridnash.studies.sensitivity import Sensitivity
 from gridnash.studies.summary import period_mean
 
 
 def print_sensitivity(case: Case, found: Sensitivity, subject: str, rows: int) -> None:
     page = Page(rows)
-    page.line(f"{case.name}: the change for each unit that {subject} rises", "bold")
+    page.line(titled(case.name, f"the change for each unit that {subject} rises"), "bold")
     if len(found.prices) > 1:
-        page.line("Prices and MW are means over the periods that have a derivative.")
+        weights = weighted_by(case._checked())
+        page.line(f"Prices and MW are means over the periods that have a derivative, {weights}.")
     tables = {"Prices": found.prices, "Generators, MW": found.generation, "Flows, MW": found.flows}
     for title, table in tables.items():
         page.table(

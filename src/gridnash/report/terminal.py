@@ -11,12 +11,12 @@ from gridnash.engine import WelfareLoss, welfare_loss
 from gridnash.errors import InputError, SolveError, listing
 from gridnash.io.derived_tables import blamed, written_names
 from gridnash.model.owners import Owners, named_owners
-from gridnash.report.findings import held_by_angles, of_status, title_of
-from gridnash.report.layout import Page, Tables, in_words, spaced
+from gridnash.report.findings import held_by_angles, of_status, price_unit, title_of
+from gridnash.report.layout import Page, Tables, in_words, spaced, titled, used
 from gridnash.report.zonal import print_zones
 from gridnash.results import Equilibrium, solved_part
 from gridnash.schema.names import BRANCHES
-from gridnash.studies.assumptions import weighted_by
+from gridnash.studies.assumptions import surplus_rests_on, weighted_by
 from gridnash.studies.summary import equilibria_by_period, markups_of, period_mean
 
 if TYPE_CHECKING:
@@ -36,20 +36,29 @@ def print_result(
         )
     print_tables(page, solved_part(result))
     page.figures("Totals", market_totals(result) | _market_power(result) | more)
+    if caveat := surplus_rests_on(result._tables, result._rules):
+        page.line(caveat)
     page.notes(result.notes)
     if folder is not None:
         page.heading(f"Wrote {folder}.")
 
 
-def print_tables(page: Tables, result: Equilibrium) -> None:
-    unit = f"{result.case.currency}/MWh" if result.case.currency else "per MWh"
-    page.table(f"Prices, {unit}", _buses(result), by="price", both_ends=True)
+def print_tables(page: Tables, result: Equilibrium, markups: bool = True) -> None:
+    unit, money = price_unit(result._tables), result._tables.settings.currency or "money"
     if result.schedule:
-        print_zones(page, result)
-    page.table("Generators, MW", _generators(result), by="output")
-    page.table("Flows, MW", _branches(result), by="shadow price")
-    page.table("Firms", _firms(result), by="output")
-    _print_market_power(page, result)
+        print_zones(page, result, unit)
+    else:
+        page.table(f"Prices, {unit}", _buses(result), by="price", both_ends=True)
+    page.table("Generators, MW", used(_generators(result), "output"), by="output")
+    if result.redispatch or not result.schedule:  # Otherwise the links are among the zones' limits.
+        flows = used(_branches(result), "flow")
+        page.table("Flows, MW", flows, by="shadow price" if "shadow price" in flows else "flow")
+    page.table(f"Firms, in MWh and {money}", used(_firms(result), "output"), by="output")
+    if markups:
+        table = markups_of(result).rename(columns={"markup": "mark-up"})
+        title = "Mark-ups per MWh, and the elasticity that each firm acts on"
+        page.table(title, table, by="mark-up")
+    _print_gains(page, result)
     _print_details(page, result)
     page.table("Your assets", result.assets, by="output")
     page.table("Your players", result.players, by="surplus")
@@ -86,7 +95,7 @@ def print_cases(cases: list[Case]) -> None:
 
 
 def _headline(page: Page, result: Equilibrium) -> None:
-    page.line(f"{result.case.name}: {title_of(result)}", "bold")
+    page.line(titled(result.case.name, title_of(result)), "bold")
     for sentence in of_status(result):
         page.line(sentence)
     if result.unsolved:
@@ -101,9 +110,7 @@ def _headline(page: Page, result: Equilibrium) -> None:
     )
 
 
-def _print_market_power(page: Tables, result: Equilibrium) -> None:
-    markups = markups_of(result).rename(columns={"markup": "mark-up"})
-    page.table("Mark-ups per MWh, and the elasticity that each firm acts on", markups, by="mark-up")
+def _print_gains(page: Tables, result: Equilibrium) -> None:
     if not result._rules.foresees:
         return
     gains = result.gains.assign(proven=np.where(result.gains["proven"], "yes", "no"))
@@ -119,7 +126,7 @@ def _print_details(page: Tables, result: Equilibrium) -> None:
     case = result._tables
 
     def show(title: str, table: pd.DataFrame, by: str) -> None:
-        page.table(title, spaced(table), by=in_words(by))
+        page.table(title, used(spaced(table), in_words(by)), by=in_words(by))
 
     for component in result._instance.components:
         with blamed(result, component):
@@ -130,12 +137,7 @@ def _print_details(page: Tables, result: Equilibrium) -> None:
     loads = case.span(case.tables_of("consumers")[0])
     show("Flexible demand, MWh", result.demand_totals.iloc[loads.stop :], "consumption")
     if any(map(case.has, ("contracts", "rights", "allowances"))):
-        show("Settlement", _used(result.settlement), "total")
-
-
-def _used(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns of zeros, but for the last, which sums up and sorts the rows."""
-    return table.loc[:, table.any() | (table.columns == table.columns[-1])]
+        show("Settlement", result.settlement, "total")
 
 
 def _without_noise(result: Equilibrium, prices: pd.Series) -> pd.Series:
@@ -146,7 +148,7 @@ def _without_noise(result: Equilibrium, prices: pd.Series) -> pd.Series:
 
 def _buses(result: Equilibrium) -> pd.DataFrame:
     parts = {"price": result.prices, "energy": result.energy_prices, "congestion": result.fees}
-    if result.case.losses and not result.schedule:
+    if result.case.losses:
         parts |= {"congestion": result.congestion_prices, "losses": result.loss_prices}
     table = pd.DataFrame(
         {name: period_mean(result._tables, frame) for name, frame in parts.items()}
@@ -158,10 +160,10 @@ def _buses(result: Equilibrium) -> pd.DataFrame:
     )
     table["consumption, MW"] = load.reindex(table.index, fill_value=0.0)
     table["congestion"] = _without_noise(result, table["congestion"])
+    if result._rules.uniform_price or not (result.case.losses or table["congestion"].any()):
+        table = table.drop(columns=["energy", "congestion"])
     if result._rules.unbundled:
         table = table.rename(columns={"congestion": "fee"})
-    if result._rules.uniform_price:
-        table = table.drop(columns=["energy", "congestion"])
     return table.dropna(subset="price")
 
 
@@ -205,9 +207,8 @@ def _branches(result: Equilibrium) -> pd.DataFrame:
 
 def _firms(result: Equilibrium) -> pd.DataFrame:
     """Nothing where every plant is its own firm, as that table would repeat the generators'."""
-    headers = {"lerner": "Lerner", "markup": "mark-up", "residual_supply": "RSI"}
-    charges = ["charges"] * bool(result.firms["charges"].any())
-    table = result.firms[["output", "revenue", "cost", *charges, "profit", "share", *headers]]
+    headers = {"lerner": "Lerner", "markup": "mark-up on cost", "residual_supply": "RSI"}
+    table = result.firms[["output", "revenue", "cost", "charges", "profit", "share", *headers]]
     has_owners = (named_owners(result._tables) != "").any() or len(result.assets)
     return table.rename(columns=headers) if has_owners else table[:0]
 

@@ -7,8 +7,8 @@ from gridnash.studies.withheld import Withheld
 
 _HEADERS = {
     "withheld": "withheld, MWh",
-    "share": "% of what is in the money",
-    "hours": "hours with any",
+    "share": "% of its MWh in the money",
+    "hours": "hours",
     "peak": "most, MW",
     "period": "when most",
 }

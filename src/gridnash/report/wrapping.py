@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -39,5 +40,7 @@ def _broken(line: str, width: int) -> list[str]:
     return lines
 
 
-def say(text: str, stream: TextIO) -> None:
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print it, by default to the standard output."""
+    stream = stream or sys.stdout
     print(wrapped(text, width_of(stream)), file=stream)

@@ -4,23 +4,28 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from gridnash.report.layout import Tables
+from gridnash.report.layout import Tables, used
 from gridnash.results import Equilibrium
+from gridnash.studies.by_zone import zone_energy
 from gridnash.studies.summary import period_mean
 
 # Less than this share of the consumption is no move, and no overload.
 _NOISE = 1e-7
 
 
-def print_zones(page: Tables, result: Equilibrium) -> None:
+def print_zones(page: Tables, result: Equilibrium, unit: str) -> None:
     def means(**tables: str) -> pd.DataFrame:
         columns = {k: period_mean(result._tables, result.table(v)) for k, v in tables.items()}
         return pd.DataFrame(columns).rename(columns=lambda name: name.replace("_", " "))
 
     zones = means(price="zone_prices", net_export="net_exports")
-    page.table("Zones in the schedule, per MWh and MW", zones, by="price")
+    consumed = zone_energy(result)["consumption"] / result._tables.weighted_hours.sum()
+    zones.insert(1, "consumption, MW", consumed.to_numpy())
+    zones = used(zones.rename(columns={"net export": "net export, MW"}), "price")
+    page.table(f"Prices in the zonal market, {unit}", zones, by="price", both_ends=True)
     borders = means(flow="border_flows", shadow_price="border_prices")
-    page.table("Limits between zones in the schedule, MW", borders, by="shadow price")
+    borders = used(borders.rename(columns={"flow": "flow, MW"}), "flow, MW")
+    page.table("Limits between zones in the zonal market", borders, by=borders.columns[-1])
     page.table("Redispatch, MWh", _moved(result).droplevel("kind"), by="paid")
 
 

@@ -190,14 +190,21 @@ def _surplus(case: CaseData, held: bool) -> Iterator[str]:
             f"bought, which is {_span(1 - 1 / straight)} times the price at that load."
         )
     if len(bent):
-        yield "A curve of constant elasticity counts only its area beyond the stated load."
+        yield "A curve of constant elasticity values the stated load at its price, and no more."
     if _fixed_loads(case):
         yield "A fixed load counts only with what it pays."
     if len(straight) or len(bent) or _fixed_loads(case):
-        yield (
-            "So the levels of consumer surplus and welfare rest on a convention, and not on "
-            "observed prices. Rely on their changes between runs."
-        )
+        yield "So rely on changes in consumer surplus and welfare, and not on their levels."
+
+
+def surplus_rests_on(case: CaseData, rules: Rules) -> str:
+    """One sentence to stand beside the figure, if any curve was fitted through a load."""
+    if rules.holds_load or not len(_kinds(case)[2]):
+        return ""
+    return (
+        "Consumer surplus and welfare rest on demand curves that are extended from the load and "
+        "its elasticity to prices that nobody has observed. Rely only on their changes."
+    )
 
 
 def _conduct(case: CaseData) -> Iterator[str]:

@@ -37,11 +37,12 @@ from gridnash.studies.by_zone import reported_zones
 _NOISE = 1e-6
 
 DEFINITION = (
-    "Capacity is withheld if its marginal cost, with fuel, taxes and permits, is below the price "
-    "at its own bus, and it does not run. Only the plants of strategic firms count, and only as "
-    "far as their availability, ramps and unused energy budgets allow. Capacity that is held as "
-    "reserve does not count, and a store counts only with what it spills. Start costs are left "
-    "out. A competitive market withholds nothing."
+    "Capacity is in the money if its marginal cost, with fuel, taxes and permits but without start "
+    "costs, is below the price at its own bus. It is withheld if it belongs to a strategic firm "
+    "and does not run, although its availability, ramps and energy budget would allow that. "
+    "Capacity that is held as reserve does not count, and a store counts only with what it spills. "
+    "A competitive market withholds nothing. The figures hold at this result's prices: those would "
+    "fall if more ran, so a competitive market would not run all of this capacity."
 )
 
 
