@@ -21,10 +21,9 @@ def numbers(text):
     return Counter(NUMBER.findall(SECONDS.sub("", text)))
 
 
-@pytest.fixture(scope="module")
-def rich_case(tmp_path_factory):
+def wide_case():
     """Long names, and money in billions."""
-    case = gridnash.Case(
+    return gridnash.Case(
         buses=dict(name=["a", "b"], zone=["東京" * 20, LONG]),
         lines=[dict(name="x" * 90, from_bus="a", to_bus="b", reactance=0.1, limit=9e3)],
         generators=dict(
@@ -37,7 +36,11 @@ def rich_case(tmp_path_factory):
         demands=dict(name=["d", "e"], bus=["a", "b"], quantity=4e4, elasticity=-0.5, price=3000),
         periods=[dict(name="year", hours=8760)],
     )
-    gridnash.write_case(case, folder := tmp_path_factory.mktemp("narrow") / "case")
+
+
+@pytest.fixture(scope="module")
+def rich_case(tmp_path_factory):
+    gridnash.write_case(wide_case(), folder := tmp_path_factory.mktemp("narrow") / "case")
     return folder
 
 

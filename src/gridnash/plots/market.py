@@ -165,7 +165,7 @@ def _changes(study: Study) -> Figure:
         values = row[[f"{name}_change" for name in names]].to_numpy(float, copy=True)
         values[abs(values) < 1e-9 * abs(row["welfare"])] = 0.0
         look.bars(axes, list(names.values()), values, np.where(values < 0, RED, BLUE))
-        axes.margins(x=0.45)
+        axes.margins(x=0.6)
         axes.locator_params(axis="x", nbins=4)
         axes.set(title=plain(point), xlabel=f"Change from {plain(study.totals.index[0])}")
     return look.flagged(figure, study)

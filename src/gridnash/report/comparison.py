@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridnash.errors import listing
 from gridnash.report.findings import best_points
+from gridnash.report.fitting import Formatted
 from gridnash.report.layout import Page, Tables
 from gridnash.studies.comparison import Comparison
 
@@ -21,7 +22,7 @@ def print_comparison(comparison: Comparison, rows: int) -> None:
 
 def comparison_tables(page: Tables, comparison: Comparison, rows: int) -> None:
     page.table(
-        "Absolute errors, and the bias of A over B (means are unweighted)",
+        "Absolute errors, and the bias of A over B, with unweighted means",
         _readable(comparison.quantities),
     )
     for name in comparison.quantities.query("max_error > 0 or gaps > 0").index:
@@ -64,7 +65,5 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.select_dtypes(float).columns:
         digits = 7 if name in ("a", "b", "correlation") else 4
         texts = ["-" if pd.isna(value) else f"{value:z.{digits}g}" for value in table[name]]
-        width = max(map(len, [_HEADERS.get(name, name), *texts]))
-        shown[name] = [text.rjust(width) for text in texts]
-        shown = shown.rename(columns={name: _HEADERS.get(name, name).rjust(width)})
-    return shown
+        shown[name] = pd.Series(list(map(Formatted, texts)), table.index, dtype=object)
+    return shown.rename(columns=_HEADERS)

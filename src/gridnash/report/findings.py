@@ -229,7 +229,7 @@ def of_comparison(comparison: Comparison) -> Iterator[str]:
     for name, row in differing.head(6).iterrows():
         worst = comparison.objects.loc[str(name)].iloc[0]
         yield (
-            f"{name} differs by {row['mean_error']:.3g} on average, and by up to "
+            f"{name} differs by {row['mean_error']:.3g} in the unweighted mean, and by up to "
             f"{row['max_error']:.3g} (object {worst.name}, time {worst['time']})."
         )
     if len(differing) > 6:

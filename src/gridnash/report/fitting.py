@@ -19,6 +19,10 @@ Measure = Callable[[str], int]
 """The width of a text, in digits."""
 
 
+class Formatted(str):
+    """A number that has its own digits already."""
+
+
 class Column(NamedTuple):
     """`width` is in characters, and `widest` is that of the widest cell on one line."""
 
@@ -59,7 +63,8 @@ def _column(name: object, values: pd.Series, is_key: bool, measure: Measure) -> 
     cells, header = [printable(show(value)) for value in values], printable(str(name))
     numeric = values.dtype.kind in "fi"
     if not (numeric or is_key) and all(_FIGURE.fullmatch(cell.strip()) for cell in cells):
-        numeric = any("." in cell or "e" in cell or cell[:1] == " " for cell in cells)
+        numeric = any("." in cell or "e" in cell for cell in cells)
+        numeric |= any(isinstance(value, Formatted) for value in values)
     widest = max(map(measure, cells), default=0)
     # A header may take about three lines.
     heading = max([*map(measure, header.split()), measure(header) // 3, 1])

@@ -133,7 +133,11 @@ def facts(title: str, values: Mapping[str, object]) -> str:
     """A row for each subject, with its text."""
     rows = "\n".join(f"<tr>{tag('th', k)}{tag('td', text)}</tr>" for k, text in values.items())
     caption = tag("caption", title) * bool(title)
-    return f'<div class="table"><table class="facts">{caption}{rows}</table></div>' * bool(values)
+    return (
+        f'<div class="table short"><table class="facts">{caption}{rows}</table></div>'
+        if rows
+        else ""
+    )
 
 
 class Collected(list[str]):

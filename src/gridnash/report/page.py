@@ -181,11 +181,14 @@ def _plots_of(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
     yield html.section("Price duration", html.drawn(plots.price_duration(result), caption))
     caption = "Who gets the welfare."
     if totals_of(result)["other_surplus"]:
-        caption += ' "Other" is what goes to anybody else, such as taxes and the price of permits.'
+        caption += (
+            ' "Other" is what goes to anybody else, such as taxes, less the cost of any redispatch.'
+        )
     caption = f"{caption} {surplus_rests_on(case, result._rules)}".strip()
     if not result.demand_totals["benefit"].any():
         caption = "Where consumers' payments go. All load is fixed."
-    split = plots.welfare(result, loss.deadweight_loss if loss else 0.0)
+    lost = loss.deadweight_loss if loss else 0.0
+    split = plots.welfare(result, lost * (abs(lost) > 1e-9 * abs(result.welfare)))
     yield html.section("The split of welfare", html.drawn(split, caption))
 
 
@@ -251,6 +254,6 @@ def _of_comparison(comparison: Comparison) -> Iterator[str]:
     )
     caption = "The share of the times at which some error is at least this large."
     yield html.section("Errors", _drawn(plots.errors(comparison), caption))
-    comparison_tables(tables := html.Collected(_ROWS), comparison, 5)
+    comparison_tables(tables := html.Collected(4 * _ROWS), comparison, 5)
     tables.table("Not matched", comparison.unmatched.set_index("quantity"))
     yield html.section("Tables", *tables)
