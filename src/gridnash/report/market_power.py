@@ -111,6 +111,11 @@ def markups_section(result: Equilibrium) -> str:
 
 
 def withheld_findings(found: Withheld) -> Iterator[str]:
+    if found.unlimited:
+        yield (
+            f"The case gives no capacity for {listing(found.unlimited, 3)}, so what is withheld "
+            "there cannot be counted."
+        )
     if found.plants.empty:
         return
     mwh = found.plants["withheld"]

@@ -120,7 +120,7 @@ def _beliefs_and_bias(rules: Rules, case: CaseData) -> tuple[str, str]:
 
 def period_of(case: CaseData) -> str:
     names, hours = case.periods, float(case.weighted_hours.sum())
-    length = f"{hours:,.6g} hour{'s' * (hours != 1)}"
+    length = f"{hours:,.8g} hour{'s' * (hours != 1)}"
     if len(names) == 1:
         named = f", {names[0]}," * case.has("periods")
         return f"One period{named} of {length}."
@@ -175,8 +175,6 @@ def _demand(case: CaseData, held: bool) -> Iterator[str]:
         yield "The load is fixed: its elasticity is 0."
     if others := [table for table in case.tables_of("consumers")[1:] if case.has(table)]:
         yield f"The {' and '.join(others)} respond as their own tables say."
-    if not len(case.consumers):
-        yield "The case's tables have no demand."
 
 
 def _surplus(case: CaseData, held: bool) -> Iterator[str]:

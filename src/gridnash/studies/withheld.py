@@ -51,12 +51,13 @@ class Withheld(NamedTuple):
 
     `plants` has a row for each of those columns: the `zone` and `bus`, the MWh `withheld`, their
     `share` of all that is in the money, the `hours` with any, the `peak` in MW and its `period`.
-    `notes` say what could not be counted.
+    `notes` say what could not be counted, as the `unlimited` plants cannot.
     """
 
     mw: pd.DataFrame
     plants: pd.DataFrame
     notes: tuple[str, ...]
+    unlimited: tuple[str, ...] = ()
 
 
 def withheld_capacity(result: Equilibrium, *, players: Players = ()) -> pd.DataFrame:
@@ -117,12 +118,13 @@ def withheld_of(result: Equilibrium) -> Withheld:
         "peak": mw.max(axis=0),
         "period": case.periods[mw.round(6).argmax(axis=0)],
     }
-    notes = tuple(_notes(result, case.plants[endless]))
-    return Withheld(pd.DataFrame(mw, case.periods, index), pd.DataFrame(columns, index), notes)
+    unlimited = tuple(case.plants[endless])
+    tables = pd.DataFrame(mw, case.periods, index), pd.DataFrame(columns, index)
+    return Withheld(*tables, tuple(_notes(result, unlimited)), unlimited)
 
 
-def _notes(result: Equilibrium, endless: pd.Index) -> Iterator[str]:
-    if len(endless):
+def _notes(result: Equilibrium, endless: tuple[str, ...]) -> Iterator[str]:
+    if endless:
         yield (
             f"Plants with a flat cost and no limit on their capacity ({listing(endless, 4)}) could "
             "run any amount at these prices, so they are not counted. Their owners' mark-ups show "
