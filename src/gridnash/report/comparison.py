@@ -4,7 +4,6 @@ import pandas as pd
 
 from gridnash.errors import listing
 from gridnash.report.findings import best_points
-from gridnash.report.fitting import Formatted
 from gridnash.report.layout import Page, Tables
 from gridnash.studies.comparison import Comparison
 
@@ -64,6 +63,5 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
     shown = table.drop(columns=[c for c in ("unit", "gaps") if c in table and not any(table[c])])
     for name in table.select_dtypes(float).columns:
         digits = 7 if name in ("a", "b", "correlation") else 4
-        texts = ["-" if pd.isna(value) else f"{value:z.{digits}g}" for value in table[name]]
-        shown[name] = pd.Series(list(map(Formatted, texts)), table.index, dtype=object)
+        shown[name] = ["-" if pd.isna(value) else f" {value:z.{digits}g}" for value in table[name]]
     return shown.rename(columns=_HEADERS)

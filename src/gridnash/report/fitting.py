@@ -19,10 +19,6 @@ Measure = Callable[[str], int]
 """The width of a text, in digits."""
 
 
-class Formatted(str):
-    """A number that has its own digits already."""
-
-
 class Column(NamedTuple):
     """`width` is in characters, and `widest` is that of the widest cell on one line."""
 
@@ -58,13 +54,15 @@ def fitted(
 
 
 def _column(name: object, values: pd.Series, is_key: bool, measure: Measure) -> Column:
-    """At its least width. Text that is all figures, and not all whole ones, is numeric too."""
+    """At its least width. Text that is all figures is numeric too.
+
+    Whole numbers as text could be names, so they count as figures only with a space in front.
+    """
     show = format_for(values)
     cells, header = [printable(show(value)) for value in values], printable(str(name))
     numeric = values.dtype.kind in "fi"
     if not (numeric or is_key) and all(_FIGURE.fullmatch(cell.strip()) for cell in cells):
-        numeric = any("." in cell or "e" in cell for cell in cells)
-        numeric |= any(isinstance(value, Formatted) for value in values)
+        numeric = any("." in cell or "e" in cell or cell[:1] == " " for cell in cells)
     widest = max(map(measure, cells), default=0)
     # A header may take about three lines.
     heading = max([*map(measure, header.split()), measure(header) // 3, 1])
