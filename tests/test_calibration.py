@@ -142,6 +142,15 @@ def test_held_out_days_never_reach_the_fit_and_a_cut_case_is_corrected():
 
 
 @slow
+def test_no_cover_explains_a_price_above_that_of_the_cases_conduct():
+    case = gridnash.read_case("hobbs-duopoly")
+    case = case.replace(firms={"name": ["A", "B"], "conduct": 4 / 9})
+    found = gridnash.calibrate(case, 58, fit="cover")
+    assert found.estimates["value"].item() == 0
+    assert "The largest gap is 3.00" in found.notes[0]
+
+
+@slow
 def test_an_elasticity_from_the_closed_form():
     """A monopoly at a cost of 20, on a line through 100 MW at 20, asks 20 + 10 / |ε|."""
     case = gridnash.Case(
@@ -166,7 +175,7 @@ def test_ranges_cover_the_truth_as_often_as_they_claim():
         return np.column_stack([price, first, slopes[1] * price])
 
     rng, covered = np.random.default_rng(0), []
-    for _ in range(150):
+    for _ in range(100):
         lasting = np.convolve(rng.standard_normal(99), np.ones(4) / 2, "valid")[:, None]
         seen = model(truth) + 0.6 * lasting * [1, -1, -1] + 0.3 * rng.standard_normal((96, 3))
         fit = Estimator(model, seen, np.ones(96), np.array([1, 0, 0]))

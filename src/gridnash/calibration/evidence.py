@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Mask, ratio
+from gridnash.calibration.parameters import CONDUCT
 from gridnash.calibration.record import FITTED, HELD_OUT, RUNS, RunName
 from gridnash.calibration.split import Split
 from gridnash.calibration.targets import OUTPUT, PRICE, Targets
@@ -140,12 +141,16 @@ class Evidence:
         """The runs include both ends of the fitted values, so they span what those explain."""
         observed = self.targets.observed
         cells = ~np.isnan(observed) & self.targets.is_price
-        close, prices = _CLOSE * self._mean(abs(observed), cells), list(self.runs.values())
+        close = _CLOSE * self._mean(abs(observed), cells)
+        # No cover or elasticity reaches the Cournot run if the case's conduct is below 1.
+        beyond = None if fit == CONDUCT else RunName.COURNOT
+        prices = [values for run, values in self.runs.items() if run != beyond]
+        highest = "above the Cournot" if fit == CONDUCT else "above the model's highest"
         below = "The case's costs or loads may be too high, or plants may offer below cost"
-        above = "The case may lack outages, start costs or grid limits, or be too elastic"
+        above = "The case may lack some outages, start costs or limits on the grid"
         for side, gap, cause in (
             ("below the competitive", np.fmin.reduce(prices) - observed, below),
-            ("above the Cournot", observed - np.fmax.reduce(prices), above),
+            (highest, observed - np.fmax.reduce(prices), above),
         ):
             if not (outside := cells & (gap > close)).any():
                 continue

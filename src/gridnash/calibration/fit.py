@@ -7,7 +7,7 @@ import numpy as np
 from gridnash._arrays import Floats
 from gridnash.calibration import wording
 from gridnash.calibration.evidence import Evidence
-from gridnash.calibration.parameters import CONDUCT, ELASTICITY, Parameter, fit_named
+from gridnash.calibration.parameters import CONDUCT, Parameter, fit_named
 from gridnash.calibration.record import Calibration, RunName
 from gridnash.calibration.runs import Runs
 from gridnash.calibration.search import search
@@ -138,7 +138,9 @@ def calibrate(
 def _other_runs(
     parameter: Parameter, runs: Runs, fitted: Case, shape: tuple[int, ...]
 ) -> tuple[dict[str, Floats], list[str]]:
-    """The competitive and Cournot runs, any that lie further out, and notes on those that fail."""
+    """The competitive and Cournot runs, those at the ends of other values, and notes on those that
+    fail.
+    """
     found: dict[str, Floats] = {}
     notes = []
     for name, make in (
@@ -150,7 +152,7 @@ def _other_runs(
         except GridnashError as error:
             found[name] = np.full(shape, np.nan)
             notes.append(f"The {name} run has no result: {error}")
-    for end in (0.0, 1.0) if parameter.name == ELASTICITY else ():
+    for end in (0.0, 1.0) if parameter.name != CONDUCT else ():
         with suppress(SolveError):
-            found[f"end {end}"] = runs.at(np.array([end])).values
+            found[f"end {end}"] = runs.at(np.full(parameter.size, end)).values
     return found, notes

@@ -131,7 +131,8 @@ class _Reader:
         if isinstance(given, Mapping) and all(map(np.isscalar, given.values())):
             given = pd.Series(given)
         if isinstance(given, pd.Series) and given.index.nlevels == 1:
-            if len(self._periods) == 1 and self.matches(given.index.astype(str)):
+            is_by_name = given.name is None or self.matches(given.index.astype(str))
+            if len(self._periods) == 1 and is_by_name:
                 return pd.DataFrame([given.to_numpy()], self._periods, given.index)
             return given.to_frame("price" if given.name is None else given.name)
         try:
@@ -219,13 +220,14 @@ class _Reader:
             )
         if others := [header for header in table.columns if header not in matched]:
             self._notes.append(f"{self._label}: not used, as no {kinds}: {listing(others, 12)}.")
-        headers = [header for header in table.columns if header in matched]
+        filled = table.columns[table.notna().any()]
+        headers = [header for header in filled if header in matched]
         names = pd.Index([matched[header][1] for header in headers], dtype=str)
         if names.has_duplicates:
             twice = listing(names[names.duplicated()].unique())
             raise InputError(f"{self._label}: several columns stand for {twice}. Keep one")
         table = table[headers].set_axis(names, axis=1)
-        if table.isna().all(axis=None):
+        if not headers:
             raise InputError(f"{self._label}: it has no value in any of the case's periods")
         found = tuple(matched[header][0] for header in headers)
         return Observed(table, found, self._source, tuple(dict.fromkeys(self._notes)))
