@@ -67,6 +67,13 @@ def test_panels_share_a_scale_and_a_long_run_is_pooled_by_hours():
     assert first.patches[0].get_data().values == pytest.approx(np.full(300, 20))
 
 
+@pytest.mark.slow
+def test_the_largest_chart_of_a_year_is_a_quarter_of_what_a_page_may_be():
+    noise = np.random.default_rng(0).random((8, 8760, 6))
+    panels = {str(k): pd.DataFrame(own, columns=list("abcdef")) for k, own in enumerate(noise)}
+    assert len(against_time(panels, "MW", stacked=True)._repr_svg_()) < 500_000
+
+
 def test_the_points_of_a_study_share_a_scale():
     first, second = plots.welfare(gridnash.compare_designs(gridnash.read_case("three-bus"))).axes
     assert first.get_xlim() == second.get_xlim()

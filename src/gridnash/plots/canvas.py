@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -27,6 +28,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 )
 GREY, COLOURS = "#8a9199", (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _MOST_POINTS = 600
+_LONG_PATH = re.compile(r'<path d="([^"]{1000,})"')
 T = TypeVar("T")
 
 
@@ -42,7 +44,13 @@ class Plot(Figure):
             )  # The reader's fonts draw the text.
             blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
             self.savefig(text, format="svg", dpi=150, metadata=blank)
-        return text.getvalue()[text.getvalue().index("<svg") :]
+        return _LONG_PATH.sub(_compact, text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def _compact(path: re.Match[str]) -> str:
+    """To a tenth of a point, which halves the size of a page."""
+    words = (word if word.isalpha() else f"{float(word):.1f}" for word in path[1].split())
+    return '<path d="' + re.sub(" ?([A-Za-z]) ?", r"\1", " ".join(words)) + '"'
 
 
 def canvas(height: float = 3.8, panels: int = 1, shared: str = "") -> tuple[Plot, list[Axes]]:

@@ -1,6 +1,7 @@
 """Figures against time, in panels that share one scale."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def against_time(
     """A panel for each frame, and a line for each of its columns. The rows are the same periods.
 
     A column has one colour in all panels, and the `benchmarks` are grey. A long run shows means
-    over several periods, weighted by their `hours`.
+    over several periods, weighted by their `hours`. What is `stacked` must not be negative.
     """
     frames = dict(list(panels.items())[:MOST_PANELS])
     periods = next(iter(frames.values())).index
@@ -47,16 +48,16 @@ def against_time(
     figure, all_axes = canvas(1.1 + rows * (2.3 if rows == 1 else 1.5), len(frames), shared="xy")
     handles = {}
     for axes, (title, frame) in zip(all_axes, frames.items(), strict=True):
-        below = np.zeros(len(starts))
-        for name, values in zip(frame.columns, _pooled(frame, weights, starts).T, strict=True):
+        means = _pooled(frame, weights, starts)
+        for rank, name in enumerate(frame.columns):
             colour = colours.get(name, GREY)
-            if stacked:
-                top = below + np.nan_to_num(values)
-                handles[name] = axes.stairs(top, edges, baseline=below, fill=True, color=colour)
-                below = top
+            if stacked:  # Each band reaches down to 0 behind those before it, so it has one edge.
+                top = np.nansum(means[:, : rank + 1], axis=1)
+                behind = 1 - rank / (10 * frame.shape[1])
+                handles[name] = axes.stairs(top, edges, fill=True, color=colour, zorder=behind)
             else:
-                width = 1.4 if len(starts) < 200 else 0.9
-                handles[name] = axes.stairs(values, edges, baseline=None, color=colour, lw=width)
+                style: dict[str, Any] = {"color": colour, "lw": 1.4 if len(starts) < 200 else 0.9}
+                handles[name] = axes.stairs(means[:, rank], edges, baseline=None, **style)
         axes.set_title(plain(title, 44), size=10, loc="left")
     low, high = all_axes[0].get_ylim()
     all_axes[0].set(xlim=(0, len(periods)), ylim=(min(low, 0.0), max(high, 0.0) or 1.0))

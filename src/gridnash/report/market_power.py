@@ -106,6 +106,9 @@ def markups_section(result: Equilibrium) -> str:
         about.append(f"The table has means, {weighted_by(case)}.")
     table = markups_of(result).rename(columns={"markup": "mark-up"})
     title = f"Mark-ups, {price_unit(case)}, and the elasticity that each firm acts on"
+    if len(table) > _ROWS // 2:
+        table = table.sort_values("mark-up", ascending=False, kind="stable").reset_index("bus")
+        table, title = table[~table.index.duplicated()], f"{title}, where its mark-up is highest"
     tables.table(title, table, by="mark-up")
     return html.section("Mark-ups", html.paragraph(about), chart, *tables)
 

@@ -1,5 +1,6 @@
 """Who withholds which plants, where and when, as tables."""
 
+import numpy as np
 import pandas as pd
 
 from gridnash.report.layout import Tables
@@ -27,10 +28,15 @@ def withheld_plants(plants: pd.DataFrame, several_periods: bool) -> pd.DataFrame
 
 def withheld_tables(page: Tables, found: Withheld) -> None:
     plants, by = found.plants, _HEADERS["withheld"]
+    if len(firms := plants["withheld"].groupby(level="firm").sum()) > 1:
+        firms = firms.sort_values(ascending=False, kind="stable")
+        table = pd.DataFrame({by: firms, "% of all": 100 * firms / firms.sum()})
+        page.table("Withheld by firm", table, by=by)
     if plants["zone"].nunique() > 1:
         wide = plants.groupby(["zone", "firm"], sort=False)["withheld"].sum().unstack(fill_value=0)
         largest = wide.sum().sort_values(ascending=False).index[:6]
         wide = pd.concat([wide.sum(axis=1).rename("all firms"), wide[largest]], axis=1)
+        wide = wide.iloc[np.argsort(-wide.iloc[:, 0].to_numpy(), kind="stable")]
         which = ", for the six firms that withhold most" * (
             len(largest) < plants.index.unique(0).size
         )
