@@ -31,6 +31,7 @@ nav:
       - how-to/import-from-plexos.md
       - how-to/periods.md
       - how-to/calibrate.md
+      - how-to/mergers.md
       - how-to/studies.md
       - how-to/reports.md
       - how-to/verify.md

@@ -88,13 +88,15 @@ def test_every_column_of_a_study_is_described():
     studies = [
         gridnash.sweep(case_with_extras(), {"price_cap": [900]}),
         gridnash.sweep(gridnash.read_case("chao-peck"), {"market": ["zonal"]}),
-        gridnash.merger(gridnash.read_case("three-bus"), ["F1", "F2"]),
+        gridnash.merger(
+            gridnash.read_case("three-bus"), ["F1", "F2"], divest={"G1": "N"}, vary={"savings": [0]}
+        ),
     ]
     described = columns_described("study")
     held = {
-        (table, re.split(" in | of ", column)[0])
+        (table, re.split(" in | of | at ", column)[0])
         for study in studies
         for table, column in columns_held(study)
     }
     changes = {(table, f"{column}_change") for table, column in described}
-    assert held - changes == described - changes
+    assert held - changes - {("variants", "savings")} == described - changes

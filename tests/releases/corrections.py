@@ -80,6 +80,11 @@ CORRECTIONS = {
             keys=("*/(columns)",),
         ),
         Correction(
+            "The change in HHI from the shares before a merger is also given after divesting.",
+            runs=("call/merger",),
+            keys=("totals/static_hhi_change",),
+        ),
+        Correction(
             "The fast path takes tied periods without a line, losses, curves and price caps.",
             runs=("built-in/su-*", "built-in/four-node/*", "random/*"),
             keys=("solver",),

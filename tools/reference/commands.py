@@ -16,6 +16,7 @@ PAGES = {
     "solve": "results.md",
     "verify": "../how-to/verify.md",
     "sweep": "../how-to/studies.md",
+    "merger": "../how-to/mergers.md",
     "designs": "../how-to/studies.md",
     "sensitivity": "../how-to/studies.md",
     "report": "../how-to/reports.md",

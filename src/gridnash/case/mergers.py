@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from gridnash._arrays import Ints
 from gridnash.case.case import Case
+from gridnash.case.divestments import Buyers, Sale, sales_of, stakes_after
+from gridnash.case.savings import Savings, with_savings
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.model.owners import Owners, named_owners
 from gridnash.schema import CaseData, Text
@@ -32,17 +34,32 @@ def owners_with(case: CaseData, assets: Assets) -> Owners:
     return _with_assets(case, assets)[0]
 
 
+def stakes_of(case: CaseData, assets: Assets) -> pd.DataFrame:
+    """A row for each `firm` that holds a `share` of a `plant` or of a user's asset.
+
+    One without an owner stands as its own firm. The index counts the plants, and then the assets.
+    """
+    owners, of_assets = _with_assets(case, assets)
+    names = case.plants.append(pd.Index([asset for asset, _ in assets], dtype=str))
+    unit, firm, share = owners.stakes.spread(
+        np.arange(len(names)), np.append(owners.firm, of_assets)
+    )
+    columns = {"plant": names[unit], "firm": owners.names[firm], "share": share}
+    return pd.DataFrame(columns).set_axis(pd.Index(unit))
+
+
 @dataclass(frozen=True)
 class Deal:
-    """`firms` become one, which has `sold` some plants to others; "" stands for a price taker.
+    """`firms` become one, which has `sold` some plants and makes `savings` on those that it keeps.
 
     The merged firm takes over their contracts, rights and allowances, and the beliefs of the most
     strategic of them. Users' `assets` change hands through the case's `successors`.
     """
 
     firms: tuple[str, ...]
-    sold: tuple[tuple[str, str], ...] = ()
+    sold: tuple[Sale, ...] = ()
     assets: Assets = ()
+    savings: Savings = ()
 
     @property
     def name(self) -> str:
@@ -62,21 +79,24 @@ class Deal:
             raise InputError(f"the case already has a firm named {deal.name!r}")
         return deal
 
-    def divesting(self, case: CaseData, buyers: Mapping[str, str | None]) -> Deal:
-        if not isinstance(buyers, Mapping | pd.Series):
-            raise InputError(f"divest must map plants to their buyers, not {buyers!r}")
-        owner = pd.concat([_owners(case), self._asset_owners(case)])
-        own = owner.index[owner.isin(self.firms)].unique()
-        given = pd.Series(buyers, dtype=object).fillna("")
-        sold = tuple((str(plant), str(buyer).strip()) for plant, buyer in given.items())
-        for plant, buyer in sold:
-            if plant not in own:
-                hint = suggestion(plant, own) or f"; they have {listing(own)}"
-                raise InputError(f"{plant!r} is not a plant of the merging firms{hint}")
-            if plant in case.plants and plant in dict(self.assets):
+    def held(self, case: CaseData) -> pd.Series:
+        """The share that the merging firms hold of each of their plants and assets."""
+        stakes = stakes_of(case, self.assets)
+        own = stakes[stakes["firm"].isin(self.firms)]
+        return own.groupby("plant", sort=False)["share"].sum()
+
+    def divesting(self, case: CaseData, buyers: Buyers) -> Deal:
+        sold, assets = sales_of(buyers, self.held(case)), dict(self.assets)
+        cartels = set(case.table("firms")["cartel"]) - {""}
+        for plant, buyer, share in sold:
+            if plant in case.plants and plant in assets:
                 raise InputError(f"{plant!r} is both a plant and a player's asset; rename one")
+            if plant in assets and share is not None:
+                raise InputError(f"{plant} is a player's asset, so it can only be sold whole")
             if buyer in (*self.firms, self.name):
                 raise InputError(f"{plant} must go to a firm outside the merger, not to {buyer}")
+            if buyer in cartels:
+                raise InputError(f"{plant} must go to a firm, and {buyer} is a cartel")
         return replace(self, sold=sold)
 
     def __call__(self, case: Case) -> Case:
@@ -92,7 +112,7 @@ class Deal:
             table: checked.frames[table].assign(firm=firm[checked.span(table)])
             for table in filter(checked.has, checked.tables_of("plants"))
         }
-        if checked.has("ownership"):
+        if checked.has("ownership") or self._sold_in_part:
             tables["ownership"] = self._ownership(checked, owners)
             firm = np.append(firm, tables["ownership"]["firm"])
         others = [name for name in checked.names("firms").tolist() if name not in self.firms]
@@ -118,11 +138,18 @@ class Deal:
                 kept = frame.drop(columns=gone[table], errors="ignore")
                 series[key] = kept.rename(columns={lead: self.name}) if table == "firms" else kept
         merged = case.replace(**tables, series=series)._checked()
+        if self.savings:
+            shares = Deal((self.name,)).held(merged)
+            merged = with_savings(Case._of(merged), self.savings, shares)._checked()
         return Case._of(replace(merged, successors=self._successors(checked))._inheriting(merged))
 
     @property
     def _buyers(self) -> list[str]:
-        return [buyer for _, buyer in self.sold if buyer]
+        return [sale.buyer for sale in self.sold if sale.buyer]
+
+    @property
+    def _sold_in_part(self) -> list[str]:
+        return [sale.plant for sale in self.sold if sale.share is not None]
 
     def _plants_owners(self, case: CaseData, owners: Owners) -> NDArray[Any]:
         """After the deal, with "" for a price taker. One that takes part becomes a firm."""
@@ -131,24 +158,19 @@ class Deal:
         became = {buyer: buyer for buyer in self._buyers} | dict.fromkeys(self.firms, self.name)
         for old, new in became.items():
             given[own == old] = new
-        for plant, buyer in self.sold:
-            given[case.plants == plant] = buyer
+        for plant, buyer, share in self.sold:
+            given[case.plants == plant] = buyer if share is None else ""
         given[owners.stakes.plant] = ""  # `_ownership` lists all of their named owners.
         return given
 
     def _ownership(self, case: CaseData, owners: Owners) -> pd.DataFrame:
         """After the deal. A divestment sells the merging firms' shares, and nobody else's."""
-        plant, firm, share = owners.stakes
-        plants, before = case.plants[plant], owners.names[firm]
-        named = {*case.names("firms"), *named_owners(case), *self._buyers}
-        sold = dict(self.sold)
-        after = [
-            sold.get(name, self.name) if owner in self.firms else owner * (owner in named)
-            for name, owner in zip(plants, before, strict=True)
-        ]
-        rows = pd.DataFrame({"generator": plants, "firm": after, "share": share})
-        held = rows[rows["firm"] != ""].groupby(["generator", "firm"], sort=False)["share"].sum()
-        return held.clip(upper=1.0).reset_index()
+        stakes = stakes_of(case, ())
+        shared = [*case.plants[owners.stakes.plant], *self._sold_in_part]
+        rows = stakes_after(stakes[stakes["plant"].isin(shared)], self.firms, self.name, self.sold)
+        named = {*case.names("firms"), *named_owners(case), *self._buyers, self.name} - {""}
+        held = rows[rows["firm"].isin(named)].groupby(["plant", "firm"], sort=False)["share"].sum()
+        return held.clip(upper=1.0).rename_axis(["generator", "firm"]).reset_index()
 
     def _lead(self, case: CaseData, owners: Owners, row: Mapping[str, int]) -> str:
         """The firm whose row the merged one keeps: a cartel's member, or the most strategic."""
@@ -170,7 +192,7 @@ class Deal:
     def _successors(self, case: CaseData) -> dict[str, str]:
         became = dict.fromkeys(self.firms, self.name)
         successors = {old: became.get(new, new) for old, new in case.successors.items()} | became
-        sold, named = dict(self.sold), dict(self.assets)
+        sold, named = {sale.plant: sale.buyer for sale in self.sold}, dict(self.assets)
         for asset, firm in self._asset_owners(case).items() if self.assets else ():
             if asset in sold:
                 successors[f"asset {asset}"] = sold[str(asset)]
@@ -204,10 +226,3 @@ def _parties(case: CaseData) -> dict[str, list[str]]:
             if isinstance(column, Text) and column.refers_to == "firms" and not owns:
                 parties.setdefault(name, []).append(column.name)
     return parties
-
-
-def _owners(case: CaseData) -> pd.Series:
-    """By plant, and again by stake. One without an owner stands as its own firm."""
-    owners = Owners.of(case)
-    plants = case.plants.append(case.plants[owners.stakes.plant])
-    return pd.Series(owners.names[owners.of_plants], plants)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import gridnash
-from gridnash.cli import cluster, options
+from gridnash.cli import cluster, deal_terms, options
 from gridnash.errors import InputError, listing
 
 _FirstStage = Annotated[
@@ -39,22 +39,16 @@ def sweep(
 ) -> None:
     """Solve a case over ranges of its inputs, or for a table of scenarios."""
     from gridnash.io.dialect import Dialect
-    from gridnash.io.scenarios import read_scenarios, takes_names
+    from gridnash.io.scenarios import read_scenarios
     from gridnash.studies.arguments import prepared
 
     case, added = _read(source, players, changes)
     schema = prepared(case, market, added)[2].case.schema
     dialect = Dialect(changes.get("encoding"), changes.get("decimal_comma"))
     table = None if scenarios is None else read_scenarios(scenarios, schema, dialect)
-    ranges = {}
-    for entry in vary or ():
-        name, _, text = entry.rpartition("=")
-        if not name or name in ranges:
-            raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
-        is_name = takes_names(name, schema)
-        ranges[name] = [v for word in text.split(",") for v in _values(word.strip(), is_name)]
+    ranges = _ranges(vary, schema)
     with cluster.connected(scheduler) as client:
-        given = {"vary": ranges or None, "scenarios": table, "market": market}
+        given = {"vary": ranges, "scenarios": table, "market": market}
         given |= {"first_stage": first_stage}
         _run(gridnash.sweep, case, added, out, rows, **given, **_long(client, out))
 
@@ -67,7 +61,35 @@ def merger(
     ] = None,
     divest: Annotated[
         list[str] | None,
-        Option(metavar="PLANT=BUYER", help="Sell a plant. With no buyer, it takes prices."),
+        Option(
+            metavar="PLANT=BUYER",
+            help="Sell a plant; repeat it for more. With no buyer, the plant takes prices. "
+            "PLANT=BUYER@40% sells that share of the plant.",
+        ),
+    ] = None,
+    remedy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME:PLANT=BUYER",
+            help="A sale as in --divest, within a named remedy. Repeat a name to add plants to "
+            "it. Remedies with different names are solved side by side.",
+        ),
+    ] = None,
+    savings: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SHARE",
+            help="The share of its running costs that the merged firm saves, such as 5%. "
+            "PLANT=5% applies to one generator, and may be repeated.",
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="INPUT=LIST",
+            help="Test whether the finding survives other inputs, given as in a sweep: "
+            "elasticity=-0.1,-0.3 or contract_cover=0,0.5 or savings=0,0.05.",
+        ),
     ] = None,
     screen: Annotated[
         int | None, Option(metavar="N", help="Instead, try each pair of the N largest firms.")
@@ -86,14 +108,25 @@ def merger(
     """
     if (screen is None) != bool(merging) or (divest and not merging):
         raise InputError("name the firms that merge, with any --divest; or give --screen N alone")
-    if first_stage and not merging:
-        raise InputError("a screen takes no --first-stage; name the firms that merge")
+    alone = {"--first-stage": first_stage, "--remedy": remedy, "--savings": savings, "--vary": vary}
+    if not merging and (flags := [flag for flag, value in alone.items() if value]):
+        raise InputError(f"a screen takes no {flags[0]}; name the firms that merge")
     if merging:
-        sold = dict(entry.partition("=")[::2] for entry in divest or ())
-        if len(sold) < len(divest or ()):
-            raise InputError("--divest names a plant twice")
-        given = {"merging": merging, "divest": sold, "market": market, "first_stage": first_stage}
-        return _run(gridnash.merger, *_read(source, players, changes), out, rows, **given)
+        from gridnash.studies.arguments import prepared
+
+        case, added = _read(source, players, changes)
+        plants = case._checked().plants
+        given: dict[str, Any] = {
+            "merging": merging,
+            "divest": deal_terms.sales(divest or (), plants, "--divest"),
+            "remedies": deal_terms.remedies(remedy or (), plants),
+            "savings": deal_terms.savings(savings or ()),
+            "market": market,
+            "first_stage": first_stage,
+        }
+        if vary:
+            given["vary"] = _ranges(vary, prepared(case, market, added)[2].case.schema)
+        return _run(gridnash.merger, case, added, out, rows, **given)
     with cluster.connected(scheduler) as client:
         more = {"largest": screen, "market": market, **_long(client, out)}
         return _run(gridnash.screen_mergers, *_read(source, players, changes), out, rows, **more)
@@ -122,6 +155,19 @@ def designs(
         if len(given["split"]) < len(split) or not all("=" in entry for entry in split):
             raise InputError("--split takes each new zone once, with its buses, as in East=1,2")
     _run(gridnash.compare_designs, *_read(source, players, changes), out, rows, **given)
+
+
+def _ranges(vary: list[str] | None, schema: Any) -> dict[str, list[Any]] | None:
+    from gridnash.io.scenarios import takes_names
+
+    ranges = {}
+    for entry in vary or ():
+        name, _, text = entry.rpartition("=")
+        if not name or name in ranges:
+            raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
+        is_name = takes_names(name, schema)
+        ranges[name] = [v for word in text.split(",") for v in _values(word.strip(), is_name)]
+    return ranges or None
 
 
 def _values(word: str, is_name: bool) -> list[Any]:
@@ -159,5 +205,5 @@ def _run(
         print(f"\nWrote {out}.")
     if starved := [name for name, why in study.failures.items() if why.startswith(OUT_OF_MEMORY)]:
         raise MemoryError(f"at {listing(starved)}")
-    if study.failures or len(study._with_gains):
+    if study.failures or len(study._with_gains) or study._has_unsolved_variants:
         raise Exit(options.PARTIAL)

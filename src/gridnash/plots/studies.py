@@ -114,7 +114,8 @@ def price_changes(study: Study) -> Figure:
         return flagged(figure, study)
     figure, (axes,) = canvas()
     names = study.buses.loc[study.totals.index[0]].index
-    for rank, (point, colour) in enumerate(zip(points, COLOURS, strict=False)):
+    # The first point has the first colour in the charts against time.
+    for rank, (point, colour) in enumerate(zip(points, (*COLOURS[1:], BLUE), strict=False)):
         own, width = study.buses.loc[point], 0.8 / len(points)
         changes = own["price_change"].to_numpy()
         style: dict[str, Any] = {"color": colour, "label": plain(point)}

@@ -8,6 +8,7 @@ import pandas as pd
 from gridnash._arrays import Floats
 from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
+from gridnash.report.merger_findings import lead_of, of_concentration, of_variants
 from gridnash.report.zonal import zonal_findings
 from gridnash.results import Equilibrium
 from gridnash.results.stitching import rolling_label
@@ -136,15 +137,20 @@ def of_result(
 
 
 def of_study(study: Study) -> Iterator[str]:
+    if study.kind == "merger":
+        yield from of_concentration(study)
     yield from _in_one_design(study)
+    yield from of_variants(study)
     if added := second_design(study):
         name, second = added
         foresight = "foresee" if "gain" in second.totals else "do not foresee"
-        yield f"In {name}, where firms {foresight} congestion and price takers:"
-        yield from _in_one_design(second)
+        lead = f"In {name}, where firms {foresight} congestion and price takers:"
+        yield " ".join([lead, *_in_one_design(second, in_full=False)])
+    if study.kind != "sweep":
+        yield "Mean prices are weighted by consumption, and money is for all the case's hours."
 
 
-def _in_one_design(study: Study) -> Iterator[str]:
+def _in_one_design(study: Study, in_full: bool = True) -> Iterator[str]:
     totals = study.totals.dropna(subset="welfare")
     if len(left := study._with_gains):
         yield (
@@ -166,30 +172,32 @@ def _in_one_design(study: Study) -> Iterator[str]:
         yield "{:,} of {:,} pairs would raise the mean price by more than 5 %.".format(*high)
     for point, row in rest.head(3 if study.kind == "screen" else len(rest)).iterrows():
         share = f" ({row['price_change'] / abs(first['price']):+z.1%})" if first["price"] else ""
-        lead = {"merger": f"{str(point).capitalize()}", "screen": f"With {point}"}.get(study.kind)
-        lead = "After the merger" if point == "after" else lead or f"In {point}"
-        yield (
+        leads = {"merger": lead_of(str(point)), "screen": f"With {point}"}
+        lead = leads.get(study.kind, f"In {point}")
+        text = (
             f"{lead}, the mean price goes from {words.level(first['price'])} to "
-            f"{words.price(row['price'])}{share}. "
-            f"{words.gains('Consumers', row['consumer_surplus_change'])}, "
+            f"{words.price(row['price'])}{share}."
+        )
+        if not in_full:
+            yield text
+            continue
+        text += (
+            f" {words.gains('Consumers', row['consumer_surplus_change'])}, "
             f"{words.gains('producers', row['producer_surplus_change'])}, and "
             f"{words.gains('welfare', row['welfare_change'], ('rises by', 'falls by'))}."
         )
-        if study.kind == "merger":
-            yield _of_parties(study, str(point), row, first, words)
+        yield text + (_of_parties(study, str(point), row, words) if study.kind == "merger" else "")
 
 
-def _of_parties(study: Study, point: str, row: pd.Series, first: pd.Series, words: _Words) -> str:
-    rises = rows_at(study.buses, point)["price_change"].dropna()
+def _of_parties(study: Study, point: str, row: pd.Series, words: _Words) -> str:
+    rises = rows_at(study.buses if study.zones.empty else study.zones, point)["price_change"]
     most = ""
-    if words.differ(rises):
+    if words.differ(rises := rises.dropna()):
         rise = words.level(rises.max(), "+")
-        most = f" The price changes by {rise} at the worst bus, {rises.idxmax()}."
+        most = f" At the worst place, {rises.idxmax()}, the price changes by {rise}."
     parties = words.gains("The merging firms", np.nan_to_num(row["merged_profit_change"]))
     sales = ", before what their plants sell for" * bool(study.inputs.loc[point, "divested"])
-    return (
-        f"{parties}{sales}, and the HHI goes from {first['hhi']:,.0f} to {row['hhi']:,.0f}.{most}"
-    )
+    return f" {parties}{sales}.{most}"
 
 
 def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str]:

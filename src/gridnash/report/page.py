@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -30,13 +29,12 @@ from gridnash.report.market_power import (
     withheld_findings,
     withheld_section,
 )
-from gridnash.report.study import TITLES, failures, study_tables
+from gridnash.report.study import title_of
+from gridnash.report.study_page import study_sections
 from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
-from gridnash.results.understatement import LEAD
 from gridnash.studies.assumptions import assumptions_of, surplus_rests_on, weighted_by
 from gridnash.studies.comparison import Comparison
-from gridnash.studies.second_design import second_design
 from gridnash.studies.study import Study
 from gridnash.studies.summary import totals_of
 from gridnash.studies.withheld import withheld_of
@@ -96,10 +94,8 @@ def write_report(
         parts = [_of_first_stage(found), *_of_result(found.spot, found)]
         page = html.document(titled(found.name, title), f"{verdict}.", parts)
     elif isinstance(found, Study):
-        title = f"{found.name or 'A market'}: {TITLES[found.kind]}"
-        about = " and ".join(found.inputs.columns) if found.kind == "sweep" else ""
-        about = found.inputs["merged"].iloc[-1] if found.kind == "merger" else about
-        page = html.document(title, f"{len(found.inputs):,} points. {about}", _of_study(found))
+        about = f"{len(found.inputs):,} points: {listing(found.inputs.index, 8)}."
+        page = html.document(title_of(found), about, _of_study(found))
     elif isinstance(found, Comparison):
         page = html.document("Comparison", " against ".join(found.sources), _of_comparison(found))
     elif isinstance(found, Calibration):
@@ -116,10 +112,6 @@ def _refuse_to_overwrite(path: Path) -> None:
             with path.open("rb") as earlier:
                 if (start := earlier.read(1000)) and _OURS not in start:
                     raise InputError(f"{path}: this is not an earlier report. Choose another name")
-
-
-def _drawn(plot: Any, caption: str) -> str:
-    return html.figure(plot._repr_svg_(), caption)
 
 
 def _of_first_stage(found: TwoStage) -> str:
@@ -227,23 +219,7 @@ def _certificate(rows: dict[str, str], digest: str) -> str:
 
 
 def _of_study(study: Study) -> Iterator[str]:
-    doubts = [note for note in study.notes if LEAD in note]
-    yield html.section("Findings", html.items([*findings.of_study(study), *doubts]))
-    if study.kind == "sweep":
-        caption = "The mean price, and who gets what. A gap is a point with no result."
-        yield html.section("The sweep", _drawn(plots.sweep(study), caption))
-    else:
-        first = f"against {study.totals.index[0]}" if study.kind == "designs" else "from before"
-        yield html.section("Prices", _drawn(plots.price_changes(study), f"The change {first}."))
-        yield html.section(
-            "Who gains and who pays", _drawn(plots.welfare(study), f"The change {first}.")
-        )
-    if added := second_design(study):
-        drawn = _drawn(plots.price_changes(added[1]), "The change from before.")
-        yield html.section(f"Prices in {added[0]}", drawn)
-    study_tables(tables := html.Collected(4 * _ROWS if study.kind == "sweep" else _ROWS), study)
-    yield html.section("Tables", *tables)
-    yield html.section("Notes", html.items([*study.notes, *failures(study, _ROWS)]))
+    yield from study_sections(study)
     rows = {"Largest residual": f"{study.totals['residual'].max():.1e}"}
     yield _certificate(rows, study.input_hash)
 
@@ -253,7 +229,7 @@ def _of_comparison(comparison: Comparison) -> Iterator[str]:
         "Findings", html.items([*findings.of_comparison(comparison), *comparison.notes])
     )
     caption = "The share of the times at which some error is at least this large."
-    yield html.section("Errors", _drawn(plots.errors(comparison), caption))
+    yield html.section("Errors", html.drawn(plots.errors(comparison), caption))
     comparison_tables(tables := html.Collected(4 * _ROWS), comparison, 5)
     tables.table("Not matched", comparison.unmatched.set_index("quantity"))
     yield html.section("Tables", *tables)

@@ -1,13 +1,17 @@
 """What a study's case, market and players stand for, before any point is solved."""
 
+from collections.abc import Sequence
+
 from gridnash.case import Case
 from gridnash.case.mergers import Assets
 from gridnash.designs import BUILT_IN, Design, Players, as_players
 from gridnash.engine import assemble_market, market_instance
 from gridnash.engine.reference import needs_reference_run
 from gridnash.engine.sequence import first_market
-from gridnash.model import Instance, Player
+from gridnash.errors import listing
+from gridnash.model import Instance, Player, name_of
 from gridnash.model.holdings import asset_names, present_owner
+from gridnash.studies.assumptions import case_assumptions, design_assumptions
 
 
 def as_setting(design: Design) -> str | Design:
@@ -45,3 +49,11 @@ def assets_of(instance: Instance) -> Assets:
         if problem.firms is not None
         for asset, firm in zip(asset_names(problem), problem.firms, strict=True)
     )
+
+
+def stated(instance: Instance, own: Sequence[Player]) -> dict[str, str]:
+    """The assumptions of a market's design and case, and the user's `own` players."""
+    rules, case = instance.rules, instance.case
+    found = design_assumptions(rules, case) | case_assumptions(case, rules)
+    added = {"Further players": f"The user added {listing(map(name_of, own))}."}
+    return found | added if own else found

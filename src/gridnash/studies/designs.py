@@ -20,8 +20,10 @@ from gridnash.errors import InputError, listing
 from gridnash.model import name_of
 from gridnash.network.zones import has_grid
 from gridnash.studies.arguments import as_setting, assets_of, prepared
+from gridnash.studies.assumptions import case_assumptions, design_assumptions
+from gridnash.studies.details import on_withholding, with_details
 from gridnash.studies.points import Chain, Change
-from gridnash.studies.study import Study, run_study
+from gridnash.studies.study import Study, as_assumptions, run_study
 from gridnash.studies.variation import Input, Variation
 from gridnash.zonal.borders import with_zones_split
 
@@ -78,7 +80,8 @@ def compare_designs(
         changes |= {f"{name}, split": _Split(parted, designs[name]) for name in by_zone}
         names += by_zone
     inputs = pd.DataFrame({"market": names}, list(changes))
-    study = run_study("designs", Chain.of(case, players), changes, inputs)
+    chain = Chain.of(case, players, summarise=with_details)
+    study = run_study("designs", chain, changes, inputs)
     notes = [*study.notes, *_on_other_players(designs.values())]
     instances = (prepared(case, one, players)[2] for one in designs.values())
     if not by_zone and not any(
@@ -89,7 +92,13 @@ def compare_designs(
     if by_zone:
         paid = totals.get("redispatch_cost", pd.Series(0.0, totals.index))
         totals["redispatch_cost"] = paid.fillna(0.0).where(totals["welfare"].notna())
-    return replace(study, totals=totals, notes=tuple(notes))
+    stated = {
+        f"{subject} of {name}": text
+        for name, one in designs.items()
+        for subject, text in design_assumptions(one.rules, benchmark.case).items()
+    }
+    stated |= case_assumptions(benchmark.case) | on_withholding(chain.known.values())
+    return replace(study, totals=totals, notes=tuple(notes), assumptions=as_assumptions(stated))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from gridnash.case import Case
 from gridnash.designs import Players
 from gridnash.errors import InputError, NotSolvedError, unknown_choice
-from gridnash.studies.summary import Summary
+from gridnash.studies.summary import Summarise, Summary
 
 FirstStage = str | Callable[..., Any] | None
 """The name of a game in two stages, or a function like those of `gridnash.games`."""
@@ -21,7 +21,9 @@ def check_first_stage(first_stage: FirstStage) -> None:
         raise InputError(unknown_choice("first stage", first_stage, _NAMES))
 
 
-def summary_after(first_stage: str | Callable[..., Any], case: Case, players: Players) -> Summary:
+def summary_after(
+    first_stage: str | Callable[..., Any], case: Case, players: Players, summarise: Summarise
+) -> Summary:
     """That of the spot market, with the mean MW that each firm has `chosen`."""
     from gridnash import games
 
@@ -35,7 +37,7 @@ def summary_after(first_stage: str | Callable[..., Any], case: Case, players: Pl
     if "period" in chosen.index.names:
         rows = found.prices.index.get_indexer(chosen.index.get_level_values("period"))
         chosen = chosen * hours[rows] / (hours.sum() or 1.0)
-    summary, by_firm = Summary.of(found.spot), chosen.groupby("firm").sum()
+    summary, by_firm = summarise(found.spot), chosen.groupby("firm").sum()
     cartels = found._tables.frames["firms"]["cartel"].to_dict()
     sellers = [cartels.get(firm) or firm for firm in summary.firms.index]
     firms = summary.firms.assign(chosen=np.asarray(by_firm.reindex(sellers)))

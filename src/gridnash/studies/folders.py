@@ -1,6 +1,6 @@
 """Studies and comparisons as folders."""
 
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,13 @@ _COLUMNS = {
     "totals": ("price", "welfare", "residual"),
     "buses": ("price",),
     "firms": ("profit",),
+    "assumptions": ("statement",),
+    "zones": ("price", "price_change"),
+    "periods": ("hours", "price", "markup"),
+    "withheld": ("zone", "withheld"),
+    "concentration": ("hhi", "hhi_change", "merged_share"),
+    "divestments": ("share", "capacity"),
+    "variants": ("price", "price_change", "status"),
     "quantities": ("max_error",),
 }
 
@@ -73,13 +80,20 @@ def write_record(record: Study | Comparison, folder: Path) -> None:
     values = {field.name: getattr(record, field.name) for field in fields(record)}
     tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
     summary = {name: value for name, value in values.items() if name not in tables}
-    tables = {name: table for name, table in tables.items() if name != "statuses" or table.size}
+    optional = _optional(type(record))
+    tables = {name: table for name, table in tables.items() if name not in optional or table.size}
     write_table_folder(folder, type(record).__name__.lower(), tables, summary)
+
+
+def _optional(record: type[Study | Comparison]) -> list[str]:
+    """The tables that only some kinds of study have, and that release 0.1.0 did not store."""
+    tables = (field for field in fields(record) if field.type is pd.DataFrame)
+    return [field.name for field in tables if field.default_factory is not MISSING]
 
 
 def _read(record: type[Study | Comparison], folder: Path) -> dict[str, Any]:
     tables, summary = read_table_folder(folder, kind := record.__name__.lower())
-    tables.setdefault("statuses", pd.DataFrame())  # Release 0.1.0 stored none.
+    tables = {name: pd.DataFrame() for name in _optional(record)} | tables
     if record is Comparison:
         summary.setdefault("notes", [])
     given = {name: tuple(v) if isinstance(v, list) else v for name, v in summary.items()} | tables
@@ -88,7 +102,8 @@ def _read(record: type[Study | Comparison], folder: Path) -> dict[str, Any]:
         value = given.get(name)
         if not isinstance(value, getattr(expected, "__origin__", expected)):
             return False
-        return all(column in value for column in _COLUMNS.get(name, ()))
+        is_left_out = name in _optional(record) and tables[name].columns.empty
+        return is_left_out or all(column in value for column in _COLUMNS.get(name, ()))
 
     if wrong := [field.name for field in fields(record) if not sound(field.name, field.type)]:
         raise InputError(f"{folder / kind}.json: missing or damaged: {listing(wrong)}")

@@ -5,24 +5,30 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import combinations
 from numbers import Integral
+from time import perf_counter
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats
 from gridnash._paths import PathArgument
 from gridnash.case import Case
+from gridnash.case.divestments import Buyers
 from gridnash.case.mergers import Deal, owners_with
 from gridnash.designs import Design, Players
+from gridnash.engine import market_instance
 from gridnash.errors import InputError
-from gridnash.studies.arguments import assets_of, prepared
+from gridnash.model import Instance
+from gridnash.studies.arguments import assets_of, prepared, stated
+from gridnash.studies.concentration import change_from_firms, concentration
+from gridnash.studies.details import WHOLE_MARKET, on_withholding, with_details
 from gridnash.studies.first_stage import FirstStage
+from gridnash.studies.merger_terms import BEFORE, deals_of, divestments, on_held_curves, terms
+from gridnash.studies.merger_variants import Variants
 from gridnash.studies.points import Chain
 from gridnash.studies.second_design import counterpart, with_second_design
-from gridnash.studies.study import Study, rows_at, run_study
+from gridnash.studies.study import Study, as_assumptions, rows_at, run_study
 from gridnash.studies.summary import Summary
 
-BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 _IDLE = "All firms here take prices, so who owns the plants changes no price."
 
 
@@ -31,11 +37,14 @@ def merger(
     merging: Iterable[str],
     market: str | Design | None = None,
     *,
-    divest: Mapping[str, str | None] | None = None,
+    divest: Buyers | None = None,
+    remedies: Mapping[str, Buyers] | None = None,
+    savings: float | Mapping[str, float] = 0.0,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     players: Players = (),
     first_stage: FirstStage = None,
 ) -> Study:
-    """Solve the case before and after the `merging` firms become one, and again if they `divest`.
+    """Solve the case before and after the `merging` firms become one, and again with each remedy.
 
     Parameters
     ----------
@@ -47,7 +56,16 @@ def merger(
         beside residual-demand.
     divest : dict, optional
         Maps their plants, or their assets as `result.assets` names them, to buyers: a present firm,
-        a new Cournot firm, or None for a price taker.
+        a new Cournot firm, or None for a price taker. To sell part of a plant, give each buyer's
+        share of the whole plant, as in {"coal": {"Newco": 0.4}}.
+    remedies : dict, optional
+        Several divestments side by side. It maps each remedy's name to a dict like `divest`.
+    savings : float or dict, optional
+        The share of the running costs that the merged firm saves on the generators that it keeps,
+        such as 0.05; or that share for each of some generators.
+    vary : dict, optional
+        As for `sweep`, such as {"elasticity": [-0.1, -0.3], "contract_cover": [0, 0.5]}. "savings"
+        is an input too. All points are solved again for each combination, in the first design.
     players : list of Player, or a function of the case that returns one
         A function is called for each point, with that point's case.
     first_stage : {"forward-market", "closed-loop"}, or such a function of `games`, optional
@@ -56,8 +74,10 @@ def merger(
     Returns
     -------
     Study
-        Its points are "before", "after" and, with `divest`, "after divesting". A second design has
-        columns of its own, such as "price in residual-demand". If it fails, a note says why.
+        Its points are "before", "after", "after divesting" if there is a `divest`, and the names
+        of the `remedies`. `concentration` has the guidelines' change in HHI, and `variants` the
+        outcome of `vary`. A second design has columns of its own, such as "price in
+        residual-demand". If it fails, a note says why.
 
     Examples
     --------
@@ -66,18 +86,37 @@ def merger(
     >>> study.totals["price"].round().to_dict()
     {'before': 68.0, 'after': 87.0}
     """
+    started = perf_counter()
     case, players, instance = prepared(case, market, players)
     deal = Deal.of(case._checked(), merging, assets_of(instance))
-    remedy = deal if divest is None else deal.divesting(case._checked(), divest)
-    deals = {AFTER: deal} | ({REMEDIED: remedy} if remedy.sold else {})
-    study = _of_deals("merger", Chain.of(case, players, first_stage), deals)
+    deals = deals_of(case._checked(), deal, divest, remedies, savings)
+    variants = None if vary is None else Variants.of(case, instance, vary, deals)
+    study = _in_one_design(Chain.of(case, players, first_stage, with_details), deals, instance)
+    if variants:
+        study = variants.added_to(study, players, first_stage)
     other = counterpart(Design.named(case.market)) if market is None and not first_stage else None
-    if other is None or _IDLE in study.notes:
-        return study
-    return with_second_design(
+    if other is not None and _IDLE not in study.notes:
+
+        def again() -> Study:
+            chain = Chain.of(case.replace(market=other.name), players, summarise=with_details)
+            return _in_one_design(chain, deals, instance)
+
+        study = with_second_design(study, other.name, again)
+    return replace(study, seconds=perf_counter() - started)
+
+
+def _in_one_design(chain: Chain, deals: Mapping[str, Deal], instance: Instance) -> Study:
+    study, deal = _of_deals("merger", chain, deals), next(iter(deals.values()))
+    shares, before = concentration(chain.known, deal), chain.known[BEFORE]
+    whole = shares["hhi_change"].xs(WHOLE_MARKET, level="zone").drop(BEFORE)
+    said = stated(market_instance(chain.job.case, None, ()), instance.own)
+    said |= terms(chain.job.tables, deals, before) | on_withholding(chain.known.values())
+    return replace(
         study,
-        other.name,
-        lambda: _of_deals("merger", Chain.of(case.replace(market=other.name), players), deals),
+        totals=study.totals.assign(static_hhi_change=whole),
+        concentration=shares,
+        divestments=divestments(deals, before, chain.job.tables),
+        assumptions=as_assumptions(said),
     )
 
 
@@ -132,7 +171,8 @@ def screen_mergers(
     rise = (study.totals["price_change"][1:] / (study.totals["price"].abs().max() or 1.0)).round(9)
     order = [BEFORE, *rise.sort_values(ascending=False, kind="stable").index]
     tables = {name: getattr(study, name).loc[order] for name in ("inputs", "totals", "statuses")}
-    return replace(study, **tables)
+    said = as_assumptions(stated(instance, instance.own))
+    return replace(study, assumptions=said, **tables)
 
 
 def _of_deals(
@@ -143,30 +183,26 @@ def _of_deals(
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
-    changes = {BEFORE: Deal(()), **deals}
-    sold = {name: ", ".join(plant for plant, _ in deal.sold) for name, deal in changes.items()}
+    points = {BEFORE: Deal(()), **deals}
+    sold = {name: ", ".join(map(str, deal.sold)) for name, deal in points.items()}
     inputs = pd.DataFrame(
-        {"merged": {n: deal.name for n, deal in changes.items()}, "divested": sold}
+        {"merged": {name: deal.name for name, deal in points.items()}, "divested": sold}
     )
+    changes = {name: on_held_curves(deal, chain.job.players) for name, deal in points.items()}
     study = run_study(kind, chain, changes, inputs, executor, checkpoint, progress)
     totals, firms, before = study.totals.copy(), study.firms.copy(), rows_at(study.firms, BEFORE)
     profits = firms["profit"].reindex([(name, deal.name) for name, deal in deals.items()])
-    earned, shares = (_by_party(before[column], deals) for column in ("profit", "share"))
-    gains = profits - [own.sum() for own in earned]
+    earned, shares = (before[column].dropna().to_dict() for column in ("profit", "share"))
+    gains = profits - [sum(earned.get(firm, 0.0) for firm in deal.firms) for deal in deals.values()]
     # A firm that is new earned nothing before, unless it is the merged one.
     firms["profit_change"] = firms["profit_change"].fillna(firms["profit"])
     firms.loc[gains.dropna().index, "profit_change"] = gains.dropna()
     totals["merged_profit_change"] = gains.droplevel(1)
-    static = [1e4 * (own.sum() ** 2 - (own**2).sum()) for own in shares]
-    totals["static_hhi_change"] = pd.Series(static, list(deals)).where(inputs["divested"] == "")
+    cartels = {f: c for f, c in chain.job.tables.frames["firms"]["cartel"].items() if c}
+    static = {name: change_from_firms(shares, cartels, deal) for name, deal in deals.items()}
+    totals["static_hhi_change"] = pd.Series(static)
     case = chain.job.case
     owners = owners_with(case._checked(), next(iter(deals.values())).assets)
     idle = not (Design.named(case.market).rules.strategic and owners.conduct.any())
     notes = [_IDLE] if idle and not chain.job.first_stage else []
     return replace(study, totals=totals, firms=firms, notes=(*study.notes, *notes))
-
-
-def _by_party(figure: pd.Series, deals: Mapping[str, Deal]) -> list[Floats]:
-    """For each deal, that of each merging firm."""
-    known = figure.dropna().to_dict()
-    return [np.array([known.get(firm, 0.0) for firm in deal.firms]) for deal in deals.values()]

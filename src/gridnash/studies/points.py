@@ -29,7 +29,7 @@ from gridnash.solvers.threads import cores
 from gridnash.studies.arguments import is_function
 from gridnash.studies.fingerprint import fingerprint
 from gridnash.studies.first_stage import FirstStage, check_first_stage, summary_after
-from gridnash.studies.summary import Summary
+from gridnash.studies.summary import Summarise, Summary
 from gridnash.studies.workers import local_workers, was_killed
 
 Change = Callable[[Case], Case]
@@ -61,6 +61,7 @@ class Job:
     tables: CaseData
     players: Players
     first_stage: FirstStage = None
+    summarise: Summarise = Summary.of
 
     @property
     def case(self) -> Case:
@@ -73,7 +74,8 @@ class Job:
 class Chain:
     """Solves a job's points in turn, each from the solution of the one before if that helps.
 
-    `known` holds, by name, any that a study had to solve before it could choose the others.
+    `known` holds, by name, any that a study had to solve before it could choose the others. Once a
+    study has run, it holds all that were solved.
     """
 
     def __init__(self, job: Job) -> None:
@@ -82,17 +84,22 @@ class Chain:
         self._near: Clearing | None = None
 
     @staticmethod
-    def of(case: Case, players: Players, first_stage: FirstStage = None) -> "Chain":
+    def of(
+        case: Case,
+        players: Players,
+        first_stage: FirstStage = None,
+        summarise: Summarise = Summary.of,
+    ) -> "Chain":
         """`players` must bear being used again, as those from `prepared` do."""
         check_first_stage(first_stage)
-        return Chain(Job(case._checked(), players, first_stage))
+        return Chain(Job(case._checked(), players, first_stage, summarise))
 
     def __call__(self, change: Change) -> Summary | str:
         """A point's summary, or why it has none."""
         try:
-            if first_stage := self.job.first_stage:
-                return summary_after(first_stage, change(self.job.case), self.job.players)
-            return Summary.of(self.solve(change))
+            if (job := self.job).first_stage:
+                return summary_after(job.first_stage, change(job.case), job.players, job.summarise)
+            return job.summarise(self.solve(change))
         except InputError as error:
             return Refused(error)
         except GridnashError as error:

@@ -23,7 +23,9 @@ _COMPARED = {
     "totals": ("price", "consumption", "consumer_surplus", "producer_surplus", "congestion_rent"),
     "buses": ("price", "consumer_surplus"),
     "firms": ("profit",),
+    "zones": ("price", "consumer_surplus"),
 }
+_DETAILS = ("zones", "periods", "withheld")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +51,18 @@ class Study(Displayed):
     statuses : pandas.DataFrame
         Each point's `status`, as its result has it. A point with a gain left has figures, but is
         no equilibrium.
+    assumptions : pandas.DataFrame
+        A `statement` on each subject, such as the design, the period and the elasticity.
+    zones, periods, withheld : pandas.DataFrame
+        In a merger or a comparison of designs: a row for each point and zone, for each point and
+        period, and for each point, firm and plant that withholds.
+    concentration, screens : pandas.DataFrame
+        In a merger, by point and zone: the HHI from the shares of output before the merger, and
+        the structural screens, which go by capacity.
+    divestments : pandas.DataFrame
+        In a merger: a row for each remedy, plant and buyer, with the share and the MW sold.
+    variants : pandas.DataFrame
+        In a merger with `vary`: a row for each combination of the inputs and each point.
 
     Examples
     --------
@@ -71,12 +85,25 @@ class Study(Displayed):
     firms: pd.DataFrame
     lines: pd.DataFrame
     statuses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    zones: pd.DataFrame = field(default_factory=pd.DataFrame)
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    withheld: pd.DataFrame = field(default_factory=pd.DataFrame)
+    concentration: pd.DataFrame = field(default_factory=pd.DataFrame)
+    screens: pd.DataFrame = field(default_factory=pd.DataFrame)
+    divestments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variants: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def _with_gains(self) -> pd.Index:
         """The points that have figures, and are not equilibria."""
         status = self.statuses.get("status", pd.Series(dtype=str))
         return status.index[[text != FAILED and not is_equilibrium(text) for text in status]]
+
+    @property
+    def _has_unsolved_variants(self) -> bool:
+        statuses = self.variants.get("status", ())
+        return any(text == FAILED or not is_equilibrium(text) for text in statuses)
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" * bool(self.failures)
@@ -111,6 +138,7 @@ def run_study(
         raise error(f"{lead}At {first}: {failures[first]}")
     if kept and not failures:
         kept.discard(changes)
+    chain.known |= solved
 
     def stacked(table: str) -> pd.DataFrame:
         parts: dict[str, pd.DataFrame] = {name: getattr(p, table) for name, p in solved.items()}
@@ -134,6 +162,12 @@ def run_study(
             pd.Index(changes, name="point"),
         ),
     )
+    if "zones" in next(iter(solved.values())).details:
+        details = {
+            table: pd.concat({n: p.details[table] for n, p in solved.items()}, names=["point"])
+            for table in _DETAILS
+        }
+        study = replace(study, **details)  # type: ignore[arg-type]
     return study if kind == "sweep" else _with_changes(study, first)
 
 
@@ -159,6 +193,10 @@ def _notes(solved: Mapping[str, Summary]) -> tuple[str, ...]:
     )
 
 
+def as_assumptions(statements: Mapping[str, str]) -> pd.DataFrame:
+    return pd.Series(statements, dtype=str).rename_axis("subject").to_frame("statement")
+
+
 def rows_at(table: pd.DataFrame, point: str) -> pd.DataFrame:
     """A point's rows, by name. It may have none, as in a case without firms."""
     return table[table.index.get_level_values(0) == point].droplevel(0)
@@ -167,7 +205,8 @@ def rows_at(table: pd.DataFrame, point: str) -> pd.DataFrame:
 def _with_changes(study: Study, first: str) -> Study:
     tables = {}
     for name, columns in _COMPARED.items():
-        table = getattr(study, name)
+        if (table := getattr(study, name)).columns.empty:
+            continue
         if name == "totals":
             columns = (*columns, "other_surplus", "welfare", "hhi")
             before = table.loc[first]

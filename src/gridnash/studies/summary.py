@@ -1,5 +1,6 @@
 """What a study keeps of each equilibrium: its totals, and its means by bus, firm and line."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,12 +16,15 @@ MEANS = {"markup": "mean_markup", "elasticity": "mean_elasticity"}
 
 
 class Summary(NamedTuple):
+    """A study of few points keeps `details` too. They are further tables, by name."""
+
     totals: pd.DataFrame
     buses: pd.DataFrame
     firms: pd.DataFrame
     lines: pd.DataFrame
     notes: tuple[str, ...]
     status: str
+    details: Mapping[str, pd.DataFrame] = {}
 
     @staticmethod
     def of(result: Equilibrium) -> "Summary":
@@ -43,6 +47,9 @@ class Summary(NamedTuple):
         row = pd.DataFrame([list(totals.values())], columns=list(totals), dtype=float)
         tables = row, buses_of(result), from_columns(firms, table.index), lines_of(result)
         return Summary(*tables, result.notes, result.status)
+
+
+Summarise = Callable[[Equilibrium], Summary]
 
 
 def markups_of(result: Equilibrium) -> pd.DataFrame:

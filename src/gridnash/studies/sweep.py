@@ -17,11 +17,12 @@ from gridnash.engine import market_instance
 from gridnash.engine.reference import needs_reference_run
 from gridnash.errors import InputError, listing
 from gridnash.io.scenarios import read_scenarios
+from gridnash.model import Instance
 from gridnash.schema import Schema
-from gridnash.studies.arguments import assets_of, prepared
+from gridnash.studies.arguments import assets_of, prepared, stated
 from gridnash.studies.first_stage import FirstStage
 from gridnash.studies.points import Chain
-from gridnash.studies.study import Study, run_study
+from gridnash.studies.study import Study, as_assumptions, run_study
 from gridnash.studies.variation import Input, Variation, with_firms_listed
 
 MOST_POINTS = 100_000
@@ -51,7 +52,8 @@ def sweep(
     vary : dict
         The values of each input, in that input's units. An input is "TABLE.COLUMN" or
         "TABLE.COLUMN[NAME]", with "*" after it if the values are factors; or a setting such as
-        "price_cap", "market", "firms" or "elasticity". Players' own tables and columns count.
+        "price_cap", "market", "firms", "elasticity" or "contract_cover". Players' own tables and
+        columns count.
     market : str or Design, optional
         By default it is the case's.
     scenarios : pandas.DataFrame or path, optional
@@ -83,8 +85,27 @@ def sweep(
     if (vary is None) == (scenarios is None):
         raise InputError("give either inputs to vary or a table of scenarios")
     schema = instance.case.schema
-    table, where = (_grid(vary), "") if scenarios is None else _scenarios(scenarios, schema)
-    if any(text.strip().lower().startswith("firms.") for text in table.columns):
+    table, where = (grid(vary), "") if scenarios is None else _scenarios(scenarios, schema)
+    case, changes = variations(case, instance, table, where)
+    shown = table.apply(_with_designs_named)
+    chain = Chain.of(case, players, first_stage)
+    study = run_study("sweep", chain, changes, shown, executor, checkpoint, progress)
+    point = next(name for name in changes if name not in study.failures)
+    solved = market_instance(changes[point](case), None, ())
+    varied = f"The sweep varies {listing(table, 12)}. The other rows hold at the point {point}."
+    return replace(
+        study,
+        notes=(*study.notes, *[_MOVING_CURVES] * needs_reference_run(solved)),
+        assumptions=as_assumptions({"Varied": varied} | stated(solved, instance.own)),
+    )
+
+
+def variations(
+    case: Case, instance: Instance, table: pd.DataFrame, where: str = ""
+) -> tuple[Case, dict[str, Variation]]:
+    """A change for each row of inputs, and the case to which the changes apply."""
+    words = [text.strip().lower() for text in table.columns]
+    if any(word.startswith("firms.") or word.endswith("cover") for word in words):
         case = with_firms_listed(case, (firm for _, firm in assets_of(instance)))
     try:
         inputs = [Input.of(case, text) for text in table.columns]
@@ -92,18 +113,12 @@ def sweep(
         raise InputError(f"{where}{error}") from None
     if len(set(inputs)) < len(inputs):
         raise InputError(f"{where}an input appears twice among {listing(table)}")
-    changes = {
+    return case, {
         name: Variation(
             tuple((i, _plain(v)) for i, v in zip(inputs, row, strict=True) if pd.notna(v))
         )
         for name, row in zip(table.index, table.astype(object).to_numpy(), strict=True)
     }
-    shown = table.apply(_with_designs_named)
-    chain = Chain.of(case, players, first_stage)
-    study = run_study("sweep", chain, changes, shown, executor, checkpoint, progress)
-    solved = next(change for name, change in changes.items() if name not in study.failures)(case)
-    moving = needs_reference_run(market_instance(solved, None, ()))
-    return replace(study, notes=(*study.notes, *[_MOVING_CURVES] * moving))
 
 
 def _plain(value: Any) -> Any:
@@ -118,10 +133,11 @@ def _with_designs_named(values: pd.Series) -> pd.Series:
     """A study holds only what a file can."""
     if not any(isinstance(value, Design) for value in values):
         return values
-    return values.map(_spelt, na_action="ignore")
+    return values.map(spelt, na_action="ignore")
 
 
-def _grid(vary: Any) -> pd.DataFrame:
+def grid(vary: Any) -> pd.DataFrame:
+    """A row for each combination of the values."""
     if not (isinstance(vary, Mapping) and vary):
         raise InputError("vary must map inputs to values, as in {'lines.limit': [50, 100]}")
     lists = {}
@@ -130,15 +146,15 @@ def _grid(vary: Any) -> pd.DataFrame:
         lists[str(text)] = given = list(values) if several else [values]
         if not given or not all(_is_one_value(v) and pd.notna(v) for v in given):
             raise InputError(f"{text} needs a list of numbers or words")
-        if len(set(map(_spelt, given))) < len(given):
+        if len(set(map(spelt, given))) < len(given):
             raise InputError(f"{text} has a value twice")
     if (count := prod(map(len, lists.values()))) > MOST_POINTS:
         raise InputError(f"a sweep may have {MOST_POINTS:,} points, not {count:,}")
     rows = list(product(*lists.values()))
-    return pd.DataFrame(rows, [", ".join(map(_spelt, row)) for row in rows], list(lists))
+    return pd.DataFrame(rows, [", ".join(map(spelt, row)) for row in rows], list(lists))
 
 
-def _spelt(value: Any) -> str:
+def spelt(value: Any) -> str:
     if isinstance(value, Design):
         return value.name
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -12,13 +12,16 @@ import pandas as pd
 from gridnash.case import Case
 from gridnash.designs import Design
 from gridnash.errors import InputError, suggestion, unknown_choice
-from gridnash.model.owners import named_owners
+from gridnash.model.owners import conduct_of_firms, named_owners
 from gridnash.schema import Number
 
 _SETTINGS: tuple[str, ...] = ("market", "price_cap", "reserve_margin", "losses")
 _SETTINGS += ("redispatch", "redispatch_aim", "redispatch_payment", "base_case", "min_margin")
 _SETTINGS += ("risk_trading", "consumer_risk_aversion", "consumer_risk_tail")
-_OPTIONS = ("firms", "elasticity", "reference_price")
+COVER = "contract_cover"
+_OPTIONS = ("firms", "elasticity", "reference_price", COVER)
+# A `strategic` of exactly 0 would make a firm a price taker, which a cartel's member may not be.
+_LEAST_STRATEGIC = 1e-9
 _COLUMN = re.compile(r"(\w+)\.(.+?)\s*(?:\[(.+)\])?\s*(\*?)", re.DOTALL)
 
 
@@ -32,7 +35,8 @@ class Input(NamedTuple):
 
     @staticmethod
     def of(case: Case, text: str) -> "Input":
-        if (word := str(text).strip().lower().replace("-", "_")) in (*_SETTINGS, *_OPTIONS):
+        word = re.sub("[- ]", "_", str(text).strip().lower())
+        if (word := COVER if word == "cover" else word) in (*_SETTINGS, *_OPTIONS):
             return Input("", word)
         if not (match := _COLUMN.fullmatch(str(text).strip())):
             forms = [*_SETTINGS, *_OPTIONS, "TABLE.COLUMN", "TABLE.COLUMN[NAME]"]
@@ -62,6 +66,8 @@ class Input(NamedTuple):
             raise InputError(f"{self.column} cannot be a design; vary market instead")
         if self.column == "firms" and not self.table:
             return case.with_owners(int(value) if _is_whole(value) else value)
+        if self == Input("", COVER):
+            return _with_cover(case, value)
         if not self.table and self.column in _OPTIONS:
             elastic = self.column == "elasticity"
             return case.with_elasticity(*((value, None) if elastic else (None, value)))
@@ -137,6 +143,19 @@ def with_firms_listed(case: Case, firms: Iterable[str]) -> Case:
     if more.isin(listed.index).all():
         return case
     return case.replace(firms=listed.reindex(listed.index.append(more).unique().rename("name")))
+
+
+def _with_cover(case: Case, cover: Any) -> Case:
+    """Each strategic firm has sold this share of its competitive output forward."""
+    if not (isinstance(cover, Real) and 0 <= float(cover) <= 1):
+        raise InputError(f"{COVER} must be from 0 to 1, not {cover!r}; write 0.8 for 80 %")
+    tables = (case.replace(firms=_listed_firms(case)) if case.firms.empty else case)._checked()
+    if not (strategic := conduct_of_firms(tables) > 0).any():
+        raise InputError(f"{COVER} needs a strategic firm; give the plants owners, as --firms does")
+    firms = tables.frames["firms"].copy()
+    firms.loc[strategic, "strategic"] = max(1 - float(cover), _LEAST_STRATEGIC)
+    series = {key: frame for key, frame in tables.series.items() if key != "firms.strategic"}
+    return case.replace(firms=firms, series=series)
 
 
 def _scaled(values: pd.Series, factor: Any) -> pd.Series:
