@@ -6,23 +6,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridnash._arrays import Floats
-from gridnash.designs import COMPETITIVE
 from gridnash.plots.canvas import COLOURS, flagged, per_mwh
 from gridnash.plots.periods import against_time
 from gridnash.studies.study import Study, rows_at
 
 # More lines than these would crowd a chart, and swell the page of a long run.
 _MOST_ZONES, _MOST_BANDS, _MOST_STACKS = 8, 5, 4
-_AT_COST = COMPETITIVE.name
+_AT_COST = "competitive market"
 
 
 def over_time(designs: Mapping[str, Study], column: str) -> Figure:
     """The whole market's "price" or "markup": a panel for each design, a line for each point."""
     panels = {name: _lines(study, column, len(COLOURS)) for name, study in designs.items()}
     first = next(iter(designs.values()))
-    for name, study in designs.items() if column == "price" else ():
-        if _AT_COST not in panels[name]:
-            panels[name][_AT_COST] = _lines(study, "competitive_price", 1).iloc[:, 0]
+    for name, study in designs.items() if column == "price" and first.kind == "merger" else ():
+        panels[name][_AT_COST] = _lines(study, "competitive_price", 1).iloc[:, 0]
     label = f"{'Price' if column == 'price' else 'Mark-up'}, {per_mwh(first.currency)}"
     figure = against_time(panels, label, _hours(first), benchmarks=[_AT_COST])
     return flagged(figure, first)
@@ -36,7 +34,7 @@ def zones_over_time(study: Study) -> Figure | None:
     shown = changes.index[changes.index.isin(changes.nlargest(_MOST_ZONES).index)]
     panels = {zone: _lines(study, f"price at {zone}", 2) for zone in shown}
     label = f"Price, {per_mwh(study.currency)}"
-    return flagged(against_time(panels, label, _hours(study), benchmarks=[_AT_COST]), study)
+    return flagged(against_time(panels, label, _hours(study)), study)
 
 
 def withheld_over_time(designs: Mapping[str, Study]) -> Figure:
@@ -47,7 +45,7 @@ def withheld_over_time(designs: Mapping[str, Study]) -> Figure:
     named = zones if len(zones) <= _MOST_BANDS else zones[: _MOST_BANDS - 1]
     panels = {}
     for design, study in designs.items():
-        points = [point for point in _points(study) if point != _AT_COST or study.kind == "merger"]
+        points = _points(study)[study.kind == "designs" :]  # Their benchmark withholds nothing.
         for point in points[: _MOST_STACKS // len(designs)]:
             rows = rows_at(study.periods, point)
             bands = pd.DataFrame({z: rows.get(f"withheld at {z}", rows["withheld"]) for z in named})
