@@ -59,6 +59,10 @@ def test_the_change_in_hhi_is_from_the_shares_before():
     changes = [level - expected["before"] for level in expected.values()][1:]
     assert study.totals["static_hhi_change"].tolist()[1:] == pytest.approx(changes)
     assert study.concentration.loc[("parts", WHOLE), "merged_share"] == pytest.approx(29 / 60)
+    by_capacity = study.concentration["capacity_hhi"].droplevel("zone")
+    assert by_capacity[["after", "parts"]].tolist() == pytest.approx(
+        [hhi(200, 100), hhi(130, 40, 110, 20)]
+    )
     sold = study.divestments.loc["parts", ["capacity", "output"]]
     assert sold.to_numpy().ravel() == pytest.approx([40, 12, 10, 3, 20, 6])
 
@@ -87,8 +91,24 @@ def test_imports_lower_a_zones_shares():
     assert table.loc["after", "hhi_change"].to_dict() == pytest.approx(
         {WHOLE: 2 * 40 * 20 / 1.5**2, "North": 0, "South": 2 * 30 * 20}
     )
-    assert table.loc[("before", "South")].tolist() == pytest.approx([1300, 0, 0.5, 0.5])
+    assert table.loc[("before", "South")].tolist()[:4] == pytest.approx([1300, 0, 0.5, 0.5])
     assert table.loc[("after divesting", "South"), "hhi_change"] == pytest.approx(0)
+
+
+def test_a_players_asset_counts_in_its_zone_as_a_plant_does():
+    class Mill(gridnash.Player):
+        def kkt(self, m):
+            m.owned_by("B")
+            output = m.variable("output", lower=0, upper=100)
+            m.cost(20 * output)
+            m.energy.sell("m", output)
+
+    case = town(buses=["other", "m"], links=[dict(name="tie", from_bus="other", to_bus="m")])
+    twin = merged(case, divest={"B1": "C"})
+    case = case.replace(generators=case.generators.drop("B1"))
+    study = merged(case, divest={"Mill": "C"}, players=[Mill()])
+    assert_frame_equal(study.concentration, twin.concentration, atol=1e-6)
+    assert study.divestments["capacity"].item() == 100
 
 
 def test_a_share_gives_its_buyer_that_part_of_the_profit_and_of_the_say():

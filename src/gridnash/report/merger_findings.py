@@ -7,15 +7,21 @@ import pandas as pd
 
 from gridnash.errors import listing
 from gridnash.results.verdict import is_equilibrium
-from gridnash.studies.concentration import HIGH_HHI, HIGH_SHARE, LARGE_CHANGE, is_presumed_harmful
+from gridnash.studies.concentration import (
+    HIGH_HHI,
+    HIGH_SHARE,
+    LARGE_CHANGE,
+    by_capacity,
+    is_presumed_harmful,
+)
 from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, PRICE_TAKER, REMEDIED
 from gridnash.studies.study import FAILED, Study, rows_at
 
 THRESHOLDS = (
-    "The 2023 US Merger Guidelines (Guideline 1) presume harm where the HHI rises by more than "
-    f"{LARGE_CHANGE}, and either it ends above {HIGH_HHI:,} or the merged firm's share is above "
-    f"{100 * HIGH_SHARE:.0f} %."
+    "The thresholds are those of the 2023 US Merger Guidelines (Guideline 1). They presume harm "
+    f"where the HHI rises by more than {LARGE_CHANGE}, and either it ends above {HIGH_HHI:,} or "
+    f"the merged firm's share is above {100 * HIGH_SHARE:.0f} %."
 )
 # A change in the mean price that would be printed as 0.0 % is none.
 _NO_CHANGE = 5e-4
@@ -34,30 +40,36 @@ def of_concentration(study: Study) -> Iterator[str]:
         if np.isfinite(change):
             yield f"From the shares of output before it, the merger adds {change:,.0f} to the HHI."
         return
-    before = rows_at(table, BEFORE)["hhi"][WHOLE_MARKET]
-    for point in table.index.unique("point")[1:] if np.isfinite(before) else ():
+    for point in table.index.unique("point")[1:]:
         rows = rows_at(table, point)
-        whole, zones = rows.loc[WHOLE_MARKET], rows.drop(WHOLE_MARKET)
-        basis = ", counted from the shares of output before the merger" * (point == AFTER)
         sales = f" ({_sales(study, point)})" if point != AFTER else ""
-        text = (
-            f"{lead_of(point)}{sales}, the whole market's HHI changes by "
-            f"{whole['hhi_change']:+z,.0f}, from {before:,.0f} to {whole['hhi']:,.0f}{basis}."
-        )
-        if (zones["hhi_change"] >= 0.5).any():
-            rises = zones["hhi_change"]
-            text += f" It rises most in {rises.idxmax()}, by {rises.max():,.0f}."
-        yield f"{text} {_against_thresholds(rows)}"
+        if output := _on_change(rows):
+            capacity = _on_change(by_capacity(rows))
+            more = f" By shares of capacity, {capacity}" if capacity else ""
+            yield f"{lead_of(point)}{sales}, by the earlier shares of output, {output}{more}"
     yield THRESHOLDS
+
+
+def _on_change(rows: pd.DataFrame) -> str:
+    level, change = (rows[column][WHOLE_MARKET] for column in ("hhi", "hhi_change"))
+    if np.isnan(change):
+        return ""
+    text = (
+        f"the whole market's HHI changes by {change:+z,.0f}, from {level - change:,.0f} to "
+        f"{level:,.0f}"
+    )
+    if ((rises := rows["hhi_change"].drop(WHOLE_MARKET)) >= 0.5).any():
+        text += f"; among the zones it rises most in {rises.idxmax()}, by {rises.max():,.0f}"
+    return f"{text}. {_against_thresholds(rows)}"
 
 
 def _against_thresholds(rows: pd.DataFrame) -> str:
     above = rows.index[is_presumed_harmful(rows)]
     if above.empty:
-        return f"The guidelines' thresholds are not exceeded{' anywhere' * (len(rows) > 1)}."
+        return f"The thresholds are not exceeded{' anywhere' * (len(rows) > 1)}."
     places = ["the whole market"] if WHOLE_MARKET in above else []
     places += [listing(zones, 6)] if len(zones := above.drop(WHOLE_MARKET, errors="ignore")) else []
-    return f"The guidelines' thresholds are exceeded in {' and in '.join(places)}."
+    return f"The thresholds are exceeded in {' and in '.join(places)}."
 
 
 def _sales(study: Study, point: str) -> str:

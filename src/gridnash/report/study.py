@@ -82,7 +82,7 @@ def designs_of(study: Study) -> dict[str, Study]:
 def study_tables(page: Tables, study: Study) -> None:
     """Of a second design, a terminal gets only the totals, the prices and the statuses."""
     if not study.concentration.empty:
-        details.hhi_table(page, study)
+        details.hhi_tables(page, study)
         details.remedies_table(page, study, in_full=False)
     for suffix, own in designs_of(study).items():
         if study.zones.empty:

@@ -7,7 +7,7 @@ from gridnash.report.fitting import number_format
 from gridnash.report.layout import Tables, in_words
 from gridnash.report.merger_findings import price_rises
 from gridnash.report.withheld import withheld_plants
-from gridnash.studies.concentration import is_presumed_harmful
+from gridnash.studies.concentration import by_capacity, is_presumed_harmful
 from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, NEW_FIRM
 from gridnash.studies.study import Study, rows_at
@@ -53,25 +53,34 @@ def _rounded(values: pd.Series) -> pd.Series:
     return values.round().astype(int) if is_large else values
 
 
-def hhi_table(page: Tables, study: Study) -> None:
-    table = study.concentration.assign(above=is_presumed_harmful(study.concentration))
-    levels, changes, above = (by_point(study, table, c) for c in ("hhi", "hhi_change", "above"))
-    shown = pd.DataFrame({"HHI before": _whole_numbers(levels[BEFORE])})
-    for point in changes.columns[1:]:
-        marks = np.where(above[point], " *", "  ")
-        shown[change_at(study, point)] = _whole_numbers(changes[point], "+") + marks
-    zones = changes.iloc[1:, 1].sort_values(ascending=False, kind="stable").index
-    title = "HHI from the shares of output before the merger (* exceeds the thresholds)"
-    page.table(title, shown.loc[[WHOLE_MARKET, *zones]])
+def _measures(study: Study) -> dict[str, pd.DataFrame]:
+    """Plants without a limit have no shares of capacity."""
+    tables = {"output": study.concentration, "capacity": by_capacity(study.concentration)}
+    return {measure: table for measure, table in tables.items() if table["hhi"].notna().any()}
 
 
-def shares_table(page: Tables, study: Study) -> None:
-    shares = 100 * by_point(study, study.concentration, "merged_share")
-    imports = 100 * rows_at(study.concentration, BEFORE)["import_share"]
-    title = "The merging firms' share of supply, %, at the outputs before the merger"
-    if len(imports) > 1:
-        shares.insert(shares.shape[1], "share of imports", imports, allow_duplicates=True)
-    page.table(title, shares)
+def hhi_tables(page: Tables, study: Study) -> None:
+    for measure, table in _measures(study).items():
+        marked = table.assign(above=is_presumed_harmful(table))
+        levels, changes, above = (
+            by_point(study, marked, c) for c in ("hhi", "hhi_change", "above")
+        )
+        shown = pd.DataFrame({"HHI before": _whole_numbers(levels[BEFORE])})
+        for point in changes.columns[1:]:
+            marks = np.where(above[point], " *", "  ")
+            shown[change_at(study, point)] = _whole_numbers(changes[point], "+") + marks
+        zones = changes.iloc[1:, 1].sort_values(ascending=False, kind="stable").index
+        title = f"HHI from the shares of {measure} before the merger (* exceeds the thresholds)"
+        page.table(title, shown.loc[[WHOLE_MARKET, *zones]])
+
+
+def shares_tables(page: Tables, study: Study) -> None:
+    for measure, table in _measures(study).items():
+        shares = 100 * by_point(study, table, "merged_share")
+        if len(shares) > 1 and "import_share" in table:
+            imports = 100 * rows_at(table, BEFORE)["import_share"]
+            shares.insert(shares.shape[1], "share of imports", imports, allow_duplicates=True)
+        page.table(f"The merging firms' share, %, by the {measure} before the merger", shares)
 
 
 def remedies_table(page: Tables, study: Study, in_full: bool) -> None:

@@ -62,8 +62,8 @@ def _assumptions(study: Study) -> dict[str, str]:
 
 def _of_merger(study: Study) -> Iterator[str]:
     tables = html.Collected(_MANY_ROWS)
-    details.hhi_table(tables, study)
-    details.shares_table(tables, study)
+    details.hhi_tables(tables, study)
+    details.shares_tables(tables, study)
     about = "Net imports belong to no firm, and a cartel counts as one. The assumptions say more."
     yield html.section("Concentration", *tables, html.tag("p", about))
     details.remedies_table(tables := html.Collected(0), study, in_full=True)

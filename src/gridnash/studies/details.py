@@ -11,8 +11,10 @@ from gridnash.engine import assemble_market
 from gridnash.engine.baseline import competitive_prices
 from gridnash.errors import GridnashError
 from gridnash.model.holdings import asset_names
+from gridnash.players.genco.plants import available
 from gridnash.results import Equilibrium
 from gridnash.results.shape import owners_of
+from gridnash.schema import CaseData
 from gridnash.studies.by_zone import reported_zones, zone_energy, zone_means, zone_prices
 from gridnash.studies.summary import Summary, load_by_bus
 from gridnash.studies.withheld import DEFINITION, Withheld, withheld_of
@@ -54,8 +56,9 @@ def _zone_names(result: Equilibrium) -> tuple[pd.Index, Ints]:
 
 
 def _stakes(result: Equilibrium) -> pd.DataFrame:
-    """A row for each owner of each `unit`. The MWh of `output` and the `capacity` are the unit's.
+    """A row for each owner of each `unit`.
 
+    The figures are the whole unit's: MW of `capacity`, and MWh of `output` and `available`.
     The `seller` is the firm's cartel, or else the firm. A user's asset that trades in several zones
     has the zone "".
     """
@@ -63,19 +66,31 @@ def _stakes(result: Equilibrium) -> pd.DataFrame:
     stakes = stakes_of(case, tuple(zip(result.assets.index, owners.names[of_assets], strict=True)))
     (zones, of_bus), unit = _zone_names(result), stakes.index.to_numpy()
     zone, capacity = _placed_assets(result, of_bus)
-    installed = (
-        case.numbers(table, "capacity")
-        if "capacity" in case.frames[table]
-        else np.full(len(case.names(table)), np.nan)
-        for table in case.tables_of("plants")
-    )
+    installed, hours = _installed(case), case.weighted_hours
+    usable = np.array(np.broadcast_to(installed, result.generation.shape))
+    usable[:, case.span("generators")] = available(case, 0.0)
+    # What was built is known here only by what it produced.
+    usable = np.fmax(usable, result.generation.to_numpy())[hours > 0]
     return stakes.assign(
         unit=unit,
         seller=owners.seller[owners.names.get_indexer(pd.Index(stakes["firm"]))],
         zone=np.append(zones, "")[np.append(of_bus[case.plant_buses], zone)[unit]],
         output=np.append(result.generator_totals["output"], result.assets["output"])[unit],
-        capacity=np.append(np.atleast_2d(joined(*installed)).max(axis=0), capacity)[unit],
+        capacity=np.append(np.atleast_2d(installed).max(axis=0), capacity)[unit],
+        available=np.append(hours[hours > 0] @ usable, hours.sum() * capacity)[unit],
     ).reset_index(drop=True)
+
+
+def _installed(case: CaseData) -> Floats:
+    """MW by plant. A player's own table of plants may not say."""
+    return joined(
+        *(
+            case.numbers(table, "capacity")
+            if "capacity" in case.frames[table]
+            else np.full(len(case.names(table)), np.nan)
+            for table in case.tables_of("plants")
+        )
+    )
 
 
 def _placed_assets(result: Equilibrium, zone_of_bus: Ints) -> tuple[Ints, Floats]:
@@ -89,9 +104,10 @@ def _placed_assets(result: Equilibrium, zone_of_bus: Ints) -> tuple[Ints, Floats
             continue
         zones = zone_of_bus[holdings.bus[share.span]]
         limits = np.atleast_2d(holdings.extent[1])[:, share.span].max(axis=0)
-        for unit, row in enumerate(result.assets.index.get_indexer(pd.Index(asset_names(problem)))):
-            if row >= 0 and len(own := np.unique(zones[share.unit == unit])) == 1:
-                zone[row], most[row] = own[0], limits[share.unit == unit].sum()
+        for unit, row in enumerate(map(result.assets.index.get_loc, asset_names(problem))):
+            own = np.unique(zones[share.unit == unit])
+            zone[row] = own[0] if len(own) == 1 else -1
+            most[row] = limits[share.unit == unit].sum()
     return zone, most
 
 

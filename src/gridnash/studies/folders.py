@@ -20,7 +20,7 @@ _COLUMNS = {
     "zones": ("price", "price_change"),
     "periods": ("hours", "price", "markup"),
     "withheld": ("zone", "withheld"),
-    "concentration": ("hhi", "hhi_change", "merged_share"),
+    "concentration": ("hhi", "hhi_change", "merged_share", "capacity_hhi", "capacity_hhi_change"),
     "divestments": ("share", "capacity"),
     "variants": ("price", "price_change", "status"),
     "quantities": ("max_error",),

@@ -57,8 +57,8 @@ class Study(Displayed):
         In a merger or a comparison of designs: a row for each point and zone, for each point and
         period, and for each point, firm and plant that withholds.
     concentration, screens : pandas.DataFrame
-        In a merger, by point and zone: the HHI from the shares of output before the merger, and
-        the structural screens, which go by capacity.
+        In a merger, by point and zone: the HHI from the shares of output and of capacity before
+        the merger, and the structural screens.
     divestments : pandas.DataFrame
         In a merger: a row for each remedy, plant and buyer, with the share and the MW sold.
     variants : pandas.DataFrame
