@@ -47,12 +47,16 @@ nav:
       - how-to/games.md
   - For modellers:
       - modelling/players.md
+      - modelling/from-gams.md
       - modelling/designs.md
       - modelling/pyomo.md
   - Concepts:
       - concepts/choosing-a-design.md
+      - concepts/residual-demand.md
+      - concepts/supply-functions.md
       - concepts/models.md
       - concepts/solvers.md
+      - concepts/glossary.md
   - Reference:
       - reference/commands.md
       - reference/columns.md
