@@ -63,6 +63,9 @@ def sweep(study: Study, *totals: str) -> Figure:
             bars(axes, list(shown.index), shown.to_numpy())
             axes.margins(x=0.3)
         axes.locator_params(axis="x", nbins=4)
+        if name == "price":
+            weights = f"Mean by consumption, {per_mwh(study.currency)}"
+            axes.set(**{"ylabel" if ranged else "xlabel": weights})
     if ranged and inputs.shape[1] == 2:
         title = plain(next(name for name in inputs if plain(name, 48) != panels[0].get_xlabel()))
         lines = panels[0].get_lines()
@@ -104,7 +107,8 @@ def price_changes(study: Study) -> Figure:
     """
     if expected(study, Study).kind == "sweep":
         raise InputError("a sweep has no point to measure changes from; plot it with plots.sweep")
-    label, totals = f"Change in price, {per_mwh(study.currency)}", study.totals.iloc[1:]
+    weights, totals = "consumption" if study.kind == "screen" else "hours", study.totals.iloc[1:]
+    label = f"Change in mean price by {weights}, {per_mwh(study.currency)}"
     points = totals.dropna(subset="price").index
     if study.kind == "screen":
         worst = totals.loc[points[:_MOST_BARS], "price_change"]

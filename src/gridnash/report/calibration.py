@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridnash.calibration.record import FITTED, HELD_OUT, Calibration
 from gridnash.report import html
-from gridnash.report.layout import Page, Tables
+from gridnash.report.layout import Page, Tables, titled
 
 _HEADERS = {"rmse": "RMSE", "mean_error": "mean error", "cournot": "Cournot"}
 _WEIGHTS = (
@@ -16,7 +16,7 @@ _WEIGHTS = (
 
 
 def title_of(found: Calibration) -> str:
-    return f"{found.case.name or 'A market'}: calibration of {found.fit}"
+    return titled(found.case.name, f"calibration of {found.fit}")
 
 
 def print_calibration(found: Calibration, rows: int) -> None:
@@ -61,13 +61,13 @@ def calibration_page(found: Calibration, rows: int) -> Iterator[str]:
     yield html.section("Findings", html.items([*found.findings, *_warnings(found)]))
     yield html.section("Basis", html.facts("", found.basis))
     caption = f"Each dot is the fitted {found.fit}, and each line is the range that the data allow."
-    yield html.section("Estimates", html.figure(ranges(found)._repr_svg_(), caption))
+    yield html.section("Estimates", html.drawn(ranges(found), caption))
     if len(found.prices) > 1:
         caption = (
             "The plain mean over the buses or zones that were observed in each period. The fit "
             "saw no observation of a shaded period."
         )
-        yield html.section("Prices", html.figure(fitted_prices(found)._repr_svg_(), caption))
+        yield html.section("Prices", html.drawn(fitted_prices(found), caption))
     calibration_tables(tables := html.Collected(rows), found, with_fitted=True)
     yield html.section("Tables", html.tag("p", _WEIGHTS), *tables)
     yield html.section("Notes", html.items(n for n in found.notes if n not in _warnings(found)))

@@ -146,8 +146,12 @@ def of_study(study: Study) -> Iterator[str]:
         foresight = "foresee" if "gain" in second.totals else "do not foresee"
         lead = f"In {name}, where firms {foresight} congestion and price takers:"
         yield " ".join([lead, *_in_one_design(second, in_full=False)])
-    if study.kind != "sweep":
-        yield "Mean prices are weighted by consumption, and money is for all the case's hours."
+    yield "Mean prices are weighted by consumption, and money is for all the case's hours."
+    if study.kind == "sweep" and any("elasticity" in name for name in study.inputs.columns):
+        yield (
+            "Each elasticity extends the demand curves differently, so consumer surplus and "
+            "welfare cannot be compared between elasticities."
+        )
 
 
 def _in_one_design(study: Study, in_full: bool = True) -> Iterator[str]:
