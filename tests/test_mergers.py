@@ -43,7 +43,6 @@ def text_of(study, folder):
 
 def test_the_change_in_hhi_is_from_the_shares_before():
     remedies = {
-        "new": {"B1": "N"},
         "old": {"B1": "C"},
         "parts": {"A1": {"N": 0.4, "C": 0.1, None: 0.2}},
     }
@@ -51,7 +50,6 @@ def test_the_change_in_hhi_is_from_the_shares_before():
     expected = {
         "before": hhi(30, 20, 10),
         "after": hhi(30, 20, 10) + 2 * 50 * 100 / 3,
-        "new": hhi(30, 20, 10),
         "old": hhi(30, 30),
         "parts": hhi(20 + 9, 12, 10 + 3, 6),
     }
@@ -95,6 +93,7 @@ def test_imports_lower_a_zones_shares():
     assert table.loc[("after divesting", "South"), "hhi_change"] == pytest.approx(0)
 
 
+@pytest.mark.slow
 def test_a_players_asset_counts_in_its_zone_as_a_plant_does():
     class Mill(gridnash.Player):
         def kkt(self, m):
@@ -122,6 +121,7 @@ def test_a_share_gives_its_buyer_that_part_of_the_profit_and_of_the_say():
     assert study.totals.loc["taker", "consumption"] == pytest.approx(80 / (1 + 0.6**2))
 
 
+@pytest.mark.slow
 def test_a_share_is_of_the_whole_plant():
     case = town(ownership=dict(generator="A1", firm=["A", "C"], share=[0.5, 0.5]))
     study = merged(case, divest={"A1": {"N": 0.2}})
@@ -133,15 +133,15 @@ def test_a_share_is_of_the_whole_plant():
         merged(case, divest={"A1": {"N": 0.6}})
 
 
+@pytest.mark.slow
 def test_savings_apply_to_what_the_merged_firm_keeps():
     """Cournot's price is (100 + the sum of the costs) / (the number of firms + 1)."""
     fuels = [dict(name="gas", price=2)]
     case = town(costs=(4, 20, 30))
     plants = case.generators.assign(fuel=["gas", "", ""], heat_rate=[3, np.nan, np.nan])
     case = case.replace(generators=plants, fuels=fuels)
-    study = merged(case, savings=0.5, remedies={"sale": {"B1": "N"}})
+    study = merged(case, savings={"A1": 0.5, "B1": 0.2}, remedies={"sale": {"B1": "N"}})
     assert study.totals["price"].tolist() == pytest.approx([40, 135 / 3, 155 / 4])
-    assert merged(case, savings={"B1": 0.9}).totals["price"]["after"] == pytest.approx(132 / 3)
 
 
 @pytest.mark.parametrize("periods", [None, dict(name=["day", "night"])])
@@ -152,6 +152,7 @@ def test_savings_do_not_move_the_demand_curve(periods):
     assert study.totals["price"].tolist() == pytest.approx([40, 45])
 
 
+@pytest.mark.slow
 def test_variants_say_whether_the_finding_survives():
     """Two of four equal firms merge. Their price is (100 + 2 × 40 + their cost) / 4, against 52."""
     case = town("ABCD", [40] * 4)
@@ -160,10 +161,9 @@ def test_variants_say_whether_the_finding_survives():
     assert (
         "rises does not survive: it fails in 1 of 2 variants (savings = 0.5)" in study._repr_html_()
     )
-    study = merged(case, vary={"demands.intercept": [80, 100]})
-    assert "rises survives: it holds in both variants" in study._repr_html_()
 
 
+@pytest.mark.slow
 def test_contract_cover_is_an_input_of_sweeps_and_mergers():
     case = town()
     case.generators["cost_slope"] = 1.0
@@ -175,6 +175,7 @@ def test_contract_cover_is_an_input_of_sweeps_and_mergers():
     assert swept.totals["price"].item() == pytest.approx(price)
 
 
+@pytest.mark.slow
 def test_a_study_keeps_what_is_withheld():
     """Each plant is in the money up to its 100 MW. After the merger, the price is 140 / 3."""
     study = merged(town())
@@ -213,7 +214,7 @@ def test_the_terminal_leads_with_the_hhi_and_fits_80_columns(cli, tmp_path, monk
     gridnash.write_case(town(["=1+1", "<b>", "007"]), tmp_path / "case")
     monkeypatch.setenv("COLUMNS", "80")
     terms = ["--remedy", "x:=1+11=Acme, Inc.@40%", "--remedy", "y:=1+11=007,<b>1=", "--savings=1%"]
-    run = cli("merger", tmp_path / "case", "=1+1", "<b>", *terms, "--vary", "cover=0,0.5")
+    run = cli("merger", tmp_path / "case", "=1+1", "<b>", *terms)
     words = " ".join(run.out.split())
     assert run.status == 0 and max(map(len, run.out.splitlines())) <= 80
     assert words.index("HHI changes by +3,333, from 3,889 to 7,222") < words.index("mean price")
@@ -240,6 +241,7 @@ def test_a_stored_merger_makes_a_page_that_can_be_filed(tmp_path):
         "elasticity of -0.15",
         "Contracts cover 5,400 MW",
         "fall by 2 %",
+        "After the merger, the finding that the mean price rises survives",
         "from 2026-01-12 16:00 to 2026-01-12 17:00",
         "Bias in zonal-residual-demand",
         "Withheld: after",

@@ -6,7 +6,7 @@ import pandas as pd
 from gridnash.report.fitting import number_format
 from gridnash.report.layout import Tables, in_words
 from gridnash.report.merger_findings import price_rises
-from gridnash.report.withheld import withheld_plants
+from gridnash.report.withheld import HEADERS, withheld_plants
 from gridnash.studies.concentration import by_capacity, is_presumed_harmful
 from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, NEW_FIRM
@@ -49,8 +49,10 @@ def _whole_numbers(values: pd.Series, sign: str = "") -> pd.Series:
 
 
 def _rounded(values: pd.Series) -> pd.Series:
-    is_large = values.dtype.kind == "f" and values.notna().all() and values.max() >= _LARGE
-    return values.round().astype(int) if is_large else values
+    if values.dtype.kind != "f" or values.isna().any():
+        return values
+    is_whole = values.max() >= _LARGE or (values % 1 == 0).all()
+    return values.round().astype(int) if is_whole else values
 
 
 def _measures(study: Study) -> dict[str, pd.DataFrame]:
@@ -185,8 +187,8 @@ def withheld_table(page: Tables, study: Study, suffix: str) -> None:
 def withheld_at(page: Tables, study: Study, point: str, suffix: str) -> None:
     if not (rows := withholding(study)).empty and len(own := rows_at(rows, point)):
         several = len(rows_at(study.periods, point)) > 1
-        table = withheld_plants(own, several).apply(_rounded)
-        page.table(f"Withheld{suffix}: {point}", table)
+        table = withheld_plants(own, several).drop(columns=HEADERS["share"])  # To fit on A4.
+        page.table(f"Withheld{suffix}: {point}", table.apply(_rounded))
 
 
 def variants_table(page: Tables, study: Study) -> None:

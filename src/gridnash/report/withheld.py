@@ -6,7 +6,7 @@ import pandas as pd
 from gridnash.report.layout import Tables
 from gridnash.studies.withheld import Withheld
 
-_HEADERS = {
+HEADERS = {
     "withheld": "withheld, MWh",
     "share": "% of its MWh in the money",
     "hours": "hours",
@@ -23,11 +23,11 @@ def withheld_plants(plants: pd.DataFrame, several_periods: bool) -> pd.DataFrame
         table = table.drop(columns="zone").rename(columns={"bus": "where"})
     if not several_periods:
         table = table.drop(columns=["hours", "period"])
-    return table.rename(columns=_HEADERS)
+    return table.rename(columns=HEADERS)
 
 
 def withheld_tables(page: Tables, found: Withheld) -> None:
-    plants, by = found.plants, _HEADERS["withheld"]
+    plants, by = found.plants, HEADERS["withheld"]
     if len(firms := plants["withheld"].groupby(level="firm").sum()) > 1:
         firms = firms.sort_values(ascending=False, kind="stable")
         table = pd.DataFrame({by: firms, "% of all": 100 * firms / firms.sum()})
