@@ -181,6 +181,9 @@ def test_a_study_keeps_what_is_withheld():
     study = merged(town())
     assert study.withheld.loc["before", "withheld"].tolist() == pytest.approx([70, 80, 90])
     assert study.withheld.loc[("after", "A + B", "B1"), "withheld"] == pytest.approx(100)
+    # The competitive market takes 90 MW, and each rival has 100 MW.
+    rsi = study.screens["residual_supply"]
+    assert [rsi["before", "A"], rsi["after", "A + B"]] == pytest.approx([200 / 90, 100 / 90])
     before = study.periods.loc["before"].iloc[0]
     assert before["markup"] == pytest.approx((30 * 30 + 20 * 20 + 10 * 10) / 60)
     assert before["competitive_price"] == pytest.approx(10)

@@ -92,6 +92,7 @@ def study_tables(page: Tables, study: Study) -> None:
             details.zone_prices_table(page, own, suffix)
         if not (suffix or study.zones.empty):
             details.variants_table(page, own)
+            details.screens_table(page, own)
             details.withheld_table(page, own, suffix)
             details.profits_table(page, own, suffix)
         if study.kind == "designs":

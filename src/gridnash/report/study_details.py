@@ -85,6 +85,14 @@ def shares_tables(page: Tables, study: Study) -> None:
         page.table(f"The merging firms' share, %, by the {measure} before the merger", shares)
 
 
+def screens_table(page: Tables, study: Study) -> None:
+    """A firm whose rivals have no limit is left out."""
+    if not study.screens.empty:
+        table = by_point(study, study.screens, "residual_supply")
+        table = table.loc[table.min(axis=1).loc[np.isfinite].sort_values(kind="stable").index]
+        page.table("Residual supply index in the tightest period (below 1: pivotal)", table)
+
+
 def remedies_table(page: Tables, study: Study, in_full: bool) -> None:
     if (sold := study.divestments).empty:
         return

@@ -29,7 +29,7 @@ def with_stakes(result: Equilibrium) -> Summary:
 
 
 def with_details(result: Equilibrium) -> Summary:
-    """That, and the tables `zones`, `periods` and `withheld` of a study."""
+    """That, and the tables `zones`, `periods`, `withheld` and `screens` of a study."""
     summary, withheld = with_stakes(result), withheld_of(result)
     try:
         competitive = competitive_prices(result)
@@ -39,6 +39,7 @@ def with_details(result: Equilibrium) -> Summary:
         "zones": _zones(result, summary, withheld, competitive),
         "periods": _periods(result, summary.details["stakes"], withheld, competitive),
         "withheld": withheld.plants,
+        "screens": result.firms.query("conduct > 0")[["residual_supply"]],
         "uncounted": pd.DataFrame({"note": withheld.notes}),
     }
     return summary._replace(details={**summary.details, **details})

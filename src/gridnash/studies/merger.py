@@ -115,6 +115,9 @@ def _in_one_design(chain: Chain, deals: Mapping[str, Deal], instance: Instance) 
         study,
         totals=study.totals.assign(static_hhi_change=whole),
         concentration=shares,
+        screens=pd.concat(
+            {n: p.details["screens"] for n, p in chain.known.items()}, names=["point"]
+        ),
         divestments=divestments(deals, before, chain.job.tables),
         assumptions=as_assumptions(said),
     )

@@ -56,9 +56,10 @@ class Study(Displayed):
     zones, periods, withheld : pandas.DataFrame
         In a merger or a comparison of designs: a row for each point and zone, for each point and
         period, and for each point, firm and plant that withholds.
-    concentration, screens : pandas.DataFrame
-        In a merger, by point and zone: the HHI from the shares of output and of capacity before
-        the merger, and the structural screens.
+    concentration : pandas.DataFrame
+        In a merger, by point and zone: the HHI from the shares of output and of capacity before it.
+    screens : pandas.DataFrame
+        In a merger, by point and strategic firm: the residual supply index.
     divestments : pandas.DataFrame
         In a merger: a row for each remedy, plant and buyer, with the share and the MW sold.
     variants : pandas.DataFrame
