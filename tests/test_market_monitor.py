@@ -109,7 +109,9 @@ def test_a_merger_adds_columns_for_the_other_design(tmp_path):
     stored = gridnash.read_study(tmp_path / "study")
     assert stored.statuses.loc["after"].tolist() == ["solved", "proven"]
     gridnash.write_report(stored, tmp_path / "page.html")
-    assert "195.00" in (tmp_path / "page.html").read_text("utf-8")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "195.00" in page and f"Bias in {DESIGN}" in page and "designs have one scale" in page
+    assert stored.assumptions.to_dict() == both.assumptions.to_dict()
 
 
 def test_beside_residual_demand_stands_the_pool():

@@ -67,10 +67,11 @@ def test_the_change_in_hhi_is_from_the_shares_before():
 
 def test_a_cartel_counts_as_one_firm():
     firms = dict(name=list("ABCD"), cartel=["", "ring", "ring", ""])
-    case = town("ABCD", (10, 20, 20, 30), firms=firms)
+    case = town("ABCD", (10, 20, 25, 30), firms=firms)
     change = 2 * 50 * 100 / 3  # A sells 30 MW, the ring 20 MW and D 10 MW.
     assert merged(case).totals.loc["after", "static_hhi_change"] == pytest.approx(change)
-    assert gridnash.merger(case, ["B", "C"], "poolco").totals["static_hhi_change"]["after"] == 0
+    screen = gridnash.screen_mergers(case, 2)
+    assert screen.totals.loc["A + B", "static_hhi_change"] == pytest.approx(change)
 
 
 def test_imports_lower_a_zones_shares():
@@ -110,6 +111,7 @@ def test_a_players_asset_counts_in_its_zone_as_a_plant_does():
     assert study.divestments["capacity"].item() == 100
 
 
+@pytest.mark.slow
 def test_a_share_gives_its_buyer_that_part_of_the_profit_and_of_the_say():
     """With one plant of cost 20, and the shares s: p − 20 = Σ s² g, where p = 100 − g."""
     case = town("AB", (20, 90))
@@ -144,6 +146,7 @@ def test_savings_apply_to_what_the_merged_firm_keeps():
     assert study.totals["price"].tolist() == pytest.approx([40, 135 / 3, 155 / 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [None, dict(name=["day", "night"])])
 def test_savings_do_not_move_the_demand_curve(periods):
     """It passes through 90 MW at the competitive price before the merger, 10: p = 100 − d."""
@@ -231,6 +234,7 @@ def test_a_stored_merger_makes_a_page_that_can_be_filed(tmp_path):
     study = gridnash.merger(
         case,
         ["Civic", "Delta"],
+        "zonal",
         remedies={"<i>": {"Capital CCGT 2": {"Newco": 0.5}}},
         savings=0.02,
         vary={"elasticity": [-0.3]},
@@ -246,10 +250,9 @@ def test_a_stored_merger_makes_a_page_that_can_be_filed(tmp_path):
         "fall by 2 %",
         "After the merger, the finding that the mean price rises survives",
         "from 2026-01-12 16:00 to 2026-01-12 17:00",
-        "Bias in zonal-residual-demand",
+        "It foresees neither congestion",
         "Withheld: after",
         "weighted by consumption",
-        "Both designs have one scale",
     ):
         assert words in text, words
     assert "<i>" not in page
