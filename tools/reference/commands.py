@@ -111,7 +111,7 @@ def _name(option):
 
 def _row(option):
     meaning = (option.help or "").replace("\\[", "[")  # Rich needs that backslash.
-    if option.multiple:
+    if option.multiple and "repeat" not in meaning.lower():
         meaning += " You may repeat it."
     return f"`{_name(option)}`", _default(option), meaning + _more(option.opts[0])
 
