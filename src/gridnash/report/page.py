@@ -26,6 +26,7 @@ from gridnash.report.layout import spaced, titled
 from gridnash.report.market_power import (
     markups_section,
     prices_section,
+    screens_section,
     withheld_findings,
     withheld_section,
 )
@@ -148,6 +149,7 @@ def _of_result(whole: Equilibrium, game: TwoStage | None = None) -> Iterator[str
     yield prices_section(result, competitive)
     yield markups_section(result)
     yield withheld_section(result, withheld)
+    yield screens_section(result)
     yield from _plots_of(result, loss)
     yield _tables_of(result)
     yield html.section("Notes", html.items(whole.notes))
