@@ -68,6 +68,8 @@ def table_in(grid: Grid, first: str, expected: Collection[str]) -> tuple[pd.Data
     header = np.array([cell.strip() for cell in grid.cells[top]], dtype=object)
     cells, origin = grid.cells[top + 1 :], replace(grid.origin, rows=numbers[top + 1 :].tolist())
     origin = replace(origin, title=" ".join(filter(None, grid.cells[:top].ravel())))
+    if len(cells) and "".join(cells[-1]).strip() == "```":  # The table was copied from Markdown.
+        cells, origin = cells[:-1], origin.only(np.arange(len(cells) - 1))
     named = header != ""
     corner = int(named.argmax()) - 1
     if corner >= 0 and filled(cells[:, [corner]]).any():

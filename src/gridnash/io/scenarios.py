@@ -27,6 +27,10 @@ def takes_names(text: str, schema: Schema) -> bool:
 def read_scenarios(path: Path, schema: Schema, dialect: Dialect = UNSTATED) -> pd.DataFrame:
     """Cells are numbers where they are meant to be, and otherwise text. An empty one is NaN."""
     cells, origin = read_table(path, dialect, expected=_NAMES, first="scenario")
+    places = sorted(
+        range(cells.shape[1]), key=lambda k: str(cells.columns[k]).lower() != "scenario"
+    )
+    cells = cells.iloc[:, places]
     if str(cells.columns[0]).lower() not in _NAMES:
         raise InputError(f"{path}: the first column must be 'scenario', with a name for each row")
     names, faults = pd.Index(as_text(cells.iloc[:, 0]), dtype=str), Faults()

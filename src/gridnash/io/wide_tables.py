@@ -3,17 +3,21 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from gridnash._arrays import Floats, Mask
 from gridnash.errors import InputError, listing
 from gridnash.io.dialect import Dialect
 from gridnash.io.table import read_by_time, without_notes
 from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.columns import Number
-from gridnash.schema.numerals import decimal_marks
+from gridnash.schema.currencies import currency_of
+from gridnash.schema.numerals import Marks, decimal_marks, number, split_sign
 from gridnash.schema.units import electric_scale
 from gridnash.stamps.layouts import Stamped, layout_of
 from gridnash.stamps.tables import read_stamped
@@ -56,22 +60,49 @@ def with_numbers(read: Stamped) -> Stamped:
         origin.row,
         lambda row: f"the time {texts[row]!r} has a row above; the first column must be the time",
     )
-    number = Number("the value", "", "", required=True)
+    column = Number("the value", "", "", required=True)
     if cells.dtype.kind in "fiu":
         numbers, unreadable = cells.ravel().astype(float), np.zeros(cells.size, dtype=bool)
     else:
         marks = decimal_marks(cells.T, origin)
-        numbers, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), number, marks)
+        numbers, unreadable = as_numbers(pd.Series(cells.ravel(), dtype=object), column, marks)
+        _read_signed(cells, read.values.columns, numbers, unreadable, marks, origin.label)
         doubtful = cells.ravel()[unreadable]
         unreadable[unreadable] = [str(cell).strip().lower() not in _EMPTY for cell in doubtful]
     faults.add_rows(
         unreadable | np.isinf(numbers),
         lambda cell: origin.row(cell // len(names), names[cell % len(names)]),
-        lambda cell: why_unreadable(cells.flat[cell], number),
+        lambda cell: why_unreadable(cells.flat[cell], column),
     )
     faults.raise_any()
     values = pd.DataFrame(numbers.reshape(cells.shape) * np.array(scales), texts, names)
     return replace(read, values=values)
+
+
+def _read_signed(
+    cells: NDArray[Any],
+    headers: pd.Index,
+    numbers: Floats,
+    unreadable: Mask,
+    marks: Marks,
+    where: str,
+) -> None:
+    """Fill in cells such as €10 and 1.2 GW, each in the unit of its header."""
+    units = [found[2] if (found := _UNIT.fullmatch(header)) else "" for header in headers]
+    scales = [electric_scale(unit) or 1.0 for unit in units]
+    signs = set()
+    for place in np.flatnonzero(unreadable).tolist():
+        bare, sign = split_sign(str(cells.flat[place]))
+        column, money = place % len(headers), currency_of(sign)
+        # Under ct/kWh, a cell's € could mean either euros or cents.
+        scale = 1.0 if money and money.size == scales[column] == 1 else electric_scale(sign)
+        if scale and not np.isnan(figure := number(bare, marks)):
+            numbers[place], unreadable[place] = figure * scale / scales[column], False
+            signs |= {sign, units[column]}
+    currencies = [own for sign in sorted(signs) if (own := currency_of(sign.partition("/")[0]))]
+    if currencies and not frozenset.intersection(*(own.codes for own in currencies)):
+        words = listing(dict.fromkeys(own.word for own in currencies))
+        raise InputError(f"{where}: it has several currencies, {words}, and none is converted")
 
 
 def _without_unit(header: str) -> tuple[str, float]:

@@ -12,6 +12,7 @@ from gridnash._arrays import Floats, Ints
 from gridnash.errors import InputError, listing
 from gridnash.schema import Faults, Origin
 from gridnash.stamps.clocks import DAY, HOUR
+from gridnash.stamps.dates import MONTH
 from gridnash.stamps.holding import extent, is_coarser, rows_over
 from gridnash.stamps.layouts import Layout, Stamped
 from gridnash.stamps.lengths import in_words, lengths_of
@@ -19,6 +20,15 @@ from gridnash.stamps.reading import Reading
 from gridnash.stamps.spelling import Texts, clock_in, which_are_stamps
 from gridnash.stamps.tables import read_labels, read_stamped
 from gridnash.stamps.timeline import Timeline
+
+_YEAR = r"(?:'?\d\d|[12]\d{3})"
+_STRETCH = rf"q[1-4]|[1-4]q|quarter ?[1-4]|(?:w|wk|cw|kw|week) ?[0-5]?\d|{'|'.join(MONTH)}"
+# Weeks, months, quarters and half years, as in 2026-W03, Jan-24, Q1 2026 and 2026 H1.
+_LONG_PERIOD = re.compile(
+    rf"(?:{_YEAR}[-/_ ]?)?(?:{_STRETCH})(?:[-/_. ]*{_YEAR})?"
+    r"|[12]\d{3}[- ]?h[12]|h[12][- ][12]\d{3}",
+    re.IGNORECASE,
+)
 
 
 def hours_of(periods: Stamped) -> Floats | None:
@@ -60,10 +70,21 @@ def seems_timed(periods: Stamped) -> bool:
     return bool(re.search(r"\d:\d\d", first) and re.search(r"(?:19|20)\d\d", first))
 
 
+def seem_long(periods: Stamped) -> bool:
+    """Whether its labels, although they are no stamps, name weeks, months or quarters."""
+    return all(map(_LONG_PERIOD.fullmatch, periods.labels))
+
+
 def notes_on_steps(periods: Stamped, reading: Reading, stated: bool) -> list[str]:
     """`stated` hours leave nothing to say."""
     notes, where = [], periods.origin.row
     if (timeline := periods.timeline) is None:
+        if not stated and seem_long(periods):
+            return [
+                f"{where(0)}: {periods.labels[0]!r} looks like a week, a month or a quarter, but "
+                "it is only a name, so each period lasts one hour. State their hours in the table "
+                "of periods, or name each by its first day, as in 2026-04-01."
+            ]
         if stated or periods.notes or not seems_timed(periods):
             return []
         row = int(which_are_stamps(periods.labels).argmin())

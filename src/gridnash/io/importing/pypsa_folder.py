@@ -18,6 +18,7 @@ from gridnash.schema.cells import as_text
 from gridnash.schema.numerals import decimal_marks
 
 _SCENARIOS = "it has scenarios, which are not read from a folder. Save it with export_to_netcdf"
+_USUAL = {"bus", "bus0", "p_nom", "s_nom", "v_nom", "p_set", "marginal_cost"}
 
 
 def is_folder(path: Path) -> bool:
@@ -35,15 +36,29 @@ def is_folder(path: Path) -> bool:
     )
 
 
+def _as_exported(frame: pd.DataFrame) -> pd.DataFrame:
+    """Undo what editing did to a component's table: headers such as "P Nom", and their order.
+
+    Only a usual attribute shows such editing, as a user's own column may be called "Efficiency".
+    """
+    plain = ["_".join(header.lower().split()) for header in frame.columns]
+    if _USUAL.intersection(plain).difference(frame.columns):
+        frame = frame.set_axis(plain, axis=1)
+    if frame.columns[0] == "(index)":
+        return frame
+    return frame.iloc[:, sorted(range(len(plain)), key=lambda k: frame.columns[k] != "name")]
+
+
 def of_folder(folder: Path, dialect: Dialect) -> Source:
     faults = Faults()
-    files = {path.stem: path for path in sorted(folder.glob("[!.]*.csv"))}
+    files = {path.stem: path for path in sorted(folder.glob("[!.]*.[cC][sS][vV]"))}
 
     def sheet(kind: str) -> Sheet:
         grid = read_grid(files[kind], dialect.encoding, ())
         if grid.cells.size and not grid.cells[0, 0].strip():
             grid.cells[0, 0] = "(index)"  # Or a series of one name could be taken for a title.
         frame, origin = read_table(grid, dialect)
+        frame = _as_exported(frame) if kind in COMPONENTS else frame
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()]
             raise InputError(f"{files[kind]}: the column {twice[0]!r} appears twice")
