@@ -27,6 +27,7 @@ nav:
       - start/install.md
   - How-tos:
       - how-to/build-a-case.md
+      - how-to/excel.md
       - how-to/import-a-grid.md
       - how-to/import-from-plexos.md
       - how-to/periods.md

@@ -1,8 +1,9 @@
 """Plain text and NumPy-style docstrings as Markdown. A page is a sequence of blocks of text."""
 
-import inspect
 import re
 from textwrap import dedent
+
+from gridnash.io.definitions import entries, sections
 
 _HEADERS = {
     "Parameters": ("Parameter", "Type", "Meaning"),
@@ -26,19 +27,6 @@ def table(headers, rows):
 
 def code(names):
     return ", ".join(f"`{name}`" for name in names)
-
-
-def sections(thing):
-    """A docstring's sections by title. The text before the first has the title ""."""
-    first, *rest = re.split(r"^(.+)\n-{3,}\n", inspect.getdoc(thing) or "", flags=re.MULTILINE)
-    return {"": first, **dict(zip(rest[::2], rest[1::2], strict=True))}
-
-
-def entries(section):
-    """The names, type and meaning of each entry in a section such as Parameters."""
-    for head, meaning in re.findall(r"^(\S.*)\n?((?: .*\n?|\n)*)", section, re.MULTILINE):
-        names, _, kind = head.partition(" : ")
-        yield names.split(", "), kind, " ".join(meaning.split())
 
 
 def first_sentence(thing):

@@ -1,15 +1,13 @@
 """What results and studies hold: attributes from docstrings, columns from result_columns.csv."""
 
-import csv
 from itertools import groupby
-from pathlib import Path
 
 from gridnash import Equilibrium, Study
+from gridnash.io.definitions import rows_of
 from tools.reference.interface import properties
 from tools.reference.markdown import code, entries, sections, table
 
-with Path(__file__).with_name("result_columns.csv").open(encoding="utf-8", newline="") as file:
-    COLUMNS = list(csv.DictReader(file))
+COLUMNS = rows_of("result_columns.csv")
 
 
 def attributes(kind):

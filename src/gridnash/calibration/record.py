@@ -12,8 +12,9 @@ from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
 from gridnash.errors import InputError, listing
 from gridnash.io import read_case, write_case
-from gridnash.io.table_folder import read_table_folder, write_table_folder
-from gridnash.io.workbook_output import write_workbook
+from gridnash.io.output_workbook import XLSX, Cover, write_output_workbook
+from gridnash.io.staging import staged
+from gridnash.io.table_folder import check_format, read_table_folder, write_table_folder
 
 FITTED, HELD_OUT = "fitted", "held out"
 
@@ -84,7 +85,7 @@ class Calibration(Displayed):
     notes: tuple[str, ...]
     basis: Mapping[str, str]
 
-    def write(self, path: PathArgument) -> None:
+    def write(self, path: PathArgument, *, format: str | None = None) -> None:
         """Write the evidence, whole or not at all. `write_case` writes the case alone.
 
         Parameters
@@ -92,6 +93,8 @@ class Calibration(Displayed):
         path : path
             A new .xlsx workbook, or a folder. A folder also gets the fitted case, and replaces
             only an earlier calibration. `gridnash report` makes a page from it.
+        format : {"csv", "xlsx"}, optional
+            With "xlsx", a folder also gets the workbook, as `calibration.xlsx`.
 
         Examples
         --------
@@ -101,15 +104,30 @@ class Calibration(Displayed):
         ...     found.write(f"{folder}/evidence.xlsx")
         """
         target, tables = as_path(path, "the evidence"), {n: getattr(self, n) for n in _COLUMNS}
+        check_format(format)
+        settings = self.case._checked().settings
+        cover = Cover(
+            name=settings.name,
+            subject=f"calibration of {self.fit}",
+            holders=[_KIND],
+            record=Calibration,
+            facts=[("Finding", text) for text in self.findings],
+            currency=settings.currency,
+            assumptions=self.basis,
+            notes=self.notes,
+        )
         if target.suffix.lower() == ".xlsx":
-            rows = [("Finding", text) for text in self.findings]
-            rows += [*self.basis.items(), *(("Note", text) for text in self.notes)]
-            summary = pd.DataFrame(rows, columns=["item", "text"])
-            write_workbook(target, {"summary": summary, **tables})
+            with staged(target.parent) as stage:
+                write_output_workbook(stage / target.name, cover, tables)
         else:
             words = {name: getattr(self, name) for name in _SUMMARY}
             write_table_folder(
-                target, _KIND, tables, words, lambda stage: write_case(self.case, stage / "case")
+                target,
+                _KIND,
+                tables,
+                words,
+                lambda stage: write_case(self.case, stage / "case"),
+                cover if format == XLSX else None,
             )
 
     def __repr__(self) -> str:

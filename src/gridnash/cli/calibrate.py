@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import gridnash
-from gridnash.cli import options
+from gridnash.cli import options, output
 from gridnash.errors import InputError
 
 
@@ -67,6 +67,13 @@ def calibrate(
         Path | None,
         Option(metavar="DIR", help="Write the fit's tables to a folder or a new .xlsx workbook."),
     ] = None,
+    format: Annotated[
+        str | None,
+        Option(
+            help="With xlsx, the folder of --evidence also gets an Excel workbook.",
+            show_default="csv",
+        ),
+    ] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write the fit as an HTML page.")
     ] = None,
@@ -86,6 +93,7 @@ def calibrate(
     for path in filter(None, (out, evidence)):  # Said now, as a fit can take minutes.
         if path.is_file() or (path / "buses.csv").exists():
             raise InputError(f"{path}: it already exists, and is not replaced. Choose another name")
+    output.check_output(evidence, format, flag="--evidence")
     case, added = read_for_study(source, players, **changes)
     found = gridnash.calibrate(
         case,
@@ -105,8 +113,10 @@ def calibrate(
     if out is not None:
         gridnash.write_case(found.case, out)
     if evidence is not None:
-        found.write(evidence)
+        found.write(evidence, format=format)
     if report is not None:
         gridnash.write_report(found, report)
     wrote = f"Wrote {', '.join(map(str, targets))}."
     print(f"\n{wrote if targets else 'To keep the fitted case, pass --out.'}")
+    if evidence is not None and evidence.is_dir():
+        output.say_workbook(evidence, format, "calibration")

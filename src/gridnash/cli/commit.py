@@ -9,7 +9,7 @@ from typer import Option
 
 import gridnash
 from gridnash._paths import as_path
-from gridnash.cli import options
+from gridnash.cli import options, output
 from gridnash.errors import GridnashError
 from gridnash.report.wrapping import say
 
@@ -39,6 +39,7 @@ def commit(
     gap: options.Gap = 1e-3,
     time_limit: options.TimeLimit = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -46,6 +47,7 @@ def commit(
     from gridnash.io.players_file import read_case_and_players
     from gridnash.report.commitment import print_commitment, write_commitment
 
+    output.check_output(out, format)
     folder = None if out is None else as_path(out, "--out")
     case, added = read_case_and_players(source, players, **changes)
     run = partial(
@@ -62,9 +64,10 @@ def commit(
     started = perf_counter()
     found = run(time_limit=share)
     if folder:  # Before a second run can fail.
-        write_commitment(found, None, folder)
+        write_commitment(found, None, folder, case._checked(), format)
     if not gains or found.stopped == "on request":
         print_commitment(found, None, rows)
+        output.say_workbook(out, format, "commitment")
         return
     rest = None if share is None else max(share, 2 * share - (perf_counter() - started))
     try:
@@ -73,7 +76,8 @@ def commit(
         print_commitment(found, None, rows)
         raise type(error)(f"with no demand response, {error}") from None
     if folder:
-        write_commitment(found, table, folder)
+        write_commitment(found, table, folder, case._checked(), format)
     print_commitment(found, table, rows)
     early = f" stopped {before.stopped}, and" * bool(before.stopped)
     say(f"The run with no demand response{early} has a gap of {before.gap:.4%}.")
+    output.say_workbook(out, format, "commitment")

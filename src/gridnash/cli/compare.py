@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option
 
 import gridnash
 from gridnash._paths import as_path
-from gridnash.cli import options
+from gridnash.cli import options, output
 
 _DIFFERENT = 1
 _RESULTS = "A result folder, a PLEXOS archive or export, or wide CSV tables."
@@ -53,6 +53,7 @@ def compare(
     out: Annotated[
         str | None, Option(metavar="DIR", help="Write the errors as CSV tables.")
     ] = None,
+    format: options.Format = None,
     rows: Annotated[
         int,
         Option(
@@ -64,6 +65,7 @@ def compare(
     from gridnash.report.comparison import print_comparison, print_verdict
     from gridnash.studies.folders import write_record
 
+    output.check_output(out, format)
     comparison = gridnash.compare(
         a,
         b,
@@ -78,9 +80,10 @@ def compare(
     )
     failures = [] if tolerance is None else comparison.failures(tolerance, overlap=overlap)
     if out is not None:
-        write_record(comparison, as_path(out, "--out"))
+        write_record(comparison, as_path(out, "--out"), format)
     print_comparison(comparison, rows)
     if tolerance is not None:
         print_verdict(comparison, tolerance, failures)
+    output.say_workbook(out, format, "comparison")
     if failures:
         raise Exit(_DIFFERENT)

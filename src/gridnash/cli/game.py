@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 
 from gridnash._paths import as_path
-from gridnash.cli import options
+from gridnash.cli import options, output
 from gridnash.errors import InputError
 
 _Strategies = Annotated[
@@ -35,7 +35,11 @@ _Withhold = Annotated[
 ]
 _Starts = Annotated[int, Option(help="How many different points the search starts from.")]
 _Format = Annotated[
-    str | None, Option(help="csv, parquet or plexos, for the spot market.", show_default="csv")
+    str | None,
+    Option(
+        help="csv; xlsx, which adds an Excel workbook; or parquet or plexos, for the spot market.",
+        show_default="csv",
+    ),
 ]
 _StageSearch = Annotated[
     str,
@@ -60,6 +64,7 @@ def table(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -67,7 +72,18 @@ def table(
     from gridnash.games import payoff_table
 
     given = {"quantities": _by_firm(quantities), "bids": _by_firm(bids), "pay_as_bid": pay_as_bid}
-    _play(payoff_table, source, changes, market, players, out, rows, progress=_watched(), **given)
+    _play(
+        payoff_table,
+        source,
+        changes,
+        market,
+        players,
+        out,
+        rows,
+        format,
+        progress=_watched(),
+        **given,
+    )
 
 
 @app.command()
@@ -86,6 +102,7 @@ def diagonalise(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -95,7 +112,8 @@ def diagonalise(
     outputs = _single(start) or {}
     given = {"start": outputs, "damping": damping, "simultaneous": simultaneous, "rounds": rounds}
     given |= {"time_limit": time_limit, "progress": _watched()}
-    if _play(diagonalise, source, changes, market, players, out, rows, **given).equilibrium is None:
+    found = _play(diagonalise, source, changes, market, players, out, rows, format, **given)
+    if found.equilibrium is None:
         raise Exit(options.NO_EQUILIBRIUM)
 
 
@@ -106,13 +124,14 @@ def qp(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
     """Find the equilibrium as the optimum of its equivalent QP, or say why it has none."""
     from gridnash.games import equivalent_qp
 
-    _play(equivalent_qp, source, changes, market, players, out, rows)
+    _play(equivalent_qp, source, changes, market, players, out, rows, format)
 
 
 @app.command()
@@ -127,6 +146,7 @@ def stackelberg(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -135,7 +155,7 @@ def stackelberg(
 
     given = {"leader": leader, "withhold": withhold, "search": search, "gap": gap}
     given |= {"time_limit": time_limit, "progress": _watched()}
-    _play(stackelberg, source, changes, market, players, out, rows, **given)
+    _play(stackelberg, source, changes, market, players, out, rows, format, **given)
 
 
 @app.command()
@@ -156,6 +176,7 @@ def epec(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -165,7 +186,11 @@ def epec(
     given: dict[str, Any] = {"leaders": leader or None, "withhold": withhold, "starts": starts}
     given |= {"damping": damping, "rounds": rounds, "search": search, "gap": gap}
     given |= {"time_limit": time_limit}
-    _end(_play(epec, source, changes, market, players, out, rows, progress=_watched(), **given))
+    _end(
+        _play(
+            epec, source, changes, market, players, out, rows, format, progress=_watched(), **given
+        )
+    )
 
 
 @app.command()
@@ -269,24 +294,23 @@ def _play(
     players: Path | None,
     out: str | None,
     rows: int,
+    format: str | None,
     /,
-    format: Any = None,
     **given: Any,
 ) -> Any:
     from gridnash.io.players_file import read_case_and_players
-    from gridnash.io.result_folder import check_format
+    from gridnash.io.result_folder import RESULT_FORMATS
     from gridnash.report.game_folder import write_game
     from gridnash.report.games import print_game
 
-    check_format(format)
-    if format == "parquet" and out is None:
-        raise InputError("--format parquet needs a folder to write to, as in --out DIR")
+    output.check_output(out, format, RESULT_FORMATS)
     folder = out if out is None else as_path(out, "--out")
     case, added = read_case_and_players(source, players, **changes)
     found = method(case, market=market, players=added, **given)
     if folder is not None:
         write_game(found, folder, format=format)
     print_game(found, rows)
+    output.say_workbook(out, format, "game")
     return found
 
 

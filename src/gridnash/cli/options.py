@@ -45,6 +45,13 @@ Rows = Annotated[
     int, Option(min=0, help="The most rows to print in a table. With 0, all rows are printed.")
 ]
 Out = Annotated[str | None, Option(metavar="DIR", help="Write the result to this folder.")]
+Format = Annotated[
+    str | None,
+    Option(
+        help="With xlsx, the folder also gets an Excel workbook of all its tables.",
+        show_default="csv",
+    ),
+]
 Gap = Annotated[
     float,
     Option(help="Stop once the answer is proven to be within this share of the best possible."),

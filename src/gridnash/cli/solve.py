@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import gridnash
-from gridnash.cli import cluster, options
+from gridnash.cli import cluster, options, output
 from gridnash.report.wrapping import say
 
 
@@ -20,8 +20,8 @@ def solve(
     format: Annotated[
         str | None,
         typer.Option(
-            help="csv; parquet, for large results; or plexos: also use PLEXOS's names, and print "
-            "its summary.",
+            help="The format of the tables: csv; xlsx, which adds an Excel workbook; parquet, for "
+            "large results; or plexos, which adds PLEXOS's names and prints its summary.",
             show_default="csv",
         ),
     ] = None,
@@ -69,14 +69,12 @@ def solve(
 ) -> None:
     """Find the equilibrium of a case, certify it and print it."""
     from gridnash.io.players_file import read_case_and_players
-    from gridnash.io.result_folder import check_format
+    from gridnash.io.result_folder import RESULT_FORMATS
     from gridnash.report.plexos import print_regional_summary
     from gridnash.report.terminal import print_result
     from gridnash.results.doubts import input_warnings
 
-    check_format(format)
-    if format == "parquet" and out is None:
-        raise gridnash.InputError("--format parquet needs a folder to write to, as in --out DIR")
+    output.check_output(out, format, RESULT_FORMATS)
     case, added = read_case_and_players(source, players, **changes)
     if quiet:  # The answer is to another model than the user's, which no script should miss.
         for note in (*case.notes, *input_warnings(case._checked())):
@@ -110,6 +108,8 @@ def solve(
         )
         if format == "plexos":
             print_regional_summary(result, rows)
+    if not (quiet and format == "xlsx"):
+        output.say_workbook(out, format, "result", sys.stderr if quiet else None)
     if partial:
         raise partial
     if not result._is_equilibrium:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import gridnash
-from gridnash.cli import cluster, deal_terms, options
+from gridnash.cli import cluster, deal_terms, options, output
 from gridnash.errors import InputError, listing
 
 _FirstStage = Annotated[
@@ -33,6 +33,7 @@ def sweep(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     scheduler: options.Scheduler = None,
     rows: options.Rows = 12,
     **changes: Any,
@@ -50,7 +51,7 @@ def sweep(
     with cluster.connected(scheduler) as client:
         given = {"vary": ranges, "scenarios": table, "market": market}
         given |= {"first_stage": first_stage}
-        _run(gridnash.sweep, case, added, out, rows, **given, **_long(client, out))
+        _run(gridnash.sweep, case, added, out, format, rows, **given, **_long(client, out))
 
 
 @options.with_changes
@@ -98,6 +99,7 @@ def merger(
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     scheduler: options.Scheduler = None,
     rows: options.Rows = 12,
     **changes: Any,
@@ -126,10 +128,12 @@ def merger(
         }
         if vary:
             given["vary"] = _ranges(vary, prepared(case, market, added)[2].case.schema)
-        return _run(gridnash.merger, case, added, out, rows, **given)
+        return _run(gridnash.merger, case, added, out, format, rows, **given)
     with cluster.connected(scheduler) as client:
         more = {"largest": screen, "market": market, **_long(client, out)}
-        return _run(gridnash.screen_mergers, *_read(source, players, changes), out, rows, **more)
+        return _run(
+            gridnash.screen_mergers, *_read(source, players, changes), out, format, rows, **more
+        )
 
 
 @options.with_changes
@@ -144,6 +148,7 @@ def designs(
     ] = None,
     players: options.Players = None,
     out: options.Out = None,
+    format: options.Format = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
@@ -154,7 +159,7 @@ def designs(
         given["split"] = {zone: buses.split(",") for zone, _, buses in entries}
         if len(given["split"]) < len(split) or not all("=" in entry for entry in split):
             raise InputError("--split takes each new zone once, with its buses, as in East=1,2")
-    _run(gridnash.compare_designs, *_read(source, players, changes), out, rows, **given)
+    _run(gridnash.compare_designs, *_read(source, players, changes), out, format, rows, **given)
 
 
 def _ranges(vary: list[str] | None, schema: Any) -> dict[str, list[Any]] | None:
@@ -192,17 +197,20 @@ def _run(
     case: Any,
     players: Any,
     out: str | None,
+    format: str | None,
     rows: int,
     **given: Any,
 ) -> None:
     from gridnash.report.study import print_study
     from gridnash.studies.points import OUT_OF_MEMORY
 
+    output.check_output(out, format)
     study = method(case, players=players, **given)
     print_study(study, rows)  # First, so that a folder that cannot be written loses nothing.
     if out is not None:
-        gridnash.write_study(study, out)
+        gridnash.write_study(study, out, format=format)
         print(f"\nWrote {out}.")
+        output.say_workbook(out, format, "study")
     if starved := [name for name, why in study.failures.items() if why.startswith(OUT_OF_MEMORY)]:
         raise MemoryError(f"at {listing(starved)}")
     if study.failures or len(study._with_gains) or study._has_unsolved_variants:

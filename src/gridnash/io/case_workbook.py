@@ -23,7 +23,7 @@ from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.grid import Grid
 from gridnash.io.table import read_table
 from gridnash.io.table_words import tables_meant
-from gridnash.io.workbook import is_for_notes, open_workbook
+from gridnash.io.workbook import LONGEST_SHEET_NAME, is_for_notes, open_workbook
 from gridnash.io.workbook_output import write_workbook
 from gridnash.schema import CaseData, Faults, Schema, Settings
 from gridnash.schema.cells import as_text
@@ -34,7 +34,6 @@ from gridnash.schema.settings import parse_settings
 from gridnash.schema.whole import unknown_series
 from gridnash.schema.words import table_meant
 
-_LONGEST_SHEET_NAME = 31
 _DEFAULTS = dict.fromkeys(READING) | asdict(Settings())
 _LISTS = [key for key, default in _DEFAULTS.items() if default == ()]
 _TEXTS = [
@@ -163,9 +162,9 @@ def write_case_workbook(case: CaseData, path: Path) -> None:
     ]
     settings = pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
     tables = tables_to_write(case)
-    if long := [name for name in tables if len(name) > _LONGEST_SHEET_NAME]:
+    if long := [name for name in tables if len(name) > LONGEST_SHEET_NAME]:
         raise InputError(
-            f"{path}: a sheet's name has at most {_LONGEST_SHEET_NAME} characters, which is too "
+            f"{path}: a sheet's name has at most {LONGEST_SHEET_NAME} characters, which is too "
             f"few for {listing(long)}. Write a folder instead"
         )
     write_workbook(path, {"settings": settings, **tables})

@@ -14,19 +14,23 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.designs import Players
-from gridnash.errors import InputError, listing, unknown_choice
+from gridnash.errors import InputError, listing
 from gridnash.io import market_power
 from gridnash.io.case_folder import read_folder, write_tables
 from gridnash.io.csv_table import write_table
 from gridnash.io.derived_tables import derived_tables
 from gridnash.io.dialect import Dialect
 from gridnash.io.documents import read_json
+from gridnash.io.output_workbook import XLSX, write_output_workbook
 from gridnash.io.parquet import write_parquet
 from gridnash.io.plexos_output import write_plexos
 from gridnash.io.result_tables import ResultTables, long_form
+from gridnash.io.result_workbook import FIGURES, result_cover, result_sheets
 from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.stored_design import design_to_write, read_design
+from gridnash.io.table_folder import check_format
 from gridnash.io.text import read_text
+from gridnash.io.workbook import refuse_for_folder
 from gridnash.io.zonal_steps import read_steps, steps_of
 from gridnash.results import (
     BY_PERIOD,
@@ -41,18 +45,7 @@ from gridnash.schema.settings import ALL_CURVES
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
-_FIGURES = (
-    "cost",
-    "consumer_surplus",
-    "producer_surplus",
-    "congestion_rent",
-    "loss_rent",
-    "market_rent",
-    "other_cost",
-    "welfare",
-    "hhi",
-)
-_FORMATS = ("csv", "parquet", "plexos")
+RESULT_FORMATS = ("csv", XLSX, "parquet", "plexos")
 
 
 def write_result(
@@ -64,9 +57,10 @@ def write_result(
     ----------
     result : Equilibrium
     folder : path
-    format : {"csv", "parquet", "plexos"}, optional
+    format : {"csv", "xlsx", "parquet", "plexos"}, optional
         The tables are CSV files by default. Parquet files are smaller, and quicker to write and
         read. With "plexos", the folder also gets `plexos/`, the result under PLEXOS's names.
+        With "xlsx", it also gets `result.xlsx`, an Excel workbook of all the tables.
     players : list of Player, optional
         Your own, if the result was read from a folder. Their own tables need them, and so do the
         costs by period of their assets in `plexos/`.
@@ -86,7 +80,7 @@ def write_result(
     """
     if not isinstance(result, Equilibrium):
         raise InputError(f"write_result takes the result of solve, not {result!r}")
-    check_format(format)
+    check_format(format, RESULT_FORMATS)
     result = with_players(result, players) if players else result
     if result.schedule and format == "plexos":
         raise InputError(
@@ -100,23 +94,26 @@ def write_result(
         suffix, write = (
             (".parquet", write_parquet) if format == "parquet" else (".csv", write_table)
         )
-        for name, table in _tables_to_write(result):
+        for name, table in tables_of(result):
             write(stage / f"{name}{suffix}", table)
         if format == "plexos":
             write_plexos(result, stage / "plexos")
         for name, step in steps_of(result):
-            write_result(step, stage / name, format=format)
+            write_result(step, stage / name, format=None if format == XLSX else format)
+        digest = _hash(stage, files_in(stage))
+        if format == XLSX:
+            sheets = result_sheets(result, tables_of(result))
+            write_output_workbook(stage / "result.xlsx", result_cover(result, digest), sheets)
         fields = (
             "market",
             "solver",
             "failures",
             "residual",
-            *_FIGURES,
+            *FIGURES,
             "seconds",
             "notes",
             "unsolved",
         )
-        files = files_in(stage)
         summary = {
             "format": FORMAT,
             **market_power.keys_to_write(result),
@@ -125,19 +122,14 @@ def write_result(
             **({"redispatch_cost": result.redispatch_cost} if result.schedule else {}),
             **design_to_write(result._roster),
             "version": result._version,
-            "input_hash": _hash(stage, files),
-            "files": files,
+            "input_hash": digest,
+            "files": files_in(stage),
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
-def check_format(format: str | None) -> None:
-    if format is not None and format not in _FORMATS:
-        raise InputError(unknown_choice("format", format, _FORMATS))
-
-
-def _tables_to_write(result: Equilibrium) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables_of(result: Equilibrium) -> Iterator[tuple[str, pd.DataFrame]]:
     stored = (*BY_PERIOD, "sales", *TOTALS)
     yield from ((name, getattr(result, name)) for name in stored)
     if len(result.assets):
@@ -230,6 +222,7 @@ def read_result(
     array([[60.]])
     """
     folder, dialect = as_path(folder, "the folder"), Dialect(encoding, decimal_comma)
+    refuse_for_folder(folder)
     recover(folder)
     summary = _summary(folder)
     case = _solved_case(folder, summary, dialect)
@@ -301,7 +294,7 @@ def _refuse_other_totals(result: Equilibrium, summary: dict[str, Any], folder: P
     size = abs(result.cost) + abs(result.welfare)
     differ = [
         name
-        for name in _FIGURES
+        for name in FIGURES
         if not isinstance(summary.get(name), float | int)
         or not abs(summary[name] - getattr(result, name)) <= 1e-6 * (size + abs(summary[name]))
     ]

@@ -1,7 +1,7 @@
 """A folder of tables and their summary, for what is not an equilibrium."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,25 @@ import numpy as np
 import pandas as pd
 
 from gridnash._version import __version__
-from gridnash.errors import InputError
+from gridnash.errors import InputError, unknown_choice
 from gridnash.io.csv_table import write_table
 from gridnash.io.documents import read_json
+from gridnash.io.output_workbook import XLSX, Cover, write_output_workbook
 from gridnash.io.staging import files_in, recover, staged
 from gridnash.io.table import read_table
+from gridnash.io.workbook import refuse_for_folder
 from gridnash.schema import Faults
 from gridnash.schema.cells import as_numbers
 from gridnash.schema.columns import Number
 from gridnash.schema.numerals import decimal_marks
 
 FORMAT = 1
+TABLE_FORMATS = ("csv", XLSX)
+
+
+def check_format(format: str | None, formats: Sequence[str] = TABLE_FORMATS) -> None:
+    if format is not None and format not in formats:
+        raise InputError(unknown_choice("format", format, formats))
 
 
 def write_table_folder(
@@ -29,12 +37,18 @@ def write_table_folder(
     tables: Mapping[str, pd.DataFrame],
     summary: Mapping[str, Any],
     add_files: Callable[[Path], None] = lambda stage: None,
+    cover: Cover | None = None,
 ) -> None:
-    """Write it whole or not at all. It replaces only what an earlier `kind.json` lists."""
+    """Write it whole or not at all. It replaces only what an earlier `kind.json` lists.
+
+    With a `cover`, the folder also gets all its tables as the workbook `kind.xlsx`.
+    """
     with staged(folder, lambda: _written_before(folder, f"{kind}.json")) as stage:
         add_files(stage)
         for name, table in tables.items():
             write_table(stage / f"{name}.csv", table, index=any(table.index.names))
+        if cover:
+            write_output_workbook(stage / f"{kind}.xlsx", cover, tables)
         figures = {name: None if _is_endless(value) else value for name, value in summary.items()}
         whole = {"format": FORMAT, **figures, "version": __version__, "files": files_in(stage)}
         whole["tables"] = {name: _layout(table) for name, table in tables.items()}
@@ -50,6 +64,7 @@ def _layout(table: pd.DataFrame) -> dict[str, Any]:
 
 def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Its tables and its summary."""
+    refuse_for_folder(folder)
     recover(folder)
     if not (path := folder / f"{kind}.json").is_file():
         raise InputError(f"{folder}: this is not the folder of a {kind}, as it has no {path.name}")

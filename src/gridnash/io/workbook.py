@@ -24,6 +24,9 @@ from gridnash.schema.numerals import Formatted, Stored
 
 # Excel's own limits.
 MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_576, 16_384, 32_767
+LONGEST_SHEET_NAME = 31
+# The category, and the first and last sheets, of a workbook that holds results.
+OUTPUT, SUMMARY, DEFINITIONS = "gridnash output", "summary", "definitions"
 ESCAPE = re.compile(r"_x([0-9A-Ca-cE-Fe-f][0-9A-Fa-f]{3})_")  # Half a surrogate pair is no letter.
 _UNCALCULATED = "has a formula but no value; open the workbook in a spreadsheet, and save it"
 
@@ -47,7 +50,43 @@ def open_workbook(path: Path) -> Iterator["Workbook"]:
         if locked:
             raise InputError(f"{path}: it has a password, or is an .xls file. Save it as .xlsx")
     with opened(path, "workbook") as archive:
-        yield Workbook(path, ScreenedZip(archive, path))
+        screened = ScreenedZip(archive, path)
+        _refuse_marked(screened, path)
+        yield Workbook(path, screened)
+
+
+def refuse_for_folder(path: Path) -> None:
+    """For a reader of result folders, which may be given the workbook inside one."""
+    if is_workbook(path) and path.is_file():
+        raise _only_for_people(path, "this is a workbook")
+
+
+def refuse_output(path: Path) -> None:
+    """Say so now if this is the workbook of a result, for a caller that reads the file later."""
+    if is_workbook(path):
+        with open_workbook(path):
+            pass
+
+
+def _refuse_marked(archive: ScreenedZip, path: Path) -> None:
+    """Once its user has deleted the sheet of definitions, it is a workbook like any other."""
+    marks = {"docProps/core.xml": f">{OUTPUT}<", "xl/workbook.xml": f'name="{DEFINITIONS}"'}
+    names = archive.namelist()
+    with _through_openpyxl():
+        found = all(
+            part in names and mark.encode() in archive.read(part) for part, mark in marks.items()
+        )
+    if found:
+        raise _only_for_people(path, "this is the workbook that --format xlsx wrote")
+
+
+def _only_for_people(path: Path, what: str) -> InputError:
+    at_home = any((path.parent / f"{name}.json").is_file() for name in ("summary", path.stem))
+    folder = f"that holds it, {path.parent}" if at_home else "that --out wrote"
+    return InputError(
+        f"{path}: {what}, and results are read back only from their folder. "
+        f"Give the folder {folder}"
+    )
 
 
 @contextmanager

@@ -1,10 +1,7 @@
 """Write tables as the sheets of an .xlsx workbook."""
 
 import io
-import re
-from collections.abc import Mapping
-from contextlib import suppress
-from math import isinf
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +9,13 @@ import pandas as pd
 
 from gridnash.errors import InputError
 from gridnash.io import limits
+from gridnash.io.sheet_xml import TEXT, Sheet, Style, stored_length, write_sheets
 from gridnash.io.staging import write_whole
-from gridnash.io.workbook import ESCAPE, LONGEST_TEXT, MOST_COLUMNS, MOST_ROWS
+from gridnash.io.workbook import LONGEST_TEXT, MOST_COLUMNS, MOST_ROWS
 
-_TEXT = "@"
-# What XML cannot hold, and text that would be taken for the escape of such a character.
-_UNSAFE = re.compile(rf"[\x00-\x08\x0b-\x1f\ufffe\uffff]|(?={ESCAPE.pattern})_")
 _MOST_CELLS = limits.WORKBOOK_CELLS // 2  # So that what is written can be read again.
+_NARROWEST, _WIDEST = 10, 60  # Characters.
+_BATCH = 100_000  # Cells that are Python objects at one time.
 
 
 def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -26,40 +23,36 @@ def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
     An index is written only if it has a name.
     """
-    from openpyxl import Workbook
-
-    frames = {
-        name: frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-        for name, frame in tables.items()
-    }
+    frames = {name: flat(table) for name, table in tables.items()}
     _check_room(path, frames)
-    book, data = Workbook(write_only=True), io.BytesIO()
-    book.calculation.fullCalcOnLoad = False
-    try:
-        for name, frame in frames.items():
-            _fill(book.create_sheet(name), frame)
-        book.save(data)
-    except OSError as error:  # openpyxl keeps each sheet in a temporary file.
-        for sheet in book.worksheets:
-            _abandon(sheet)
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+    data = io.BytesIO()
+    write_sheets(data, [table_sheet(name, frame) for name, frame in frames.items()])
     write_whole(path, data.getvalue(), overwrite=False)
 
 
-def _abandon(sheet: Any) -> None:
-    """Left open, its streams would fail again as they are collected, and print a traceback."""
-    for stream in filter(None, (sheet._rows, sheet._writer)):
-        with suppress(Exception):
-            stream.close()
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as its first columns, and one line of text for each header."""
+    headers = [" ".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in table.columns]
+    table = table.set_axis(headers, axis=1)
+    if not any(table.index.names):
+        return table
+    labelled = table.rename_axis([str(name or "") for name in table.index.names])
+    return labelled.reset_index(allow_duplicates=True)
+
+
+def texts_in(frame: pd.DataFrame) -> set[str]:
+    """The distinct texts of its headers and cells."""
+    columns = (cells for _, cells in frame.select_dtypes(exclude=["number", "bool"]).items())
+    found = {value for cells in columns for value in cells.tolist() if isinstance(value, str)}
+    return found.union(frame.columns)
 
 
 def _check_room(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
     for name, frame in frames.items():
-        texts = [*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
         for count, most, things in (
             (len(frame) + 1, MOST_ROWS, f"rows in {name}"),
             (frame.shape[1], MOST_COLUMNS, f"columns in {name}"),
-            (max(len(_escaped(str(text))) for text in texts), LONGEST_TEXT, "characters in a cell"),
+            (max(map(stored_length, texts_in(frame))), LONGEST_TEXT, "characters in a cell"),
             (sum(frame.size for frame in frames.values()), _MOST_CELLS, "cells"),
         ):
             if count > most:
@@ -69,38 +62,34 @@ def _check_room(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
                 )
 
 
-def _fill(sheet: Any, frame: pd.DataFrame) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
+def table_sheet(
+    name: str, frame: pd.DataFrame, numbers: Sequence[tuple[str, int]] = (), labels: int = 0
+) -> Sheet:
+    """A `flat` table under a frozen header, with its first `labels` columns frozen too.
 
-    def cell(value: Any) -> Any:
-        if isinstance(value, bool):
-            return value
-        if pd.isna(value) or value == "":
-            return None
-        is_text = isinstance(value, str) or isinf(value)
-        # Left to itself, openpyxl makes a formula of "=1+1", and rounds numbers to 16 digits.
-        made = WriteOnlyCell(sheet, _escaped(str(value)) if is_text else repr(float(value)))
-        made.data_type = "s" if is_text else "n"
-        if isinstance(value, str):
-            made.number_format = _TEXT
-        return made
-
-    for position, (header, cells) in enumerate(frame.items(), 1):
-        column = sheet.column_dimensions[get_column_letter(position)]
-        texts = [text for text in cells.iloc[:200] if isinstance(text, str)]
-        column.width = min(max(10, *map(len, [str(header), *texts])), 60) + 2
-        if texts and len(texts) == len(cells.iloc[:200]):
-            column.number_format = _TEXT  # A name that is typed below stays text too.
-    sheet.freeze_panes = "A2"
-    headers = [cell(str(header)) for header in frame.columns]
-    for header in filter(None, headers):
-        header.font = Font(bold=True)
-    sheet.append(headers)
-    for row in frame.to_numpy(dtype=object):
-        sheet.append([cell(value) for value in row])
+    `numbers` has each column's number format, and the characters that this takes.
+    """
+    widths, headers, body, text_columns = [], [], [], set()
+    for column, (header, cells) in enumerate(frame.items()):
+        shown, length = numbers[column] if numbers else ("General", 0)
+        values = [] if cells.dtype.kind in "fiub" else cells.dropna().tolist()
+        if values and all(isinstance(value, str) for value in values):
+            shown = TEXT
+            text_columns.add(column)
+        length = max(length, max((len(v) for v in values if isinstance(v, str)), default=0))
+        align = "right" if cells.dtype.kind in "fiub" else "left"
+        widths.append(min(max(_NARROWEST, length, len(str(header))), _WIDEST) + 2)
+        headers.append(Style(TEXT, "bold", align, wrap=True, shaded=True))
+        body.append(Style(shown, align=align if numbers else "general", wrap=length > _WIDEST))
+    if sum(widths[:labels]) > _WIDEST + 2:  # They would fill a small screen.
+        labels = 1
+    blocks = [(headers, [frame.columns.tolist()]), (body, _rows(frame))]
+    return Sheet(
+        name, widths, blocks, len(frame) + 1, (1, labels), text_columns=frozenset(text_columns)
+    )
 
 
-def _escaped(text: str) -> str:
-    return _UNSAFE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
+def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
+    step = max(_BATCH // frame.shape[1], 1)
+    for start in range(0, len(frame), step):
+        yield from frame.iloc[start : start + step].to_numpy(dtype=object).tolist()

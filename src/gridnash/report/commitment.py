@@ -5,8 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from gridnash.commitment import Commitment
+from gridnash.io.output_workbook import XLSX, Cover
 from gridnash.io.table_folder import write_table_folder
 from gridnash.report.layout import Page, titled
+from gridnash.results.assumptions import period_of
+from gridnash.schema import CaseData
 
 _TABLES = (
     "schedule",
@@ -92,7 +95,9 @@ def _plants(found: Commitment) -> pd.DataFrame:
     return table
 
 
-def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path) -> None:
+def write_commitment(
+    found: Commitment, gains: pd.DataFrame | None, folder: Path, case: CaseData, format: str | None
+) -> None:
     tables = {name: getattr(found, name) for name in _TABLES}
     tables |= {"reserve_prices": pd.DataFrame(found.reserve_prices)}
     flat = [
@@ -108,6 +113,23 @@ def write_commitment(found: Commitment, gains: pd.DataFrame | None, folder: Path
     }
     tables |= {name: table for name, table in further.items() if not table.empty}
     tables |= {} if gains is None else {"gains": gains}
-    write_table_folder(
-        folder, "commitment", tables, {name: getattr(found, name) for name in _FIGURES}
+    figures = {name: getattr(found, name) for name in _FIGURES}
+    cover = _cover(found, case) if format == XLSX else None
+    write_table_folder(folder, "commitment", tables, figures, cover=cover)
+
+
+def _cover(found: Commitment, case: CaseData) -> Cover:
+    early = f"The search stopped {found.stopped}. " if found.stopped else ""
+    status = f"{early}The schedule is within {found.gap:.4%} of the best. It is not an equilibrium."
+    design = "A day-ahead auction commits the plants at least cost. No firm uses market power."
+    return Cover(
+        name=found.name,
+        subject=f"day-ahead auction, priced by {found.pricing}",
+        holders=["commitment", "result"],
+        record=Commitment,
+        facts=[("Stopped early" if found.stopped else "Scheduled", status)],
+        currency=case.settings.currency,
+        figures={name: getattr(found, name) for name in ("cost", "uplift", "imbalance", "gap")},
+        assumptions={"Design": design, "Period": period_of(case)},
+        notes=found.notes,
     )

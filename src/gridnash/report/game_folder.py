@@ -4,7 +4,7 @@ That of a game in two stages is also the result folder of its spot market, and h
 any choice in `first-stage/`.
 """
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,15 @@ from gridnash.games import PayoffTable, Play, TwoStage
 from gridnash.games.leaders import BEST_FIRST
 from gridnash.games.play import TABLES, played
 from gridnash.io.case_folder import read_folder, write_tables
-from gridnash.io.result_folder import check_format, read_result, write_result
-from gridnash.io.table_folder import read_table_folder, write_table_folder
+from gridnash.io.output_workbook import XLSX, Cover
+from gridnash.io.result_folder import RESULT_FORMATS, read_result, tables_of, write_result
+from gridnash.io.result_workbook import result_cover, result_sheets
+from gridnash.io.table_folder import (
+    TABLE_FORMATS,
+    check_format,
+    read_table_folder,
+    write_table_folder,
+)
 
 _BEFORE = "first-stage"
 _COLUMNS = {
@@ -44,8 +51,9 @@ def write_game(
         What a function of `gridnash.games` returned.
     folder : path
         For a game in two stages, `read_result` also opens it, as the spot market.
-    format : {"csv", "parquet", "plexos"}, optional
-        That of the spot market's tables, in a game in two stages.
+    format : {"csv", "xlsx", "parquet", "plexos"}, optional
+        With "xlsx", the folder also gets `game.xlsx`, an Excel workbook of all the tables. The last
+        two are only for the spot market's tables, in a game in two stages.
 
     Examples
     --------
@@ -58,8 +66,8 @@ def write_game(
     """
     if not isinstance(found, Play | PayoffTable):
         raise InputError(f"write_game takes the result of a game, not {found!r}")
-    check_format(format)
-    if format not in (None, "csv") and not isinstance(found, TwoStage):
+    check_format(format, RESULT_FORMATS)
+    if format not in (None, *TABLE_FORMATS) and not isinstance(found, TwoStage):
         raise InputError(f"only a game in two stages can be written as {format}")
     values = {f.name: getattr(found, f.name) for f in fields(found) if not f.name.startswith("_")}
     tables = {
@@ -74,13 +82,49 @@ def write_game(
 
     def add_both_stages(stage: Path) -> None:
         if isinstance(found, TwoStage):
-            write_result(found.spot, stage, format=format)
+            write_result(found.spot, stage, format=None if format == XLSX else format)
             (stage / _BEFORE).mkdir()
             write_tables(found._tables, stage / _BEFORE)
 
     summary = {k: v for k, v in values.items() if isinstance(v, str | float | tuple)}
     summary = {"method": type(found).__name__, **summary}
-    write_table_folder(as_path(folder, "the folder"), "game", tables, summary, add_both_stages)
+    cover = _cover(found, summary) if format == XLSX else None
+    write_table_folder(
+        as_path(folder, "the folder"), "game", tables, summary, add_both_stages, cover
+    )
+
+
+def _cover(found: Play | PayoffTable, summary: dict[str, Any]) -> Cover:
+    method = summary.get("kind", summary["method"])
+    facts = [
+        (key.capitalize(), summary[key])
+        for key in ("status", "stopped", "leader")
+        if summary.get(key)
+    ]
+    cover = Cover(
+        name=found.name,
+        subject=f"game ({method})",
+        holders=["game", "result"],
+        record=type(found),
+        facts=facts,
+        notes=found.notes,
+    )
+    if isinstance(found, PayoffTable):
+        return cover
+    market = result_cover(found._market)
+    figures = {k: v for k, v in summary.items() if isinstance(v, float) and k != "seconds"}
+    scope = (
+        "The tables show the market where the method ended, and only the status says what that "
+        "point is. Any leader foresees how the others respond; the beliefs below are the others'."
+    )
+    spot = result_sheets(found.spot, tables_of(found.spot)) if isinstance(found, TwoStage) else {}
+    return replace(
+        cover,
+        currency=market.currency,
+        figures=figures,
+        assumptions={"Game": scope, **market.assumptions},
+        further_tables=spot,
+    )
 
 
 def read_game(folder: PathArgument) -> TwoStage:

@@ -20,6 +20,7 @@ from gridnash.io.plexos_properties import plexos_properties
 from gridnash.io.quantities import mentioned, named, words
 from gridnash.io.staging import recover
 from gridnash.io.wide_tables import read_wide
+from gridnash.io.workbook import refuse_output
 from gridnash.results import Equilibrium
 from gridnash.stamps.layouts import Stamped
 
@@ -79,6 +80,7 @@ def open_side(source: Results, letter: str, wanted: list[str], dialect: Dialect)
         elif path.is_dir():
             found = _of_folder(path, dialect)
         else:
+            refuse_output(path)
             name = mentioned(path.stem) or (wanted[0] if len(wanted) == 1 else path.stem)
             found = [Quantity(name, "", partial(read_wide, path, dialect))]
     return Side(label, {key_of(quantity.name): quantity for quantity in found}, tuple(notes))

@@ -8,8 +8,10 @@ import pandas as pd
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.errors import InputError, listing
-from gridnash.io.table_folder import read_table_folder, write_table_folder
+from gridnash.io.output_workbook import XLSX
+from gridnash.io.table_folder import check_format, read_table_folder, write_table_folder
 from gridnash.studies.comparison import Comparison
+from gridnash.studies.covers import comparison_cover, study_cover
 from gridnash.studies.study import Study
 
 _COLUMNS = {
@@ -28,7 +30,7 @@ _COLUMNS = {
 }
 
 
-def write_study(study: Study, folder: PathArgument) -> None:
+def write_study(study: Study, folder: PathArgument, *, format: str | None = None) -> None:
     """Write a study's tables as CSV files and the rest as `study.json`, whole or not at all.
 
     Parameters
@@ -36,6 +38,8 @@ def write_study(study: Study, folder: PathArgument) -> None:
     study : Study
     folder : path
         It replaces only an earlier study.
+    format : {"csv", "xlsx"}, optional
+        With "xlsx", the folder also gets `study.xlsx`, an Excel workbook of all the tables.
 
     Examples
     --------
@@ -46,7 +50,7 @@ def write_study(study: Study, folder: PathArgument) -> None:
     """
     if not isinstance(study, Study):
         raise InputError(f"write_study takes a Study, not {study!r}")
-    write_record(study, as_path(folder, "the folder"))
+    write_record(study, as_path(folder, "the folder"), format)
 
 
 def read_study(folder: PathArgument) -> Study:
@@ -77,13 +81,17 @@ def read_comparison(folder: Path) -> Comparison:
     return Comparison(**_read(Comparison, folder))
 
 
-def write_record(record: Study | Comparison, folder: Path) -> None:
+def write_record(record: Study | Comparison, folder: Path, format: str | None = None) -> None:
+    check_format(format)
     values = {field.name: getattr(record, field.name) for field in fields(record)}
     tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
     summary = {name: value for name, value in values.items() if name not in tables}
     optional = _optional(type(record))
     tables = {name: table for name, table in tables.items() if name not in optional or table.size}
-    write_table_folder(folder, type(record).__name__.lower(), tables, summary)
+    cover = None
+    if format == XLSX:
+        cover = study_cover(record) if isinstance(record, Study) else comparison_cover(record)
+    write_table_folder(folder, type(record).__name__.lower(), tables, summary, cover=cover)
 
 
 def _optional(record: type[Study | Comparison]) -> list[str]:
