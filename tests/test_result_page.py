@@ -9,7 +9,7 @@ import gridnash
 from gridnash import Case, Design, plots
 from gridnash.players import TSO, Consumer, GenCo
 from gridnash.plots.periods import against_time
-from gridnash.studies.assumptions import assumptions_of
+from gridnash.results.assumptions import assumptions_of
 
 
 def two_hours():

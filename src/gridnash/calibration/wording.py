@@ -12,8 +12,8 @@ from gridnash.calibration.search import Estimate
 from gridnash.calibration.split import Split
 from gridnash.errors import listing
 from gridnash.io.result_folder import input_hash
+from gridnash.results.assumptions import design_assumptions
 from gridnash.schema import CaseData
-from gridnash.studies.assumptions import design_assumptions
 from gridnash.studies.observations import Observed
 
 _EVIDENCE = {

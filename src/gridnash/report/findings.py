@@ -11,10 +11,10 @@ from gridnash.errors import listing
 from gridnash.report.merger_findings import lead_of, of_concentration, of_variants
 from gridnash.report.zonal import zonal_findings
 from gridnash.results import Equilibrium
+from gridnash.results.assumptions import weighted_by
 from gridnash.results.stitching import rolling_label
 from gridnash.results.verdict import NO_GAIN, PROVEN
 from gridnash.schema import CaseData
-from gridnash.studies.assumptions import weighted_by
 from gridnash.studies.by_zone import zone_prices
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.comparison_sides import BEST_POINT

@@ -17,7 +17,7 @@ from gridnash.games import (
 from gridnash.report.fitting import number_format
 from gridnash.report.layout import Page, spaced, titled
 from gridnash.report.terminal import market_totals, print_tables
-from gridnash.studies.assumptions import weighted_by
+from gridnash.results.assumptions import weighted_by
 
 _VERDICTS = {
     "equilibrium": "An equilibrium",

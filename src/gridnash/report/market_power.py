@@ -13,7 +13,7 @@ from gridnash.report import html
 from gridnash.report.findings import price_unit
 from gridnash.report.withheld import withheld_tables
 from gridnash.results import Equilibrium
-from gridnash.studies.assumptions import weighted_by
+from gridnash.results.assumptions import weighted_by
 from gridnash.studies.by_zone import zone_energy, zone_means, zone_prices
 from gridnash.studies.summary import markups_of, period_mean
 from gridnash.studies.withheld import DEFINITION, Withheld

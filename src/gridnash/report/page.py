@@ -34,7 +34,7 @@ from gridnash.report.study import title_of
 from gridnash.report.study_page import study_sections
 from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
-from gridnash.studies.assumptions import assumptions_of, surplus_rests_on, weighted_by
+from gridnash.results.assumptions import assumptions_of, surplus_rests_on, weighted_by
 from gridnash.studies.comparison import Comparison
 from gridnash.studies.study import Study
 from gridnash.studies.summary import totals_of

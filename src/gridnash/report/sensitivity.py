@@ -4,7 +4,7 @@ import pandas as pd
 
 from gridnash.case import Case
 from gridnash.report.layout import Page, titled
-from gridnash.studies.assumptions import weighted_by
+from gridnash.results.assumptions import weighted_by
 from gridnash.studies.sensitivity import Sensitivity
 from gridnash.studies.summary import period_mean
 

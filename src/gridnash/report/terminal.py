@@ -15,8 +15,8 @@ from gridnash.report.findings import held_by_angles, of_status, price_unit, titl
 from gridnash.report.layout import Page, Tables, in_words, spaced, titled, used
 from gridnash.report.zonal import print_zones
 from gridnash.results import Equilibrium, solved_part
+from gridnash.results.assumptions import surplus_rests_on, weighted_by
 from gridnash.schema.names import BRANCHES
-from gridnash.studies.assumptions import surplus_rests_on, weighted_by
 from gridnash.studies.summary import equilibria_by_period, markups_of, period_mean
 
 if TYPE_CHECKING:

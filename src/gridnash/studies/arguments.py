@@ -11,7 +11,7 @@ from gridnash.engine.sequence import first_market
 from gridnash.errors import listing
 from gridnash.model import Instance, Player, name_of
 from gridnash.model.holdings import asset_names, present_owner
-from gridnash.studies.assumptions import case_assumptions, design_assumptions
+from gridnash.results.assumptions import case_assumptions, design_assumptions
 
 
 def as_setting(design: Design) -> str | Design:

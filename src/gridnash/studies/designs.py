@@ -19,8 +19,8 @@ from gridnash.designs import (
 from gridnash.errors import InputError, listing
 from gridnash.model import name_of
 from gridnash.network.zones import has_grid
+from gridnash.results.assumptions import case_assumptions, design_assumptions
 from gridnash.studies.arguments import as_setting, assets_of, prepared
-from gridnash.studies.assumptions import case_assumptions, design_assumptions
 from gridnash.studies.details import on_withholding, with_details
 from gridnash.studies.points import Chain, Change
 from gridnash.studies.study import Study, as_assumptions, run_study
