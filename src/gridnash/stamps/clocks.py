@@ -1,9 +1,12 @@
-"""Time zones, and the hours that their clocks skip and repeat."""
+"""Times of day, time zones, and the hours that their clocks skip and repeat."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from math import nan
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -37,6 +40,45 @@ _RULES = (
     *("Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City"),
 )
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?")
+_CLOCK = re.compile(
+    r"(he ?)?(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?"
+    r" ?(a|b|x|\*|\(repeated\))?"
+    rf" ?\(?((?:utc|gmt)? ?[-+]\d\d?(?::?[0-5]\d)?|{'|'.join(ABBREVIATIONS)})?\)?(?:\[[\w/]+\])?",
+    re.ASCII,
+)
+
+
+class Clock(NamedTuple):
+    """A time of day, in `seconds` since midnight, which are NaN for a time that no clock shows.
+
+    `offset` is the seconds ahead of UTC, or NaN if none is written. A `marked` time says that its
+    hour is the repeated one, and `ending` is true for an hour ending, such as HE07.
+    """
+
+    seconds: float = 0
+    offset: float = nan
+    marked: bool = False
+    ending: bool = False
+
+
+@lru_cache(maxsize=4096)
+def clock_in(text: str) -> Clock | None:
+    """The time in lower-case text such as "18:30", "6 p.m." or "02:00b cet", if it is one."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    ending, hour, minute, second, half, mark, zone = match.groups("")
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    seconds = float(second.replace(",", ".") or 0)
+    total = hours * HOUR + int(minute or 0) * 60 + seconds
+    valid = int(minute or 0) < 60 and seconds < 60 and round(total) <= DAY
+    valid = valid and (not half or 1 <= int(hour) <= 12)
+    offset = offset_in(zone.strip())
+    return Clock(
+        total if valid else nan,
+        nan if offset is None else offset,
+        mark not in ("", "a"),
+        bool(ending),
+    )
 
 
 def offset_in(text: str) -> int | None:

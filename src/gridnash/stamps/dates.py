@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from gridnash.errors import InputError
 from gridnash.schema import Faults, Origin
+from gridnash.stamps.clocks import DAY, clock_in
 
 _MONTHS = "january february march april may june july august september october november december"
 MONTH = {
@@ -20,10 +22,6 @@ MONTH = {
 }
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9}),?\2 ?(\d{1,4})(?:(?:t|[.,]? )(.+))?"
-)
-_CLOCK = re.compile(
-    r"(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.? ?m\.?)?"
-    r" ?(?:z|utc|[+-]00:?00)?"
 )
 _OPTIONS = (
     "Say which comes first: --dayfirst or --monthfirst (in Python, dayfirst=True or dayfirst=False)"
@@ -86,6 +84,7 @@ def parse_times(
     return times.as_unit("ns")[codes]
 
 
+@lru_cache(maxsize=4096)
 def looks_like_date(text: str) -> bool:
     return _readings(text) is not None
 
@@ -108,20 +107,19 @@ def _readings(text: str) -> _Readings | None:
     return _Readings(*(_time(*order, clock or "0:00") for order in orders))
 
 
-def _time(year: str, month: str, day: str, clock: str) -> datetime | None:
-    match = _CLOCK.fullmatch(clock)
-    if not match:
+def _time(year: str, month: str, day: str, time_of_day: str) -> datetime | None:
+    """None unless the time lies within that day, and has no zone but UTC."""
+    if not time_of_day.isascii():
+        time_of_day = re.sub(r"\d", lambda digit: str(int(digit[0])), time_of_day)
+    clock = clock_in(time_of_day)
+    if not clock or not clock.seconds < DAY or abs(clock.offset) > 0:
         return None
-    hour, minute, second, fraction, half = match.groups("")
-    if half and not 1 <= int(hour) <= 12:
-        return None
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     # Windows and spreadsheets read a year of two digits as one from 1950 to 2049.
     years = int(year) if len(year) == 4 else 1950 + (int(year) - 50) % 100
-    minutes, seconds, micro = int(minute or 0), int(second or 0), int(fraction[:6].ljust(6, "0"))
+    if clock.marked or clock.ending or years not in _YEARS:
+        return None
     try:
-        months = MONTH.get(month) or int(month)
-        time = datetime(years, months, int(day), hours, minutes, seconds, micro)
+        midnight = datetime(years, MONTH.get(month) or int(month), int(day))
     except ValueError:
         return None
-    return time if years in _YEARS else None
+    return midnight + timedelta(seconds=clock.seconds)

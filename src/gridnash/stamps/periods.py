@@ -11,13 +11,13 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints
 from gridnash.errors import InputError, listing
 from gridnash.schema import Faults, Origin
-from gridnash.stamps.clocks import DAY, HOUR
+from gridnash.stamps.clocks import DAY, HOUR, clock_in
 from gridnash.stamps.dates import MONTH
 from gridnash.stamps.holding import extent, is_coarser, rows_over
 from gridnash.stamps.layouts import Layout, Stamped
 from gridnash.stamps.lengths import in_words, lengths_of
 from gridnash.stamps.reading import Reading
-from gridnash.stamps.spelling import Texts, clock_in, which_are_stamps
+from gridnash.stamps.spelling import Texts, which_are_stamps
 from gridnash.stamps.tables import read_labels, read_stamped
 from gridnash.stamps.timeline import Timeline
 
@@ -56,7 +56,7 @@ def _of_times_of_day(labels: Texts) -> Floats | None:
     """Times without a date stay in their order, and may pass midnight."""
     times = (re.sub(r"^\d+ days? ", "", label.lower()) for label in labels if ":" in label)
     starts = [re.split(r" ?[-–] ?", time)[0] for time in times]
-    clocks = [clock.seconds for start in starts if (clock := clock_in(start))]
+    clocks = np.round([clock.seconds for start in starts if (clock := clock_in(start))])
     if len(clocks) != len(labels) or len(labels) < 2 or np.isnan(clocks).any():
         return None
     steps = np.diff(clocks).astype(np.int64) % DAY

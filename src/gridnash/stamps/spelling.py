@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from math import nan
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.schema import Faults, Origin
-from gridnash.stamps.clocks import ABBREVIATIONS, DAY, HOUR, as_seconds, offset_in
+from gridnash.stamps.clocks import DAY, HOUR, Clock, as_seconds, clock_in, offset_in
 from gridnash.stamps.dates import MONTH, looks_like_date, parse_times
 from gridnash.stamps.reading import Reading
 
@@ -30,12 +29,6 @@ _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"((?:\d{1,4}|[a-z]{3,9})([-/. ]) ?(?:\d{1,2}|[a-z]{3,9}),?\2 ?\d{1,4}|[12]\d{7}(?=[t ]\d))"
     r"(?:(?:[t_]|[.,]? )(.+))?",
-    re.ASCII,
-)
-_CLOCK = re.compile(
-    r"(he ?)?(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?"
-    r" ?(a|b|x|\*|\(repeated\))?"
-    rf" ?\(?((?:utc|gmt)? ?[-+]\d\d?(?::?[0-5]\d)?|{'|'.join(ABBREVIATIONS)})?\)?(?:\[[\w/]+\])?",
     re.ASCII,
 )
 _UNTIL = re.compile(r" (?:-|to|bis) | ?[–—] ?|/(?=\d{4}-)")
@@ -78,15 +71,6 @@ class Stamps:
     def only(self, rows: Mask | Ints) -> "Stamps":
         parts = self.wall[rows], self.offset[rows], self.length[rows], self.marked[rows]
         return Stamps(*parts, self.clocked, self.ending)
-
-
-class Clock(NamedTuple):
-    """`seconds` is NaN for a time that no clock shows."""
-
-    seconds: float = 0
-    offset: float = nan
-    marked: bool = False
-    ending: bool = False
 
 
 class _Parts(NamedTuple):
@@ -137,37 +121,13 @@ def which_are_stamps(texts: Texts) -> Mask:
     return found[codes]
 
 
-@lru_cache(maxsize=4096)
-def clock_in(text: str) -> Clock | None:
-    if not (match := _CLOCK.fullmatch(text)):
-        return None
-    ending, hour, minute, second, half, mark, zone = match.groups("")
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    seconds = float(second.replace(",", ".") or 0)
-    total = round(hours * HOUR + int(minute or 0) * 60 + seconds)
-    sound = int(minute or 0) < 60 and seconds < 60 and total <= DAY
-    sound = sound and (not half or 1 <= int(hour) <= 12)
-    offset = offset_in(zone.strip())
-    return Clock(
-        total if sound else nan,
-        nan if offset is None else offset,
-        mark not in ("", "a"),
-        bool(ending),
-    )
-
-
-@lru_cache(maxsize=4096)
-def _is_date(text: str) -> bool:
-    return looks_like_date(text)
-
-
 def _moment(text: str) -> _Parts | None:
     if not (match := _DATE.fullmatch(text)):
         return None
     date, _, time = match.groups()
     date = f"{date[:4]}-{date[4:6]}-{date[6:]}" if date.isdigit() else date
     clock = clock_in(time) if time else None
-    return _Parts(date, clock) if _is_date(date) and (clock or not time) else None
+    return _Parts(date, clock) if looks_like_date(date) and (clock or not time) else None
 
 
 def _parts(text: str) -> _Parts | None:
@@ -216,6 +176,7 @@ def read_stamps(texts: Texts, reading: Reading, origin: Origin) -> Stamps:
     parts = [_parts(text) or _Parts("", Clock(nan)) for text in distinct]
     start = np.array([part.clock or Clock() for part in parts], float)[codes]
     end = np.array([part.end or Clock() for part in parts], float)[codes]
+    start[:, 0], end[:, 0] = start[:, 0].round(), end[:, 0].round()  # To whole seconds.
     faults = Faults()
     faults.add_rows(
         np.isnan(start[:, 0] + end[:, 0]),
