@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridnash.case.changes import committed
+from gridnash.case.committed import committed
 from gridnash.case.tables import check_case
 from gridnash.schema import CaseData, Origin
 from gridnash.schema.headers import spelling

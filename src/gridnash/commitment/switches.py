@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pe
 
 from gridnash._arrays import Floats, Ints, ever
-from gridnash.case.changes import on_before
+from gridnash.case.committed import on_before
 from gridnash.commitment.market import ConvexMarket, Piece, total
 from gridnash.mcp import Expression
 from gridnash.model import PlayerProblem

@@ -7,7 +7,7 @@ from typing import Any
 
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.case.changes import in_periods
+from gridnash.case.chosen_periods import in_periods
 from gridnash.errors import InputError, suggestion
 from gridnash.io.builtin import builtin_cases
 from gridnash.io.case_folder import read_folder

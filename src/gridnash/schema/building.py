@@ -2,8 +2,9 @@
 
 from math import inf
 
-from gridnash.schema.case_data import CaseData, Report
+from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Number
+from gridnash.schema.rule_report import Report
 
 BUILDING = (
     Number(

@@ -6,11 +6,12 @@ from itertools import combinations
 from typing import Any
 
 from gridnash.errors import InputError, listing, suggestion
-from gridnash.schema.case_data import CaseData, Report
+from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Schema
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.faults import Faults, Origin
 from gridnash.schema.headers import is_remark, squashed
+from gridnash.schema.rule_report import Report
 from gridnash.schema.whole import parse_tables
 
 _SHARED = {"plants": "outputs share one table", "consumers": "consumption is one table"}

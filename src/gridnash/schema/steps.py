@@ -3,8 +3,9 @@
 import numpy as np
 
 from gridnash._arrays import joined
-from gridnash.schema.case_data import CaseData, Report
+from gridnash.schema.case_data import CaseData
 from gridnash.schema.columns import Text
+from gridnash.schema.rule_report import Report
 
 
 def check_steps(

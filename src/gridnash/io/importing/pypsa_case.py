@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case import Case
-from gridnash.case.changes import period_rows
+from gridnash.case.chosen_periods import period_rows
 from gridnash.errors import InputError
 from gridnash.io.importing.draft import Draft
 from gridnash.io.importing.pypsa_assets import Assets

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.case import Case
-from gridnash.case.changes import in_periods
+from gridnash.case.chosen_periods import in_periods
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.io.dialect import Dialect
 from gridnash.io.plexos_input.catalogue import Catalogue
