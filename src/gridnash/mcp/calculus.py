@@ -115,12 +115,11 @@ def slopes_at(
             slopes = np.nan_to_num(
                 slope.value(z, frozen), nan=np.nan, posinf=_STEEPEST, neginf=-_STEEPEST
             )
-            inner, factors = (
-                Term(*slopes_at(argument, z, frozen)),
-                term.weights * slopes[..., term.columns],
-            )
+            inner = Term(*slopes_at(argument, z, frozen))
+            factors = term.weights * slopes[..., term.columns]
             found.append(inner.mapped(term.rows, term.columns, factors, argument.size))
-    rows, columns = (np.concatenate([term[k] for term in found]) for k in range(2))
+    rows = np.concatenate([term.rows for term in found])
+    columns = np.concatenate([term.columns for term in found])
     return rows, columns, joined(*(term.weights for term in found))
 
 

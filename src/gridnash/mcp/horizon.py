@@ -104,8 +104,7 @@ class Horizon:
             labels = [f"{label}, {name}" if label else name for label in labels for name in names]
         first = int(np.append(self.place[0], self.size)[block.span.start])
         whole, span = self.whole, slice(first, first + len(labels))
-        vectors = (vector[span] for vector in (whole.lower.base, whole.upper.base, whole.start))
-        lower, upper, start = vectors
+        lower, upper, start = whole.lower.base[span], whole.upper.base[span], whole.start[span]
         return Variable(block.name, pd.Index(labels, dtype=str), first, lower, upper, start)
 
     def _within(self, shift: int) -> Ints:

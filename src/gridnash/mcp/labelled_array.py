@@ -79,8 +79,10 @@ def _elementwise(function: Callable[..., Any], inputs: Sequence[Any], options: A
         if own is None:
             continue
         earlier, rows, axis = (None, None, own) if axis is None else paired(axis, own)
-        for places, order in ((labelled, earlier), ([place], rows)):
-            for each in places if order is not None else ():
-                arrays[each] = np.asarray(arrays[each])[..., order]
+        if earlier is not None:
+            for each in labelled:
+                arrays[each] = np.asarray(arrays[each])[..., earlier]
+        if rows is not None:
+            arrays[place] = np.asarray(arrays[place])[..., rows]
         labelled.append(place)
     return _carrying(function(*arrays, **options), axis)

@@ -55,7 +55,7 @@ def declared(labels: Labels | Declared) -> Declared:
     if isinstance(labels, pd.Index) and labels.dtype.kind == "O":
         nameless = len(labels) == 1 and text(labels[0]) == ""
         return Declared(labels, None if nameless else Axis(labels))
-    if not _is_list(labels):
+    if not is_list(labels):
         raise InputError(f"labels must be a list of names, not {labels!r}; give bounds by keyword")
     if _is_product(labels):
         levels = [declared(level).stored for level in labels]
@@ -71,7 +71,7 @@ def declared(labels: Labels | Declared) -> Declared:
     return Declared(stored, None if names == [""] else Axis(stored))
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
@@ -79,7 +79,7 @@ def _is_product(labels: Any) -> bool:
     """A tuple of tuples is not one: each of those is a label."""
     return (
         isinstance(labels, tuple)
-        and all(map(_is_list, labels))
+        and all(map(is_list, labels))
         and not all(isinstance(level, tuple) for level in labels)
     )
 

@@ -305,9 +305,12 @@ def _is_steady(term: Term) -> bool:
 def _matrix(placed: list[tuple[Term, int]], size: int) -> sp.csr_array:
     """The sum of steady terms, each with the first row of its block."""
     count = sum(len(term.rows) for term, _ in placed)
-    (rows, columns), weights, end = np.empty((2, count), dtype=np.int32), np.empty(count), 0
+    rows, columns = np.empty((2, count), dtype=np.int32)
+    weights = np.empty(count)
+    end = 0
     for term, first in placed:
-        own = slice(end, end := end + len(term.rows))
+        own = slice(end, end + len(term.rows))
+        end = own.stop
         rows[own], columns[own], weights[own] = term.rows, term.columns, term.weights
         rows[own] += first
     matrix = sp.csr_array((weights, (rows, columns)), shape=(size, size))

@@ -38,17 +38,13 @@ class Series(NamedTuple):
 
     def with_span(self, span: slice, values: Floats | float) -> Series:
         """With one other value for these entries, or a row of them for each period."""
-        base, others = self.base.copy(), (self.where < span.start) | (self.where >= span.stop)
-        base[span], where, table = (
-            np.atleast_2d(values)[0],
-            self.where[others],
-            self.values[:, others],
-        )
+        base = self.base.copy()
+        base[span] = np.atleast_2d(values)[0]
+        others = (self.where < span.start) | (self.where >= span.stop)
+        where, table = self.where[others], self.values[:, others]
         if np.ndim(values) == 2:
-            where, table = (
-                np.append(where, np.arange(span.start, span.stop)),
-                np.hstack([table, values]),
-            )
+            where = np.append(where, np.arange(span.start, span.stop))
+            table = np.hstack([table, values])
         return Series(base, where, table)
 
     def expanded(self) -> Floats:
@@ -130,8 +126,8 @@ class Periods:
         return [(0, own), (0, self.varying), *lagged.items()]
 
     def batch(self) -> LCP:
-        vectors = (series.expanded() for series in (self.q, self.lower, self.upper))
-        q, lower, upper = vectors
+        """The linear part of all periods, with a row of q and of the bounds for each."""
+        q, lower, upper = (series.expanded() for series in (self.q, self.lower, self.upper))
         varying = self.varying if len(self.varying.rows) else None
         return LCP(self.M, q, lower, upper, varying, self.network)
 
@@ -181,8 +177,8 @@ class Periods:
 
     def within(self, lower: Floats, upper: Floats) -> Periods:
         """With other bounds, by period and variable."""
-        bounds = (Series.joined([bound], len(self)) for bound in (lower, upper))
-        return replace(self, lower=next(bounds), upper=next(bounds))
+        least, most = (Series.joined([bound], len(self)) for bound in (lower, upper))
+        return replace(self, lower=least, upper=most)
 
     def pattern(self) -> sp.csr_array:
         """A matrix with an entry wherever any period has one."""

@@ -9,7 +9,7 @@ from gridnash.mcp.periods import Periods, Ties
 
 
 def scenario_tasks(problem: Periods, values: int) -> list[Ints]:
-    """Runs of whole scenarios, each of about so many `values`. None, if it must stay whole."""
+    """Runs of whole scenarios, each of about so many `values`. Empty if there is no split."""
     ties = problem.ties
     if ties is None or ties.scenario is None or ties.once.any():
         return []

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnash._arrays import Ints
 from gridnash.errors import InputError, listing, suggestion, unknown_choice
-from gridnash.mcp.labels import Axis, matched, text, texts
+from gridnash.mcp.labels import Axis, is_list, matched, text, texts
 
 
 def selected(axis: Axis | None, size: int, key: Any) -> tuple[Ints, Axis | None]:
@@ -22,7 +22,7 @@ def selected(axis: Axis | None, size: int, key: Any) -> tuple[Ints, Axis | None]
         raise InputError(
             f"this expression has no labels, so it is indexed by position, not by {key!r}"
         )
-    if isinstance(key, tuple) or not _is_list(key):
+    if isinstance(key, tuple) or not is_list(key):
         return _by_level(axis, key if isinstance(key, tuple) else (key,))
     rows = _found(texts(axis.labels), key)
     if isinstance(key, pd.Series) and len(rows) == len(key):
@@ -46,10 +46,6 @@ def summed_over(axis: Axis | None, size: int, level: str | int) -> tuple[Ints, A
     return rest.factorize()[0], axis._replace(labels=rest.unique())
 
 
-def _is_list(key: object) -> bool:
-    return isinstance(key, Iterable) and not isinstance(key, str)
-
-
 def _is_positional(key: Any) -> bool:
     if isinstance(key, np.ndarray):
         return key.dtype.kind in "biuf"
@@ -60,7 +56,7 @@ def _is_positional(key: Any) -> bool:
     if isinstance(key, tuple):
         parts = [part for part in key if part is not Ellipsis]
         return len(parts) < 2 and all(map(_is_positional, parts))
-    if _is_list(key):
+    if is_list(key):
         return all(isinstance(item, Integral | np.bool_) for item in key)
     return key is Ellipsis or isinstance(key, Integral)
 
@@ -98,7 +94,7 @@ def _by_level(axis: Axis, parts: tuple[Any, ...]) -> tuple[Ints, Axis | None]:
         rank = np.full(len(values), -1)
         rank[chosen] = np.arange(len(chosen))
         rows = rows[rank[codes[rows]] >= 0]
-        if _is_list(part):
+        if is_list(part):
             ranks.append(rank[codes])
         elif not isinstance(part, slice):
             dropped.append(level)
@@ -114,7 +110,7 @@ def _by_level(axis: Axis, parts: tuple[Any, ...]) -> tuple[Ints, Axis | None]:
 
 def _within_level(values: pd.Index, part: Any) -> Ints:
     if not _is_positional(part):
-        return _found(values, part if _is_list(part) else [part])
+        return _found(values, part if is_list(part) else [part])
     if isinstance(part, Integral) and str(part) in values and values.get_loc(str(part)) != part:
         raise InputError(
             f"{part} is a position, but also a label at another one; write {str(part)!r} for that"

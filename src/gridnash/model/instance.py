@@ -230,7 +230,7 @@ class Instance:
     @cached_property
     def operated(self) -> Grid:
         """The grid with a flowgate for each outage that is monitored."""
-        return self.outages.watching(self.monitored) if len(self.monitored) else self.grid
+        return self.outages.monitoring(self.monitored) if len(self.monitored) else self.grid
 
     def derived(self, make: Callable[[Instance], _Derived]) -> _Derived:
         """`make(self)`, worked out only once."""

@@ -44,11 +44,11 @@ LINK_COLUMNS = (
 
 
 class Transfer(NamedTuple):
-    """By link, and by period where they change: of f MW sent, `efficiency` × f arrive, at `cost` ×
-    f.
+    """Of f MW that are sent into a link, `efficiency` × f arrive, at a cost of `cost` × f.
 
-    That is linear in f, whatever its sign, unless the link is `split`: it then loses or costs in
-    both directions, so each has a flow of its own.
+    Both are given by link, and by period if they change. They are linear in f whatever its sign,
+    unless the link is `split`. Such a link loses or costs in both directions, so each direction
+    has a flow of its own.
     """
 
     efficiency: Floats

@@ -1,4 +1,13 @@
-"""The DC load flow, from one sparse factorisation of the susceptance matrix."""
+"""The DC load flow, from one sparse factorisation of the susceptance matrix.
+
+With A for the lines' incidence on the buses other than the hubs, b for their susceptances and p for
+the injections, the angles θ solve
+
+    Aᵀ f = p,    where f = diag(b) (A θ − shift).
+
+A *tie*, which is a line without reactance, has no susceptance. Its flow is a further unknown after
+the angles, and its voltage law is a further equation.
+"""
 
 from typing import Any
 

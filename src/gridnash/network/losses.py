@@ -1,4 +1,12 @@
-"""What losses alone do to prices."""
+"""What losses alone do to prices.
+
+Each end of a line loses loss × f², so a further MW of flow loses s = 2 × loss × f at each end. Let
+A be the lines' incidence on the buses other than the hubs. The marginal losses m, and the
+multipliers μ of the `VoltageLaw`, then solve
+
+    [ A + diag(s) |A|   dropᵀ   ] [m]   [−2 s]
+    [ 0                 acrossᵀ ] [μ] = [  0 ]
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,12 +38,15 @@ def marginal_losses(grid: Grid, flows: Floats) -> Floats:
     >>> _ = gridnash.solve(gridnash.read_case("three-bus"), players=[Reader()])
     [[0. 0. 0.]]
     """
-    (across, drop, _), spokes, ends = grid.law, ~grid.is_hub, grid.lines.matrix
+    across, drop, _ = grid.law
+    ends = grid.lines.matrix
+    spokes = ~grid.is_hub
     losses = np.zeros((len(flows), len(grid.buses)))
     for row, flow in zip(losses, flows, strict=True):
         slope = 2 * grid.loss * flow
         if slope.any():
             gain = sp.csr_array(ends + sp.diags_array(slope) @ abs(ends))[:, spokes]
             system = sp.block_array([[gain, drop.T], [None, across.T]], format="csc")
-            row[spokes] = spsolve(system, np.append(-2 * slope, row[spokes]))[: spokes.sum()]
+            right = np.append(-2 * slope, np.zeros(spokes.sum()))
+            row[spokes] = spsolve(system, right)[: spokes.sum()]
     return losses

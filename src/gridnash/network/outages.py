@@ -1,4 +1,13 @@
-"""Limits that must still hold after the outage of a line, by line outage distribution factors."""
+"""Limits that must still hold after the outage of a line, by line outage distribution factors.
+
+Let t_lk be the flow on line l when 1 MW is sent from the start of line k to its end. The flow on l
+after the outage of k is
+
+    f_l + LODF_lk f_k,    where LODF_lk = t_lk / (1 − t_kk).
+
+There are too many pairs (l, k) to state them all. So the market is cleared, the violated pairs are
+added to the monitored set as flowgates, and it is cleared again (constraint generation).
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -17,6 +26,7 @@ from gridnash.schema.settings import ALL_LINES
 
 _AFTER = " after "
 _VALUES_AT_A_TIME = 4_000_000
+# If 1 − t_kk is below this, no other route joins the ends of line k, so its outage has no factors.
 _SPLITS = 1e-7
 
 
@@ -25,10 +35,12 @@ class Outages:
 
     def __init__(self, case: CaseData, grid: Grid) -> None:
         self._case, self._grid, self._names = case, grid, grid.lines.names
-        self._load_flow, asked = LoadFlow(grid), case.settings.outages
+        self._load_flow = LoadFlow(grid)
+        asked = case.settings.outages
         every = np.arange(len(self._names))
         self._lost = every if asked == ALL_LINES else np.flatnonzero(self._names.isin(asked))
-        emergency, (lower, upper) = case.numbers("lines", "emergency_limit"), case.limits("lines")
+        emergency = case.numbers("lines", "emergency_limit")
+        lower, upper = case.limits("lines")
         self._lower = np.where(np.isnan(emergency), lower, -emergency)
         self._upper = np.where(np.isnan(emergency), upper, emergency)
         if asked != ALL_LINES and len(self.left_out):
@@ -40,9 +52,8 @@ class Outages:
     @cached_property
     def left_out(self) -> pd.Index:
         """The lines whose outage has no factors."""
-        return self._names[
-            np.setdiff1d(self._lost, joined(*(o for o, _ in self._factors(self._lost))))
-        ]
+        studied = joined(*(lines for lines, _ in self._factors(self._lost)))
+        return self._names[np.setdiff1d(self._lost, studied)]
 
     @property
     def every_pair(self) -> Ints:
@@ -70,26 +81,29 @@ class Outages:
         room = np.minimum(upper - flows, flows - lower) + 1e-8 * (1 + abs(flows))
         least_room, most_flow = room.min(axis=0), abs(flows).max(axis=0)
         for lost, factors in self._factors(self._lost):
-            for line, shifts in zip(lost.tolist(), factors, strict=True):
-                (near,) = np.nonzero(abs(shifts) * most_flow[line] > least_room)
+            for line, lodf in zip(lost.tolist(), factors, strict=True):
+                (near,) = np.nonzero(abs(lodf) * most_flow[line] > least_room)
                 near = near[near != line]
-                after = flows[:, near] + flows[:, [line]] * shifts[near]
+                after = flows[:, near] + flows[:, [line]] * lodf[near]
                 excess = np.maximum(after - upper[..., near], lower[..., near] - after)
                 worse = excess > np.maximum(worst[:, near], 1e-8 * (1 + abs(after)))
                 worst[:, near] = np.where(worse, excess, worst[:, near])
                 cause[:, near] = np.where(worse, line, cause[:, near])
         return worst, cause
 
-    def watching(self, pairs: Ints) -> Grid:
+    def monitoring(self, pairs: Ints) -> Grid:
         """The grid with a further flowgate for each pair."""
-        grid, (line, lost), rows = copy(self._grid), pairs.T, np.arange(len(pairs))
+        grid = copy(self._grid)
+        line, lost = pairs.T
+        rows = np.arange(len(pairs))
         outages, outage = np.unique(lost, return_inverse=True)
-        shifts, done = np.zeros(len(pairs)), 0
+        lodf, done = np.zeros(len(pairs)), 0
         for chunk, factors in self._factors(outages):
             inside = (outage >= done) & (outage < done + len(chunk))
-            shifts[inside], done = factors[outage[inside] - done, line[inside]], done + len(chunk)
+            lodf[inside] = factors[outage[inside] - done, line[inside]]
+            done += len(chunk)
         weights = sp.csr_array(
-            (np.append(np.ones(len(pairs)), shifts), (np.tile(rows, 2), np.append(line, lost))),
+            (np.append(np.ones(len(pairs)), lodf), (np.tile(rows, 2), np.append(line, lost))),
             shape=(len(pairs), len(self._names)),
         )
         gates, building, growth = grid.flowgates, grid.building, line_growth(self._case)

@@ -50,7 +50,7 @@ def _check_ends(table: str, case: CaseData, report: Report) -> None:
     report(table, (start == end) & (start >= 0), "from_bus and to_bus are the same")
 
 
-def _check_limits(table: str, case: CaseData, report: Report) -> None:
+def check_limits(table: str, case: CaseData, report: Report) -> None:
     least, most = case.limits(table)
     crossed = (least > most) & report.sound(table)
     report(table, crossed, "no flow lies between -limit_back and limit; is a limit negative?")
@@ -200,7 +200,7 @@ NETWORK_TABLES = {
         ),
         rules=[
             partial(_check_ends, "lines"),
-            partial(_check_limits, "lines"),
+            partial(check_limits, "lines"),
             partial(_check_expansion, "lines"),
             _check_angles,
             _check_grid,
@@ -212,7 +212,7 @@ NETWORK_TABLES = {
         (*_ENDS, *_LIMITS, *BUILDING, *LINK_COLUMNS),
         rules=[
             partial(_check_ends, "links"),
-            partial(_check_limits, "links"),
+            partial(check_limits, "links"),
             partial(_check_expansion, "links"),
             partial(_check_branch_names, "links"),
             check_links,
@@ -222,7 +222,7 @@ NETWORK_TABLES = {
         "Limits on weighted sums of the injections at buses. The table `ptdf` holds the weights.",
         (*_LIMITS, *BUILDING),
         rules=[
-            partial(_check_limits, "flowgates"),
+            partial(check_limits, "flowgates"),
             partial(_check_expansion, "flowgates"),
             partial(_check_branch_names, "flowgates"),
             _check_weights,

@@ -15,7 +15,7 @@ def incidence(start: Ints, end: Ints, buses: int) -> sp.csr_array:
 
 
 def diagonal(values: Floats) -> sp.csr_array:
-    """It stores no zeros."""
+    """A sparse diagonal matrix that stores no zeros."""
     (kept,) = np.nonzero(values)
     starts = np.append(0, np.cumsum(values != 0))
     return sp.csr_array((values[kept], kept, starts), shape=(len(values), len(values)))
@@ -31,6 +31,7 @@ def components(start: Ints, end: Ints, buses: int) -> Ints:
 
 
 def first_members(group: Ints) -> Ints:
+    """The position at which each group first occurs, in the order of the groups."""
     return np.unique(group, return_index=True)[1]
 
 

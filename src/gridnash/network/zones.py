@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from gridnash._arrays import Ints
 from gridnash.errors import suggestion
+from gridnash.network.tables import check_limits
+from gridnash.network.topology import first_members
 from gridnash.schema import CaseData, Faults, Number, Report, Table, Text
 
 _IN_NO_ZONE = "it is in no zone; give it a zone, or a region"
@@ -45,7 +47,7 @@ class Zones(NamedTuple):
 
     @property
     def first_buses(self) -> Ints:
-        return np.unique(self.of_bus, return_index=True)[1]
+        return first_members(self.of_bus)
 
     def ends(self, case: CaseData, table: str) -> tuple[Ints, Ints]:
         """The zones in which the rows of a table of lines, links or transfers start and end."""
@@ -79,9 +81,7 @@ def _check_transfers(case: CaseData, report: Report) -> None:
         report("buses", of_bus == "", _IN_NO_ZONE)
     same = (table["from_zone"] == table["to_zone"]) & (table["to_zone"] != "")
     report("transfers", same, "from_zone and to_zone are the same")
-    least, most = case.limits("transfers")
-    crossed = (least > most) & report.sound("transfers")
-    report("transfers", crossed, "no flow lies between -limit_back and limit; is a limit negative?")
+    check_limits("transfers", case, report)
     report("transfers", (table["netting"] > 0) & (table["netting"] < 1), "netting must be 0 or 1")
     taken = table.names.isin(case.names("links"))
     report("transfers", taken, "the name is also in links, and a schedule's flows share one table")

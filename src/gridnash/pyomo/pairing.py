@@ -101,9 +101,8 @@ class Pairing:
         column = {id(variable): k for k, variable in enumerate(left)}
         graph = sp.lil_array((len(equations), len(left)))
         for row, equation in enumerate(equations):
-            graph[
-                row, [column[id(v)] for v in _variables(equation.condition) if id(v) in column]
-            ] = 1
+            used = [column[id(v)] for v in _variables(equation.condition) if id(v) in column]
+            graph[row, used] = 1
         match = maximum_bipartite_matching(sp.csr_matrix(graph), "column")
         spare = np.setdiff1d(np.arange(len(left)), match)
         if len(equations) != len(left):
@@ -225,7 +224,7 @@ def _is_fixed_variable(value: Any) -> bool:
 
 
 def _is_free_variable(value: Any) -> bool:
-    return getattr(value, "is_variable_type", bool)() and not value.fixed
+    return hasattr(value, "is_variable_type") and value.is_variable_type() and not value.fixed
 
 
 def _variables(expression: Any) -> list[Any]:

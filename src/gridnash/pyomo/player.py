@@ -70,7 +70,7 @@ class PyomoGame:
         --------
         ``m.moved(m.price("north"), by=-0.5 * block.output)``
         """
-        return price + by - self._symbol(lambda: self._ours(by).held())
+        return price + by - self._symbol(lambda: self._translated(by).held())
 
     def previous(self, expression: Any, first: Any = 0.0) -> Any:
         """Its value in the period before, or `first` in the first period.
@@ -79,7 +79,9 @@ class PyomoGame:
         --------
         ``m.previous(block.level, first=50)``
         """
-        return self._symbol(lambda: self.game.previous(self._ours(expression), self._ours(first)))
+        return self._symbol(
+            lambda: self.game.previous(self._translated(expression), self._translated(first))
+        )
 
     def next(self, expression: Any, last: Any = 0.0) -> Any:
         """Its value in the period after, or `last` in the last period.
@@ -88,7 +90,9 @@ class PyomoGame:
         --------
         ``m.next(block.output) - block.output <= 20``
         """
-        return self._symbol(lambda: self.game.next(self._ours(expression), self._ours(last)))
+        return self._symbol(
+            lambda: self.game.next(self._translated(expression), self._translated(last))
+        )
 
     def per(self, per: Per, *components: Any) -> None:
         """Give variables one value, or hold constraints on the mean, for each day or horizon.
@@ -106,7 +110,7 @@ class PyomoGame:
         for component in components:
             if not isinstance(component, pe.Var | pe.Constraint):
                 raise InputError(f"per takes a whole Var or Constraint, not {component}")
-            self._per[id(component)] = index_set(per, False)
+            self._per[id(component)] = index_set(per)
 
     def sell(
         self, where: Where, quantity: Any, market: Market | None = None, *, of: Where = None
@@ -126,7 +130,7 @@ class PyomoGame:
         ``m.sell("north", block.output["coal"], of="coal")``
         """
         sell = (market or self.game.energy).sell
-        self._statements.append(lambda: sell(where, self._ours(quantity), of=of))
+        self._statements.append(lambda: sell(where, self._translated(quantity), of=of))
 
     def buy(
         self,
@@ -152,8 +156,9 @@ class PyomoGame:
         """
         if response is not None and market not in (None, self.game.energy):
             raise InputError("only a purchase of energy has a response")
-        buy, curve = (market or self.game.energy).buy, () if response is None else (response,)
-        self._statements.append(lambda: buy(where, self._ours(quantity), *curve, of=of))
+        buy = (market or self.game.energy).buy
+        curve = () if response is None else (response,)
+        self._statements.append(lambda: buy(where, self._translated(quantity), *curve, of=of))
 
     def share(self, name: str, use: Any, limit: Any, labels: Labels = None) -> None:
         """As `Game.share`, with one Pyomo expression, or a list with one for each label.
@@ -176,7 +181,7 @@ class PyomoGame:
         """
         self._states_costs = True
         self._statements.append(
-            lambda: self.game.cost(self._ours(amount), of=of, transfer=transfer)
+            lambda: self.game.cost(self._translated(amount), of=of, transfer=transfer)
         )
 
     def benefit(self, amount: Any, *, of: Where = None) -> None:
@@ -213,13 +218,13 @@ class PyomoGame:
         --------
         ``m.report("net", block.discharge - block.charge)``
         """
-        self._statements.append(lambda: self.game.report(name, self._ours(expression)))
+        self._statements.append(lambda: self.game.report(name, self._translated(expression)))
 
     def _symbol(self, meaning: Callable[[], Expression]) -> Any:
         self._symbols.append((self._home.given.add(), meaning))
         return self._symbols[-1][0]
 
-    def _ours(self, expression: Any) -> Expression:
+    def _translated(self, expression: Any) -> Expression:
         return self._translator.vector([expression])
 
     def _adopt(self, block: Any) -> None:
@@ -240,7 +245,7 @@ class PyomoGame:
                 f"the block needs one active objective, not {len(objectives)}, or else m.cost"
             )
         sign = 1 if objectives[0].sense == pe.maximize else -1
-        self.game.maximise(sign * self._ours(objectives[0].expr))
+        self.game.maximise(sign * self._translated(objectives[0].expr))
 
     def _declare(self, component: Any) -> None:
         if free := {key: variable for key, variable in component.items() if not variable.fixed}:

@@ -53,7 +53,7 @@ class Translator:
             )
         rows, columns, weights = np.reshape(entries, (-1, 3)).T
         whole = Expression.stacked(others)
-        linear = (Term(rows.astype(int), columns.astype(int), weights),) * bool(entries)
+        linear = (Term(rows.astype(int), columns.astype(int), weights),) if entries else ()
         return Expression(linear + whole.terms, whole.constant)
 
     def _node(self, node: Any) -> Expression:

@@ -1,4 +1,4 @@
-"""Methods for mixed linear complementarity problems. Nothing here knows of electricity."""
+"""Methods for mixed complementarity problems. Nothing here knows of electricity."""
 
 from gridnash.solvers.checkpoint import Checkpoint
 from gridnash.solvers.driver import FAST_PATH, Failure, Solution, method_names, solve_certified

@@ -9,17 +9,17 @@ from gridnash._arrays import Floats, Ints, Mask
 from gridnash.mcp import LCP, NCP, Horizon, Periods
 from gridnash.solvers.driver import FAST_PATH, Failure, solve_certified
 from gridnash.solvers.interior import Diverged
-from gridnash.solvers.method import GaveUp, TimedOut, until
+from gridnash.solvers.method import NO_ACTIVE_SET, UNCERTIFIED, GaveUp, TimedOut, until
 from gridnash.solvers.nonlinear import solve_nonlinear
 from gridnash.solvers.reduced import Offer, solve_curved, solve_linear
 from gridnash.solvers.solutions import Request, Solutions
 from gridnash.solvers.structure import parts
 
+# In variables. A smaller independent part does not pay for a solve of its own.
 _SMALLEST_PART = 2000
 # Newton's method may meet hundreds of tangents with no solution. Beyond these sizes, a method is
 # too slow to tell, and is left out if `interior` is at hand.
 _LARGEST_TANGENT = {"lemke": 400, "homotopy": 0, "branching": 20}
-_REFUSED = "its answer failed the certificate"
 
 
 def solve_batch(problem: Periods, request: Request) -> Solutions:
@@ -27,10 +27,8 @@ def solve_batch(problem: Periods, request: Request) -> Solutions:
         with until(request.deadline):
             return _solve_parts(problem, request)
     except TimedOut:
-        late = Solutions.empty(len(problem), problem.size)
         failure = Failure({"the time limit": "it was reached"}, timed_out=True)
-        late.unsolved = dict.fromkeys(range(len(problem)), failure)
-        return late
+        return Solutions.failed(problem, failure)
 
 
 def _solve_parts(problem: Periods, request: Request) -> Solutions:
@@ -57,10 +55,10 @@ def _solve_together(problem: Periods, request: Request) -> Solutions:
     """Tied periods are all solved, or none. Their failure's rows are those of the `Horizon`."""
     found, waiting = Solutions.empty(len(problem), problem.size), np.arange(len(problem))
     stages = [list(names) for _, names in groupby(request.methods, FAST_PATH.__eq__)]
-    if (
-        problem.curves is not None and request.proves
-    ):  # The sturdier Newton's method takes all of them for its steps.
-        stages = [[FAST_PATH]] * (stages[0] == [FAST_PATH]) + [list(request.methods)]
+    if problem.curves is not None and request.proves:
+        # The safeguarded Newton's method may use any of the methods for its steps.
+        fast = stages[:1] if stages[0] == [FAST_PATH] else []
+        stages = [*fast, list(request.methods)]
     elif stages[-1] == [FAST_PATH] and request.proves and not problem.ties:
         stages.append([])  # The driver still looks for a proof that there is no solution.
     for number, methods in enumerate(stages):
@@ -77,7 +75,8 @@ def _solve_together(problem: Periods, request: Request) -> Solutions:
 
 def _by_fast_path(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
     """Returns the periods that are left."""
-    unsolved, own = np.ones(len(periods), dtype=bool), problem
+    unsolved = np.ones(len(periods), dtype=bool)
+    own = problem
     if len(periods) < len(problem):
         own, request = problem.of_periods(periods), request.of_periods(periods)
 
@@ -88,7 +87,7 @@ def _by_fast_path(problem: Periods, periods: Ints, request: Request, found: Solu
         found.regular |= offer.regular
         return passed
 
-    cause = GaveUp("no guess of what binds passed the certificate")
+    cause = GaveUp(NO_ACTIVE_SET)
     try:
         with np.errstate(all="ignore"):
             if own.curves is None:
@@ -119,7 +118,7 @@ def _as_a_whole(problem: Periods, periods: Ints, request: Request, found: Soluti
         if found.admit(periods, problem, whole.z[0][horizon.place], request.tolerance).all():
             found.solvers += whole.solvers
             return periods[:0]
-        whole.unsolved[0] = Failure(dict.fromkeys(whole.solvers, _REFUSED))
+        whole.unsolved[0] = Failure(dict.fromkeys(whole.solvers, UNCERTIFIED))
     for row in periods.tolist():
         _note(found, row, whole.unsolved[0])
     return periods
@@ -127,7 +126,8 @@ def _as_a_whole(problem: Periods, periods: Ints, request: Request, found: Soluti
 
 def _one_by_one(problem: Periods, periods: Ints, request: Request, found: Solutions) -> Ints:
     """A nonlinear period starts from the one before, and if that fails from the problem's start."""
-    left, starts = [], [problem.start]
+    left = []
+    starts = [problem.start]
     for row in periods.tolist():
         stated, rows = problem.stated(row), np.array([row])
         if isinstance(stated, NCP):
@@ -145,7 +145,7 @@ def _one_by_one(problem: Periods, periods: Ints, request: Request, found: Soluti
                     found.solvers = list(dict.fromkeys([*found.solvers, name]))
                 starts = [answer, problem.start]
                 continue
-            answer = Failure({name: _REFUSED})
+            answer = Failure({name: UNCERTIFIED})
         _note(found, row, answer)
         left.append(row)
     return np.array(left, dtype=int)

@@ -18,7 +18,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp, Refuted, heed_deadline
+from gridnash.solvers.method import UNCERTIFIED, GaveUp, Refuted, heed_deadline
 from gridnash.solvers.relaxation import AT_LOWER, AT_UPPER, BETWEEN, UNDECIDED, Relaxation
 
 _MOST_VARIABLES = 300
@@ -53,5 +53,5 @@ def branching(lcp: LCP) -> Iterator[Floats]:
         if not open_branches:
             if all_refuted:
                 raise Refuted("every active set was ruled out")
-            raise GaveUp("its answer failed the certificate")
+            raise GaveUp(UNCERTIFIED)
     raise GaveUp(f"it did not end within {_MOST_BRANCHES:,} branches")

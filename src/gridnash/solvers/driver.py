@@ -14,7 +14,7 @@ from gridnash.solvers.branching import branching
 from gridnash.solvers.homotopy import homotopy
 from gridnash.solvers.interior import Diverged
 from gridnash.solvers.lemke import lemke
-from gridnash.solvers.method import GaveUp, Method, Refuted
+from gridnash.solvers.method import UNCERTIFIED, GaveUp, Method, Refuted
 from gridnash.solvers.path import is_installed, path
 from gridnash.solvers.pivoted import interior, polished
 from gridnash.solvers.presolve import Presolved
@@ -163,7 +163,7 @@ class _Search:
                 self.closest = misses
             if largest(misses) <= self.tolerance:
                 return z
-        raise GaveUp("its answer failed the certificate")
+        raise GaveUp(UNCERTIFIED)
 
 
 def worst_rows(misses: Floats, tolerance: float) -> dict[int, float]:

@@ -145,8 +145,8 @@ class _Curve:
     def _projection(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """P(y) = y + p(lower − y) − p(y − upper), with p(u) = (u + √(u² + 4μ))/2 for max(u, 0).
 
-        Returns P and its derivatives by y and by s. μ is t (1 − t), so that the
-        curve begins at the start itself.
+        Returns P and its derivatives by y and by s. μ is t (1 − t), so that the curve begins at the
+        start itself.
         """
         y, t = x[:-1], 1 / (1 + np.exp(x[-1]))
         mu = t / (1 + np.exp(-x[-1]))

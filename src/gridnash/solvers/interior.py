@@ -53,7 +53,7 @@ class Diverged(GaveUp):
 def on_the_active_set(system: NewtonSystem, near: Floats, faults: int = 0) -> tuple[Floats, Mask]:
     """Solve with what binds at a neighbour's solution, or nearly that. Says where this did.
 
-    So many `faults` are expected to lie apart from each other, and so to be mended side by side.
+    So many `faults` are expected to lie apart from each other, and so to be corrected side by side.
     """
     polish = Polish(system, near, keeps_bounds=True, most_faults=faults)
     return polish.z, polish.finish() if faults else polish.finish(_GUESSES_FROM_A_NEIGHBOUR)

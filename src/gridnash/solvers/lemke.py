@@ -19,7 +19,7 @@ import numpy as np
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp, heed_deadline
+from gridnash.solvers.method import UNCERTIFIED, GaveUp, heed_deadline
 from gridnash.solvers.standard_form import StandardForm
 from gridnash.solvers.tableau import RAY, SOLVED, Tableau
 
@@ -45,14 +45,14 @@ def follow_path(matrix: Floats, q: Floats, covering: Floats) -> tuple[Floats, st
     """Pivot until the artificial variable leaves. Return the last point and how the path ended."""
     size = len(q)
     if (q >= 0).all():
-        return np.zeros(size), "its answer failed the certificate"
+        return np.zeros(size), UNCERTIFIED
     tableau = Tableau(matrix, q, covering)
     most_pivots = 1000 + 50 * size
     while tableau.pivots < most_pivots:
         heed_deadline()
         tableau.advance()
         if tableau.entering == SOLVED:
-            return tableau.point(), "its answer failed the certificate"
+            return tableau.point(), UNCERTIFIED
         if tableau.entering == RAY:
             return tableau.point(), "it ended on a ray"
     return tableau.point(), f"it did not end within {most_pivots:,} pivots"

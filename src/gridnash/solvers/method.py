@@ -16,6 +16,10 @@ The driver polishes and certifies each, and stops asking at the first that passe
 has no more to offer raises `GaveUp`, or `Refuted` if it has a proof.
 """
 
+# Reasons for giving up that several methods share.
+UNCERTIFIED = "its answer failed the certificate"
+NO_ACTIVE_SET = "no guess of what binds passed the certificate"
+
 
 class GaveUp(Exception):
     """A method stopped without an answer. The message says why."""

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from gridnash._arrays import Floats
 from gridnash.mcp import LCP
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import UNCERTIFIED, GaveUp
 
 LICENCE_LIMIT = (
     "PATH's licence does not cover {variables:,} variables and {entries:,} non-zeros. Without a "
@@ -19,7 +19,7 @@ LICENCE_LIMIT = (
 _INFINITY = 1e20
 _LICENCE_ERROR = 12
 _ENDINGS = {
-    1: "its answer failed the certificate",
+    1: UNCERTIFIED,
     2: "it made no progress",
     3: "it reached its limit of major iterations",
     4: "it reached its limit of minor iterations",

@@ -91,23 +91,26 @@ def solved(matrix: sp.csr_array, rights: Floats) -> Floats:
 
 
 def _factored(matrix: sp.csr_array) -> Callable[[Floats], Floats]:
-    """A long row, such as a firm's balance, would fill the sparse factors, so it is kept apart."""
+    """A long row, such as a firm's balance, would fill the sparse factors.
+
+    So the other rows are factored first, and the long ones through their Schur complement.
+    """
     if not matrix.shape[0]:
         return lambda right: right
     lengths = np.diff(matrix.indptr)
-    border = lengths > max(_LONG_ROW, 10 * np.median(lengths))
-    if not 0 < border.sum() <= _MOST_LONG_ROWS:
+    is_long = lengths > max(_LONG_ROW, 10 * np.median(lengths))
+    if not 0 < is_long.sum() <= _MOST_LONG_ROWS:
         plain: Callable[[Floats], Floats] = splu(matrix.tocsc()).solve
         return plain
-    rest, long_rows = ~border, matrix[border]
+    rest, long_rows = ~is_long, matrix[is_long]
     inner, across = splu(matrix[rest][:, rest].tocsc()), long_rows[:, rest]
-    spread = inner.solve(matrix[rest][:, border].toarray())
-    corner = splu(sp.csc_array(long_rows[:, border] - across @ spread))
+    spread = inner.solve(matrix[rest][:, is_long].toarray())
+    schur = splu(sp.csc_array(long_rows[:, is_long] - across @ spread))
 
     def inverse(right: Floats) -> Floats:
         x, partial = np.empty(len(right)), inner.solve(right[rest])
-        x[border] = corner.solve(right[border] - across @ partial)
-        x[rest] = partial - spread @ x[border]
+        x[is_long] = schur.solve(right[is_long] - across @ partial)
+        x[rest] = partial - spread @ x[is_long]
         return x
 
     return inverse

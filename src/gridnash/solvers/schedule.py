@@ -115,7 +115,5 @@ def _result(future: Future[Solutions], batch: Periods) -> Solutions:
     except MemoryError:
         raise
     except Exception as error:
-        lost = Solutions.empty(len(batch), batch.size)
         failure = Failure({"the executor": f"{type(error).__name__}: {error}"}, attempted=False)
-        lost.unsolved = dict.fromkeys(range(len(batch)), failure)
-        return lost
+        return Solutions.failed(batch, failure)

@@ -19,17 +19,17 @@ _HOLDS = 1e-9
 
 
 def settle(
-    lcp: LCP, z: Floats, watched: Mask, tolerance: float, loose: Mask | None = None
+    lcp: LCP, z: Floats, asked: Mask, tolerance: float, loose: Mask | None = None
 ) -> tuple[Floats, float, Mask]:
-    """The solution with the least Σ|z| over `watched`, its residual, and which could differ.
+    """The solution with the least Σ|z| over the `asked` variables, and its residual.
 
-    Only free variables move, and those that are `loose`, within their bounds.
-    If the solution is z itself, the residual is given as 0.
+    The third value marks the asked variables that are not unique. Only free variables move, and
+    those that are `loose`, within their bounds. If the solution is z itself, the residual is 0.
     """
     loose = np.zeros(lcp.size, dtype=bool) if loose is None else loose
     presolved = Presolved(lcp)
     scaled, point = presolved.lcp, presolved.reduce(z)
-    size = presolved.reduce(watched.astype(float))
+    size = presolved.reduce(asked.astype(float))
     movable = _movable(scaled, point, presolved.reduce(loose.astype(float)) > 0, size > 0)
     weights = ratio(movable.astype(float), size, otherwise=0.0)
     if not weights.any():
@@ -37,7 +37,7 @@ def settle(
     face = _Face(scaled, point, movable)
     probe = np.random.default_rng(0).uniform(1, 2, scaled.size) * (weights > 0)
     spread = abs(face.furthest(probe)) + abs(face.furthest(-probe))
-    is_open = watched & (presolved.restore(spread) != presolved.restore(spread * (spread < _MOVES)))
+    is_open = asked & (presolved.restore(spread) != presolved.restore(spread * (spread < _MOVES)))
     if is_open.any():
         moved = snapped(point + face.nearest(weights), scaled.lower, scaled.upper)
         # A polish may drift along the very directions that are open, so that is undone first.
@@ -52,7 +52,7 @@ def settle(
     return z, 0.0, is_open
 
 
-def _movable(lcp: LCP, z: Floats, loose: Mask, watched: Mask) -> Mask:
+def _movable(lcp: LCP, z: Floats, loose: Mask, asked: Mask) -> Mask:
     """The free and loose variables that the conditions which hold as equations leave open."""
     free = np.isinf(lcp.lower) & np.isinf(lcp.upper)
     # A loose variable can leave its bound if its condition is zero, and no move would change that.
@@ -60,16 +60,16 @@ def _movable(lcp: LCP, z: Floats, loose: Mask, watched: Mask) -> Mask:
     inside = ((z > lcp.lower) & (z < lcp.upper)) | (loose & steady)
     movable = (abs(PivotedSystem(lcp).null_vector(inside)) > _MOVES) & (free | loose)
     if (movable & ~free).any():
-        movable &= free | _linked(lcp, movable, watched)
+        movable &= free | _linked(lcp, movable, asked)
     return movable
 
 
-def _linked(lcp: LCP, movable: Mask, watched: Mask) -> Mask:
-    """The movable variables that a chain of conditions joins to a watched one."""
+def _linked(lcp: LCP, movable: Mask, asked: Mask) -> Mask:
+    """The movable variables that a chain of conditions joins to one that is asked about."""
     uses = abs(lcp.M[:, movable])
     _, group = connected_components(uses.T @ uses, directed=False)
     linked = movable.copy()
-    linked[movable] = np.isin(group, group[watched[movable]])
+    linked[movable] = np.isin(group, group[asked[movable]])
     return linked
 
 
@@ -101,11 +101,8 @@ class _Face:
     def _minimise(
         self, costs: Floats, matrix: Sparse, least: Floats, most: Floats, reach: float
     ) -> Floats:
-        from scipy.optimize import (  # Slow to import, and seldom needed.
-            Bounds,
-            LinearConstraint,
-            milp,
-        )
+        # SciPy's optimisers are slow to import, and are seldom needed.
+        from scipy.optimize import Bounds, LinearConstraint, milp
 
         lower, upper = np.full(len(costs), -reach), np.full(len(costs), reach)
         count = len(self._down)

@@ -60,6 +60,12 @@ class Solutions:
         z = np.zeros((periods, size), order=order)
         return Solutions(z, np.zeros(periods), np.zeros(periods, dtype=bool))
 
+    @staticmethod
+    def failed(problem: Periods, failure: Failure) -> Solutions:
+        """Every period of the problem is unsolved, for the same reason."""
+        unsolved = dict.fromkeys(range(len(problem)), failure)
+        return replace(Solutions.empty(len(problem), problem.size), unsolved=unsolved)
+
     def admit(self, periods: Ints, problem: Periods, z: Floats, tolerance: float) -> Mask:
         """The one gate for answers: keep those that pass the certificate, and say which did.
 

@@ -162,15 +162,15 @@ def _top(problem: Staged, sizes: sp.csr_array, piece: _Piece) -> tuple[float, fl
     """The profit's slope at the start of a piece, and the step to its highest point."""
     z, direction = piece.z, piece.direction
     slope = float((problem.income + problem.curvature @ z) @ direction)
-    bend = float(direction @ (problem.curvature @ direction))
+    curvature = float(direction @ (problem.curvature @ direction))
     spread = sizes @ abs(direction)
     terms = abs(problem.income) @ abs(direction) + spread @ abs(z)
     slope = slope if abs(slope) > _LEVEL * terms else 0.0
-    bend = bend if abs(bend) > _NOISE * (spread @ abs(direction)) else 0.0
-    if bend < 0:
-        return slope, float(np.clip(slope / -bend, 0.0, piece.length))
+    curvature = curvature if abs(curvature) > _NOISE * (spread @ abs(direction)) else 0.0
+    if curvature < 0:
+        return slope, float(np.clip(slope / -curvature, 0.0, piece.length))
     if np.isfinite(piece.length):
-        return slope, piece.length if slope + bend * piece.length / 2 > 0 else 0.0
-    if bend > 0 or slope > 0:
+        return slope, piece.length if slope + curvature * piece.length / 2 > 0 else 0.0
+    if curvature > 0 or slope > 0:
         raise Unbounded
     return 0.0, 0.0

@@ -62,7 +62,7 @@ def _projected(problem: NCP, z: Floats, margin: float) -> Floats | None:
         arguments = Expression.stacked([problem.positive, problem.divisors * sides])
         values, slopes = arguments.value(z), jacobian(arguments, z)
         sizes = abs(slopes) @ abs(z) + abs(values - slopes @ z)
-    # An argument that is itself undefined waits until those inside it have been mended.
+    # An argument that is itself undefined waits until those inside it are defined.
     known = np.isfinite(sizes) & (abs(slopes).sum(axis=1) > 0)
     wanted = margin * np.where(sizes > 0, sizes, 1.0)
     wanted = np.where(values > 0, np.minimum(wanted, values), wanted)

@@ -26,7 +26,7 @@ _VALUES_AT_A_TIME = 150_000
 _WORTH_COMPARING, _LARGEST_COMPARED = 6e7, 120_000
 # A neighbour's active set is tried while it serves this share of the periods.
 _WORTH_TRYING = 0.4
-# Scenarios meet only through what is built, so their active sets are mended side by side. With a
+# Scenarios meet only through what is built, so their active sets are updated side by side. With a
 # lower limit, that is given up where it would end. With more faults, the steps run along ties.
 _FAULTS_A_PERIOD = 2
 # The Schur algebra's calls are so short that two threads spend most of their time on the GIL.
@@ -74,10 +74,9 @@ def _for_tied_periods(problem: Periods) -> SparseSystem:
     if len(problem) * problem.size > _LARGEST_COMPARED:
         return BandedSystem(Analysis(problem))
     whole = cache(lambda: Analysis(Horizon(problem).whole))
-    border = (
-        float(problem.ties.once.sum()) ** 3 / 6
-    )  # A guess that is had without the band's pattern.
-    if border < _WORTH_COMPARING or border < whole().pattern.work:
+    # The variables that span the horizon form a dense block, so the band takes at least this work.
+    least_work = float(problem.ties.once.sum()) ** 3 / 6
+    if least_work < _WORTH_COMPARING or least_work < whole().pattern.work:
         banded = BandedSystem(Analysis(problem))
         if banded.work < _WORTH_COMPARING or banded.work < whole().pattern.work:
             return banded
@@ -122,12 +121,8 @@ class _Lanes:
     """Independent periods, some groups at a time. It `remembers` solutions as starts for others."""
 
     def __init__(self, problem: Periods, asked: Mask, near: Floats | None, accept: Accept) -> None:
-        self._analysis, self._asked, self._near, self._accept = (
-            Analysis(problem),
-            asked,
-            near,
-            accept,
-        )
+        self._analysis = Analysis(problem)
+        self._asked, self._near, self._accept = asked, near, accept
         size = len(self._analysis.cells.variable)
         self._neighbours = Neighbours(problem, size)
         self._share = WIDTH * max(2, _VALUES_AT_A_TIME // (WIDTH * max(size, 1)))

@@ -57,11 +57,9 @@ class Neighbours:
         problem, random = self._problem, np.random.default_rng(0)
         features = np.zeros((len(problem), _FEATURES))
         for part in (problem.q, problem.lower, problem.upper, problem.varying):
-            data = (
-                part.values
-                if np.isfinite(part.values).all()
-                else np.nan_to_num(part.values, posinf=0.0, neginf=0.0)
-            )
+            data = part.values
+            if not np.isfinite(data).all():
+                data = np.nan_to_num(data, posinf=0.0, neginf=0.0)
             sizes = np.maximum(np.maximum(data.max(axis=0), -data.min(axis=0)), 1e-100)
             features += data @ (random.normal(size=(len(sizes), _FEATURES)) / sizes[:, None])
         return np.asarray(features - features[0])

@@ -25,11 +25,11 @@ _MOST_WORK = 1000
 class Layout:
     """Each attribute lists variables from outside the network block.
 
-    A *separable* decision meets other variables only
-    through multipliers. It is `eliminated` if it responds smoothly to them, like demand, so that
-    guessing which of its bounds bind is enough. Otherwise it is `retained` in the master problem,
-    like a plant. A `local` price belongs to one demand curve and is eliminated with it. All else
-    that is not constant is in the Schur block, `schur`.
+    A *separable* decision meets other variables only through multipliers. It is `eliminated` if it
+    responds smoothly to them, like demand, so that guessing which of its bounds bind is enough.
+    Otherwise it is `retained` in the master problem, like a plant. A `local` price belongs to one
+    demand curve and is eliminated with it. All else that is not constant is in the Schur block,
+    `schur`.
     """
 
     def __init__(self, lcp: LCP, diagonal: Floats) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, Mask
 from gridnash.solvers.interior import exact_points, rough_point
-from gridnash.solvers.method import GaveUp
+from gridnash.solvers.method import NO_ACTIVE_SET, GaveUp
 from gridnash.solvers.polish import NOISE, Polish, snapped
 from gridnash.solvers.schur.master import Master
 from gridnash.solvers.schur.round import Iterate, Round
@@ -58,7 +58,8 @@ class Search:
         lower, upper = period.lower[own], period.upper[own]
         self._limits = period.lower[states], period.upper[states]
         self._exact = near is not None
-        sides, multipliers = -1 * (lower == upper), np.zeros(len(states))
+        sides = np.where(lower == upper, -1, 0)
+        multipliers = np.zeros(len(states))
         self._monitored = self._limits[0] == self._limits[1]
         if near is not None:
             sides = np.where(z[own] == lower, -1, z[own] == upper)
@@ -66,7 +67,8 @@ class Search:
             multipliers = space.conditions(period, z)[states] * self._monitored
         self._point = Iterate(period, z, multipliers, sides, (lower, upper, period.diagonal[own]))
         self._forgotten = np.zeros_like(self._monitored)
-        self._newest, self._most_new, self._violated = 0, _FIRST_NEW_LIMITS, 0
+        self._most_new = _FIRST_NEW_LIMITS
+        self._newest = self._violated = 0  # The limits that the last round added, and found.
         # Many limits are worth it if there are many variables off the grid.
         self._too_many = _MANY_LIMITS * len(z) / max(2 * len(states), 1)
         space.complete(period, z, multipliers)
@@ -82,21 +84,19 @@ class Search:
             violates = self._monitor_violated()
             values = space.conditions(self._period, point.z)
             settled = self._update_active_set(values) and not violates
-            if (
-                self._exact
-            ):  # Only rounding keeps these from the master's, which are on their limits.
+            if self._exact:
+                # Only rounding keeps these states from the master's, which are on their limits.
                 point.z[space.states[monitored]] = self._on_limits(step.states, monitored)
             rough = self._newest > max(3, self._monitored.sum() / 10) and not self._exact
             if self._exact and settled:
                 z = self._finished(monitored)
-                yield (
-                    z,
-                    bool(asked.any())
-                    and (self._touches_a_bound(z) or step.may_move(solution, asked)),
+                may_move = bool(asked.any()) and (
+                    self._touches_a_bound(z) or step.may_move(solution, asked)
                 )
+                yield z, may_move
                 if (offers := offers + 1) == _MOST_OFFERS:
                     break
-        raise GaveUp("no guess of what binds passed the certificate")
+        raise GaveUp(NO_ACTIVE_SET)
 
     def _solve(self, master: Master, rough: bool) -> Floats:
         """Try the last active set where there is one, and follow the central path elsewhere."""
@@ -115,12 +115,8 @@ class Search:
         Returns whether they were all right.
         """
         space, point, own = self._space, self._point, self._space.layout.eliminated
-        z, values, sides, (lower, upper, _) = (
-            point.z[own],
-            values[own],
-            point.sides,
-            point.of_eliminated,
-        )
+        z, values, sides = point.z[own], values[own], point.sides
+        lower, upper, _ = point.of_eliminated
         leaves = (sides * values > NOISE * space.price) & (lower < upper)
         noise = NOISE * space.quantity / max(len(own), 1)  # They are summed in one condition.
         point.sides = sides * ~leaves + (z > upper + noise) - (z < lower - noise)
@@ -172,13 +168,10 @@ class Search:
 
     def _finished(self, monitored: Mask) -> Floats:
         """Remove the rounding that elimination leaves, and put what binds exactly on its bound."""
-        space, period, layout, z = (
-            self._space,
-            self._period,
-            self._space.layout,
-            self._point.z.copy(),
-        )
-        noise, states = NOISE * space.quantity, z[space.states]
+        space, period, layout = self._space, self._period, self._space.layout
+        z = self._point.z.copy()
+        noise = NOISE * space.quantity
+        states = z[space.states]
         binds = monitored & ((states == self._limits[0]) | (states == self._limits[1]))
         decisions = np.append(layout.retained, layout.schur[layout.schur_is_decision])
         for own, share in ((decisions, 1.0), (layout.eliminated, 0.01)):

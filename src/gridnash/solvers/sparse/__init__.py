@@ -6,7 +6,8 @@
 | `pattern` | Chooses the pivots, and finds the pattern of the factors |
 | `factors` | Multiplies, factors and solves |
 | `system` | The Newton system of independent periods |
-| `front`, `banded` | That of tied periods |
+| `front`, `banded` | The Newton system of tied periods |
+| `tangent` | How a solution of tied periods moves with its conditions |
 """
 
 from collections.abc import Iterator

@@ -9,6 +9,7 @@ Each period's conditions are weighted by its hours w. With √w z for its variab
 between periods feel that.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -50,6 +51,19 @@ class _Entries(NamedTuple):
     values: Floats
 
 
+class _Placed(NamedTuple):
+    """Entries in a cell. Each row and column has its lag from the cell's period.
+
+    `values` has a row for each period, or a single row if the entries are steady.
+    """
+
+    rows: Ints
+    row_lags: Ints
+    columns: Ints
+    column_lags: Ints
+    values: Floats
+
+
 def cells_of(periods: Periods) -> Cells:
     shared = shared_variables(periods)
     fixed = _fixed(periods)
@@ -63,7 +77,7 @@ def cells_of(periods: Periods) -> Cells:
     local = np.flatnonzero(present & ~kept)
     number = np.full(periods.size, -1)
     number[local] = np.arange(len(local))
-    starts, ends = (number[np.concatenate([part[k] for part in entries])] for k in (0, 1))
+    starts, ends = (number[side] for side in _rows_and_columns(entries))
     inside = (starts >= 0) & (ends >= 0)
     states, prices = (number[side] for side in periods.network or [local[:0]] * 2)
     count = min(len(states), len(prices))
@@ -73,16 +87,13 @@ def cells_of(periods: Periods) -> Cells:
     number[local[order]] = np.arange(len(local))
 
     placed = [piece for part in entries for piece in _in_cells(periods, part, kept, shared)]
-    placed.sort(key=lambda piece: len(piece[-1]) > 1)
-    rows, row_lags, columns, column_lags = (
-        np.concatenate([p[k] for p in placed]) for k in range(4)
-    )
-
+    placed.sort(key=lambda piece: len(piece.values) > 1)  # The steady entries come first.
+    rows, columns = _rows_and_columns(placed)
+    row_lags = np.concatenate([piece.row_lags for piece in placed])
+    column_lags = np.concatenate([piece.column_lags for piece in placed])
     if periods.ties is not None:
-        row_lags, column_lags = (
-            row_lags * ~periods.ties.once[rows],
-            column_lags * ~periods.ties.once[columns],
-        )
+        row_lags *= ~periods.ties.once[rows]
+        column_lags *= ~periods.ties.once[columns]
 
     # The kept nodes come in the order of time, and the shared ones last.
     lags = np.concatenate([row_lags[kept[rows]], column_lags[kept[columns]], [0] * kept.sum()])
@@ -96,8 +107,10 @@ def cells_of(periods: Periods) -> Cells:
     row_nodes[kept[rows]], column_nodes[kept[columns]] = first, second
 
     factor = (sign * row_scale)[rows] * unit[columns]
-    steady = np.concatenate([np.zeros(0), *(p[-1][0] for p in placed if len(p[-1]) == 1)])
-    table = np.hstack([np.zeros((len(periods), 0)), *(p[-1] for p in placed if len(p[-1]) > 1)])
+    steady = np.concatenate([np.zeros(0), *(p.values[0] for p in placed if len(p.values) == 1)])
+    table = np.hstack(
+        [np.zeros((len(periods), 0)), *(p.values for p in placed if len(p.values) > 1)]
+    )
     table *= factor[len(steady) :]
     variable = np.append(local[order], guests[2])
     lag = np.append(np.zeros(len(local), dtype=np.intp), guests[1])
@@ -113,6 +126,11 @@ def cells_of(periods: Periods) -> Cells:
         table,
         *scales,
     )
+
+
+def _rows_and_columns(parts: Sequence[_Entries | _Placed]) -> tuple[Ints, Ints]:
+    rows = np.concatenate([part.rows for part in parts])
+    return rows, np.concatenate([part.columns for part in parts])
 
 
 def shared_variables(periods: Periods) -> Mask:
@@ -192,9 +210,8 @@ def _typical(periods: Periods, entries: list[_Entries], present: Mask) -> LCP:
     """One problem with the pattern of all periods, and numbers of their size."""
 
     def summed(parts: list[_Entries]) -> sp.csr_array:
-        where = tuple(np.concatenate([part[k] for part in parts]) for k in (0, 1))
         values = np.concatenate([_extreme(part.values) for part in parts])
-        return sp.csr_array((values, where), shape=periods.M.shape)
+        return sp.csr_array((values, _rows_and_columns(parts)), shape=periods.M.shape)
 
     matrix = summed([part for part in entries if not part.shift])
     if lagged := [part for part in entries if part.shift]:  # They must not cancel the others.
@@ -228,12 +245,11 @@ def _kept(entries: list[_Entries], shared: Mask, bare: Mask) -> Mask:
     return kept
 
 
-def _in_cells(
-    periods: Periods, entries: _Entries, kept: Mask, shared: Mask
-) -> list[tuple[Ints, Ints, Ints, Ints, Floats]]:
-    """Rows and columns, each with its lag from the cell, and the values by cell."""
+def _in_cells(periods: Periods, entries: _Entries, kept: Mask, shared: Mask) -> list[_Placed]:
+    """Assign the entries to cells, and weight those that feel the periods' hours."""
     rows, columns, shift, values = entries
     weights, count = weights_of(periods)[:, None], len(periods)
+    pieces = []
     if shift:
         # Between two kept variables, an entry goes to the later period.
         claim = 2 * ~kept + ~shared
@@ -243,17 +259,17 @@ def _in_cells(
         weighted = (shared[rows] | shared[columns]) & bool(np.ptp(weights))
         if not weighted.any():
             none = np.zeros(len(rows), dtype=np.intp)
-            return [(rows, none, columns, none, values)]
+            return [_Placed(rows, none, columns, none, values)]
         none = np.zeros((~weighted).sum(), dtype=np.intp)
+        pieces.append(
+            _Placed(rows[~weighted], none, columns[~weighted], none, values[:, ~weighted])
+        )
         parts = [(weighted, 0)]
-    pieces = (
-        [] if shift else [(rows[~weighted], none, columns[~weighted], none, values[:, ~weighted])]
-    )
     for chosen, cell in parts:
         own, other = rows[chosen], columns[chosen]
         later = shifted(weights, shift)
         scale = np.where(shared[own], 1.0, weights) * np.where(shared[other], later > 0, later)
         table = values[:, chosen] * weights * np.where(scale > 0, scale, np.inf) ** -0.5
         lag = np.full(len(own), -cell)
-        pieces.append((own, lag, other, lag + shift, shifted(table, -cell)[:count]))
+        pieces.append(_Placed(own, lag, other, lag + shift, shifted(table, -cell)[:count]))
     return pieces

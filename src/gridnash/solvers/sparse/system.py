@@ -137,7 +137,8 @@ class SparseSystem(NewtonSystem):
         (varies,) = np.nonzero(slot[variable] >= 0)
         changing = self.tiled(series.values[:, slot[variable[varies]]] * scale[varies])
         tiles = zeros(changing, len(variable))
-        tiles[:] = (series.base[variable] * scale).reshape(-1, *[1] * self._lanes)
+        steady = series.base[variable] * scale
+        tiles[:] = steady[:, None] if self._lanes else steady
         tiles[:, varies] = changing
         return tiles
 
