@@ -148,6 +148,16 @@ def test_cases_lists_the_built_in_ones(cli):
     assert "hobbs-triangle" in cli("cases").out
 
 
+def test_cases_writes_the_tutorials_prices_over_no_other_file(cli, tmp_path):
+    file = tmp_path / "prices.csv"
+    assert [cli("cases", "--observed-prices", file).status for _ in range(2)] == [0, 0]
+    assert file.read_text("utf-8").startswith("period,Highlands,")
+    file.write_text("mine", "utf-8")
+    assert "already exists" in cli("cases", "--observed-prices", file).err
+    assert file.read_text("utf-8") == "mine"
+    assert "ends in .csv" in cli("cases", "--observed-prices", tmp_path / "prices.xlsx").err
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, gridnash.cli; print({'numpy', 'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
