@@ -25,6 +25,7 @@ nav:
   - Home: index.md
   - Start:
       - start/install.md
+      - Tutorial: start/tutorial.md
   - How-tos:
       - how-to/build-a-case.md
       - how-to/excel.md

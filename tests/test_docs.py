@@ -4,9 +4,11 @@ A page's commands run in order in one folder, which starts with the data files t
 page or that it links to. The page may also use these:
 
     gridnash solve case  # exit status 3      a command that is meant to fail
+    <!-- exit status 3 -->                    the same, before a block of one command to be pasted
     ```output                                 lines that the last ```sh block must have printed,
                                               where ... stands for any text
-    <!-- edit FILE | SHEET | ROW | COLUMN | VALUE -->     a cell that the reader changes in Excel
+    <!-- edit FILE | SHEET | ROW | COLUMN | VALUE -->     a cell that the reader changes in Excel,
+                                                          in a new row if none has that name
 """
 
 import doctest
@@ -82,6 +84,8 @@ def run_commands(block, cli):
 
 def edit_cell(file, sheet, row, column, value):
     book = openpyxl.load_workbook(file)
+    if row not in (str(cell.value) for cell in book[sheet]["A"]):
+        book[sheet].append([row])
     header, *rows = book[sheet].rows
     [cells] = [cells for cells in rows if str(cells[0].value) == row]
     cell = cells[[cell.value for cell in header].index(column)]
@@ -95,6 +99,7 @@ def test_shell_examples(page, workspace, cli, request):
     text = page.read_text("utf-8")
     if "rts-gmlc" in text:
         (workspace / "rts-gmlc").symlink_to(request.getfixturevalue("data") / "rts-gmlc")
+    text = re.sub(r"<!-- (exit status \d) -->\s+(```sh\n.*)", r"\2 # \1", text)
     printed = ""
     for fence, block, edit, cell in STEP.findall(text):
         if edit:
