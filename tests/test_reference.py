@@ -31,6 +31,12 @@ def test_every_public_name_exists_and_is_described(page):
         assert [name for name in module.__all__ if f"`{name}`" not in text] == []
 
 
+@pytest.mark.parametrize("page", MODULES)
+def test_no_block_of_code_holds_markup(page):
+    blocks = (FOLDER / page).read_text("utf-8").split("```")[1::2]
+    assert [block for block in blocks if "``" in block] == []
+
+
 def public_attributes(kind):
     names = {field.name for field in fields(kind)} | set(dir(kind))
     return {name for name in names if name[0] != "_" and not callable(getattr(kind, name, None))}

@@ -49,7 +49,9 @@ def docstring(thing):
             for names, kind, meaning in entries(text):
                 said = one_line(f"{kind} {meaning}")
                 yield f"**{_LEADS[title]}** {code(names)}. {said}".strip()
-        elif title == "Examples":
+        elif title == "Examples" and ">>>" in text:
             yield f"```pycon\n{text.strip()}\n```"
+        elif title == "Examples":  # Fragments that cannot run alone, quoted in a sentence.
+            yield f"**Example:** {one_line(text).replace('``', '`')}"
         else:
             yield from paragraphs(text)
