@@ -77,10 +77,59 @@ def test_constraints_markets_and_shared_limits_match_by_label():
 
     found = solved(kkt).iloc[0]
     assert found["P.numbered"].to_dict() == pytest.approx({"0": 7, "1": 8})
-    assert list(found["P.rent"]) == pytest.approx([21, 16])
+    assert found["P.rent"].to_dict() == pytest.approx({"1": 21, "0": 16})
     assert list(found["P.h"]) + list(found["P.k"]) == pytest.approx([4, 5, 6, 7])
     assert found["water.price"].to_dict() == pytest.approx({"0": 5, "1": 6})
     assert found["site.multiplier"].to_dict() == pytest.approx({"0": 3, "1": 4})
+
+
+def test_a_report_keeps_labels_that_tell_its_entries_apart():
+    def kkt(_, m):
+        g = m.variable("g", (["x", "y"], ["n"]))
+        m.condition(g, g - [1, 2])
+        m.report("pairs", 2 * g)
+        m.report("plain", g.unlabelled())
+        m.report("twice", g.labelled(["a", "a"]))
+        m.report("single", g.sum().labelled(["all"]))
+
+    found = solved(kkt)
+    assert found["P.pairs"].iloc[0].to_dict() == pytest.approx({"x, n": 2, "y, n": 4})
+    assert list(found["P.plain"]) == list(found["P.twice"]) == ["0", "1"]
+    assert found["P.single"].item() == pytest.approx(3)
+
+
+def test_a_reported_function_needs_a_label_for_each_entry():
+    with pytest.raises(InputError, match=r"P\.x has 2 labels for 3 entries"):
+        solved(lambda _, m: m.report("x", lambda _: np.ones(3), ["a", "b"]))
+
+
+def test_a_buyers_response_is_matched_by_label():
+    def kkt(_, m):
+        d, slope = m.variable("d", ["idle", "busy"], 0), pd.Series({"busy": 0.25, "idle": 1.0})
+        m.benefit((d * {"idle": 10, "busy": 90} - slope * d * d / 2).sum())
+        m.energy.buy("market", d, response={"busy": 4, "idle": 1})
+
+    player = type("P", (gridnash.Player,), {"kkt": kkt})()
+    result = gridnash.solve(gridnash.read_case("hobbs-duopoly"), players=[player])
+    # Demand is 560 − 6 p, and each of two firms sells g with p = g + g / 6.
+    assert result.prices.iloc[0, 0] == pytest.approx(560 / (6 + 12 / 7))
+
+
+def test_capacity_and_conduct_are_matched_by_label():
+    def kkt(_, m):
+        m.owned_by({"small": "N", "large": "S"})
+        g, r = (m.variable(name, ["small", "large"], 0) for name in "gr")
+        m.cost(g + r * r / 2)
+        m.energy.sell("n", g)
+        m.capacity({"large": 20, "small": 5})
+        m.hold_capacity(0 * g)
+        market = m.market("inertia", ["small", "large"], supply=-3)
+        market.sell(None, r)
+        market.responds(1.0, conduct={"large": 1.0, "small": 0.0})
+
+    found = solved(kkt).iloc[0]
+    assert found["P.g"].to_dict() == pytest.approx({"small": 5, "large": 20})
+    assert found["inertia.price"].to_dict() == pytest.approx({"small": 3, "large": 6})
 
 
 def test_prices_at_given_places_and_a_single_price_line_up_by_position():

@@ -16,7 +16,7 @@ from gridnash.model.demand import DemandResponse
 from gridnash.model.extent import extent
 from gridnash.model.holdings import Holdings, is_held
 from gridnash.model.instance import Instance
-from gridnash.model.market import Book
+from gridnash.model.market import BUILT_IN_MARKETS, Book
 from gridnash.model.owners import Owners
 from gridnash.model.problem import PlayerProblem, Report
 from gridnash.model.risk import odds
@@ -165,7 +165,7 @@ class Deliveries(NamedTuple):
         take = [-embedded[1], -embedded[0]]
         for problem in (p for p in assembly.players.values() if not p.carries):
             for trade in problem.trades:
-                if trade.book.name in ("energy", "transmission") and not is_held(problem, trade):
+                if trade.book.name in BUILT_IN_MARKETS and not is_held(problem, trade):
                     least, most = (
                         sum_by(mw, trade.places, size) for mw in assembly.extent(trade.sold)
                     )

@@ -15,18 +15,20 @@ from gridnash.mcp import Expression, Relation, Variable
 from gridnash.mcp.calculus import depends_on
 from gridnash.mcp.index_sets import Per, index_set
 from gridnash.mcp.labelled_array import with_columns
-from gridnash.mcp.labels import Declared, declared
+from gridnash.mcp.labels import Declared, declared, texts
 from gridnash.mcp.labels import Labels as Labels
 from gridnash.model.market import EnergyMarket, Market, Terms
 from gridnash.model.problem import (
     Capacity,
     Cost,
+    Evaluator,
     Explanation,
     Limit,
     PlayerProblem,
     Reading,
     Report,
     Where,
+    lined_up,
 )
 
 if TYPE_CHECKING:
@@ -302,7 +304,8 @@ class Game:
         --------
         ``m.capacity(units["capacity"])``
         """
-        standing = Expression.of(mw).broadcast(len(self._problem.units)).constant
+        units = self._problem.units
+        standing = Expression.of(lined_up(mw, declared(units).axis)).broadcast(len(units)).constant
         self._problem.capacity = Capacity(standing, lift)
 
     # Other players.
@@ -518,7 +521,8 @@ class Game:
             A callable is worked out after the solve. It gets a function that gives any
             expression's value by period.
         labels : list of str, optional
-            By default, its entries are numbered.
+            A name for each entry, in order. By default several entries keep the expression's own
+            labels, and are numbered if it has none or if they repeat.
         table : {"flows", "shadow_prices", "loss_rent", "built"}, optional
             For an operator of the grid: the result that this fills instead.
 
@@ -535,6 +539,10 @@ class Game:
         index = None if labels is None else declared(labels).stored
         if isinstance(value, Expression):
             self._problem.named[own] = value if index is None else value.labelled(index)
+            if index is None and table is None:
+                index = _own_labels(value)
+        elif index is not None:
+            value = _counted(value, own, len(index))
         self._problem.reports[own] = Report(value, index, table)
 
     def show(self, item: Variable | str, label: str | None = None) -> None:
@@ -650,3 +658,22 @@ class Game:
         if not beyond.terms and not beyond.constant.any():
             return moved
         return moved + beyond * at_an_end
+
+
+def _own_labels(value: Expression) -> pd.Index | None:
+    """A single entry needs no label, so that `result.variables[name]` is one Series."""
+    if value.labels is None or value.size == 1:
+        return None
+    labels = texts(value.labels)
+    return labels if labels.is_unique else None
+
+
+def _counted(reading: Reading, name: str, count: int) -> Reading:
+    """A function's size is known only after the solve."""
+
+    def read(value: Evaluator) -> Floats:
+        if (size := (found := value(reading)).shape[-1]) != count:
+            raise InputError(f"the report {name} has {count} labels for {size} entries")
+        return found
+
+    return read

@@ -16,12 +16,24 @@ from gridnash.mcp import Expression, Variable
 from gridnash.mcp.index_sets import Per
 from gridnash.mcp.labels import Declared
 from gridnash.model.groups import sum_at
-from gridnash.model.problem import At, PlayerProblem, Reading, Response, Trade, Where
+from gridnash.model.problem import At, PlayerProblem, Reading, Response, Trade, Where, lined_up
 
 if TYPE_CHECKING:
     from gridnash.model.stage import Stage
 
-__all__ = ["At", "Book", "DemandCurve", "EnergyMarket", "Market", "Terms", "Where"]
+__all__ = [
+    "BUILT_IN_MARKETS",
+    "At",
+    "Book",
+    "DemandCurve",
+    "EnergyMarket",
+    "Market",
+    "Terms",
+    "Where",
+]
+
+BUILT_IN_MARKETS = ("energy", "transmission")
+_NOT_A_RESPONSE = "a buyer's response must be a number of at least 0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,10 +179,10 @@ class Market:
         --------
         ``m.market("inertia").responds(1 / slope)``
         """
-        if self._book.name in ("energy", "transmission") or self.prices.per != "period":
+        if self._book.name in BUILT_IN_MARKETS or self.prices.per != "period":
             raise InputError("responds is for a further market that clears in each period")
         mw = self.prices.fit(response, "response").broadcast(self.prices.size).constant
-        kappa = np.broadcast_to(np.asarray(conduct, dtype=float), self.prices.size)
+        kappa = np.broadcast_to(self.prices.fit(conduct, "conduct").constant, self.prices.size)
         if not (np.isfinite(mw) & (mw >= 0)).all() or ((kappa < 0) | (kappa > 1)).any():
             raise InputError("a response must be at least 0, and a conduct from 0 to 1")
         self._author.responses.append(Response(self._book, mw, kappa))
@@ -229,13 +241,16 @@ class EnergyMarket(Market):
         ``m.energy.buy("north", use, response=1 / slope)``
         """
         curve = response if isinstance(response, DemandCurve) else DemandCurve(response)  # type: ignore[arg-type]
-        if isinstance(curve.response, Expression) or (np.asarray(curve.response) < 0).any():
-            raise InputError("a buyer's response must be a number of at least 0")
-        each = Expression.of(curve.response).constant
+        if isinstance(curve.response, Expression):
+            raise InputError(_NOT_A_RESPONSE)
         if where is None:
             each = self.prices.fit(curve.response, "response").constant
+        else:
+            each = lined_up(curve.response, Expression.of(quantity)._axis)
+        if (each < 0).any():
+            raise InputError(_NOT_A_RESPONSE)
         self._trade(where, quantity, -1.0, of, curve._replace(response=each))
-        Expression.of(each).broadcast(self._problem.trades[-1].sold.size)
+        Expression.of(each).broadcast(self._problem.trades[-1].sold.size)  # Refuses another size.
 
     def response(self, where: Where = None) -> Expression:
         """The MW of demand that a unit of price moves, as a Cournot firm at these buses sees it.

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.errors import InputError, listing, suggestion
 from gridnash.mcp import Expression, Relation, Variable
+from gridnash.mcp.labels import Axis, matched
 from gridnash.model.component import Component, has_own_check
 from gridnash.model.player import Player
 
@@ -40,6 +42,13 @@ class At(NamedTuple):
 
 Where = At | str | int | Iterable[str | int] | None
 """One name, several, or None for all in order."""
+
+
+def lined_up(data: ArrayLike, axis: Axis | None) -> Floats:
+    """Data in the order of an axis, if they have labels too, by the rules of arithmetic."""
+    given = Expression.of(data)
+    rows = None if axis is None or given._axis is None else matched(axis.labels, given._axis)
+    return given.constant if rows is None else given.constant[..., rows]
 
 
 class Evaluator:

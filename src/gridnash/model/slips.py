@@ -15,7 +15,7 @@ from gridnash.mcp.calculus import depends_on, gradient
 from gridnash.mcp.expression import Node
 from gridnash.model.assembly import Assembly
 from gridnash.model.holdings import Holdings
-from gridnash.model.market import Book
+from gridnash.model.market import BUILT_IN_MARKETS, Book
 from gridnash.model.owners import Owners
 from gridnash.model.problem import PlayerProblem
 from gridnash.schema.names import RESERVED
@@ -177,7 +177,7 @@ def _on_markets(assembly: Assembly) -> Iterator[str]:
     for book in assembly.books.values():
         own = [trade for trade in trades if trade.book is book]
         users = any(assembly.instance.is_own(trade.author.player) for trade in own) or not own
-        if book.name in ("energy", "transmission") or not users or book.supply.constant.any():
+        if book.name in BUILT_IN_MARKETS or not users or book.supply.constant.any():
             continue
         sides = {trade.curve is None for trade in own}
         if len(sides) == 2:

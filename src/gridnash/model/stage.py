@@ -19,11 +19,9 @@ from gridnash.mcp.labels import declared
 from gridnash.model.demand import DemandResponse, purchases
 from gridnash.model.game import Game
 from gridnash.model.instance import Instance
-from gridnash.model.market import Book, Terms
+from gridnash.model.market import BUILT_IN_MARKETS, Book, Terms
 from gridnash.model.player import name_of
 from gridnash.model.problem import PlayerProblem
-
-BUILT_IN_MARKETS = ("energy", "transmission")
 
 
 @dataclass

@@ -5,7 +5,8 @@ import numpy as np
 from gridnash.errors import InputError, listing
 from gridnash.model import Instance
 from gridnash.model.instance import FLOW_BASED
-from gridnash.model.stage import BUILT_IN_MARKETS, stated
+from gridnash.model.market import BUILT_IN_MARKETS
+from gridnash.model.stage import stated
 from gridnash.network.zones import Zones, has_grid
 from gridnash.results import Equilibrium
 from gridnash.schema import Faults
