@@ -123,11 +123,9 @@ class Estimator:
 
     def _residuals(self, x: Floats) -> Floats:
         values = self._model(x)
-        return (
-            np.full(values.shape, _UNSOLVED)
-            if np.isnan(values).all()
-            else self._residuals_of(values)
-        )
+        if np.isnan(values).all():
+            return np.full(values.shape, _UNSOLVED)
+        return self._residuals_of(values)
 
     def _flat_residuals(self, x: Floats) -> Floats:
         return self._residuals(x).ravel()

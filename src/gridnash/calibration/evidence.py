@@ -14,11 +14,13 @@ from gridnash.calibration.split import Split
 from gridnash.calibration.targets import OUTPUT, PRICE, Targets
 from gridnash.errors import listing
 from gridnash.results.frames import level, paired
+from gridnash.results.labels import unit_of_prices
 from gridnash.schema import CaseData
 
 _TITLES = dict(zip(RUNS, ("calibrated", "competitive", "Cournot"), strict=True))
 _CLOSE = 0.01  # Of the mean price. An observation so near to a run's price is not outside.
 _OFTEN = 0.05  # The share of the observations outside from which the note is a warning.
+_CLEARLY = 1.05  # The factor between two errors from which one run counts as the better.
 _MISSED = 0.1  # The share of a series' mean from which its bias is worth a warning.
 
 
@@ -42,8 +44,7 @@ class Evidence:
         return HELD_OUT if self.split.held_out.any() else FITTED
 
     def _unit(self, quantity: str) -> str:
-        currency = self.case.settings.currency
-        return "MW" if quantity == OUTPUT else f"{currency}/MWh" if currency else "per MWh"
+        return "MW" if quantity == OUTPUT else unit_of_prices(self.case.settings.currency)
 
     def _parts(self) -> Iterator[tuple[str, str, Mask]]:
         """The cells that were observed, for each kind of period and each quantity."""
@@ -119,9 +120,8 @@ class Evidence:
         yield from self._outside(fit)
         for quantity, rmse in self._rmse() if self._tested == HELD_OUT else ():
             margin = 1e-4 * abs(self.series["observed"].xs(quantity, level="quantity")).mean()
-            if better := [
-                _TITLES[r] for r in RUNS if 1.05 * rmse[r] + margin < rmse[RunName.CALIBRATED]
-            ]:
+            ours = rmse[RunName.CALIBRATED]
+            if better := [_TITLES[run] for run in RUNS if _CLEARLY * rmse[run] + margin < ours]:
                 yield (
                     f"Warning: the {better[0]} run is nearer to the held-out {quantity}s than the "
                     "calibrated run is, so the fit does not carry over to other periods."

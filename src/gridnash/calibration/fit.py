@@ -138,8 +138,10 @@ def calibrate(
 def _other_runs(
     parameter: Parameter, runs: Runs, fitted: Case, shape: tuple[int, ...]
 ) -> tuple[dict[str, Floats], list[str]]:
-    """The competitive and Cournot runs, those at the ends of other values, and notes on those that
-    fail.
+    """The runs to set beside the calibrated one, and a note on each benchmark that fails.
+
+    The competitive and Cournot runs are the two ends of conduct. Cover and elasticity also get a
+    run at each of their own ends, to show which prices they could explain at all.
     """
     found: dict[str, Floats] = {}
     notes = []

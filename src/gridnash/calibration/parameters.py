@@ -14,7 +14,7 @@ from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.model import Rules
 from gridnash.model.owners import conduct_of_firms, named_owners
 from gridnash.studies.arguments import assets_of, prepared
-from gridnash.studies.variation import with_firms_listed
+from gridnash.studies.variation import NEARLY_ZERO, with_firms_listed
 
 CONDUCT, COVER, ELASTICITY = "conduct", "contract cover", "elasticity"
 _SPELLINGS = {
@@ -25,7 +25,6 @@ _SPELLINGS = {
 }
 _MOST_ELASTIC, _LEAST_ELASTIC = -5.0, -0.01
 _DECIMALS = 6
-_NEARLY_ZERO = 10.0**-_DECIMALS  # Stands for 0 where that would make a firm a price taker.
 
 
 def fit_named(fit: object) -> str:
@@ -102,10 +101,10 @@ class Parameter:
         if self.name == ELASTICITY:
             return case.with_elasticity(float(values[0]))
         if self.name == COVER:
-            return self._with(case, "strategic", np.maximum(self.values(1 - values), _NEARLY_ZERO))
+            return self._with(case, "strategic", np.maximum(self.values(1 - values), NEARLY_ZERO))
         firms = self.sellers.index
         must_be_strategic = (self.sellers != firms) | firms.isin(case.conjectures["firm"])
-        return self._with(case, "conduct", np.maximum(values, _NEARLY_ZERO * must_be_strategic))
+        return self._with(case, "conduct", np.maximum(values, NEARLY_ZERO * must_be_strategic))
 
     def cournot(self, fitted: Case) -> Case:
         """Conduct 1, and no cover if that is fitted. Fixed loads take the fitted elasticity."""

@@ -53,7 +53,10 @@ def search(
     while True:
         x = fit.descend(x)
         for _ in range(_MOST_CORRECTIONS):
-            before, x = x, fit.descend(x) if runs.correct(x[group]) else x
+            if not runs.correct(x[group]):
+                break
+            before = x
+            x = fit.descend(x)
             if largest(x - before) < _SETTLED:
                 break
         try:

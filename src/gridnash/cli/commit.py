@@ -78,6 +78,6 @@ def commit(
     if folder:
         write_commitment(found, table, folder, case._checked(), format)
     print_commitment(found, table, rows)
-    early = f" stopped {before.stopped}, and" * bool(before.stopped)
+    early = f" stopped {before.stopped}, and" if before.stopped else ""
     say(f"The run with no demand response{early} has a gap of {before.gap:.4%}.")
     output.say_workbook(out, format, "commitment")

@@ -15,18 +15,18 @@ from matplotlib.ticker import FuncFormatter
 from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
 from gridnash.results import Equilibrium
+from gridnash.results.labels import unit_of_prices
 from gridnash.studies.study import Study
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-)
-GREY, COLOURS = "#8a9199", (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+PINK = "#cc79a7"
+SKY = "#56b4e9"
+GREY = "#8a9199"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _MOST_POINTS = 600
 _LONG_PATH = re.compile(r'<path d="([^"]{1000,})"')
 T = TypeVar("T")
@@ -39,9 +39,8 @@ class Plot(Figure):
         text = io.StringIO()
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "gridnash"}
         with rc_context(settings), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # The reader's fonts draw the text.
+            # The reader's fonts draw the text.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
             blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
             self.savefig(text, format="svg", dpi=150, metadata=blank)
         return _LONG_PATH.sub(_compact, text.getvalue()[text.getvalue().index("<svg") :])
@@ -107,7 +106,7 @@ def plain(text: object, longest: int = 32) -> str:
 
 
 def per_mwh(currency: str) -> str:
-    return f"{plain(currency)}/MWh" if currency else "per MWh"
+    return unit_of_prices(plain(currency))
 
 
 def bars(axes: Axes, labels: Sequence[object], values: Floats, colours: Any = BLUE) -> None:

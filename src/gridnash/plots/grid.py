@@ -14,7 +14,10 @@ from gridnash.results import Equilibrium
 from gridnash.schema import CaseData
 from gridnash.studies.summary import lines_of, period_mean
 
-_MOST_LABELS, _MOST_VECTORS, _CONGESTED = 30, 400, "#d7191c"
+_MOST_LABELS = 30
+_MOST_VECTORS = 400  # More buses or lines are drawn as a bitmap, which keeps the page small.
+_MOST_UNCLIPPED = 50  # Among more buses, a few extreme prices would leave the rest one colour.
+_CONGESTED = "#d7191c"
 
 
 def grid(result: Equilibrium, period: str | None = None) -> Figure:
@@ -57,8 +60,8 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
     axes.add_collection(marked)
 
     known = prices[~np.isnan(prices)]
-    # A few extreme prices would leave all the others one colour.
-    low, high = np.percentile(known if len(known) else [0], [2, 98] if count > 50 else [0, 100])
+    percentiles = [2, 98] if count > _MOST_UNCLIPPED else [0, 100]
+    low, high = np.percentile(known if len(known) else [0], percentiles)
     pad = 0.05 * max(abs(low), 1.0) * bool(high - low < 1e-6 * max(abs(low), 1.0))
     dots = axes.scatter(
         xy[:, 0],
@@ -75,21 +78,19 @@ def grid(result: Equilibrium, period: str | None = None) -> Figure:
         zorder=3,
     )
     mean = "Mean price by hours" if len(result.prices) > 1 else "Price"
-    label, extend = (
-        f"{mean}, {per_mwh(case.settings.currency)}",
-        "both" if count > 50 else "neither",
-    )
+    label = f"{mean}, {per_mwh(case.settings.currency)}"
+    extend = "both" if count > _MOST_UNCLIPPED else "neither"
     figure.colorbar(dots, label=label, extend=extend, shrink=0.8, format="{x:,.4g}")
     for bus in range(count) if count <= _MOST_LABELS else ():
-        text = plain(case.names("buses")[bus], 16) + f": {prices[bus]:,.2f}" * bool(
-            prices[bus] == prices[bus]
-        )
+        text = plain(case.names("buses")[bus], 16)
+        if not np.isnan(prices[bus]):
+            text += f": {prices[bus]:,.2f}"
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
         axes.annotate(
             text, xy[bus], (0, 13), textcoords="offset points", ha="center", size=9, bbox=box
         )
     if full.any():
-        text = "Congested" + "; thicker for more hours" * (len(result.prices) > 1)
+        text = "Congested" + ("; thicker for more hours" if len(result.prices) > 1 else "")
         key = Line2D([], [], color=_CONGESTED, linewidth=3)
         figure.legend([key], [text], loc="outside lower left", frameon=False)
     axes.set_aspect("equal", adjustable="datalim")

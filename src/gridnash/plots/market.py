@@ -1,8 +1,6 @@
 """Supply and demand, prices, and the split of welfare."""
 
-from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +10,8 @@ from gridnash.engine import period_row
 from gridnash.errors import InputError
 from gridnash.plots import canvas as look
 from gridnash.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, canvas, duration, per_mwh, plain
-from gridnash.results import BY_PERIOD, Equilibrium, solved_part
+from gridnash.results import Equilibrium, solved_part
+from gridnash.results.shape import in_periods
 from gridnash.studies.curves import curves
 from gridnash.studies.study import Study
 from gridnash.studies.summary import load_by_bus, totals_of
@@ -30,12 +29,7 @@ def chosen(result: Equilibrium, period: str | None) -> Equilibrium:
     result = solved_part(look.expected(result, Equilibrium))
     if period is None:
         return result
-    rows = [period_row(result._instance, period)]
-    tables: dict[str, Any] = {n: getattr(result, n).iloc[rows] for n in (*BY_PERIOD, "variables")}
-    if not result.markups.empty:
-        tables["markups"] = result.markups.iloc[rows]
-    sales = result.sales[result.sales.index.isin([str(period)], level="period")]
-    return replace(result, _tables=result._tables.of_periods(np.array(rows)), sales=sales, **tables)
+    return in_periods(result, np.array([period_row(result._instance, period)]))
 
 
 def peak_period(result: Equilibrium) -> str:
@@ -92,19 +86,18 @@ def price_duration(result: Equilibrium) -> Figure:
     >>> figure = price_duration(gridnash.solve(gridnash.read_case("three-bus")))
     """
     result = chosen(result, None)
-    prices, load, hours = (
-        result.prices.to_numpy(),
-        load_by_bus(result),
-        result._tables.weighted_hours,
-    )
+    prices = result.prices.to_numpy()
+    load = load_by_bus(result)
+    hours = result._tables.weighted_hours
     figure, (axes,) = canvas()
     if len(prices) == 1:
         lines = [("Price paid", BLUE, duration(prices[0], load[0]))]
     else:
         mean = ratio((load * np.nan_to_num(prices)).sum(axis=1), load.sum(axis=1))
         highest, lowest = np.fmax.reduce(prices, axis=1), np.fmin.reduce(prices, axis=1)
-        levels = [("Highest bus", ORANGE, highest), ("Lowest bus", GREEN, lowest)]
-        levels = levels * bool(np.nanmax(highest - lowest, initial=0.0) > 1e-6)
+        levels = []
+        if np.nanmax(highest - lowest, initial=0.0) > 1e-6:
+            levels = [("Highest bus", ORANGE, highest), ("Lowest bus", GREEN, lowest)]
         levels.append(("Mean, weighted by consumption", BLUE, mean))
         lines = [(label, colour, duration(values, hours)) for label, colour, values in levels]
     for label, colour, steps in lines:
@@ -153,10 +146,8 @@ def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure
 def _changes(study: Study) -> Figure:
     if study.kind == "sweep":
         raise InputError("a sweep has no point to measure changes from; plot it with plots.sweep")
-    totals, names = (
-        study.totals.iloc[1:].dropna(subset="welfare").head(4),
-        _PARTS | {"welfare": "Welfare"},
-    )
+    totals = study._solved_totals.iloc[1:5]
+    names = _PARTS | {"welfare": "Welfare"}
     names = {
         n: label for n, label in names.items() if label != "Other" or totals[f"{n}_change"].any()
     }

@@ -36,10 +36,8 @@ def against_time(
     size = next((n for n in _POOLED if len(periods) <= n * _MOST_POINTS), 0)
     size = size or -(-len(periods) // _MOST_POINTS)
     starts = np.arange(0, len(periods), size)
-    edges, weights = (
-        np.append(starts, len(periods)),
-        np.ones(len(periods)) if hours is None else hours,
-    )
+    edges = np.append(starts, len(periods))
+    weights = np.ones(len(periods)) if hours is None else hours
     names = list(dict.fromkeys(name for frame in frames.values() for name in frame.columns))
     coloured = [name for name in names if name not in benchmarks]
     colours = {name: COLOURS[rank % len(COLOURS)] for rank, name in enumerate(coloured)}
@@ -62,7 +60,7 @@ def against_time(
     low, high = all_axes[0].get_ylim()
     all_axes[0].set(xlim=(0, len(periods)), ylim=(min(low, 0.0), max(high, 0.0) or 1.0))
     _name_periods(all_axes, periods)
-    pooled = f"\n(means of {size:,} periods, by hours)" * (size > 1)
+    pooled = f"\n(means of {size:,} periods, by hours)" if size > 1 else ""
     figure.supylabel(label + pooled, size=10, multialignment="center")
     labels = [plain(name, 24) for name in handles]
     across = max(100 // (max(map(len, labels), default=0) + 8), 1)

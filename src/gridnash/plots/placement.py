@@ -48,9 +48,9 @@ def _shape(graph: sp.csr_array) -> Floats:
     # A pivot stands for the buses around it.
     weight = np.append(np.sqrt(size / len(pivots)) / hops[bus, pivot] ** 2, np.ones(edges.nnz))
     point, total = xy[:, 0] + 1j * xy[:, 1], np.bincount(here, weight)
-    for _ in range(
-        _SWEEPS if size <= _LARGEST_EXACT else _SWEEPS * _LARGEST_EXACT * 5 // (size + 2000)
-    ):
+    # A large grid gets fewer sweeps, so that its time stays bounded.
+    sweeps = _SWEEPS if size <= _LARGEST_EXACT else _SWEEPS * _LARGEST_EXACT * 5 // (size + 2000)
+    for _ in range(sweeps):
         apart = point[here] - point[there]
         pulls = weight * (point[there] + wanted * apart / np.maximum(abs(apart), 1e-9))
         target = (np.bincount(here, pulls.real) + 1j * np.bincount(here, pulls.imag)) / total

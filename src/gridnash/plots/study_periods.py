@@ -19,8 +19,9 @@ def over_time(designs: Mapping[str, Study], column: str) -> Figure:
     """The whole market's "price" or "markup": a panel for each design, a line for each point."""
     panels = {name: _lines(study, column, len(COLOURS)) for name, study in designs.items()}
     first = next(iter(designs.values()))
-    for name, study in designs.items() if column == "price" and first.kind == "merger" else ():
-        panels[name][_AT_COST] = _lines(study, "competitive_price", 1).iloc[:, 0]
+    if column == "price" and first.kind == "merger":
+        for name, study in designs.items():
+            panels[name][_AT_COST] = _lines(study, "competitive_price", 1).iloc[:, 0]
     label = f"{'Price' if column == 'price' else 'Mark-up'}, {per_mwh(first.currency)}"
     figure = against_time(panels, label, _hours(first), benchmarks=[_AT_COST])
     return flagged(figure, first)
@@ -45,7 +46,9 @@ def withheld_over_time(designs: Mapping[str, Study]) -> Figure:
     named = zones if len(zones) <= _MOST_BANDS else zones[: _MOST_BANDS - 1]
     panels = {}
     for design, study in designs.items():
-        points = _points(study)[study.kind == "designs" :]  # Their benchmark withholds nothing.
+        points = study._solved_totals.index
+        if study.kind == "designs":  # The first is the benchmark, which withholds nothing.
+            points = points[1:]
         for point in points[: _MOST_STACKS // len(designs)]:
             rows = rows_at(study.periods, point)
             bands = pd.DataFrame({z: rows.get(f"withheld at {z}", rows["withheld"]) for z in named})
@@ -55,12 +58,9 @@ def withheld_over_time(designs: Mapping[str, Study]) -> Figure:
     return flagged(against_time(panels, "Withheld, MW", _hours(first), stacked=True), first)
 
 
-def _points(study: Study) -> pd.Index:
-    return study.totals.dropna(subset="welfare").index
-
-
 def _lines(study: Study, column: str, most: int) -> pd.DataFrame:
-    return pd.DataFrame({p: rows_at(study.periods, p)[column] for p in _points(study)[:most]})
+    points = study._solved_totals.index[:most]
+    return pd.DataFrame({point: rows_at(study.periods, point)[column] for point in points})
 
 
 def _hours(study: Study) -> Floats:

@@ -108,7 +108,7 @@ class _Text:
             parts.append((weight, factor + value.enclosed))
         text = "".join(f" {'-' if sign < 0 else '+'} {part}" for sign, part in parts)
         plain = len(parts) == 1 and (not terms or terms[0][0] == 1)
-        return _Written("-" * (parts[0][0] < 0) + text[3:], compound=not plain)
+        return _Written(("-" if parts[0][0] < 0 else "") + text[3:], compound=not plain)
 
     def apply(self, function: str, arguments: Sequence[_Written]) -> _Written:
         if function == "multiply":

@@ -8,10 +8,11 @@ import pandas as pd
 from gridnash._arrays import Floats
 from gridnash.engine import WelfareLoss
 from gridnash.errors import listing
-from gridnash.report.merger_findings import lead_of, of_concentration, of_variants
+from gridnash.report.merger_findings import LARGE_RISE, lead_of, of_concentration, of_variants
 from gridnash.report.zonal import zonal_findings
 from gridnash.results import Equilibrium
 from gridnash.results.assumptions import weighted_by
+from gridnash.results.labels import unit_of_prices
 from gridnash.results.stitching import rolling_label
 from gridnash.results.verdict import NO_GAIN, PROVEN
 from gridnash.schema import CaseData
@@ -43,17 +44,22 @@ class _Words:
         return bool(len(prices) and prices.max() - prices.min() >= 10.0**-self._price / 2)
 
     def price(self, value: float) -> str:
-        return f"{self.level(value)} " + (f"{self._currency}/MWh" if self._currency else "per MWh")
+        return f"{self.level(value)} {unit_of_prices(self._currency)}"
 
     def money(self, value: float) -> str:
         if abs(value) >= 1e7:
             return f"{value / 1e6:,.1f} million {self._currency}".strip()
         return f"{value:z,.{0 if abs(value) >= 100 else self._money}f} {self._currency}".strip()
 
-    def gains(self, who: str, change: float, verbs: tuple[str, str] = ("gain", "lose")) -> str:
+    def gains(self, who: str, change: float) -> str:
         if not round(change, self._money):
-            return f"{who} " + ("is unchanged" if " by" in verbs[0] else f"{verbs[0]} nothing")
-        return f"{who} {verbs[bool(change < 0)]} {self.money(abs(change))}"
+            return f"{who} gain nothing"
+        return f"{who} {'lose' if change < 0 else 'gain'} {self.money(abs(change))}"
+
+    def rises(self, what: str, change: float) -> str:
+        if not round(change, self._money):
+            return f"{what} is unchanged"
+        return f"{what} {'falls' if change < 0 else 'rises'} by {self.money(abs(change))}"
 
 
 def _decimals(size: float, least: int = 2) -> int:
@@ -61,7 +67,7 @@ def _decimals(size: float, least: int = 2) -> int:
 
 
 def price_unit(case: CaseData) -> str:
-    return f"{case.settings.currency}/MWh" if case.settings.currency else "per MWh"
+    return unit_of_prices(case.settings.currency)
 
 
 def title_of(result: Equilibrium) -> str:
@@ -105,7 +111,7 @@ def of_result(
             f"{words.level(means.max())} {at} {means.idxmax()}."
         )
     if loss is not None:
-        nodal = " with a price at each bus" * bool(result.redispatch)
+        nodal = " with a price at each bus" if result.redispatch else ""
         yield (
             f"Against a competitive market{nodal}, consumers pay {words.money(loss.transfer)} more "
             f"for what they buy, and {words.money(loss.deadweight_loss)} of welfare is lost."
@@ -114,7 +120,7 @@ def of_result(
     if len(firms):
         name = str(firms["share"].idxmax())
         lerner = firms["lerner"][name]
-        margin = f" and a Lerner index of {lerner:.2f}" * bool(np.isfinite(lerner))
+        margin = f" and a Lerner index of {lerner:.2f}" if np.isfinite(lerner) else ""
         yield (
             f"The largest strategic firm is {name}, with {firms['share'].max():.0%} of the output"
             f"{margin}. The HHI of output in the whole market is {result.hhi:,.0f}."
@@ -125,7 +131,7 @@ def of_result(
         yield from zonal_findings(result, words.money)
     elif len(full := lines_of(result).query("congested_hours > 0")):
         worst = str(full["shadow_price"].idxmax())
-        when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" * several
+        when = f", in {full['congested_hours'][worst] / hours:.0%} of the hours" if several else ""
         count = f"{len(full):,} limits bind, most dearly" if len(full) > 1 else "One limit binds,"
         rent = words.money(result.congestion_rent)
         worst += " (an angle limit)" if worst in held_by_angles(result) else ""
@@ -155,7 +161,7 @@ def of_study(study: Study) -> Iterator[str]:
 
 
 def _in_one_design(study: Study, in_full: bool = True) -> Iterator[str]:
-    totals = study.totals.dropna(subset="welfare")
+    totals = study._solved_totals
     if len(left := study._with_gains):
         yield (
             f"No equilibrium was found at {listing(left, 3)}. The figures there are those of the "
@@ -172,8 +178,11 @@ def _in_one_design(study: Study, in_full: bool = True) -> Iterator[str]:
         return
     first, rest = totals.iloc[0], totals.iloc[1:]
     if study.kind == "screen" and len(rest):
-        high = ((rest["price_change"] > 0.05 * abs(first["price"])).sum(), len(rest))
-        yield "{:,} of {:,} pairs would raise the mean price by more than 5 %.".format(*high)
+        large = (rest["price_change"] > LARGE_RISE * abs(first["price"])).sum()
+        yield (
+            f"{large:,} of {len(rest):,} pairs would raise the mean price by more than "
+            f"{100 * LARGE_RISE:.0f} %."
+        )
     for point, row in rest.head(3 if study.kind == "screen" else len(rest)).iterrows():
         share = f" ({row['price_change'] / abs(first['price']):+z.1%})" if first["price"] else ""
         leads = {"merger": lead_of(str(point)), "screen": f"With {point}"}
@@ -188,7 +197,7 @@ def _in_one_design(study: Study, in_full: bool = True) -> Iterator[str]:
         text += (
             f" {words.gains('Consumers', row['consumer_surplus_change'])}, "
             f"{words.gains('producers', row['producer_surplus_change'])}, and "
-            f"{words.gains('welfare', row['welfare_change'], ('rises by', 'falls by'))}."
+            f"{words.rises('welfare', row['welfare_change'])}."
         )
         yield text + (_of_parties(study, str(point), row, words) if study.kind == "merger" else "")
 
@@ -200,7 +209,7 @@ def _of_parties(study: Study, point: str, row: pd.Series, words: _Words) -> str:
         rise = words.level(rises.max(), "+")
         most = f" At the worst place, {rises.idxmax()}, the price changes by {rise}."
     parties = words.gains("The merging firms", np.nan_to_num(row["merged_profit_change"]))
-    sales = ", before what their plants sell for" * bool(study.inputs.loc[point, "divested"])
+    sales = ", before what their plants sell for" if study.inputs.loc[point, "divested"] else ""
     return f" {parties}{sales}.{most}"
 
 
@@ -220,7 +229,7 @@ def _of_sweep(study: Study, totals: pd.DataFrame, words: _Words) -> Iterator[str
         if (values := totals[column].dropna()).empty:
             continue
         if show(values.min()) == show(values.max()):
-            which = " that has a result" * bool(study.failures)
+            which = " that has a result" if study.failures else ""
             yield f"{name} is {show(values.min())} at every point{which}."
         else:
             yield (

@@ -48,22 +48,18 @@ def print_game(found: Play | PayoffTable, rows: int) -> None:
 
 def headline(found: Play) -> tuple[str, str]:
     verdict, stopped = _VERDICTS.get(found.status, ""), getattr(found, "stopped", "")
-    early = f". The search stopped {stopped}, with the best point so far" * bool(stopped)
+    early = f". The search stopped {stopped}, with the best point so far" if stopped else ""
     if isinstance(found, Stackelberg):
         proof = f"proven within {found.gap:.4%}" if isfinite(found.gap) else "with no bound"
         kind = "The global optimum" if found.status == "global" else "A local answer"
         return f"{found.leader} leads", f"{kind}, {proof}{early}"
     if isinstance(found, EPEC):
-        checked = ", with each leader's best response proven again" * (
-            found.status == "equilibrium"
-        )
         title = found.kind if isinstance(found, TwoStage) else "several leaders"
-        return title, verdict + checked + early
-    certified = f", certified with a residual of {found.residual:.1e}" * (
-        found.status == "equilibrium"
-    )
-    title = "the equivalent QP" if isinstance(found, EquivalentQP) else "diagonalisation"
-    return title, verdict + certified + early
+        proof = ", with each leader's best response proven again"
+    else:
+        title = "the equivalent QP" if isinstance(found, EquivalentQP) else "diagonalisation"
+        proof = f", certified with a residual of {found.residual:.1e}"
+    return title, verdict + (proof if found.status == "equilibrium" else "") + early
 
 
 def choices_of(found: TwoStage) -> tuple[str, pd.DataFrame]:

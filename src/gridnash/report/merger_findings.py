@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import listing
-from gridnash.results.verdict import is_equilibrium
 from gridnash.studies.concentration import (
     HIGH_HHI,
     HIGH_SHARE,
@@ -16,7 +15,7 @@ from gridnash.studies.concentration import (
 )
 from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, PRICE_TAKER, REMEDIED
-from gridnash.studies.study import FAILED, Study, rows_at
+from gridnash.studies.study import Study, rows_at, with_gains
 
 THRESHOLDS = (
     "The thresholds are those of the 2023 US Merger Guidelines (Guideline 1). They presume harm "
@@ -25,7 +24,7 @@ THRESHOLDS = (
 )
 # A change in the mean price that would be printed as 0.0 % is none.
 _NO_CHANGE = 5e-4
-_LARGE_RISE = 0.05
+LARGE_RISE = 0.05
 _EFFECTS = {1: "rises", 0: "is unchanged", -1: "falls"}
 
 
@@ -75,7 +74,7 @@ def _against_thresholds(rows: pd.DataFrame) -> str:
 def _sales(study: Study, point: str) -> str:
     sold = rows_at(study.divestments, point)
     sales = [
-        f"{100 * share:.4g} % of " * bool(share < 1)
+        (f"{100 * share:.4g} % of " if share < 1 else "")
         + f"{plant} to {'a price taker' if buyer == PRICE_TAKER else buyer}"
         for (plant, buyer), share in zip(sold.index, sold["share"], strict=True)
     ]
@@ -97,9 +96,7 @@ def of_variants(study: Study) -> Iterator[str]:
     totals, rises = study.totals, price_rises(study)
     for point, base in (totals["price_change"][1:] / abs(totals["price"][BEFORE])).dropna().items():
         yield _survival(str(point), base, rises[point]) + _thresholds_in_variants(study, str(point))
-    status = study.variants["status"]
-    unsure = status.index[[text != FAILED and not is_equilibrium(text) for text in status]]
-    if len(unsure):
+    if len(unsure := with_gains(study.variants["status"])):
         yield (
             f"No equilibrium was found with {_variants(unsure.unique('variant'))}, so the figures "
             "there are those of the best point found."
@@ -111,7 +108,7 @@ def _effect(rise: float) -> int:
 
 
 def _variants(names: pd.Index) -> str:
-    return "; ".join(names[:3]) + f"; and {len(names) - 3:,} more" * (len(names) > 3)
+    return "; ".join(names[:3]) + (f"; and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def _every(count: int) -> str:
@@ -137,8 +134,8 @@ def _survival(point: str, base: float, rises: pd.Series) -> str:
         text = f"{finding} survives: it holds in {every}."
     low, high = (f"{rise:+z.1%}" for rise in (known.min(), known.max()))
     text += f" The change is {low}" if low == high else f" The change runs from {low} to {high}"
-    if len(known) > 1 and (large := (known > _LARGE_RISE).sum()):
-        text += f", and is above {100 * _LARGE_RISE:.0f} % in {large:,} of them"
+    if len(known) > 1 and (large := (known > LARGE_RISE).sum()):
+        text += f", and is above {100 * LARGE_RISE:.0f} % in {large:,} of them"
     return f"{text}."
 
 

@@ -37,6 +37,7 @@ def as_html(found: Any) -> str:
         for name in (field.name for field in fields(found)):
             if isinstance(value := getattr(found, name), pd.DataFrame | pd.Series):
                 frame = pd.DataFrame(value)
-                cut = f", {_COLUMNS} of {frame.shape[1]:,} columns" * (frame.shape[1] > _COLUMNS)
+                count = frame.shape[1]
+                cut = f", {_COLUMNS} of {count:,} columns" if count > _COLUMNS else ""
                 tables.table(name + cut, frame.iloc[:, :_COLUMNS])
     return "\n".join([html.tag("strong", repr(found)[1:-1]), html.items(sentences), *tables])

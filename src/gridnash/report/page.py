@@ -162,10 +162,12 @@ def _of_result(whole: Equilibrium, game: TwoStage | None = None) -> Iterator[str
 def _plots_of(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
     case, several = result._tables, len(result.prices) > 1
     if result.prices.shape[1] > 1:
-        caption = "Buses are coloured by price" + f", as a mean {weighted_by(case)}" * several + "."
-        caption += " Flowgates, which have no place, are in the tables." * case.has("flowgates")
+        mean = f", as a mean {weighted_by(case)}" if several else ""
+        caption = f"Buses are coloured by price{mean}."
+        if case.has("flowgates"):
+            caption += " Flowgates, which have no place, are in the tables."
         yield html.section("The grid", html.drawn(plots.grid(result), caption))
-    when = f" in {peak_period(result)}, when consumption is highest" * several
+    when = f" in {peak_period(result)}, when consumption is highest" if several else ""
     caption = (
         f"The whole market{when}. The outcome's price is weighted by consumption. Where the grid "
         "is congested, it lies off the crossing."
@@ -189,7 +191,7 @@ def _plots_of(result: Equilibrium, loss: WelfareLoss | None) -> Iterator[str]:
 def _tables_of(result: Equilibrium) -> str:
     case, tables = result._tables, html.Collected(_ROWS)
     totals = pd.Series(market_totals(result)).rename_axis("item").to_frame("value")
-    money = f", with money in {case.settings.currency}" * bool(case.settings.currency)
+    money = f", with money in {case.settings.currency}" if case.settings.currency else ""
     tables.table(f"Totals{money}", totals)
     print_tables(tables, result, markups=False)
     about = [

@@ -57,7 +57,7 @@ def _each_once(notes: Sequence[str]) -> list[str]:
             groups[key][1].append(match[2])
         groups.setdefault(key, (note, []))
     return [
-        note + f" The like holds at {listing(others, 4)}." * bool(others)
+        note + (f" The like holds at {listing(others, 4)}." if others else "")
         for note, others in groups.values()
     ]
 
@@ -131,7 +131,7 @@ def _figures(page: Tables, study: Study, suffix: str) -> None:
         )
         return
     page.table(f"Totals{suffix}", table)
-    points = totals.dropna(subset="welfare").index
+    points = study._solved_totals.index
     for title, frame, column in (
         ("Prices", study.buses, "price"),
         ("Profits", study.firms, "profit"),
@@ -142,7 +142,7 @@ def _figures(page: Tables, study: Study, suffix: str) -> None:
 
 def first_stage_table(page: Tables, study: Study) -> None:
     if "chosen" in study.firms and study.kind != "sweep":
-        points = details.solved_points(study)
+        points = study._solved_totals.index
         chosen = {point: rows_at(study.firms, point)["chosen"].dropna() for point in points}
         page.table("Chosen in the first stage, MW", pd.DataFrame(chosen).rename_axis("firm"))
 

@@ -169,7 +169,7 @@ def _caveats(designs: _Designs) -> str:
 
 def _left_out(study: Study) -> str:
     many = study.kind != "screen" and len(study.totals) > _MOST_CHARTED
-    return " The charts may leave out the last points, which the tables have." * many
+    return " The charts may leave out the last points, which the tables have." if many else ""
 
 
 def _price_changes(designs: _Designs) -> list[str]:

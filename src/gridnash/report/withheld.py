@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.report.layout import Tables
+from gridnash.studies.by_zone import ALL_BUSES
 from gridnash.studies.withheld import Withheld
 
 HEADERS = {
@@ -19,7 +20,7 @@ def withheld_plants(plants: pd.DataFrame, several_periods: bool) -> pd.DataFrame
     """`Withheld.plants` for a reader, from the largest down."""
     table = plants.sort_values("withheld", ascending=False, kind="stable")
     table = table.assign(share=100 * table["share"])
-    if (table["zone"] == table["bus"]).all() or (table["zone"] == "All buses").all():
+    if (table["zone"] == table["bus"]).all() or (table["zone"] == ALL_BUSES).all():
         table = table.drop(columns="zone").rename(columns={"bus": "where"})
     if not several_periods:
         table = table.drop(columns=["hours", "period"])
@@ -37,8 +38,6 @@ def withheld_tables(page: Tables, found: Withheld) -> None:
         largest = wide.sum().sort_values(ascending=False).index[:6]
         wide = pd.concat([wide.sum(axis=1).rename("all firms"), wide[largest]], axis=1)
         wide = wide.iloc[np.argsort(-wide.iloc[:, 0].to_numpy(), kind="stable")]
-        which = ", for the six firms that withhold most" * (
-            len(largest) < plants.index.unique(0).size
-        )
+        which = ", for the six firms that withhold most" if len(largest) < len(firms) else ""
         page.table(f"Withheld by zone and firm, MWh{which}", wide.rename_axis("where"), "all firms")
     page.table("Withheld by plant", withheld_plants(plants, len(found.mw) > 1), by=by)

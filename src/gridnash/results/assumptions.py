@@ -3,7 +3,8 @@
 All are read from a design's rules and a case's tables, so they hold for users' designs too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,9 +34,11 @@ def assumptions_of(result: Equilibrium) -> dict[str, str]:
         )
     if result.window:
         found["Period"] += f" The market is cleared {result.window:,} periods at a time."
-    if own := result._roster.own:
-        found["Further players"] = f"The user added {listing(own)}."
-    return found
+    return found | further_players(result._roster.own)
+
+
+def further_players(names: Sequence[str]) -> dict[str, str]:
+    return {"Further players": f"The user added {listing(names)}."} if names else {}
 
 
 def design_assumptions(rules: Rules, case: CaseData) -> dict[str, str]:
@@ -69,7 +72,7 @@ def _market(rules: Rules, case: CaseData) -> str:
         return "The load is fixed, and all plants in an area are paid one price."
     if not rules.unbundled:
         return "Plants sell into a pool, in which each bus has its own price."
-    paths = " A sale between zones also buys capacity along a contract path." * rules.paths
+    paths = " A sale between zones also buys capacity along a contract path." if rules.paths else ""
     resale = "Arbitragers resell" if rules.resale else "Nobody resells"
     return (
         "Firms sell to the buyers at each bus, and pay a fee for transmission."
@@ -105,30 +108,32 @@ def _beliefs_and_bias(rules: Rules, case: CaseData) -> tuple[str, str]:
             f"One price hides all local market power, as that of a load pocket. {_NO_ENTRY}",
         )
     where = "at each bus on its own" if rules.segmented else "in the whole interconnected area"
-    counts_all = case.settings.response != RESPONDING or rules.counts_all_curves
-    return (
+    beliefs = (
         "Each strategic firm takes all other output as given (Cournot), and expects the demand "
         f"{where} to respond. It foresees neither congestion nor the response of price takers."
-        + " It counts on every demand curve, even one that buys nothing."
-        * counts_all,
+    )
+    if case.settings.response != RESPONDING or rules.counts_all_curves:
+        beliefs += " It counts on every demand curve, even one that buys nothing."
+    bias = (
         "Prices are too low where congestion shelters a firm, and too high where price takers "
         f"could replace what it withholds. {_NO_ENTRY}"
-        + " Without resale, prices differ between buses even with no congestion."
-        * (not rules.resale and rules.unbundled),
     )
+    if rules.unbundled and not rules.resale:
+        bias += " Without resale, prices differ between buses even with no congestion."
+    return beliefs, bias
 
 
 def period_of(case: CaseData) -> str:
     names, hours = case.periods, float(case.weighted_hours.sum())
     length = f"{hours:,.8g} hour{'s' * (hours != 1)}"
     if len(names) == 1:
-        named = f", {names[0]}," * case.has("periods")
+        named = f", {names[0]}," if case.has("periods") else ""
         return f"One period{named} of {length}."
     text = f"{len(names):,} periods, from {names[0]} to {names[-1]}."
     if case.is_uncertain:
         count = len(case.probabilities)
         return f"{text} They lie in {count:,} scenarios. Totals are expectations for {length}."
-    weighted = ", as each period counts by its weight" * bool((case.weights != 1).any())
+    weighted = ", as each period counts by its weight" if (case.weights != 1).any() else ""
     return f"{text} Totals are for {length}{weighted}."
 
 
@@ -138,14 +143,28 @@ def _span(values: Floats) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _kinds(case: CaseData) -> tuple[Floats, Floats, Floats, Floats]:
-    """The elasticities of straight and of bent curves, their prices, and the stated slopes."""
+class _Curves(NamedTuple):
+    """The elasticities of `straight` and of `isoelastic` curves through a load, and the `prices`
+    at those loads. The other curves state their `slopes`."""
+
+    straight: Floats
+    isoelastic: Floats
+    prices: Floats
+    slopes: Floats
+
+
+def _curves(case: CaseData) -> _Curves:
     rows = case.table("demands")
-    elasticity, price, slope, bent = np.broadcast_arrays(
+    elasticity, price, slope, isoelastic = np.broadcast_arrays(
         rows["elasticity"], rows["price"], rows["slope"], rows["curve"] == CONSTANT_ELASTICITY
     )
     fitted = elasticity < 0
-    return elasticity[fitted & ~bent], elasticity[fitted & bent], price[fitted], slope[slope >= 0]
+    return _Curves(
+        elasticity[fitted & ~isoelastic],
+        elasticity[fitted & isoelastic],
+        price[fitted],
+        slope[slope >= 0],
+    )
 
 
 def _fixed_loads(case: CaseData) -> int:
@@ -154,9 +173,9 @@ def _fixed_loads(case: CaseData) -> int:
 
 
 def _demand(case: CaseData, held: bool) -> Iterator[str]:
-    straight, bent, prices, slopes = _kinds(case)
+    straight, isoelastic, prices, slopes = _curves(case)
     if held and len(prices):
-        stated = _span(np.append(straight, bent))
+        stated = _span(np.append(straight, isoelastic))
         yield f"The load is fixed, and firms act as if its elasticity were {stated}."
         return
     given = prices[~np.isnan(prices)]
@@ -165,8 +184,8 @@ def _demand(case: CaseData, held: bool) -> Iterator[str]:
     at = f"at the stated load and {' or '.join(anchors)}"
     if len(straight):
         yield f"Straight demand curves have an elasticity of {_span(straight)} {at}."
-    if len(bent):
-        yield f"Curves with a constant elasticity of {_span(bent)} are fixed {at}."
+    if len(isoelastic):
+        yield f"Curves with a constant elasticity of {_span(isoelastic)} are fixed {at}."
     if len(slopes):
         yield "Demand curves that are given by intercept and slope state no elasticity."
     if (fixed := _fixed_loads(case)) and (len(prices) or len(slopes)):
@@ -178,8 +197,8 @@ def _demand(case: CaseData, held: bool) -> Iterator[str]:
 
 
 def _surplus(case: CaseData, held: bool) -> Iterator[str]:
-    straight, bent, _, slopes = _kinds(case)
-    if held or not (len(straight) or len(bent) or len(slopes)):
+    straight, isoelastic, _, slopes = _curves(case)
+    if held or not (len(straight) or len(isoelastic) or len(slopes)):
         return
     yield "It is the area under the demand curves, less what consumers pay."
     if len(straight):
@@ -187,17 +206,17 @@ def _surplus(case: CaseData, held: bool) -> Iterator[str]:
             "A straight curve through the load is extended to the price at which nothing is "
             f"bought, which is {_span(1 - 1 / straight)} times the price at that load."
         )
-    if len(bent):
+    if len(isoelastic):
         yield "A curve of constant elasticity values the stated load at its price, and no more."
     if _fixed_loads(case):
         yield "A fixed load counts only with what it pays."
-    if len(straight) or len(bent) or _fixed_loads(case):
+    if len(straight) or len(isoelastic) or _fixed_loads(case):
         yield "So rely on changes in consumer surplus and welfare, and not on their levels."
 
 
 def surplus_rests_on(case: CaseData, rules: Rules) -> str:
     """One sentence to stand beside the figure, if any curve was fitted through a load."""
-    if rules.holds_load or not len(_kinds(case)[2]):
+    if rules.holds_load or not len(_curves(case).prices):
         return ""
     return (
         "Consumer surplus and welfare rest on demand curves that are extended from the load and "
@@ -213,9 +232,9 @@ def _conduct(case: CaseData) -> Iterator[str]:
     yield (
         f"The strategic firms are {listing(owners.names[strategic], 12)}, with a conduct of "
         f"{_span(owners.conduct[strategic])}, where 1 is the full mark-up and 0 is none."
-        + " All other plants take prices."
-        * (not strategic.all())
     )
+    if not strategic.all():
+        yield "All other plants take prices."
     for cartel in owners.seller[owners.seller != owners.names].unique()[:6]:
         yield f"{listing(owners.names[owners.seller == cartel])} act as one cartel, {cartel}."
     if ever(case.numbers("firms", "supply_response") > 0).any():
@@ -227,7 +246,7 @@ def _contracts(case: CaseData) -> str:
     if case.has("contracts"):
         mw = case.numbers("contracts", "quantity").sum(axis=-1) + np.zeros(len(case.periods))
         mean = float(ratio(case.weighted_hours @ mw, case.weighted_hours.sum(), 0.0))
-        weights = f" on average, {weighted_by(case)}" * bool(np.ptp(mw))
+        weights = f" on average, {weighted_by(case)}" if np.ptp(mw) else ""
         parts.append(f"Contracts cover {mean:,.0f} MW{weights}.")
     if (shares := case.numbers("firms", "strategic")).size and (shares < 1).any():
         covered = _span(100 * (1 - shares[shares < 1]))

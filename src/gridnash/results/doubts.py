@@ -89,12 +89,11 @@ def _costs(case: CaseData) -> Iterator[Doubt]:
     cost = _highest(case, "generators", "marginal_cost")
     small, burning = may_be_small(case.settings.currency), np.zeros(len(cost), dtype=bool)
     if case.has("fuels"):
-        fuels, rate = (
-            case.positions("generators", "fuel"),
-            _highest(case, "generators", "heat_rate"),
-        )
+        fuels = case.positions("generators", "fuel")
+        rate = _highest(case, "generators", "heat_rate")
         price = np.append(_highest(case, "fuels", "price"), 0.0)[fuels]
-        cost, burning = cost + rate * price, (rate * price > _DEAREST_FUEL) & (not small)
+        cost = cost + rate * price
+        burning = (rate * price > _DEAREST_FUEL) & (not small)
         causes = [
             f"a heat_rate of {rate[k]:,g} at a fuel price of {price[k]:,g} costs "
             f"{rate[k] * price[k]:,.0f} a MWh. Are they in different units? Headers can state "

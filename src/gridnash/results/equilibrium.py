@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,23 +15,12 @@ from gridnash.case import Case
 from gridnash.designs import BUILT_IN, Design, Roster, standard_results
 from gridnash.errors import InputError, unknown_choice
 from gridnash.model import Instance, Player, Rules, Solved
-from gridnash.model.instance import (
-    ALLOWANCES,
-    COVER,
-    MARGINAL,
-    SIDES,
-    WEIGHTS,
-    ZONES,
-    Beliefs,
-    Bids,
-    RiskWeights,
-)
-from gridnash.model.risk import is_averse
 from gridnash.model.window import Rolling
 from gridnash.players import TSO
-from gridnash.players.uncertainty.results import risk_weights
 from gridnash.results.frames import names_of
+from gridnash.results.labels import cartels_of
 from gridnash.results.settlement import settlement
+from gridnash.results.solved_instance import instance_of
 from gridnash.results.verdict import SOLVED, is_equilibrium
 from gridnash.results.zonal import ZONAL_TABLES
 from gridnash.schema import CaseData
@@ -235,36 +224,7 @@ class Equilibrium(Displayed):
     @cached_property
     def _instance(self) -> Instance:
         """The market that it solves, with the reference prices and outages that the solve found."""
-        case, instance = self._tables, self._roster.instance(self._tables, self._players)
-        if not self.reference_prices.empty:
-            prices = self.reference_prices.reindex(columns=case.names("demands")).to_numpy(float)
-            instance = replace(instance, reference_prices=prices if len(prices) > 1 else prices[0])
-        if instance.rules.foresees:
-            instance = replace(instance, bids=Bids(self.markups))
-        if instance.rules.bids_functions:
-            weights = Solved(instance, self).block(f"SupplyFunctions.{MARGINAL}")
-            instance = replace(instance, marginal=pd.DataFrame(np.nan_to_num(weights)))
-        if case.settings.outages:
-            shown = self.variables.columns.to_numpy()
-            pairs = [pair for name, pair in shown if name.endswith(".outage_flow")]
-            instance = replace(instance, monitored=instance.outages.pairs(pd.Index(pairs)))
-        if is_averse(case):
-            instance = replace(instance, risk=RiskWeights(risk_weights(Solved(instance, self))))
-        stored = {
-            name.removeprefix("GenCo."): pd.DataFrame(self.variables[name])
-            for name in (f"GenCo.{own}" for own in (WEIGHTS, ZONES, ALLOWANCES, SIDES, COVER))
-            if name in self.variables.columns.get_level_values(0)
-        }
-        zones = stored[ZONES].fillna(0).to_numpy(int) if ZONES in stored else None
-        allowances = stored[ALLOWANCES].fillna(0).to_numpy(float) if ALLOWANCES in stored else None
-        if SIDES in stored:
-            instance = replace(instance, sides=stored[SIDES].fillna(0.0))
-        if COVER in stored:
-            sites = pd.MultiIndex.from_product([case.names("firms"), instance.grid.buses])
-            found = sites.map(",".join).get_indexer(stored[COVER].columns)
-            cover = stored[COVER].fillna(0.0).set_axis(sites[found], axis=1)
-            instance = replace(instance, cover=cover.loc[:, found >= 0])
-        return replace(instance, beliefs=Beliefs(stored.get(WEIGHTS), zones, allowances))
+        return instance_of(self)
 
     @cached_property
     def _solved(self) -> Solved:
@@ -308,8 +268,9 @@ class Equilibrium(Displayed):
         if self.markups.empty:
             return self.markups.copy()
         firm, bus = (self.markups.columns.get_level_values(level) for level in (0, 1))
-        cartels = self._tables.frames["firms"]["cartel"].replace("", None).dropna()
-        conduct = self._firm_totals["conduct"].rename(cartels.to_dict()).groupby(level=0).max()
+        conduct = (
+            self._firm_totals["conduct"].rename(cartels_of(self._tables)).groupby(level=0).max()
+        )
         price, markup = self.prices[bus].to_numpy(), self.markups.to_numpy()
         markup = np.where(abs(markup) < 1e-6 * abs(price), 0.0, markup)
         values = ratio(-conduct[firm].to_numpy() * price, markup, otherwise=-np.inf)

@@ -25,6 +25,12 @@ def notes_on_weights(case: CaseData) -> Iterator[str]:
         )
 
 
+def component_notes(solved: Solved) -> Iterator[str]:
+    for player in solved.instance.present:
+        if isinstance(player, Component):
+            yield from player.notes(solved)
+
+
 def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
     assembly, instance = ledger.assembly, ledger.assembly.instance
     grid, area = instance.grid, assembly.demand.area
@@ -39,9 +45,7 @@ def notes(ledger: Ledger, solved: Solved, open_prices: Mask) -> Iterator[str]:
             f"The grid is in {count:,} parts that cannot trade, with hubs "
             f"{listing(grid.buses[hubs])}."
         )
-    for player in instance.present:
-        if isinstance(player, Component):
-            yield from player.notes(solved)
+    yield from component_notes(solved)
     unsolved, value = instance.periods.isin(solved.result.unsolved), ledger.value
     if unsolved.any():
         value = Evaluator(np.where(unsolved[:, None], np.nan, value.z))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridnash._arrays import Ints
 from gridnash.designs import Players, own_players
 from gridnash.errors import InputError, listing
 from gridnash.model import Owners, name_of
@@ -109,14 +110,20 @@ def solved_part(result: Equilibrium) -> Equilibrium:
     """A result without its unsolved periods."""
     if not result.unsolved:
         return result
-    solved = ~result.prices.index.isin(result.unsolved)
+    steps: dict[str, Any] = {
+        name: (step := getattr(result, name)) and solved_part(step)
+        for name in ("schedule", "redispatch", "base_case")
+    }
+    solved = np.flatnonzero(~result.prices.index.isin(result.unsolved))
+    return replace(in_periods(result, solved), unsolved={}, **steps)
+
+
+def in_periods(result: Equilibrium, rows: Ints) -> Equilibrium:
+    """A result whose case and tables by period have only these rows. Totals and steps stay."""
     tables: dict[str, Any] = {
-        name: getattr(result, name)[solved] for name in (*BY_PERIOD, "variables")
+        name: getattr(result, name).iloc[rows] for name in (*BY_PERIOD, "variables")
     }
     if not result.markups.empty:
-        tables["markups"] = result.markups[solved]
-    for name in ("schedule", "redispatch", "base_case"):
-        tables[name] = (step := getattr(result, name)) and solved_part(step)
-    sales = result.sales[~result.sales.index.isin(result.unsolved, level="period")]
-    case = result._tables.of_periods(np.flatnonzero(solved))
-    return replace(result, _tables=case, unsolved={}, sales=sales, **tables)
+        tables["markups"] = result.markups.iloc[rows]
+    sales = result.sales[result.sales.index.isin(result.prices.index[rows], level="period")]
+    return replace(result, _tables=result._tables.of_periods(rows), sales=sales, **tables)

@@ -11,11 +11,12 @@ import pandas as pd
 
 from gridnash._arrays import Floats, Mask, ratio
 from gridnash.designs import Roster
-from gridnash.model import Assembly, Component, Solved
+from gridnash.model import Assembly, Solved
 from gridnash.model.window import Rolling, Span
 from gridnash.results.equilibrium import ACCOUNT, Equilibrium, Unfinished
 from gridnash.results.indices import indices_of, margins
 from gridnash.results.ledger import Ledger
+from gridnash.results.notes import component_notes
 from gridnash.results.shape import BY_PERIOD
 from gridnash.results.stitched_variables import StitchedVariables
 from gridnash.results.tabulate import Competitive, tabulate
@@ -52,7 +53,7 @@ class Stitching:
         parts["residual"].append(found.residuals.max())
         parts["solver"] += found.solvers
         parts["failures"] += found.failures.items()
-        of_components = set(_component_notes(Solved(instance, part)))
+        of_components = set(component_notes(Solved(instance, part)))
         for note in dict.fromkeys(note for note in part.notes if note not in of_components):
             self._notes[note].append(instance.periods[0])
 
@@ -80,7 +81,7 @@ class Stitching:
             **tables,
         )
         self._variables.restore(Solved(instance, result))
-        of_components = _component_notes(Solved(result._instance, result))
+        of_components = component_notes(Solved(result._instance, result))
         said = (rolling_label(result), *notes, *of_components, *self._notes_of_windows())
         vars(result).update(notes=said, seconds=perf_counter() - started)
         return result
@@ -132,12 +133,6 @@ def rolling_label(result: Equilibrium) -> str:
         f"{result.lookahead:,}, in periods. This is an equilibrium of each window, and not of the "
         "whole horizon: a player who foresaw more might do better."
     )
-
-
-def _component_notes(solved: Solved) -> Iterator[str]:
-    for player in solved.instance.present:
-        if isinstance(player, Component):
-            yield from player.notes(solved)
 
 
 def _added(total: Any, figure: Any) -> Any:

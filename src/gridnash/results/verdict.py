@@ -42,7 +42,7 @@ class Verdict(NamedTuple):
         if gain.any():
             status = f"a gain of {_percent(share.max())} is left"
             periods, ranked = gain.max(axis=1) > 0, np.argsort(-share.max(axis=0))
-            when = f" in {periods.sum():,} of {len(periods):,} periods" * (len(periods) > 1)
+            when = f" in {periods.sum():,} of {len(periods):,} periods" if len(periods) > 1 else ""
             gainers = listing(firms[ranked[gain.max(axis=0)[ranked] > 0]], 4)
             notes.append(
                 f"Warning: this is the best point found, and not an equilibrium{when}. There may "
@@ -61,7 +61,7 @@ class Verdict(NamedTuple):
                 "price."
             )
         if several := int((number == 2).sum()):
-            when = f" in {several:,} of {len(hours):,} periods" * (len(hours) > 1)
+            when = f" in {several:,} of {len(hours):,} periods" if len(hours) > 1 else ""
             notes.append(
                 f"Several equilibria were found{when}. This is the one with the highest prices, "
                 "and `equilibria` lists them all."

@@ -8,10 +8,9 @@ from gridnash.designs import BUILT_IN, Design, Players, as_players
 from gridnash.engine import assemble_market, market_instance
 from gridnash.engine.reference import needs_reference_run
 from gridnash.engine.sequence import first_market
-from gridnash.errors import listing
 from gridnash.model import Instance, Player, name_of
 from gridnash.model.holdings import asset_names, present_owner
-from gridnash.results.assumptions import case_assumptions, design_assumptions
+from gridnash.results.assumptions import case_assumptions, design_assumptions, further_players
 
 
 def as_setting(design: Design) -> str | Design:
@@ -55,5 +54,4 @@ def stated(instance: Instance, own: Sequence[Player]) -> dict[str, str]:
     """The assumptions of a market's design and case, and the user's `own` players."""
     rules, case = instance.rules, instance.case
     found = design_assumptions(rules, case) | case_assumptions(case, rules)
-    added = {"Further players": f"The user added {listing(map(name_of, own))}."}
-    return found | added if own else found
+    return found | further_players([name_of(player) for player in own])

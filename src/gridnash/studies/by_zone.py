@@ -9,6 +9,7 @@ from gridnash.results import Equilibrium
 from gridnash.schema import CaseData
 from gridnash.studies.summary import load_by_bus, period_mean
 
+ALL_BUSES = "All buses"
 _MOST_BUSES = 12
 
 
@@ -19,9 +20,10 @@ def reported_zones(case: CaseData) -> Zones:
     if (given != "").any():
         given = np.where(given == "", "(no zone)", given)
     elif len(given) <= _MOST_BUSES or not (case.has("lines") or case.has("flowgates")):
-        given, kind = case.names("buses").to_numpy(object), kind if case.has("transfers") else "bus"
+        given = case.names("buses").to_numpy(object)
+        kind = "zone" if case.has("transfers") else "bus"
     else:
-        given = np.full(len(given), "All buses", dtype=object)
+        given = np.full(len(given), ALL_BUSES, dtype=object)
     of_bus, names = pd.factorize(given)
     return Zones(pd.Index(names, dtype=str, name=kind), of_bus)
 

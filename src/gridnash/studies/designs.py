@@ -19,7 +19,7 @@ from gridnash.designs import (
 from gridnash.errors import InputError, listing
 from gridnash.model import name_of
 from gridnash.network.zones import has_grid
-from gridnash.results.assumptions import case_assumptions, design_assumptions
+from gridnash.results.assumptions import case_assumptions, design_assumptions, further_players
 from gridnash.studies.arguments import as_setting, assets_of, prepared
 from gridnash.studies.details import on_withholding, with_details
 from gridnash.studies.points import Chain, Change
@@ -98,6 +98,7 @@ def compare_designs(
         for subject, text in design_assumptions(one.rules, benchmark.case).items()
     }
     stated |= case_assumptions(benchmark.case) | on_withholding(chain.known.values())
+    stated |= further_players([name_of(player) for player in benchmark.own])
     return replace(study, totals=totals, notes=tuple(notes), assumptions=as_assumptions(stated))
 
 

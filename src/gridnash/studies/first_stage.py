@@ -8,6 +8,7 @@ import numpy as np
 from gridnash.case import Case
 from gridnash.designs import Players
 from gridnash.errors import InputError, NotSolvedError, unknown_choice
+from gridnash.results.labels import cartels_of
 from gridnash.studies.summary import Summarise, Summary
 
 FirstStage = str | Callable[..., Any] | None
@@ -38,8 +39,8 @@ def summary_after(
         rows = found.prices.index.get_indexer(chosen.index.get_level_values("period"))
         chosen = chosen * hours[rows] / (hours.sum() or 1.0)
     summary, by_firm = summarise(found.spot), chosen.groupby("firm").sum()
-    cartels = found._tables.frames["firms"]["cartel"].to_dict()
-    sellers = [cartels.get(firm) or firm for firm in summary.firms.index]
+    cartels = cartels_of(found._tables)
+    sellers = [cartels.get(firm, firm) for firm in summary.firms.index]
     firms = summary.firms.assign(chosen=np.asarray(by_firm.reindex(sellers)))
     notes = [f"Firms choose again at each point, in a {found.kind}.", *found.notes]
     if found.status == "local":

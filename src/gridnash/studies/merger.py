@@ -18,6 +18,7 @@ from gridnash.designs import Design, Players
 from gridnash.engine import market_instance
 from gridnash.errors import InputError
 from gridnash.model import Instance
+from gridnash.results.labels import cartels_of
 from gridnash.studies.arguments import assets_of, prepared, stated
 from gridnash.studies.concentration import change_from_firms, concentration
 from gridnash.studies.details import WHOLE_MARKET, on_withholding, with_details
@@ -201,7 +202,7 @@ def _of_deals(
     firms["profit_change"] = firms["profit_change"].fillna(firms["profit"])
     firms.loc[gains.dropna().index, "profit_change"] = gains.dropna()
     totals["merged_profit_change"] = gains.droplevel(1)
-    cartels = {f: c for f, c in chain.job.tables.frames["firms"]["cartel"].items() if c}
+    cartels = cartels_of(chain.job.tables)
     static = {name: change_from_firms(shares, cartels, deal) for name, deal in deals.items()}
     totals["static_hhi_change"] = pd.Series(static)
     case = chain.job.case

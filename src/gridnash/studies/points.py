@@ -113,9 +113,8 @@ class Chain:
         if self._near:
             self._near.assembly.release()
         self._near = cleared if cleared and _is_a_good_start(cleared) else None
-        if cleared and not (
-            self._near or cleared.instance.own
-        ):  # A user's player may have kept its `m`.
+        # A user's player may have kept its `m`, so such an assembly is not released.
+        if cleared and not (self._near or cleared.instance.own):
             cleared.assembly.release()
         return result
 
@@ -130,7 +129,7 @@ def _is_a_good_start(cleared: Clearing) -> bool:
     return len(instance.periods) == 1 and not (instance.own or cleared.assembly.spans_time)
 
 
-class Kept:
+class Checkpoint:
     """A file for each finished point, named after all that the point depends on.
 
     Players that a function makes for the point are recorded inside it, so that a point that was
@@ -181,7 +180,7 @@ def solve_points(
     chain: Chain,
     changes: Mapping[str, Change],
     executor: Executor | None,
-    kept: Kept | None,
+    kept: Checkpoint | None,
     progress: bool,
 ) -> dict[str, Summary | str]:
     found: dict[str, Summary | str] = {**chain.known}
@@ -191,7 +190,10 @@ def solve_points(
     left = {name: change for name, change in changes.items() if name not in found}
     with progress_bar(len(changes), progress, "Points") as advance:
         advance(len(found))
-        for name, outcome in _on(executor, chain.job, left) if executor else _here(chain, left):
+        outcomes = (
+            _on_executor(executor, chain.job, left) if executor else _on_this_machine(chain, left)
+        )
+        for name, outcome in outcomes:
             found[name] = outcome
             if kept and isinstance(outcome, Summary):
                 kept.save(changes[name], outcome)
@@ -211,7 +213,9 @@ class _Lost(str):
         return cls(f"the executor lost it: {type(error).__name__}: {error}")
 
 
-def _here(chain: Chain, changes: Mapping[str, Change]) -> Iterator[tuple[str, Summary | str]]:
+def _on_this_machine(
+    chain: Chain, changes: Mapping[str, Change]
+) -> Iterator[tuple[str, Summary | str]]:
     """Begin in this process, and go on in workers once that promises to pay."""
     left, seconds = dict(changes), list[float]()
     for name in changes:
@@ -270,16 +274,16 @@ def _in_workers(
     """
     lost = []
     with local_workers(cores()) as workers:
-        for name, outcome in _on(workers(), job, changes, size, cancel=False):
+        for name, outcome in _on_executor(workers(), job, changes, size, cancel=False):
             if isinstance(outcome, _Lost):
                 lost.append(name)
             else:
                 yield name, outcome
         for name in lost:
-            yield from _on(workers(), job, {name: changes[name]}, cancel=False)
+            yield from _on_executor(workers(), job, {name: changes[name]}, cancel=False)
 
 
-def _on(
+def _on_executor(
     executor: Executor, job: Job, changes: Mapping[str, Change], size: int = 1, cancel: bool = True
 ) -> Iterator[tuple[str, Summary | str]]:
     """Each task is a chain of `size` points."""

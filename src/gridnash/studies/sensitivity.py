@@ -242,6 +242,6 @@ def _kinks(above: Slopes, below: Slopes) -> dict[int, str]:
         if why := above.jumps.get(row) or below.jumps.get(row):
             kinks[row] = why
         elif differ:
-            at = f", at {listing(touching)}" * bool(touching)
+            at = f", at {listing(touching)}" if touching else ""
             kinks[row] = f"the set of limits that bind changes here{at}"
     return kinks

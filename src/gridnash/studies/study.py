@@ -15,7 +15,7 @@ from gridnash.errors import InputError, NotSolvedError, listing
 from gridnash.io.result_folder import input_hash
 from gridnash.results.understatement import LEAD
 from gridnash.results.verdict import is_equilibrium
-from gridnash.studies.points import OUT_OF_MEMORY, Chain, Change, Kept, Refused, solve_points
+from gridnash.studies.points import OUT_OF_MEMORY, Chain, Change, Checkpoint, Refused, solve_points
 from gridnash.studies.summary import MEANS, Summary
 
 FAILED = "no result"
@@ -98,16 +98,19 @@ class Study(Displayed):
     @property
     def _with_gains(self) -> pd.Index:
         """The points that have figures, and are not equilibria."""
-        status = self.statuses.get("status", pd.Series(dtype=str))
-        return status.index[[text != FAILED and not is_equilibrium(text) for text in status]]
+        return with_gains(self.statuses.get("status", pd.Series(dtype=str)))
+
+    @property
+    def _solved_totals(self) -> pd.DataFrame:
+        """Without the points that have no result."""
+        return self.totals.dropna(subset="welfare")
 
     @property
     def _has_unsolved_variants(self) -> bool:
-        statuses = self.variants.get("status", ())
-        return any(text == FAILED or not is_equilibrium(text) for text in statuses)
+        return not all(map(is_equilibrium, self.variants.get("status", ())))
 
     def __repr__(self) -> str:
-        failed = f", {len(self.failures):,} failed" * bool(self.failures)
+        failed = f", {len(self.failures):,} failed" if self.failures else ""
         points = f"{len(self.inputs):,} point{'s' * (len(self.inputs) > 1)}"
         return f"<Study of {self.name!r}: {self.kind}, {points}{failed}>"
 
@@ -124,7 +127,9 @@ def run_study(
     started = perf_counter()
     tables, job = chain.job.tables, chain.job
     digest = input_hash(tables)
-    kept = None if checkpoint is None else Kept(as_path(checkpoint, "checkpoint"), digest, job)
+    kept = (
+        None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"), digest, job)
+    )
     found = solve_points(chain, changes, as_executor(executor), kept, progress)
     solved = {name: point for name, point in found.items() if isinstance(point, Summary)}
     failures = {name: str(why) for name, why in found.items() if isinstance(why, str)}
@@ -132,7 +137,7 @@ def run_study(
     if kind != "sweep" and len(solved) == 1 and first in solved and failures:
         solved, first = {}, next(iter(failures))  # A baseline alone shows nothing.
     if not solved or (kind != "sweep" and first in failures):
-        lead = "no point was solved. " * (len(failures) == len(changes) > 1)
+        lead = "no point was solved. " if len(failures) == len(changes) > 1 else ""
         if failures[first].startswith(OUT_OF_MEMORY):
             raise MemoryError(f"{lead}At {first}: {failures[first]}")
         error = InputError if isinstance(found[first], Refused) else NotSolvedError
@@ -192,6 +197,11 @@ def _notes(solved: Mapping[str, Summary]) -> tuple[str, ...]:
         + (note + more if note.startswith(LEAD) else note)
         for note, count in shown
     )
+
+
+def with_gains(statuses: pd.Series) -> pd.Index:
+    """The rows that have a result in which a firm could still gain."""
+    return statuses.index[[text != FAILED and not is_equilibrium(text) for text in statuses]]
 
 
 def as_assumptions(statements: Mapping[str, str]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, least_by, ratio, sum_by
 from gridnash.results import Equilibrium
 from gridnash.results.frames import from_columns, names_of
+from gridnash.results.labels import cartels_of
 from gridnash.results.markups import site_index
 from gridnash.schema import CaseData
 
@@ -81,11 +82,9 @@ def equilibria_by_period(result: Equilibrium) -> pd.Series:
 
 def _sellers(result: Equilibrium) -> pd.Index:
     """By firm: its cartel, or else its own name."""
-    listed, firms = result._tables.table("firms"), result._firm_totals.index
-    if not (members := listed["cartel"] != "").any():
-        return firms
-    cartels = dict(zip(listed.names[members], listed["cartel"][members], strict=True))
-    return names_of([cartels.get(firm, firm) for firm in firms])
+    firms = result._firm_totals.index
+    cartels = cartels_of(result._tables)
+    return names_of([cartels.get(firm, firm) for firm in firms]) if cartels else firms
 
 
 def period_mean(case: CaseData, table: pd.DataFrame) -> pd.Series:

@@ -20,8 +20,8 @@ _SETTINGS += ("redispatch", "redispatch_aim", "redispatch_payment", "base_case",
 _SETTINGS += ("risk_trading", "consumer_risk_aversion", "consumer_risk_tail")
 COVER = "contract_cover"
 _OPTIONS = ("firms", "elasticity", "reference_price", COVER)
-# A `strategic` of exactly 0 would make a firm a price taker, which a cartel's member may not be.
-_LEAST_STRATEGIC = 1e-9
+# At exactly 0, `strategic` or `conduct` makes a price taker, which a cartel's member may not be.
+NEARLY_ZERO = 1e-9
 _COLUMN = re.compile(r"(\w+)\.(.+?)\s*(?:\[(.+)\])?\s*(\*?)", re.DOTALL)
 
 
@@ -153,7 +153,7 @@ def _with_cover(case: Case, cover: Any) -> Case:
     if not (strategic := conduct_of_firms(tables) > 0).any():
         raise InputError(f"{COVER} needs a strategic firm; give the plants owners, as --firms does")
     firms = tables.frames["firms"].copy()
-    firms.loc[strategic, "strategic"] = max(1 - float(cover), _LEAST_STRATEGIC)
+    firms.loc[strategic, "strategic"] = max(1 - float(cover), NEARLY_ZERO)
     series = {key: frame for key, frame in tables.series.items() if key != "firms.strategic"}
     return case.replace(firms=firms, series=series)
 
