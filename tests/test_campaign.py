@@ -237,6 +237,6 @@ def test_a_plant_is_not_left_idle_above_the_cap_by_a_mark_up_without_bound():
 
 @pytest.mark.slow
 def test_verify_refutes_a_plant_that_is_left_idle_above_the_cap(monkeypatch):
-    monkeypatch.setattr("gridnash.engine.response._beyond_the_cap", lambda *_: {})
+    monkeypatch.setattr("gridnash.engine.unbounded._idle_above_the_cap", lambda *_: {})
     wrong = gridnash.solve(draw_zonal(200_015)[0].case(), "poolco")
     assert not gridnash.verify(wrong).checks["ok"]["no firm gains by deviating"]

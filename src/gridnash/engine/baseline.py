@@ -1,20 +1,22 @@
 """What market power and congestion cost, against a run of the same case without them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._arrays import Floats
+from gridnash._arrays import Floats, Ints, Mask
 from gridnash.designs import Players
 from gridnash.engine.clearing import Options, assemble_market, clear
-from gridnash.engine.cover import Competitive
+from gridnash.engine.cover import CompetitiveOutput, covered_firms
+from gridnash.engine.failures import errors_in
 from gridnash.engine.foresight import clear_with_foresight
 from gridnash.engine.rolling import cleared_windows
 from gridnash.errors import NotSolvedError, SolveError
 from gridnash.model import Instance
 from gridnash.model.window import Rolling
-from gridnash.results import Equilibrium, with_players
+from gridnash.results import Equilibrium, Ledger, with_players
 from gridnash.results.verdict import is_equilibrium
 
 
@@ -40,11 +42,15 @@ class WelfareLoss:
 
 
 class _Baseline(NamedTuple):
-    """Another run of a result's case. `welfare` is over the periods that the result solved."""
+    """Another run of a result's case. `welfare` is over the periods that the result solved.
+
+    Only a competitive run has an `output`, and only if some firm has a `strategic` below 1.
+    """
 
     welfare: float
     prices: Floats
     asked: Floats
+    output: CompetitiveOutput | None
 
 
 def welfare_loss(result: Equilibrium, *, players: Players = ()) -> WelfareLoss:
@@ -68,10 +74,11 @@ def welfare_loss(result: Equilibrium, *, players: Players = ()) -> WelfareLoss:
     result = with_players(result, players)
     if result.schedule and not result.redispatch:  # Without a grid, zones are all there is.
         return welfare_loss(result.schedule, players=result._players)
-    welfare, prices, _ = _competitive(result)
-    above = (np.nan_to_num(result.prices.to_numpy()) - prices)[:, result._tables.consumer_buses]
+    competitive = _competitive(result)
+    above = np.nan_to_num(result.prices.to_numpy()) - competitive.prices
+    above = above[:, result._tables.consumer_buses]
     transfer = result._instance.total(np.nan_to_num(above * result.consumption.to_numpy()))
-    return WelfareLoss(welfare - result.welfare, float(transfer.sum()))
+    return WelfareLoss(competitive.welfare - result.welfare, float(transfer.sum()))
 
 
 def competitive_demand(result: Equilibrium) -> Floats:
@@ -85,25 +92,19 @@ def competitive_prices(result: Equilibrium) -> Floats:
     return _competitive(market).prices[:, : result.prices.shape[1]]
 
 
-def competitive_output(result: Equilibrium) -> Competitive:
-    """That of the firms with a `strategic` below 1, from a run of its own."""
-    instance = result._instance
-    if result._rolling:
-        windows = cleared_windows(
-            assemble_market(instance.competitive()), result._rolling, Options()
-        )
-        parts = [Competitive.of(instance, own.ledger, slice(span.kept)) for span, own in windows]
-        return Competitive.joined(parts)
-    skipped = np.flatnonzero(instance.periods.isin(result.unsolved)).tolist()
-    cleared = clear(instance.competitive(), Options(), {row: SolveError() for row in skipped})
-    return Competitive.of(instance, cleared.ledger)
+def competitive_output(result: Equilibrium) -> CompetitiveOutput:
+    """That of the firms with a `strategic` below 1. The result must have such a firm."""
+    output = _competitive(result).output
+    assert output is not None
+    return output
 
 
 def _competitive(result: Equilibrium) -> _Baseline:
     """It is solved once for a result, however many figures need it."""
     kept: dict[str, _Baseline] = result._baselines
     if "benchmark" not in kept:
-        kept["benchmark"] = _instead(result, result._instance.competitive())
+        has_cover = len(covered_firms(result._instance)) > 0
+        kept["benchmark"] = _baseline(result, result._instance.competitive(), has_cover)
     return kept["benchmark"]
 
 
@@ -138,32 +139,42 @@ def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
         return constraint_cost(result.schedule, players=result._players)
     unlimited = result._instance.on(result.case.without_limits()._checked())
     unlimited = replace(unlimited, monitored=unlimited.monitored[:0], bids=None)
-    return _instead(result, unlimited).welfare - result.welfare
+    return _baseline(result, unlimited).welfare - result.welfare
 
 
-def _instead(result: Equilibrium, instance: Instance) -> _Baseline:
-    if result._rolling:
-        return _in_windows(instance, result._rolling)
-    skipped = instance.periods.isin(result.unsolved)
-    known: dict[int, SolveError] = {row: SolveError() for row in np.flatnonzero(skipped).tolist()}
+def _baseline(result: Equilibrium, instance: Instance, with_output: bool = False) -> _Baseline:
+    """Clear this other market in the periods that the result solved."""
+    hours, skipped = instance.case.weighted_hours, instance.periods.isin(result.unsolved)
+    welfare, prices, asked, outputs = 0.0, [], [], []
+    for rows, ledger in _ledgers(instance, result._rolling, skipped):
+        kept = slice(len(rows))
+        welfare += float(hours[rows] @ np.where(skipped[rows], 0.0, ledger.welfare[kept]))
+        prices.append(np.nan_to_num(ledger.prices[kept]))
+        asked.append(ledger.asked[kept].copy())
+        if with_output:
+            outputs.append(CompetitiveOutput.of(result._instance, ledger, kept))
+    output = CompetitiveOutput.joined(outputs) if outputs else None
+    return _Baseline(welfare, np.vstack(prices), np.vstack(asked), output)
+
+
+def _ledgers(
+    instance: Instance, rolling: Rolling | None, skipped: Mask
+) -> Iterator[tuple[Ints, Ledger]]:
+    """Each ledger comes with the periods that are kept of it, which are its first.
+
+    A result's own windows are used again, so that the difference is not one of foresight.
+    """
+    if rolling:
+        for span, cleared in cleared_windows(assemble_market(instance), rolling, Options()):
+            yield span.rows[: span.kept], cleared.ledger
+        return
+    known = errors_in(skipped, SolveError())
     if instance.rules.foresees:
         cleared, verdict = clear_with_foresight(instance, Options(), known)
         if not is_equilibrium(verdict.status):
             raise NotSolvedError(f"the run to compare with found no equilibrium: {verdict.status}")
     else:
         cleared = clear(instance, Options(), known)
-    for row in cleared.errors.keys() - known.keys():
-        raise cleared.errors[row]
-    ledger = cleared.ledger
-    welfare = float(instance.total(np.where(skipped, 0.0, ledger.welfare)))
-    return _Baseline(welfare, np.nan_to_num(ledger.prices), ledger.asked)
-
-
-def _in_windows(instance: Instance, rolling: Rolling) -> _Baseline:
-    """The same windows, so that the difference is not one of foresight."""
-    welfare, prices, asked = 0.0, [], []
-    for (rows, kept), cleared in cleared_windows(assemble_market(instance), rolling, Options()):
-        welfare += float(instance.case.weighted_hours[rows[:kept]] @ cleared.ledger.welfare[:kept])
-        prices.append(np.nan_to_num(cleared.ledger.prices[:kept]))
-        asked.append(cleared.ledger.asked[:kept].copy())
-    return _Baseline(welfare, np.vstack(prices), np.vstack(asked))
+    if failed := cleared.errors.keys() - known.keys():
+        raise cleared.errors[min(failed)]
+    yield np.arange(len(skipped)), cleared.ledger

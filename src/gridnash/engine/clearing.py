@@ -1,4 +1,18 @@
-"""Clear one market instance in every period."""
+"""Clear one market instance in every period.
+
+Some of the data in the players' conditions depend on the solution. Each kind has a search, which
+tries values until they prove right. The searches are nested in this order, from the outside in:
+
+| `Instance` field | What is sought | Where |
+|---|---|---|
+| `risk` | The weights on the scenarios of those who are averse to risk | `risk` |
+| `marginal` | The plants that count in the slopes of supply functions | `supply_functions` |
+| `sides` | The side of each contract's cap or floor that the price is on | `strikes` |
+| `beliefs` | The demand that responds, and the zones of a price cap | `response`, `relief_zones` |
+| `monitored` | The limits after an outage that bind | `_monitored`, below |
+
+Each of the first three fills in its field and calls `clear` again, which then goes on to the next.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,15 +31,17 @@ from gridnash.engine.compatibility import (
 )
 from gridnash.engine.coupled_kinks import step_together
 from gridnash.engine.diagnosis import Diagnosis
+from gridnash.engine.failures import Errors, errors_in
 from gridnash.engine.kink import at_the_kink, off_the_kink
 from gridnash.engine.open_prices import further_prices, settle_prices
 from gridnash.engine.relief import solve_capped
-from gridnash.engine.response import ResponseSearch, unbounded_markups
+from gridnash.engine.relief_zones import LossyZones, fill_the_lines, finer_zones
+from gridnash.engine.response import ResponseSearch
 from gridnash.engine.risk import RiskSearch, Trials
 from gridnash.engine.starts import start_from
 from gridnash.engine.strikes import across_strikes
 from gridnash.engine.supply_functions import with_plants_at_the_margin
-from gridnash.engine.zones import LossyZones, fill_the_lines, finer_zones
+from gridnash.engine.unbounded import unbounded_markups
 from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.mcp import TOLERANCE
 from gridnash.model import Assembly, Instance, Owners, assemble
@@ -68,7 +84,7 @@ class Clearing:
     ledger: Ledger
     solutions: Solutions
     open_prices: Mask
-    errors: dict[int, SolveError]
+    errors: Errors
 
     @property
     def assembly(self) -> Assembly:
@@ -88,49 +104,42 @@ def assemble_market(instance: Instance, solvable: bool = True) -> Assembly:
     return assembly
 
 
-def clear(
-    instance: Instance, options: Options, known: dict[int, SolveError] | None = None
-) -> Clearing:
+def clear(instance: Instance, options: Options, known: Errors | None = None) -> Clearing:
     """Solve all periods but those `known` to fail. If none can be solved, raise the first error.
 
     Unless the instance gives the firms' beliefs, they are revised until they prove right. So are
     the sides of their contracts' caps and floors, and the weights of those who are averse to risk.
     """
+    known = known or {}
     if instance.risk is None and is_averse(instance.case):
         return risk_search(instance, options, known).equilibrium()
     if instance.rules.bids_functions and instance.marginal is None:
-        return _with_supply_functions(instance, options, known or {})
-    if instance.sides is not None or (strikes := strikes_in(instance)) is None:
-        return _on_given_sides(instance, options, known or {})
-    again = options.without_progress()
-
-    def trial(sided: Instance, errors: dict[int, SolveError], last: Clearing | None) -> Clearing:
-        return _on_given_sides(sided, options if last is None else again, errors)
-
-    cleared = across_strikes(instance, strikes, trial, known or {})
+        rounds = _Rounds(options, options.without_progress_or_checkpoint())
+        cleared = with_plants_at_the_margin(instance, rounds.clear, assemble_market, known)
+    elif instance.sides is None and (strikes := strikes_in(instance)) is not None:
+        rounds = _Rounds(options, options.without_progress())
+        cleared = across_strikes(instance, strikes, rounds.clear, known)
+    else:
+        return _on_given_sides(instance, options, known)
     return _with_errors(cleared, cleared.errors)
 
 
-def _with_supply_functions(
-    instance: Instance, options: Options, known: dict[int, SolveError]
-) -> Clearing:
-    quietly = options.without_progress_or_checkpoint()
-    first = iter([options])
+class _Rounds:
+    """Clears the trial markets of a search. Only the first counts towards the progress bar."""
 
-    def trial(weighted: Instance, errors: dict[int, SolveError]) -> Clearing:
-        return clear(weighted, next(first, quietly), errors)
+    def __init__(self, first: Options, later: Options) -> None:
+        self._next, self._later = first, later
 
-    cleared = with_plants_at_the_margin(instance, trial, assemble_market, known)
-    return _with_errors(cleared, cleared.errors)
+    def clear(self, instance: Instance, known: Errors, near: Clearing | None = None) -> Clearing:
+        options, self._next = self._next, self._later
+        return clear(instance, options if near is None else replace(options, near=near), known)
 
 
-def risk_search(
-    instance: Instance, options: Options, known: dict[int, SolveError] | None
-) -> RiskSearch:
-    again = options.without_progress_or_checkpoint()
+def risk_search(instance: Instance, options: Options, known: Errors) -> RiskSearch:
+    rounds = _Rounds(options, options.without_progress_or_checkpoint())
 
     def trial(weighted: Instance, last: Clearing | None) -> Clearing:
-        return clear(weighted, options if last is None else replace(again, near=last), known)
+        return rounds.clear(weighted, known, last)
 
     return RiskSearch(Trials(instance, trial, assemble_market, options.tolerance))
 
@@ -143,16 +152,15 @@ def strikes_in(instance: Instance) -> Strikes | None:
     return Strikes.of(case, Owners.of(case).under(instance.rules.strategic, instance.leaders))
 
 
-def _on_given_sides(instance: Instance, options: Options, known: dict[int, SolveError]) -> Clearing:
+def _on_given_sides(instance: Instance, options: Options, known: Errors) -> Clearing:
     cleared = _monitored(instance, options, known)
     if instance.beliefs is None and holds_beliefs(cleared.assembly):
-        again = options.without_progress()
-        cleared = _with_consistent_beliefs(cleared, again)
+        cleared = _with_consistent_beliefs(cleared, options.without_progress())
     torn = at_the_kink(cleared.assembly, cleared.solutions.z)
     return _with_errors(cleared, torn | cleared.errors)
 
 
-def _with_errors(cleared: Clearing, errors: dict[int, SolveError]) -> Clearing:
+def _with_errors(cleared: Clearing, errors: Errors) -> Clearing:
     instance, errors = cleared.instance, dict(sorted(errors.items()))
     if errors and cleared.assembly.spans_time:
         raise_first(instance, errors)
@@ -187,6 +195,12 @@ def at_the_equilibrium(instance: Instance) -> Instance:
 
 
 def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
+    """Each round makes the first of these changes that any period needs, and clears those `rows`.
+
+    1. Split a zone in which the cap relieves an asset whose own price is below the cap.
+    2. Revise the weights with which firms count each buyer.
+    3. Join the zones that only losses keep apart.
+    """
     search, periods = ResponseSearch(cleared.assembly), np.arange(len(cleared.instance.periods))
     lossy = LossyZones(len(periods))
     for count in range(_MOST_ROUNDS):
@@ -208,13 +222,13 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
         if not rows.any():
             beliefs, rows, torn = lossy.revise(ledger, solved)
             if not rows.any():
-                errors = dict.fromkeys(np.flatnonzero(torn).tolist(), _torn_zones()) | errors
-                errors = search.uncapped(ledger) | errors
+                errors = errors_in(torn, _torn_zones()) | errors
+                errors = search.short_of_the_cap(ledger) | errors
                 return replace(cleared, errors=unbounded_markups(ledger, solved) | errors)
             search.restart(rows)
         if count + 1 < _MOST_ROUNDS:
             _refuse_if_none_is_left(cleared.assembly, errors)
-            doubts = {row: why for row, why in search.uncapped().items() if rows[row]}
+            doubts = {row: why for row, why in search.short_of_the_cap().items() if rows[row]}
             try:
                 cleared = _monitored(
                     replace(instance, beliefs=beliefs), options, errors, (cleared, rows)
@@ -228,7 +242,7 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
         "no equilibrium was found, and none need exist: whichever demand the firms count on, other "
         'demand responds at the prices that follow. With response = "all-curves", they count it all'
     )
-    return replace(cleared, errors=dict.fromkeys(np.flatnonzero(rows).tolist(), unsettled) | errors)
+    return replace(cleared, errors=errors_in(rows, unsettled) | errors)
 
 
 def _no_proof(error: SolveError) -> SolveError:
@@ -252,7 +266,7 @@ def _torn_zones() -> NotSolvedError:
 def _monitored(
     instance: Instance,
     options: Options,
-    known: dict[int, SolveError],
+    known: Errors,
     earlier: tuple[Clearing, Mask] | None = None,
 ) -> Clearing:
     """Limits after an outage are added by constraint generation, as solutions violate them."""
@@ -263,7 +277,7 @@ def _monitored(
     return cleared
 
 
-def raise_first(instance: Instance, errors: dict[int, SolveError]) -> None:
+def raise_first(instance: Instance, errors: Errors) -> None:
     """For what needs every period."""
     for row in sorted(errors):
         when = f"in period {instance.periods[row]}, " if len(instance.periods) > 1 else ""
@@ -293,7 +307,7 @@ def _built(ledger: Ledger) -> Floats:
 def _clear_once(
     instance: Instance,
     options: Options,
-    known: dict[int, SolveError],
+    known: Errors,
     earlier: tuple[Clearing, Mask] | None = None,
 ) -> Clearing:
     """`earlier` is a clearing that differs only in the marked periods. The others are kept."""
@@ -324,11 +338,9 @@ def _clear_once(
     errors |= diagnosis.explained(found.unsolved)
     _refuse_if_all(instance, errors)
     quietly = replace(request, diagnose=None, near=None)
-    again = partial(solve_periods, periods=wanted, request=quietly, plan=Schedule())
-    fill_the_lines(
-        assembly, found, partial(solve_periods, request=quietly, plan=Schedule()), options.tolerance
-    )
-    off_the_kink(assembly, found, again, options.tolerance)
+    again = partial(solve_periods, request=quietly, plan=Schedule())
+    fill_the_lines(assembly, found, again, options.tolerance)
+    off_the_kink(assembly, found, partial(again, periods=wanted), options.tolerance)
     open_prices = settle_prices(assembly, found, options.tolerance)
     if earlier and len(kept):
         before = earlier[0].solutions
@@ -343,14 +355,14 @@ def _same_variables(one: Assembly, other: Assembly) -> bool:
     return zones[0] is zones[1]
 
 
-def _refuse_if_none_is_left(assembly: Assembly, errors: dict[int, SolveError]) -> None:
+def _refuse_if_none_is_left(assembly: Assembly, errors: Errors) -> None:
     """Tied periods are solved all or none."""
     if assembly.problem.periods.ties:
         raise_first(assembly.instance, errors)
     _refuse_if_all(assembly.instance, errors)
 
 
-def _refuse_if_all(instance: Instance, errors: dict[int, SolveError]) -> None:
+def _refuse_if_all(instance: Instance, errors: Errors) -> None:
     if len(errors) == len(instance.periods) == 1:
         raise errors[0]
     if len(errors) == len(instance.periods):

@@ -33,7 +33,7 @@ def covered_firms(instance: Instance) -> Ints:
     return np.flatnonzero(partly & (Owners.of(instance.case).conduct[: len(partly)] > 0))
 
 
-class Competitive(NamedTuple):
+class CompetitiveOutput(NamedTuple):
     """Some firms' competitive `output`, with a column for each firm and bus.
 
     Where flat costs tie, each firm's total could as well be anything from `least` to `most`.
@@ -44,7 +44,7 @@ class Competitive(NamedTuple):
     most: Floats
 
     @staticmethod
-    def of(instance: Instance, ledger: Ledger, rows: slice = slice(None)) -> "Competitive":
+    def of(instance: Instance, ledger: Ledger, rows: slice = slice(None)) -> "CompetitiveOutput":
         """For the `covered_firms` of this market, from these `rows` of its competitive run."""
         assets, firms, buses = (
             ledger.assembly.holdings,
@@ -67,12 +67,14 @@ class Competitive(NamedTuple):
         table = pd.DataFrame(sum_by(output, site, len(sites))[rows], columns=columns)
         place = np.searchsorted(firms, assets.firm[own])
         ends = (sum_by(mw[rows][:, own], place, len(firms)) for mw in _range(ledger))
-        return Competitive(table, *ends)
+        return CompetitiveOutput(table, *ends)
 
     @staticmethod
-    def joined(parts: list["Competitive"]) -> "Competitive":
+    def joined(parts: list["CompetitiveOutput"]) -> "CompetitiveOutput":
         tables, least, most = zip(*parts, strict=True)
-        return Competitive(pd.concat(tables, ignore_index=True), np.vstack(least), np.vstack(most))
+        return CompetitiveOutput(
+            pd.concat(tables, ignore_index=True), np.vstack(least), np.vstack(most)
+        )
 
     def covering(self, instance: Instance) -> Instance:
         names = instance.case.names("firms")

@@ -98,7 +98,9 @@ def _in_rounds(
 
     for market, gains in _on_each(situation, best, search):
         standing = np.flatnonzero((gains.worst == 0) & (not record.mismatch))
-        record.add(market, gains._replace(proven=gains.proven & False), market.origin(standing))
+        record.add(
+            market, gains._replace(proven=np.zeros_like(gains.proven)), market.origin(standing)
+        )
     if (errors := best.errors | record.errors()) != best.errors:
         if best.assembly.spans_time or len(errors) == count:
             raise_first(best.instance, record.errors())

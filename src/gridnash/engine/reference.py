@@ -1,13 +1,16 @@
 """The competitive run that gives demand curves the prices to pass through."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Mask, ever, largest, ratio, sum_by
-from gridnash.engine.clearing import Options, clear
-from gridnash.engine.cover import ABOUT_COVER, Competitive, covered_firms
+from gridnash.engine.clearing import Clearing, Options, clear
+from gridnash.engine.cover import ABOUT_COVER, CompetitiveOutput, covered_firms
+from gridnash.engine.failures import Errors
 from gridnash.errors import SolveError, listing
 from gridnash.model import Instance
 from gridnash.network import Grid
@@ -15,7 +18,7 @@ from gridnash.players.consumer.demands import Demands
 from gridnash.players.genco.plants import lowest_cost
 from gridnash.schema import CaseData, Faults
 
-ABOUT = (
+ABOUT_REFERENCE = (
     "This is the competitive run that gives the demand curves their prices. To do without it, fill "
     "in the demands' price column, or pass --reference-price."
 )
@@ -27,34 +30,43 @@ def needs_reference_run(instance: Instance) -> bool:
     return not instance.rules.holds_load and bool(Demands.awaiting_price(instance.case).any())
 
 
-def with_reference_prices(
-    instance: Instance, options: Options
-) -> tuple[Instance, dict[int, SolveError]]:
+def with_reference_prices(instance: Instance, options: Options) -> tuple[Instance, Errors]:
     """The market with its curves and its firms' cover, and the periods that have none."""
     if not needs_reference_run(instance):
         return with_cover(instance, options, {})
-    try:
-        cleared = clear(instance.competitive(), options)
-    except SolveError as error:
-        raise type(error)(f"{error}\n{ABOUT}") from None
-    errors = {row: type(error)(f"{error}\n{ABOUT}") for row, error in cleared.errors.items()}
+    cleared, errors = _competitive_run(instance, options, {}, ABOUT_REFERENCE)
     placed = with_curves_placed(instance, cleared.ledger.prices, cleared.open_prices, list(errors))
     return with_cover(placed, options, errors)
 
 
-def with_cover(
-    instance: Instance, options: Options, known: dict[int, SolveError]
-) -> tuple[Instance, dict[int, SolveError]]:
+def with_cover(instance: Instance, options: Options, known: Errors) -> tuple[Instance, Errors]:
     """With the MW of each firm that are not strategic. Its curves must have been placed."""
     if not len(covered_firms(instance)):
         return instance, known
     quietly = options.without_progress_or_checkpoint()
+    cleared, errors = _competitive_run(instance, quietly, known, ABOUT_COVER)
+    return CompetitiveOutput.of(instance, cleared.ledger).covering(instance), errors | known
+
+
+def _competitive_run(
+    instance: Instance, options: Options, known: Errors, purpose: str
+) -> tuple[Clearing, Errors]:
+    with for_the_purpose(purpose):
+        cleared = clear(instance.competitive(), options, known)
+    return cleared, {row: _explained(error, purpose) for row, error in cleared.errors.items()}
+
+
+@contextmanager
+def for_the_purpose(purpose: str) -> Iterator[None]:
+    """The user did not ask for this run, so its error also says why it was made."""
     try:
-        cleared = clear(instance.competitive(), quietly, known)
+        yield
     except SolveError as error:
-        raise type(error)(f"{error}\n{ABOUT_COVER}") from None
-    errors = {row: type(error)(f"{error}\n{ABOUT_COVER}") for row, error in cleared.errors.items()}
-    return Competitive.of(instance, cleared.ledger).covering(instance), errors | known
+        raise _explained(error, purpose) from None
+
+
+def _explained(error: SolveError, purpose: str) -> SolveError:
+    return type(error)(f"{error}\n{purpose}")
 
 
 def with_curves_placed(
@@ -106,7 +118,7 @@ def _on_prices_without_a_slope(tables: CaseData, prices: Floats) -> list[str]:
     faults.raise_any()
     if not (low := prices <= 0).any():
         return []
-    when = f" in {low.any(axis=1).sum():,} of {len(low):,} periods" * (len(low) > 1)
+    when = f" in {low.any(axis=1).sum():,} of {len(low):,} periods" if len(low) > 1 else ""
     return [
         f"The competitive price is 0 or less at {listing(tables.names('demands')[ever(low)])}"
         f"{when}. There a curve takes its slope from the lowest marginal cost above 0, "

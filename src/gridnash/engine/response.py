@@ -13,7 +13,8 @@ those who may.
    takes all the kinks at once; see `engine.coupled_kinks`.
 
 A total of 0 would mean price-taking. So B stops at a floor, where a bidder at its limit is driven
-off it if any mark-up can do that. If nothing responds even there, only a price cap bounds mark-ups.
+off it if any mark-up can do that. If nothing responds even there, only a price cap bounds mark-ups;
+see `engine.unbounded`.
 """
 
 from __future__ import annotations
@@ -24,11 +25,10 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, joined, largest, ratio
-from gridnash.conduct.pool import BEYOND_ANY_PRICE
 from gridnash.conduct.responding import slack_of
 from gridnash.conduct.sellers import Sites
-from gridnash.engine.diagnosis.rows import no_equilibrium
-from gridnash.errors import NotSolvedError, SolveError, listing
+from gridnash.engine.failures import Errors, errors_in
+from gridnash.engine.unbounded import markups, no_responding_demand, price_below_the_cap
 from gridnash.model import Assembly
 from gridnash.model.demand import FLAT, purchase_names, stated_response
 from gridnash.model.groups import total_at
@@ -76,11 +76,13 @@ class ResponseSearch:
         self.group = self._market[..., self.bus]
         self.weights = np.ones(self.shape)
         self._low = self._high = self._earlier = _End(np.full(1, np.nan), np.zeros(1))
-        self._run: Floats = np.zeros(
-            1
-        )  # Rounds in a row that moved the low end, or minus the high.
+        # The rounds in a row that moved the low end, or minus those that moved the high end.
+        self._run: Floats = np.zeros(1)
         self._floor: Floats = np.zeros(1)
-        self._before_floor, self._kept = self.weights, np.zeros(1, dtype=bool)
+        self._before_floor = self.weights
+        # In a bilateral market: the curves that stay counted, although nothing responds.
+        self._kept = np.zeros(1, dtype=bool)
+        # Where B was set to 0 while the price was still below the cap.
         self._under_cap: Mask = np.zeros(self.shape, dtype=bool)
 
     def table(self, assembly: Assembly, weights: Floats | None = None) -> pd.DataFrame | None:
@@ -106,7 +108,7 @@ class ResponseSearch:
             parts.append(slack_of(assembly, problem, trade, response, value))
         return np.hstack(parts)
 
-    def revise(self, ledger: Ledger, solved: Mask) -> tuple[Mask, dict[int, SolveError]]:
+    def revise(self, ledger: Ledger, solved: Mask) -> tuple[Mask, Errors]:
         """Returns the periods whose weights have changed, and those that have no equilibrium."""
         slack, theta = self.slack(ledger), self.weights
         noise = _KINK * _level(ledger)
@@ -142,23 +144,28 @@ class ResponseSearch:
             new = np.where(nothing, lowered, new)
         self.weights = np.where(wrong & (self.response > 0), new, theta)
         errors = {
-            row: _no_bound(ledger.assembly, row, self.bus[unbounded[row]])
+            row: no_responding_demand(ledger.assembly, row, self.bus[unbounded[row]])
             for row in np.flatnonzero(unbounded.any(axis=-1)).tolist()
         }
         return np.asarray((self.weights != theta).any(axis=1) & ~unbounded.any(axis=-1)), errors
 
-    def uncapped(self, ledger: Ledger | None = None) -> dict[int, SolveError]:
-        """The periods in which nothing responds, and yet the price did not rise to the cap.
+    def short_of_the_cap(self, ledger: Ledger | None = None) -> Errors:
+        """The periods in which firms count on no demand, although the price was below the cap.
 
-        Firms must then hold no position, which may be impossible. With a `ledger`, only those in
-        which that has left the price open, so that it came to rest at a buyer's kink.
+        The search sets B to 0 where nothing responds even at the floor, and leaves it to the cap
+        to bound the mark-ups. Below the cap, the conditions then hold only if firms have no
+        position. That may be impossible, so these errors explain a next round that fails.
+
+        With the `ledger` of a round that was solved, only those periods are returned in which the
+        price was left open, and came to rest where a buyer that is not counted begins to respond.
         """
-        silent = self._under_cap & (self.total(self.weights * self.response) == 0)
-        if ledger is not None and silent.any():
-            silent &= (self.response > 0) & (self.slack(ledger) >= -_KINK * _level(ledger))
-        return dict.fromkeys(np.flatnonzero(silent.any(axis=1)).tolist(), _below_the_cap())
+        uncounted = self._under_cap & (self.total(self.weights * self.response) == 0)
+        if ledger is not None and uncounted.any():
+            uncounted &= (self.response > 0) & (self.slack(ledger) >= -_KINK * _level(ledger))
+        return errors_in(uncounted.any(axis=1), price_below_the_cap())
 
     def total(self, values: Floats | Mask) -> Floats:
+        """For each entry, the sum over all the entries of its market."""
         return total_at(values, self.group, self.group)
 
     def at_floor(self, weights: Floats) -> Mask:
@@ -272,7 +279,7 @@ class _Firms:
             self.would_move = _sold_at_buses(ledger)[:, bus] | assembly.instance.is_hedged
             return
         self.present = self.with_rivals | self.without_rivals
-        markup = value(assembly.prices)[:, assets.bus] - value(assembly.selling.worth)
+        markup = markups(ledger)
         markup = np.where(abs(markup) > _KINK * _level(ledger), markup, 0.0)
         if not markup.all():  # A flat curve that is still counted leaves no mark-up to go by.
             markup = np.where(markup == 0, _exposure(ledger), markup)
@@ -309,86 +316,3 @@ def _typical_response(ledger: Ledger) -> Floats:
     """By period: the volume, over the price level."""
     volume = abs(ledger.output).sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(volume, 1e-3 * largest(volume) or 1.0) / _level(ledger))
-
-
-def unbounded_markups(ledger: Ledger, solved: Mask) -> dict[int, SolveError]:
-    """The periods in which closed branches leave firms that sell with no curve at all."""
-    assembly = ledger.assembly
-    assets, demand, instance = assembly.holdings, assembly.demand, assembly.instance
-    if (cap := instance.case.settings.price_cap) is not None:
-        return _cut_short(ledger, solved, cap) | _beyond_the_cap(ledger, solved, cap)
-    if instance.rules.segmented or not demand.is_divided:
-        return {}
-    none = _without_any_response(assembly)
-    sold = np.where(abs(ledger.output) > _KINK * largest(ledger.output), ledger.output, 0.0)
-    free = none & (assets.conduct > 0) & assets.would_move(ledger.value, sold) & solved[:, None]
-    rows = np.flatnonzero(free.any(axis=1)).tolist()
-    return {row: _no_bound(assembly, row, assets.bus[free[row]]) for row in rows}
-
-
-def _without_any_response(assembly: Assembly) -> Mask:
-    """By asset, whether its owner expects neither demand nor rivals to respond to the price."""
-    assets, demand = assembly.holdings, assembly.demand
-    response = assets.elastic_load if assembly.instance.rules.uniform_price else demand.response
-    rivals = joined(assets.owners.supply_response, np.zeros(1))[..., assets.firm]
-    return np.asarray(
-        total_at(response, demand.market, demand.market[..., assets.bus]) + rivals == 0
-    )
-
-
-def _beyond_the_cap(ledger: Ledger, solved: Mask, cap: float) -> dict[int, SolveError]:
-    """The periods in which a mark-up that nothing bounds keeps a plant idle above the cap.
-
-    A buyer that cannot be shed, such as a factory with deliveries, lets the price pass the cap.
-    """
-    assembly, assets = ledger.assembly, ledger.assembly.holdings
-    price = ledger.value(assembly.prices)[:, assets.bus]
-    if assembly.instance.rules.segmented or not (above := price > cap * (1 + _KINK)).any():
-        return {}
-    markup = price - ledger.value(assembly.selling.worth)
-    idle = abs(ledger.output) <= _KINK * largest(ledger.output)
-    held_back = idle & (markup > _KINK * cap) & assets.would_move(ledger.value, -markup)
-    free = above & held_back & _without_any_response(assembly) & solved[:, None]
-    error = NotSolvedError(
-        "no equilibrium was found, and none need exist. No demand responds to the price, and a "
-        "buyer that cannot be shed lets it pass the cap, so the firms' mark-up has no bound. Give "
-        'the fixed load an elasticity, or raise the cap. With response = "all-curves", firms '
-        "count every curve"
-    )
-    return dict.fromkeys(np.flatnonzero(free.any(axis=1)).tolist(), error)
-
-
-def _cut_short(ledger: Ledger, solved: Mask, cap: float) -> dict[int, SolveError]:
-    """The periods in which a mark-up stops at its bound, while an asset could still give way."""
-    assembly, value = ledger.assembly, ledger.value
-    beliefs, assets = assembly.instance.beliefs, assembly.holdings
-    if beliefs is None or beliefs.zones is None or assembly.instance.rules.segmented:
-        return {}
-    markup = value(assembly.prices)[:, assets.bus] - value(assembly.selling.worth)
-    stopped = abs(markup) >= (1 - _KINK) * BEYOND_ANY_PRICE * cap
-    free = stopped & assets.would_move(value, markup) & solved[:, None]
-    return dict.fromkeys(np.flatnonzero(free.any(axis=1)).tolist(), _below_the_cap())
-
-
-def _below_the_cap() -> SolveError:
-    return NotSolvedError(
-        "no equilibrium was found, and none need exist. No demand responds to the price, and "
-        "the price stays below the cap, so the firms' mark-up has no bound. Give the fixed "
-        'load an elasticity, or use the market residual-demand. With response = "all-curves", '
-        "firms count every curve"
-    )
-
-
-def _no_bound(assembly: Assembly, row: int, buses: Ints) -> SolveError:
-    assets, names = assembly.holdings, assembly.instance.grid.buses
-    market = np.broadcast_to(assembly.demand.market, (len(assembly.instance.periods), len(names)))
-    there = np.isin(market[row], market[row, buses])
-    firms = assets.owners.names[np.unique(assets.firm[there[assets.bus] & (assets.conduct > 0)])]
-    return no_equilibrium(
-        [
-            f"no demand that Cournot firms ({listing(firms)}) can reach from "
-            f"{listing(names[there])} responds to the price, so their mark-up has no bound. Give "
-            "the fixed load an elasticity, or set a price_cap. In the market residual-demand, "
-            'price takers can bound it too. With response = "all-curves", firms count every curve'
-        ]
-    )

@@ -21,6 +21,7 @@ import pandas as pd
 from gridnash._arrays import Floats, Mask, largest
 from gridnash.conduct.crossing import constrained, crossing, gaps
 from gridnash.conduct.strikes import Strikes
+from gridnash.engine.failures import Errors, errors_in
 from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.model import Instance
 
@@ -33,21 +34,19 @@ _ON_IT = 1e-9
 # Tied periods move each other's prices, so sides that failed once may hold later.
 _TRIES_IF_TIED = 2
 
-Errors = dict[int, SolveError]
-
 
 def across_strikes(
     instance: Instance,
     strikes: Strikes,
-    clear: Callable[[Instance, Errors, "Clearing | None"], "Clearing"],
+    clear: Callable[[Instance, Errors], "Clearing"],
     known: Errors,
 ) -> "Clearing":
-    """`clear` takes the market with its sides, the periods to leave out, and the last clearing."""
+    """`clear` takes the market with its sides, and the periods to leave out."""
     search, errors, cleared = _Search(strikes), dict(known), None
     for count in range(_MOST_ROUNDS):
         sides = pd.DataFrame(search.sides.copy(), columns=strikes.names)
         try:
-            cleared = clear(replace(instance, sides=sides), errors, cleared)
+            cleared = clear(replace(instance, sides=sides), errors)
         except SolveError as error:
             if len(sides) > 1 or (isinstance(error, NoSolutionError) and not count):
                 raise
@@ -93,7 +92,7 @@ class _Search:
         self._wanted[solved] = (gap < (move * gains)[:, None])[solved]
         for row in np.flatnonzero(gains).tolist():
             self._gainer[row] = _would_cross(assembly.owners.seller[head[row]])
-        return dict.fromkeys(np.flatnonzero(astray | gains).tolist(), _ON_NO_SIDE)
+        return errors_in(astray | gains, _ON_NO_SIDE)
 
     def revise(self, wrong: Errors, count: int) -> list[int]:
         """Choose new sides for these periods, and return those that have none left."""
@@ -119,7 +118,7 @@ class _Search:
             return np.where(free, np.nan, 1.0 * sides * (concave | convex))
 
         if as_data:
-            yield freed(wanted, concave & False)
+            yield freed(wanted, np.zeros_like(concave))
         yield freed(wanted, concave & ~convex)
         rank = self._gap[row].argsort(kind="stable").argsort()
         for passed in sorted(range(len(rank) + 1), key=lambda count: abs(count - wanted.sum())):

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, largest, least_by, ratio
+from gridnash.engine.failures import Errors
 from gridnash.errors import NoSolutionError, NotSolvedError, SolveError
 from gridnash.model import Assembly, Instance
 from gridnash.results import Ledger
@@ -28,7 +29,6 @@ from gridnash.supply_functions.model import weights_in
 if TYPE_CHECKING:
     from gridnash.engine.clearing import Clearing
 
-Errors = dict[int, SolveError]
 Trial = Callable[[Instance, Errors], "Clearing"]
 
 # A slack below this share of the price is zero. `verify` allows a thousand times as much.

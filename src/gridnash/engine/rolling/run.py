@@ -5,13 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from gridnash.engine.clearing import Options, assemble_market
-from gridnash.engine.cover import ABOUT_COVER, covered_firms
-from gridnash.engine.cover import Competitive as Output
-from gridnash.engine.reference import ABOUT, needs_reference_run, with_curves_placed
+from gridnash.engine.cover import ABOUT_COVER, CompetitiveOutput, covered_firms
+from gridnash.engine.reference import (
+    ABOUT_REFERENCE,
+    for_the_purpose,
+    needs_reference_run,
+    with_curves_placed,
+)
 from gridnash.engine.rolling.admission import shared_limits
 from gridnash.engine.rolling.checkpoint import WindowCheckpoint
 from gridnash.engine.rolling.windows import cleared_windows
-from gridnash.errors import SolveError, listing
+from gridnash.errors import listing
 from gridnash.model import Instance
 from gridnash.model.window import Rolling
 from gridnash.results import Equilibrium
@@ -51,12 +55,12 @@ def solve_in_windows(
 
 def _with_cover(instance: Instance, rolling: Rolling, options: Options) -> Instance:
     quietly = options.without_progress_or_checkpoint()
-    try:
+    with for_the_purpose(ABOUT_COVER):
         windows = cleared_windows(assemble_market(instance.competitive()), rolling, quietly)
-        parts = [Output.of(instance, own.ledger, slice(span.kept)) for span, own in windows]
-    except SolveError as error:
-        raise type(error)(f"{error}\n{ABOUT_COVER}") from None
-    return Output.joined(parts).covering(instance)
+        parts = [
+            CompetitiveOutput.of(instance, own.ledger, slice(span.kept)) for span, own in windows
+        ]
+    return CompetitiveOutput.joined(parts).covering(instance)
 
 
 def _with_reference_prices(
@@ -65,13 +69,11 @@ def _with_reference_prices(
     """The competitive run rolls on by itself, so that the curves are the same in every design."""
     shape = len(instance.periods), len(instance.grid.buses)
     prices, unsure = np.empty(shape), np.empty(shape, dtype=bool)
-    try:
+    with for_the_purpose(ABOUT_REFERENCE):
         windows = cleared_windows(
             assemble_market(instance.competitive()), rolling, options, checkpoint
         )
         for (rows, kept), cleared in windows:
             prices[rows[:kept]] = cleared.ledger.prices[:kept]
             unsure[rows[:kept]] = cleared.open_prices[:kept]
-    except SolveError as error:
-        raise type(error)(f"{error}\n{ABOUT}") from None
     return with_curves_placed(instance, prices, unsure, [])

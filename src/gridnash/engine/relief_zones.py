@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gridnash._arrays import Floats, Ints, Mask, largest, ratio
+from gridnash.engine.unbounded import markups
 from gridnash.mcp import LCP, NCP, Periods, Piece, pieces, residuals
 from gridnash.mcp.periods import Series
 from gridnash.model import Assembly, Evaluator
@@ -82,11 +83,11 @@ class LossyZones:
         assets, instance, market = assembly.holdings, assembly.instance, assembly.demand.market
         beliefs, cap = instance.beliefs or Beliefs(), instance.case.settings.price_cap
         if cap is None or beliefs.zones is None or not instance.grid.loss.any():
-            return beliefs, solved & False, solved & False
+            return beliefs, np.zeros_like(solved), np.zeros_like(solved)
         prices, allowed = value(assembly.prices), _allowed(ledger)
         capped, zones = prices > cap * (1 - _ROUNDING), np.broadcast_to(beliefs.zones, prices.shape)
         in_market = total_at(capped, market, market) > 0
-        markup = prices[:, assets.bus] - value(assembly.selling.worth)
+        markup = markups(ledger)
         markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
         withholds = assets.would_move(value, markup) | assets.would_move(value, -markup)
         denied = withholds & (in_market & (total_at(capped, zones, zones) == 0))[:, assets.bus]
