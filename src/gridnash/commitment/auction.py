@@ -40,38 +40,47 @@ def commit(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Commitment:
-    """Choose which plants run, for the greatest benefit of bids less the cost of offers.
+    """Solve the unit commitment: choose which plants run in a competitive day-ahead auction.
+
+    The auction maximises the benefit of the bids, less the cost of the offers.
 
     Parameters
     ----------
     case : Case
-        If it has scenarios, each has an auction of its own, and totals are expectations.
+        The case to schedule. If it has scenarios, each scenario has an auction of its own, and the
+        totals are expectations.
     pricing : {"duals", "highest-offer"}
-        The duals with the commitment held, or Su's highest dispatched offer plus an uplift.
+        With "duals", the prices are the marginal prices once the on/off decisions are held. With
+        "highest-offer", the price is the highest offer that is dispatched, plus an uplift that
+        repays starts and no-load costs (Su 2007).
     players : list of Player, or a function of the case that returns one
-        They join the auction, and one that derives from a built-in player takes its place. Each
-        must take prices as given, with linear or convex quadratic costs and linear limits.
+        Your own players, which join the auction. A player that derives from a built-in player takes
+        the place of that player. Each must take prices as given, and have linear limits and linear
+        or convex quadratic costs.
     reserve : float, optional
-        Spinning reserve in MW, in place of the periods' own.
+        The spinning reserve in MW, in place of the `reserve` column of the periods.
     responsive : bool
         Whether the case's bidders and factories may shift their load.
     gap : float
         The search ends once its schedule is proven to be within this share of the best.
     time_limit : float, optional
-        Seconds after which it ends with its best schedule so far.
+        The seconds after which the search ends, and returns the best schedule that it has found.
     progress : bool
-        Whether to show that schedule's cost and gap as the search runs.
+        Whether to show the cost and the gap of the best schedule while the search runs.
 
     Returns
     -------
     Commitment
+        The schedule, with its prices and accounts.
 
     Raises
     ------
     InputError
-        The case is faulty, or a player has no programme that an auction can hold.
-    NoSolutionError, NotSolvedError
-        No schedule exists, or none was found in time.
+        The case has a fault, or a player's problem is of a kind that an auction cannot hold.
+    NoSolutionError
+        No schedule exists.
+    NotSolvedError
+        No schedule was found in time.
 
     Examples
     --------

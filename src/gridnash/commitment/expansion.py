@@ -27,22 +27,26 @@ _LIMITS = ("capacity", "max_stock")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactoryExpansion:
-    """What `expand_factory` returns.
+    """The result of `expand_factory`.
 
     Attributes
     ----------
     capacity, max_stock : float
-        Those after the expansion, in units an hour and in units.
-    investment, npv : float
-        What is paid now, and the discounted savings less that.
+        The factory's capacity in units an hour, and its greatest stock in units, after the
+        expansion.
+    investment : float
+        The money that is paid now.
+    npv : float
+        The net present value: the discounted savings, less the `investment`.
     years : DataFrame
-        Each year's cost without and with it, and the saving.
+        For each year, the cost without the expansion, the cost with it, and the saving.
     irr : float
-        The rate that makes the NPV zero, or NaN if none does.
+        The internal rate of return, at which the net present value is zero. It is NaN if there is
+        no such rate.
     gap, stopped
-        As in a `Commitment`.
+        These mean the same as in a `Commitment`.
     regret : float
-        The NPV lost to a wrong forecast.
+        The net present value that is lost to a wrong forecast.
 
     Examples
     --------
@@ -88,30 +92,36 @@ def expand_factory(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> FactoryExpansion:
-    """The one expansion, paid for now, that has the greatest NPV.
+    """Find the expansion of a factory that has the greatest net present value (NPV).
+
+    There is a single expansion, which is paid for now, and saves costs in each of the `years`.
 
     Parameters
     ----------
     case : Case
+        The case that holds the factory.
     prices : DataFrame, or a list with one for each year
-        Money per MWh, with a row for each period and a column for each type of day.
+        The prices in money per MWh, with a row for each period and a column for each type of day.
     factory : str, optional
-        Its name, if the case has several.
+        The name of the factory. It is needed only if the case has several.
     probabilities : dict, or a list with one for each year, optional
-        Each type of day's share of a year. By default they are equal.
+        The share of a year that each type of day makes up. By default the shares are equal.
     years : int
+        The number of years whose savings count.
     interest : float
-        A share for each year, such as 0.1.
+        The yearly rate at which savings are discounted, such as 0.1 for 10 %.
     project_cost : float
-        It is paid if anything is built.
+        A fixed amount of money, which is paid if anything is built.
     actual_prices, actual_probabilities : optional
-        With either, the others were a forecast: what was built is kept, and valued under these.
+        If either is given, `prices` and `probabilities` are taken to be a forecast. The expansion
+        is chosen for the forecast, and is valued at the actual figures.
     gap, time_limit, progress
-        As for `commit`.
+        These mean the same as in `commit`.
 
     Returns
     -------
     FactoryExpansion
+        What to build, and what it is worth.
 
     Examples
     --------

@@ -22,18 +22,20 @@ from gridnash.schema import CaseData
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorySchedule:
-    """What `schedule_factory` returns.
+    """The result of `schedule_factory`.
 
     Attributes
     ----------
     periods : DataFrame
-        Whether it is on, its output in units an hour, its stock, its MW, and the price.
+        For each period: whether the factory is `on`, its `output` in units an hour, its `stock` in
+        units, its `consumption` in MW, and the `price` per MWh.
     costs : Series
-        By kind, for all the hours. They add up to `cost`.
+        The costs of each kind, in money over all the hours. They add up to `cost`.
     gap, stopped
-        As in a `Commitment`.
+        These mean the same as in a `Commitment`.
     regret : float
-        What the schedule costs at the actual prices, above the best one for them.
+        What the schedule costs at the actual prices, less the cost of the best schedule for those
+        prices.
 
     Examples
     --------
@@ -73,23 +75,26 @@ def schedule_factory(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> FactorySchedule:
-    """The cheapest way for one factory to meet its orders, with a price for each period.
+    """Find the cheapest way for one factory to meet its orders at given electricity prices.
 
     Parameters
     ----------
     case : Case
+        The case that holds the factory.
     prices : list or Series
-        Money per MWh, for each period.
+        The price in each period, in money per MWh.
     factory : str, optional
-        Its name, if the case has several.
+        The name of the factory. It is needed only if the case has several.
     actual_prices : list or Series, optional
-        With these, `prices` were a forecast: the schedule is kept, and paid for at these.
+        If these are given, `prices` are taken to be a forecast. The schedule is made for the
+        forecast, and is paid for at the actual prices.
     gap, time_limit, progress
-        As for `commit`.
+        These mean the same as in `commit`.
 
     Returns
     -------
     FactorySchedule
+        The schedule and its costs.
 
     Examples
     --------

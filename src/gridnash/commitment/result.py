@@ -11,37 +11,43 @@ from gridnash.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Commitment(Displayed):
-    """A schedule within a proven `gap` of the best. It is not an equilibrium.
+    """The result of `commit`: a schedule within a proven `gap` of the best, with its prices.
 
-    Quantities are in MW, and totals are for all the case's hours. With scenarios, they are
-    expectations.
+    It is not an equilibrium. Quantities are in MW, and totals are over all the case's hours. If the
+    case has scenarios, the totals are expectations.
 
     Attributes
     ----------
     gap : float
-        A share of the costs less the bids' benefit.
+        How far the schedule may be from the best, as a share of the costs less the benefit of the
+        bids.
     stopped : str
-        Why the search ended early. It is empty if it did not.
+        Why the search ended early. It is empty if the search ran to its end.
     schedule : DataFrame
-        1 or 0, by period and generator.
-    prices, generation, consumption, flows, reserve : DataFrame
-        By period. Prices are per MWh, and include the `uplift`.
+        By period and generator, 1 if the generator is on and 0 if it is off.
+    prices : DataFrame
+        By period and bus, in money per MWh. The prices include the `uplift`.
+    generation, consumption, flows, reserve : DataFrame
+        The MW in each period. `reserve` is the spinning reserve that each unit holds.
     reserve_prices : Series or DataFrame
-        For a MW of `reserve` held for an hour. If the case has a table of reserves, there is a
-        column for each of them, and "(spinning)" for that one if any is asked for.
+        By period, the price of a MW of `reserve` that is held for an hour. If the case has a table
+        of reserves, there is a column for each of them, and a column "(spinning)" if spinning
+        reserve is asked for too.
     reserve_provision : DataFrame
-        By period, with a column for each of the case's reserves and each of its holders.
+        The MW in each period, with a column for each of the case's reserves and each unit that
+        holds it.
     generator_totals, assets, firms : DataFrame
         The output, revenue, costs and profit of the case's plants, of your players that have an
         owner, and of each firm's plants and assets together.
     demand_totals, players : DataFrame
-        The money of the case's buyers, and of your players that have no owner.
+        The accounts of the case's buyers, and of your players that have no owner.
     variables : DataFrame
-        By period: your players' variables, and the prices of further markets.
+        By period, your players' variables and the prices of further markets.
     indices : DataFrame
-        Su's mean prices, and the mean cost, for a MWh.
+        The mean prices that buyers pay and that generators receive, and the mean cost (Su 2007).
+        They are in money per MWh, and are weighted by energy.
     cost : float
-        That of plants and assets, with starts and no-load costs.
+        The total cost of the plants and assets, including starts and no-load costs.
     uplift : float
         What is added to the price of a MWh to repay starts and no-load costs.
     imbalance : float
@@ -82,12 +88,19 @@ class Commitment(Displayed):
     variables: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def gains_over(self, before: "Commitment") -> pd.DataFrame:
-        """Who gains from demand response, in money for each MWh.
+        """Show who gains from demand response, compared with an auction that has none.
 
         Parameters
         ----------
         before : Commitment
             The same auction with ``responsive=False``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The gains of buyers, of sellers and of both together, in money per MWh, with and without
+            the uplift. The row `volatility` is the standard deviation over the periods of the
+            change in the mean of the buses' prices.
 
         Examples
         --------

@@ -30,31 +30,33 @@ _MOST_OUTAGE_LIMITS = 2000
 
 
 def deviations(result: Equilibrium | Play, *, players: Players = ()) -> pd.DataFrame:
-    """What each firm could gain with its rivals' outputs held, and the market cleared again.
+    """Find what each firm could gain by changing its own output while its rivals hold theirs.
 
-    Consumers, price takers, the grid and any price cap all respond, whatever the design believed.
+    The market is cleared again after each change. Consumers, price takers, the grid and any price
+    cap all respond, whatever the firms of the design were assumed to believe.
 
     Parameters
     ----------
     result : Equilibrium, or the result of a game
-        From a pool, or from a bilateral market with arbitrage.
+        It must come from a pool, or from a bilateral market with arbitrage.
     players : list of Player, optional
-        Your own, for a result that was read from a folder.
+        Your own players, if the result had any and was read from a folder.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each firm or cartel that the case makes strategic, or else for each that is named.
-        `profit`, `best_profit` and `gain` are money over all the solved hours. Contracts, rights
-        and free permits count in the gain, which is inf if a firm can ask any price. Unless it is
-        `proven`, the firm may be able to gain more. `search` says how it was found: "exact",
-        "paths", "recleared" or "leader".
+        The table has a row for each firm or cartel that the case makes strategic. If there is none,
+        it has a row for each firm that the case names. `profit`, `best_profit` and `gain` are in
+        money over all the solved hours. Contracts, transmission rights and free permits count in
+        the gain, which is inf if a firm can ask any price. Unless the gain is `proven`, the firm
+        may be able to gain more. `search` says how the gain was found: "exact", "paths",
+        "recleared" or "leader".
 
     Raises
     ------
     InputError
-        If the design has no pool to clear again, if the result's tables do not fit its case, or if
-        these are not the players that it had.
+        The design has no pool to clear again, the result's tables do not fit its case, or the
+        `players` are not those that the result had.
 
     Examples
     --------

@@ -22,12 +22,16 @@ from gridnash.results.verdict import is_equilibrium
 
 @dataclass(frozen=True)
 class WelfareLoss:
-    """Welfare that nobody gets, and what consumers pay above the competitive prices.
+    """What market power costs, compared with the competitive market.
 
     Attributes
     ----------
-    deadweight_loss, transfer : float
-        In money over all the hours.
+    deadweight_loss : float
+        The welfare of the competitive market, less that of the result, in money over all the hours.
+        Nobody receives this amount.
+    transfer : float
+        What consumers pay above the competitive prices for the energy that they buy in the result,
+        in money over all the hours.
 
     Examples
     --------
@@ -54,16 +58,23 @@ class _Baseline(NamedTuple):
 
 
 def welfare_loss(result: Equilibrium, *, players: Players = ()) -> WelfareLoss:
-    """Solve the result's case again as a competitive market, and compare.
+    """Measure the deadweight loss and the transfer from consumers that market power causes.
 
-    The curves and any price cap are the same. Players with an owner take prices there, like the
-    case's plants, and those without one act as before.
+    The result's case is solved again as a competitive market, with the same demand curves and any
+    price cap. Your players that have an owner take prices there, as the case's plants do. Those
+    without an owner act as they did before.
 
     Parameters
     ----------
     result : Equilibrium
+        The result to compare with the competitive market.
     players : list of Player, optional
-        Your own, for a result that was read from a folder.
+        Your own players, if the result had any and was read from a folder.
+
+    Returns
+    -------
+    WelfareLoss
+        The two amounts, in money over all the hours.
 
     Examples
     --------
@@ -109,16 +120,20 @@ def _competitive(result: Equilibrium) -> _Baseline:
 
 
 def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
-    """The cost with the grid's limits, less the cost in the same market without them.
-
-    It is in money over all the hours. Where demand is elastic, the benefit that consumers forgo
-    counts as a cost.
+    """Measure what the limits of the grid cost, by solving the same market without them.
 
     Parameters
     ----------
     result : Equilibrium
+        The result of the market with its limits.
     players : list of Player, optional
-        Your own, for a result that was read from a folder.
+        Your own players, if the result had any and was read from a folder.
+
+    Returns
+    -------
+    float
+        The cost with the limits, less the cost without them, in money over all the hours. Where
+        demand is elastic, the benefit that consumers forgo counts as a cost.
 
     Examples
     --------

@@ -25,22 +25,24 @@ def risk_equilibria(
 ) -> list[Equilibrium]:
     """Find distinct equilibria of a case whose firms are averse to risk.
 
-    The search starts from the probabilities, from corners of the firms' sets of weights, and from
-    between any two equilibria that those lead to. Each one is certified, but others may exist.
+    A firm that is averse to risk gives bad scenarios more weight than their probabilities. The
+    search for these weights starts from the probabilities, from corners of the firms' sets of
+    weights, and from between any two equilibria that those starts lead to. Each equilibrium is
+    certified, but others may exist.
 
     Parameters
     ----------
     case, market, players
-        As in `solve`.
+        These mean the same as in `solve`.
     starts : int
-        The most corners to start from. Each costs about as much as a solve.
+        The greatest number of corners to start from. Each takes about as long as a solve.
     seed : int
-        Chooses the corners.
+        The seed of the random numbers that choose the corners.
 
     Returns
     -------
     list of Equilibrium
-        The first is that of `solve`.
+        The equilibria that were found. The first is the one that `solve` returns.
 
     Examples
     --------

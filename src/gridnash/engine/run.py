@@ -42,40 +42,50 @@ def solve(
     window: int | None = None,
     lookahead: int = 0,
 ) -> Equilibrium:
-    """Find the certified equilibrium of a case.
+    """Find the equilibrium of a case, and certify that it meets every player's conditions.
 
     Parameters
     ----------
     case : Case, optional
-        A game among your own players needs none.
+        The case to solve. It may be left out for a game among your own players alone.
     market : str or Design, optional
-        "competitive", "poolco", "bilateral", "bilateral-arbitrage", "extended-cournot",
-        "residual-demand", "supply-function", "zonal", "flow-based", or a design of your own. By
-        default it is the case's.
+        The market design: "competitive", "poolco", "bilateral", "bilateral-arbitrage",
+        "extended-cournot", "residual-demand", "supply-function", "zonal", "flow-based", or a design
+        of your own. By default it is the one that the case names.
     solver : str or list of str
-        "auto", a method's name, or several to try in order.
+        The name of a method, or several names to try in order. With "auto", gridnash chooses.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One that derives from a built-in player takes its place.
+        Your own players, which join those of the design. A player that derives from a built-in
+        player takes the place of that player.
     tolerance : float
-        The largest relative residual that counts as solved.
+        The largest relative residual at which a condition counts as met.
     executor : concurrent.futures.Executor or a Dask client, optional
-        Where periods run. By default they run on this machine's cores.
+        Where the periods are solved. By default they are shared among this machine's cores.
     checkpoint : path, optional
-        A folder that keeps finished periods until all are done, so that a second call resumes.
+        A folder that keeps the finished periods until all are done. If the solve is interrupted, a
+        second call with the same folder goes on from there.
     progress : bool
         Whether to show a progress bar.
     window, lookahead : int, optional
-        Clear tied periods on a rolling horizon. Each window keeps `window` periods and sees
-        `lookahead` more. The result is an equilibrium of each window, and not of the whole.
+        With a `window`, periods that storage, ramps or budgets tie together are cleared on a
+        rolling horizon. Each window keeps `window` periods, and sees `lookahead` more. The result
+        is then an equilibrium of each window, and not of the whole horizon.
+
+    Returns
+    -------
+    Equilibrium
+        The prices, quantities and accounts of the market.
 
     Raises
     ------
     InputError
-        The case or a player is faulty.
-    NoSolutionError, NotSolvedError
-        No equilibrium exists, or none was found.
+        The case or one of the players has a fault.
+    NoSolutionError
+        The market has no equilibrium.
+    NotSolvedError
+        No equilibrium was found, although one may exist.
     PartialResultError
-        Only some periods have one.
+        Only some of the periods were solved. The error's `result` holds those periods.
 
     Examples
     --------

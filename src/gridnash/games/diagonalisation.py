@@ -39,15 +39,20 @@ _STALLED = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagonalisation(Play):
-    """What `diagonalise` found, with the tables of a `Play`.
+    """The result of `diagonalise`. It also has the tables of a `Play`.
 
     Attributes
     ----------
     status : {"equilibrium", "cycle", "stalled", "unsettled"}
-    trace, cycle : pandas.DataFrame
-        Each response's `output` in MWh and its largest `move`, and those that repeat.
+        It is "cycle" if the responses repeat, and "unsettled" if the rounds or the time ran out. It
+        is "stalled" if no firm moves alone, but the point is not the equilibrium.
+    trace : pandas.DataFrame
+        For each round and firm, the firm's `output` in MWh and the largest `move` of any of its
+        decisions.
+    cycle : pandas.DataFrame
+        The rows of the `trace` that would repeat.
     stopped : str
-        Why it ended early, if it did.
+        Why the search ended early. It is empty if the search ran to its end.
     equilibrium : Equilibrium or None
         The certified result, if the status is "equilibrium".
 
@@ -76,32 +81,37 @@ def diagonalise(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Diagonalisation:
-    """Let the strategic firms answer each other's outputs, from their competitive ones.
+    """Find the Cournot equilibrium by letting each strategic firm in turn give its best response.
+
+    The firms start from their competitive outputs, and keep the beliefs that they have in `solve`.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     market : str or Design, optional
-        By default it is the case's.
+        The market design. By default it is the one that the case names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     start : dict, optional
-        Other first outputs for some firms, in MW.
-    simultaneous : bool
-        Whether all answer the round before (Jacobi), and not the latest outputs (Gauss-Seidel).
+        The first output of some firms in MW, in place of their competitive output.
     damping : float
-        The share of its last decisions that a firm keeps, from 0 to below 1.
+        The share of its last decisions that a firm keeps when it responds, from 0 to below 1.
+    simultaneous : bool
+        If true, all firms respond to the outputs of the round before (the Jacobi scheme). Otherwise
+        each responds to the latest outputs (the Gauss-Seidel scheme).
     rounds : int
-        The most rounds in which each firm responds once.
+        The greatest number of rounds. In a round, each firm responds once.
     time_limit : float, optional
-        In seconds. The best point so far is then returned.
+        The seconds after which the search ends, and returns the best point that it has found.
     progress : bool
-        Whether to show how the search goes.
+        Whether to show the progress of the search.
 
     Returns
     -------
     Diagonalisation
-        Its `status` says whether this is an equilibrium.
+        The point where the responses ended. Its `status` says whether that is an equilibrium.
 
     Examples
     --------

@@ -33,13 +33,15 @@ _NONE = "this game has no equivalent QP, so use solve."
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EquivalentQP(Play):
-    """What `equivalent_qp` found, with the tables of a `Play`.
+    """The result of `equivalent_qp`. It also has the tables of a `Play`.
 
     Attributes
     ----------
     value : float
-        The maximum, in money for all hours: welfare, less a term for each firm's market power.
+        The maximum of the programme, in money over all the hours. It is the welfare, less a term
+        for each firm's market power.
     equilibrium : Equilibrium
+        The certified result at that maximum.
 
     Examples
     --------
@@ -56,19 +58,25 @@ class EquivalentQP(Play):
 def equivalent_qp(
     case: Case, market: str | Design | None = None, *, players: Players = ()
 ) -> EquivalentQP:
-    """Derive the programme from the players' conditions, solve it on PIQP, and certify the answer.
+    """Find the equilibrium as the optimum of one quadratic programme (QP).
+
+    The programme is derived from the players' conditions and solved with PIQP. Its optimum is then
+    certified against those conditions.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     market : str or Design, optional
-        By default it is the case's.
+        The market design. By default it is the one that the case names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
 
     Returns
     -------
     EquivalentQP
+        The equilibrium, and the value of the programme.
 
     Raises
     ------

@@ -34,24 +34,29 @@ BEST_FIRST = ("equilibrium", "local", CYCLE, UNSETTLED)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EPEC(Play):
-    """What `epec` found from its best start, with the tables of a `Play`.
+    """The result of `epec`, from the best of its starts. It also has the tables of a `Play`.
 
     Attributes
     ----------
     status : {"equilibrium", "local", "cycle", "unsettled"}
-        It is "equilibrium" only if it is proven that no leader gains more than the gap, and
-        "local" if searches found no such gain.
+        It is "equilibrium" only if it is proven that no leader can gain more than the gap, and
+        "local" if the searches found no such gain. Otherwise it is "cycle" if the responses repeat,
+        and "unsettled" if they do not.
     leaders : pandas.DataFrame
-        Each one's `output` and `best_response` in MWh, its `profit`, its `gain` by deviating, and
-        the `most_gain` that there can be.
+        For each leader, its `output` and its `best_response` in MWh. Its `profit`, the `gain` that
+        a deviation was found to bring, and the `most_gain` that any deviation can bring are in
+        money over all the hours.
     starts : pandas.DataFrame
-        The status and the outputs from each start.
-    trace, cycle : pandas.DataFrame
-        Each response's output in MWh and its largest move, and those that repeat.
+        For each start, the status and the leaders' outputs where it ended.
+    trace : pandas.DataFrame
+        For each round and leader, the leader's `output` in MWh and the largest `move` of any of its
+        decisions.
+    cycle : pandas.DataFrame
+        The rows of the `trace` that would repeat.
     withheld : pandas.Series
-        The permits kept off the market, in t, by firm and pollutant.
+        The emission permits that were kept off the market, in tonnes, by firm and pollutant.
     stopped : str
-        Why the search ended early, if it did.
+        Why the search ended early. It is empty if the search ran to its end.
 
     Examples
     --------
@@ -90,37 +95,46 @@ def epec(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> EPEC:
-    """Let the `leaders`, by default all strategic firms, answer each other as in `stackelberg`.
+    """Look for an equilibrium among several leaders, each of which foresees the market's response.
+
+    This is an equilibrium problem with equilibrium constraints (EPEC). The leaders take turns. Each
+    solves the problem of `stackelberg`, with the decisions of the other leaders held.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     leaders : list of str, optional
+        The firms or cartels that lead. By default, all the strategic firms lead.
     market : str or Design, optional
-        By default it is the case's.
+        The market design. By default it is the one that the case names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     withhold : bool
-        Whether a leader may also keep its free permits off the market.
+        Whether a leader may also keep its free emission permits off the market.
+    starts : int
+        The number of points to start from. The first is the Cournot equilibrium, the second is the
+        competitive one, and the rest are random, with a fixed seed.
+    damping : float
+        The share of its last decisions that a firm keeps when it responds, from 0 to below 1.
+    rounds : int
+        The greatest number of rounds. In a round, each firm responds once.
     search : {"auto", "local", "global"}
-        "global" needs SCIP. "auto" is a limited global search, where that can succeed.
+        How far to look for a leader's best decisions. "local" finds a local optimum. "global"
+        searches everywhere, and needs the solver SCIP. "auto" makes a limited global search where
+        that can succeed, and otherwise a local one.
     gap : float
         The share of its profit that a leader may forgo at an answer that counts as proven.
-    starts : int
-        How many to try: the Cournot point, the competitive one, and then seeded random ones.
-    damping : float
-        The share of its last decisions that a firm keeps, from 0 to below 1.
-    rounds : int
-        The most rounds in which each firm responds once.
     time_limit : float, optional
-        In seconds. The best point so far is then returned.
+        The seconds after which the search ends, and returns the best point that it has found.
     progress : bool
-        Whether to show how the search goes.
+        Whether to show the progress of the search.
 
     Returns
     -------
     EPEC
-        Its `status` says whether this is an equilibrium.
+        The best point that was reached. Its `status` says whether that is an equilibrium.
 
     Examples
     --------

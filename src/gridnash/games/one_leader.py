@@ -23,22 +23,24 @@ from gridnash.solvers.mpec import FINEST_GAP
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stackelberg(Play):
-    """What `stackelberg` found, with the tables of a `Play`.
+    """The result of `stackelberg`. It also has the tables of a `Play`.
 
     Attributes
     ----------
     status : {"global", "local"}
-        It is "global" if no choice beats `profit` by more than the gap that was asked for.
+        It is "global" if it is proven that no choice beats `profit` by more than the gap that was
+        asked for.
     leader : str
+        The name of the firm or cartel that leads.
     profit, cournot_profit : float
-        Money for all hours, here and where the leader plays Cournot. Both include its contracts,
-        rights and free permits.
+        The leader's profit when it leads, and when it plays Cournot. Both are in money over all the
+        hours, and include its contracts, transmission rights and free permits.
     bound, gap : float
-        No choice earns more than `bound`, which exceeds `profit` by the share `gap`.
+        No choice earns the leader more than `bound`, which exceeds `profit` by the share `gap`.
     stopped : str
-        Why the search ended early, if it did.
+        Why the search ended early. It is empty if the search ran to its end.
     withheld : pandas.Series
-        The permits kept off the market, in t, by firm and pollutant.
+        The emission permits that were kept off the market, in tonnes, by firm and pollutant.
 
     Examples
     --------
@@ -73,31 +75,39 @@ def stackelberg(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Stackelberg:
-    """The leader's best decisions, with everyone else's conditions as its constraints.
+    """Find the best decisions of a Stackelberg leader, which foresees how all others respond.
+
+    The leader maximises its profit, with the conditions of all the other players as its
+    constraints.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     leader : str
-        A firm or cartel of the case, or one that a player names in `m.owned_by`.
+        A firm or cartel of the case, or a firm that a player names in `m.owned_by`.
     market : str or Design, optional
-        By default it is the case's.
+        The market design. By default it is the one that the case names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     withhold : bool
-        Whether a leader may also keep its free permits off the market.
+        Whether a leader may also keep its free emission permits off the market.
     search : {"auto", "local", "global"}
-        "global" needs SCIP. "auto" is a limited global search, where that can succeed.
+        How far to look for a leader's best decisions. "local" finds a local optimum. "global"
+        searches everywhere, and needs the solver SCIP. "auto" makes a limited global search where
+        that can succeed, and otherwise a local one.
     gap : float
         The share of its profit that a leader may forgo at an answer that counts as proven.
     time_limit : float, optional
-        In seconds. The best point so far is then returned.
+        The seconds after which the search ends, and returns the best point that it has found.
     progress : bool
-        Whether to show how the search goes.
+        Whether to show the progress of the search.
 
     Returns
     -------
     Stackelberg
+        The market at the leader's best decisions. Its `status` says whether they are proven best.
 
     Raises
     ------

@@ -15,10 +15,11 @@ _FIGURES = ("market", "cost", "consumer_surplus", "congestion_rent", "welfare", 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Play(Displayed):
-    """The market at the point where a method ended. Only its `status` says what that point is.
+    """The market at the point where a game's method ended. The results of games derive from it.
 
-    The tables and totals are those of an `Equilibrium`, in the same units. `residual` is that of
-    the followers' conditions.
+    That point need not be an equilibrium, and only the `status` says what it is. The tables and
+    totals are those of an `Equilibrium`, in the same units. `residual` is the largest relative
+    residual of the followers' conditions.
 
     Examples
     --------

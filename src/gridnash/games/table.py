@@ -28,17 +28,19 @@ _EQUAL = 1e-8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PayoffTable(Displayed):
-    """A game in normal form, as `payoff_table` gives it.
+    """A game in normal form, which is the result of `payoff_table`.
 
     Attributes
     ----------
     payoffs : pandas.DataFrame
-        Money for the period, with a row for each combination of strategies and a column for each
-        firm. It is NaN where the market cannot clear.
+        Each firm's profit in money for the period, with a row for each combination of strategies
+        and a column for each firm. It is NaN where the market cannot clear.
     best : pandas.DataFrame
-        Marks each firm's best responses.
+        It has the shape of `payoffs`, and is true where a firm's strategy is a best response to the
+        strategies of the others.
     mixed : pandas.Series or None
-        For two firms, the probability of each strategy in one equilibrium, which may be a pure one.
+        If there are two firms, the probability of each strategy in one equilibrium in mixed
+        strategies. That equilibrium may be a pure one.
 
     Examples
     --------
@@ -83,27 +85,34 @@ def payoff_table(
     players: Players = (),
     progress: bool = False,
 ) -> PayoffTable:
-    """Clear a pool for each combination of some firms' `quantities` in MW, or of their `bids`.
+    """Make a payoff table, by clearing a pool for each combination of some firms' strategies.
+
+    The strategies are either `quantities` or `bids`. The firms that are not listed act as they do
+    in `solve`.
 
     Parameters
     ----------
     case : Case
-        It must have one period.
+        The case to study, which must have a single period.
     market : str or Design, optional
-        By default it is the case's.
-    players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
-    quantities, bids : dict
-        One of them gives each firm's strategies. A bid is one price for all of a firm's output, in
-        money per MWh. Other firms act as they do in `solve`.
+        The market design. By default it is the one that the case names.
+    quantities : dict, optional
+        For each firm, the list of outputs that it may choose from, in MW.
+    bids : dict, optional
+        For each firm, the list of bids that it may choose from, in money per MWh. A bid is one
+        price for all of the firm's output.
     pay_as_bid : bool
-        Whether output earns its bid, and not the price at its bus.
+        Whether a firm's output is paid its bid, in place of the price at its bus.
+    players : list of Player, or a function of the case that returns one
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     progress : bool
-        Whether to show how many cells are done.
+        Whether to show how many cells of the table are done.
 
     Returns
     -------
     PayoffTable
+        The payoffs, the best responses and the equilibria.
 
     Examples
     --------

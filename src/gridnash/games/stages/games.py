@@ -46,40 +46,46 @@ def forward_market(
 ) -> TwoStage:
     """Let firms choose their forward sales, see each other's, and then compete in the spot market.
 
-    The forward price equals the spot price. The case's own contracts stay, and these come on top.
+    The forward price equals the spot price. The case's own contracts stay, and the forward sales
+    are added to them.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     leaders : list of str, optional
-        The firms that choose. By default they are all the strategic ones.
+        The firms that choose their forward sales. By default, all the strategic firms do.
     market : str or Design, optional
-        The spot market, which must be a pool. By default it is the case's.
+        The design of the spot market, which must be a pool. By default it is the one that the case
+        names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     per : {"period", "horizon"}, optional
-        Whether a firm chooses its MW for each period, as by default, or the same MW for all, as
-        it must under scenarios.
+        With "period", the default, a firm chooses its MW for each period. With "horizon", it sells
+        the same MW in all periods, as it must if the case has scenarios.
     may_buy : bool
-        Whether the sales may be negative.
+        Whether a firm may also buy forward, so that its sales are negative.
     start : dict, optional
-        The MW of each firm at the first start.
+        The MW that each firm has sold at the first start.
     search : {"auto", "local", "global"}
-        One choice is searched exactly, and several that act together by SCIP. "auto" limits
-        SCIP, and does without it if need be. "local" looks no further than the nearest peak.
+        How far to look for a firm's best choice. A single choice is searched exactly, and several
+        choices that act together are searched by the solver SCIP. "auto" limits the work of SCIP,
+        and does without it if need be. "local" looks no further than the nearest peak of profit.
     starts, damping, rounds, gap, time_limit, progress
-        As for `epec`. The starts are nothing sold, all output sold, and then seeded random ones.
-        If they settle different periods, one more start combines them.
+        These mean the same as in `epec`. At the first start nothing is sold, at the second all
+        output is sold, and the rest are random, with a fixed seed. If the starts settle different
+        periods, one more start combines them.
 
     Returns
     -------
     TwoStage
-        An `EPEC`, whose `status` says whether this is an equilibrium. It has `forward_sales`.
+        The `forward_sales` and the spot market. Its `status` says whether they are an equilibrium.
 
     Raises
     ------
     InputError
-        The spot market is not linear, is no pool, or has a price cap.
+        The spot market is not linear, is not a pool, or has a price cap.
 
     Examples
     --------
@@ -109,35 +115,41 @@ def closed_loop(
 ) -> TwoStage:
     """Let firms build, see each other's capacity, and then compete in the spot market.
 
-    The spot market sets each firm's output, under its own `conduct`, which may be 0. `solve` gives
-    the open loop, in which capacity and output are chosen at once.
+    This is the closed-loop investment game. The spot market sets each firm's output under the
+    firm's own `conduct`, which may be 0. `solve` gives the open loop, in which capacity and output
+    are chosen at once.
 
     Parameters
     ----------
     case : Case
+        The case to study.
     leaders : list of str, optional
-        The firms that build first. By default they are all that own a generator with a
-        `capital_cost`. Whatever else may be built is chosen with the spot market.
+        The firms that build first. By default, they are all the firms that own a generator with a
+        `capital_cost`. Whatever else may be built is chosen together with the spot market.
     market : str or Design, optional
-        The spot market, which must be a pool. By default it is the case's.
+        The design of the spot market, which must be a pool. By default it is the one that the case
+        names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Your own players, which join those of the design. A player that has an owner is part of that
+        firm.
     start : dict, optional
-        The MW built of each generator at the first start.
+        The MW that are built of each generator at the first start.
     search : {"auto", "local", "global"}
-        As for `forward_market`.
+        It means the same as in `forward_market`.
     starts, damping, rounds, gap, time_limit, progress
-        As for `epec`. The starts are the open loop, and then seeded random ones.
+        These mean the same as in `epec`. The first start is the open loop, and the rest are random,
+        with a fixed seed.
 
     Returns
     -------
     TwoStage
-        An `EPEC`, whose `status` says whether this is an equilibrium. It has `built`.
+        What was `built`, and the spot market. Its `status` says whether they are an equilibrium.
 
     Raises
     ------
     InputError
-        No firm may build, or the spot market is not linear, is no pool, or caps strategic firms.
+        No firm may build, or the spot market is not linear, is not a pool, or has both a price cap
+        and strategic firms.
     NoSolutionError
         A firm that builds less can ask any price.
 

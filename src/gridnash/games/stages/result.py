@@ -13,16 +13,19 @@ from gridnash.schema import CaseData
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TwoStage(EPEC):
-    """What `forward_market` or `closed_loop` found: an `EPEC`, and the first stage's choices.
+    """The result of `forward_market` or `closed_loop`: an `EPEC` with the first stage's choices.
 
     The market's tables are those of the spot market. Profits and costs include capital costs.
 
     Attributes
     ----------
     kind : {"forward market", "closed loop"}
+        The game that was played.
     choices : pandas.DataFrame
         The MW that were `chosen`, the firm's `best_response` to the others' choices, and the
-        `lower` and `upper` bound. A row is a firm and a generator, or a firm, a bus and any period.
+        `lower` and `upper` bound of the choice. In a closed loop, there is a row for each firm and
+        generator. In a forward market, there is one for each firm and bus, and for each period if
+        firms choose by period.
     gap : float
         The share of its profit that a firm may forgo at an equilibrium.
 
