@@ -171,6 +171,8 @@ HOURS = ",".join(map(str, range(1, 25)))
     ("text", "expected"),
     [
         (f"Year,Month,Day,{HOURS} | 2026,1,5,{HOURS}", [1, 2, 3, 4]),
+        (f"Year,Month,Day,{HOURS.replace(',', '.0,')}.0 | 2026,1,5,{HOURS}", [1, 2, 3, 4]),
+        ("Year;Month;Day;Period;1,0;2,0 | 2026;1;5;1;3;0", [3] * 4),
         (f"NAME,MONTH,DAY,{HOURS} | S,1,5{',0' * 24} | r,1,5,{HOURS}", [1, 2, 3, 4]),
         ("Year,Month,Day,Period,S,R | 2026,1,5,1,0,5 | 2026,1,5,3,0,6", [5, 5, 6, 6]),
         ("Year;Month;Day;Period;1;2 | 2026;1;5;1;1,5;0 | 2026;1;5;2;2,5;0", [1.5, 2.5, 2.5, 2.5]),
@@ -217,6 +219,8 @@ def test_the_methods_of_a_data_file(tmp_path, text, attributes, expected):
         ("Year,Month,Day,Value | 2026,2,30,1", "row 2: there is no such date"),
         ("Year,Month,Day,Period,Value | 2026,1,5,0,1", "row 2: PERIOD must be a whole number"),
         ("Pattern,Value | H25,1", "row 2: in 'H25', H runs from 1 to 24"),
+        (f"Year,Month,Day,0,{HOURS[:-3]} | 2026,1,5,{HOURS}", "must be headed 1, 2, 3"),
+        (f"Year,Month,Day,{HOURS},Total | 2026,1,5,{HOURS},300", "must be headed 1, 2, 3"),
         ("When,Load | 1,2", "needs rows of values, with a column DATETIME"),
     ],
 )

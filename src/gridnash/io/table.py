@@ -1,7 +1,7 @@
 """The one reader of tables, from text files and from workbooks."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -67,6 +67,12 @@ def holds_notes(header: str, cells: Iterable[str]) -> bool:
             return False
         words = words or not _NO_VALUE.fullmatch(cell.strip())
     return words or is_remark(header)
+
+
+def counts_from_one(headers: Sequence[str]) -> bool:
+    """Whether these are 1, 2, 3 and so on, even if a program has spelt them 01 or 1.0."""
+    numbers = [re.sub(r"^0+|[.,]0+$", "", header) for header in headers]
+    return bool(headers) and numbers == [str(k + 1) for k in range(len(headers))]
 
 
 def _grid(path: Path, dialect: Dialect, expected: Collection[str]) -> Grid:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnash._arrays import Floats
 from gridnash.errors import InputError, listing
-from gridnash.io.table import without_notes
+from gridnash.io.table import counts_from_one, without_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.columns import Number
@@ -148,7 +148,7 @@ def _refuse_other_names(first: pd.Series, names: list[str], origin: Origin) -> N
 def _clock(names: list[str], origin: Origin) -> list[str]:
     """The start of each period of the day."""
     minutes, rest = divmod(24 * 60, len(names))
-    if rest or names != [str(period + 1) for period in range(len(names))]:
+    if rest or not counts_from_one(names):
         raise InputError(
             f"{origin.label}: after YEAR, MONTH and DAY must come the periods of a whole day, "
             f"such as 1 to 24, not {listing(names)}"

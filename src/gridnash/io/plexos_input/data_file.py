@@ -4,6 +4,7 @@ Some columns say whom, when and which band a row is for. The others hold values,
 VALUE, or by periods of the day, bands, objects' names or patterns.
 """
 
+import re
 from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import Any
@@ -14,11 +15,12 @@ import pandas as pd
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.errors import InputError, listing
 from gridnash.io import limits
+from gridnash.io.plexos_input.catalogue import LEFT_OUT
 from gridnash.io.plexos_input.database import key
 from gridnash.io.plexos_input.horizon import DAY, Horizon, seconds_of
 from gridnash.io.plexos_input.patterns import Patterns, looks_like_pattern
 from gridnash.io.plexos_input.resampling import Methods, Series, resampled
-from gridnash.io.table import holds_notes
+from gridnash.io.table import counts_from_one, holds_notes
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number
@@ -30,6 +32,8 @@ _TEXTS = ("name", "datetime", "pattern")
 _KEYS = (*_TEXTS, *_CALENDAR, "period", "band")
 _SYNONYMS = {"timeslice": "pattern", "date": "datetime", "date time": "datetime"}
 _USUAL_PERIODS = (24, 48, 96, 144, 288, 1440)
+_HOUR = re.compile(r"(?:hour|hr|he|period)?[ _]?\d\d?(?:[.,]0+|(?::\d\d)+(?: ?[ap]m)?)?")
+_FEWEST_HOURS = 23  # Fewer such headers may be the numbers of objects that the model lacks.
 _ANY_YEAR = 2000  # It has a 29 February.
 
 
@@ -93,12 +97,11 @@ class DataFile:
         self, rows: Ints, names: list[str], peers: Collection[str], methods: Methods
     ) -> dict[int, Floats]:
         columns = self._columns
-        counted = bool(columns) and [name.lstrip("0") for name in columns] == [
-            str(k + 1) for k in range(len(columns))
-        ]
+        counted = counts_from_one(columns)
+        by_day = "day" in self._keys and not self._keys & {"period", "datetime", "pattern"}
         if columns == ["value"]:
             return {0: self._in_time(rows, ["value"], methods)}
-        if counted and "day" in self._keys and not self._keys & {"period", "datetime", "pattern"}:
+        if counted and by_day:
             return {0: self._in_time(rows, columns, methods)}
         if "name" not in self._keys:
             if own := [name for name in names if name in self._others]:
@@ -107,7 +110,7 @@ class DataFile:
                 return {}
         limits.check(len(columns) * len(self._horizon), limits.CELLS, "cells", self.origin.label)
         if counted:
-            return {int(name): self._in_time(rows, [name], methods) for name in columns}
+            return {k: self._in_time(rows, [name], methods) for k, name in enumerate(columns, 1)}
         if columns and all(map(self._is_pattern, columns)):
             values = np.full(len(self._horizon), np.nan)
             for name in columns:
@@ -115,6 +118,11 @@ class DataFile:
                 chosen = self._patterns.mask(name, self.origin.label) & ~np.isnan(own_values)
                 values = np.where(chosen, own_values, values)
             return {0: values}
+        if by_day and sum(bool(_HOUR.fullmatch(name)) for name in columns) >= _FEWEST_HOURS:
+            raise InputError(
+                f"{self.origin.label}: the periods of a day must be headed 1, 2, 3 and so on, in "
+                f"order and without other columns of numbers, and not {listing(columns, 30)}"
+            )
         if "name" in self._keys:
             raise InputError(
                 f"{self.origin.label}: beside NAME, values are headed VALUE, or by periods, bands "
@@ -155,7 +163,7 @@ class DataFile:
 
     def _note_the_ends(self, series: Series, found: Floats) -> None:
         if np.isnan(found[0]):
-            self._note("Left out, so prices may differ: times before the first row of", self._label)
+            self._note(f"{LEFT_OUT}: times before the first row of", self._label)
         elif len(series.starts) > 1:
             step = np.diff(series.starts).min()
             if step < DAY and self._clock.max() >= series.starts[-1] + step:
