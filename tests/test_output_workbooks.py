@@ -101,6 +101,20 @@ def test_what_excel_cannot_hold_is_split_or_named(result, tmp_path, monkeypatch)
     assert text.split().count("y") == 20_000
 
 
+def test_the_terminal_names_a_table_that_is_left_out(cli, tmp_path, monkeypatch):
+    command = ("solve", "hobbs-duopoly", "--out", tmp_path, "--format", "xlsx")
+    assert "left out" not in cli(*command).out
+    monkeypatch.setattr(limits, "OUTPUT_CELLS", 20)
+    assert "Warning: The table firms is left out" in " ".join(cli(*command).out.split())
+    assert "firms" not in sheets(tmp_path / "result.xlsx")
+
+
+def test_text_like_an_escape_is_read_back(tmp_path):
+    names = ["_x0041_", "_x0041\x01b", "_x0041_x0042_"]
+    gridnash.write_case(gridnash.Case(buses=names), tmp_path / "case.xlsx")
+    assert gridnash.read_case(tmp_path / "case.xlsx").buses.index.tolist() == names
+
+
 def test_sheet_names_are_legal_and_distinct():
     taken = {"summary"}
     wanted = ["Summary", "History", "a/b:[c]", "n" * 40, "N" * 41]

@@ -28,11 +28,18 @@ def check_output(
 def say_workbook(
     out: str | Path | None, format: str | None, kind: str, file: TextIO | None = None
 ) -> None:
-    """Say where the workbook is, or how to get the one that `out` seems to ask for."""
+    """Say where the workbook is and what it lacks, or how to get the one that `out` seems to ask
+    for.
+    """
     if out is None:
         return
     if format == "xlsx":
-        say(f"The workbook is {Path(out, f'{kind}.xlsx')}.", file)
+        from gridnash.io.output_workbook import gaps_in
+
+        path = Path(out, f"{kind}.xlsx")
+        say(f"The workbook is {path}.", file)
+        for gap in gaps_in(as_path(path, "the workbook")):
+            say(f"Warning: {gap}", file)
     elif _seems_a_workbook(out):
         say(f"Add --format xlsx to get an Excel workbook: {out} is a folder, not a workbook.", file)
 

@@ -25,7 +25,7 @@ from gridnash.io.sheet_fitting import (
     pieces,
     sheet_name,
 )
-from gridnash.io.sheet_xml import TEXT, Sheet, Style, write_sheets
+from gridnash.io.sheet_xml import TEXT, Sheet, Style, read_comments, write_sheets
 from gridnash.io.workbook import DEFINITIONS, OUTPUT, SUMMARY
 from gridnash.io.workbook_output import flat, table_sheet
 
@@ -69,7 +69,7 @@ class _Entry(NamedTuple):
 
 
 def write_output_workbook(path: Path, cover: Cover, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Whatever Excel cannot hold is named on the first sheet."""
+    """Whatever Excel cannot hold is named on the first sheet, and in the file's comments."""
     terms = Definitions(cover.holders, cover.record, cover.currency)
     tables = {**tables, **cover.further_tables}
     taken = {SUMMARY, DEFINITIONS}
@@ -80,8 +80,8 @@ def write_output_workbook(path: Path, cover: Cover, tables: Mapping[str, pd.Data
     empty = [name for name, table in tables.items() if table.empty]
     too_large = _beyond_room(tables)
     gaps = [
-        f"{name} is left out, as its {_cells(tables[name]):,} cells would take the workbook beyond "
-        f"{limits.OUTPUT_CELLS:,}. The folder has it as a CSV file."
+        f"The table {name} is left out, as its {_cells(tables[name]):,} cells would take the "
+        f"workbook beyond {limits.OUTPUT_CELLS:,}. The folder has it as a CSV file."
         for name in too_large
     ]
     defined: list[tuple[str, ...]] = []
@@ -107,7 +107,12 @@ def write_output_workbook(path: Path, cover: Cover, tables: Mapping[str, pd.Data
     entries.append(_Entry(last, "The unit and the meaning of each column."))
     first = _summary_sheet(cover, entries, gaps, empty)
     with path.open("wb") as file:
-        write_sheets(file, [first, *(entry.sheet for entry in entries)], OUTPUT)
+        write_sheets(file, [first, *(entry.sheet for entry in entries)], OUTPUT, "\n".join(gaps))
+
+
+def gaps_in(path: Path) -> list[str]:
+    """A sentence on each table that `write_output_workbook` left out of this file, or cut."""
+    return read_comments(path).splitlines()
 
 
 def _cells(table: pd.DataFrame) -> int:

@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 from html import escape
 from math import isfinite
 from numbers import Real
+from pathlib import Path
 from typing import IO, Any, NamedTuple
+from xml.etree import ElementTree
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -18,11 +20,14 @@ import pandas as pd
 
 TEXT = "@"
 # What XML cannot hold, and text that would be taken for the escape of such a character.
-_UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_NOT_XML = r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]"
+_UNSAFE = re.compile(rf"{_NOT_XML}|_(?=x[0-9A-Fa-f]{{4}}(?:_|{_NOT_XML}))")
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
 _RELATIONS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPES = "application/vnd.openxmlformats-"
+_PROPERTIES = "docProps/core.xml"
+_DUBLIN_CORE = "http://purl.org/dc/elements/1.1/"
 _BUILT_IN_FORMATS = {"General": 0, TEXT: 49}
 _FIRST_OWN_FORMAT = 164
 _FONTS = {
@@ -59,8 +64,10 @@ class Sheet:
     fits_page: bool = False
 
 
-def write_sheets(file: IO[bytes], sheets: Sequence[Sheet], category: str = "") -> None:
-    """`category` is a property of the document, which Excel keeps when it saves the file again."""
+def write_sheets(
+    file: IO[bytes], sheets: Sequence[Sheet], category: str = "", comments: str = ""
+) -> None:
+    """`category` and `comments` are properties of the document, which Excel keeps when it saves."""
     used = [style for sheet in sheets for styles, _ in sheet.blocks for style in styles]
     styles = {style: k for k, style in enumerate(dict.fromkeys([Style(), Style(TEXT), *used]))}
     paths = [f"worksheets/sheet{number}.xml" for number in range(1, len(sheets) + 1)]
@@ -68,12 +75,9 @@ def write_sheets(file: IO[bytes], sheets: Sequence[Sheet], category: str = "") -
         "[Content_Types].xml": _content_types(paths),
         "_rels/.rels": _relations(
             (f"{_RELATIONS}/officeDocument", "xl/workbook.xml"),
-            (
-                f"{_SCHEMAS}/package/2006/relationships/metadata/core-properties",
-                "docProps/core.xml",
-            ),
+            (f"{_SCHEMAS}/package/2006/relationships/metadata/core-properties", _PROPERTIES),
         ),
-        "docProps/core.xml": _properties(category),
+        _PROPERTIES: _properties(category, comments),
         "xl/workbook.xml": _workbook(sheets),
         "xl/_rels/workbook.xml.rels": _relations(
             *((f"{_RELATIONS}/worksheet", path) for path in paths),
@@ -87,6 +91,13 @@ def write_sheets(file: IO[bytes], sheets: Sequence[Sheet], category: str = "") -
             with archive.open(name, "w") as part:
                 part.write(b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n')
                 part.writelines(piece.encode() for piece in pieces)
+
+
+def read_comments(path: Path) -> str:
+    """The `comments` of a file that `write_sheets` has just written."""
+    with ZipFile(path) as archive:
+        properties = ElementTree.fromstring(archive.read(_PROPERTIES))
+    return properties.findtext(f"{{{_DUBLIN_CORE}}}description", "")
 
 
 def stored_length(text: str) -> int:
@@ -210,9 +221,13 @@ def _workbook(sheets: Sequence[Sheet]) -> Iterator[str]:
     yield '</sheets><calcPr calcId="124519" fullCalcOnLoad="0"/></workbook>'
 
 
-def _properties(category: str) -> Iterator[str]:
+def _properties(category: str, comments: str) -> Iterator[str]:
     yield f'<cp:coreProperties xmlns:cp="{_SCHEMAS}/package/2006/metadata/core-properties">'
-    yield f"<cp:category>{escape(category)}</cp:category></cp:coreProperties>"
+    yield f"<cp:category>{escape(category)}</cp:category>"
+    if comments:
+        text = escape(_escaped(comments))
+        yield f'<dc:description xmlns:dc="{_DUBLIN_CORE}">{text}</dc:description>'
+    yield "</cp:coreProperties>"
 
 
 def _relations(*targets: tuple[str, str]) -> Iterator[str]:
@@ -228,7 +243,7 @@ def _content_types(sheets: Iterable[str]) -> Iterator[str]:
     yield f'<Default Extension="rels" ContentType="{_TYPES}package.relationships+xml"/>'
     yield '<Default Extension="xml" ContentType="application/xml"/>'
     core = f"{_TYPES}package.core-properties+xml"
-    yield f'<Override PartName="/docProps/core.xml" ContentType="{core}"/>'
+    yield f'<Override PartName="/{_PROPERTIES}" ContentType="{core}"/>'
     for path, kind in (kinds | dict.fromkeys(sheets, "worksheet")).items():
         content = f"{_TYPES}officedocument.spreadsheetml.{kind}+xml"
         yield f'<Override PartName="/xl/{path}" ContentType="{content}"/>'
