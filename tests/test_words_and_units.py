@@ -372,3 +372,35 @@ def test_a_zone_stands_in_for_names_and_regions(read, buses, region, zone):
         region,
         zone,
     )
+
+
+@pytest.mark.parametrize(
+    "reserves",
+    [
+        "name,requirement\nspin,10\nfast,20\nTotal,30",
+        "requirement,name\n10,spin\n20,fast\n30,Total",
+        "name,zone,requirement\nspin,,10\nfast,A,20\nTotal,,30",
+    ],
+)
+def test_a_total_is_no_reserve_unless_it_has_offers(read, reserves):
+    offers = "generator,reserve,limit\nG,spin,50\nG,fast,50\n"
+    case = read(reserves=reserves, reserve_offers=f"{offers}Total,,100")
+    assert case.reserves["requirement"].to_dict() == {"spin": 10, "fast": 20}
+    assert "reserves.csv: a total or footer is not read: row 4." in case.notes
+    case = read(reserves=reserves, reserve_offers=f"{offers}G,Total,50")
+    assert case.reserves.index.tolist() == ["spin", "fast", "Total"]
+
+
+def test_a_firm_and_a_plant_may_be_called_total(read):
+    case = read(
+        firms="name,conduct\nF,1\nTotal,1",
+        generators="name,bus,firm,marginal_cost\nG,A,F,10\nTotal,A,,10",
+        steps="generator,from_output,marginal_cost\nG,5,20\nTotal,5,20",
+    )
+    assert (case.firms.index.tolist(), len(case.steps)) == (["F", "Total"], 2)
+
+
+def test_a_total_is_no_scenario(read, tmp_path):
+    (path := tmp_path / "points.csv").write_text("scenario,price_cap\nlow,50\nhigh,70\nTotal,120")
+    with pytest.raises(InputError, match="row 4: 'Total' looks like a total"):
+        gridnash.sweep(read(), scenarios=path)

@@ -17,7 +17,8 @@ from gridnash.io.dialect import Dialect
 from gridnash.io.period_names import iso_names, would_be_respelt
 from gridnash.io.plain_csv import is_large, read_plain
 from gridnash.io.table import read_header, read_table
-from gridnash.io.table_words import headers_of, notes_on_title, with_units_row, without_footers
+from gridnash.io.table_words import headers_of, notes_on_title, with_units_row
+from gridnash.io.total_rows import drop_footers
 from gridnash.schema import CaseData, Faults, Origin, Schema, Settings
 from gridnash.schema.blanks import with_blanks_as_given
 from gridnash.schema.cells import as_text
@@ -96,6 +97,8 @@ class CaseReader:
             except InputError as error:
                 self.faults.messages += error.faults
                 tables[table] = ...
+        if not self.as_solved:
+            self.notes += drop_footers(tables, origins, self.schema)
         tables["series"] = {key: tables[key] for key in series if key in tables}
         given = {"name": name} | self.settings
         if self.dates and not self.as_solved:
@@ -124,9 +127,6 @@ class CaseReader:
             *read_table(source, self.dialect, expected=expected, first=own[0] * keyed)
         )
         self.notes += notes_on_title(table, origin)
-        if not (timed or self.as_solved):
-            table, origin, notes = without_footers(table, origin)
-            self.notes += notes
         column = _column(table, own[0])
         if self.dates and self.as_solved and timed and column is not None:
             periods = _periods(earlier)

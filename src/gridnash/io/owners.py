@@ -9,7 +9,8 @@ from gridnash.case import Case
 from gridnash.case.other_names import plant_names
 from gridnash.io.dialect import Dialect
 from gridnash.io.table import read_table
-from gridnash.io.table_words import headers_of, without_footers
+from gridnash.io.table_words import headers_of
+from gridnash.io.total_rows import rows_above_footers
 from gridnash.model.tables import CONDUCT
 from gridnash.schema import Faults
 from gridnash.schema.columns import Table, Text
@@ -28,7 +29,8 @@ _OWNERS = Table(
 def apply_owners(case: Case, path: Path, dialect: Dialect) -> Case:
     """Plants that the file does not list become price takers."""
     cells, origin = read_table(path, dialect, expected=headers_of("owners", _OWNERS))
-    cells, origin, _ = without_footers(cells, origin)
+    rows = np.arange(rows_above_footers(cells))
+    cells, origin = cells.iloc[rows], origin.only(rows)
     faults = Faults()
     plants = plant_names(case._checked())
     owners = TableParser(_OWNERS, cells, origin, {"generators": plants}, faults, "owners").frame

@@ -8,6 +8,7 @@ import pandas as pd
 from gridnash.errors import InputError
 from gridnash.io.dialect import UNSTATED, Dialect
 from gridnash.io.table import read_table
+from gridnash.io.total_rows import rows_above_footers
 from gridnash.schema import Faults, Schema
 from gridnash.schema.cells import as_numbers, as_text, why_unreadable
 from gridnash.schema.columns import Number, Text
@@ -36,6 +37,14 @@ def read_scenarios(path: Path, schema: Schema, dialect: Dialect = UNSTATED) -> p
     names, faults = pd.Index(as_text(cells.iloc[:, 0]), dtype=str), Faults()
     faults.add_rows(np.asarray(names == ""), origin.row, "the scenario has no name")
     faults.add_rows(names.duplicated(), origin.row, "the name is already used in a row above")
+    faults.add_rows(
+        np.arange(len(cells)) >= rows_above_footers(cells, key=0),
+        origin.row,
+        lambda row: (
+            f"{names[row]!r} looks like a total or a footer. Delete the row, or if it is a "
+            "scenario, rename it"
+        ),
+    )
     given = [(str(header), own) for header, own in cells.iloc[:, 1:].items()]
     inputs = [(header, own) for header, own in given if not is_remark(header)]
     if not inputs or cells.empty:

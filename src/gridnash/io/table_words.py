@@ -1,4 +1,4 @@
-"""A case's files and sheets as analysts keep them: their own words, a row of units, footers."""
+"""A case's files and sheets as analysts keep them: their own words, and a row of units."""
 
 import re
 from collections.abc import Iterable
@@ -7,17 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError
 from gridnash.io.table import read_header
 from gridnash.schema import Origin, Schema, Table
-from gridnash.schema.cells import as_text
 from gridnash.schema.columns import columns_of, series_of
 from gridnash.schema.headers import squashed
 from gridnash.schema.matching import meanings, splits
 from gridnash.schema.numerals import is_numeral
 from gridnash.schema.units import unit_of
 from gridnash.schema.words import table_meant, words_for
-from gridnash.stamps.footers import is_footnote, is_only_total
 
 
 def tables_meant(stems: Iterable[str], schema: Schema) -> dict[str, str]:
@@ -89,31 +87,6 @@ def notes_on_title(table: pd.DataFrame, origin: Origin) -> list[str]:
         return []
     remedy = "A unit counts only in a column's header, or in a row below it"
     return [f"Warning: {origin.label} has {found[0]} in its title, but is not converted. {remedy}."]
-
-
-def without_footers(table: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, Origin, list[str]]:
-    """Drop last rows such as "Total" and "Source: ..." from a table of assets, with a note.
-
-    A plant may be called Total, so a total must lack words, such as a bus, that the first row has.
-    """
-
-    def words(row: int) -> int:
-        return sum(bool(text) and not is_numeral(text) for text in as_text(table.iloc[row, 1:]))
-
-    def is_footer(row: int) -> bool:
-        label, *others = as_text(table.iloc[row])
-        if is_footnote(label):
-            return table.shape[1] > 1 and not any(others) and any(as_text(table.iloc[0, 1:]))
-        return is_only_total(label) and words(row) == 0 < words(0)
-
-    end = len(table)
-    while end > 1 and is_footer(end - 1):
-        end -= 1
-    if end == len(table):
-        return table, origin, []
-    rows = listing(map(str, origin.only(np.arange(end, len(table))).rows or ()), 3)
-    note = f"{origin.label}: a total or footer is not read: row {rows}."
-    return table.iloc[:end], origin.only(np.arange(end)), [note]
 
 
 def _with_unit(header: str, unit: str) -> str:
