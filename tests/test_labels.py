@@ -288,3 +288,18 @@ def test_what_is_not_smooth_says_how_to_state_it(f):
 def test_each_public_member_has_an_example():
     members = [own for name, own in inspect.getmembers(Expression) if not name.startswith("_")]
     assert all(">>>" in member.__doc__ for member in members)
+
+
+@pytest.mark.parametrize(
+    ("name", "slope"), [("sqrt", 0.5), ("square", 2), ("log10", 1 / np.log(10)), ("arctan", 0.5)]
+)
+def test_a_function_that_is_applied_by_name_has_its_derivative(name, slope):
+    (x,) = variables(["a"])
+    assert_allclose(jacobian(x.apply(name), np.ones(1)).toarray(), [[slope]])
+
+
+@pytest.mark.parametrize(("name", "cause"), [("abs", "not smooth"), ("sine", "does not work")])
+def test_a_name_without_a_derivative_is_refused_when_it_is_applied(name, cause):
+    (x,) = variables(["a"])
+    with pytest.raises(InputError, match=cause):
+        x.apply(name)

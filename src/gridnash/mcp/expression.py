@@ -81,7 +81,7 @@ class Expression:
 
     @staticmethod
     def of(value: Expression | Data) -> Expression:
-        """Data as a constant expression. An expression is returned as it is.
+        """Turn data into a constant expression. An expression is returned as it is.
 
         Parameters
         ----------
@@ -104,7 +104,7 @@ class Expression:
 
     @staticmethod
     def stacked(parts: Sequence[Expression]) -> Expression:
-        """The entries of all the parts, one after another, without labels.
+        """Return the entries of all the parts, one after another, without labels.
 
         Parameters
         ----------
@@ -138,7 +138,7 @@ class Expression:
 
     @property
     def labels(self) -> pd.Index | None:
-        """A label for each entry, or None. They may repeat, and may have several levels.
+        """A label for each entry, or None. Labels may repeat, and may have several levels.
 
         Examples
         --------
@@ -149,7 +149,7 @@ class Expression:
         return None if self._axis is None else self._axis.labels
 
     def labelled(self, index: Labels) -> Expression:
-        """The same entries in the same order, under these labels.
+        """Return the same entries in the same order, under these labels.
 
         Parameters
         ----------
@@ -173,7 +173,7 @@ class Expression:
         return self._along(axis)
 
     def unlabelled(self) -> Expression:
-        """The same entries without labels, so that they line up by position.
+        """Return the same entries without labels, so that they line up by position.
 
         Examples
         --------
@@ -184,7 +184,7 @@ class Expression:
         return self._along(None)
 
     def value(self, z: Floats, frozen: Floats | None = None) -> Floats:
-        """The entries at a point.
+        """Return the values of the entries at a point.
 
         Parameters
         ----------
@@ -277,7 +277,7 @@ class Expression:
         return self._taken(np.zeros(size, dtype=int))
 
     def held(self) -> Expression:
-        """The same value, which a player takes as given: it adds nothing to a derivative.
+        """Return the same value, marked as given, so that it adds nothing to a derivative.
 
         Examples
         --------
@@ -293,7 +293,7 @@ class Expression:
         return Expression(terms, self.constant, self._axis)
 
     def shifted(self, by: int, periods: int) -> Expression:
-        """Its value in another period, and zero where there is no such period.
+        """Return the value in another period, or zero where there is no such period.
 
         Parameters
         ----------
@@ -326,7 +326,7 @@ class Expression:
         return Expression(terms, constant, self._axis)
 
     def apply(self, function: str, *others: Expression) -> Expression:
-        """A smooth function of each entry. `np.sin(x)` is the usual way to write it.
+        """Apply a smooth function to each entry. `np.sin(x)` is the usual way to write it.
 
         Parameters
         ----------
@@ -344,11 +344,14 @@ class Expression:
         node, entries = Node(function.replace("arc", "a"), arguments), np.arange(self.size)
         if not any(argument.terms for argument in arguments):
             return Expression((), node.value(np.zeros(0)), self._axis)
+        if not (functions := _numpy_functions()).has_derivative(node.function):
+            composed: Expression = functions.composed(function, self)
+            return composed
         term = Term(entries, entries, np.ones(self.size), node)
         return Expression((term,), np.zeros(self.size), self._axis)
 
     def exp(self) -> Expression:
-        """The exponential of each entry.
+        """Return the exponential of each entry.
 
         Examples
         --------
@@ -358,7 +361,7 @@ class Expression:
         return self.apply("exp")
 
     def log(self) -> Expression:
-        """The natural logarithm of each entry.
+        """Return the natural logarithm of each entry.
 
         Examples
         --------
@@ -368,7 +371,7 @@ class Expression:
         return self.apply("log")
 
     def sqrt(self) -> Expression:
-        """The square root of each entry.
+        """Return the square root of each entry.
 
         Examples
         --------
@@ -378,7 +381,7 @@ class Expression:
         return self**0.5
 
     def __getitem__(self, key: Any) -> Expression:
-        """Some entries. Those that are picked by position have no labels.
+        """Select some entries. Those that are picked by position have no labels.
 
         Parameters
         ----------

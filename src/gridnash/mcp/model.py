@@ -19,9 +19,11 @@ from gridnash.mcp.periods import Grouping, Periods, Series, Ties
 
 
 class Variable(Expression):
-    """A block of variables, one for each label, that sits at `span` in z.
+    """A block of variables, with one entry for each label. `m.variable` returns one.
 
-    It has one value `per` period, day, scenario or horizon.
+    A variable is an `Expression`, so it takes the same arithmetic. It has one value `per` period,
+    day, scenario or horizon. Its `span` is the slice that it takes up among all the variables of
+    the problem.
     """
 
     def __init__(
@@ -53,7 +55,7 @@ class Variable(Expression):
 
     @property
     def labels(self) -> pd.Index:
-        """As results store them. A single variable without a label has the label ''."""
+        """The labels as a result stores them. A single variable without one has the label ''."""
         return self._stored
 
     @property
@@ -62,12 +64,22 @@ class Variable(Expression):
         return self.per == "horizon"
 
     def spread_if_single(self) -> None:
-        """Let a single entry apply to any labels: the price of "gas" to a plant "coal" too."""
+        """Let a variable that has a single entry combine with any labels.
+
+        The one price of a market that is labelled "gas" then also applies to a plant "coal".
+        """
         if self._axis is not None and self.size == 1:
             self._axis = self._axis._replace(spreads=True)
 
     def fit(self, value: Expression | Data, role: str) -> Expression:
-        """The value with an entry for each of ours, in our order. An error names its `role`."""
+        """Return the value with an entry for each of this variable's labels, in their order.
+
+        Parameters
+        ----------
+        value : Expression, number, array, Series or dict
+        role : str
+            What the value is to the variable, such as "bounds". An error message names it.
+        """
         try:
             return self._fitted(value)
         except InputError as error:

@@ -20,7 +20,7 @@ from gridnash.mcp.terms import Term
 _ABOVE = "declare a variable t, constrain t >= {} and t >= {}, and let t cost something"
 _BELOW = "declare a variable t, constrain t <= a and t <= b, and let t earn something"
 _RESTATED = {
-    **dict.fromkeys(("absolute", "fabs"), "for |x|, " + _ABOVE.format("x", "-x")),
+    **dict.fromkeys(("absolute", "abs", "fabs"), "for |x|, " + _ABOVE.format("x", "-x")),
     **dict.fromkeys(
         ("maximum", "fmax", "max", "amax"), "for the larger of a and b, " + _ABOVE.format("a", "b")
     ),
@@ -55,11 +55,21 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any
         if isinstance(left, Expression):
             return forward(left, right)
         return reflected(right, left)
-    if name in _UNARY:
-        return _UNARY[name](*inputs)
-    if name.replace("arc", "a") not in DERIVATIVES:
+    if name.replace("arc", "a") in DERIVATIVES:
+        return inputs[0].apply(name)
+    return composed(name, inputs[0])
+
+
+def has_derivative(name: str) -> bool:
+    """Whether a `Node` may hold the function of this name."""
+    return name in DERIVATIVES or name in ("multiply", "power")
+
+
+def composed(name: str, x: Expression) -> Expression:
+    """A function that has no derivative of its own, written in terms of those that have."""
+    if name not in _UNARY:
         refuse(name)
-    return inputs[0].apply(name)
+    return _UNARY[name](x)
 
 
 def call_function(function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:

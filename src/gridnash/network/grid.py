@@ -59,13 +59,16 @@ _NO_BUILDING = Building(pd.Index([], dtype=str), _NONE, _NONE, _NO_ROWS, _NO_ROW
 
 
 class Grid:
-    """An island is joined by AC lines; an area is a set of islands joined by links.
+    """The grid of a case as arrays. A player finds it at `m.instance.grid`.
 
-    A grid of flowgates alone is one island. It is given a line from each bus to the hub, with no
-    reactance and no limit, so that it needs no code of its own. So is a `copper_plate`.
+    An island is a set of buses that AC lines join. An area is a set of islands that links join.
 
-    Limits are those after all that may be built is. With losses, a line's flow is the one at its
-    middle, and each end loses `loss × flow²`.
+    A grid that has only flowgates is one island. It is given a line from each bus to the hub, with
+    no reactance and no limit, so that it needs no code of its own. A `copper_plate` is stated in
+    the same way.
+
+    The limits are in MW, and include all the capacity that may be built. With losses, a line's flow
+    is measured at its middle, and each end loses `loss × flow²`.
 
     Examples
     --------
@@ -119,28 +122,28 @@ class Grid:
 
     @staticmethod
     def ends(branches: Branches) -> tuple[Ints, Ints]:
-        """The buses at which lines or links start, and those at which they end."""
+        """Return the positions of the buses at which lines or links start and end."""
         number = np.arange(branches.matrix.shape[1])
         both, difference = abs(branches.matrix) @ number, branches.matrix @ number
         return (both + difference).astype(int) // 2, (both - difference).astype(int) // 2
 
     def sent(self, flow: Floats) -> Floats:
-        """What enters each line, for the flow at its middle."""
+        """Return the MW that are sent into each line, given the MW at its middle."""
         if not self.loss.any():
             return flow
         return np.asarray(flow * (1 + self.loss * abs(np.where(np.isinf(flow), 0.0, flow))))
 
     def middle(self, sent: Floats) -> Floats:
-        """The MW at each line's middle, for the MW that are sent into it."""
+        """Return the MW at each line's middle, given the MW that are sent into it."""
         if not self.loss.any():
             return sent
         finite = np.where(np.isinf(sent), 0.0, sent)
         return np.asarray(2 * sent / (1 + np.sqrt(1 + 4 * self.loss * abs(finite))))
 
     def at_angle_limits(self, flows: Floats, shadow_prices: Floats) -> Ints:
-        """The lines that an angle limit holds below their rating, in some period.
+        """Return the positions of the lines that an angle limit ever holds below their rating.
 
-        Both tables have a row for each period, and the columns of `branch_names`.
+        Both arrays have a row for each period, and the columns of `branch_names`.
         """
         backward, forward = self._by_angle
         if not len(rows := np.flatnonzero(ever(backward | forward))):
@@ -153,7 +156,7 @@ class Grid:
         return rows[binds.any(axis=0)]
 
     def widest(self) -> "Grid":
-        """A copy in which lines lose nothing, links cost nothing, and all has been built."""
+        """Return a copy in which lines lose nothing, links cost nothing, and all is built."""
         grid = copy(self)
         grid.loss = np.zeros(len(self.loss))
         grid.building = _NO_BUILDING
@@ -162,14 +165,14 @@ class Grid:
 
     @property
     def branch_names(self) -> pd.Index:
-        """The columns of a table of flows: lines, then links, then flowgates."""
+        """The names of the lines, then the links, then the flowgates, as in a table of flows."""
         kinds = (self.lines, self.links, self.flowgates)[0 if self.has_lines else 1 :]
         first, *others = [kind.names for kind in kinds if len(kind.names)] or [kinds[0].names]
         return first.append(others) if others else first
 
     @property
     def branch_limits(self) -> tuple[Floats, Floats]:
-        """The least and the greatest flow, in the order of `branch_names`."""
+        """The least and the greatest flow in MW, in the order of `branch_names`."""
         lines, links, gates = self.lines, self.links, self.flowgates
         return (
             self.by_branch(self.sent(lines.lower), links.lower, gates.lower),
@@ -177,7 +180,7 @@ class Grid:
         )
 
     def by_branch(self, lines: Floats, links: Floats, flowgates: Floats) -> Floats:
-        """Join values in the order of `branch_names`."""
+        """Join the values of the lines, links and flowgates in the order of `branch_names`."""
         return joined(lines if self.has_lines else lines[..., :0], links, flowgates)
 
     def _building(self, case: CaseData) -> Building:
@@ -229,7 +232,7 @@ class Grid:
 
 
 def grid_of(case: CaseData) -> Grid:
-    """It is shared by all solves of the case, and of changed cases with the same grid."""
+    """The case's grid, which all its solves share with changed cases that have the same grid."""
     return case._derived(Grid, NETWORK_TABLES)
 
 

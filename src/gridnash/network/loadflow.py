@@ -27,9 +27,9 @@ _SPARSE: dict[str, Any] = {"relax": 1, "panel_size": 1, "options": {"SymmetricMo
 
 
 class LoadFlow:
-    """The state is the angles, followed by the flows on lines without reactance.
+    """The DC load flow of a `Grid`, which gives flows and power transfer distribution factors.
 
-    It factors the DC load flow of a `Grid` once, and gives flows and PTDFs from that.
+    The susceptance matrix is factored once, so each further call is cheap.
 
     Examples
     --------
@@ -74,7 +74,13 @@ class LoadFlow:
             raise InputError(f"{cause}, so flows cannot be computed")
 
     def flows(self, injections: Floats) -> Floats:
-        """The flow on each line. The hub of each island makes up its balance."""
+        """Return the MW that flow on each line. The hub of each island makes up its balance.
+
+        Parameters
+        ----------
+        injections : numpy.ndarray
+            The MW that are injected at each bus. It may have a row for each period.
+        """
         net = picked(injections, self._spokes) - self._shifted
         right = np.zeros((self._factor.shape[0], *net.shape[:-1]))
         right[: net.shape[-1]] = net.T
@@ -82,7 +88,15 @@ class LoadFlow:
         return flows
 
     def ptdf(self, weights: sp.csr_array) -> Floats:
-        """For each row of weights on lines' flows, its change per MW sent from a bus to the hub."""
+        """Return the change in weighted sums of flows for each MW that a bus sends to its hub.
+
+        The result has a row for each sum, and a column for each bus.
+
+        Parameters
+        ----------
+        weights : scipy.sparse.csr_array
+            It has a row for each sum, and a column for each line.
+        """
         factors = np.zeros((weights.shape[0], self._buses))
         for row, right in zip(factors, (weights @ self._flows).toarray(), strict=True):
             solved = self._factor.solve(right, trans="T")  # type: ignore[call-overload]  # Not in the stub.
@@ -91,7 +105,7 @@ class LoadFlow:
 
 
 def load_flow_of(case: CaseData) -> LoadFlow:
-    """It is shared as the case's grid is."""
+    """The case's load flow, which is shared in the same way as its grid."""
     return case._derived(_factored, NETWORK_TABLES)
 
 

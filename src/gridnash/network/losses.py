@@ -17,9 +17,10 @@ from gridnash.network.grid import Grid
 
 
 def marginal_losses(grid: Grid, flows: Floats) -> Floats:
-    """By period and bus: the further MW lost when the hub of its island serves a further MW there.
+    """Return the marginal losses, by period and bus.
 
-    These are the prices, less 1, at which an operator without limits would choose these flows.
+    A bus's marginal loss is the further MW that are lost when the hub of its island serves one more
+    MW there. If no limit binds, the bus's price is the hub's price times 1 plus this loss.
 
     Parameters
     ----------

@@ -70,25 +70,49 @@ class Network:
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> Network:
-        """Nodes become buses and edges become lines, or links where `kind="link"`."""
+        """Build a network from a networkx graph.
+
+        Each node becomes a bus. Each edge becomes a line, or a link if its attribute `kind` is
+        "link". Attributes that have the name of a column, such as `reactance` and `limit`, are read
+        as that column.
+
+        Parameters
+        ----------
+        graph : networkx.Graph
+            It may be directed, and may have several edges between two nodes.
+        """
         from gridnash.network.graph import from_graph
 
         return cls(**from_graph(graph))
 
     def to_networkx(self) -> nx.MultiGraph:
-        """A multigraph with an edge for each line and link, keyed by its name."""
+        """Return a networkx multigraph with an edge for each line and link, keyed by its name."""
         from gridnash.network.graph import to_graph
 
         return to_graph(self._tables)
 
     @property
     def islands(self) -> pd.Series:
-        """For each bus, the hub of its island."""
+        """The name of the hub of each bus's island, as a Series by bus."""
         grid = self._grid
         return pd.Series(grid.buses[grid.hubs[grid.island]], grid.buses.rename("bus"), name="hub")
 
     def ptdf(self, lines: str | Iterable[str] | None = None) -> pd.DataFrame:
-        """The flow on each line or flowgate when 1 MW enters at a bus and leaves at its hub."""
+        """Return the power transfer distribution factors (PTDFs), by line and bus.
+
+        A factor is the MW that flow on a line or flowgate when 1 MW enters at the bus and leaves at
+        the hub of its island.
+
+        Parameters
+        ----------
+        lines : str or list of str, optional
+            The lines or flowgates to include. By default, all are included.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or the table would have more than 50 million factors.
+        """
         names, weights = self._monitored
         if lines is not None:
             several = isinstance(lines, Iterable) and not isinstance(lines, str)
@@ -103,7 +127,16 @@ class Network:
         return pd.DataFrame(factors, names.rename("line"), self._grid.buses.rename("bus"))
 
     def flows(self, injections: Mapping[str, float] | pd.Series) -> pd.Series:
-        """The flows for MW injected at buses, phase shifts included. Hubs make up the balance."""
+        """Return the DC load flow on each line and flowgate, in MW.
+
+        The flows include those that phase shifts cause. The hub of each island makes up its
+        balance.
+
+        Parameters
+        ----------
+        injections : dict or Series
+            The MW that are injected at each bus, by its name. A withdrawal is negative.
+        """
         given = pd.to_numeric(pd.Series(injections, dtype=object), errors="coerce").astype(float)
         if len(unreadable := given.index[~np.isfinite(given)]):
             raise InputError(f"the injection at {listing(unreadable)} is not a number")

@@ -49,10 +49,12 @@ def to_pyomo(
     leader: str | None = None,
     withhold: bool = False,
 ) -> pe.ConcreteModel:
-    """The conditions of one period, by default the first, or of all if they are tied.
+    """Export the conditions of a market's equilibrium as a `pyomo.mpec` model.
+
+    The model holds one period, or all the periods if they are tied together, as by storage.
 
     The variable `GenCo.band` becomes `model.GenCo_band`, indexed by its labels, and its conditions
-    `model.GenCo_band_condition`. One that is constant, or in no condition, is fixed.
+    `model.GenCo_band_condition`. A variable that is constant, or is in no condition, is fixed.
 
     Pyomo's `mpec.nl` cannot take a pair with two bounds, so `F ⟂ l ≤ z ≤ u` is stated as
 
@@ -61,19 +63,21 @@ def to_pyomo(
 
     where the multiplier μ is `model.GenCo_band_upper`.
 
-    With a `leader`, it is that firm's MPEC. Its decisions have no conditions, its own limits are
-    `model.leader_limits`, and it maximises `model.profit`.
+    With a `leader`, the model is that firm's mathematical programme with equilibrium constraints
+    (MPEC). The leader's decisions have no conditions, its own limits are `model.leader_limits`, and
+    it maximises `model.profit`.
 
     Parameters
     ----------
     case : Case
     market : str or Design, optional
-        By default it is the case's.
+        The market design. By default it is the one that the case names.
     players : list of Player, or a function of the case that returns one
-        They join the design's. One with an owner is part of that firm.
+        Further players, which join the design's. A player with an owner is part of that firm.
     period : str, optional
+        The name of the period to export. By default it is the first.
     leader : str, optional
-        A firm or cartel.
+        The firm or cartel that leads.
     withhold : bool
         Whether the leader may keep its free permits off the market.
 

@@ -18,14 +18,15 @@ from gridnash.pyomo.translation import Translator, bounds_of, refuse_other_compo
 
 
 class PyomoGame:
-    """The markets in Pyomo's terms, one place at a time. A `PyomoPlayer` gets one as `m`.
+    """The markets as a `PyomoPlayer` sees them. Its method `build` gets this object as `m`.
 
-    Everything is stated for one hour of each period, in MW and in money per hour.
+    The methods take and return Pyomo expressions, for one place at a time. Everything is stated for
+    one hour of each period, in MW and in money per hour.
 
     Attributes
     ----------
     game : Game
-        The game behind it, for the case's tables, further markets and other players.
+        The underlying `Game`, which gives the case's tables, further markets and other players.
 
     Examples
     --------
@@ -44,7 +45,7 @@ class PyomoGame:
         self._states_costs = False
 
     def given(self, value: Any) -> Any:
-        """A Pyomo symbol for one entry of the game's expressions, or for data by period.
+        """Return a Pyomo symbol for one entry of a gridnash expression, or for data by period.
 
         Examples
         --------
@@ -55,7 +56,9 @@ class PyomoGame:
         return self._symbol(lambda: expression)
 
     def price(self, where: Where = None, market: Market | None = None) -> Any:
-        """The price at one place, which the player takes as given. By default it is energy's.
+        """Return the price at one place, which the player takes as given.
+
+        By default it is the price of energy, per MWh.
 
         Examples
         --------
@@ -64,7 +67,9 @@ class PyomoGame:
         return self.given((market or self.game.energy).price(where))
 
     def moved(self, price: Any, by: Any) -> Any:
-        """A price as the player expects it: its decisions change it as much as they change `by`.
+        """Return a price that the player expects its own decisions to move.
+
+        The value is that of `price`. The player expects it to change by as much as `by` changes.
 
         Examples
         --------
@@ -73,7 +78,7 @@ class PyomoGame:
         return price + by - self._symbol(lambda: self._translated(by).held())
 
     def previous(self, expression: Any, first: Any = 0.0) -> Any:
-        """Its value in the period before, or `first` in the first period.
+        """Return an expression's value in the period before, or `first` in the first period.
 
         Examples
         --------
@@ -84,7 +89,7 @@ class PyomoGame:
         )
 
     def next(self, expression: Any, last: Any = 0.0) -> Any:
-        """Its value in the period after, or `last` in the last period.
+        """Return an expression's value in the period after, or `last` in the last period.
 
         Examples
         --------
@@ -95,7 +100,9 @@ class PyomoGame:
         )
 
     def per(self, per: Per, *components: Any) -> None:
-        """Give variables one value, or hold constraints on the mean, for each day or horizon.
+        """Make variables or constraints span a day, a scenario or the horizon.
+
+        A variable then has one value in each such span, and a constraint holds on the mean over it.
 
         Parameters
         ----------
@@ -115,7 +122,7 @@ class PyomoGame:
     def sell(
         self, where: Where, quantity: Any, market: Market | None = None, *, of: Where = None
     ) -> None:
-        """Sell a quantity at one place: MW in the energy market, which is the default.
+        """Sell a quantity at one place. By default, it is MW in the energy market.
 
         Parameters
         ----------
@@ -161,7 +168,9 @@ class PyomoGame:
         self._statements.append(lambda: buy(where, self._translated(quantity), *curve, of=of))
 
     def share(self, name: str, use: Any, limit: Any, labels: Labels = None) -> None:
-        """As `Game.share`, with one Pyomo expression, or a list with one for each label.
+        """Keep all players' `use` of a resource within one `limit`, as `Game.share` does.
+
+        `use` is one Pyomo expression, or a list with an expression for each label.
 
         Examples
         --------
@@ -173,7 +182,9 @@ class PyomoGame:
         )
 
     def cost(self, amount: Any, *, of: Where = None, transfer: bool = False) -> None:
-        """As `Game.cost`, in money per hour. A block with costs needs no objective.
+        """Add to the player's cost, in money per hour, as `Game.cost` does.
+
+        A block that states its costs needs no objective.
 
         Examples
         --------
@@ -185,7 +196,7 @@ class PyomoGame:
         )
 
     def benefit(self, amount: Any, *, of: Where = None) -> None:
-        """What an hour's consumption is worth. This is a cost with the other sign.
+        """State what an hour's consumption is worth. It counts as a cost with the other sign.
 
         Examples
         --------
@@ -194,7 +205,9 @@ class PyomoGame:
         self.cost(-amount, of=of)
 
     def owned_by(self, firm: str | Iterable[str], units: Labels = None) -> None:
-        """As `Game.owned_by`: the block is a price taker's, and its firm adds the mark-up.
+        """Make the player an asset of a firm, as `Game.owned_by` does.
+
+        The block then states a price taker's problem, and the firm's conduct adds the mark-up.
 
         Examples
         --------
@@ -284,7 +297,10 @@ def _labels(keys: dict[Any, Any]) -> list[str]:
 
 
 class PyomoPlayer(Player):
-    """Its KKT conditions are derived from a block's variables, constraints, and costs or objective.
+    """A player whose optimisation problem is written as a Pyomo block.
+
+    A subclass defines `build`. gridnash derives the player's KKT conditions from the block's
+    variables and constraints, and from its costs or its objective.
 
     Examples
     --------
@@ -302,10 +318,18 @@ class PyomoPlayer(Player):
 
     @abstractmethod
     def build(self, block: Any, m: PyomoGame) -> None:
-        """Fill in the block, and trade through `m`."""
+        """Add the player's variables and constraints to the block, and state its trades.
+
+        Parameters
+        ----------
+        block : pyomo.environ.ConcreteModel
+            An empty model.
+        m : PyomoGame
+            The markets, in which the player reads prices, buys and sells.
+        """
 
     def kkt(self, m: Game) -> None:
-        """Build a fresh block, and state it through `m`."""
+        """Call `build` on a new block, and state that block's problem in the game `m`."""
         block, markets = pe.ConcreteModel(), PyomoGame(m)
         self.build(block, markets)
         markets._adopt(block)

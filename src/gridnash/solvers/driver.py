@@ -37,9 +37,20 @@ _SMALLEST_SPARSE, _LARGEST_RETRIED = 500, 20_000
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A certified solution `z`, with `w = M z + q`.
+    """A certified solution of a linear complementarity problem, which `solve_lcp` returns.
 
-    `solver` is the method that found it, and `failures` says why each earlier one did not.
+    Attributes
+    ----------
+    z : numpy.ndarray
+        The values of the variables.
+    w : numpy.ndarray
+        The values of the conditions, `M z + q`.
+    residual : float
+        The largest violation of a condition, as a share of the size of its own terms.
+    solver : str
+        The name of the method that found the solution.
+    failures : dict
+        For each method that was tried before it, the reason that the method gave up.
 
     Examples
     --------

@@ -27,18 +27,18 @@ def solve_lcp(
     *,
     tolerance: float = TOLERANCE,
 ) -> Solution:
-    """Find z with M z + q ⟂ lower ≤ z ≤ upper.
+    """Solve the mixed linear complementarity problem (LCP) M z + q ⟂ lower ≤ z ≤ upper.
 
-    Each entry of w = M z + q is ≥ 0 where z is at its lower bound, ≤ 0 at its upper bound, and 0
-    between.
+    At a solution, each entry of w = M z + q is ≥ 0 where z is at its lower bound, ≤ 0 where z is at
+    its upper bound, and 0 where z lies between them.
 
     Parameters
     ----------
     M : array_like or sparse matrix, of shape (n, n)
     q, lower, upper : array_like
-        A number for each variable, or one for all. Bounds may be infinite.
+        Each is a number for each variable, or one number for all. Bounds may be infinite.
     solver : str or list of str
-        "auto", a method's name, or several to try in order.
+        Give "auto", the name of a method, or several names to try in order.
     tolerance : float
         The largest relative residual that counts as solved.
 
@@ -48,8 +48,10 @@ def solve_lcp(
 
     Raises
     ------
-    NoSolutionError, NotSolvedError
-        There is no such z, or none was found.
+    NoSolutionError
+        If the problem is shown to have no solution.
+    NotSolvedError
+        If no solution was found, although one may exist.
 
     Examples
     --------
