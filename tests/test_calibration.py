@@ -48,6 +48,14 @@ def test_the_three_buses_give_each_firms_conduct():
     assert case.firms["conduct"].tolist() == [1, 1]
 
 
+@slow
+def test_a_cartel_that_adds_no_mark_up_stays_a_cartel():
+    case = gridnash.read_case("hobbs-duopoly").replace(firms=dict(name=["A", "B"], cartel="AB"))
+    fitted = gridnash.calibrate(case, 50).case
+    assert fitted.firms["conduct"].tolist() == pytest.approx([0, 0], abs=1e-5)
+    assert gridnash.solve(fitted).prices.iloc[0, 0] == pytest.approx(50, abs=1e-3)
+
+
 def test_55_follows_from_conduct_or_from_25_mw_sold_forward():
     case = gridnash.read_case("hobbs-duopoly")
     found = gridnash.calibrate(case, 55)

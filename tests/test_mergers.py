@@ -178,6 +178,16 @@ def test_contract_cover_is_an_input_of_sweeps_and_mergers():
     assert swept.totals["price"].item() == pytest.approx(price)
 
 
+def test_only_shares_are_varied_in_per_cent(cli, tmp_path):
+    run = cli(
+        "sweep", "hobbs-duopoly", "--vary", "contract_cover=50%,100%", "--out", tmp_path / "s"
+    )
+    assert run.status == 0, run.err
+    # Each firm has sold 25 or all of the 50 MW that it makes at cost.
+    assert gridnash.read_study(tmp_path / "s").totals["price"].tolist() == pytest.approx([55, 50])
+    assert cli("sweep", "hobbs-duopoly", "--vary", "generators.capacity=50%").status == 2
+
+
 @pytest.mark.slow
 def test_a_study_keeps_what_is_withheld():
     """Each plant is in the money up to its 100 MW. After the merger, the price is 140 / 3."""

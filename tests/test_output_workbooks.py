@@ -143,6 +143,20 @@ def test_a_folder_with_a_workbooks_name_points_to_the_format(cli, tmp_path):
     assert "--out DIR" in cli("designs", "hobbs-duopoly", "--format", "xlsx").err
 
 
+def test_a_comparisons_workbook_names_both_sides(cli, tmp_path):
+    ours, theirs = tmp_path / "our prices.csv", tmp_path / "their prices.csv"
+    ours.write_text("period,north\npeak,50\n")
+    theirs.write_text("period,north\npeak,52\n")
+    assert cli("compare", ours, theirs, "--out", tmp_path / "out", "--format", "xlsx").status == 0
+    assert f"A ({ours}) against B ({theirs})" in summary(tmp_path / "out" / "comparison.xlsx")
+
+
+def test_a_game_refuses_a_format_before_it_reads_the_case(cli, tmp_path):
+    run = cli("game", "qp", tmp_path / "absent", "--out", tmp_path / "out", "--format", "parquet")
+    assert run.status == 2
+    assert "choose from csv, xlsx" in run.err
+
+
 def test_a_workbook_of_the_users_is_not_overwritten(result, tmp_path):
     (tmp_path / "result.xlsx").write_text("mine")
     with pytest.raises(InputError, match="already has"):
@@ -157,6 +171,7 @@ def test_a_workbook_of_the_users_is_not_overwritten(result, tmp_path):
         ("result", "solve chao-peck --market zonal"),
         ("study", "sweep hobbs-duopoly --vary price_cap=40,100"),
         ("study", "merger three-bus F1 F2 --divest G1=N"),
+        ("study", "designs hobbs-duopoly"),
         ("commitment", "commit hobbs-duopoly --gains"),
         ("game", "game table hobbs-duopoly --quantities A=10,20 --quantities B=10,20"),
         ("game", "game stackelberg hobbs-duopoly --leader A"),

@@ -45,12 +45,14 @@ def calibrate(
     Parameters
     ----------
     case : Case
-        It is not changed.
+        The case to fit. It is not changed.
     prices : pandas.DataFrame, path or Equilibrium
-        In currency per MWh, by time and by bus, zone or region, with any gaps. Files and folders
-        are read as `compare` reads them. For a single period, a dict by name will do.
+        The observed prices, in currency per MWh, by time and by bus, zone or region. They may have
+        gaps. Files and folders are read as `compare` reads them. For a single period, a dict by
+        name will do.
     generation : pandas.DataFrame, path or Equilibrium, optional
-        In MW, by plant, firm or cartel. A firm whose output is in it gets a value of its own.
+        The observed output in MW, by plant, firm or cartel. A firm whose output was observed gets
+        a value of its own.
     fit : {"conduct", "contract cover", "elasticity"}
         Contract cover is the share of a firm's competitive output that it has sold forward.
     market : str or Design, optional
@@ -64,7 +66,7 @@ def calibrate(
     max_periods : int
         The most periods to fit. Of longer observations, further days are held out.
     names : dict or path, optional
-        Maps the case's names to those of the observations.
+        It maps the case's names to those of the observations.
     encoding, decimal_comma, dayfirst, hour_ending, timezone : optional
         They settle what a file leaves open, as in `read_case`.
     progress : bool

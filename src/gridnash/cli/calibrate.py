@@ -70,7 +70,8 @@ def calibrate(
     format: Annotated[
         str | None,
         Option(
-            help="With xlsx, the folder of --evidence also gets an Excel workbook.",
+            help="The format of what --evidence writes: csv, or xlsx, which adds an Excel workbook "
+            "of all the tables to the folder.",
             show_default="csv",
         ),
     ] = None,

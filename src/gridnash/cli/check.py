@@ -15,7 +15,7 @@ def check(
     players: options.Players = None,
     **changes: Any,
 ) -> None:
-    """List every fault and oddity of a case, without solving it."""
+    """List every error in a case, and warn of likely slips, without solving it."""
     from gridnash.io.players_file import PlayersFile
     from gridnash.report.layout import Page
 

@@ -51,7 +51,7 @@ def compare(
     hour_ending: options.HourEnding = None,
     timezone: options.Timezone = None,
     out: Annotated[
-        str | None, Option(metavar="DIR", help="Write the errors as CSV tables.")
+        str | None, Option(metavar="DIR", help="Write the tables of errors to this folder.")
     ] = None,
     format: options.Format = None,
     rows: Annotated[

@@ -26,7 +26,7 @@ def _sale(entry: str, plants: Collection[str]) -> tuple[str, str, float | None]:
     rest = entry.removeprefix(plant).removeprefix("=")
     buyer, at, share = rest.rpartition("@")
     if at and not share.strip()[:1].isalpha():
-        return plant.strip(), buyer.strip(), _share(share, entry)
+        return plant.strip(), buyer.strip(), as_share(share, entry)
     return plant.strip(), rest.strip(), None
 
 
@@ -48,13 +48,13 @@ def remedies(entries: Iterable[str], plants: Collection[str]) -> dict[str, dict[
 def savings(entries: Sequence[str]) -> float | dict[str, float]:
     """From one SHARE, or from several PLANT=SHARE."""
     parts = [entry.rpartition("=") for entry in entries]
-    shares = {plant.strip(): _share(share, plant + sign + share) for plant, sign, share in parts}
+    shares = {plant.strip(): as_share(share, plant + sign + share) for plant, sign, share in parts}
     if len(shares) < len(entries) or ("" in shares and len(shares) > 1):
         raise InputError("--savings takes one share for all plants, or PLANT=SHARE once for each")
     return shares.get("", shares or 0.0)
 
 
-def _share(text: str, entry: str) -> float:
+def as_share(text: str, entry: str) -> float:
     number = text.strip()
     try:
         return float(number[:-1]) / 100 if number.endswith("%") else float(number)

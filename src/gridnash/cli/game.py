@@ -8,46 +8,8 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 
 from gridnash._paths import as_path
-from gridnash.cli import options, output
-from gridnash.errors import InputError
-
-_Strategies = Annotated[
-    list[str] | None,
-    Option(
-        metavar="FIRM=LIST",
-        help="The strategies of one firm, as a list such as A=20,25,30 or a range "
-        "FIRST..LAST:STEP.",
-    ),
-]
-_Damping = Annotated[
-    float, Option(help="The share of its last decisions that a firm keeps at each turn.")
-]
-_Rounds = Annotated[int, Option(help="The most rounds in which the firms take turns.")]
-_Search = Annotated[
-    str,
-    Option(
-        help="The search for a leader's best move: local, or global, which needs SCIP. With auto, "
-        "it is global if the game is small."
-    ),
-]
-_Withhold = Annotated[
-    bool, Option("--withhold", help="Let a leader keep its free permits off the market.")
-]
-_Starts = Annotated[int, Option(help="How many different points the search starts from.")]
-_Format = Annotated[
-    str | None,
-    Option(
-        help="csv; xlsx, which adds an Excel workbook; or parquet or plexos, for the spot market.",
-        show_default="csv",
-    ),
-]
-_StageSearch = Annotated[
-    str,
-    Option(
-        help="The search for a firm's best move: local finds the nearest peak, global runs SCIP "
-        "without a limit where that is needed, and auto chooses."
-    ),
-]
+from gridnash.cli import game_options, options, output
+from gridnash.cli.game_options import lists_by_name, starting_point
 
 app = Typer(no_args_is_help=True, help="Leaders, followers, and other ways to find an equilibrium.")
 
@@ -56,8 +18,8 @@ app = Typer(no_args_is_help=True, help="Leaders, followers, and other ways to fi
 @options.with_changes
 def table(
     source: options.CaseSource,
-    quantities: _Strategies = None,
-    bids: _Strategies = None,
+    quantities: game_options.Strategies = None,
+    bids: game_options.Strategies = None,
     pay_as_bid: Annotated[
         bool, Option("--pay-as-bid", help="Pay each firm its bid, not the price.")
     ] = False,
@@ -71,19 +33,9 @@ def table(
     """Print a payoff table, its best responses and its equilibria."""
     from gridnash.games import payoff_table
 
-    given = {"quantities": _by_firm(quantities), "bids": _by_firm(bids), "pay_as_bid": pay_as_bid}
-    _play(
-        payoff_table,
-        source,
-        changes,
-        market,
-        players,
-        out,
-        rows,
-        format,
-        progress=_watched(),
-        **given,
-    )
+    given = {"quantities": lists_by_name(quantities), "bids": lists_by_name(bids)}
+    more = {"pay_as_bid": pay_as_bid, "progress": sys.stderr.isatty()}
+    _play(payoff_table, source, changes, market, players, out, rows, format, **given, **more)
 
 
 @app.command()
@@ -93,11 +45,11 @@ def diagonalise(
     start: Annotated[
         list[str] | None, Option(metavar="FIRM=MW", help="A firm's output before the first turn.")
     ] = None,
-    damping: _Damping = 0.0,
+    damping: game_options.Damping = 0.0,
     simultaneous: Annotated[
         bool, Option("--simultaneous", help="Let all firms answer the round before.")
     ] = False,
-    rounds: _Rounds = 200,
+    rounds: game_options.Rounds = 200,
     time_limit: options.TimeLimit = None,
     market: options.Market = None,
     players: options.Players = None,
@@ -109,9 +61,9 @@ def diagonalise(
     """Let Cournot firms take turns at their best response."""
     from gridnash.games import diagonalise
 
-    outputs = _single(start) or {}
+    outputs = starting_point(start) or {}
     given = {"start": outputs, "damping": damping, "simultaneous": simultaneous, "rounds": rounds}
-    given |= {"time_limit": time_limit, "progress": _watched()}
+    given |= {"time_limit": time_limit, "progress": sys.stderr.isatty()}
     found = _play(diagonalise, source, changes, market, players, out, rows, format, **given)
     if found.equilibrium is None:
         raise Exit(options.NO_EQUILIBRIUM)
@@ -139,8 +91,8 @@ def qp(
 def stackelberg(
     source: options.CaseSource,
     leader: Annotated[str, Option(metavar="FIRM", help="The firm that moves first.")],
-    withhold: _Withhold = False,
-    search: _Search = "auto",
+    withhold: game_options.Withhold = False,
+    search: game_options.Search = "auto",
     gap: options.Gap = 1e-4,
     time_limit: options.TimeLimit = None,
     market: options.Market = None,
@@ -154,7 +106,7 @@ def stackelberg(
     from gridnash.games import stackelberg
 
     given = {"leader": leader, "withhold": withhold, "search": search, "gap": gap}
-    given |= {"time_limit": time_limit, "progress": _watched()}
+    given |= {"time_limit": time_limit, "progress": sys.stderr.isatty()}
     _play(stackelberg, source, changes, market, players, out, rows, format, **given)
 
 
@@ -166,11 +118,11 @@ def epec(
         list[str] | None,
         Option(metavar="FIRM", help="A firm that leads.", show_default="all strategic firms"),
     ] = None,
-    withhold: _Withhold = False,
-    starts: _Starts = 3,
-    damping: _Damping = 0.0,
-    rounds: _Rounds = 50,
-    search: _Search = "auto",
+    withhold: game_options.Withhold = False,
+    starts: game_options.Starts = 3,
+    damping: game_options.Damping = 0.0,
+    rounds: game_options.Rounds = 50,
+    search: game_options.Search = "auto",
     gap: options.Gap = 1e-4,
     time_limit: options.TimeLimit = None,
     market: options.Market = None,
@@ -185,12 +137,8 @@ def epec(
 
     given: dict[str, Any] = {"leaders": leader or None, "withhold": withhold, "starts": starts}
     given |= {"damping": damping, "rounds": rounds, "search": search, "gap": gap}
-    given |= {"time_limit": time_limit}
-    _end(
-        _play(
-            epec, source, changes, market, players, out, rows, format, progress=_watched(), **given
-        )
-    )
+    given |= {"time_limit": time_limit, "progress": sys.stderr.isatty()}
+    _exit_if_unsolved(_play(epec, source, changes, market, players, out, rows, format, **given))
 
 
 @app.command()
@@ -218,27 +166,29 @@ def forward_market(
             metavar="FIRM=MW", help="A firm's forward sales at the search's first starting point."
         ),
     ] = None,
-    starts: _Starts = 3,
-    damping: _Damping = 0.0,
-    rounds: _Rounds = 50,
-    search: _StageSearch = "auto",
+    starts: game_options.Starts = 3,
+    damping: game_options.Damping = 0.0,
+    rounds: game_options.Rounds = 50,
+    search: game_options.StageSearch = "auto",
     gap: options.Gap = 1e-4,
     time_limit: options.TimeLimit = None,
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
-    format: _Format = None,
+    format: game_options.StageFormat = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
     """Let firms choose their forward sales before the spot market."""
     from gridnash.games import forward_market
 
-    given: dict[str, Any] = {"leaders": leader or None, "start": _single(start)}
+    given: dict[str, Any] = {"leaders": leader or None, "start": starting_point(start)}
     given |= {"per": per, "may_buy": may_buy}
     given |= {"starts": starts, "damping": damping, "rounds": rounds, "search": search, "gap": gap}
-    given |= {"time_limit": time_limit, "progress": _watched()}
-    _end(_play(forward_market, source, changes, market, players, out, rows, format, **given))
+    given |= {"time_limit": time_limit, "progress": sys.stderr.isatty()}
+    _exit_if_unsolved(
+        _play(forward_market, source, changes, market, players, out, rows, format, **given)
+    )
 
 
 @app.command()
@@ -259,29 +209,31 @@ def closed_loop(
             metavar="PLANT=MW", help="What a plant builds at the search's first starting point."
         ),
     ] = None,
-    starts: _Starts = 3,
-    damping: _Damping = 0.0,
-    rounds: _Rounds = 50,
-    search: _StageSearch = "auto",
+    starts: game_options.Starts = 3,
+    damping: game_options.Damping = 0.0,
+    rounds: game_options.Rounds = 50,
+    search: game_options.StageSearch = "auto",
     gap: options.Gap = 1e-4,
     time_limit: options.TimeLimit = None,
     market: options.Market = None,
     players: options.Players = None,
     out: options.Out = None,
-    format: _Format = None,
+    format: game_options.StageFormat = None,
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
     """Let firms choose their capacity before the spot market."""
     from gridnash.games import closed_loop
 
-    given: dict[str, Any] = {"leaders": leader or None, "start": _single(start)}
+    given: dict[str, Any] = {"leaders": leader or None, "start": starting_point(start)}
     given |= {"starts": starts, "damping": damping, "rounds": rounds, "search": search, "gap": gap}
-    given |= {"time_limit": time_limit, "progress": _watched()}
-    _end(_play(closed_loop, source, changes, market, players, out, rows, format, **given))
+    given |= {"time_limit": time_limit, "progress": sys.stderr.isatty()}
+    _exit_if_unsolved(
+        _play(closed_loop, source, changes, market, players, out, rows, format, **given)
+    )
 
 
-def _end(found: Any) -> None:
+def _exit_if_unsolved(found: Any) -> None:
     if found.status not in ("equilibrium", "local"):
         raise Exit(options.NO_EQUILIBRIUM)
 
@@ -298,12 +250,14 @@ def _play(
     /,
     **given: Any,
 ) -> Any:
+    from gridnash import games
     from gridnash.io.players_file import read_case_and_players
     from gridnash.io.result_folder import RESULT_FORMATS
     from gridnash.report.game_folder import write_game
     from gridnash.report.games import print_game
 
-    output.check_output(out, format, RESULT_FORMATS)
+    has_spot_market = method in (games.forward_market, games.closed_loop)
+    output.check_output(out, format, RESULT_FORMATS if has_spot_market else ())
     folder = out if out is None else as_path(out, "--out")
     case, added = read_case_and_players(source, players, **changes)
     found = method(case, market=market, players=added, **given)
@@ -312,22 +266,3 @@ def _play(
     print_game(found, rows)
     output.say_workbook(out, format, "game")
     return found
-
-
-def _watched() -> bool:
-    return sys.stderr.isatty()
-
-
-def _single(entries: list[str] | None) -> dict[str, Any] | None:
-    lists = _by_firm(entries)
-    return lists and {name: v[0] if len(v) == 1 else v for name, v in lists.items()}
-
-
-def _by_firm(entries: list[str] | None) -> dict[str, list[float]] | None:
-    lists: dict[str, list[float]] = {}
-    for entry in entries or ():
-        firm, _, text = entry.rpartition("=")
-        if not firm or firm in lists:
-            raise InputError(f"{entry!r}: name each firm once, as in A=20,25,30")
-        lists[firm] = options.numbers(text)
-    return lists or None

@@ -48,7 +48,8 @@ Out = Annotated[str | None, Option(metavar="DIR", help="Write the result to this
 Format = Annotated[
     str | None,
     Option(
-        help="With xlsx, the folder also gets an Excel workbook of all its tables.",
+        help="The format of what --out writes: csv, or xlsx, which adds an Excel workbook of all "
+        "the tables to the folder.",
         show_default="csv",
     ),
 ]

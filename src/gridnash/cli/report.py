@@ -22,12 +22,18 @@ def report(
             "calibration; or a case to solve first.",
         ),
     ],
-    out: Annotated[str, Option(metavar="FILE", help="The page to write.")] = "report.html",
+    out: Annotated[
+        str,
+        Option(metavar="FILE", help="The HTML file to write. Only an earlier report is replaced."),
+    ] = "report.html",
     market: options.Market = None,
     players: options.Players = None,
     **changes: Any,
 ) -> None:
-    """Write one HTML page that works offline: the findings, plots and certificate."""
+    """Write a report as one HTML page, which works offline and prints to A4.
+
+    It has the findings, the assumptions behind them, the charts and the tables.
+    """
     from gridnash.calibration.record import read_calibration
     from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover

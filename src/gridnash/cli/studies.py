@@ -1,5 +1,6 @@
 """gridnash sweep, merger and designs"""
 
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -11,8 +12,16 @@ import gridnash
 from gridnash.cli import cluster, deal_terms, options, output
 from gridnash.errors import InputError, listing
 
+# Only these inputs take per cent. For a capacity, 50% would silently mean 0.5 MW.
+_SHARES = re.compile(r"savings|(contract[-_ ])?cover", re.IGNORECASE)
+
 _FirstStage = Annotated[
-    str | None, Option(help="forward-market or closed-loop: firms choose again at each point.")
+    str | None,
+    Option(
+        metavar="GAME",
+        help="Let firms choose before the spot market, again at each point: their forward sales "
+        "with forward-market, or their capacity with closed-loop.",
+    ),
 ]
 
 
@@ -23,11 +32,18 @@ def sweep(
         list[str] | None,
         Option(
             metavar="INPUT=LIST",
-            help="Such as elasticity=-0.2,-0.5, or 'lines.limit\\[NAME]=0..100:10'. *= scales.",
+            help="An input and its values, as a list such as elasticity=-0.2,-0.5 or a range such "
+            "as 'lines.limit\\[NAME]=0..100:10'. With *= in place of =, the values are factors. "
+            "Every combination of the inputs is solved.",
         ),
     ] = None,
     scenarios: Annotated[
-        Path | None, Option(metavar="FILE", help="A table: scenario, then a column for each input.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Solve each row of this table, in place of --vary. Its column scenario names the "
+            "row, and each other column is an input.",
+        ),
     ] = None,
     first_stage: _FirstStage = None,
     market: options.Market = None,
@@ -51,21 +67,21 @@ def sweep(
     with cluster.connected(scheduler) as client:
         given = {"vary": ranges, "scenarios": table, "market": market}
         given |= {"first_stage": first_stage}
-        _run(gridnash.sweep, case, added, out, format, rows, **given, **_long(client, out))
+        _run(gridnash.sweep, case, added, out, format, rows, **given, **_where_to_run(client, out))
 
 
 @options.with_changes
 def merger(
     source: options.CaseSource,
     merging: Annotated[
-        list[str] | None, Argument(metavar="FIRMS", help="The firms that become one.")
+        list[str] | None, Argument(metavar="FIRMS", help="The two or more firms that merge.")
     ] = None,
     divest: Annotated[
         list[str] | None,
         Option(
             metavar="PLANT=BUYER",
-            help="Sell a plant; repeat it for more. With no buyer, the plant takes prices. "
-            "PLANT=BUYER@40% sells that share of the plant.",
+            help="Sell a plant as a remedy, and repeat the option for more. With no buyer, the "
+            "plant takes prices. PLANT=BUYER@40% sells that share of the plant.",
         ),
     ] = None,
     remedy: Annotated[
@@ -93,7 +109,8 @@ def merger(
         ),
     ] = None,
     screen: Annotated[
-        int | None, Option(metavar="N", help="Instead, try each pair of the N largest firms.")
+        int | None,
+        Option(metavar="N", help="In place of FIRMS, merge each pair of the N largest firms."),
     ] = None,
     first_stage: _FirstStage = None,
     market: options.Market = None,
@@ -130,7 +147,7 @@ def merger(
             given["vary"] = _ranges(vary, prepared(case, market, added)[2].case.schema)
         return _run(gridnash.merger, case, added, out, format, rows, **given)
     with cluster.connected(scheduler) as client:
-        more = {"largest": screen, "market": market, **_long(client, out)}
+        more = {"largest": screen, "market": market, **_where_to_run(client, out)}
         return _run(
             gridnash.screen_mergers, *_read(source, players, changes), out, format, rows, **more
         )
@@ -140,11 +157,20 @@ def merger(
 def designs(
     source: options.CaseSource,
     market: Annotated[
-        list[str] | None, Option(help="A design; repeat it.", show_default="bilateral and poolco")
+        list[str] | None,
+        Option(
+            help="A market design to set beside the competitive market, by a name that solve "
+            "takes. Repeat the option for more designs.",
+            show_default="bilateral and poolco; poolco and the zonal designs for a zonal case",
+        ),
     ] = None,
     split: Annotated[
         list[str] | None,
-        Option(metavar="ZONE=BUSES", help="Also try a new zone of these buses or regions."),
+        Option(
+            metavar="ZONE=BUSES",
+            help="Solve each zonal design a second time, with these buses or regions moved into a "
+            "new bidding zone, as in East=1,2.",
+        ),
     ] = None,
     players: options.Players = None,
     out: options.Out = None,
@@ -152,11 +178,13 @@ def designs(
     rows: options.Rows = 12,
     **changes: Any,
 ) -> None:
-    """Put market designs beside the competitive one: the deadweight loss, and who pays it."""
+    """Compare market designs with the competitive one: the deadweight loss, and who pays it."""
     given: dict[str, Any] = {"markets": market} if market else {}
     if split:
         entries = (entry.partition("=") for entry in split)
-        given["split"] = {zone: buses.split(",") for zone, _, buses in entries}
+        given["split"] = {
+            zone.strip(): [bus.strip() for bus in buses.split(",")] for zone, _, buses in entries
+        }
         if len(given["split"]) < len(split) or not all("=" in entry for entry in split):
             raise InputError("--split takes each new zone once, with its buses, as in East=1,2")
     _run(gridnash.compare_designs, *_read(source, players, changes), out, format, rows, **given)
@@ -171,17 +199,20 @@ def _ranges(vary: list[str] | None, schema: Any) -> dict[str, list[Any]] | None:
         if not name or name in ranges:
             raise InputError(f"{entry!r}: give each input once, as in elasticity=-0.2,-0.5")
         is_name = takes_names(name, schema)
-        ranges[name] = [v for word in text.split(",") for v in _values(word.strip(), is_name)]
+        words = [word.strip() for word in text.split(",")]
+        ranges[name] = [value for word in words for value in _values(name, word, is_name)]
     return ranges or None
 
 
-def _values(word: str, is_name: bool) -> list[Any]:
+def _values(name: str, word: str, is_name: bool) -> list[Any]:
+    if word.endswith("%") and _SHARES.fullmatch(name.strip()):
+        return [deal_terms.as_share(word, f"{name}={word}")]
     if not is_name and word.lower() in ("inf", "-inf"):
         return [float(word)]
     return [word] if is_name or word[:1].isalpha() else options.numbers(word)
 
 
-def _long(client: Any, out: str | None) -> dict[str, Any]:
+def _where_to_run(client: Any, out: str | None) -> dict[str, Any]:
     checkpoint = cluster.checkpoint_beside(out)
     return {"executor": client, "checkpoint": checkpoint, "progress": sys.stderr.isatty()}
 

@@ -21,13 +21,15 @@ _CONGESTED = "#d7191c"
 
 
 def grid(result: Equilibrium, period: str | None = None) -> Figure:
-    """Prices in one period, or their means. Buses stand at their `x` and `y` if all have them.
+    """Draw the grid, with its buses coloured by price and its congested lines marked.
+
+    Buses stand at their `x` and `y` if all of them have those columns filled.
 
     Parameters
     ----------
     result : Equilibrium
     period : str, optional
-        The name of the period to draw.
+        The name of the period to draw. By default, the prices are means weighted by hours.
 
     Examples
     --------

@@ -38,13 +38,13 @@ def peak_period(result: Equilibrium) -> str:
 
 
 def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
-    """Marginal cost, offers with mark-ups, and demand, by default when consumption is highest.
+    """Draw the whole market's supply at marginal cost, its supply with mark-ups, and its demand.
 
     Parameters
     ----------
     result : Equilibrium
     period : str, optional
-        The name of the period to draw.
+        The name of the period to draw. By default it is the one with the highest consumption.
 
     Examples
     --------
@@ -74,7 +74,9 @@ def supply_and_demand(result: Equilibrium, period: str | None = None) -> Figure:
 
 
 def price_duration(result: Equilibrium) -> Figure:
-    """How long each price is exceeded; in a single period, for how much of the consumption.
+    """Draw the price duration curve: the share of the hours in which each price is exceeded.
+
+    For a single period, the curve shows the share of the consumption instead.
 
     Parameters
     ----------
@@ -111,7 +113,10 @@ def price_duration(result: Equilibrium) -> Figure:
 
 
 def welfare(result: Equilibrium | Study, deadweight_loss: float = 0.0) -> Figure:
-    """Who gets the welfare, or where fixed loads' payments go. For a study, who gains and loses.
+    """Draw how the welfare is split among consumers, producers and the grid.
+
+    If all load is fixed, the bars show where consumers' payments go. For a study, they show who
+    gains and who loses against the first point.
 
     Parameters
     ----------

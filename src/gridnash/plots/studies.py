@@ -28,13 +28,14 @@ _SHOWN = ("price", "consumer_surplus", "producer_surplus", "congestion_rent")
 
 
 def sweep(study: Study, *totals: str) -> Figure:
-    """Columns of `study.totals` against the inputs; by default the price and who gets what.
+    """Draw columns of `study.totals` against the inputs of a sweep.
 
     Parameters
     ----------
     study : Study
     *totals : str
-        The columns to show, with a panel for each.
+        The columns to show, with a panel for each. By default they are the price, the consumer and
+        producer surplus, and the congestion rent.
 
     Examples
     --------
@@ -92,7 +93,9 @@ def _lines(axes: Axes, inputs: pd.DataFrame, across: str, values: pd.Series) -> 
 
 
 def price_changes(study: Study) -> Figure:
-    """By bus, for a merger or for designs. For a screen, the mean for each of the worst pairs.
+    """Draw the change in each bus's mean price, for a merger or a comparison of designs.
+
+    For a screen of mergers, the bars show the market's mean price for the pairs that raise it most.
 
     Parameters
     ----------
@@ -137,7 +140,9 @@ def price_changes(study: Study) -> Figure:
 
 
 def errors(comparison: Comparison) -> Figure:
-    """For each of up to six quantities, how often its largest error at a time is exceeded.
+    """Draw the errors of a comparison, with a panel for each of up to six quantities.
+
+    A panel shows the share of the times at which the largest error is at least a given size.
 
     Parameters
     ----------

@@ -25,7 +25,10 @@ def conditions(
     latex: bool = False,
     rows: int = 0,
 ) -> str:
-    """One line for each condition of a period, by default the first, but for fixed variables.
+    """Write out the complementarity conditions of one period, as text or LaTeX.
+
+    Each line pairs a condition with its variable and that variable's bounds. A fixed variable has
+    no line.
 
     Parameters
     ----------
@@ -35,6 +38,7 @@ def conditions(
     players : list of Player, or a function of the case that returns one
         They join the design's. One with an owner is part of that firm.
     period : str, optional
+        The name of the period. By default it is the first.
     latex : bool
         Whether to write LaTeX, which needs amsmath.
     rows : int

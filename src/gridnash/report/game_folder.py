@@ -25,6 +25,7 @@ from gridnash.io.table_folder import (
     read_table_folder,
     write_table_folder,
 )
+from gridnash.report.games import headline
 
 _BEFORE = "first-stage"
 _COLUMNS = {
@@ -95,7 +96,7 @@ def write_game(
 
 
 def _cover(found: Play | PayoffTable, summary: dict[str, Any]) -> Cover:
-    method = summary.get("kind", summary["method"])
+    method = "payoff table" if isinstance(found, PayoffTable) else headline(found)[0]
     facts = [
         (key.capitalize(), summary[key])
         for key in ("status", "stopped", "leader")

@@ -58,7 +58,9 @@ def write_report(
     *,
     players: Players = (),
 ) -> None:
-    """Write a page that works offline, whole or not at all. It replaces only an earlier report.
+    """Write a report as one HTML page, which works offline and prints to A4.
+
+    The file is written whole or not at all, and replaces only an earlier report.
 
     Parameters
     ----------

@@ -20,14 +20,22 @@ from gridnash.studies.comparison_times import lined_up, stamped
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
-    """How far A lies from B. A gap is a value on one side and an empty cell on the other.
+    """The differences between two sets of results, A and B, as `compare` measures them.
+
+    An error is A less B. A gap is a value on one side and an empty cell on the other.
 
     Attributes
     ----------
-    quantities, objects, times : pandas.DataFrame
-        The errors, in each quantity's own unit: in all, by object, and by time.
+    quantities : pandas.DataFrame
+        The errors of each quantity, such as the price, in that quantity's own unit.
+    objects : pandas.DataFrame
+        The errors by quantity and object, such as a bus or a plant, from the largest down.
+    times : pandas.DataFrame
+        The errors by quantity and time, from the largest down.
     unmatched : pandas.DataFrame
-        What only one side has.
+        The quantities, objects and times that only one side has.
+    sources : tuple of str
+        The labels of A and B, with their paths if they were read from files.
     notes : tuple of str
         What was not read, and what was left out or assumed in lining up the times.
 
@@ -47,8 +55,9 @@ class Comparison(Displayed):
     notes: tuple[str, ...] = ()
 
     def failures(self, tolerance: float, *, overlap: bool = False) -> list[str]:
-        """Why A does not reproduce B within an absolute tolerance; empty if it does.
+        """List the reasons why A does not reproduce B within an absolute tolerance.
 
+        The list is empty if A does reproduce B. The tolerance is in each quantity's own unit.
         A must have every object and time that B has, unless only the `overlap` is to be judged.
         """
         if not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
@@ -103,11 +112,12 @@ def compare(
         A result or its folder, a PLEXOS archive or export, a table from `read_plexos`, or a wide
         CSV table or a folder of them.
     quantity : str or list of str, optional
-        Restricts what is compared, and says what a single table holds if its name does not.
+        Only these quantities are compared. It also says what a single table holds, if the table's
+        name does not.
     names : dict or path, optional
-        Maps A's names to B's.
+        It maps A's names to B's.
     categories : dict or path, optional
-        Maps A's names to categories, for a B that has sums by category. Prices are not summed.
+        It maps A's names to categories, for a B that has sums by category. Prices are not summed.
     encoding, decimal_comma, dayfirst, hour_ending, timezone : optional
         They settle what a file leaves open, as in `read_case`.
 

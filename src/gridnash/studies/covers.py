@@ -44,6 +44,9 @@ def comparison_cover(comparison: Comparison) -> Cover:
         subject="A comparison of two sets of results",
         holders=["comparison"],
         record=Comparison,
-        facts=[("Errors", "They say how far A lies from B, in each quantity's own unit.")],
+        facts=[
+            ("Compared", f"{' against '.join(comparison.sources)}."),
+            ("Errors", "They say how far A lies from B, in each quantity's own unit."),
+        ],
         notes=comparison.notes,
     )

@@ -37,7 +37,7 @@ def write_study(study: Study, folder: PathArgument, *, format: str | None = None
     ----------
     study : Study
     folder : path
-        It replaces only an earlier study.
+        The folder to write. Only an earlier study is replaced.
     format : {"csv", "xlsx"}, optional
         With "xlsx", the folder also gets `study.xlsx`, an Excel workbook of all the tables.
 
@@ -59,7 +59,7 @@ def read_study(folder: PathArgument) -> Study:
     Parameters
     ----------
     folder : path
-        One that `write_study`, or a study's `--out`, wrote.
+        A folder that `write_study`, or a study's `--out`, wrote.
 
     Examples
     --------

@@ -134,20 +134,22 @@ def screen_mergers(
     checkpoint: PathArgument | None = None,
     progress: bool = False,
 ) -> Study:
-    """Merge each pair of the `largest` strategic firms, by output. The worst for prices come first.
+    """Merge each pair of the `largest` strategic firms, to see which mergers raise prices most.
+
+    Firms are ranked by their output before any merger.
 
     Parameters
     ----------
     case : Case
     largest : int
-        How many firms to pair. Those that only players name count too.
+        The number of firms to pair. Firms that only your players name count too.
     market, players, executor, checkpoint, progress
         As for `sweep`.
 
     Returns
     -------
     Study
-        It has the point "before", and one for each pair.
+        It has the point "before", and then one for each pair, from the largest rise in price down.
 
     Examples
     --------

@@ -45,9 +45,10 @@ _Moved = Callable[[float], Instance]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Displayed):
-    """The change for each unit that the input rises, in tables like an `Equilibrium`'s.
+    """The derivatives of an equilibrium: how far each figure moves if the input rises by one unit.
 
-    A derivative that does not exist is NaN.
+    The tables have the rows and columns of an `Equilibrium`'s. A derivative that does not exist
+    is NaN.
 
     Attributes
     ----------
@@ -56,7 +57,7 @@ class Sensitivity(Displayed):
     profits : pandas.Series
         By firm, over all the case's hours. They include those of players that have an owner.
     kinks : dict
-        The periods in which the two sides differ, and why.
+        The periods in which the derivatives above and below the present value differ, and why.
 
     Examples
     --------

@@ -36,10 +36,17 @@ class Study(Displayed):
     ----------
     kind : {"sweep", "merger", "screen", "designs"}
         In all but a sweep, the columns that end in `_change` are against the first point.
-    inputs, totals : pandas.DataFrame
-        A row for each point. Prices are per MWh; energy (MWh) and money are for all hours.
-    buses, firms, lines : pandas.DataFrame
-        A row for each point and name. Flows are in MW.
+    inputs : pandas.DataFrame
+        By point, what was changed in the case: the values, the design or the firms that merge.
+    totals : pandas.DataFrame
+        By point, the whole market's figures. Prices are per MWh, and energy (MWh) and money are
+        for all hours.
+    buses : pandas.DataFrame
+        By point and bus, the mean price, the consumption and the consumer surplus.
+    firms : pandas.DataFrame
+        By point and firm, the output, the profit and the indices of market power.
+    lines : pandas.DataFrame
+        By point and line, link or flowgate, the mean flow in MW and the congestion.
     name, currency, input_hash : str
         The case's name and currency, and the SHA-256 of its files.
     seconds : float
@@ -47,15 +54,19 @@ class Study(Displayed):
     notes : tuple of str
         The warnings and remarks of the points' results.
     failures : dict
-        Why a point has no result.
+        By point, the reason why it has no result.
     statuses : pandas.DataFrame
         Each point's `status`, as its result has it. A point with a gain left has figures, but is
         no equilibrium.
     assumptions : pandas.DataFrame
         A `statement` on each subject, such as the design, the period and the elasticity.
-    zones, periods, withheld : pandas.DataFrame
-        In a merger or a comparison of designs: a row for each point and zone, for each point and
-        period, and for each point, firm and plant that withholds.
+    zones : pandas.DataFrame
+        In a merger or a comparison of designs, by point and zone: the prices and the energy.
+    periods : pandas.DataFrame
+        In a merger or a comparison of designs, by point and period: the prices, the mark-up and
+        the MW withheld.
+    withheld : pandas.DataFrame
+        In a merger or a comparison of designs, by point, firm and plant: the capacity withheld.
     concentration : pandas.DataFrame
         In a merger, by point and zone: the HHI from the shares of output and of capacity before it.
     screens : pandas.DataFrame
