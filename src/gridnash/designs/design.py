@@ -10,7 +10,14 @@ from gridnash.contract_paths import ContractPaths
 from gridnash.designs.redispatch import Redispatch
 from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.model import Component, Player, Rules, name_of
-from gridnash.model.instance import BY_TRANSFERS, CONDUCTS, COUPLINGS, COURNOT, SUPPLY_FUNCTION
+from gridnash.model.instance import (
+    BY_TRANSFERS,
+    CONDUCTS,
+    COUPLINGS,
+    COURNOT,
+    PRICE_TAKING,
+    SUPPLY_FUNCTION,
+)
 from gridnash.schema.settings import DesignLike
 from gridnash.supply_functions import SupplyFunctions
 
@@ -22,27 +29,27 @@ _MARKETS = ("energy", "transmission", "paths")
 class Design(DesignLike):
     """A market design: its players, its markets, and what firms expect of prices.
 
-    It is accepted wherever a design's name is.
+    A `Design` is accepted wherever the name of a built-in design is.
 
     Parameters
     ----------
     name : str
-        What results call it.
+        The name by which results call the design.
     players : list of Player
-        Those of `gridnash.players`, or your own. One must run each table of plants and of
-        consumers that a case has.
+        Players from `gridnash.players`, or your own. Each table of plants or of consumers in a
+        case needs one player that runs it.
     markets : list of str
-        With "energy" alone it is a pool: assets sell at their own bus, and nodal prices pay for
-        the grid. With "transmission" too, firms sell at each bus and pay a fee for the way there.
-        With "paths" as well, a sale between zones also buys capacity on the transfers.
+        With "energy" alone the design is a pool: assets sell at their own bus, and nodal prices pay
+        for the grid. With "transmission" too, firms sell at each bus and pay a fee for the way
+        there. With "paths" as well, a sale between zones also buys capacity on the transfers.
         Players open any further markets themselves.
     conduct : {"cournot", "price-taking", "extended-cournot", "foresight", "supply-function"}
-        How firms see prices respond. With foresight they face their residual demand. Each firm's
-        own `conduct` scales its mark-up.
+        How firms expect prices to respond to their output. With foresight they face their residual
+        demand. Each firm's own `conduct` scales its mark-up.
     coupling : {"transfers", "flows"}, optional
-        Makes it a zonal market, within transfer capacities or a flow-based domain.
+        With this, the market clears by zone, within transfer capacities or a flow-based domain.
     then : Redispatch, optional
-        What follows a zonal market on a grid. By default the case's settings say.
+        The redispatch that follows a zonal market on a grid. By default the case's settings apply.
 
     Examples
     --------
@@ -85,7 +92,7 @@ class Design(DesignLike):
 
     @staticmethod
     def named(name: str | Design) -> Design:
-        """A built-in design, by its name.
+        """Return the built-in design of this name.
 
         Examples
         --------
@@ -99,7 +106,7 @@ class Design(DesignLike):
         return BUILT_IN[word]
 
     def adding(self, *players: Player, name: str | None = None) -> Design:
-        """A copy with further players.
+        """Return a copy of the design with further players.
 
         Examples
         --------
@@ -110,7 +117,9 @@ class Design(DesignLike):
         return self._with((*self.players, *players), name)
 
     def swapping(self, old: type[Player] | str, *new: Player, name: str | None = None) -> Design:
-        """A copy in which a player, given by its class or name, is replaced, or left out.
+        """Return a copy in which the `new` players replace the player `old`.
+
+        `old` is the player's class or its name. Without `new` players, it is left out.
 
         Examples
         --------
@@ -133,7 +142,7 @@ class Design(DesignLike):
         *,
         name: str | None = None,
     ) -> Design:
-        """A copy that clears by zone, with the same players and conduct.
+        """Return a copy that clears by zone, with the same players and conduct.
 
         Examples
         --------
@@ -145,7 +154,7 @@ class Design(DesignLike):
 
     @property
     def rules(self) -> Rules:
-        """What the rest of gridnash may know of it."""
+        """What the design implies, which is all that the rest of gridnash knows of it."""
         resale = any(isinstance(p, Component) and p.resells for p in self.players)
         unbundled, coupling = "transmission" in self.markets, self.coupling or ""
         paths = "paths" in self.markets
@@ -153,7 +162,7 @@ class Design(DesignLike):
 
     @property
     def like(self) -> str:  # type: ignore[override]
-        """The built-in design whose rules are the nearest."""
+        """The name of the built-in design whose rules are the nearest to this design's."""
         rules = self.rules
         scores = {
             name: (
@@ -198,14 +207,14 @@ class Design(DesignLike):
             raise InputError(f"{self.name}: contract paths need the market 'transmission'")
         if rules.resale and not rules.unbundled:
             raise InputError(f"{self.name}: resale needs the market 'transmission'")
-        if rules.unbundled and rules.conduct not in (COURNOT, "price-taking"):
+        if rules.unbundled and rules.conduct not in (COURNOT, PRICE_TAKING):
             raise InputError(f"{self.name}: {self.conduct} is for a pool, without 'transmission'")
 
 
 def as_players(players: Any) -> tuple[Player, ...]:
     found = tuple(players) if isinstance(players, Iterable) else (players,)
     for player in found:
-        name_of(player)
+        name_of(player)  # It refuses anything that is not a player.
     return found
 
 

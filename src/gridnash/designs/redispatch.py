@@ -8,15 +8,16 @@ from gridnash.schema.settings import parse_settings
 
 @dataclass(frozen=True)
 class Redispatch:
-    """How a zonal market's schedule is made to fit the grid. It is a design's `then`.
+    """How a zonal market's schedule is made to fit the grid. Pass it as a design's `then`.
 
-    What is left out follows the case's settings `redispatch`, `redispatch_aim` and
+    An argument that is left out follows the case's setting: `redispatch`, `redispatch_aim` or
     `redispatch_payment`.
 
     Parameters
     ----------
     parties : {"all", "plants"}, optional
-        Who may be moved. Storage counts among the plants.
+        Whether the operator may move plants and consumers, or only plants. Storage counts among
+        the plants.
     aim : {"least-cost", "overloads"}, optional
         Whether the operator makes every move that saves cost, or only the fewest MW that relieve
         the overloads.

@@ -24,18 +24,20 @@ if TYPE_CHECKING:
 class Component(Player):
     """A player with result tables, notes, refusals and an independent check of its own.
 
-    Every built-in player is one. All that it adds to `Player` is optional.
+    Every built-in player is a component. Everything that this class adds to `Player` is optional.
 
     Attributes
     ----------
     results : dict
-        The result tables that it adds, each a function of the `Solved` market. They are read from
-        stored figures alone, so a result folder has them too.
+        The result tables that the component adds, each as a function of the `Solved` market. They
+        are worked out from stored figures alone, so a result that is read from a folder has them
+        too.
     system : bool
-        It is part of the market's machinery, like an operator or a regulator. It then has no row
-        in `result.players`, and its costs count in `other_cost`.
+        Whether the component is part of the market's machinery, like an operator or a regulator. It
+        then has no row in `result.players`, and its costs count in `other_cost`.
     carries, resells : bool
-        It only moves power between buses: over the grid, or by buying and selling it again.
+        Whether the component only moves power between buses, either over the grid (`carries`) or by
+        buying the power and selling it again (`resells`).
 
     Examples
     --------
@@ -73,49 +75,54 @@ class Component(Player):
             cls.kkt = stated  # type: ignore[method-assign, assignment]
 
     def takes_part(self, case: CaseData) -> bool:
-        """Whether this case has anything for it to do. If not, `kkt` is not called."""
+        """Say whether the case has anything for the component to do. If not, `kkt` is skipped."""
         return True
 
     def refuse(self, instance: Instance, faults: Faults) -> None:
-        """Report what has no meaning in this market design."""
+        """Add to `faults` any input that has no meaning in this market design."""
 
     def find_infeasible(self, case: CaseData, faults: Faults) -> None:
-        """Report what cannot be done at any price, as far as that shows without a solve."""
+        """Add to `faults` whatever shows, without a solve, to be impossible at any price."""
 
     def roll(self, window: Window) -> Mapping[str, Floats]:
-        """The columns, as ``"storage.initial_level"``, that differ in a rolling horizon's window.
+        """Return the columns of the case that differ in a window of a rolling horizon.
 
-        A class that has this carries on all that its own `kkt` ties by `m.previous`. Without it,
-        each `first` is replaced by the value in the period before the window. It may also open a
-        market for the horizon, which then has a price in each window that it must `settle` at.
+        The keys are names such as ``"storage.initial_level"``. A class that defines this method
+        must itself carry from window to window all that its `kkt` ties with `m.previous`. Without
+        the method, each `first` of `m.previous` is replaced by the value in the period before the
+        window.
+
+        A class with this method may also open a market for the horizon. That market has a price in
+        each window, and `settle` must use those prices.
         """
         return {}
 
     def written(self, case: CaseData) -> Iterable[str]:
-        """The names of the `results` that go into a result folder."""
+        """Return the names of the `results` that are written to a result folder."""
         return self.results if self.takes_part(case) else ()
 
     def restore(self, solved: Solved) -> Mapping[str, Floats]:
-        """Decisions that a result does not keep, by name and period, worked out from its tables.
+        """Work out, from a result's tables, the decisions that the result does not keep.
 
-        An asset with a check of its own gives those that its costs and trades depend on, unless it
-        shows them. Its costs can then be stated for each period.
+        Return each decision's values by period, under the decision's name. An asset with a check of
+        its own returns the decisions on which its costs and trades depend, unless it shows them
+        with `m.show`. Its costs can then be stated for each period.
         """
         return {}
 
     def summaries(self, solved: Solved) -> Iterable[tuple[str, pd.DataFrame, str]]:
-        """The tables for reports, each with its title and the column to sort it by."""
+        """Yield the tables for reports, each as its title, the table and the column to sort by."""
         return ()
 
     def notes(self, solved: Solved) -> Iterable[str]:
-        """What a reader of the result should know."""
+        """Yield sentences for `result.notes`, which tell a reader what to know of the result."""
         return ()
 
     def settle(self, solved: Solved, settlement: Settlement) -> None:
-        """Add the parties and payments that no other table holds."""
+        """Add to the `settlement` the parties and payments that no other table holds."""
 
     def check(self, evidence: Evidence) -> None:
-        """Check its part of a result without its conditions, for `verify`."""
+        """Check the component's part of a result for `verify`, without using its conditions."""
 
     def _supply_response(self, m: Game, assets: Holdings) -> Floats | None:
         """By firm, in place of the case's column. It is asked once every player is stated."""

@@ -11,9 +11,10 @@ from gridnash.mcp import Expression
 
 
 class Steps(NamedTuple):
-    """From `start` MW on, marginal cost is `cost`, which is `rise` above the step before.
+    """The steps of marginal cost curves, sorted by plant and then by output.
 
-    They are sorted by plant and then by start.
+    From `start` MW on, the marginal cost of the plant at the position `plant` is `cost` per MWh,
+    which is `rise` above the step before.
 
     Examples
     --------
@@ -29,7 +30,7 @@ class Steps(NamedTuple):
 
     @staticmethod
     def of(plant: Ints, start: Floats, cost: Floats, own_cost: Floats) -> "Steps":
-        """`own_cost` is each plant's marginal cost below its first step."""
+        """Sort steps and find their rises. `own_cost` is each plant's cost below its first step."""
         if not len(plant):
             return Steps(plant, start, cost, cost)
         order = np.lexsort((start, plant))
@@ -64,7 +65,7 @@ class Bands(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CostCurves:
-    """Those of plants, of factories' products, or, with the sign turned, bidders' values.
+    """The cost curves of plants or of factories, or the values of bidders with the sign reversed.
 
     At an output of g MW, the marginal cost is marginal_cost + cost_slope × g^cost_exponent, plus
     the rise of each step that g has passed. `fixed_cost` is paid each hour.
@@ -88,7 +89,7 @@ class CostCurves:
     steps: Steps
 
     def cost(self, output: Floats) -> Floats:
-        """Money per hour, for an output in MW."""
+        """Return the cost of an output in MW, in money per hour."""
         steps = self.steps
         stepped = steps.rise * np.maximum(output[..., steps.plant] - steps.start, 0.0)
         mean_rise = self._rise(output) / (self.cost_exponent + 1)
@@ -96,7 +97,7 @@ class CostCurves:
         return smooth + sum_by(stepped, steps.plant, len(self.names))
 
     def cost_of_last_mw(self, output: Floats) -> Floats:
-        """Money per MWh. At the start of a step, it is that of the step below."""
+        """Return the marginal cost per MWh. At the start of a step, the step below applies."""
         steps = self.steps
         reached = output[..., steps.plant] > steps.start + 1e-12 * abs(steps.start)
         stepped = sum_by(steps.rise * reached, steps.plant, len(self.names))
@@ -109,7 +110,11 @@ class CostCurves:
         )
 
     def bands(self) -> Bands:
-        """Each plant's first band, then one for each step. Convex costs fill them in order."""
+        """Split the curves into bands, which are the smooth pieces between their steps.
+
+        Each plant's first band comes first, and then one band for each step. Convex costs fill a
+        plant's bands in order.
+        """
         steps, count = self.steps, len(self.names)
         plant = np.concatenate([np.arange(count), steps.plant])
         start = np.concatenate([np.zeros(count), steps.start])

@@ -8,7 +8,7 @@ from gridnash.schema import CaseData
 
 
 def ends_a_day(case: CaseData) -> Mask:
-    """Whether each period is the last of its day, as a column with a row for each period.
+    """Mark the last period of each day, in a column with a row for each period.
 
     Examples
     --------
@@ -23,11 +23,12 @@ def ends_a_day(case: CaseData) -> Mask:
 
 
 def by_day(case: CaseData, rates: Floats) -> Floats:
-    """In each period, the total of its day.
+    """Sum hourly amounts over each day, and give every period the total of its day.
 
     Parameters
     ----------
     case : CaseData
+        The case, as `m.case` gives it.
     rates : numpy.ndarray
         Amounts per hour, such as MW, with a row for each period or one for all.
 

@@ -55,33 +55,35 @@ class Scales(NamedTuple):
 
 
 class Evidence(Solved):
-    """What a component's `check` gets: a result's solved periods, and a place for its findings.
+    """The solved periods of a result, as a component's `check` receives them for its findings.
 
     A check restates its component from the case's columns. It records how far the result is from
-    that, as a share of one of the scales below. One that runs a table of plants also calls
-    `supply`, and one that runs a table of consumers calls `demand`. Both fill in their `account`.
+    that restatement, as a share of one of the scales below. The check of a component that runs a
+    table of plants also calls `supply`, and the check of one that runs a table of consumers calls
+    `demand`. Both kinds fill in the table's `account`.
 
     Attributes
     ----------
     prices, fees : numpy.ndarray
-        By period and bus. A price is zero where none is quoted.
+        The prices and the transmission fees per MWh, by period and bus. A price is zero where none
+        is quoted.
     nodal_prices : numpy.ndarray
-        Those that guide decisions. They differ from `prices` only if all pay one price.
+        The prices that guide decisions. They differ from `prices` only if everybody pays one price.
     mw, level : float
-        The market's largest quantity in MW, and its price level.
+        The market's largest quantity in MW, and its price level per MWh.
     reach : float
         The MW that stand in for a limit that does not exist.
     in_sequence : bool
-        No period is missing, so each follows the one before.
+        Whether no period is missing, so that each period follows the one before.
     settlement : Settlement
-        For parties and payments that are in no table, as in `Component.settle`.
+        A check adds here the parties and payments that are in no table, as `Component.settle` does.
     other_cost : float
-        To add costs that no plant or consumer bears.
+        A check adds here any cost that no plant or consumer bears.
     owners : Owners
         The firms' `names` and `conduct`, and the `firm` of each of the case's plants.
     sales : dict
-        For each further market, a list of what players without a check sell there. An item has
-        each entry's firm, or -1, its place, and the net quantities by period.
+        For each further market, a list of what the players without a check sell there. An item has
+        each entry's firm (or -1 for none), its place, and the net quantities by period.
 
     Examples
     --------
@@ -145,10 +147,10 @@ class Evidence(Solved):
         return net + self._injected
 
     def foreseen(self, by_period: Floats, table: str | None = None) -> Floats:
-        """As `total`, with the risk weights of whoever decides before the scenario is known.
+        """Sum as `total` does, with the risk weights of whoever decides ahead of the scenario.
 
-        The columns are the rows of a `table` of plants, whose owners decide. Without one, they are
-        no firm's.
+        If a `table` of plants is given, the columns of `by_period` are its rows, and each takes the
+        weights of its owner. Otherwise the columns take the weights of those who are no firm.
         """
         if self.instance.risk is None:
             return self.total(by_period)
@@ -161,7 +163,7 @@ class Evidence(Solved):
     # Findings.
 
     def record(self, check: str, error: float) -> None:
-        """Record a relative error under a check's name. The worst counts, and NaN fails."""
+        """Record a relative error under a check's name. The worst error counts, and NaN fails."""
         self._errors[check] = float(np.maximum(self._errors.get(check, 0.0), error))
 
     def compare(self, check: str, stated: ArrayLike, restated: ArrayLike, size: float) -> None:
@@ -173,36 +175,44 @@ class Evidence(Solved):
 
     @staticmethod
     def outside(values: Floats, lower: Floats | float, upper: Floats | float) -> float:
-        """The most by which any value lies outside its bounds."""
+        """Return the greatest distance by which any value lies outside its bounds."""
         return largest(np.maximum(np.maximum(lower - values, values - upper), 0.0))
 
     def regret(self, gain: Floats, below: Floats | float, above: Floats | float) -> float:
-        """For a `gain` on each further MW, with MW of room below and above: what is left undone."""
+        """Measure how far quantities are from their best values, as a relative error.
+
+        Each quantity would `gain` that much per MWh on a further MW, and has MW of room `below` and
+        `above`. The error is zero if each has no gain, or no room in the direction that pays.
+        """
         room = np.where(gain > 0, above, below)
         return largest(np.minimum(abs(gain) / self.level, abs(room) / self.mw))
 
     @staticmethod
     def worth_of_room(price: Floats, below: Floats, above: Floats, reach: Floats | float) -> Floats:
-        """What a quantity that earns `price` would gain by moving to a bound, or by `reach`."""
+        """Return what a quantity that earns `price` would gain by moving to its better bound.
+
+        The bounds lie `below` and `above` the quantity, and it moves by at most `reach`.
+        """
         return abs(price) * np.minimum(np.where(price > 0, above, below), reach)
 
     # What the shared checks need.
 
     def account(self, table: str) -> Restated:
-        """The figures of a table of plants or of consumers, by row, for any check to add to.
+        """Return the figures of a table of plants or of consumers, by row, for checks to add to.
 
-        Over all the hours, they are a plant's `cost`, `charges` and `revenue` from all but energy,
-        and a consumer's `benefit` and `charges` for all but energy.
+        A plant has a `cost`, `charges`, and `revenue` from everything but energy. A consumer has a
+        `benefit`, and `charges` for everything but energy. These figures are for all the hours.
 
-        A limit that ties periods is taken out of its owner's problem at the price that the result
-        gives it. That price goes into `shadow_cost`, for each MWh by period, as do taxes and
-        permits. What the room left under the limit is worth goes into `gain`. Whatever those
-        prices are, this bounds what the owner could earn, so a wrong one can only fail the check.
-        A consumer's `shadow_cost` is on each MWh that it gives up.
+        A limit that ties periods is taken out of its owner's problem, at the price that the result
+        gives the limit. That price goes into `shadow_cost`, per MWh and by period, as taxes and
+        permits do. The worth of the room that is left under the limit goes into `gain`. Whatever
+        those prices are, they give an upper bound on what the owner could earn, so a wrong price
+        can only make the check fail. A consumer's `shadow_cost` applies to each MWh that it gives
+        up.
 
-        `added_capacity` is the MW by which the capacity has been raised, and `addable_capacity`
-        the most by which it could be. A generator is `tied` if a limit binds its output to another
-        of its decisions.
+        `added_capacity` is the MW by which the capacity has been raised, and `addable_capacity` is
+        the most by which it could be raised. A generator is `tied` if a limit binds its output to
+        another of its decisions.
         """
         if table not in self._accounts:
             self._accounts[table] = Restated(*np.zeros((5, len(self.case.names(table)))))
@@ -211,18 +221,19 @@ class Evidence(Solved):
     def supply(
         self, table: str, curves: SupplyCurves, output: Floats, shadow_cost: Floats | float = 0.0
     ) -> None:
-        """Hand over a table's plants, for their owners' best responses.
+        """Hand over a table's plants, so that `verify` can find their owners' best responses.
 
         Parameters
         ----------
         table : str
+            The name of the table.
         curves : SupplyCurves
-            One for each row. Call this again for each further thing that a plant can do, such as
-            charging. Added capacity goes to the first.
+            A curve for each row. Call this method again for each further thing that a plant can do,
+            such as charging. Added capacity goes to the curves of the first call.
         output : numpy.ndarray
             The MW on these curves in the result, by period and row.
         shadow_cost : numpy.ndarray, optional
-            As in `account`, but only for these curves.
+            A cost per MWh as in `account`, which applies only to these curves.
         """
         self._supplies.setdefault(table, []).append(Supply(curves, output, shadow_cost))
 
@@ -241,12 +252,13 @@ class Evidence(Solved):
     def trade(self, market: str, sold: Floats | float = 0.0) -> Floats | float:
         """Add net sales in a market that another component opened, and return all so far.
 
-        They are by place, over all the hours. The check that clears the market reads them. Those of
-        players without a check are in already, and `system` components are checked last.
+        Sales are by place, over all the hours, and the check that clears the market reads them.
+        They already include the sales of players without a check. `system` components are checked
+        last.
         """
         self._trades[market] = self._trades.get(market, 0.0) + sold
         return self._trades[market]
 
     def trade_by_scenario(self, market: str) -> Floats | float:
-        """The net sales so far, with a row for each scenario if they differ."""
+        """Return the net sales so far in a market, with a row for each scenario if they differ."""
         return self.trade(market) + self._surprises.get(market, 0.0)

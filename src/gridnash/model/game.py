@@ -40,27 +40,27 @@ _TABLES = ("flows", "shadow_prices", "loss_rent", "built")
 
 
 class Game:
-    """What one player sees: the markets, the case, and a place for its own problem.
+    """The game as one player sees it: the markets, the case, and the player's own problem.
 
-    A player's `kkt` gets one as `m`. Everything is stated for one hour of each period, in MW and
-    in money per hour.
+    A player's `kkt` receives a `Game` as its argument `m`. The player states everything for one
+    hour of each period, in MW and in money per hour.
 
     Attributes
     ----------
     energy, transmission : Market
-        The built-in markets. In a pool they are one.
+        The two built-in markets. In a pool they are the same market.
     periods : pandas.Index
         The periods' names.
     hours : numpy.ndarray
-        Each period's length, as data by period.
+        Each period's length in hours, as data by period.
     weights : numpy.ndarray
-        How often each period is expected to occur, as data by period. Derived conditions allow for
-        it.
+        How often each period is expected to occur, as data by period. The conditions that gridnash
+        derives allow for these weights.
     total_hours : float
         The sum of hours × weight over the whole horizon, even in a window of a rolling one. With
-        scenarios, it is the mean of theirs.
+        scenarios, it is the mean of the scenarios' sums.
     case : CaseData
-        The case's tables as arrays. `table` is the usual way to read one.
+        The case's tables as arrays. `m.table` is the usual way to read a table.
     instance : Instance
         The case with its grid and the design's rules.
 
@@ -103,20 +103,22 @@ class Game:
         once: bool = False,
         per: Per = "period",
     ) -> Variable:
-        """Declare one decision, or one for each label.
+        """Declare one decision variable, or one for each label, and return it.
 
         Parameters
         ----------
         name : str
-            Results know it as ``PLAYER.name``.
+            The variable's name. A result lists the variable as ``PLAYER.name``.
         labels : list of str, or a pair of such lists, optional
+            A name for each entry. A pair of lists gives an entry for every combination.
         lower, upper : array_like, optional
-            Its bounds. By default it has none.
+            The variable's bounds. By default it has none.
         start : array_like
-            Where a search begins, if the conditions are not linear.
+            The value from which the solver starts, if the conditions are not linear.
         per : {"period", "day", "scenario", "horizon"}
-            The index set that it has one value for. `once=True` means "horizon". A decision for
-            the horizon is made before the scenario is known.
+            The variable has one value in each period, day or scenario, or one for the whole
+            horizon. `once=True` means "horizon". A decision for the horizon is made before the
+            scenario is known.
 
         Examples
         --------
@@ -136,9 +138,19 @@ class Game:
         once: bool = False,
         per: Per = "period",
     ) -> Variable:
-        """Limit the decisions by ``a <= b``, ``a >= b`` or ``a == b``, and return the multiplier.
+        """Limit the player's decisions, and return the constraint's multiplier (shadow price).
 
-        One that is `per` day or horizon holds on the mean over that time, by hours × weight.
+        Parameters
+        ----------
+        name : str
+            The constraint's name. A result lists the multiplier as ``PLAYER.name``.
+        relation : Relation
+            A comparison of expressions: ``a <= b``, ``a >= b`` or ``a == b``.
+        labels : list of str, optional
+            A name for each entry. By default, a result numbers the entries.
+        per : {"period", "day", "scenario", "horizon"}
+            A constraint for a day, a scenario or the horizon holds on the mean over that time, in
+            which each period counts by hours × weight.
 
         Examples
         --------
@@ -159,20 +171,20 @@ class Game:
         return multiplier
 
     def cost(self, amount: Amount, *, of: Where = None, transfer: bool = False) -> None:
-        """Add to the cost of an hour.
+        """Add an amount to the player's cost for one hour.
 
         A player that states costs and no objective maximises what its trades earn, less its costs.
 
         Parameters
         ----------
         amount : Expression or array_like
-            Money per hour. It must be convex in the decisions.
+            The cost in money per hour. It must be convex in the decisions.
         of : list of str, optional
-            For a player with several units, the one that each entry belongs to, if the amount's
-            labels do not say.
+            The unit that each entry belongs to, if the player has several and the labels do not
+            say.
         transfer : bool
-            The money goes to somebody outside the market, as a tax does, and so is no loss of
-            welfare. It counts among a firm's `charges`.
+            Whether the money goes to somebody outside the market, as a tax does. Such a payment is
+            no loss of welfare, and counts among a firm's `charges`.
 
         Examples
         --------
@@ -181,10 +193,11 @@ class Game:
         self._problem.costs.append(Cost(*self._placed(amount, of), self._changer(), transfer))
 
     def benefit(self, amount: Amount | Callable[[Floats], Floats], *, of: Where = None) -> None:
-        """Add to what an hour's consumption is worth. This is a cost with the other sign.
+        """Add to what the player's consumption is worth, in money per hour.
 
-        A player that runs a table of consumers may give a function of the MW that each is served,
-        by period. That goes into the results, and into no condition.
+        A benefit is a cost with the opposite sign, so it must be concave in the decisions. A player
+        that runs a table of consumers may instead give a function of the MW that each consumer is
+        served, by period. That function is used for the results only, and enters no condition.
 
         Examples
         --------
@@ -196,7 +209,9 @@ class Game:
             self.cost(-Expression.of(amount), of=of)
 
     def maximise(self, objective: Amount) -> None:
-        """Add to an hour's objective. It must count the payment for each trade itself.
+        """Add to the objective that the player maximises, in money per hour.
+
+        The objective must itself include the payment for each of the player's trades.
 
         Examples
         --------
@@ -207,9 +222,11 @@ class Game:
         self._problem.objective = self._per_unit(objective) + (self._problem.objective or 0.0)
 
     def condition(self, variable: Variable, expression: Amount) -> None:
-        """State ``expression ⟂ lower ≤ variable ≤ upper``, in place of a derived condition.
+        """State a variable's complementarity condition yourself, so that none is derived for it.
 
-        For a decision, the expression is minus the marginal profit.
+        The condition is ``expression ⟂ lower ≤ variable ≤ upper``: the expression is zero while the
+        variable lies between its bounds, at least zero at the lower bound, and at most zero at the
+        upper. For a decision, the expression is minus the marginal profit.
 
         Examples
         --------
@@ -223,7 +240,11 @@ class Game:
         self._problem.conditions[variable.name] = variable.fit(expression, "condition")
 
     def moved(self, price: Expression, by: Expression) -> Expression:
-        """A price as the player expects it: its decisions change it as much as they change `by`.
+        """Return a price that the player expects its own decisions to move.
+
+        The result has the value of `price`. When conditions are derived, the player's decisions
+        change it by as much as they change the expression `by`. This gives market power to a player
+        that has no owner.
 
         Examples
         --------
@@ -240,15 +261,16 @@ class Game:
     def owned_by(self, firm: str | Iterable[str], units: Labels = None) -> None:
         """Make this player an asset of a firm of the case, or of a new Cournot firm.
 
-        It states a price taker's problem, and the firm's conduct adds the mark-up. It is then in
-        the firm's position, profit and market share.
+        The player states a price taker's problem, and the firm's conduct adds the mark-up. The
+        asset then counts in the firm's position, profit and market share.
 
         Parameters
         ----------
         firm : str, or a list, dict or Series with a firm for each unit
+            The owner. With several owners, the player stands for several units.
         units : list of str, optional
-            The units' names, if `firm` is a list. Its variables, costs and trades then carry these
-            labels.
+            The units' names, if `firm` is a list. The player's variables, costs and trades must
+            then carry these labels.
 
         Examples
         --------
@@ -271,10 +293,10 @@ class Game:
         problem.firms = firms * len(problem.units) if len(firms) == 1 else firms
 
     def operates(self, table: str) -> Rows:
-        """Run the rows of a table of plants or of consumers, and return that table.
+        """Make this player run the rows of a table of plants or of consumers, and return the table.
 
-        The rows are this player's units. Their trades fill their columns of `generation` or
-        `consumption`, and a plant is an asset of the firm that its row names.
+        The rows become the player's units. Their trades fill their columns of the result's
+        `generation` or `consumption`, and each plant is an asset of the firm that its row names.
 
         Examples
         --------
@@ -289,16 +311,18 @@ class Game:
         return rows
 
     def capacity(self, mw: ArrayLike, lift: Callable[[Mask], Mask] | None = None) -> None:
-        """Declare what each unit can sell, for the indices and for other players.
+        """Declare the most that each unit can sell, for the indices and for other players.
 
-        Without this, an asset's capacity is read from its variables' bounds.
+        Without this call, an asset's capacity is read from the bounds of its variables.
 
         Parameters
         ----------
         mw : array_like
+            Each unit's capacity in MW. A dict or Series is matched to the units by name.
         lift : callable, optional
-            Lets others add capacity. It takes a mask of units, removes this limit from their
-            variables' bounds, and returns a mask of those that the bounds still keep idle.
+            A function that lets other players add capacity. It takes a mask of units, removes this
+            limit from the bounds of their variables, and returns a mask of the units that the
+            bounds still keep idle.
 
         Examples
         --------
@@ -311,10 +335,11 @@ class Game:
     # Other players.
 
     def player(self, name: str) -> Game:
-        """Another player's `m`, to read its variables and to add to its problem.
+        """Return another player's `m`, to read its variables and to add to its problem.
 
-        The variables, costs, trades and constraints that are stated through it are that player's
-        to choose, pay and keep. Their names begin with this player's.
+        The other player chooses the variables, pays the costs, makes the trades and keeps the
+        constraints that are stated through the returned object. Their names begin with the name of
+        the player that stated them.
 
         Examples
         --------
@@ -325,7 +350,9 @@ class Game:
         return Game(self._stage, other, self._author)
 
     def operator_of(self, table: str) -> Game:
-        """The `player` who runs a table of plants or of consumers, whatever its name.
+        """Return the `m` of the player that runs a table of plants or of consumers.
+
+        This works as `player` does, but finds the player whatever its name is.
 
         Examples
         --------
@@ -375,20 +402,20 @@ class Game:
         once: bool = False,
         per: Per = "period",
     ) -> Market:
-        """Open a further market, or join one by its name alone.
+        """Open a further market and return it, or join an existing market by its name alone.
 
         Parameters
         ----------
         name : str
-            Results know its prices as ``name.price``.
+            The market's name. A result lists the prices as ``name.price``.
         labels : list of str, optional
-            Its places, each with a price.
+            The market's places, each of which has its own price.
         supply : array_like
             A fixed supply for each hour. A fixed demand is negative.
         floor : array_like
-            The least price. There, supply may exceed demand.
+            The lowest price. At that price, supply may exceed demand.
         per : {"period", "day", "scenario", "horizon"}
-            How often it clears.
+            How often the market clears.
 
         Examples
         --------
@@ -411,7 +438,11 @@ class Game:
         once: bool = False,
         per: Per = "period",
     ) -> Variable:
-        """Keep all players' `use` within one limit, and return its multiplier, which nobody pays.
+        """Keep the sum of all players' `use` within one limit, and return the limit's multiplier.
+
+        All players that give the same `name` share the limit and its multiplier. The multiplier
+        guides their decisions as a price would, but nobody pays it. A result lists it as
+        ``name.multiplier``.
 
         Examples
         --------
@@ -429,7 +460,9 @@ class Game:
     # Data and time.
 
     def table(self, name: str) -> Rows:
-        """A table of the case: its `names`, and each column as an array, by period if it changes.
+        """Return a table of the case, with the `names` of its rows and each column as an array.
+
+        A column that changes with time has a row for each period.
 
         Examples
         --------
@@ -438,7 +471,7 @@ class Game:
         return self.case.table(name)
 
     def previous(self, expression: Expression, first: Amount = 0.0) -> Expression:
-        """Its value in the period before, or `first` in the first period of a scenario.
+        """Return an expression's value in the period before, or `first` in a scenario's first.
 
         Examples
         --------
@@ -454,7 +487,7 @@ class Game:
         return self._shifted(lagged, -1, first)
 
     def next(self, expression: Expression, last: Amount = 0.0) -> Expression:
-        """Its value in the period after, or `last` in the last period of a scenario.
+        """Return an expression's value in the period after, or `last` in a scenario's last.
 
         Examples
         --------
@@ -463,7 +496,9 @@ class Game:
         return self._shifted(expression, 1, last)
 
     def by_period(self, values: Any) -> Floats:
-        """Data with a value or a row for each period. A pandas index is matched by name.
+        """Turn a value or a row for each period into data that expressions can use.
+
+        The keys of a dict, or the index of a pandas object, are matched to the periods by name.
 
         Examples
         --------
@@ -485,9 +520,10 @@ class Game:
         return with_columns(data.reshape(len(data), -1), values)
 
     def hours_per(self, per: Per) -> Floats:
-        """The hours of the day, scenario or horizon that each period lies in, as data by period.
+        """Return the hours of the day, scenario or horizon in which each period lies.
 
-        A period or a day counts once. A scenario or the horizon counts each period by its weight.
+        The result is data by period. Within a period or a day, each hour counts once. Within a
+        scenario or the horizon, each period counts by its weight.
 
         Examples
         --------
@@ -512,19 +548,20 @@ class Game:
         *,
         table: str | None = None,
     ) -> None:
-        """Put a value among the result's `variables`, and let other players read it.
+        """Add a value to the result's `variables`, and let other players read it.
 
         Parameters
         ----------
         name : str
+            The report's name. A result lists the value as ``PLAYER.name``.
         expression : Expression or callable
-            A callable is worked out after the solve. It gets a function that gives any
+            The value. A callable is called after the solve, with a function that gives any
             expression's value by period.
         labels : list of str, optional
             A name for each entry, in order. By default several entries keep the expression's own
             labels, and are numbered if it has none or if they repeat.
         table : {"flows", "shadow_prices", "loss_rent", "built"}, optional
-            For an operator of the grid: the result that this fills instead.
+            The table of the result that the value fills instead, if the player operates the grid.
 
         Examples
         --------
@@ -546,10 +583,11 @@ class Game:
         self._problem.reports[own] = Report(value, index, table)
 
     def show(self, item: Variable | str, label: str | None = None) -> None:
-        """Keep a variable, or a report by its name, among the result's `variables`.
+        """Keep a variable, or a report that is given by its name, among the result's `variables`.
 
-        All of a player's are kept unless it has an independent check of its own. `label` replaces
-        its name, unless something else has that name.
+        Only a component with an independent check of its own needs this, because a result keeps all
+        the variables and reports of any other player. `label` replaces the item's name, unless
+        something else already has that name.
 
         Examples
         --------
@@ -559,7 +597,7 @@ class Game:
         self._problem.shown.append((key, label))
 
     def surplus(self, expression: Amount) -> None:
-        """Say what the player gains in an hour, if that is not its objective.
+        """State what the player gains, in money per hour, if that differs from its objective.
 
         Examples
         --------
@@ -575,19 +613,21 @@ class Game:
         table: str | None = None,
         weight: float | None = None,
     ) -> None:
-        """Say what to tell the user if a constraint, or a market, is why no equilibrium exists.
+        """Give the message to show if a constraint or a market is why no equilibrium exists.
 
         Parameters
         ----------
         multiplier : Variable
-            What `constraint` returned, or a market's `prices`.
+            The multiplier that `constraint` returned, or a market's `prices`.
         cause : str
-            It may hold ``{total}``, the amount missed over all hours, and ``{period}``, the first.
+            The message. In it, ``{total}`` stands for the amount missed over all hours, and
+            ``{period}`` for the first period in which any is missed.
         table : str, optional
-            The table whose rows the multiplier's labels name. The message gives the file and row.
+            The table whose rows the multiplier's labels name. The message then gives the file and
+            row.
         weight : float, optional
-            How dear it is to miss by one unit, where 1 is like a MWh of an energy budget. The
-            cheapest way out is the one that is reported.
+            The penalty for missing the constraint by one unit, where 1 is the penalty for a MWh of
+            an energy budget. The way out with the least penalty is the one that is reported.
 
         Examples
         --------
@@ -595,14 +635,15 @@ class Game:
         """
         if not isinstance(multiplier, Variable):
             raise InputError("explain takes what m.constraint returned, or a market's prices")
-        cause.format(total="", period="")
+        cause.format(total="", period="")  # Any other field fails now, at its author's line.
         table = table or self._problem.table
         self._problem.explanations.append(Explanation(multiplier, cause, table, weight))
 
     def network(self, states: Sequence[Expression], prices: Sequence[Expression]) -> None:
-        """Tell solvers that the conditions of `prices` fix `states`, so that both can go.
+        """Tell the solvers that the conditions of `prices` determine the variables in `states`.
 
-        This is for an operator of the grid. It only speeds up the solve.
+        A solver can then eliminate both. This hint is for a player that operates the grid, and it
+        only speeds up the solve.
 
         Examples
         --------

@@ -139,25 +139,28 @@ class RiskWeights(NamedTuple):
     anchors: Mapping[str, tuple[float, Floats]] = {}
 
 
-# The names of the three beliefs among a result's variables.
-WEIGHTS, ZONES, ALLOWANCES = "response_weight", "cap_zone", "loss_allowance"
-# Likewise an instance's `sides` and `cover`, and what a shared plant's MW is worth to each owner.
-SIDES, COVER, SHARE_VALUE = "above_strike", "cover", "share_value"
-MARGINAL = "weight"  # And its `marginal`.
+# Names among a result's variables.
+WEIGHTS, ZONES, ALLOWANCES = "response_weight", "cap_zone", "loss_allowance"  # The `Beliefs`.
+SIDES, COVER, MARGINAL = "above_strike", "cover", "weight"  # An instance's tables by period.
+SHARE_VALUE = "share_value"  # What a shared plant's MW is worth to each owner.
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """`players` are all of them, and `own` those that came from the user.
+    """One case under the rules of one market design, with the players that take part.
 
-    `monitored` holds the pairs of `Outages` whose limits are part of the problem. `leaders` gives
-    some firms, by their `Owners.head`, another conduct and a seller of their own. A solve finds the
-    `beliefs`, unless they are given. On a rolling horizon, the case is that of one `window`.
-
-    A solve also finds two tables by period. `sides` is 1 where the price is above a contract's cap
-    or floor, and 0 where it is below. `cover` has the MW, by firm and bus, that are not strategic.
-    With supply functions, `marginal` has the weight of each generator in its owner's slope.
-    If anybody is averse to `risk`, it finds their weights too.
+    Attributes
+    ----------
+    case : CaseData
+        The case's tables as arrays. On a rolling horizon, it has only the periods of one `window`.
+    rules : Rules
+        What the design implies, such as `strategic` or `unbundled`.
+    grid : Grid
+        The case's grid.
+    players, own : tuple of Player
+        All the players, and those among them that came from the user.
+    window : Window or None
+        The window of a rolling horizon that is being cleared, if there is one.
     """
 
     case: CaseData
@@ -167,14 +170,17 @@ class Instance:
     own: tuple[Player, ...] = ()
     reference_prices: Floats | None = None
     notes: tuple[str, ...] = ()
+    # The pairs of `Outages` whose limits are part of the problem.
     monitored: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
+    # Gives some firms, by their `Owners.head`, another conduct and a seller of their own.
     leaders: Mapping[int, float] = field(default_factory=dict)
     bids: Bids | None = None
-    beliefs: Beliefs | None = None
+    beliefs: Beliefs | None = None  # A solve finds them, unless they are given.
     window: Window | None = None
-    sides: pd.DataFrame | None = None
-    cover: pd.DataFrame | None = None
-    marginal: pd.DataFrame | None = None
+    # A solve also finds these three tables by period, and the weights of those averse to risk.
+    sides: pd.DataFrame | None = None  # 1 with the price above a contract's cap or floor, else 0.
+    cover: pd.DataFrame | None = None  # The MW, by firm and bus, that are not strategic.
+    marginal: pd.DataFrame | None = None  # Each generator's weight in its owner's supply function.
     risk: RiskWeights | None = None
     chosen: Mask | None = None  # Marks its periods among the user's, if it is one scenario of them.
     settles_all_prices: bool = False  # Open prices are chosen at every bus, not only consumers'.
@@ -209,7 +215,7 @@ class Instance:
 
     @property
     def components(self) -> list[Component]:
-        """Those that take part in this case, and those that do not."""
+        """The players that are components, whether or not they take part in this case."""
         return [player for player in self.players if isinstance(player, Component)]
 
     @cached_property
@@ -233,7 +239,7 @@ class Instance:
         return self.outages.monitoring(self.monitored) if len(self.monitored) else self.grid
 
     def derived(self, make: Callable[[Instance], _Derived]) -> _Derived:
-        """`make(self)`, worked out only once."""
+        """Return `make(self)`, which is worked out only once for this instance."""
         if make not in self._derived:
             self._derived[make] = make(self)
         found: _Derived = self._derived[make]
@@ -244,9 +250,9 @@ class Instance:
         return {}
 
     def competitive(self) -> Instance:
-        """The same players and demand curves, with every firm a price taker in a pool.
+        """Return the same players and demand curves, with every firm a price taker in a pool.
 
-        Contract paths limit trade as the grid does, so they stay.
+        Contract paths limit trade as the grid does, so a design that has them keeps them.
         """
         players = tuple(p for p in self.players if not (isinstance(p, Component) and p.resells))
         rules = Rules("the competitive market", PRICE_TAKING, held=self.rules.holds_load)
@@ -257,7 +263,7 @@ class Instance:
         return replace(plain, rules=rules, players=players, leaders={})
 
     def on(self, case: CaseData) -> Instance:
-        """The same market with other data."""
+        """Return the same market design and players on another case."""
         afresh = replace(self, beliefs=None, sides=None, marginal=None, risk=None)
         return replace(afresh, case=case, grid=Grid(case, self.grid.copper_plate))
 
@@ -273,6 +279,6 @@ class Instance:
         return replace(part, beliefs=beliefs, sides=sides, cover=cover)
 
     def total(self, by_period: Floats) -> Floats:
-        """The sum over the periods, by hours × weight."""
+        """Sum over the periods by hours × weight, which turns MW into MWh."""
         weighted: Floats = self.case.weighted_hours @ by_period
         return weighted

@@ -71,23 +71,24 @@ class Terms(NamedTuple):
 
 
 class DemandCurve(NamedTuple):
-    """What a buyer of energy tells the market of itself, with an entry for each purchase.
+    """A buyer's demand curve as the firms see it, with an entry for each purchase.
 
     Attributes
     ----------
     response : array_like
-        The MW that it gives up for each unit that the price rises.
+        The MW that the buyer gives up for each unit that the price rises.
     curvature : Expression, optional
-        What to add to that, as a function of the price, if the curve is not straight.
+        What to add to `response`, as a function of the price, if the curve is not straight.
     choke_price : array_like, optional
-        The price at which it buys nothing. It is NaN in a period in which the buyer is absent.
+        The price at which the buyer takes nothing. It is NaN in a period in which it is absent.
     sheddable : array_like
-        The MW of it that are shed rather than let the price pass the cap.
+        The MW of the purchase that are shed rather than let the price pass the cap.
     elastic_load : array_like
-        |ε| Q, the MW that it would give up if the price doubled, for designs that hold load fixed.
+        |ε| Q, the MW given up if the price doubled. Designs that hold load fixed use it.
     slack : callable, optional
-        For a limit other than its decisions' own bounds. Given the solution, it returns how far the
-        price can move before the limit binds, or minus how far it must move to be free of it.
+        A function for a limit other than the decisions' own bounds. Given the solution, it returns
+        how far the price can move before the limit binds, or minus how far the price must move
+        before the limit stops binding.
 
     Examples
     --------
@@ -106,7 +107,7 @@ class DemandCurve(NamedTuple):
 class Market:
     """A market as one player sees it. Its prices settle where supply meets demand.
 
-    Players get one from `m.energy`, `m.transmission` or `m.market`.
+    A player gets a market from `m.energy`, `m.transmission` or `m.market`.
 
     Attributes
     ----------
@@ -129,7 +130,9 @@ class Market:
         self._book, self._problem, self._author = book, problem, author
 
     def price(self, where: Where = None) -> Expression:
-        """The price at one place, at a list of places, or at all. A player takes it as given.
+        """Return the price at one place, at a list of places, or by default at all places.
+
+        The player takes the price as given.
 
         Examples
         --------
@@ -138,17 +141,18 @@ class Market:
         return self.prices if where is None else self.prices[self._book.places(where)]
 
     def sell(self, where: Where, quantity: Expression | ArrayLike, *, of: Where = None) -> None:
-        """Sell a quantity for each hour: MW in the energy market.
+        """Sell a quantity in each hour. In the energy market, the quantity is in MW.
 
         Parameters
         ----------
         where : str, list of str or None
-            A place for each entry, or None for all places in order. Entries with labels, or with
-            `of`, may all go to one place.
+            A place for each entry, or None for all places in order. Entries that have labels, or
+            that `of` describes, may all go to one place.
         quantity : Expression or array_like
+            The quantity that is sold.
         of : list of str, optional
-            For a player with several units, the one that each entry belongs to, if the
-            quantity's labels do not say.
+            The unit that each entry belongs to, if the player has several and the labels do not
+            say.
 
         Examples
         --------
@@ -166,14 +170,16 @@ class Market:
         self._trade(where, quantity, -1.0, of, DemandCurve())
 
     def responds(self, response: ArrayLike, conduct: ArrayLike = np.nan) -> None:
-        """Give firms power in a further market, over all that their assets trade there.
+        """Give firms market power in a further market, over all that their assets trade there.
 
         Parameters
         ----------
         response : array_like
-            By place: the quantity that a unit of price moves. At 0, firms take the price as given.
+            For each place, the quantity by which demand falls when the price rises by one unit.
+            Where it is 0, firms take the price as given.
         conduct : array_like, optional
-            By place: κ for every firm, from 0 to 1. Where it is NaN, each firm has its own.
+            For each place, the conduct κ of every firm, from 0 (price taking) to 1 (Cournot). Where
+            it is NaN, each firm has its own conduct.
 
         Examples
         --------

@@ -15,9 +15,9 @@ class Player(ABC):
     Attributes
     ----------
     name : str
-        Labels its variables and results. It is the class's name unless it is set.
+        The name that labels the player's variables and results. By default it is the class's name.
     tables, columns : dict, optional
-        The tables that it brings to a case, and its columns in the case's own tables.
+        The tables that the player brings to a case, and the columns that it adds to built-in ones.
 
     Examples
     --------
@@ -38,7 +38,7 @@ class Player(ABC):
     def kkt(self, m: "Game") -> None:
         """Declare variables and trades, and state costs, an objective or conditions.
 
-        It may be called several times in one solve, so it must change nothing but `m`.
+        This method may be called several times in one solve, so it must change nothing but `m`.
         """
 
 

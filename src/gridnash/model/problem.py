@@ -24,7 +24,7 @@ _ONE_UNIT = pd.Index([""])
 
 
 class At(NamedTuple):
-    """Places or rows by position, which spares looking up their names.
+    """Places or rows that are given by position, so that their names need not be looked up.
 
     Examples
     --------
@@ -52,9 +52,9 @@ def lined_up(data: ArrayLike, axis: Axis | None) -> Floats:
 
 
 class Evaluator:
-    """Gives an expression's value at a solution, with a row for each period.
+    """A function that gives an expression's value at a solution, with a row for each period.
 
-    A function that is given to `m.report` gets one.
+    A function that is passed to `m.report` receives an `Evaluator` as its argument.
 
     Examples
     --------

@@ -20,6 +20,7 @@ class Solved:
     Attributes
     ----------
     result : Equilibrium
+        The result itself.
     case : CaseData
         The case's tables as arrays, as `m.case` gives them.
 
@@ -43,38 +44,44 @@ class Solved:
         self._solved = ~instance.periods.isin(result.unsolved)
 
     def total(self, by_period: Floats) -> Floats:
-        """The sum over the solved periods, by hours × weight: from MW to MWh."""
+        """Sum over the solved periods by hours × weight, which turns MW into MWh."""
         return self.instance.total(np.where(self._solved[:, None], by_period, 0.0))
 
     def by_period(self, values: Floats, names: pd.Index, kind: str) -> pd.DataFrame:
-        """A table with a row for each period, which is empty where that was not solved."""
+        """Make a table with a row for each period, which is empty if the period was not solved.
+
+        The columns are `names`, and `kind` says what they are, such as "bus".
+        """
         values = np.where(self._solved[:, None], values, np.nan) + 0.0
         return pd.DataFrame(values, self.instance.periods, names.rename(kind))
 
     def quantities(self, table: str) -> Floats:
-        """The MW that the rows of a table of plants generate, or of consumers consume."""
+        """Return the MW that each row of a table generates or consumes, by period."""
         plants = table in self.case.tables_of("plants")
         frame = self.result.generation if plants else self.result.consumption
         return np.asarray(frame.to_numpy()[:, self.case.span(table)])
 
     def block(self, name: str) -> Floats:
-        """All of a variable, by period. It has no columns if the result lacks it."""
+        """Return all entries of a variable by period, or no columns if the result lacks it."""
         return np.asarray(self._values[:, self._names == name])
 
     def labels(self, name: str) -> pd.Index:
-        """The labels of a variable, in the order of its `block`."""
+        """Return the labels of a variable, in the order of the columns of its `block`."""
         labels: pd.Index = self.result.variables.columns.get_level_values(1)
         return labels[self._names == name]
 
     def shown_as(self, name: str, label: str) -> str:
-        """What a variable that was shown under `label` is stored as.
+        """Return the name under which the result stores a variable that was shown as `label`.
 
-        It kept its `name` if a user's market or player had taken the label.
+        That is `label`, unless a user's market or player had taken it, and then it is `name`.
         """
         return name if len(self.labels(name)) else label
 
     def variable(self, name: str, labels: pd.Index, otherwise: float | None = None) -> Floats:
-        """By period and label. A label that the result lacks is an error, or else `otherwise`."""
+        """Return entries of a variable, with a row for each period and a column for each label.
+
+        A label that the result lacks gets the value `otherwise`, and is an error if that is None.
+        """
         columns = self.labels(name).get_indexer_for(labels)
         if len(columns) != len(labels) or (otherwise is None and (columns < 0).any()):
             raise InputError(f"the result's variables must hold {name} once for {listing(labels)}")
@@ -82,14 +89,17 @@ class Solved:
         return np.hstack([self.block(name), missing])[:, columns]
 
     def once(self, name: str, labels: pd.Index, has_one: Mask) -> Floats:
-        """A variable that is the same in all periods. It is zero for the labels without one."""
+        """Return, by label, a variable that has one value for the whole horizon.
+
+        `has_one` marks the labels that have such a variable. The other labels get zero.
+        """
         values = np.zeros(len(labels))
         if has_one.any():
             values[has_one] = self.variable(name, labels[has_one])[0]
         return values
 
     def per_scenario(self, name: str, labels: pd.Index, has_one: Mask) -> Floats:
-        """As `once`, for a variable that has a value in each scenario. It has a row for each."""
+        """Work as `once` does, but for a variable with a value, and a row, for each scenario."""
         values, opens = np.zeros((len(self.case.probabilities), len(labels))), self.case.opens
         if has_one.any():
             stored = self.variable(name, labels[has_one])[opens]
@@ -97,7 +107,7 @@ class Solved:
         return values
 
     def by_scenario(self, by_period: Floats) -> Floats:
-        """As `total`, with a row for each scenario. A case without any has one."""
+        """Sum as `total` does, with a row for each scenario, or one row if there are none."""
         return self.case.by_scenario(np.where(self._solved[:, None], by_period, 0.0))
 
     @cached_property
@@ -112,10 +122,17 @@ class Solved:
 
 @dataclass
 class Settlement:
-    """What components add to a result's settlement. Amounts are for all the case's hours.
+    """The parties and payments that components add to a result's settlement.
 
-    `surpluses` are those of parties that are in none of the case's tables. `payments` holds a
-    column of the settlement for each kind, as the amounts with their payers and payees.
+    Amounts are in money, for all the case's hours together.
+
+    Attributes
+    ----------
+    surpluses : dict
+        The surplus of each party that is in none of the case's tables.
+    payments : dict
+        For each kind of payment, the amounts, their payers and their payees. Each kind becomes a
+        column of the settlement.
 
     Examples
     --------

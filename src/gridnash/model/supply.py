@@ -17,6 +17,7 @@ class SupplyCurves:
     least, most : array_like
         The bounds on x, in MW. Like the costs, they may have a row for each period.
     marginal_cost, slope, exponent : array_like
+        The terms of the formula, which gives money per MWh.
     steps : tuple of three arrays, optional
         For each step: its unit, the x at which it starts, and what takes the place of
         `marginal_cost` from there on.
@@ -39,9 +40,10 @@ class SupplyCurves:
     steps: tuple[Ints, Floats, Floats] | None = None
 
     def best_output(self, worth: Floats, reach: Floats | float) -> Floats:
-        """The greatest output whose marginal cost is at most its `worth`, by period and unit.
+        """Return the greatest output whose marginal cost is at most `worth`, by period and unit.
 
-        Without a `reach` in MW, rounding in a price would make a price taker's profit unbounded.
+        No output is larger than `reach` MW. Without that limit, rounding in a price could make a
+        price taker's profit unbounded.
         """
         output = crossing(worth - self.marginal_cost, self.slope)
         if np.any(bent := np.not_equal(self.exponent, 1)):
@@ -54,7 +56,7 @@ class SupplyCurves:
         return np.asarray(np.clip(output.clip(-reach, reach), self.least, self.most))
 
     def area(self, end: Floats, start: Floats | None = None) -> Floats:
-        """The cost for an hour of the output `end`, or of a change to it from `start`."""
+        """Return the hourly cost of the output `end`, or of a change from `start` to `end`."""
         change = end if start is None else end - start
         area = self.marginal_cost * change + self.slope * self._rising(end)
         area = area + self._stepped(end)

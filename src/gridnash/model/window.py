@@ -40,17 +40,18 @@ class Rolling(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Some periods of a rolling horizon that are cleared together. `Component.roll` gets one.
+    """The periods of a rolling horizon that are cleared together, as `Component.roll` sees them.
 
     Attributes
     ----------
     whole : Instance
         The market over all periods. Its `case` is as the user gave it.
     rows : numpy.ndarray
-        The window's periods among them, with its look-ahead.
+        The positions of the window's periods among all periods, including the look-ahead.
     before, first : dict
-        The variables and reports of the components that have a `roll`, as ``"Storage.level"``, in
-        the period before the window and in the first of all. Both are empty in the first window.
+        The variables and reports of the components that have a `roll`, under names such as
+        ``"Storage.level"``. `before` has their values in the period before the window, and `first`
+        in the first period of all. Both are empty in the first window.
     """
 
     whole: Instance
@@ -66,7 +67,7 @@ class Window:
 
     @property
     def is_last(self) -> bool:
-        """Whether it ends where the horizon does."""
+        """Whether the window ends where the horizon does."""
         return bool(self.rows[-1] == len(self.whole.periods) - 1)
 
     def keep_days_whole(self, what: str) -> None:

@@ -5,7 +5,7 @@ from gridnash.players.arbitrager.check import check_arbitrager
 
 
 class Arbitrager(Component):
-    """Resells energy between buses until price differences equal the fees.
+    """The arbitrager resells energy between buses until price differences equal the fees.
 
         max   Σ_i (p_i − w_i) a_i
         s.t.  Σ_i a_i = 0 in each area        : the hub's price

@@ -28,7 +28,7 @@ from gridnash.players.bidder.tables import TABLES
 
 
 class Bidder(Component):
-    """Buys in the hours where its value most exceeds the price, until its day's cap is reached.
+    """A bidder buys in the hours where its value most exceeds the price, up to a daily limit.
 
         max   Σ_t h_t (V(d_t) − p_t d_t)
         s.t.  min_take ≤ d_t ≤ max_take

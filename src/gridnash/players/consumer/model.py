@@ -32,7 +32,7 @@ def _unserved(solved: Solved) -> pd.DataFrame:
 
 
 class Consumer(Component):
-    """Buys until its willingness to pay falls to the price.
+    """A consumer buys until its willingness to pay falls to the price.
 
         p − (intercept − β d) ⟂ d ≥ 0
 
@@ -97,7 +97,7 @@ class Consumer(Component):
         return () if case.settings.price_cap is None else self.results
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
-        """What each asks for, shed load included."""
+        """Return the MW that each demand asks for, including any load that is shed."""
         demands, served = solved.instance.derived(Demands.of), solved.quantities("demands")
         return {"consumption": np.maximum(served, 0.0) + demands.unserved(served)}
 

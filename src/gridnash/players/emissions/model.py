@@ -61,7 +61,7 @@ def _pollutants(solved: Solved) -> pd.DataFrame:
 
 
 class Regulator(Component):
-    """Issues permits up to each cap, and makes the plants buy one for each tonne.
+    """The regulator issues permits up to each cap, and the plants buy one for each tonne.
 
         cap − Σ_t h_t Σ rate × g_t ⟂ permit price ≥ 0
 
@@ -99,7 +99,7 @@ class Regulator(Component):
         m.explain(permits.prices, cause, table="pollutants", weight=1 / (largest(rates) or 1.0))
 
     def roll(self, window: Window) -> dict[str, Floats]:
-        """Nothing differs: it issues as many permits in each hour, and those left are banked."""
+        """Change no column: each hour has the same permits, and unused permits are banked."""
         return {}
 
     def written(self, case: CaseData) -> Iterable[str]:
@@ -119,7 +119,7 @@ class Regulator(Component):
 
 
 class EmissionTax(Component):
-    """Makes the plants pay tax × rate for each MWh.
+    """An emission tax makes each plant pay the tax times its emission rate for each MWh.
 
     Examples
     --------

@@ -32,7 +32,7 @@ from gridnash.players.factory.windows import RULE, window_stocks
 
 
 class Factory(Component):
-    """Meets its orders at the least cost, by making its product in cheap hours and stocking it.
+    """A factory meets its orders at the least cost, by producing in cheap hours for its stock.
 
         min   Σ_t h_t (C(x_t) + p_t a x_t + k s_t) + the cost of what it builds
         s.t.  s_t = r^(h_t) s_(t−1) + h_t (x_t − deliveries_t)      : the stock's value

@@ -36,12 +36,13 @@ def _fuels(solved: Solved) -> pd.DataFrame:
 
 
 class FuelSupplier(Component):
-    """Supplies while the premium over the price of the first unit covers the rise in its cost.
+    """A supplier sells more of a scarce fuel while the fuel's premium covers the rise in its cost.
 
         slope × supply − premium ⟂ supply ≤ limit,    supply − Σ_t h_t Σ heat rate × g_t ⟂ premium
 
-    The supply is for all the periods of a scenario. The first unit's price is part of a plant's
-    cost. Other players join with ``m.market("fuel")``, whose places are the scarce fuels.
+    The premium is the fuel's price above that of its first unit, which is part of a plant's cost.
+    The supply is for all the periods of a scenario. Other players join with
+    ``m.market("fuel")``, whose places are the scarce fuels.
 
     Examples
     --------

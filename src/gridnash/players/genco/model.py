@@ -22,7 +22,7 @@ from gridnash.players.genco.tables import TABLES
 
 
 class GenCo(Component):
-    """The case's plants, each run for its owner.
+    """The generating company runs each of the case's plants for the plant's owner.
 
         max   Σ_t h_t (p_t g_t − C(g_t))
         s.t.  min_output ≤ g_t ≤ capacity
@@ -94,7 +94,7 @@ class GenCo(Component):
         return {} if output is None else {"generators.initial_output": output}
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
-        """Convex costs fill the bands in order. The last takes any capacity that was added."""
+        """Divide each output among its bands in order. The last band takes any added capacity."""
         curves = cost_curves(solved.case)
         output = solved.quantities("generators")
         return {"band": replace(curves, min_output=output, capacity=output).bands().lower}

@@ -44,7 +44,7 @@ def _reserve_price(solved: Solved) -> float:
 
 
 class Investor(Component):
-    """Lets each plant's owner build while the capacity rent and the reserve price pay for it.
+    """Each plant's owner builds while the capacity rent and the reserve price pay for more.
 
         capital cost − Σ_t h_t availability_t rent_t − reserve price ⟂ 0 ≤ built ≤ max_build
         Σ capacity − (1 + margin) × peak load ⟂ reserve price ≥ 0

@@ -28,7 +28,7 @@ from gridnash.players.reserves.tables import TABLES, has_reserves
 
 
 class Reserves(Component):
-    """Buys operating reserve from plants, stores and consumers, who hold it beside their energy.
+    """The operator buys operating reserve from plants, stores and consumers, alongside energy.
 
         offer − Σ_z (ρ_z − κ R_z / B_z) + rent of its room ⟂ 0 ≤ r ≤ limit
         Σ r in z − requirement_z + short_z − extra_z       ⟂ ρ_z ≥ 0

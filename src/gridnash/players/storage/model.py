@@ -47,7 +47,7 @@ def _is_netted(units: Rows) -> Mask:
 
 
 class Storage(Component):
-    """Storage as arbitrage over time.
+    """A store, such as a battery or a reservoir, moves energy from cheap periods to dear ones.
 
         max   Σ_t w_t h_t (p_t (d_t − c_t) − k d_t) − the cost of what is built
         s.t.  e_t = r^(h_t) e_(t−1) + h_t (η_c c_t − d_t / η_d + inflow_t − spill_t)  : water value

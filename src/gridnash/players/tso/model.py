@@ -35,16 +35,16 @@ def _among(parts: tuple[Expression, ...], rows: Ints) -> Expression:
 
 
 class TSO(Component):
-    """Takes the fees w as given, and sells the deliveries y that earn most within the grid's
-    limits.
+    """The transmission system operator (TSO) earns what it can within the grid's limits.
 
         max   Σ_i w_i y_i − the cost of what it builds, and of running its links
         s.t.  y = −Aᵀ f − losses                    f: the flows, in MW; A: the incidence matrix
               x f = A δ − shift on each line        : the voltage law's price
               lower ≤ f ≤ upper, and so for each flowgate's weighted sum of flows
 
-    That makes f = PTDF × injections. It is stated through the angles δ, which keeps it sparse. In a
-    pool, the fees are the nodal prices.
+    The operator sells the deliveries y, in MW at each bus, and takes the fees w as given. In a
+    pool, the fees are the nodal prices. The constraints make f = PTDF × injections, and stating
+    them through the voltage angles δ keeps the problem sparse.
 
     Examples
     --------
