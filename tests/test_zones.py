@@ -394,3 +394,13 @@ def test_load_that_is_shed_in_a_redispatch_loses_what_its_curve_says():
 @pytest.mark.parametrize("seed", [200_025, 200_084, 200_137])
 def test_drawn_markets(seed):
     assert trial(seed)[2:] == ("right", "")
+
+
+def test_a_zonal_result_is_compared_by_its_zones_prices(tmp_path):
+    gridnash.write_result(result := solve(six_nodes(), "zonal"), tmp_path / "zonal")
+    observed = tmp_path / "prices.csv"
+    observed.write_text(f"time,1,6\n{result.prices.index[0]},28,47\n", "utf-8")
+    errors = gridnash.compare(tmp_path / "zonal", observed).quantities
+    assert errors.loc["Node Price", ["compared", "max_error"]].tolist() == approx([2, 1 / 3])
+    flows = gridnash.compare(result, solve(six_nodes(), "competitive"), quantity="flow")
+    assert flows.failures(1e-6) == []  # A redispatch at least cost ends at the nodal dispatch.

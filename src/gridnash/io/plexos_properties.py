@@ -65,6 +65,24 @@ def plexos_properties(result: Equilibrium) -> list[Property]:
     ]
 
 
+def zonal_properties(result: Equilibrium) -> list[Property]:
+    """The zonal prices, and the MW after any redispatch.
+
+    PLEXOS's properties for money describe one market, and a redispatch is a second.
+    """
+    flows = result.flows
+    if result.redispatch is None:  # Without a grid, the borders are the only lines.
+        borders = result._table("border_flows")
+        flows = flows.join(borders.drop(columns=flows.columns, errors="ignore"))
+    found = [
+        Property("Node", "Price", f"{result._tables.settings.currency or '$'}/MWh", result.prices),
+        Property("Generator", "Generation", "MW", result.generation.clip(lower=0.0)),
+        Property("Generator", "Pump Load", "MW", 0.0 - result.generation.clip(upper=0.0)),
+        Property("Line", "Flow", "MW", flows),
+    ]
+    return [item for item in found if len(item.table.columns)]
+
+
 def _generators(result: Equilibrium, units: PeriodAccounts) -> Figures:
     """Money is for an hour, here and below. Starts and capital are in no net revenue."""
     case, account = result._tables, units.account

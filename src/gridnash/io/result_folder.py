@@ -84,8 +84,9 @@ def write_result(
     result = with_players(result, players) if players else result
     if result.schedule and format == "plexos":
         raise InputError(
-            f"PLEXOS's names hold one market, and {result.market} is a sequence of them; write "
-            "result.schedule or result.redispatch in that format"
+            "the format plexos is for nodal results, and this market clears by zone. Choose csv, "
+            "parquet or xlsx: compare can check that folder against a PLEXOS solution. In Python, "
+            "result.schedule and result.redispatch can each be written in the format plexos"
         )
     folder = as_path(folder, "the folder")
     with staged(folder, lambda: _written_before(folder)) as stage:

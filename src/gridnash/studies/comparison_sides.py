@@ -16,7 +16,7 @@ from gridnash.io.period_names import spelt
 from gridnash.io.plexos import is_plexos
 from gridnash.io.plexos.reading import read_with_notes
 from gridnash.io.plexos.series import Query
-from gridnash.io.plexos_properties import plexos_properties
+from gridnash.io.plexos_properties import plexos_properties, zonal_properties
 from gridnash.io.quantities import mentioned, named, words
 from gridnash.io.staging import recover
 from gridnash.io.wide_tables import read_wide
@@ -91,7 +91,7 @@ def _of_result(result: Equilibrium) -> list[Quantity]:
         Quantity(
             f"{item.kind} {item.name}", item.unit, partial(item.table.set_axis, result.prices.index)
         )
-        for item in plexos_properties(result)
+        for item in (zonal_properties if result.schedule else plexos_properties)(result)
     ]
 
 
