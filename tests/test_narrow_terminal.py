@@ -100,3 +100,9 @@ def test_a_terminal_s_own_width_counts(capsys, monkeypatch):
     monkeypatch.setattr("os.get_terminal_size", lambda *_: os.terminal_size((80, 24)))
     Page().line("x" * 72 + " 1,234.5 million EUR")
     assert capsys.readouterr().out.splitlines() == ["x" * 72, "1,234.5 million EUR"]
+
+
+def test_the_names_of_a_sweeps_inputs_are_not_cut(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    vary = ["--vary", "generators.marginal_cost*=1,1.1", "--vary", "price_cap=90"]
+    assert "generators.marginal_cost*," in cli("sweep", "three-bus", *vary).out

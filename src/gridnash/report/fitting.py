@@ -12,6 +12,8 @@ from gridnash._arrays import Floats, largest
 
 # Text up to this many characters stays on one line, even if the table must be split for it.
 _UNBROKEN = 24
+# The same for a word in the header of the rows' names, such as a sweep's generators.marginal_cost.
+_UNBROKEN_INPUT = 40
 _NARROWEST_NAME = 10
 _FIGURE = re.compile(r"([-+]?([\d,]+\.?\d*(e[-+]?\d+)?|inf) ?[*%]?|-|)")
 
@@ -66,7 +68,8 @@ def _column(name: object, values: pd.Series, is_key: bool, measure: Measure) -> 
     widest = max(map(measure, cells), default=0)
     # A header may take about three lines.
     heading = max([*map(measure, header.split()), measure(header) // 3, 1])
-    least = max(min(heading, _UNBROKEN), widest if numeric else min(widest, _UNBROKEN))
+    heading = min(heading, _UNBROKEN_INPUT if is_key else _UNBROKEN)
+    least = max(heading, widest if numeric else min(widest, _UNBROKEN))
     return Column(header, cells, numeric, widest, least)
 
 
