@@ -266,3 +266,19 @@ def test_a_stored_merger_makes_a_page_that_can_be_filed(tmp_path):
     ):
         assert words in text, words
     assert "<i>" not in page
+
+
+@pytest.mark.parametrize(
+    ("firms", "warned"),
+    [
+        (dict(name=list("ABC"), conduct=0.4), True),
+        (dict(name=list("ABC"), strategic=0.4), True),
+        (dict(name=list("ABC"), conduct=[0.4, 0.4, 1]), False),
+        (dict(name=[*"ABC", "Newco"], conduct=0.4), False),
+    ],
+)
+def test_a_new_buyer_that_alone_has_the_full_markup_is_warned_of(firms, warned):
+    study = gridnash.merger(town(firms=firms), ["A", "B"], "poolco", divest={"B1": "Newco"})
+    assert any("does not list Newco" in note for note in study.notes) == warned
+    listed = "own conduct: Newco 0.4." in study.assumptions["statement"]["Remedies"]
+    assert listed == ("Newco" in firms["name"])

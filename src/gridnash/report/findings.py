@@ -43,8 +43,8 @@ class _Words:
     def differ(self, prices: pd.Series) -> bool:
         return bool(len(prices) and prices.max() - prices.min() >= 10.0**-self._price / 2)
 
-    def price(self, value: float) -> str:
-        return f"{self.level(value)} {unit_of_prices(self._currency)}"
+    def price(self, value: float, sign: str = "") -> str:
+        return f"{self.level(value, sign)} {unit_of_prices(self._currency)}"
 
     def money(self, value: float) -> str:
         if abs(value) >= 1e7:
@@ -206,7 +206,7 @@ def _of_parties(study: Study, point: str, row: pd.Series, words: _Words) -> str:
     rises = rows_at(study.buses if study.zones.empty else study.zones, point)["price_change"]
     most = ""
     if words.differ(rises := rises.dropna()):
-        rise = words.level(rises.max(), "+")
+        rise = words.price(rises.max(), "+")
         most = f" At the worst place, {rises.idxmax()}, the price changes by {rise}."
     parties = words.gains("The merging firms", np.nan_to_num(row["merged_profit_change"]))
     sales = ", before what their plants sell for" if study.inputs.loc[point, "divested"] else ""

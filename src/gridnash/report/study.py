@@ -44,10 +44,10 @@ def print_study(study: Study, rows: int) -> None:
         page.heading("Assumptions (the page from `gridnash report` has them all)")
         for subject, text in study.assumptions["statement"].filter(_IN_A_TERMINAL).items():
             page.line(f"{subject}: {text}")
-    page.notes([*(_each_once(study.notes) if rows else study.notes), *failures(study, rows)])
+    page.notes([*(each_once(study.notes) if rows else study.notes), *failures(study, rows)])
 
 
-def _each_once(notes: Sequence[str]) -> list[str]:
+def each_once(notes: Sequence[str]) -> list[str]:
     """A warning that recurs at several points is given at the first of them."""
     groups: dict[object, tuple[str, list[str]]] = {}
     for note in notes:

@@ -12,12 +12,14 @@ from gridnash.report import findings, html
 from gridnash.report import study_details as details
 from gridnash.report.study import (
     designs_of,
+    each_once,
     failures,
     first_stage_table,
     status_table,
     study_tables,
 )
 from gridnash.results.understatement import LEAD
+from gridnash.studies.merger_terms import UNLISTED_BUYER
 from gridnash.studies.study import Study, rows_at
 
 _ROWS = 25
@@ -30,8 +32,8 @@ _Designs = Mapping[str, Study]
 
 
 def study_sections(study: Study) -> Iterator[str]:
-    doubts = [note for note in study.notes if LEAD in note]
-    doubts = doubts[-1:] if study.kind == "merger" else doubts
+    doubts = [note for note in study.notes if LEAD in note or note.startswith(UNLISTED_BUYER)]
+    doubts = each_once(doubts) if study.kind == "merger" else doubts
     yield html.section("Findings", html.items([*findings.of_study(study), *doubts]))
     if not study.concentration.empty:
         yield from _of_merger(study)

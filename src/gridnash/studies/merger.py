@@ -23,7 +23,14 @@ from gridnash.studies.arguments import assets_of, prepared, stated
 from gridnash.studies.concentration import change_from_firms, concentration
 from gridnash.studies.details import WHOLE_MARKET, on_withholding, with_details
 from gridnash.studies.first_stage import FirstStage
-from gridnash.studies.merger_terms import BEFORE, deals_of, divestments, on_held_curves, terms
+from gridnash.studies.merger_terms import (
+    BEFORE,
+    deals_of,
+    divestments,
+    new_buyer_warnings,
+    on_held_curves,
+    terms,
+)
 from gridnash.studies.merger_variants import Variants
 from gridnash.studies.points import Chain
 from gridnash.studies.second_design import counterpart, with_second_design
@@ -103,6 +110,9 @@ def merger(
             return _in_one_design(chain, deals, instance)
 
         study = with_second_design(study, other.name, again)
+    if instance.rules.strategic:
+        warnings = new_buyer_warnings(case._checked(), deal, study.divestments)
+        study = replace(study, notes=(*warnings, *study.notes))
     return replace(study, seconds=perf_counter() - started)
 
 

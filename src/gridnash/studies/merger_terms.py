@@ -23,6 +23,7 @@ from gridnash.studies.summary import Summary
 
 BEFORE, AFTER, REMEDIED = "before", "after", "after divesting"
 PRICE_TAKER, NEW_FIRM = "(a price taker)", "new Cournot firm"
+UNLISTED_BUYER = "Warning: the case does not list"
 
 
 def deals_of(
@@ -111,6 +112,8 @@ def terms(case: CaseData, deals: Mapping[str, Deal], before: Summary) -> dict[st
     """What is assumed of the merger, by subject."""
     deal, stakes = deals[AFTER], before.details["stakes"]
     unplaced = stakes.loc[stakes["zone"] == "", "plant"].unique()
+    owners = owners_with(case, deal.assets)
+    conduct = dict(zip(owners.names, owners.conduct, strict=True))
     shares = [DEFINITION]
     if len(unplaced):
         shares.append(f"{listing(unplaced)} lie in no single zone, and count only in the whole.")
@@ -120,7 +123,7 @@ def terms(case: CaseData, deals: Mapping[str, Deal], before: Summary) -> dict[st
             "contracts, and the conduct and contract cover of the most strategic of them."
         ),
         "Cost savings": _on_savings(deal, case),
-        "Remedies": " ".join(_on_remedies(divestments(deals, before, case))),
+        "Remedies": " ".join(_on_remedies(divestments(deals, before, case), conduct)),
         "Shares": " ".join(shares),
     }
 
@@ -141,13 +144,34 @@ def _on_savings(deal: Deal, case: CaseData) -> str:
     )
 
 
-def _on_remedies(sold: pd.DataFrame) -> Iterator[str]:
+def new_buyer_warnings(case: CaseData, deal: Deal, sold: pd.DataFrame) -> list[str]:
+    """In a calibrated case, the default for a new buyer can decide whether a remedy works."""
+    if sold.empty or not (is_new := sold["buyer_kind"] == NEW_FIRM).any():
+        return []
+    owners = owners_with(case, deal.assets)
+    uncovered = case.frames["firms"]["strategic"].set_axis(case.names("firms"))
+    markups = owners.conduct * uncovered.reindex(owners.names, fill_value=1.0).to_numpy()
+    if not 0 < markups.max() < 1:
+        return []
+    return [
+        f"{UNLISTED_BUYER} {listing(sold.index[is_new].unique('buyer'))}. A new "
+        "buyer adds the full Cournot mark-up, which no firm of the case does, so the remedy may "
+        "look weaker than it is. To give a buyer the conduct and contract cover of the other "
+        "firms, add a row for it to the table firms."
+    ]
+
+
+def _on_remedies(sold: pd.DataFrame, conduct: Mapping[str, float]) -> Iterator[str]:
     if sold.empty:
         yield "There are none: no plant is divested."
         return
     yield "Each remedy is solved on its own. No contract goes with a plant that is sold."
     if (sold["buyer_kind"] == NEW_FIRM).any():
         yield "A new buyer acts as a Cournot firm with the full mark-up and no contracts."
+    if listed := [
+        f"{buyer} {conduct[buyer]:.3g}" for buyer in sold.index.unique("buyer") if buyer in conduct
+    ]:
+        yield f"A buyer that the case lists keeps its own conduct: {listing(listed)}."
     if (sold["share"] < 1).any():
         yield (
             "Each owner of a shared plant takes its share of the output, costs and profit. The "
