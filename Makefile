@@ -48,6 +48,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/leaders.py
 	$(BIN)/python benchmarks/two_stages.py
 	$(BIN)/python benchmarks/mergers.py
+	$(BIN)/python benchmarks/screens.py --only plain
 	$(BIN)/python benchmarks/uncertainty.py
 	$(BIN)/python benchmarks/conduct.py
 	$(BIN)/python benchmarks/zones.py

@@ -32,6 +32,7 @@ nav:
       - how-to/import-a-grid.md
       - how-to/import-from-plexos.md
       - how-to/periods.md
+      - how-to/screens.md
       - how-to/calibrate.md
       - how-to/mergers.md
       - how-to/studies.md
@@ -54,6 +55,7 @@ nav:
       - modelling/pyomo.md
   - Concepts:
       - concepts/choosing-a-design.md
+      - concepts/indices.md
       - concepts/residual-demand.md
       - concepts/supply-functions.md
       - concepts/models.md

@@ -195,7 +195,7 @@ def test_a_study_keeps_what_is_withheld():
     assert study.withheld.loc["before", "withheld"].tolist() == pytest.approx([70, 80, 90])
     assert study.withheld.loc[("after", "A + B", "B1"), "withheld"] == pytest.approx(100)
     # The competitive market takes 90 MW, and each rival has 100 MW.
-    rsi = study.screens["residual_supply"]
+    rsi = study.screens["lowest_rsi"].droplevel("zone")
     assert [rsi["before", "A"], rsi["after", "A + B"]] == pytest.approx([200 / 90, 100 / 90])
     before = study.periods.loc["before"].iloc[0]
     assert before["markup"] == pytest.approx((30 * 30 + 20 * 20 + 10 * 10) / 60)

@@ -61,6 +61,7 @@ def slow(command):
                 "solve CASE --market zonal",
                 "verify CASE",
                 "designs CASE",
+                "screens CASE",
                 "merger CASE A B",
                 "sweep CASE --vary price_cap=4000,5000",
                 "sensitivity CASE lines.limit",

@@ -59,6 +59,7 @@ def pages(tmp_path_factory):
         gridnash.merger(case, ["A", LONG], market="poolco"),
         gridnash.compare_designs(case, designs),
         gridnash.compare(gridnash.solve(case), gridnash.solve(case, "competitive")),
+        gridnash.market_screens(case, merging=["A", LONG]),
         gridnash.calibrate(gridnash.read_case("hobbs-duopoly"), 55),
     ):
         gridnash.write_report(found, file)

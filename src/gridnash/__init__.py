@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from gridnash.studies.designs import compare_designs
     from gridnash.studies.folders import read_study, write_study
     from gridnash.studies.merger import merger, screen_mergers
+    from gridnash.studies.screens.record import Screens, market_screens
     from gridnash.studies.sensitivity import Sensitivity, sensitivity
     from gridnash.studies.study import Study
     from gridnash.studies.sweep import sweep
@@ -83,6 +84,7 @@ __all__ = [
     "PartialResultError",
     "Player",
     "Redispatch",
+    "Screens",
     "Sensitivity",
     "Solution",
     "SolveError",
@@ -101,6 +103,7 @@ __all__ = [
     "constraint_cost",
     "deviations",
     "expand_factory",
+    "market_screens",
     "merger",
     "read_case",
     "read_game",
@@ -136,6 +139,8 @@ _HOMES = {
     "read_game": "report.game_folder",
     "write_game": "report.game_folder",
     "Calibration": "calibration",
+    "Screens": "studies.screens.record",
+    "market_screens": "studies.screens.record",
     "calibrate": "calibration",
     "Case": "case",
     "Comparison": "studies.comparison",

@@ -21,6 +21,7 @@ PAGES = {
     "sensitivity": "../how-to/studies.md",
     "report": "../how-to/reports.md",
     "commit": "../how-to/unit-commitment.md",
+    "screens": "../how-to/screens.md",
     "calibrate": "../how-to/calibrate.md",
     "compare": "../how-to/compare.md",
     "game": "../how-to/games.md",

@@ -18,8 +18,8 @@ def report(
         str,
         Argument(
             metavar="SOURCE",
-            help="The folder of a result, a game in two stages, a study, a comparison or a "
-            "calibration; or a case to solve first.",
+            help="The folder of a result, a game in two stages, a study, a comparison, screens "
+            "or a calibration; or a case to solve first.",
         ),
     ],
     out: Annotated[
@@ -38,6 +38,7 @@ def report(
     from gridnash.io.players_file import read_case_and_players, read_players
     from gridnash.io.staging import recover
     from gridnash.studies.folders import read_comparison
+    from gridnash.studies.screens.evidence import read_screens
 
     load("gridnash.report.page")
     recover(Path(source))
@@ -47,6 +48,7 @@ def report(
         "study.json": gridnash.read_study,
         "comparison.json": read_comparison,
         "calibration.json": read_calibration,
+        "screens.json": read_screens,
     }
     if Path(source, "commitment.json").is_file():
         raise InputError(

@@ -161,24 +161,3 @@ def _withheld_chart(result: Equilibrium, found: Withheld) -> str:
     if len(zones) < (count := len(set(zone))):
         caption += f" They show the {len(zones)} of {count:,} places where most is withheld."
     return html.drawn(flagged(plot, result), caption + _in_turn(result))
-
-
-def screens_section(result: Equilibrium) -> str:
-    """The indices that the result holds itself."""
-    if (firms := result.firms[result.firms["conduct"] > 0]).empty:
-        return ""
-    about = (
-        f"The Herfindahl-Hirschman index (HHI) of the whole market's output is {result.hhi:,.0f}. "
-        "The residual supply index (RSI) is the capacity of all other firms, divided by the load, "
-        "in the firm's tightest period. Below 1, the load cannot be met without the firm: it is "
-        "pivotal. These figures ignore forward contracts and the limits between zones, and count "
-        "the members of a cartel apart."
-    )
-    columns = {
-        "share of output, %": 100 * firms["share"],
-        "RSI": firms["residual_supply"],
-        "pivotal": firms["pivotal"].map({True: "yes", False: "no"}),
-    }
-    tables = html.Collected(_ROWS // 2)
-    tables.table("Strategic firms", pd.DataFrame(columns), by="share of output, %")
-    return html.section("Screens", html.tag("p", about), *tables)

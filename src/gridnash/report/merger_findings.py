@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import listing
+from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.concentration import (
     HIGH_HHI,
     HIGH_SHARE,
@@ -13,7 +14,6 @@ from gridnash.studies.concentration import (
     by_capacity,
     is_presumed_harmful,
 )
-from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, PRICE_TAKER, REMEDIED
 from gridnash.studies.study import Study, rows_at, with_gains
 

@@ -9,10 +9,12 @@ from gridnash.calibration import Calibration
 from gridnash.report import findings, html
 from gridnash.report.calibration import calibration_tables
 from gridnash.report.comparison import comparison_tables
+from gridnash.report.screens import screens_tables
 from gridnash.report.study import study_tables
 from gridnash.report.terminal import print_tables
 from gridnash.results import Equilibrium, solved_part
 from gridnash.studies.comparison import Comparison
+from gridnash.studies.screens.record import Screens
 from gridnash.studies.study import Study
 
 _ROWS, _COLUMNS = 8, 10
@@ -33,6 +35,9 @@ def as_html(found: Any) -> str:
     elif isinstance(found, Calibration):
         sentences[:0] = found.findings
         calibration_tables(tables, found)
+    elif isinstance(found, Screens):
+        sentences[:0] = found._evidence.findings
+        screens_tables(tables, found._evidence.tables)
     else:
         for name in (field.name for field in fields(found)):
             if isinstance(value := getattr(found, name), pd.DataFrame | pd.Series):

@@ -19,14 +19,13 @@ from gridnash.games import TwoStage
 from gridnash.io.result_folder import input_hash
 from gridnash.io.staging import write_whole
 from gridnash.plots.market import peak_period
-from gridnash.report import calibration, findings, html
+from gridnash.report import calibration, findings, html, screens
 from gridnash.report.comparison import comparison_tables
 from gridnash.report.games import choices_of, headline
 from gridnash.report.layout import spaced, titled
 from gridnash.report.market_power import (
     markups_section,
     prices_section,
-    screens_section,
     withheld_findings,
     withheld_section,
 )
@@ -36,6 +35,8 @@ from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
 from gridnash.results.assumptions import assumptions_of, surplus_rests_on, weighted_by
 from gridnash.studies.comparison import Comparison
+from gridnash.studies.screens.evidence import Evidence
+from gridnash.studies.screens.record import Screens
 from gridnash.studies.study import Study
 from gridnash.studies.summary import totals_of
 from gridnash.studies.withheld import withheld_of
@@ -53,7 +54,7 @@ _OURS = b'<meta name="generator" content="gridnash">'
 
 
 def write_report(
-    found: Equilibrium | TwoStage | Study | Comparison | Calibration,
+    found: Equilibrium | TwoStage | Study | Comparison | Calibration | Screens,
     file: PathArgument,
     *,
     players: Players = (),
@@ -64,7 +65,7 @@ def write_report(
 
     Parameters
     ----------
-    found : Equilibrium, TwoStage, Study, Comparison or Calibration
+    found : Equilibrium, TwoStage, Study, Comparison, Calibration or Screens
     file : path
         The HTML file to write.
     players : list of Player, or a function of the case that returns one
@@ -104,6 +105,10 @@ def write_report(
     elif isinstance(found, Calibration):
         about, parts = f"By gridnash {__version__}.", [*calibration.calibration_page(found, _ROWS)]
         page = html.document(calibration.title_of(found), about, parts)
+    elif isinstance(found, Screens | Evidence):  # The second is what a folder of screens holds.
+        evidence = found._evidence if isinstance(found, Screens) else found
+        parts = [*screens.screens_page(evidence)]
+        page = html.document(screens.title_of(evidence), f"By gridnash {__version__}.", parts)
     else:
         raise InputError(f"a report is for a result, a study or a comparison, not {found!r}")
     write_whole(path, page.encode())
@@ -151,7 +156,7 @@ def _of_result(whole: Equilibrium, game: TwoStage | None = None) -> Iterator[str
     yield prices_section(result, competitive)
     yield markups_section(result)
     yield withheld_section(result, withheld)
-    yield screens_section(result)
+    yield screens.screens_section(result)
     yield from _plots_of(result, loss)
     yield _tables_of(result)
     yield html.section("Notes", html.items(whole.notes))

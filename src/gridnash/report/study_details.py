@@ -7,9 +7,10 @@ from gridnash.report.fitting import number_format
 from gridnash.report.layout import Tables, in_words
 from gridnash.report.merger_findings import price_rises
 from gridnash.report.withheld import HEADERS, withheld_plants
+from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.concentration import by_capacity, is_presumed_harmful
-from gridnash.studies.details import WHOLE_MARKET
 from gridnash.studies.merger_terms import AFTER, BEFORE, NEW_FIRM
+from gridnash.studies.screens.thresholds import Thresholds
 from gridnash.studies.study import Study, rows_at
 from gridnash.studies.sweep import spelt
 
@@ -88,9 +89,14 @@ def shares_tables(page: Tables, study: Study) -> None:
 def screens_table(page: Tables, study: Study) -> None:
     """A firm whose rivals have no limit is left out."""
     if not study.screens.empty:
-        table = by_point(study, study.screens, "residual_supply")
-        table = table.loc[table.min(axis=1).loc[np.isfinite].sort_values(kind="stable").index]
-        page.table("Residual supply index in the tightest period (below 1: pivotal)", table)
+        table = by_point(study, study.screens, "lowest_rsi")
+        order = table.min(axis=1).loc[np.isfinite].sort_values(kind="stable").index
+        page.table(
+            "Residual supply index in the tightest period (below 1: pivotal)", table.loc[order]
+        )
+        if (hours := by_point(study, study.screens, "hours_below").loc[order]).any(axis=None):
+            title = f"Hours with a residual supply index below {Thresholds.rsi_threshold:g}"
+            page.table(title, hours[hours.any(axis=1)])
 
 
 def remedies_table(page: Tables, study: Study, in_full: bool) -> None:

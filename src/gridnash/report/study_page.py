@@ -20,6 +20,7 @@ from gridnash.report.study import (
 )
 from gridnash.results.understatement import LEAD
 from gridnash.studies.merger_terms import UNLISTED_BUYER
+from gridnash.studies.screens.thresholds import Thresholds
 from gridnash.studies.study import Study, rows_at
 
 _ROWS = 25
@@ -69,11 +70,8 @@ def _of_merger(study: Study) -> Iterator[str]:
     about = "Net imports belong to no firm, and a cartel counts as one. The assumptions say more."
     yield html.section("Concentration", *tables, html.tag("p", about))
     details.screens_table(tables := html.Collected(_ROWS), study)
-    about = (
-        "The residual supply index is the capacity of all other firms, divided by the load. It is "
-        "for each interconnected area as a whole, and counts neither congestion nor contracts."
-    )
-    yield html.section("Screens", *tables, html.tag("p", about) * any(tables))
+    method = html.facts("", Thresholds().of_structure())
+    yield html.section("Screens", *tables, method * any(tables))
     details.remedies_table(tables := html.Collected(0), study, in_full=True)
     yield html.section("Remedies", *tables)
     details.variants_table(tables := html.Collected(_MANY_ROWS), study)

@@ -10,6 +10,7 @@ from gridnash.schema import CaseData
 from gridnash.studies.summary import load_by_bus, period_mean
 
 ALL_BUSES = "All buses"
+WHOLE_MARKET = "whole market"
 _MOST_BUSES = 12
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.case.mergers import Deal
-from gridnash.studies.details import WHOLE_MARKET
+from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.summary import Summary
 
 DEFINITION = (

@@ -15,11 +15,16 @@ from gridnash.players.genco.plants import available
 from gridnash.results import Equilibrium
 from gridnash.results.shape import owners_of
 from gridnash.schema import CaseData
-from gridnash.studies.by_zone import reported_zones, zone_energy, zone_means, zone_prices
+from gridnash.studies.by_zone import (
+    WHOLE_MARKET,
+    reported_zones,
+    zone_energy,
+    zone_means,
+    zone_prices,
+)
+from gridnash.studies.screens.structure import of_result
 from gridnash.studies.summary import Summary, load_by_bus
 from gridnash.studies.withheld import DEFINITION, Withheld, withheld_of
-
-WHOLE_MARKET = "whole market"
 
 
 def with_stakes(result: Equilibrium) -> Summary:
@@ -39,10 +44,18 @@ def with_details(result: Equilibrium) -> Summary:
         "zones": _zones(result, summary, withheld, competitive),
         "periods": _periods(result, summary.details["stakes"], withheld, competitive),
         "withheld": withheld.plants,
-        "screens": result.firms.query("conduct > 0")[["residual_supply"]],
+        "screens": _screens(result),
         "uncounted": pd.DataFrame({"note": withheld.notes}),
     }
     return summary._replace(details={**summary.details, **details})
+
+
+def _screens(result: Equilibrium) -> pd.DataFrame:
+    columns = ["lowest_rsi", "hours_pivotal", "hours_below"]
+    if structure := of_result(result):
+        return structure.firms()[columns]
+    none = pd.MultiIndex.from_tuples([], names=["zone", "firm"])
+    return pd.DataFrame(index=none, columns=columns, dtype=float)
 
 
 def on_withholding(points: Iterable[Summary]) -> dict[str, str]:

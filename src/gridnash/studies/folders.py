@@ -23,7 +23,7 @@ _COLUMNS = {
     "periods": ("hours", "price", "markup"),
     "withheld": ("zone", "withheld"),
     "concentration": ("hhi", "hhi_change", "merged_share", "capacity_hhi", "capacity_hhi_change"),
-    "screens": ("residual_supply",),
+    "screens": ("lowest_rsi", "hours_below"),
     "divestments": ("share", "capacity"),
     "variants": ("price", "price_change", "status"),
     "quantities": ("max_error",),

@@ -20,8 +20,9 @@ from gridnash.errors import InputError
 from gridnash.model import Instance
 from gridnash.results.labels import cartels_of
 from gridnash.studies.arguments import assets_of, prepared, stated
+from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.concentration import change_from_firms, concentration
-from gridnash.studies.details import WHOLE_MARKET, on_withholding, with_details
+from gridnash.studies.details import on_withholding, with_details
 from gridnash.studies.first_stage import FirstStage
 from gridnash.studies.merger_terms import (
     BEFORE,

@@ -11,8 +11,9 @@ from gridnash.case.mergers import Deal
 from gridnash.designs import Players
 from gridnash.errors import InputError, listing
 from gridnash.model import Instance
+from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.concentration import concentration
-from gridnash.studies.details import WHOLE_MARKET, with_stakes
+from gridnash.studies.details import with_stakes
 from gridnash.studies.first_stage import FirstStage
 from gridnash.studies.merger_terms import AFTER, BEFORE, on_held_curves, saving
 from gridnash.studies.points import Chain, solve_points

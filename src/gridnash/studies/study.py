@@ -70,7 +70,7 @@ class Study(Displayed):
     concentration : pandas.DataFrame
         In a merger, by point and zone: the HHI from the shares of output and of capacity before it.
     screens : pandas.DataFrame
-        In a merger, by point and strategic firm: the residual supply index.
+        In a merger, by point, zone and firm: the lowest RSI, and the hours in which it is low.
     divestments : pandas.DataFrame
         In a merger: a row for each remedy, plant and buyer, with the share and the MW sold.
     variants : pandas.DataFrame

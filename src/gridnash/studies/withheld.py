@@ -177,7 +177,7 @@ def _of_generators(market: Equilibrium, price: Floats) -> Floats:
     curves = SupplyCurves(
         own.min_output, most, own.marginal_cost, own.cost_slope, own.cost_exponent, steps
     )
-    worth = price - (_cost_of_first_mw(market) - own.marginal_cost)
+    worth = price - (cost_of_first_mw(market) - own.marginal_cost)
     best = np.where(np.isnan(price), output, curves.best_output(np.nan_to_num(worth), np.inf))
     idle = _within_ramps(case, np.maximum(best, output)) - output
 
@@ -191,7 +191,7 @@ def _of_generators(market: Equilibrium, price: Floats) -> Floats:
     return np.asarray(idle)
 
 
-def _cost_of_first_mw(market: Equilibrium) -> Floats:
+def cost_of_first_mw(market: Equilibrium) -> Floats:
     """By period and generator, read back from its conditions at the prices of permits and fuels.
 
     Its own limits have no price here, as they bound the MW that are counted instead.
