@@ -17,7 +17,8 @@ def factory_bids(case: CaseData) -> dict[str, Any]:
     def given(column: str) -> Floats:
         return case.numbers("factories", column)
 
-    faults, price, energy = Faults(), given("product_price"), given("intensity")
+    price, energy = given("product_price"), given("intensity")
+    faults = Faults()
     case.report(faults, "factories", ~ever(price != 0), "a bid needs its product_price")
     faults.raise_any()
     bids = {

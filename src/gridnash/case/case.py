@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -21,15 +20,14 @@ from gridnash.designs import BUILT_IN, POOL
 from gridnash.errors import InputError, unknown_choice
 from gridnash.network import Network
 from gridnash.network.tables import NETWORK_TABLES
-from gridnash.schema import CaseData, Origin, Schema, Settings
+from gridnash.schema import CaseData, Origin, Schema
 from gridnash.schema.columns import referred_to
 from gridnash.schema.declarations import NOTHING, Declarations
 from gridnash.schema.driver import following, refuse_unread
 from gridnash.schema.revision import is_same
-from gridnash.schema.settings import DesignLike
+from gridnash.schema.settings import SETTING_NAMES, DesignLike
 
-_SETTINGS = tuple(field.name for field in fields(Settings))
-_PARTS = (*TABLES, "series", *_SETTINGS)
+_PARTS = (*TABLES, "series", *SETTING_NAMES)
 
 
 class Case:
@@ -183,7 +181,7 @@ class Case:
         parts = _network_parts(network, given) | given | own_tables
         if "buses" not in parts and not _needs_buses(parts, schema):
             parts["buses"] = ["market"]
-        settings = {key: parts.get(key) for key in _SETTINGS}
+        settings = {key: parts.get(key) for key in SETTING_NAMES}
         self._adopt(check_with_times(parts, settings, {}, schema, declared))
 
     @classmethod
@@ -206,7 +204,8 @@ class Case:
         _refuse_unknown(changes, schema)
         refuse_unread(last, [name for name in schema if name not in {*last.schema, *changes}])
         parts = self._parts() | changes
-        settings, origins = {key: parts[key] for key in _SETTINGS}, _kept_origins(parts, last)
+        settings = {key: parts[key] for key in SETTING_NAMES}
+        origins = _kept_origins(parts, last)
         checked = check_with_times(parts, settings, origins, schema, declared, last)
         return Case._of(following(last, checked))
 
@@ -312,7 +311,7 @@ class Case:
         self._own: dict[str, Any] = {
             name: frame.copy() for name, frame in checked.frames.items() if name not in TABLES
         }
-        for name in _SETTINGS:
+        for name in SETTING_NAMES:
             setattr(self, name, getattr(checked.settings, name))
 
     def _parts(self) -> dict[str, Any]:
@@ -327,7 +326,7 @@ class Case:
         """The tables as they stand now, checked again only if they were edited."""
         last, parts = self._last_checked, self._parts()
         same_tables = all(is_same(frame, parts[name]) for name, frame in last.frames.items())
-        same_settings = all(parts[key] is getattr(last.settings, key) for key in _SETTINGS)
+        same_settings = all(parts[key] is getattr(last.settings, key) for key in SETTING_NAMES)
         series = parts["series"]
         same_series = isinstance(series, dict) and series.keys() == last.series.keys()
         same_series = same_series and all(is_same(last.series[k], v) for k, v in series.items())
@@ -353,7 +352,7 @@ class _UnknownKeywordError(InputError, TypeError):
 
 
 def _refuse_unknown(names: Iterable[str], schema: Schema) -> None:
-    known = [*schema, "series", *_SETTINGS]
+    known = [*schema, "series", *SETTING_NAMES]
     causes = [unknown_choice("table or setting", key, known) for key in names if key not in known]
     hint = ". A player's own table needs that player in tables_of"
     if causes:

@@ -218,11 +218,9 @@ def _parties(case: CaseData) -> dict[str, list[str]]:
     """By table with rows: the columns that name firms, other than as the owners of plants."""
     parties = {table: list(columns) for table, columns in _PARTIES.items() if case.has(table)}
     for name in (name for name in case.schema if case.has(name) or name == "firms"):
-        for column in case.schema[name].columns:
-            owns = (case.schema[name].role, column.name) == (
-                "plants",
-                "firm",
-            ) or name == "ownership"
+        table = case.schema[name]
+        for column in table.columns:
+            owns = name == "ownership" or (table.role == "plants" and column.name == "firm")
             if isinstance(column, Text) and column.refers_to == "firms" and not owns:
                 parties.setdefault(name, []).append(column.name)
     return parties

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Ints
 from gridnash.errors import suggestion
 from gridnash.schema import Faults, Origin, Schema
 from gridnash.schema.cells import as_text
 from gridnash.schema.columns import series_of
 from gridnash.schema.headers import squashed
-from gridnash.stamps.frames import as_frame
+from gridnash.stamps.frames import as_frame, with_rows
 
 Part = tuple[dict[str, Any], dict[str, Origin]]
 Split = dict[str, tuple[pd.DataFrame, np.ndarray]]
@@ -40,13 +39,13 @@ class ScenarioParts:
     ) -> "ScenarioParts | None":
         """None if the periods have distinct names, and the series go by those alone."""
         series = tables.get("series")
-        if _frame(tables.get("scenarios")) is None or tables.get("periods") is ...:
+        if with_rows(tables.get("scenarios")) is None or tables.get("periods") is ...:
             return None
         given = {"periods": tables.get("periods")}
         if isinstance(series, Mapping):
             given |= {key: table for key, table in series.items() if key in series_of(schema)}
         split = {key: own for key, table in given.items() if (own := _with_scenarios(table))}
-        if "periods" not in split and _frame(given["periods"]) is not None:
+        if "periods" not in split and with_rows(given["periods"]) is not None:
             return None  # The checks name the periods that are in no scenario.
         if "periods" in split and not _split_by_name(given, split):
             return None
@@ -57,15 +56,15 @@ class ScenarioParts:
         names = list(dict.fromkeys(next(iter(self._split.values()))[1]))
         before, series = len(self._faults.messages), self._tables.get("series") or {}
         for key, (_, cells) in self._split.items():
-            self._refuse_strangers(key, cells, names)
+            self._refuse_unknown_scenarios(key, cells, names)
         for name in names if len(self._faults.messages) == before else ():
             tables, origins = self._tables | {"series": dict(series)}, dict(self._origins)
             for key, (frame, cells) in self._split.items():
                 rows, place = np.flatnonzero(cells == name), tables["series"]
                 own = frame.iloc[rows]
-                own = own.reset_index(drop=True) if _is_counted(frame) else own
+                own = own.reset_index(drop=True) if _has_default_index(frame) else own
                 (tables if key == "periods" else place)[key] = own
-                origins[key] = _only(self._origin(key), rows)
+                origins[key] = self._origin(key).only(rows)
             self._parts[name] = tables, origins
             yield tables, origins
             if len(self._faults.messages) > before:  # The others would repeat it.
@@ -79,7 +78,7 @@ class ScenarioParts:
             self._tables |= {"periods": ..., "series": dict.fromkeys(series, ...)}
             return
         for tables, origins in self._parts.values():
-            if _frame(tables.get("periods")) is None:  # The first series names them.
+            if with_rows(tables.get("periods")) is None:  # The first series names them.
                 key = next(iter(self._split))
                 tables["periods"] = {"name": _labelled(tables["series"][key], "period")[0]}
                 origins["periods"] = origins[key]
@@ -88,7 +87,7 @@ class ScenarioParts:
         self._tables["periods"] = self._joined("periods", "name", prefixed)
         self._tables["periods"]["scenario"] = np.repeat(list(self._parts), list(map(len, labels)))
         for key in series:
-            if all(_frame(own["series"][key]) is not None for own, _ in self._parts.values()):
+            if all(with_rows(own["series"][key]) is not None for own, _ in self._parts.values()):
                 series[key] = self._joined(key, "period", prefixed)
         self._tables["series"] = series
 
@@ -100,14 +99,14 @@ class ScenarioParts:
             )
             origin = origins.get(key) or Origin(key)
             frames.append(_headed(values, header, f"{name}: " + labels if prefixed else labels))
-            rows += _only(origin, np.arange(len(values))).rows or ()
+            rows += origin.only(np.arange(len(values))).rows or ()
         self._origins[key] = replace(origin, rows=rows)
         return pd.concat(frames, ignore_index=True)
 
     def _origin(self, key: str) -> Origin:
         return self._origins.get(key) or Origin(key)
 
-    def _refuse_strangers(self, key: str, cells: np.ndarray, names: list[str]) -> None:
+    def _refuse_unknown_scenarios(self, key: str, cells: np.ndarray, names: list[str]) -> None:
         origin, known = self._origin(key), [name for name in names if name]
         cause = "it is in no scenario; name one in the column scenario"
         self._faults.add_rows(cells == "", origin.row, cause)
@@ -122,30 +121,21 @@ class ScenarioParts:
 
 def group_by_scenario(tables: dict[str, Any], origins: dict[str, Origin]) -> None:
     """Bring each scenario's periods together. Among themselves they keep their order."""
-    if _frame(tables.get("scenarios")) is None or not (
-        own := _with_scenarios(tables.get("periods"))
-    ):
+    if with_rows(tables.get("scenarios")) is None:
         return
-    order = np.argsort(pd.factorize(own[1])[0], kind="stable")
+    if not (found := _with_scenarios(tables.get("periods"))):
+        return
+    _, scenario = found
+    order = np.argsort(pd.factorize(scenario)[0], kind="stable")
     if (np.diff(order) < 0).any():
         frame = pd.DataFrame(tables["periods"])
-        tables["periods"] = frame.iloc[order].reset_index(drop=_is_counted(frame))
-        origins["periods"] = _only(origins.get("periods") or Origin("periods"), order)
-
-
-def _frame(given: Any) -> pd.DataFrame | None:
-    if given is None or given is ...:
-        return None
-    try:
-        frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
-    except (TypeError, ValueError, OverflowError):  # The checks say what is wrong with it.
-        return None
-    return frame if len(frame) else None
+        tables["periods"] = frame.iloc[order].reset_index(drop=_has_default_index(frame))
+        origins["periods"] = origins.get("periods", Origin("periods")).only(order)
 
 
 def _with_scenarios(given: Any) -> tuple[pd.DataFrame, np.ndarray] | None:
     """A table without its column or index level `scenario`, and the text of that."""
-    if (frame := _frame(given)) is None:
+    if (frame := with_rows(given)) is None:
         return None
     if "scenario" in frame.index.names:
         frame = frame.reset_index("scenario", allow_duplicates=True)
@@ -173,12 +163,12 @@ def _split_by_name(given: dict[str, Any], split: Split) -> bool:
     Names of the form "SCENARIO: PERIOD" are taken apart, so that a new series may go by either.
     """
     periods, scenario = split["periods"]
-    if not periods.shape[1] and _is_counted(periods):
+    if not periods.shape[1] and _has_default_index(periods):
         return False
     names, columns = _labelled(periods, "name")
     if not (known := pd.Index(names)).is_unique:
         return True
-    others = [key for key in given if key not in split and _frame(given[key]) is not None]
+    others = [key for key in given if key not in split and with_rows(given[key]) is not None]
     plain = {key: _labelled(given[key], "period") for key in others}
     rows = {key: known.get_indexer(pd.Index(labels)) for key, (labels, _) in plain.items()}
     named = [key for key in others if (rows[key] >= 0).all()]
@@ -198,9 +188,5 @@ def _headed(columns: pd.DataFrame, header: str, labels: np.ndarray) -> pd.DataFr
     return pd.concat([pd.DataFrame({header: labels}, dtype=object), columns], axis=1)
 
 
-def _is_counted(frame: pd.DataFrame) -> bool:
+def _has_default_index(frame: pd.DataFrame) -> bool:
     return isinstance(frame.index, pd.RangeIndex)
-
-
-def _only(origin: Origin, rows: Ints) -> Origin:
-    return replace(origin, rows=(rows + 1).tolist()) if origin.rows is None else origin.only(rows)

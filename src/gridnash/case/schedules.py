@@ -30,17 +30,16 @@ def scheduled(case: CaseData, schedule: Any, origin: Origin, reading: Reading) -
         table = layout.as_names()
     else:
         table = read_beside(layout, periods, reading)
-    notes = table.notes
     if periods:
         table = fitted(table, periods, reading, whole=False)
-        notes = table.notes
-    elif (hours := hours_of(table)) is not None:
+    notes = table.notes
+    if not periods and (hours := hours_of(table)) is not None:
         order = table.timeline.order if table.timeline else slice(None)
         tables = case.frames | {"periods": {"name": table.labels[order], "hours": hours[order]}}
         settings, origins = vars(case.settings), case.origins
         case = check_case(tables, settings, origins, None, case.schema, case.declared)
         notes = notes + notes_on_steps(table, reading, False)
     changes = committed(case, as_series(table), table.origin)
-    return changes | (
-        {"notes": (*case.settings.notes, *without_folder(notes, origin.label))} if notes else {}
-    )
+    if notes:
+        changes["notes"] = (*case.settings.notes, *without_folder(notes, origin.label))
+    return changes

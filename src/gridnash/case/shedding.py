@@ -15,7 +15,9 @@ _NAMED = re.compile(
 _ALSO_A_SUPPLY = re.compile(r"(?<![a-z])(?:slack|backstop)(?![a-z])")
 _CARRIERS = ("load", "load shedding", "load_shedding")  # PyPSA's, which an import keeps as a note.
 # A value of lost load is at least this in a currency like the euro. No plant's cost is near it.
-_LEAST_VALUE, _GAP = 1000.0, 5.0
+_LEAST_VALUE = 1000.0
+# A cost alone marks shed load only if it is at least this many times that of every real plant.
+_GAP = 5.0
 
 
 def shedding(case: CaseData, by_cost: bool = True) -> Mask:

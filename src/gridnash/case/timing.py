@@ -29,7 +29,7 @@ from gridnash.stamps.periods import (
     named_periods,
     notes_on_steps,
     read_beside,
-    seem_long,
+    seems_long,
     seems_timed,
 )
 from gridnash.stamps.reading import Reading
@@ -132,7 +132,7 @@ class Timing:
         """The longest of the finest series names the periods."""
         if not series:
             return None
-        if hours_of(first := series[0]) is None and not (seems_timed(first) or seem_long(first)):
+        if hours_of(first := series[0]) is None and not (seems_timed(first) or seems_long(first)):
             return None
         spans = [t.timeline.span.mean() if t.timeline else np.inf for t in series]
         fine = (t for t, span in zip(series, spans, strict=True) if span <= 1.001 * min(spans))

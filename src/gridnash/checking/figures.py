@@ -1,5 +1,7 @@
 """Figures that look as if they were in the wrong unit, or had been forgotten."""
 
+from functools import partial
+
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, ratio
@@ -15,50 +17,29 @@ _ABOVE = (
     ("periods", "hours", 8_784, "hours", "seconds or minutes"),
 )
 _MOST_EMITTED = 20
+_LEAST_HOURS_STORED = 0.05
 _MOST_ELASTIC = -5
 _STRAY = 100  # How many times the usual figure a slipped decimal mark makes one, at least.
 
 
 def odd_figures(case: CaseData, odd: Faults) -> None:
+    ask = partial(_ask, case, odd)
     for table, column, most, unit, other in _ABOVE:
-        values = case.numbers(table, column)
-        _ask(
-            case,
-            odd,
-            table,
-            column,
-            (values > most) & (values < np.inf),
-            f"is it in {other}, not {unit}?",
-        )
-    elasticity = case.numbers("demands", "elasticity")
-    _ask(
-        case,
-        odd,
-        "demands",
-        "elasticity",
-        elasticity < _MOST_ELASTIC,
-        "is it in per cent? -0.3 is usual",
-    )
+        values = _finite(case.numbers(table, column))
+        ask(table, column, values > most, f"is it in {other}, not {unit}?")
+    too_elastic = case.numbers("demands", "elasticity") < _MOST_ELASTIC
+    ask("demands", "elasticity", too_elastic, "is it in per cent? -0.3 is usual")
     for name in (name for name in case.names("pollutants") if name in case.frames["emissions"]):
         dirty = case.numbers("emissions", name) > _MOST_EMITTED
-        _ask(case, odd, "emissions", name, dirty, "is it in kg, not t per MWh?")
+        ask("emissions", name, dirty, "is it in kg, not t per MWh?")
     hours = ratio(case.numbers("storage", "energy"), _finite(case.numbers("storage", "capacity")))
-    _ask(
-        case,
-        odd,
-        "storage",
-        "energy",
-        ever(hours > 0) & ~ever(hours > 0.05),
-        "is it in GWh, not MWh?",
-    )
+    too_brief = ever(hours > 0) & ~ever(hours > _LEAST_HOURS_STORED)
+    ask("storage", "energy", too_brief, "is it in GWh, not MWh?")
     for table, rows, causes in doubts(case):
-        odd.add_rows(
-            rows,
-            case.where(table),
-            dict(zip(np.flatnonzero(rows).tolist(), causes, strict=True)).__getitem__,
-        )
-    _costs(case, odd)
-    _sizes(case, odd)
+        by_row = dict(zip(np.flatnonzero(rows).tolist(), causes, strict=True))
+        odd.add_rows(rows, case.where(table), by_row.__getitem__)
+    _capital_costs(case, odd)
+    _load_against_capacity(case, odd)
     _reactances(case, odd)
     _spikes(case, odd)
 
@@ -78,7 +59,7 @@ def _usual(values: Floats) -> float:
     return float(np.median(counted)) if len(counted) else np.nan
 
 
-def _costs(case: CaseData, odd: Faults) -> None:
+def _capital_costs(case: CaseData, odd: Faults) -> None:
     """Currencies differ, so a cost is judged against the others where it can be."""
     cost = case.numbers("generators", "marginal_cost") + fuel_cost(case)
     usual = _usual(cost)
@@ -90,7 +71,7 @@ def _costs(case: CaseData, odd: Faults) -> None:
         )
 
 
-def _sizes(case: CaseData, odd: Faults) -> None:
+def _load_against_capacity(case: CaseData, odd: Faults) -> None:
     capacity, quantity = case.numbers("generators", "capacity"), case.numbers("demands", "quantity")
     total = np.nansum(_finite(capacity), axis=-1).max()
     peak = np.maximum(quantity, 0.0).sum(axis=-1).max()  # NaN if some demand is only a curve.
@@ -109,7 +90,7 @@ def _reactances(case: CaseData, odd: Faults) -> None:
     usual = _usual(reactance)
     angles = np.isfinite([case.numbers("lines", c) for c in ("min_angle", "max_angle")]).any()
     shifts = case.settings.susceptance == "tap" and case.numbers("lines", "phase_shift").any()
-    high = 2 * case.settings.base_mva / 100
+    high = 2 * case.settings.base_mva / 100  # A long line has less, per unit.
     odd_ones = (reactance > 50 * high) & (reactance > _STRAY * usual)
     if usual > high and (case.settings.losses or angles or shifts):
         odd_ones = reactance == np.nanmax(reactance)

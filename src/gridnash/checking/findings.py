@@ -53,8 +53,9 @@ class Findings:
         lists = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
         faults = _counted(self.faults, "fault", "faults").capitalize()
         verdict = f"{faults} and {_counted(self.oddities, 'oddity', 'oddities')}."
-        rest = " Check again once it has no faults, as they can hide oddities." * (not self.ok)
-        return "\n\n".join([*lists, verdict + rest])
+        if not self.ok:
+            verdict += " Check again once it has no faults, as they can hide oddities."
+        return "\n\n".join([*lists, verdict])
 
 
 def _counted(messages: tuple[str, ...], one: str, many: str) -> str:
@@ -103,7 +104,7 @@ def check(
     declaring += design.players if design else ()
 
     faults: tuple[str, ...] = ()
-    case, assembly, odd = None, None, Faults()
+    case = assembly = None
     try:
         given = source
         if not isinstance(source, Case):
@@ -121,12 +122,14 @@ def check(
         faults, case = error.faults, error._tables or case
     if case is None:
         return Findings(faults)
+    odd = Faults()
     if assembly is None:
         odd_names(case, odd, sound=False)
     else:
         odd_balance(assembly, odd)
         firms = *assembly.holdings.firms.values(), assembly.owners.stakes.firm
-        odd_names(case, odd, True, (name for own in firms for name in assembly.owners.names[own]))
+        owners = (name for own in firms for name in assembly.owners.names[own])
+        odd_names(case, odd, sound=True, other_owners=owners)
     odd_figures(case, odd)
     slips = assembly.notes if assembly else ()
     return Findings(faults, tuple(odd.messages), (*case.settings.notes, *slips))

@@ -19,21 +19,21 @@ def odd_names(case: CaseData, odd: Faults, sound: bool, other_owners: Iterable[s
 
     `other_owners` are the firms that own users' players.
     """
-    firms = [("firms", "")] if case.has("firms") else [(t, "firm") for t in _owned(case)]
-    _twins(case, odd, "firm", firms)
-    _twins(case, odd, "region", [("buses", "region")])
-    _twins(case, odd, "cartel", [("firms", "cartel")])
+    firms = [("firms", "")] if case.has("firms") else [(t, "firm") for t in _owner_tables(case)]
+    _near_duplicates(case, odd, "firm", firms)
+    _near_duplicates(case, odd, "region", [("buses", "region")])
+    _near_duplicates(case, odd, "cartel", [("firms", "cartel")])
     for table in ("buses", "generators", "demands"):
-        _twins(case, odd, "name", [(table, "")], typos=False)
+        _near_duplicates(case, odd, "name", [(table, "")], typos=False)
     if sound:
         _unused(case, odd, other_owners)
 
 
-def _owned(case: CaseData) -> list[str]:
+def _owner_tables(case: CaseData) -> list[str]:
     return [t for t in (*case.tables_of("plants"), "ownership") if "firm" in case.frames[t]]
 
 
-def _twins(
+def _near_duplicates(
     case: CaseData, odd: Faults, kind: str, columns: list[tuple[str, str]], typos: bool = True
 ) -> None:
     """Report the rarer of two spellings, at its first row. No column stands for the names."""
@@ -43,7 +43,9 @@ def _twins(
             uses[name] += 1
             first.setdefault(name, (table, row))
     if kind == "firm" and case.has("firms"):
-        uses.update(name for t in _owned(case) for name in case.frames[t]["firm"] if name in first)
+        uses.update(
+            name for t in _owner_tables(case) for name in case.frames[t]["firm"] if name in first
+        )
     pairs = list(_alike((name for name, _ in uses.most_common() if name), typos))
 
     def where(k: int) -> str:
@@ -85,7 +87,7 @@ def _keys(name: str, typos: bool) -> list[str]:
 
 
 def _unused(case: CaseData, odd: Faults, other_owners: Iterable[str]) -> None:
-    owners = {name for table in _owned(case) for name in case.frames[table]["firm"]} - {""}
+    owners = {name for table in _owner_tables(case) for name in case.frames[table]["firm"]} - {""}
     owners |= set(other_owners)
     firms = case.names("firms")
     odd.add_rows(

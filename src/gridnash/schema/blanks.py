@@ -9,7 +9,7 @@ from gridnash.schema.case_data import CaseData
 from gridnash.schema.parse import TableParser
 
 # The column of each table, and what an empty cell stands for.
-_WATCHED = {"generators": ("capacity", np.inf), "fuels": ("price", 0.0)}
+_OFTEN_FORGOTTEN = {"generators": ("capacity", np.inf), "fuels": ("price", 0.0)}
 
 
 def blanks(
@@ -17,7 +17,7 @@ def blanks(
 ) -> dict[str, frozenset[str]]:
     """By table. A cell that was empty in the `earlier` case stays so until its value changes."""
     found = {}
-    for table, (column, default) in _WATCHED.items():
+    for table, (column, default) in _OFTEN_FORGOTTEN.items():
         if table not in parsers:
             continue
         frame, empty = parsers[table].frame, parsers[table].blank.get(column)
@@ -34,16 +34,16 @@ def blanks(
 
 
 def _has_no_limits(case: CaseData, table: str) -> bool:
-    column = _WATCHED[table][0]
+    column = _OFTEN_FORGOTTEN[table][0]
     endless = np.isinf(case.frames[table][column].to_numpy()).all()
     return bool(endless) and f"{table}.{column}" not in case.series
 
 
 def with_blanks_as_given(case: CaseData, table: str, written: pd.DataFrame) -> pd.DataFrame:
     """A table to write, which states the default wherever an empty cell would raise a doubt."""
-    if table not in _WATCHED:
+    if table not in _OFTEN_FORGOTTEN:
         return written
-    column, frame = _WATCHED[table][0], case.frames[table]
+    column, frame = _OFTEN_FORGOTTEN[table][0], case.frames[table]
     blank = frame.index.isin(case.blanks.get(table, ()))
     if blank.all() or _has_no_limits(case, table):
         return written

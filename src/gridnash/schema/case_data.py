@@ -322,18 +322,16 @@ class CaseData:
         def message(row: int) -> str:
             periods = np.flatnonzero(by_period[:, row])
             first = periods[0]
-            text = (
-                cause
-                if isinstance(cause, str)
-                else cause(
-                    lambda values: float(values[first, row] if values.ndim > 1 else values[row])
-                )
-            )
+
+            def pick(values: Floats | Mask) -> float:
+                return float(values[first, row] if values.ndim > 1 else values[row])
+
+            text = cause if isinstance(cause, str) else cause(pick)
             if len(by_period) == 1:
                 return text
-            more = f" and {len(periods) - 1:,} more" * (len(periods) > 1)
+            more = f" and {len(periods) - 1:,} more" if len(periods) > 1 else ""
             files = [self.label(key) for key in self.series if key.startswith(f"{table}.")]
-            sources = f"; see {', '.join(files)}" * bool(files)
+            sources = f"; see {', '.join(files)}" if files else ""
             return f"in period {self.periods[first]}{more}, {text}{sources}"
 
         faults.add_rows(np.asarray(by_period.any(axis=0)), self.where(table), message)

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gridnash.errors import InputError, unknown_choice
 from gridnash.schema.columns import Column, Schema, Table, as_columns, columns_of, referred_to
 from gridnash.schema.headers import is_remark, squashed
-from gridnash.schema.settings import Settings
+from gridnash.schema.settings import SETTING_NAMES
 
 STORED = "declared_columns"  # The file or sheet in which a case keeps them.
-_SETTINGS = [setting.name for setting in fields(Settings)]
 # The other attributes, arguments and files of a case.
-_KEPT = ("series", "network", "replace", "tables_of", "settings", "case", "self", STORED)
+_RESERVED = ("series", "network", "replace", "tables_of", "settings", "case", "self", STORED)
 # Players could have tables of these names before they were built in, and keep them.
 _ONCE_FREE = ("reserves", "reserve_offers")
 _PLAIN_NAME = re.compile(r"[a-z][a-z0-9_]*")
@@ -35,8 +34,9 @@ class Declarations:
         An attribute of either name that holds no declaration is the player's own affair.
         """
         tables, columns = [], []
-        several = isinstance(players, Iterable) and not isinstance(players, str | Mapping)
-        for player in players if several else [] if players is None else [players]:
+        if not isinstance(players, Iterable) or isinstance(players, str | Mapping):
+            players = [] if players is None else [players]
+        for player in players:
             if isinstance(player, str | Mapping | Table | Column):
                 raise InputError(f"tables_of takes players or their classes, not {player!r}")
             who = (player if isinstance(player, type) else type(player)).__name__
@@ -110,21 +110,21 @@ class _Widening:
         where = f"{who}: the table {name!r}"
         if name in self.tables:
             _, first, other = self.tables[name]
-            if _essence(first) != _essence(table):
+            if _read_as(first) != _read_as(table):
                 raise InputError(f"{where} is declared differently by {other}; make them agree")
             if table.rules and not first.rules:  # A stored declaration holds no code.
                 self.tables[name] = (name, table, who)
                 self.schema[name] = replace(self.schema[name], rules=table.rules)
             return
-        if name in self.schema and _essence(table) == _essence(self._bare(name, table)):
+        if name in self.schema and _read_as(table) == _read_as(self._bare(name, table)):
             return  # A built-in player, or one derived from it, names its own table.
         if name in _ONCE_FREE:
             self.schema.pop(name, None)
         _refuse_odd_name(name, where)
         _refuse_clash(name, self.tables, f"{where} clashes with the declared table")
         _refuse_clash(name, self.schema, f"{where} clashes with the built-in table")
-        _refuse_clash(name, _SETTINGS, f"{where} clashes with the setting")
-        if name.startswith(("with_", "without_")) or squashed(name) in map(squashed, _KEPT):
+        _refuse_clash(name, SETTING_NAMES, f"{where} clashes with the setting")
+        if name.startswith(("with_", "without_")) or squashed(name) in map(squashed, _RESERVED):
             raise InputError(f"{where} has a name that a case keeps for itself; choose another")
         if table.wide or table.implied:
             raise InputError(f"{where} cannot be wide or implied, as only built-in tables are")
@@ -140,11 +140,11 @@ class _Widening:
             raise InputError(f"{who}.columns: {unknown_choice('table', name, self.schema)}")
         if (name, column.name) in self.columns:
             _, first, other = self.columns[name, column.name]
-            if _essence(first) != _essence(column):
+            if _read_as(first) != _read_as(column):
                 raise InputError(f"{where} is declared differently by {other}; make them agree")
             return
         table = self.schema[name]
-        if any(_essence(column) == _essence(own) for own in table.columns):
+        if any(_read_as(column) == _read_as(own) for own in table.columns):
             return  # As for a built-in player's table.
         _refuse_odd_name(column.name, where)
         kind = "declared" if name in self.tables else "built-in"
@@ -166,11 +166,11 @@ class _Widening:
         )
 
 
-def _essence(declared: Table | Column | None) -> Any:
+def _read_as(declared: Table | Column | None) -> Any:
     """All that decides how a file is read: not the wording, the code or the order of columns."""
     if isinstance(declared, Table):
-        columns = {column.name: _essence(column) for column in declared.columns}
-        return _essence(declared.key), columns, declared.role, bool(declared.ties)
+        columns = {column.name: _read_as(column) for column in declared.columns}
+        return _read_as(declared.key), columns, declared.role, bool(declared.ties)
     parts = dict(vars(declared)) if declared else {}
     # NaN differs from itself, and its text does not.
     parts |= {"default": repr(parts.get("default")), "meaning": "", "out_of_range": ""}

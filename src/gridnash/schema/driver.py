@@ -14,7 +14,7 @@ from gridnash.schema.headers import is_remark, squashed
 from gridnash.schema.rule_report import Report
 from gridnash.schema.whole import parse_tables
 
-_SHARED = {"plants": "outputs share one table", "consumers": "consumption is one table"}
+_WHY_DISTINCT = {"plants": "outputs share one table", "consumers": "consumption is one table"}
 
 
 def check(
@@ -48,7 +48,7 @@ def check(
 
 
 def _distinct_within_roles(case: CaseData, report: Report) -> None:
-    for role, reason in _SHARED.items():
+    for role, reason in _WHY_DISTINCT.items():
         for earlier, later in combinations(filter(case.has, case.tables_of(role)), 2):
             taken = case.names(later).isin(case.names(earlier))
             report(later, taken, f"the name is also in {earlier}, and {reason}")

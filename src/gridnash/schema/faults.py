@@ -37,6 +37,9 @@ class Origin:
 
     def only(self, rows: Mask | Ints) -> "Origin":
         """The origin of some of a file's rows."""
+        if self.rows is None:
+            positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+            return replace(self, rows=(positions + 1).tolist())
         cells = {header: numbers[rows] for header, numbers in self.cell_rows.items()}
         return replace(self, rows=np.asarray(self.rows, dtype=int)[rows].tolist(), cell_rows=cells)
 

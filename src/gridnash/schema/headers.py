@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import pandas as pd
+
 from gridnash.errors import suggestion
 from gridnash.schema.cells import as_text
 from gridnash.schema.columns import Table, columns_of
@@ -12,6 +14,7 @@ from gridnash.schema.numerals import is_numeral
 
 # Columns that start with one of these are the user's own remarks, kept as text.
 REMARKS = ("note", "comment", "remark", "description", "#")
+UNIT_HEADERS = ("unit", "units", "uom")  # Of a column that gives each row's unit.
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 # Other words for the optional columns of text, which would otherwise pass for notes.
 _SYNONYMS = {
@@ -24,12 +27,18 @@ _SYNONYMS = {
 }
 
 
+def headers_of(table: pd.DataFrame) -> list[str]:
+    """Its headers as tidied text, whatever their type."""
+    return list(as_text(pd.Series(table.columns.to_flat_index(), dtype=object)))
+
+
 def squashed(header: object) -> str:
     """Without letter case, spaces, underscores and hyphens."""
     return re.sub(r"[\s_-]+", "", str(header)).casefold()
 
 
 def spelling(name: str) -> str:
+    """A row's name without letter case or repeated spaces, for comparing it with others."""
     return " ".join(name.casefold().split())
 
 

@@ -10,14 +10,17 @@ from gridnash.schema.faults import Origin
 
 
 class Marks(NamedTuple):
-    """What stands for the sign in 1.234 and in 1,234: "." or "", or None if that is open."""
+    """How to read the point in 1.234 and the comma in 1,234.
+
+    Each is "." if it is the decimal mark, "" if it groups thousands, and None if that is not known.
+    """
 
     point: str | None
     comma: str | None
 
 
 PLAIN = Marks(".", None)
-_POINT, _COMMA = Marks(".", ""), Marks("", ".")
+DECIMAL_POINT, DECIMAL_COMMA = Marks(".", ""), Marks("", ".")
 
 
 class Stored(str):
@@ -85,9 +88,9 @@ def decimal_marks(columns: Iterable[Iterable[Any]], origin: Origin) -> Marks:
                     break
     # One decimal comma typed into a comma-separated file says little about its points.
     if point != comma and not (comma and origin.comma_separated):
-        return _COMMA if comma else _POINT
+        return DECIMAL_COMMA if comma else DECIMAL_POINT
     if origin.decimal_comma is not None:
-        return _COMMA if origin.decimal_comma else _POINT
+        return DECIMAL_COMMA if origin.decimal_comma else DECIMAL_POINT
     if comma or not origin.comma_separated:
         return Marks(None, "." if comma and not point else None)
     return PLAIN

@@ -15,7 +15,15 @@ from gridnash.schema.columns import LARGEST, Number, Table, Text, columns_of
 from gridnash.schema.conversions import Conversion, conversion, why_unfit
 from gridnash.schema.currencies import Currency
 from gridnash.schema.faults import Faults, Origin
-from gridnash.schema.headers import is_prose, is_remark, own_name, probably_meant, squashed
+from gridnash.schema.headers import (
+    UNIT_HEADERS,
+    headers_of,
+    is_prose,
+    is_remark,
+    own_name,
+    probably_meant,
+    squashed,
+)
 from gridnash.schema.matching import match_headers, subject_of
 from gridnash.schema.numerals import decimal_marks
 from gridnash.schema.signed_cells import read_figures, why_not_read
@@ -50,9 +58,10 @@ class TableParser:
         self._start(name)
         self._notes = notes
         self.positions: dict[str, Ints] = {}
-        self._whole = True
+        self._is_table = True
         self._own = [column.name for column in columns_of(table)]
-        self._raw = _with_names(_filled_in(self._with_headers(self._as_frame(given)), name), name)
+        raw = self._with_headers(self._as_frame(given))
+        self._raw = _with_made_up_names(_with_stand_in(raw, name), name)
         self._marks = decimal_marks(self._numbers_as_text(), origin)
         self._names = np.full(len(self._raw), "", dtype=object)
         self.spoilt = np.zeros(len(self._raw), dtype=bool)
@@ -63,7 +72,7 @@ class TableParser:
         }
         self.frame = pd.DataFrame(columns | self._other_columns(), index=index)
         named = table.key is None or table.key.name in self._raw or not len(self._raw)
-        self.names_are_known = self._whole and named
+        self.names_are_known = self._is_table and named
 
     def _start(self, name: str) -> None:
         self._name = name
@@ -83,7 +92,7 @@ class TableParser:
         except (TypeError, ValueError, OverflowError) as error:
             forms = "a DataFrame, a dict of columns or a list of rows"
             self._faults.add(self._origin.label, f"this is not {forms} ({error})")
-            self._whole = False
+            self._is_table = False
             return pd.DataFrame()
         if key and frame.columns.equals(pd.Index([0])) and not isinstance(given, pd.DataFrame):
             return frame.set_axis([key], axis=1)
@@ -93,7 +102,7 @@ class TableParser:
         return frame
 
     def _with_headers(self, frame: pd.DataFrame) -> pd.DataFrame:
-        texts = as_text(pd.Series(frame.columns.to_flat_index(), dtype=object)).tolist()
+        texts = headers_of(frame)
         matches = match_headers(texts, frame, self._name, self._table, self._known, self._is_notes)
         headers = [match.column for match in matches]
         for text, match in zip(reversed(texts), reversed(matches), strict=True):
@@ -231,7 +240,7 @@ class TableParser:
         """A column is one of notes only if it holds words, and resembles no column of ours."""
         cells = self._raw[header]
         rename = "If it is a note, start its header with 'note'"
-        if squashed(header) in ("unit", "units", "uom") and not self._is_notes(header):
+        if squashed(header) in UNIT_HEADERS and not self._is_notes(header):
             units = sorted(u for u in set(as_text(cells)) if electric_scale(u) not in (None, 1))
             if units:
                 remedy = f"Put the unit in the header of the column that it is for. {rename}"
@@ -265,7 +274,8 @@ class TableParser:
         return ""
 
 
-def _filled_in(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+def _with_stand_in(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+    """The buses' `zone` serves as their `name` if they have none, or else as their `region`."""
     source, other = STANDS_IN.get(table, (None, ""))
     if source is None or source not in frame:
         return frame
@@ -274,7 +284,8 @@ def _filled_in(frame: pd.DataFrame, table: str) -> pd.DataFrame:
     return frame if other in frame else frame.assign(**{other: frame[source]})
 
 
-def _with_names(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+def _with_made_up_names(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+    """Rows without names are called after other cells, such as "A-B" for a line."""
     columns = NAMED_AFTER.get(table)
     if not columns or "name" in frame or not all(column in frame for column in columns):
         return frame

@@ -134,6 +134,9 @@ class Settings:
     critical_factor: float = 0.05
 
 
+SETTING_NAMES = tuple(field.name for field in fields(Settings))
+
+
 def parse_settings(given: Mapping[str, Any], where: str, faults: Faults) -> Settings:
     defaults = {field.name: field.default for field in fields(Settings)}
     parsed: dict[str, Any] = {}

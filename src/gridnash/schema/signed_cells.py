@@ -11,7 +11,14 @@ from gridnash.schema.cells import as_numbers, why_unreadable
 from gridnash.schema.columns import Number
 from gridnash.schema.conversions import Conversion, conversion, scaled, takes_money, why_unfit
 from gridnash.schema.currencies import Currency, currency_of
-from gridnash.schema.numerals import Formatted, Marks, is_ambiguous, number, split_sign
+from gridnash.schema.numerals import (
+    DECIMAL_POINT,
+    Formatted,
+    Marks,
+    is_ambiguous,
+    number,
+    split_sign,
+)
 from gridnash.schema.units import unit_of
 
 
@@ -85,6 +92,6 @@ def why_not_read(cell: Any, column: Number, subject: str) -> str:
     shown = f"{column.name} is {bare + sign if isinstance(cell, Formatted) else cell.strip()!r}"
     if not (_conversion(sign, column, subject, None) or conversion(sign, column, subject)):
         return f"{shown}, and {why_unfit(sign, column, subject)}"
-    if is_ambiguous(bare) or np.isnan(number(bare, Marks(".", ""))):
+    if is_ambiguous(bare) or np.isnan(number(bare, DECIMAL_POINT)):
         return why_unreadable(bare, column)
     return f"{shown}; write only the number, and put the unit in the header"

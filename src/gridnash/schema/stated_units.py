@@ -103,9 +103,9 @@ def _fuels(
         return found[fuels]
 
     every, burnt = list(range(len(names))), case.positions("generators", "fuel").tolist()
-    for subject, given in zip(FUEL_POWERS, (rate, limit, price, slope), strict=True):
+    for subject in FUEL_POWERS:
         name, _, column = subject.partition(".")
-        if given.fuel:
+        if (given := stated.get(name, {}).get(column, Conversion())).fuel:
             rows = every if name == "fuels" else burnt
             case.frames[name][column] = case.frames[name][column] * factors(subject, given, rows)
     for name, given in series.items() if "fuels.price" in case.series else ():

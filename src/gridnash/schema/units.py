@@ -144,7 +144,7 @@ def electric_scale(text: str) -> float | None:
     """The factor from a power to MW, or from a price of energy to one per MWh. Otherwise None."""
     if (unit := unit_of(text)) is None:
         return None
-    above, below = unit[0], unit[1]
+    above, below = unit.above, unit.below
     if [term.kind for term in (*above, *below)] not in (["power"], ["money", "energy"]):
         return None
     return float(above[0].size / below[0].size if below else above[0].size)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridnash._arrays import Mask
 from gridnash.schema.cells import as_text
-from gridnash.schema.numerals import PLAIN, Marks, is_numeral, number
+from gridnash.schema.numerals import DECIMAL_COMMA, DECIMAL_POINT, PLAIN, is_numeral, number
 from gridnash.stamps.spelling import Texts
 
 _TOTAL = re.compile(
@@ -99,7 +99,7 @@ def _sums_up(values: pd.DataFrame, row: int, periods: Mask) -> bool:
     if periods.sum() < 2:
         return False
     cells = as_text(pd.Series(values.iloc[:, :20].to_numpy(dtype=object).ravel(), dtype=object))
-    for marks in (PLAIN, Marks(".", ""), Marks("", ".")):
+    for marks in (PLAIN, DECIMAL_POINT, DECIMAL_COMMA):
         numbers = np.array([number(cell, marks) for cell in cells]).reshape(len(values), -1)
         filled = np.isfinite(numbers[row])
         above = np.nan_to_num(numbers[periods][:, filled], posinf=0, neginf=0)

@@ -12,17 +12,22 @@ from gridnash.stamps.layouts import Stamped
 from gridnash.stamps.spelling import is_stamp
 
 
-def as_frame(given: Any, key: str) -> pd.DataFrame | None:
-    """With its labels among the columns. None if it has no rows, or is no table."""
+def with_rows(given: Any) -> pd.DataFrame | None:
+    """What was given as a DataFrame, or None if it has no rows or is no table."""
     if given is None or given is ...:
         return None
-    if isinstance(given, pd.Series) and given.name is None and given.index.nlevels > 1:
-        given = given.to_frame("value")  # As `stack` gives a long table.
     try:
         frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError):  # The checks say what is wrong with it.
         return None
-    if not len(frame):
+    return frame if len(frame) else None
+
+
+def as_frame(given: Any, key: str) -> pd.DataFrame | None:
+    """As `with_rows`, but with the rows' labels among the columns."""
+    if isinstance(given, pd.Series) and given.name is None and given.index.nlevels > 1:
+        given = given.to_frame("value")  # As `stack` gives a long table.
+    if (frame := with_rows(given)) is None:
         return None
     if frame.columns.equals(pd.Index([0])) and not isinstance(given, pd.DataFrame):
         return frame.set_axis([key], axis=1)

@@ -11,6 +11,7 @@ from gridnash._arrays import Ints, Mask
 from gridnash.errors import InputError, listing
 from gridnash.schema import Origin
 from gridnash.schema.cells import as_text
+from gridnash.schema.headers import headers_of
 from gridnash.schema.numerals import is_numeral
 from gridnash.stamps.clocks import zone_in
 from gridnash.stamps.columns import TimeColumns, as_date, is_among, role_of, time_columns
@@ -75,7 +76,7 @@ def layout_of(
     `names` gives the `spelling` of the objects that the table may name, as far as they are known.
     Without it, the table is one of periods, and is never long.
     """
-    headers = as_text(pd.Series(table.columns.to_flat_index(), dtype=object)).tolist()
+    headers = headers_of(table)
     if names and len(table) and _has_times_across(headers, names):
         return layout_of(*transposed(table, origin), names)
     found = time_columns(table, headers, names or tuple) if len(table) else None
@@ -93,7 +94,7 @@ def layout_of(
     values = table.iloc[:, rest].set_axis([headers[k] for k in rest], axis=1)
     layout = Layout(cells, {r: headers[k] for r, k in found.roles.items()}, values, origin, [])
     layout = _with_one_date(_with_dates_filled(_with_one_clock(layout)))
-    layout = _without_idle_columns(_without_footers(layout))
+    layout = _without_redundant_times(_without_footers(layout))
     return layout if names is None else _without_total_columns(_wide(layout, names), names)
 
 
@@ -198,7 +199,7 @@ def _without_footers(layout: Layout) -> Layout:
     return replace(layout, cells={"name": layout.cells["stamp"]})
 
 
-def _without_idle_columns(layout: Layout) -> Layout:
+def _without_redundant_times(layout: Layout) -> Layout:
     """An hour adds nothing to a stamp that has a time, nor does a count of the rows to a date."""
     cells = layout.cells
     if not {"time", "hour", "minute", "period"} & set(cells):
@@ -226,7 +227,9 @@ def _wide(layout: Layout, names: Callable[[], Collection[str]]) -> Layout:
         role = "time" if ":" in hours[0] else "hour" if len(set(hours)) <= 25 else "period"
         layout = replace(layout, values=layout.values.iloc[:, :0]).only(rows)
         cells, headers = layout.cells | {role: hours}, layout.headers | {role: role}
-        layout = _without_idle_columns(replace(layout, cells=cells, headers=headers, values=values))
+        layout = _without_redundant_times(
+            replace(layout, cells=cells, headers=headers, values=values)
+        )
     wide = widened(layout.values, pd.factorize(layout.texts)[0], objects, layout.origin)
     if wide.cell_rows is None:
         return layout

@@ -81,7 +81,8 @@ def numbered(
         if zones:
             rows = days.wall == day
             british = size == 1800 and len(zones) > 1 and str(zones[1]) == "Europe/London"
-            wall[rows], marked[rows] = _by_clock(days.wall[rows], elapsed[rows], zones[british])
+            clock = zones[1] if british else zones[0]  # Britain numbers its half hours.
+            wall[rows], marked[rows] = _by_clock(days.wall[rows], elapsed[rows], clock)
             too_late[rows] = False
     faults = Faults()
     faults.add_rows(

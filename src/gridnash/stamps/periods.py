@@ -70,7 +70,7 @@ def seems_timed(periods: Stamped) -> bool:
     return bool(re.search(r"\d:\d\d", first) and re.search(r"(?:19|20)\d\d", first))
 
 
-def seem_long(periods: Stamped) -> bool:
+def seems_long(periods: Stamped) -> bool:
     """Whether its labels, although they are no stamps, name weeks, months or quarters."""
     return all(map(_LONG_PERIOD.fullmatch, periods.labels))
 
@@ -79,7 +79,7 @@ def notes_on_steps(periods: Stamped, reading: Reading, stated: bool) -> list[str
     """`stated` hours leave nothing to say."""
     notes, where = [], periods.origin.row
     if (timeline := periods.timeline) is None:
-        if not stated and seem_long(periods):
+        if not stated and seems_long(periods):
             return [
                 f"{where(0)}: {periods.labels[0]!r} looks like a week, a month or a quarter, but "
                 "it is only a name, so each period lasts one hour. State their hours in the table "
@@ -175,7 +175,7 @@ def fitted(table: Stamped, periods: Stamped, reading: Reading, *, whole: bool = 
         return table
     notes, label = table.notes + notes_on_zones(table, periods, reading), table.origin.label
     rows = rows_over(own, theirs)
-    _refuse_misfits(table, periods, rows, reading, whole)
+    _refuse_unmatched_rows(table, periods, rows, reading, whole)
     found = rows >= 0
     rows = rows[found]
     if len(np.unique(rows)) < len(rows):
@@ -185,7 +185,7 @@ def fitted(table: Stamped, periods: Stamped, reading: Reading, *, whole: bool = 
     return Stamped(periods.labels[found], values, table.origin.only(rows), None, notes)
 
 
-def _refuse_misfits(
+def _refuse_unmatched_rows(
     table: Stamped, periods: Stamped, rows: Ints, reading: Reading, whole: bool
 ) -> None:
     own, theirs = table.timeline, periods.timeline

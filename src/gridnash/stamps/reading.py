@@ -32,4 +32,5 @@ class Reading:
     frames: bool = False
 
     def remedy(self, option: str) -> str:
-        return _REMEDIES[option][self.frames]
+        for_files, for_frames = _REMEDIES[option]
+        return for_frames if self.frames else for_files

@@ -12,7 +12,14 @@ from gridnash._arrays import Ints
 from gridnash.errors import InputError, listing
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_text
-from gridnash.schema.headers import is_prose, is_remark, spelling, squashed
+from gridnash.schema.headers import (
+    UNIT_HEADERS,
+    headers_of,
+    is_prose,
+    is_remark,
+    spelling,
+    squashed,
+)
 from gridnash.schema.matching import splits
 from gridnash.schema.numerals import is_numeral
 from gridnash.schema.units import electric_scale, unit_of
@@ -26,7 +33,7 @@ _NAMES = re.compile(
     r"|area|line|link|storage|fuel|firm|variable|series|location|settlementpoint|)(?:name|id)?|duid"
 )
 _POWER = re.compile(r"(?<![a-z])[kmgt]wh?(?![a-z])", re.IGNORECASE)
-_TELLING = re.compile(r"[kmgt]w|[%/€$£]|eur|usd|gbp", re.IGNORECASE)
+_SURELY_A_UNIT = re.compile(r"[kmgt]w|[%/€$£]|eur|usd|gbp", re.IGNORECASE)
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "n/e", "-")
 _MOST_SPARSE = 16  # Cells of the wide table for each row of a long one, beyond a few million.
 
@@ -62,7 +69,7 @@ def _name_column(values: pd.DataFrame, names: Collection[str], repeats: bool) ->
 
 def transposed(table: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, Origin]:
     """A table with a row for each name and a column for each stamp, turned round."""
-    headers = as_text(pd.Series(table.columns.to_flat_index(), dtype=object))
+    headers = headers_of(table)
     names, unit = as_text(table.iloc[:, 0]), _unit_in(headers[0])
     names = names + f" ({unit})" if unit_of(unit) else names
     columns = pd.DataFrame(table.iloc[:, 1:].to_numpy().T, columns=names)
@@ -151,7 +158,7 @@ def _unit_in(header: str) -> str:
     if units and header.rstrip().endswith((")", "]")):
         return units[0]
     # Without brackets, the P of "P" and the day of "load_day" are no units.
-    units = [unit for unit in (header, *units) if _TELLING.search(unit) and unit_of(unit)]
+    units = [unit for unit in (header, *units) if _SURELY_A_UNIT.search(unit) and unit_of(unit)]
     return max(units or _POWER.findall(header), key=len, default="")  # cost_eur_mwh ends in two.
 
 
@@ -166,7 +173,7 @@ def _with_units(objects: Texts, cells: pd.Series, units: Texts) -> tuple[Texts, 
 
 
 def _unit_column(values: pd.DataFrame, name_column: int | None) -> int | None:
-    found = (k for k, h in enumerate(values.columns) if squashed(h) in ("unit", "units", "uom"))
+    found = (k for k, h in enumerate(values.columns) if squashed(h) in UNIT_HEADERS)
     return next((k for k in found if k != name_column), None)
 
 

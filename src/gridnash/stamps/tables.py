@@ -99,7 +99,7 @@ def _skipped(stamps: Stamps, layout: Layout, zone: tzinfo | None) -> Mask:
         return found
     days, zones = stamps.wall // DAY * DAY, list(usual_zones(zone))
     for day in np.unique(days).tolist() if layout.values.shape[1] else ():
-        sunday = day // DAY % 7 == 3
+        sunday = day // DAY % 7 == 3  # 1 January 1970 was a Thursday.
         if (zone or sunday) and any(day_length(day, z) < DAY for z in zones):
             rows = np.flatnonzero(days == day)
             empty = [row for row in rows.tolist() if not has_numbers(layout.values, row)]

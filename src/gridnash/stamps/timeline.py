@@ -57,9 +57,9 @@ class Timeline:
 
     def names(self, clocked: bool = False) -> Texts:
         """Year first, with the offset if there is a zone."""
-        unit = "m" if clocked or self.clocked or self.zoned else "D"
+        timed = clocked or self.clocked or self.zoned
         texts = np.datetime_as_string(self.wall.astype("datetime64[s]"), "s").tolist()
-        cut = [text[:10] if unit == "D" else text.removesuffix(":00") for text in texts]
+        cut = [text.removesuffix(":00") if timed else text[:10] for text in texts]
         names = np.array([text.replace("T", " ") for text in cut], dtype=object)
         if not self.zoned:
             return np.where(self.repeated, names + REPEATED, names)
@@ -80,7 +80,7 @@ def timeline_of(
     local = zone_named(reading.timezone) if reading.timezone else None
     if not stamps.clocked:  # A date alone is a day of whichever clock the periods keep.
         zone = local = None
-    clock = _Clock(zone or local, texts, reading, origin)
+    clock = _ZoneClock(zone or local, texts, reading, origin)
     stated = not np.isnan(stamps.length).all()
     ending = stamps.ending
     if ending is None and reading.hour_ending and not _fills_days(stamps.wall, 0):
@@ -92,9 +92,7 @@ def timeline_of(
         unsaid = ending is None and reading.hour_ending is None and not stated
         doubtful = unsaid and _fills_days(stamps.wall, 1)
         timeline = replace(timeline, moved=stated and stamps.clocked, doubtful=doubtful)
-    if local is None:
-        return timeline
-    return _in_zone(timeline, local)
+    return timeline if local is None else _in_zone(timeline, local)
 
 
 def _in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
@@ -119,7 +117,7 @@ def _whole_months(stamps: Stamps) -> Stamps:
     return replace(stamps, wall=first)
 
 
-def _from_ends(ends: Stamps, clock: "_Clock") -> Timeline:
+def _from_ends(ends: Stamps, clock: "_ZoneClock") -> Timeline:
     """Around a clock change, an end is either its start plus a step, or a true time."""
     found, errors = [], []
     for true_times in (False, True) if np.isnan(ends.offset).all() else (True,):
@@ -146,7 +144,7 @@ def _from_ends(ends: Stamps, clock: "_Clock") -> Timeline:
 
 
 @dataclass(frozen=True)
-class _Clock:
+class _ZoneClock:
     """Gives stamps their offsets from UTC: their own, the zone's, or those of a usual change."""
 
     zone: tzinfo | None

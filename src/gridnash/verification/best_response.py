@@ -28,8 +28,10 @@ _WIDEST = 1e3
 
 
 def best_responses(parties: Parties, cuts: Cuts) -> pd.DataFrame:
-    """Each strategic firm's or cartel's profit and the best that it could do; the price takers as
-    one. Its contracts count in the gain, but not in the profit."""
+    """The profit of each strategic firm or cartel, and the best that it could do.
+
+    The price takers share one row. Contracts count in the gain, but not in the profit.
+    """
     evidence, sources, names = parties.evidence, parties.sources, parties.seller_names
     owned = parties.firm >= 0
 
@@ -150,12 +152,9 @@ class _Problem:
         value, seller = (stated - self._above_hub)[:, rests_on_it], sales.of_source[rests_on_it]
         miss = np.maximum(np.maximum(lowest[:, seller] - value, value - highest[:, seller]), 0.0)
         # Where next to nothing responds, rounding in a position moves the marginal revenue far.
-        steepest = -least_by(
-            -np.maximum(more.slope, less.slope) + 0 * more.rate, sales.seller, count
-        )
-        size = (
-            evidence.level + abs(value) + np.maximum(steepest, 0.0)[:, seller] * 1e-3 * evidence.mw
-        )
+        slope = np.maximum(more.slope, less.slope) + 0 * more.rate
+        steepest = np.maximum(-least_by(-slope, sales.seller, count), 0.0)
+        size = evidence.level + abs(value) + steepest[:, seller] * 1e-3 * evidence.mw
         whose = "your assets" if evidence.instance.own else "shared plants"
         evidence.record(f"the mark-ups on {whose} are right", largest((miss / size)[periods]))
 

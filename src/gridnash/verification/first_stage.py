@@ -44,13 +44,15 @@ def check_first_stage(
     Only the part of a gain that exceeds the game's gap is an error.
     """
     market = _Market(found, spot)
-    x, rows, excess = found.choices["chosen"].to_numpy(float), {}, 0.0
+    x = found.choices["chosen"].to_numpy(float)
     volume = largest(spot.consumption.sum(axis=1).to_numpy()) or 1.0
     outside = largest(x - np.clip(x, market.lower, market.upper))
     errors = {AT_THE_CHOICES: market.mismatch(x), WITHIN_BOUNDS: outside / volume}
     turnover = largest(spot._firm_totals["revenue"].to_numpy()) or 1.0
     firms = found.choices.index.get_level_values("firm")
     replies = found.choices["best_response"].to_numpy(float)
+    rows = {}
+    excess = 0.0
     for firm in firms.unique():
         own, profit = np.asarray(firms == firm), market.profit(spot, firm)
 
@@ -100,8 +102,8 @@ def _best_on_line(
         values = [known[step] for step in near]
         if not steps[top] or len(near) < 3 or not np.isfinite(values).all():
             break
-        bend, slope, _ = np.polyfit(near, values, 2)
-        peak = -slope / (2 * bend) if bend < 0 else near[0]
+        curvature, slope, _ = np.polyfit(near, values, 2)
+        peak = -slope / (2 * curvature) if curvature < 0 else near[0]
         if not near[0] < peak < near[2] or min(abs(peak - np.array(near))) < 1e-6:
             break
         known[peak] = at(peak)

@@ -12,9 +12,7 @@ from gridnash.deviation import believed_gains
 from gridnash.model import Evidence
 from gridnash.results import Equilibrium
 from gridnash.verification.parties import Parties
-
-# Where bids are found in rounds, the design calls them settled within this share of the price.
-_FOUND_IN_ROUNDS = 1e-4
+from gridnash.verification.scales import FOUND_IN_ROUNDS
 
 
 def bids(parties: Parties) -> Floats | float:
@@ -40,7 +38,7 @@ def with_real_gains(
     at_bids = firms.loc[real.index]
     size = np.maximum(at_bids["turnover"].to_numpy(), evidence.turnover)
     missed = ratio(at_bids["gain"].to_numpy(), size, otherwise=0.0)
-    missed -= 0.0 if exact else _FOUND_IN_ROUNDS
+    missed -= 0.0 if exact else FOUND_IN_ROUNDS
     evidence.record("the firms' outputs follow their bids", largest(np.maximum(missed, 0.0)))
     gain = real.reindex(firms.index).fillna(firms["gain"])
     return firms.assign(best_profit=firms["profit"] + gain, gain=gain)

@@ -121,8 +121,7 @@ def verify(
     whole = with_players(result, players)
     if whole._rules.coupling:
         gains, errors = check_steps(whole, partial(verify, tolerance=tolerance))
-        found = errors.rename_axis("check").to_frame("error")
-        return Verification(gains, found.assign(ok=found["error"] <= tolerance), whole)
+        return Verification(gains, _judged(errors, tolerance), whole)
     result = solved_part(whole)
     evidence = Evidence(result._instance, result, scales_of(result), not whole.unsolved)
     evidence.record(_NO_GAIN, 0.0)
@@ -154,15 +153,16 @@ def verify(
     if others is not None and len(others):
         _record_gains(evidence, others.dropna(subset="profit"))
         firms = pd.concat([firms, others])
-    checks = pd.DataFrame({"error": evidence._errors}).rename_axis("check")
+    checks = _judged(evidence._errors, tolerance)
     if result.window:
         checks = checks.rename(index={_NO_GAIN: AT_THE_PRICES})
         firms = firms.assign(best_profit=np.nan, gain=np.nan)
-    return Verification(
-        firms.drop(columns="turnover").rename_axis("firm"),
-        checks.assign(ok=checks["error"] <= tolerance),
-        whole,
-    )
+    return Verification(firms.drop(columns="turnover").rename_axis("firm"), checks, whole)
+
+
+def _judged(errors: dict[str, float] | pd.Series, tolerance: float) -> pd.DataFrame:
+    checks = pd.DataFrame({"error": errors}).rename_axis("check")
+    return checks.assign(ok=checks["error"] <= tolerance)
 
 
 def _introduced(evidence: Evidence, point: Point | None) -> tuple[Parties, StatedPlayers | None]:
@@ -191,8 +191,7 @@ def _of_two_stages(found: "TwoStage", players: Players, tolerance: float) -> Ver
     spot = with_players(found.spot, players)
     second = verify(spot, tolerance=tolerance)
     firms, errors = check_first_stage(found, spot)
-    first = pd.DataFrame({"error": errors}).rename_axis("check")
-    checks = pd.concat([second.checks, first.assign(ok=first["error"] <= tolerance)])
+    checks = pd.concat([second.checks, _judged(errors, tolerance)])
     return Verification(firms.rename_axis("firm"), checks, spot)
 
 
@@ -206,18 +205,17 @@ def _parties(evidence: Evidence, point: Point | None) -> Parties:
             if problem.firms is not None:
                 firms |= dict(zip(asset_names(problem), firm.tolist(), strict=True))
     result, evidence.owners = evidence.result, owners
-    if sorted(firms) != sorted(result.assets.index) or list(owners.names) != list(
-        result.firms.index
-    ):
+    same_assets = sorted(firms) == sorted(result.assets.index)
+    if not same_assets or list(owners.names) != list(result.firms.index):
         raise InputError("the result has other assets or firms, so it did not have these players")
-    return Parties.of(
-        evidence, owners, np.array([firms[n] for n in result.assets.index], int), area
-    )
+    asset_firms = np.array([firms[name] for name in result.assets.index], int)
+    return Parties.of(evidence, owners, asset_firms, area)
 
 
 def _check_components(parties: Parties, point: Point | None) -> bool:
     """Returns whether one of those that check themselves carries power between buses."""
-    evidence, case, carried = parties.evidence, parties.evidence.case, False
+    evidence, case = parties.evidence, parties.evidence.case
+    carried = False
     unchecked = point.unchecked if point else []
     # A check knows nothing of what a user's player has added to the problem that it restates.
     changed = {p.name for p in unchecked if p.role or p.is_system}

@@ -1,4 +1,13 @@
-"""Where each seller sells, and what it expects to happen to the price there."""
+"""Where each seller sells, and what it expects to happen to the price there.
+
+A seller with the conduct θ expects the price at a place to fall by σ = θ / R for each further MW,
+where R is the response of demand and of its rivals, in MW for each unit of price. If x is what it
+sells there less what it has sold forward, selling Δ more at the price p adds
+
+    (p − σ x) Δ − σ Δ²
+
+to its revenue. A price cap, a buyer's kink or a contract's strike gives each side its own σ or x.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -43,9 +52,11 @@ class Sales:
 
     def __init__(self, parties: Parties, market: Ints) -> None:
         self._parties, self._evidence = parties, parties.evidence
-        evidence, sources, area = parties.evidence, parties.sources, market
         self._market = market
-        rules, owners = evidence.rules, parties.owners
+        evidence, sources, owners = parties.evidence, parties.sources, parties.owners
+        rules, area = evidence.rules, market
+
+        # The sellers.
         keys = parties.seller[sources.unit] * len(area) + area[sources.bus]
         self._at_cap = self._own_price_at_the_cap()
         self._apart = self._at_cap & self._is_congested()[:, None]
@@ -58,6 +69,7 @@ class Sales:
         conduct = conduct * (not rules.foresees)  # Their mark-ups are in their bids.
         self.made = sum_by(sources.sold, self.of_source, len(keys))
 
+        # Their places of sale.
         self._conjectures = rules.unbundled and slopes_on_lines(evidence.case).any()
         # Resale leaves one hub price in each area, so only conjectures make the bus matter there.
         self.by_bus = bool(rules.segmented or self._conjectures)
@@ -65,11 +77,11 @@ class Sales:
         netback = evidence.result.prices.to_numpy() - evidence.fees * (not rules.uniform_price)
         draws = sum_by(sources.draws, self.of_source, len(keys)) > 0
         self.delivery = evidence.fees[:, sources.bus]
-        responses, least = (self._at_buses if self.by_bus else self._at_hubs)(
-            netback, conduct, draws
-        )
+        places = self._at_buses if self.by_bus else self._at_hubs
+        responses, least = places(netback, conduct, draws)
         self._own_place = self.bus if rules.segmented else self._area[self.seller]
 
+        # The slopes σ, at the least and the most response, and the positions x.
         rivals = joined(owners.supply_response, np.zeros(1))[..., self.head[self.seller]]
         floor: Floats | float = NEGLIGIBLE * evidence.mw / evidence.level
         if rules.segmented:  # Firms compete on price at a bus without a curve.
@@ -92,6 +104,8 @@ class Sales:
         )
         unbounded = self._idle_above_the_cap(responses[1] + self._share * rivals)
         steep, flat = (np.where(unbounded, 0.0, slope) for slope in (steep, flat))
+
+        # The prices p, and how far sales can change.
         closed = np.isnan(netback[:, self.bus]) | np.isnan(least)
         self.price = np.nan_to_num(netback[:, self.bus])
         if rules.paths:  # A seller's zone values are like further fees.
@@ -102,21 +116,22 @@ class Sales:
         self._most = np.where(closed, -self.sold, np.inf)
         self.fee_markup, on_sales = self._fee_markups()
         self._net = self.price - on_sales
+        self._set_branches(steep, flat, above)
 
+    def _set_branches(self, steep: Floats, flat: Floats, above: Floats) -> None:
+        """Set `more` and `less`. `above` is the position as the price rises."""
+        evidence = self._evidence
+        capped = evidence.case.settings.price_cap is not None
         # Selling less cannot raise a price that is at the cap. Selling more first serves shed load.
         self._headroom, self._shed = self._cap()
-        if (
-            not rules.segmented
-            and is_divisible(evidence)
-            and evidence.case.settings.price_cap is not None
-        ):
+        if capped and not evidence.rules.segmented and is_divisible(evidence):
             flat = np.where(self._heed_own_price(), 0.0, flat)
         # At a buyer's kink, the firm may count on any slope between those of its two sides.
         self._slope, sells = flat, self._position >= 0
         fall = np.where(sells, steep, flat) * (self._shed == 0)
         # A net buyer's revenue is not concave at the cap, so `across_the_cap` tries that side.
-        torn = (above < 0) & (self._shed == 0)
-        rise = np.where(above >= 0, flat, steep) * ((self._headroom > 0) | torn)
+        net_buyer = (above < 0) & (self._shed == 0)
+        rise = np.where(above >= 0, flat, steep) * ((self._headroom > 0) | net_buyer)
         self._slopes = steep, flat
         # Nor is it on a strike where its position grows, which is left to `across_strikes`.
         convex = above > self._position + NEGLIGIBLE * evidence.mw
@@ -126,7 +141,7 @@ class Sales:
             Branch(0.0, self._net - slope * position, slope, least, self._most)
             for slope, position in ((fall, self._position), (rise, above))
         )
-        self.is_smooth = evidence.case.settings.price_cap is None and bool((steep == flat).all())
+        self.is_smooth = not capped and bool((steep == flat).all())
         self.is_smooth &= bool((above == self._position).all())
 
     @property
@@ -219,11 +234,8 @@ class Sales:
         if not self._conjectures:
             return 0.0, 0.0
         case, grid, owners = self._evidence.case, self._evidence.grid, self._parties.owners
-        given, lines, sources = (
-            case.table("conjectures"),
-            case.names("lines"),
-            self._parties.sources,
-        )
+        given, lines = case.table("conjectures"), case.names("lines")
+        sources = self._parties.sources
         own = sp.eye_array(len(lines), len(grid.lines.names))
         rows = lines.append(case.names("flowgates")).get_indexer(pd.Index(given["line"])).clip(0)
         ptdf = LoadFlow(grid).ptdf(sp.vstack([own, grid.flowgates.matrix], format="csr")[rows])

@@ -15,6 +15,8 @@ _PRICES = ("marginal_cost", "intercept", "value", "price")
 # Shares of the market's volume and price level that count as none.
 NEGLIGIBLE = 1e-9
 AT_THE_CAP = AT_A_KINK = 1e-7
+# Where bids are found in rounds, the design calls them settled within this share of the price.
+FOUND_IN_ROUNDS = 1e-4
 
 
 def scales_of(result: Equilibrium) -> Scales:

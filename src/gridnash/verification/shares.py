@@ -15,11 +15,10 @@ from gridnash.model.instance import SHARE_VALUE
 from gridnash.model.stakes import Stakes
 from gridnash.verification.parties import Offer, Parties, Sources
 from gridnash.verification.rolling import inside_windows
+from gridnash.verification.scales import FOUND_IN_ROUNDS
 
 _SHARES = "the shares of plants are those of the case"
 _OUTPUT = "shared plants make what is best for their owners together"
-# Where bids are found in rounds, they are settled only to this share of the price.
-_FOUND_IN_ROUNDS = 1e-4
 # As the case format says: shares within this of 1 were rounded.
 _ROUNDED = 1.001e-3
 
@@ -47,10 +46,8 @@ def by_stake(whole: Parties) -> Parties:
     is_joint = sum_by(seller != seller[first][source], source, len(first)) > 0
     joint = is_joint[source]
 
-    evidence, worth = (
-        whole.evidence,
-        sources.stated_worth[..., source] + 0 * sources.sold[:, source],
-    )
+    evidence = whole.evidence
+    worth = sources.stated_worth[..., source] + np.zeros((len(sources.sold), 1))
     pairs = zip(evidence.case.plants[unit[own[joint]]], owners.names[firm[own[joint]]], strict=True)
     labels = pd.Index([f"{plant},{owner}" for plant, owner in pairs], dtype=str)
     worth[:, joint] = evidence.variable(f"GenCo.{SHARE_VALUE}", labels)
@@ -77,9 +74,7 @@ def held(offer: Offer, among: Mask) -> Offer:
 
 
 def _check_shares(whole: Parties) -> None:
-    """Each row of the case has its stake, scaled to fit if the shares were rounded, and none is
-    lost.
-    """
+    """Each row of the case has its stake, scaled if the shares were rounded. They add up to 1."""
     case, owners = whole.evidence.case, whole.owners
     rows = case.frames["ownership"].set_index(["generator", "firm"])["share"]
     total = rows.groupby(level=0).transform("sum")
@@ -102,7 +97,7 @@ def _check_output(whole: Parties, worth: Floats, joint: Mask) -> None:
     if not evidence.result.window:
         units: Ints = np.unique(whole.sources.unit[joint])
         gain += float(whole.money["gain"][units].sum())
-    slack = _FOUND_IN_ROUNDS if evidence.rules.foresees else 0.0
+    slack = FOUND_IN_ROUNDS if evidence.rules.foresees else 0.0
     evidence.record(_OUTPUT, max(gain / evidence.turnover - slack, 0.0))
     # A plant without a check of its own keeps its conditions at the worth that it states.
     evidence.record(_OUTPUT, largest(np.nan_to_num(stated - worth)[:, joint]) / evidence.level)

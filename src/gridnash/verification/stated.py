@@ -269,10 +269,8 @@ class StatedPlayers:
                     stated, restated = stated[labels[rows]], restated[:, rows]
                 stated, restated = stated.to_numpy(), restated[:, : stated.shape[1]]
             elif table == "loss_rent":
-                stated, restated = (
-                    np.array(result.loss_rent),
-                    np.array(evidence.total(restated).sum()),
-                )
+                stated = np.array(result.loss_rent)
+                restated = np.array(evidence.total(restated).sum())
             elif table is not None or (stated := evidence.block(name)).shape != restated.shape:
                 continue
             both_empty = (np.isnan(stated) | bool(result.window)) & np.isnan(restated)

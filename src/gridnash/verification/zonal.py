@@ -63,9 +63,9 @@ def _gap(one: Any, other: Any) -> float:
 
 def _differs(case: CaseData, step: CaseData, but: tuple[str, ...]) -> float:
     """1 if a step's case has other data in any table but these."""
-    for name in (
-        name for name in case.schema if name not in but and (case.has(name) or step.has(name))
-    ):
+    for name in case.schema:
+        if name in but or not (case.has(name) or step.has(name)):
+            continue
         if not case.names(name).equals(step.names(name)):
             return 1.0
         for column in case.schema[name].columns:
@@ -91,14 +91,14 @@ class _Steps:
     def cases(self) -> Errors:
         case, name, settings = self.case, "each step clears this case", self.case.settings
         foreseen = self.final is not None and settings.redispatch_payment == FORESEEN
-        yield name, _differs(case, self.schedule._tables, _GRID + _COSTS * foreseen)
+        yield name, _differs(case, self.schedule._tables, _GRID + _COSTS if foreseen else _GRID)
         yield name, float(has_grid(case) != (self.final is not None))
         yield name, float(self.schedule._rules.conduct != self.result._rules.conduct)
         if self.base is not None:
             yield name, _differs(case, self.base._tables, _GRID)
         if self.final is None:
             return
-        held = ("demands", "bidders") * (settings.redispatch == PLANTS)
+        held = ("demands", "bidders") if settings.redispatch == PLANTS else ()
         yield name, _differs(case, self.final._tables, ("transfers", *held))
         yield name, float(self.final._rules.strategic)
         if held:
@@ -165,8 +165,8 @@ class _Steps:
         yield "each zone's export crosses its borders", _gap(net, carried) / self.mw
         yield from self._within(flow, zonal[:, end] - zonal[:, start], lower, upper)
 
-    def _keys(self) -> Floats:
-        """By bus and zone."""
+    def _shift_keys(self) -> Floats:
+        """By bus and zone: the share of a change in the zone's net export that the bus takes."""
         buses, plants = self.case.frames["buses"], self.case.frames["generators"]
         endless = np.isinf(plants["capacity"])
         sizes = endless * 1.0, plants["capacity"].mask(endless, 0.0).clip(lower=0.0)
@@ -179,8 +179,9 @@ class _Steps:
         return keys
 
     def _domain(self, net: Floats, zonal: Floats) -> Errors:
+        """The flow-based domain: zonal PTDF × net exports lies within each branch's margins."""
         grid, settings, load_flow = self.grid, self.case.settings, LoadFlow(self.grid)
-        lines, gates, keys = grid.lines, grid.flowgates, self._keys()
+        lines, gates, keys = grid.lines, grid.flowgates, self._shift_keys()
         weights = sp.vstack([sp.eye_array(len(lines.names)), gates.matrix], format="csr")
         chunks = range(0, weights.shape[0], _ROWS_AT_A_TIME)
         factors = np.vstack(
@@ -202,11 +203,9 @@ class _Steps:
         loaded = product(weights, load_flow.flows(base)) - self._by_zone(base) @ factors.T
         lower, upper = joined(lines.lower, gates.lower), joined(lines.upper, gates.upper)
         lower, upper = np.where(critical, lower, -np.inf), np.where(critical, upper, np.inf)
-        floors = (settings.min_margin * np.where(np.isinf(x), 0.0, x) for x in (lower, upper))
-        lower, upper = (
-            np.minimum(lower - loaded, next(floors)),
-            np.maximum(upper - loaded, next(floors)),
-        )
+        share = settings.min_margin
+        lower = np.minimum(lower - loaded, share * np.where(np.isinf(lower), 0.0, lower))
+        upper = np.maximum(upper - loaded, share * np.where(np.isinf(upper), 0.0, upper))
 
         names = self.schedule._tables.names("flowgates")
         rent = self.schedule.shadow_prices[names].reindex(columns=lines.names.append(gates.names))
@@ -262,12 +261,8 @@ class _Steps:
             yield _gap(ours[column], owed + in_other_markets)
 
     def _sums(self) -> Iterator[float]:
-        result, schedule, last, case = (
-            self.result,
-            self.schedule,
-            self.final or self.schedule,
-            self.case,
-        )
+        result, schedule, case = self.result, self.schedule, self.case
+        last = self.final or schedule
         plants, demands, firms = result.generator_totals, result.demand_totals, result._firm_totals
         cost, benefit = last.generator_totals["cost"], last.demand_totals["benefit"]
         if self.final is not None and case.settings.redispatch_aim == OVERLOADS:
