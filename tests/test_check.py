@@ -159,6 +159,14 @@ def test_firms_with_nearly_one_name(one, other, alike):
     assert [f"did you mean {one!r}?" in message for message in found] == [True] * alike
 
 
+@pytest.mark.parametrize(("regions", "kind"), [({"region": "All"}, "zone"), ({}, "region")])
+def test_zones_with_nearly_one_name_are_named_once(regions, kind):
+    case = gridnash.read_case("three-bus")
+    buses = {"name": case.buses.index, "zone": ["North", "north", "South"], **regions}
+    (found,) = gridnash.check(case.replace(buses=buses)).oddities
+    assert f"{kind} 'north' is nearly another's; did you mean 'North'?" in found
+
+
 def test_the_starter_has_foresight_and_a_report(cli, tmp_path):
     cli("init", tmp_path / "case")
     run = cli("solve", tmp_path / "case", "--out", tmp_path / "out")

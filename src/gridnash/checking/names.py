@@ -22,6 +22,8 @@ def odd_names(case: CaseData, odd: Faults, sound: bool, other_owners: Iterable[s
     firms = [("firms", "")] if case.has("firms") else [(t, "firm") for t in _owner_tables(case)]
     _near_duplicates(case, odd, "firm", firms)
     _near_duplicates(case, odd, "region", [("buses", "region")])
+    if not case.frames["buses"]["zone"].equals(case.frames["buses"]["region"]):
+        _near_duplicates(case, odd, "zone", [("buses", "zone")])
     _near_duplicates(case, odd, "cartel", [("firms", "cartel")])
     for table in ("buses", "generators", "demands"):
         _near_duplicates(case, odd, "name", [(table, "")], typos=False)
