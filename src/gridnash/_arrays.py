@@ -19,10 +19,11 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
     Parameters
     ----------
     values : numpy.ndarray
-        With a row for each period, or one for all.
+        The figures, with a row for each period or a single row for all periods.
     group : numpy.ndarray
         The group of each entry, counted from 0.
     size : int
+        The number of groups.
 
     Examples
     --------
@@ -39,7 +40,7 @@ def sum_by(values: Floats | Mask, group: Ints, size: int) -> Floats:
 
 
 def product(matrix: Sparse, vectors: Floats | Mask) -> Floats:
-    """The matrix times each vector that runs along the last axis.
+    """Multiply the matrix by each vector that runs along the last axis.
 
     Examples
     --------
@@ -58,7 +59,7 @@ def picked(values: NDArray[Any], entries: Ints | Mask) -> NDArray[Any]:
 
 
 def joined(*arrays: NDArray[Any]) -> NDArray[Any]:
-    """Join along the last axis. An array without a row for each period is the same in all.
+    """Join arrays along the last axis. One without a row for each period is repeated in all.
 
     Examples
     --------
@@ -80,7 +81,7 @@ def shifted(values: Floats, by: int) -> Floats:
 
 
 def ever(mask: Mask) -> Mask:
-    """Whether each entry is true in any period.
+    """Return whether each entry is true in any period.
 
     Examples
     --------
@@ -114,7 +115,7 @@ def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan
 
 
 def largest(values: Floats) -> float:
-    """The largest magnitude, or zero for an empty array.
+    """Return the largest magnitude, or zero for an empty array.
 
     Examples
     --------

@@ -13,7 +13,7 @@ class GridnashError(Exception):
 
 
 class InputError(GridnashError, ValueError):
-    """Bad input. `faults` holds one message for each fault that was found.
+    """The input is faulty. `faults` holds one message for each fault that was found.
 
     Examples
     --------
@@ -29,7 +29,7 @@ class InputError(GridnashError, ValueError):
 
     @property
     def faults(self) -> tuple[str, ...]:
-        """The messages. One about a table names its file and row."""
+        """The messages. A message about a table names its file and row."""
         return self.args
 
     def __str__(self) -> str:
@@ -39,11 +39,11 @@ class InputError(GridnashError, ValueError):
 
 
 class SolveError(GridnashError):
-    """There is no certified answer."""
+    """The solve gave no certified answer. The error's subclass says why."""
 
 
 class NoSolutionError(SolveError):
-    """It was shown that no solution exists.
+    """The problem was proved to have no solution.
 
     Examples
     --------

@@ -27,17 +27,20 @@ def check_player(
 ) -> None:
     """Assert that the player's conditions are the derivatives of its objective and constraints.
 
-    They are compared with central differences at a few seeded points, in random periods. A player
-    that states costs maximises what its trades earn, less those. If it has an owner, its output
-    counts at its worth to that firm.
+    The conditions are compared with central differences at a few seeded points, in random periods.
+    A player that states costs maximises what its trades earn, less those costs. If the player has
+    an owner, its output counts at its worth to that firm.
 
     Parameters
     ----------
     player : Player
+        The player to check.
     case : Case
+        A case that the player takes part in.
     market : str or Design, optional
+        The market design. By default it is the case's own.
     players : list of Player, or a function of the case that returns one
-        Any others that it needs, such as the other side of its market.
+        Any other players that it needs, such as the other side of its market.
     tolerance : float
         The largest difference, relative to the derivative or to 1.
 
@@ -83,10 +86,9 @@ def check_player(
             for entry in np.sort(random.permutation(block.size)[:_ENTRIES]).tolist():
                 variable = block.span.start + entry
                 step = 1e-4 * max(abs(z[variable]), 1e-2) * (np.arange(box.size) == variable)
-                rise = _lagrangian(problem, row, z + step, z) - _lagrangian(
-                    problem, row, z - step, z
-                )
-                expected = rise / (2 * step[variable])
+                above = _lagrangian(problem, row, z + step, z)
+                below = _lagrangian(problem, row, z - step, z)
+                expected = (above - below) / (2 * step[variable])
                 if not abs(stated[variable] - expected) <= tolerance * max(abs(expected), 1.0):
                     raise AssertionError(
                         f"the condition of {block.describe(entry)} is {stated[variable]:.8g} at a "

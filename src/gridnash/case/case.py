@@ -31,11 +31,11 @@ _PARTS = (*TABLES, "series", *SETTING_NAMES)
 
 
 class Case:
-    """A grid with its plants, firms and demands.
+    """The input of a solve: a grid with its plants, firms and demands.
 
-    Each table comes back as a DataFrame attribute, indexed by name, with defaults filled in. All
-    may be edited in place; a solve checks them again. A case in which nothing stands at a bus needs
-    no buses, and gets one named "market".
+    Each table is a DataFrame attribute of the case, indexed by name, with its defaults filled in.
+    You may edit any table in place, and the next solve checks it again. If no table refers to a
+    bus, you may leave out `buses`, and the case gets one bus named "market".
 
     Parameters
     ----------
@@ -43,10 +43,11 @@ class Case:
         Each has the columns of the file of the same name. Quantities are in MW, and prices in
         currency per MWh.
     network : Network, optional
-        Stands in for the grid's tables.
+        A grid, which takes the place of the grid's tables.
     series : dict, optional
-        Maps names such as "demands.quantity" to tables with a row for each period. Stamps, in
-        the index or in columns, give the periods their order and, unless stated, their hours.
+        The time series, which map names such as "demands.quantity" to tables with a row for each
+        period. Time stamps, in the index or in columns, give the periods their order, and also
+        their hours if `periods` does not state those.
     name, market, price_cap, ... : optional
         The settings, as in `case.toml`. `market` may be a `Design`.
     tables_of : list of Player, or of their classes
@@ -196,7 +197,10 @@ class Case:
         return Network._of(self._checked())
 
     def replace(self, **changes: Any) -> Case:
-        """A checked copy, with any tables or settings replaced. `tables_of` declares more."""
+        """Return a checked copy of the case, with the given tables or settings replaced.
+
+        The keywords are those of `Case`. `tables_of` declares the tables of further players.
+        """
         last = self._last_checked
         more = Declarations.of(changes.pop("tables_of", ()))
         schema, declared = more.added_to(last.schema, last.declared)
@@ -210,12 +214,17 @@ class Case:
         return Case._of(following(last, checked))
 
     def with_owners(self, owners: int | Mapping[str, str] | pd.Series) -> Case:
-        """A copy in which Cournot firms own the plants, in place of any present owners.
+        """Return a copy in which Cournot firms own the plants, in place of any present owners.
 
-        `owners` maps plants to firms, and the other plants take prices. Or it is a number of firms,
-        F1, F2, ..., to which the plants that can produce are dealt in turn, but for those that
-        stand for shed load. A competitive market would ignore the firms, so it becomes a PoolCo.
-        In a case from PyPSA or pandapower, generators that only consume become bidders.
+        A competitive market would ignore the firms, so its design becomes `poolco`. In a case from
+        PyPSA or pandapower, generators that only consume become bidders.
+
+        Parameters
+        ----------
+        owners : dict, pandas.Series or int
+            A mapping gives each plant's firm, and the plants that it leaves out take prices. A
+            number makes that many firms, F1, F2 and so on. The plants that can produce are dealt to
+            those firms in turn, except for the plants that stand for shed load.
         """
         tables = self._checked()
         named = map(str, owners.keys()) if isinstance(owners, Mapping | pd.Series) else ()
@@ -228,7 +237,15 @@ class Case:
     def with_elasticity(
         self, elasticity: float | None, reference_price: float | None = None
     ) -> Case:
-        """A copy in which each positive load is a curve. `None` keeps what the case has."""
+        """Return a copy in which each positive load is a demand curve.
+
+        Parameters
+        ----------
+        elasticity : float or None
+            The price elasticity of demand, such as -0.3. None keeps the case's elasticities.
+        reference_price : float, optional
+            The price per MWh at which each curve gives its load. None keeps the case's prices.
+        """
         tables = self._checked()
         loads = ever(tables.numbers("demands", "quantity") > 0)
         given = {"demands.elasticity": elasticity, "demands.price": reference_price}
@@ -238,23 +255,29 @@ class Case:
         )
 
     def with_commitment(self, schedule: Any) -> Case:
-        """A copy with the periods of a schedule, in which plants run only where it says 1.
+        """Return a copy in which plants run only when a schedule says that they are on.
 
-        It has a row for each period, and a column for some plants. While it runs, a plant makes at
-        least its `min_stable` and pays its `no_load_cost`, and its `start_cost` as it starts.
+        The copy has the periods of the schedule. While a plant runs, it makes at least its
+        `min_stable` and pays its `no_load_cost`. It pays its `start_cost` each time that it starts.
+
+        Parameters
+        ----------
+        schedule : DataFrame or dict of columns
+            It has a row for each period and a column for some plants, with 1 for on and 0 for off.
         """
         origin = Origin("the commitment")
         return self.replace(**scheduled(self._checked(), schedule, origin, FRAMES))
 
     def with_factory_bids(self) -> Case:
-        """A copy in which each factory is replaced by the shifting bid that it would submit.
+        """Return a copy in which each factory is replaced by the shifting bid that it would submit.
 
-        A bid knows nothing of stock or of when orders are due, so its award may not suit.
+        A bid knows nothing of the factory's stock or of when its orders are due, so the energy that
+        the bid is awarded may not suit the factory.
         """
         return self.replace(**factory_bids(self._checked()))
 
     def with_forced_outages(self, count: int, seed: int = 0, rate: float | None = None) -> Case:
-        """A copy with `count` equally likely scenarios, in which plants fail at random.
+        """Return a copy with `count` equally likely scenarios, in which plants fail at random.
 
         Parameters
         ----------
@@ -275,7 +298,10 @@ class Case:
         return self.replace(**forced_outages(self._checked(), count, seed, rate))
 
     def without_limits(self) -> Case:
-        """A copy in which lines, links and flowgates carry any flow. Converters stay one-way."""
+        """Return a copy in which lines, links, flowgates and transfers can carry any flow.
+
+        The copy has no N-1 `outages`. A converter that runs only one way stays one-way.
+        """
         return self.replace(**unlimited(self._checked()))
 
     def __repr__(self) -> str:

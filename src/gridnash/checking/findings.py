@@ -22,16 +22,18 @@ from gridnash.schema import Faults, with_tables_of
 
 @dataclass(frozen=True)
 class Findings:
-    """What `check` found. Printing it gives the lists and a verdict.
+    """The faults, oddities and notes that `check` found.
+
+    Printing the findings gives the three lists and a verdict.
 
     Attributes
     ----------
     faults : tuple of str
-        What stops the case from being solved.
+        The errors that stop the case from being solved.
     oddities : tuple of str
-        What is allowed, but probably not meant.
+        Warnings of input that is allowed, but probably not meant.
     notes : tuple of str
-        The case's own, such as what an import left out, and likely slips in your players.
+        The case's notes, such as what an import left out, and likely mistakes in your players.
 
     Examples
     --------
@@ -45,7 +47,7 @@ class Findings:
 
     @property
     def ok(self) -> bool:
-        """Whether there is no fault."""
+        """Whether the case has no fault. It may still have oddities."""
         return not self.faults
 
     def __str__(self) -> str:
@@ -70,18 +72,20 @@ def check(
     Parameters
     ----------
     source : Case, or what `read_case` takes
+        The case to check.
     market : str or Design, optional
-        By default it is the case's.
+        The market design to check the case for. By default it is the case's own.
     players : list of Player, or a function of the case that returns one
-        As for `solve`. Their tables and problems are checked too, and their supply and demand
-        count. The tables of those that a function makes are read only if `tables_of` names them.
+        Your own players, as for `solve`. Their tables and problems are checked too, and their
+        supply and demand count. If a function makes the players, their tables are read only if
+        `tables_of` names them.
     **changes
         The further arguments of `read_case`.
 
     Returns
     -------
     Findings
-        A faulty case or player is among its `faults`, and raises no error.
+        A faulty case or player raises no error, and is listed among the `faults`.
 
     Raises
     ------

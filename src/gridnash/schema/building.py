@@ -20,14 +20,16 @@ BUILDING = (
 
 
 def check_building(table: str, case: CaseData, report: Report) -> None:
-    """The rule for a table that has the columns of `BUILDING`: capital_cost and max_build.
+    """Report each row that has a `max_build` but no `capital_cost`.
+
+    This is the rule for a table that has the columns of `BUILDING`.
 
     Parameters
     ----------
     table : str
         The table's name.
     case, report
-        What every rule gets.
+        The `CaseData` and the `Report` that every rule is given.
 
     Examples
     --------

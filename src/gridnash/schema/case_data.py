@@ -28,15 +28,15 @@ _Derived = TypeVar("_Derived")
 
 @dataclass(frozen=True, eq=False)
 class CaseData:
-    """Typed tables with their defaults filled in. Nothing changes them afterwards.
+    """A checked case as a player reads it, from `m.case`.
 
-    Each of the `series` has a row for each period, in order, and a column for some names.
-    `declared` is the part of the `schema` that users' players brought. `unread` gives the place of
-    each file or sheet that lay beside the tables, by its name. `successors` maps firms that have
-    merged to the firm that they became. No file holds these last two. `blanks` names the rows
-    that have no capacity or fuel price, where none was stated either.
+    Its tables are typed, have their defaults filled in, and never change.
 
-    A player has it as `m.case`.
+    `series` holds the time series, each with a row for every period, in order. `declared` is the
+    part of the `schema` that users' players brought. `unread` maps the name of each file or sheet
+    that was not read to its place, and `successors` maps each firm that has merged to the firm that
+    it became; neither is saved with the case. `blanks` names the plants whose capacity, and the
+    fuels whose price, was left empty.
 
     Examples
     --------
@@ -60,11 +60,11 @@ class CaseData:
     blanks: dict[str, frozenset[str]] = field(default_factory=dict)
 
     def names(self, table: str) -> pd.Index:
-        """The names of a table's rows."""
+        """Return the names of a table's rows."""
         return self.frames[table].index
 
     def table(self, name: str) -> Rows:
-        """A table as a player reads it."""
+        """Return a table as `Rows`, which give its columns as arrays."""
         if not isinstance(name, str) or name not in self.schema:
             raise InputError(
                 f"the case has no table {name!r}{suggestion(str(name), self.schema) or '.'} A "
@@ -76,12 +76,12 @@ class CaseData:
 
     @cached_property
     def periods(self) -> pd.Index:
-        """The periods' names. A case without any has one, "0"."""
+        """The periods' names. A case without periods has a single one, named "0"."""
         names = self.names("periods") if "periods" in self.schema else pd.Index([])
         return (names if len(names) else pd.Index(["0"])).rename("period")
 
     def numbers(self, table: str, column: str) -> Floats:
-        """A column's values, with a row for each period if they change over several."""
+        """Return a column's values, with a row for each period if a time series gives them."""
         return self._cells(table, column).astype(float, copy=False)
 
     def _cells(self, table: str, column: str) -> NDArray[Any]:
@@ -130,7 +130,7 @@ class CaseData:
 
     @property
     def hours(self) -> Floats:
-        """The length of each period."""
+        """The length of each period, in hours."""
         return self.numbers("periods", "hours") if len(self.names("periods")) else np.ones(1)
 
     @property
@@ -142,7 +142,7 @@ class CaseData:
 
     @property
     def occurrences(self) -> Floats:
-        """How often each period occurs in its scenario. If tied, 0 stands for next to never."""
+        """How often each period occurs in its scenario. Among tied periods, a 0 becomes tiny."""
         given = self.numbers("periods", "weight") if len(self.names("periods")) else np.ones(1)
         return given if given.all() or not self.spans_time else above_zero(given)
 
@@ -153,12 +153,12 @@ class CaseData:
 
     @cached_property
     def is_uncertain(self) -> bool:
-        """Whether it has a table of scenarios. If not, all its periods are one scenario."""
+        """Whether the case has scenarios. If it has none, all its periods are one scenario."""
         return "scenarios" in self.frames and self.has("scenarios")
 
     @cached_property
     def scenario(self) -> Ints:
-        """The position of each period's scenario. The periods of one follow each other."""
+        """The position of each period's scenario. A scenario's periods follow each other."""
         if not (self.is_uncertain and self.has("periods")):
             return np.zeros(len(self.periods), dtype=np.intp)
         names = self.names("scenarios").unique()
@@ -166,7 +166,7 @@ class CaseData:
 
     @property
     def probabilities(self) -> Floats:
-        """By scenario. Those that were rounded are scaled to add up to 1."""
+        """The probability of each scenario. Rounded figures are scaled to add up to 1."""
         given = self.numbers("scenarios", "probability") if self.is_uncertain else np.ones(1)
         return np.asarray(given / (given.sum() or 1.0))
 
@@ -182,18 +182,21 @@ class CaseData:
 
     @property
     def elapsed(self) -> Floats:
-        """The hours from the start of its scenario to that of each period."""
+        """For each period, the hours from the start of its scenario to its own start."""
         return elapsed(self.hours, self.opens)
 
     def by_scenario(self, rates: Floats) -> Floats:
-        """Each scenario's total, by hours × weight, of amounts per hour with a row a period."""
+        """Add up amounts per hour into a total for each scenario.
+
+        `rates` has a row for each period, which counts for the period's hours times its weight.
+        """
         hours = self.hours * self.occurrences
         if not self.is_uncertain:
             return np.asarray(hours @ rates)[None]
         return sum_by(rates.T * hours, self.scenario, len(self.probabilities)).T
 
     def tables_of(self, role: str) -> list[str]:
-        """The tables of "plants" or of "consumers", in the schema's order."""
+        """Return the names of the tables whose role is "plants", or "consumers", in order."""
         return [name for name, table in self.schema.items() if table.role == role]
 
     @cached_property
@@ -229,7 +232,7 @@ class CaseData:
         return firms.unique()
 
     def span(self, table: str) -> slice:
-        """The place of a table's rows among the `plants` or the `consumers`."""
+        """Return the slice that a table's rows take among the `plants` or the `consumers`."""
         if (role := self.schema[table].role) is None:
             raise InputError(f"the rows of {table} are neither plants nor consumers")
         tables = self.tables_of(role)
@@ -245,15 +248,15 @@ class CaseData:
         return np.concatenate([self.positions(table, "bus") for table in self.tables_of(role)])
 
     def has(self, table: str) -> bool:
-        """Whether a table has any rows."""
+        """Return whether a table has any rows."""
         return bool(len(self.frames[table].index))
 
     def buildable(self, table: str) -> Mask:
-        """The rows that have a `capital_cost`."""
+        """Return whether each row of a table has a `capital_cost`, and so can be built."""
         return ~np.isnan(self.numbers(table, "capital_cost"))
 
     def growth(self, table: str) -> Floats:
-        """The most MW that may be built."""
+        """Return the most capacity that may be built for each row of a table, in MW."""
         return np.where(self.buildable(table), self.numbers(table, "max_build"), 0.0)
 
     @cached_property
@@ -271,7 +274,10 @@ class CaseData:
         return bool((~np.isnan(values) & (values != column.default)).any())
 
     def with_numbers(self, table: str, column: str, values: Floats) -> CaseData:
-        """A copy whose `numbers` differ in one column. Nothing is checked, and no table changes."""
+        """Return a copy in which `numbers` gives other values for one column.
+
+        The values are not checked, and the tables themselves do not change.
+        """
         changed = replace(self)
         changed._memo.take_from(self._memo, set(self.frames))  # The columns, but nothing derived.
         changed._memo.put((table, column), (table,), values)
@@ -279,16 +285,16 @@ class CaseData:
         return changed
 
     def positions(self, table: str, column: str) -> Ints:
-        """The rows of the other table that a column refers to; -1 for an empty cell."""
+        """Return the row of the other table that each cell names, or -1 for an empty cell."""
         return self.references[table][column]
 
     def limits(self, table: str) -> tuple[Floats, Floats]:
-        """The least and the greatest flow."""
+        """Return the least and the greatest flow on each row of a table of branches, in MW."""
         limit, back = self.numbers(table, "limit"), self.numbers(table, "limit_back")
         return -np.where(np.isnan(back), limit, back), limit
 
     def of_periods(self, rows: Ints) -> CaseData:
-        """The same case with only some of its periods."""
+        """Return the same case with only the periods at the positions `rows`."""
         if not len(self.names("periods")):
             return self
         series = {key: frame.iloc[rows] for key, frame in self.series.items()}
@@ -296,17 +302,17 @@ class CaseData:
         return replace(self, frames=frames, series=series)
 
     def label(self, table: str) -> str:
-        """What messages call a table: its file or sheet, if it came from one."""
+        """Return what messages call a table, which is its file or sheet if it came from one."""
         return self.origins[table].label
 
     def where(self, table: str) -> Callable[[int], str]:
-        """A function that gives a row's file, number and name."""
+        """Return a function that turns a row's position into its file, number and name."""
         frame = self.frames[table]
         names = frame.index if self.schema[table].key else frame.iloc[:, 0].array
         return lambda row: self.origins[table].row(row, names[row])
 
     def first_row(self, table: str, rows: Mask, order: Floats) -> str:
-        """The file and row that comes first in `order` among `rows`."""
+        """Return the file and row of the one among `rows` whose value in `order` is least."""
         if not rows.any():
             return self.label(table)
         return self.where(table)(int(np.where(rows, order, np.inf).argmin()))
@@ -314,7 +320,10 @@ class CaseData:
     def report(
         self, faults: Faults, table: str, faulty: Mask, cause: str | Callable[[Pick], str]
     ) -> None:
-        """Report each faulty row once. If it depends on the period, name the first."""
+        """Add a message to `faults` for each `faulty` row of a table.
+
+        If the mask has a row for each period, the message names the first faulty period.
+        """
         if not faulty.any():
             return
         by_period = np.atleast_2d(faulty)

@@ -64,7 +64,7 @@ class Joined(Origin):
 
 
 class Faults:
-    """The faults found so far, to be raised together as one `InputError`.
+    """Collects faults, so that they can be raised together as one `InputError`.
 
     Examples
     --------
@@ -79,13 +79,13 @@ class Faults:
         self.messages: list[str] = []
 
     def add(self, where: str, cause: str) -> None:
-        """Report one fault, at a file and row or at a player."""
+        """Report one fault. `where` names the file and row, or the player."""
         self.messages.append(f"{where}: {cause}")
 
     def add_rows(
         self, faulty: Mask, where: Callable[[int], str], cause: str | Callable[[int], str]
     ) -> None:
-        """Report each faulty row, or the first of many with a count of the rest."""
+        """Report each faulty row. Beyond the first 20, the rows are only counted."""
         rows = np.flatnonzero(faulty).tolist()
         for row in rows[:_MOST_ROWS]:
             self.add(where(row), cause if isinstance(cause, str) else cause(row))

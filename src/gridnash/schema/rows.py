@@ -14,9 +14,9 @@ from gridnash.errors import InputError, unknown_choice
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rows:
-    """The rows of a table: `names`, `len(rows)`, `rows["column"]` and `rows.positions("bus")`.
+    """The rows of one table, which a player gets from `m.table`.
 
-    A player gets them from `m.table`.
+    `rows["column"]` gives a column as an array, and `len(rows)` gives the number of rows.
 
     Examples
     --------
@@ -53,7 +53,7 @@ class Rows:
         return cells.copy() if cells.dtype == object else cells
 
     def positions(self, column: str) -> Ints:
-        """The row of the other table that each cell names, counted from 0; -1 if it is empty."""
+        """Return the row of the other table that each cell names, or -1 for an empty cell."""
         if not isinstance(column, str) or column not in self._references:
             self[column]  # One that is unknown has an error of its own.
             raise InputError(f"{self._table}: the column {column!r} refers to no table")

@@ -11,10 +11,10 @@ from gridnash.schema.faults import Faults
 
 
 class Report:
-    """Takes the faults that a rule finds in a case. `spoilt` rows already have one in a number.
+    """Collects the faults that a table's rule finds in a case.
 
-    Call it with a table's name, a mask of its faulty rows, and the cause. The message gets the file
-    and the row.
+    Call the report with a table's name, a mask of its faulty rows, and the cause. It adds the file
+    and the row to each message. `spoilt` marks the rows in which a number was already found faulty.
 
     Examples
     --------
@@ -37,7 +37,10 @@ class Report:
         self._case.report(self._faults, table, faulty, cause)
 
     def of_text(self, table: str, column: str, faulty: Mask, cause: Callable[[str], str]) -> None:
-        """`cause` goes on from the column's name and a cell's text."""
+        """Report the `faulty` cells of a column of text, unless they are empty.
+
+        Each message gives the column's name and the cell's text, followed by `cause(text)`.
+        """
         text = self._case.table(table)[column]
         self._faults.add_rows(
             faulty & (text != ""),
@@ -52,7 +55,7 @@ class Report:
         self.of_text(table, column, unknown, lambda name: f"is not a firm{suggestion(name, firms)}")
 
     def whole(self, table: str, cause: str) -> None:
-        """A fault of a table as a whole. One that could not be read has its message already."""
+        """Report a fault of a table as a whole, unless the table could not be read at all."""
         if table not in self._unreadable:
             self._faults.add(self._case.label(table), cause)
 
@@ -61,5 +64,5 @@ class Report:
         self._faults.add(self._case.label("settings"), cause)
 
     def sound(self, table: str) -> Mask:
-        """Rows where NaN stands for an empty cell, and never for a faulty one."""
+        """Return the rows without a faulty number. In these, NaN always means an empty cell."""
         return ~self._spoilt[table]

@@ -18,7 +18,7 @@ def check_steps(
     *,
     falling: bool = False,
 ) -> None:
-    """Each owner's steps must start at different quantities, and be convex.
+    """Report the steps of one owner that start at the same quantity, or are not convex.
 
     Parameters
     ----------
@@ -28,9 +28,10 @@ def check_steps(
         Its columns: whose step it is, the quantity at which it starts, and the price from there
         on. The owners' table has the price below the first step, in a column of the same name.
     case, report
-        What every rule gets.
+        The `CaseData` and the `Report` that every rule is given.
     falling : bool
-        The prices are a buyer's values, which may not rise. Costs may not fall.
+        If true, the prices are a buyer's values, which may not rise. Otherwise they are costs,
+        which may not fall.
 
     Examples
     --------

@@ -45,16 +45,16 @@ _NO_GAIN = "no firm gains by deviating"
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """What `verify` found. It is true if every check passed.
+    """The checks that `verify` made, and their errors. It is true if every check passed.
 
-    The checks hold firms to what the design has them believe. `deviations` is the verdict against
-    the real market.
+    The checks test each firm's choices against what the market design has the firm believe.
+    `deviations` shows what each firm could gain if the market were really cleared again.
 
     Attributes
     ----------
     firms : pandas.DataFrame
         Each firm's `profit`, `best_profit` and `gain`, in money over all the hours. On a rolling
-        horizon, the last two are empty.
+        horizon, `best_profit` and `gain` are empty.
     checks : pandas.DataFrame
         Each check's relative `error`, and whether that is `ok`.
 
@@ -79,6 +79,7 @@ class Verification:
 
     @property
     def ok(self) -> bool:
+        """Whether every check passed."""
         return bool(self.checks["ok"].all())
 
     def __bool__(self) -> bool:
@@ -93,9 +94,10 @@ def verify(
     Parameters
     ----------
     result : Equilibrium or TwoStage
-        Of a game in two stages, the spot market is checked, and other choices are tried.
+        The result to check. For a game in two stages, the spot market is checked, and other
+        choices in the first stage are tried.
     players : list of Player, optional
-        Your own, for a result that was read from a folder.
+        Your own players, which are needed if the result was read from a folder.
     tolerance : float
         The largest error that passes. Errors are relative: a firm's gain to its turnover, and the
         rest to the market's volume and prices.
