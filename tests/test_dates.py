@@ -50,7 +50,18 @@ def test_an_open_order_is_asked_for():
 
 @pytest.mark.parametrize(
     "text",
-    ["", "peak", "30/2/2024", "2/13/2024", "1/1/2024 13:00 PM", "2024-01-01T00:00+02:00"],
+    [
+        "",
+        "peak",
+        "30/2/2024",
+        "2/13/2024",
+        "1/1/2024 13:00 PM",
+        "2024-01-01T00:00+02:00",
+        "1/1/2024 048",
+        "1/1/2024 24:00",
+        "1/1/2024 HE07",
+        "1/1/2024 02:00b",
+    ],
 )
 def test_a_bad_date_names_its_row(text):
     with pytest.raises(InputError, match=r"^prices.csv, row 3: .* is not a date"):

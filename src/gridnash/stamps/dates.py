@@ -111,6 +111,8 @@ def _time(year: str, month: str, day: str, time_of_day: str) -> datetime | None:
     """None unless the time lies within that day, and has no zone but UTC."""
     if not time_of_day.isascii():
         time_of_day = re.sub(r"\d", lambda digit: str(int(digit[0])), time_of_day)
+    if re.match(r"\d{3}", time_of_day):  # 048 may be a period's number, and not 00:48.
+        return None
     clock = clock_in(time_of_day)
     if not clock or not clock.seconds < DAY or abs(clock.offset) > 0:
         return None
