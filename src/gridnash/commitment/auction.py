@@ -94,7 +94,8 @@ def commit(
     >>> commit(case).schedule.to_numpy()
     array([[1, 0]])
     """
-    started, instance = perf_counter(), as_one_market(market_instance(case, COMPETITIVE, players))
+    started = perf_counter()
+    instance = as_one_market(market_instance(case, COMPETITIVE, players))
     if pricing not in PRICING:
         raise InputError(unknown_choice("pricing", pricing, PRICING))
     needed = _reserve(instance.case, reserve)

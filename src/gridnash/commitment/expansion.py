@@ -72,7 +72,7 @@ class FactoryExpansion:
     regret: float = 0.0
 
     def __repr__(self) -> str:
-        early = f", stopped {self.stopped}" * bool(self.stopped)
+        early = f", stopped {self.stopped}" if self.stopped else ""
         figures = f"NPV {self.npv:,.2f}, gap {self.gap:.3%}"
         return f"<FactoryExpansion to {self.capacity:.4g}: {figures}{early}>"
 
@@ -143,15 +143,15 @@ def expand_factory(
         raise InputError(f"project_cost must be a number, 0 or more, not {project_cost!r}")
     with limited(gap, time_limit, progress) as limits:
 
-        def study(prices: Any, shares: Any) -> _Study:
-            return _Study(
+        def appraisal(prices: Any, shares: Any) -> _Appraisal:
+            return _Appraisal(
                 *_days(case, factory, prices, shares, years), interest, project_cost, limits
             )
 
-        plan, built = study(prices, probabilities).best()
+        plan, built = appraisal(prices, probabilities).best()
         if actual_prices is None and actual_probabilities is None:
             return plan
-        actual = study(
+        actual = appraisal(
             prices if actual_prices is None else actual_prices,
             probabilities if actual_probabilities is None else actual_probabilities,
         )
@@ -200,7 +200,9 @@ def _yearly(given: Any, years: int) -> list[Any]:
     return list(given)
 
 
-class _Study:
+class _Appraisal:
+    """Values expansions over some types of `days`, which have `shares` of each year."""
+
     def __init__(
         self,
         days: list[CaseData],
@@ -209,7 +211,10 @@ class _Study:
         project_cost: float,
         limits: Limits,
     ) -> None:
-        self._days, self._project_cost, self._limits, first = days, project_cost, limits, days[0]
+        self._days = days
+        self._project_cost = project_cost
+        self._limits = limits
+        first = days[0]
         self._repeats = (
             shares * _HOURS_A_YEAR / np.array([day.weighted_hours.sum() for day in days])
         )
@@ -228,13 +233,15 @@ class _Study:
         self._size = max(auction.market.size for auction, *_ in standing)
         answers = [answer for *_, answer in standing]
         self._before = self._repeats @ [answer.objective for answer in answers]
-        self._doubt = max(answers, key=lambda answer: (bool(answer.stopped), answer.gap))
+        self._least_proven = max(answers, key=lambda answer: (bool(answer.stopped), answer.gap))
 
     def best(self) -> tuple[FactoryExpansion, Floats]:
         """Whether to pay the fixed cost is settled by solving without it, so it needs no big-M."""
         plan, built = self.valued(None)
         return (
-            (plan, built) if plan.npv > 0 else self._expansion(0 * built, self._before, self._doubt)
+            (plan, built)
+            if plan.npv > 0
+            else self._expansion(0 * built, self._before, self._least_proven)
         )
 
     def valued(self, given: Floats | None) -> tuple[FactoryExpansion, Floats]:
@@ -289,14 +296,14 @@ class _Study:
             years.set_axis(pd.RangeIndex(1, len(years) + 1, name="year")),
             float(years["discounted"].sum()) - investment,
             _rate_of_return(investment, saving),
-            max(answer.gap, self._doubt.gap),
-            answer.stopped or self._doubt.stopped,
+            max(answer.gap, self._least_proven.gap),
+            answer.stopped or self._least_proven.stopped,
         )
         return expansion, built
 
 
 def _free_to_build(day: CaseData) -> CaseData:
-    """The study pays for building once, for all its days."""
+    """The appraisal pays for building once, for all its days."""
     for column in ("capital_cost", "stock_capital_cost"):
         day = day.with_numbers("factories", column, 0 * day.numbers("factories", column))
     if day.numbers("factories", "retention").min() < 1:

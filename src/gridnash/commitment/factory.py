@@ -61,7 +61,7 @@ class FactorySchedule:
         return float(self.costs.sum())
 
     def __repr__(self) -> str:
-        early = f", stopped {self.stopped}" * bool(self.stopped)
+        early = f", stopped {self.stopped}" if self.stopped else ""
         return f"<FactorySchedule: cost {self.cost:,.2f}, gap {self.gap:.3%}{early}>"
 
 

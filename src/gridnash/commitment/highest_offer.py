@@ -63,8 +63,9 @@ def _offers(ledger: Ledger, seller: _Supply) -> Floats:
         slopes = (gradient(amount, weights, block.span, hours) for amount, weights in paid)
         marginal = value(sum(slopes, Expression.of(np.zeros(block.size))))
         for term in (term for term in sold.terms if not term.shift):
-            inside = (term.columns >= block.span.start) & (term.columns < block.span.stop)
-            own, weights = term.columns[inside] - block.span.start, term.weights[..., inside]
+            inside = term.inside(block.span)
+            own = term.columns[inside] - block.span.start
+            weights = term.weights[..., inside]
             running = weights * value(block)[:, own] > _IDLE
             offers = np.where(running, ratio(marginal[:, own], weights), -np.inf)
             last = np.maximum(last, -least_by(-offers, term.rows[inside], sold.size))

@@ -61,7 +61,9 @@ class Mip:
         return replace(self, whole=np.zeros_like(self.whole))
 
     def highs(self) -> Any:
-        highs, size, whole = highspy.Highs(), len(self.cost), np.flatnonzero(self.whole)
+        highs = highspy.Highs()
+        size = len(self.cost)
+        whole = np.flatnonzero(self.whole)
         highs.setOptionValue("output_flag", False)
         highs.addVars(size, self.lower, self.upper)
         highs.changeColsCost(size, np.arange(size), self.cost)

@@ -111,10 +111,8 @@ def _elastic(auction: Auction) -> Iterator[_Elastic]:
             for t, row in enumerate(rows[:, entry]):
                 periods.setdefault(id(row), []).append(t)
             for covered in periods.values():  # A limit for a day is one row for all its periods.
-                first, mean = (
-                    covered[0],
-                    case.weighted_hours.mean() / case.weighted_hours[covered].sum(),
-                )
+                first = covered[0]
+                mean = case.weighted_hours.mean() / case.weighted_hours[covered].sum()
                 cause, place = "a limit is missed by {:,.6g} an hour", block.describe(entry)
                 yield _Elastic(rows[first, entry], _ORDER, first, mean, cause, f"; see {place}")
 

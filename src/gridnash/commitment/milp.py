@@ -70,11 +70,13 @@ class Milp:
         self._variables, self._matrix = list(form.columns), sp.csr_array(form.A)
         self._cost, self._offset = form.c.toarray()[0], float(form.c_offset[0])
         self._row = {id(entry.constraint): row for row, entry in enumerate(form.rows)}
-        side, level = np.array([entry.bound_type for entry in form.rows]), np.array(form.rhs, float)
+        side = np.array([entry.bound_type for entry in form.rows])
+        level = np.array(form.rhs, float)
         self._least = np.where(side > 0, -np.inf, level)
         self._most = np.where(side < 0, np.inf, level)
         bounds = np.array([x.bounds for x in self._variables], dtype=float).reshape(-1, 2)
-        self._lower, self._upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
+        self._lower = np.fmax(bounds[:, 0], -np.inf)
+        self._upper = np.fmin(bounds[:, 1], np.inf)
         self._whole = np.array([variable.is_integer() for variable in self._variables], dtype=bool)
         column = {id(variable): place for place, variable in enumerate(self._variables)}
         # A variable that is in nothing but its square stays where it starts, nearest to zero.
@@ -104,7 +106,8 @@ class Milp:
         scaled = sp.diags_array(1 / self._row_units) @ self._matrix
         self._matrix = sp.csr_array(scaled @ sp.diags_array(self._column_units))
         self._matrix.sort_indices()
-        self._least, self._most = self._least / self._row_units, self._most / self._row_units
+        self._least = self._least / self._row_units
+        self._most = self._most / self._row_units
         self._lower, self._upper = (b / self._column_units for b in (self._lower, self._upper))
         self._cost = self._cost * self._column_units / self._money
         self._offset /= self._money
@@ -117,7 +120,9 @@ class Milp:
         """
         mip, size = self._with_first_tangents(), len(self._cost)
         each_round = replace(limits, gap=limits.gap / (2 if len(self._squared) else 1))
-        best, bound, chosen = np.inf, -np.inf, np.zeros(size)
+        best = np.inf
+        bound = -np.inf
+        chosen = np.zeros(size)
         for _ in range(_MOST_ROUNDS):
             found = search(mip, self._load_flow, each_round, self._money, insist and np.isinf(best))
             stopped = found.stopped

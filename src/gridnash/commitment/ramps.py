@@ -23,8 +23,12 @@ def add_ramps(case: CaseData, plants: Switches) -> None:
     )
     block.ramps = ramps = pe.ConstraintList()
     for t, i in block.on:
-        u, v, y = block.on[t, i], block.start[t, i], block.stop[t, i]
-        now, start, stop = output[t][i], starts[t, i], stops[t, i]
+        u = block.on[t, i]
+        v = block.start[t, i]
+        y = block.stop[t, i]
+        now = output[t][i]
+        start = starts[t, i]
+        stop = stops[t, i]
         known = t > 0 or not np.isnan(initial[i])
         if not known and np.isnan(plants.units.start_ramp[i]):
             continue

@@ -130,5 +130,5 @@ class Commitment(Displayed):
         return pd.DataFrame(rows).T.rename_axis("gain")
 
     def __repr__(self) -> str:
-        early = f", stopped {self.stopped}" * bool(self.stopped)
+        early = f", stopped {self.stopped}" if self.stopped else ""
         return f"<Commitment of {self.name!r}: cost {self.cost:,.2f}, gap {self.gap:.3%}{early}>"

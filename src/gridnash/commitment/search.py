@@ -108,7 +108,9 @@ class _Relaxations:
         """
         gap, start = self._limits.gap, self._best.x
         highs = _started(folding.mip, gap / 2, None if start is None else folding.totals(start))
-        latest, completed_at, loss = Found(), np.inf, 0.0
+        latest = Found()
+        completed_at = np.inf
+        loss = 0.0
 
         def note(event: Any) -> None:
             nonlocal latest

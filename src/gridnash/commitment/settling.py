@@ -26,7 +26,9 @@ PRICING = ("duals", "highest-offer")
 def settled(
     auction: Auction, milp: Milp, answer: Answer, pricing: str, notes: list[str], started: float
 ) -> Commitment:
-    assembly, case, switches = auction.assembly, auction.case, auction.switches["generators"]
+    assembly = auction.assembly
+    case = auction.case
+    switches = auction.switches["generators"]
     instance, z = assembly.instance, auction.market.solution(milp)
     at_duals, reserve_prices = Ledger(assembly, z), np.zeros(len(z))
     prices, uplift = at_duals.prices, 0.0
@@ -153,7 +155,8 @@ def _demands(auction: Auction, ledger: Ledger) -> pd.DataFrame:
 
 def _imbalance(auction: Auction, ledger: Ledger) -> float:
     """The MWh that bidders asked for and were not awarded."""
-    wanted, awarded = asked_for(auction.case), ledger.consumption[:, auction.case.span("bidders")]
+    wanted = asked_for(auction.case)
+    awarded = ledger.consumption[:, auction.case.span("bidders")]
     unmet = auction.assembly.instance.total(np.where(np.isinf(wanted), 0.0, wanted - awarded))
     return float(np.maximum(unmet, 0.0).sum())
 
@@ -161,7 +164,9 @@ def _imbalance(auction: Auction, ledger: Ledger) -> float:
 def _indices(ledger: Ledger, uplift: float, cost: float) -> pd.DataFrame:
     """Su's π_R, π_T, π_D, π_P and π_G."""
     instance, holdings = ledger.assembly.instance, ledger.assembly.holdings
-    case, consumption, owned = instance.case, ledger.consumption, holdings.firm >= 0
+    case = instance.case
+    consumption = ledger.consumption
+    owned = holdings.firm >= 0
     inelastic = np.zeros(len(case.consumers), dtype=bool)
     inelastic[case.span("demands")] = True
     output = ledger.output[:, owned]

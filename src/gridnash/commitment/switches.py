@@ -64,7 +64,9 @@ class Switches:
     ) -> None:
         table = str(problem.table)
         self.problem, self.most = problem, most
-        self.units, self.block, self._hours = Units.of(case, table), block, case.hours
+        self.units = Units.of(case, table)
+        self.block = block
+        self._hours = case.hours
         self._weights = case.weights
         self.rows, periods = self.units.rows.tolist(), range(len(case.hours))
         self.was_on = on_before(case, table) if table != "bidders" else self.units.history
@@ -104,7 +106,9 @@ class Switches:
         return self.block.on[max(t - 1, 0), i]
 
     def _minimum_times(self) -> None:
-        block, units, begins = self.block, self.units, np.cumsum(self._hours) - self._hours
+        block = self.block
+        units = self.units
+        begins = np.cumsum(self._hours) - self._hours
         up, down = (np.broadcast_to(c, self.most.shape) for c in (units.min_up, units.min_down))
 
         def binding(t: int, hours: Floats) -> list[int]:

@@ -52,7 +52,8 @@ def led_gain(pool: Pool, firm: int, wanted: Mask, seconds: float) -> tuple[Float
         with suppress(Unbounded):
             limits = Limits(GAP, Limits.after(share))
             found = best_point(problem, start, most_branches("auto", problem), limits)
-            before, slack = weights @ payoff[piece.rows], GAP * max(abs(found.profit), found.small)
+            before = weights @ payoff[piece.rows]
+            slack = GAP * max(abs(found.profit), found.small)
             gain[piece.rows] = (found.profit - before) / len(weights)
             bound[piece.rows] = (found.bound - slack - before) / len(weights)
     return gain, bound

@@ -89,9 +89,8 @@ class _Search:
         # Moves that suit each period alone may not go together, so the best is tried alone too.
         alone = np.arange(len(z)) == found.gain.argmax()
         for share in [*_SHARES, alone * 1.0] if self._tied else _SHARES:
-            if not (rows := wanted & ~better & ~self.endless).any() or (
-                self._tied and better.any()
-            ):
+            rows = wanted & ~better & ~self.endless
+            if not rows.any() or (self._tied and better.any()):
                 break
             steps = np.where(rows, share, 0.0)[:, None]
             bids = _bids(pool, situation, z, self._firm, found, steps)
@@ -146,7 +145,9 @@ class _Search:
 
     def _cleared(self, bids: Bids, rows: Ints) -> tuple[State, Floats]:
         """The payoff is −inf where the market was not cleared."""
-        pool, game, options = self._pool, self._pool.game, Options()
+        pool = self._pool
+        game = self._pool.game
+        options = Options()
         assembly = assemble_market(replace(pool.instance, bids=bids))
         at = pool.start.z * ~game.ownership.multiplier
         problem = assembly.problem.periods.within(

@@ -133,8 +133,8 @@ def believed_gains(result: Equilibrium) -> Believed:
     count = len(pool.instance.periods)
     with np.errstate(all="ignore"), one_blas_thread():
         for market in map(situation.market, situation.batches(pool.periods)):
-            here, sites = market.origin(np.arange(len(market.periods))), effort(market, count)[1]
-            found = gains_at(market, here, market.firms.conduct, sites)
+            here = market.origin(np.arange(len(market.periods)))
+            found = gains_at(market, here, market.firms.conduct, effort(market, count).sites)
             counts = found.gain > _ROUNDING * market.volume * market.level
             gain[market.periods] = np.where(counts, found.gain, 0.0)
             worst = max(worst, found.share[counts].max(initial=0.0))

@@ -160,7 +160,10 @@ def constraint_cost(result: Equilibrium, *, players: Players = ()) -> float:
 def _baseline(result: Equilibrium, instance: Instance, with_output: bool = False) -> _Baseline:
     """Clear this other market in the periods that the result solved."""
     hours, skipped = instance.case.weighted_hours, instance.periods.isin(result.unsolved)
-    welfare, prices, asked, outputs = 0.0, [], [], []
+    welfare = 0.0
+    prices = []
+    asked = []
+    outputs = []
     for rows, ledger in _ledgers(instance, result._rolling, skipped):
         kept = slice(len(rows))
         welfare += float(hours[rows] @ np.where(skipped[rows], 0.0, ledger.welfare[kept]))

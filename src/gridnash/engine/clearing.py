@@ -201,7 +201,8 @@ def _with_consistent_beliefs(cleared: Clearing, options: Options) -> Clearing:
     2. Revise the weights with which firms count each buyer.
     3. Join the zones that only losses keep apart.
     """
-    search, periods = ResponseSearch(cleared.assembly), np.arange(len(cleared.instance.periods))
+    search = ResponseSearch(cleared.assembly)
+    periods = np.arange(len(cleared.instance.periods))
     lossy = LossyZones(len(periods))
     for count in range(_MOST_ROUNDS):
         ledger, instance, errors = cleared.ledger, cleared.instance, cleared.errors

@@ -92,7 +92,9 @@ def refuse_unpriced_contracts(assembly: Assembly) -> None:
     case, rules = assembly.instance.case, assembly.instance.rules
     if not case.has("contracts"):
         return
-    priced, area, faults = assembly.demand.buyers, assembly.demand.area, Faults()
+    priced = assembly.demand.buyers
+    area = assembly.demand.area
+    faults = Faults()
     if not rules.segmented or rules.resale:
         priced = sum_by(priced, area, len(area))[area] > 0
     cause = f"nobody buys at its bus, so in {rules.name} there is no price to settle it at"

@@ -34,7 +34,9 @@ def step_together(
     search: ResponseSearch, ledger: Ledger, before: Floats, assemble: Callable[[Instance], Assembly]
 ) -> None:
     """Replace the search's next weights where several are at kinks. `before` gave the `ledger`."""
-    assembly, z, after = ledger.assembly, ledger.value.z, search.weights.copy()
+    assembly = ledger.assembly
+    z = ledger.value.z
+    after = search.weights.copy()
     kinked = (before > 0) & (before < 1) & ~search.at_floor(before)
     several = [
         (number, piece)
@@ -63,10 +65,8 @@ def step_together(
         for column, (period, entry) in enumerate(zip(periods, entries, strict=True)):
             own = piece.place[period]
             slopes[column, own] = changes[entry][own] / _STEP
-            own, response = (
-                own[search.decisions(assembly, int(entry))],
-                search.response[..., entry].max(),
-            )
+            own = own[search.decisions(assembly, int(entry))]
+            response = search.response[..., entry].max()
             room = np.minimum(point - lcp.lower, lcp.upper - point)[own]
             decisions.append(own[np.argmin(room / response + abs(F[own]))])
         if (step := _step(lcp, point, np.array(decisions), slopes)) is not None:
@@ -77,7 +77,9 @@ def step_together(
 
 def _step(lcp: LCP, z: Floats, kinks: Ints, slopes: Floats) -> Floats | None:
     """The relative change in each weight. `slopes` has a row for each, with θ ∂F/∂θ."""
-    z, lower, upper = z.copy(), lcp.lower[kinks], lcp.upper[kinks]
+    z = z.copy()
+    lower = lcp.lower[kinks]
+    upper = lcp.upper[kinks]
     z[kinks] = np.where(z[kinks] - lower < upper - z[kinks], lower, upper)
     if not np.isfinite(z).all():
         return None

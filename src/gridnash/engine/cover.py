@@ -46,13 +46,13 @@ class CompetitiveOutput(NamedTuple):
     @staticmethod
     def of(instance: Instance, ledger: Ledger, rows: slice = slice(None)) -> "CompetitiveOutput":
         """For the `covered_firms` of this market, from these `rows` of its competitive run."""
-        assets, firms, buses = (
-            ledger.assembly.holdings,
-            covered_firms(instance),
-            instance.grid.buses,
-        )
+        assets = ledger.assembly.holdings
+        firms = covered_firms(instance)
+        buses = instance.grid.buses
         own = np.isin(assets.firm, firms)
-        firm, bus, output = assets.firm[own], assets.bus[own], ledger.output[:, own]
+        firm = assets.firm[own]
+        bus = assets.bus[own]
+        output = ledger.output[:, own]
         if instance.rules.segmented:
             market, consumers = assets.demand.market, instance.case.consumer_buses
             taken = sum_by(np.maximum(ledger.consumption, 0.0), consumers, len(buses))

@@ -94,7 +94,7 @@ def _in_rounds(
 
     def search(market: Market) -> Gains:
         here = market.origin(np.arange(len(market.periods)))
-        return gains_at(market, here, market.firms.conduct, effort(market, count)[1])
+        return gains_at(market, here, market.firms.conduct, effort(market, count).sites)
 
     for market, gains in _on_each(situation, best, search):
         standing = np.flatnonzero((gains.worst == 0) & (not record.mismatch))

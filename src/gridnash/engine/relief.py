@@ -117,7 +117,9 @@ class _Zones:
 
     def completed(self, z: Floats) -> Floats:
         """For the market as it was stated, in which relief is given where there is no room."""
-        z, span, zone = z.copy(order="F"), self._kink.relief.span, self._cap.zone
+        z = z.copy(order="F")
+        span = self._kink.relief.span
+        zone = self._cap.zone
         if z[:, span].any():
             z[:, span] = total_at(z[:, span], zone, zone) * self._tightest(
                 Evaluator(z)(self._cap.room)
@@ -128,7 +130,9 @@ class _Zones:
 
     def revise(self, z: Floats, rows: Ints, solved: Mask) -> Ints:
         """Choose the next trial in these periods, and return those that have a new one."""
-        cap, value, self._is_first = self._cap, Evaluator(z), False
+        cap = self._cap
+        value = Evaluator(z)
+        self._is_first = False
         seen, failed = np.zeros((2, len(z), 1), dtype=bool)
         seen[rows[solved]], failed[rows[~solved]] = True, True
         self._room = np.where(seen, value(cap.room), self._room)

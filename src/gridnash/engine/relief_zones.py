@@ -85,7 +85,8 @@ class LossyZones:
         if cap is None or beliefs.zones is None or not instance.grid.loss.any():
             return beliefs, np.zeros_like(solved), np.zeros_like(solved)
         prices, allowed = value(assembly.prices), _allowed(ledger)
-        capped, zones = prices > cap * (1 - _ROUNDING), np.broadcast_to(beliefs.zones, prices.shape)
+        capped = prices > cap * (1 - _ROUNDING)
+        zones = np.broadcast_to(beliefs.zones, prices.shape)
         in_market = total_at(capped, market, market) > 0
         markup = markups(ledger)
         markup = np.where(abs(markup) > _ROUNDING * cap, markup, 0.0)
@@ -181,7 +182,8 @@ def fill_the_lines(
     tied = np.asarray((capped & (in_zone < total_at(capped, market, market))).any(axis=1))
     if not tied.any():
         return
-    q, dearest = problem.q.expanded(), least_at(np.where(capped, zones, np.inf), market, market)
+    q = problem.q.expanded()
+    dearest = least_at(np.where(capped, zones, np.inf), market, market)
     tilt = _TILT * cap * np.maximum(zones - dearest, 0.0) * tied[:, None]
     for block in kink.reliefs:
         q[:, block.span] -= tilt[:, assembly.prices.labels.get_indexer(block.labels)]

@@ -67,7 +67,8 @@ class ResponseSearch:
         self._which = [k for k, response in enumerate(stated) if response.any()]
         response = joined(np.zeros(0), *(stated[k] for k in self._which))
         self.shape = len(instance.periods), response.shape[-1]
-        self._flat, self.response = np.isinf(response), np.where(np.isinf(response), FLAT, response)
+        self._flat = np.isinf(response)
+        self.response = np.where(np.isinf(response), FLAT, response)
         self.bus = np.concatenate([np.zeros(0, int), *(bought[k][1].places for k in self._which)])
         self._segmented = instance.rules.segmented
         self._market = (
@@ -183,7 +184,8 @@ class ResponseSearch:
     def _note_ends(self, B: Floats, slack: Floats, too_low: Mask, too_high: Mask) -> None:
         now = _End(B, np.clip(slack, -1e30, 1e30))
         self._earlier = _either(too_low, self._low, self._high)
-        self._low, self._high = _either(too_low, now, self._low), _either(too_high, now, self._high)
+        self._low = _either(too_low, now, self._low)
+        self._high = _either(too_high, now, self._high)
         step = 1.0 * too_low - too_high
         self._run = np.where(step * self._run >= 0, self._run + step, step)
         crossed = self._low.total >= self._high.total * (1 - 1e-14)

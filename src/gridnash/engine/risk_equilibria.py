@@ -54,7 +54,8 @@ def risk_equilibria(
     for name, value in (("starts", starts), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
             raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
-    started, instance = perf_counter(), as_one_market(market_instance(case, market, players))
+    started = perf_counter()
+    instance = as_one_market(market_instance(case, market, players))
     if is_averse(instance.case):
         instance, known = with_reference_prices(instance, Options())
         found = risk_search(instance, Options(), known).equilibria(starts, seed)

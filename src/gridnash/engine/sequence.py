@@ -41,7 +41,7 @@ def solve_in_sequence(instance: Instance, step: Step, started: float) -> Equilib
 
 
 def first_market(instance: Instance) -> Instance:
-    """An ordinary market whose faults and oddities are those of a zonal one, for `check`."""
+    """An ordinary market whose faults and warnings are those of a zonal one, for `check`."""
     refuse_unfit(instance)
     if has_grid(instance.case):
         return replace(instance, rules=replace(instance.rules, coupling=""))

@@ -42,7 +42,9 @@ def across_strikes(
     known: Errors,
 ) -> "Clearing":
     """`clear` takes the market with its sides, and the periods to leave out."""
-    search, errors, cleared = _Search(strikes), dict(known), None
+    search = _Search(strikes)
+    errors = dict(known)
+    cleared = None
     for count in range(_MOST_ROUNDS):
         sides = pd.DataFrame(search.sides.copy(), columns=strikes.names)
         try:
@@ -112,7 +114,9 @@ class _Search:
         return exhausted
 
     def _choices(self, row: int, as_data: bool) -> Iterator[Floats]:
-        concave, convex, wanted = self._concave[row], self._convex[row], self._wanted[row]
+        concave = self._concave[row]
+        convex = self._convex[row]
+        wanted = self._wanted[row]
 
         def freed(sides: Floats | Mask, free: Mask) -> Floats:
             return np.where(free, np.nan, 1.0 * sides * (concave | convex))

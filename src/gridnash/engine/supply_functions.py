@@ -145,7 +145,9 @@ class _Search:
 
     def revise(self, rows: Ints, slack: Floats, solved: Mask) -> Ints:
         """Returns the periods among `rows` whose weights have changed."""
-        theta, ends, slacks = self.weights[rows], self._ends[:, rows], self._slacks[:, rows]
+        theta = self.weights[rows]
+        ends = self._ends[:, rows]
+        slacks = self._slacks[:, rows]
         low = (slack > _KINK) & (theta < 1) & solved[:, None]
         high = (slack < -_KINK) & (theta > 0) & solved[:, None]
         step, run = 1 * low - high, self._run[rows]

@@ -81,11 +81,14 @@ def iterate(
     decided, state = game.decisions(*heads), start
     rows = [] if earlier is None else list(earlier.reset_index().itertuples(index=False, name=None))
     done = len(rows) // len(heads)
-    states, ending, repeated = [start[:, decided]], UNSETTLED, 0
+    states = [start[:, decided]]
+    ending = UNSETTLED
+    repeated = 0
     for number in range(done + 1, done + scheme.rounds + 1):
         seen = state
         for head in heads:
-            own, z = game.decisions(head), respond(head, seen if scheme.simultaneous else state)
+            own = game.decisions(head)
+            z = respond(head, seen if scheme.simultaneous else state)
             move = (z - state) * own
             state = np.where(decided, state + (1 - scheme.damping) * move, z)
             state[:, own] = state[:, own] if scheme.damping else z[:, own]

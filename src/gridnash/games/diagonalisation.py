@@ -124,9 +124,11 @@ def diagonalise(
     game = Oligopoly(instance)
     heads = heads_of(game.assembly, None)
     raise_first(instance, Diagnosis(game.assembly).impossible_periods())
-    first, residual = _started(game, heads, start), [0.0]
+    first = _started(game, heads, start)
+    residual = 0.0
 
     def respond(head: int, z: Floats) -> Floats:
+        nonlocal residual
         held = game.owned(*heads) & ~game.owned(head)
         found = _solved(game, np.where(held, z, game.lower), np.where(held, z, game.upper))
         if found.unsolved:
@@ -134,7 +136,7 @@ def diagonalise(
                 f"{game.names[head]} has no response to the others' outputs: with those, the "
                 "market cannot clear. Try another start, or solve"
             )
-        residual[0] = float(found.residuals.max())
+        residual = float(found.residuals.max())
         return found.z
 
     with limited(0.0, time_limit, progress) as limits:
@@ -144,13 +146,13 @@ def diagonalise(
         result = _certified(game, heads, iteration.z)
         result = result and replace(result, seconds=perf_counter() - started)
         status = "equilibrium" if result else "stalled"
-    notes = [_STALLED] * (status == "stalled")
+    notes = [_STALLED] if status == "stalled" else []
     return Diagonalisation(
-        **played(result or game.tables(iteration.z, residual[0]), started, *notes),
+        **played(result or game.tables(iteration.z, residual), started, *notes),
         status=status,
         trace=iteration.trace,
         cycle=iteration.cycle,
-        stopped=limits.stopped * (status == UNSETTLED),
+        stopped=limits.stopped if status == UNSETTLED else "",
         equilibrium=result,
     )
 

@@ -17,7 +17,7 @@ from gridnash._arrays import Mask
 from gridnash.case import Case
 from gridnash.designs import Design, Players
 from gridnash.errors import InputError, NotSolvedError, listing
-from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.oligopoly import Oligopoly, refuse_curves
 from gridnash.games.play import Play, played
 from gridnash.games.profit import asset_profit
 from gridnash.games.roles import game_instance
@@ -90,7 +90,7 @@ def equivalent_qp(
     array([[60.]])
     """
     started, game = perf_counter(), Oligopoly(game_instance(case, market, players))
-    game.refuse_curves(f"{_NONE} A QP")
+    refuse_curves(game.assembly, f"{_NONE} A QP")
     instance, problem = game.instance, game.assembly.problem
     describe: Callable[[int], str] = problem.describe
     if game.periods.ties:

@@ -50,7 +50,8 @@ class Leader:
         self._held = game.owned(*heads) & ~self._own
         self._pieces = [(piece, self._as_paid(piece)) for piece in pieces(game.periods)]
 
-        profit, at_zero = firm_profit(game.assembly, head), Evaluator(np.zeros(game.lower.shape))
+        profit = firm_profit(game.assembly, head)
+        at_zero = Evaluator(np.zeros(game.lower.shape))
         everything, hours = slice(0, game.periods.size), game.instance.case.weighted_hours
         slopes = gradient(profit, Expression.of(1.0), everything, hours)
         self._income = np.where(self._own, 0.0, at_zero(slopes))
@@ -100,7 +101,8 @@ class Leader:
         whole = np.zeros(self._income.shape)
         whole += z * ~self._limits
         for piece, lcp in self._pieces:
-            hours, point = self._game.instance.case.weighted_hours[piece.rows], piece.flat(whole)
+            hours = self._game.instance.case.weighted_hours[piece.rows]
+            point = piece.flat(whole)
             weights = hours / hours.mean() if len(hours) > 1 else np.ones(1)
             held, own, decisions = map(piece.marked, (self._held, self._own, self._decisions))
             lower, upper = (np.where(held, point, bound) for bound in (lcp.lower, lcp.upper))
@@ -135,17 +137,19 @@ class Leader:
 
     def respond(self, z: Floats, branches: float, limits: Limits) -> Found:
         """Its best point, which earns no less than its decisions in z do."""
-        best, profit, bound, small, stopped = np.empty_like(z), 0.0, 0.0, 0.0, ""
+        best = np.empty_like(z)
+        profit = 0.0
+        bound = 0.0
+        small = 0.0
+        stopped = ""
         for done, (piece, problem, start, hours) in enumerate(self.problems(self.followed(z))):
-            share, label = limits.seconds_left / (len(self._pieces) - done), self._label(piece)
+            share = limits.seconds_left / (len(self._pieces) - done)
+            label = self._label(piece)
             own = replace(limits, deadline=Limits.after(share), show=partial(_show, limits, label))
             try:
                 found = best_point(problem, start, branches, own)
             except Unbounded:
-                raise NoSolutionError(
-                    f"{label}: its profit has no limit. The market cannot clear without it, so it "
-                    "can ask any price. Give the demands an elasticity, or set a price cap"
-                ) from None
+                raise unlimited_profit(label) from None
             best[piece.rows], stopped = found.z[piece.place], stopped or found.stopped
             if hours:
                 profit, bound = profit + hours * found.profit, bound + hours * found.bound
@@ -170,6 +174,13 @@ class Leader:
     def _label(self, piece: Piece) -> str:
         period = self._game.instance.periods[piece.rows][0]
         return f"{self.name} in period {period}" if len(self._pieces) > 1 else str(self.name)
+
+
+def unlimited_profit(firm: str) -> NoSolutionError:
+    return NoSolutionError(
+        f"{firm}: its profit has no limit. The market cannot clear without it, so it can ask any "
+        "price. Give the demands an elasticity, or set a price cap"
+    )
 
 
 def _show(limits: Limits, label: str, text: str) -> None:

@@ -29,7 +29,11 @@ from gridnash.games.roles import game_instance, heads_of, with_conduct
 from gridnash.model import Instance
 from gridnash.solvers.mpec import FINEST_GAP
 
-BEST_FIRST = ("equilibrium", "local", CYCLE, UNSETTLED)
+# The statuses at which no leader was found to gain, and all of them from the best to the worst.
+WITHOUT_GAIN = ("equilibrium", "local")
+BEST_FIRST = (*WITHOUT_GAIN, CYCLE, UNSETTLED)
+LEADER_COLUMNS = ["output", "profit", "best_response", "gain", "most_gain"]
+SETTLED_ELSEWHERE = "Other starts settled elsewhere, so this outcome is not the only one."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -151,7 +155,9 @@ def epec(
         heads = heads_of(assembly, leaders)
         game = led_by(assembly, heads, withhold)
         firms = {head: Leader(game, head, heads) for head in heads}
-        branches, runs, errors = firms[heads[0]].most_branches(search), {}, {}
+        branches = firms[heads[0]].most_branches(search)
+        runs = {}
+        errors = {}
         for name, z in _starts(game, instance, heads, starts):
             try:
                 runs[name] = _run(game, firms, z, branches, scheme, limits)
@@ -221,12 +227,13 @@ def _run(
         z, trace = iteration.z, iteration.trace
         checks, small = _checks(game, firms, iteration.z, branches, limits)
         allowed = max(limits.gap, FINEST_GAP) * np.maximum(abs(checks["profit"]), small)
+        without_cycle = iteration._replace(cycle=iteration.cycle[:0])
         if (checks["most_gain"] <= allowed).all():
-            return _Run("equilibrium", iteration._replace(cycle=iteration.cycle[:0]), checks)
+            return _Run("equilibrium", without_cycle, checks)
         if not limits.seconds_left:
-            return _Run(UNSETTLED, iteration._replace(cycle=iteration.cycle[:0]), checks)
+            return _Run(UNSETTLED, without_cycle, checks)
         if (checks["gain"] <= allowed).all():
-            return _Run("local", iteration._replace(cycle=iteration.cycle[:0]), checks)
+            return _Run("local", without_cycle, checks)
     return _Run(CYCLE if iteration.ending == CYCLE else UNSETTLED, iteration, checks)
 
 
@@ -240,13 +247,12 @@ def _checks(
         gains = (max(value - profit, 0.0) for value in (best.profit, best.bound))
         rows[firm.name] = (game.output(head, z), profit, game.output(head, best.z), *gains)
         small.append(best.small)
-    columns = ["output", "profit", "best_response", "gain", "most_gain"]
-    checks = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    checks = pd.DataFrame.from_dict(rows, orient="index", columns=LEADER_COLUMNS)
     return checks.rename_axis("leader"), small
 
 
 def _on_others(game: Oligopoly, heads: list[int], runs: Iterable[_Run], z: Floats) -> Iterator[str]:
     own = game.decisions(*heads)
-    others = (run.iteration.z - z for run in runs if run.status in BEST_FIRST[:2])
+    others = (run.iteration.z - z for run in runs if run.status in WITHOUT_GAIN)
     if any(largest(other[:, own]) > 1e-3 * largest(z[:, own]) for other in others):
-        yield "Other starts settled elsewhere, so this outcome is not the only one."
+        yield SETTLED_ELSEWHERE

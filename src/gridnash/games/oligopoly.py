@@ -15,7 +15,7 @@ from gridnash.errors import InputError
 from gridnash.games.ownership import NOBODY, Ownership
 from gridnash.games.permits import withholder_in
 from gridnash.mcp import TOLERANCE, Expression, Variable, pieces, residuals
-from gridnash.model import Evaluator, Instance
+from gridnash.model import Assembly, Evaluator, Instance
 from gridnash.results import Equilibrium, Ledger, tabulate
 from gridnash.solvers import Solutions
 
@@ -77,13 +77,6 @@ class Oligopoly:
             weights[:, block.span] += sum_by(each * np.isin(rows, held), entries, block.size)
         return weights
 
-    def refuse_curves(self, what: str) -> None:
-        if self.periods.curves is not None:
-            raise InputError(
-                f"{what} needs linear conditions: remove any cost_exponent, constant-elasticity "
-                "curve and nonlinear player, and set losses = false"
-            )
-
     def point_of(self, instance: Instance) -> Floats:
         """The equilibrium of the same market under another conduct, in our variables."""
         cleared = clear(instance, Options())
@@ -108,6 +101,14 @@ class Oligopoly:
         raise_first(self.instance, at_the_kink(self.assembly, found.z))
         ledger = Ledger(self.assembly, found.z)
         return tabulate(ledger, found, opened, {}, perf_counter(), competitive_demand)
+
+
+def refuse_curves(assembly: Assembly, what: str) -> None:
+    if assembly.problem.periods.curves is not None:
+        raise InputError(
+            f"{what} needs linear conditions: remove any cost_exponent, constant-elasticity "
+            "curve and nonlinear player, and set losses = false"
+        )
 
 
 def weighted_range(weights: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

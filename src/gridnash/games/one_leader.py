@@ -13,7 +13,7 @@ from gridnash.designs import Design, Players
 from gridnash.engine import assemble_market
 from gridnash.errors import InputError, SolveError
 from gridnash.games.leader import Leader
-from gridnash.games.oligopoly import Oligopoly
+from gridnash.games.oligopoly import Oligopoly, refuse_curves
 from gridnash.games.permits import withheld
 from gridnash.games.play import Play, played
 from gridnash.games.roles import as_leaders, game_instance, heads_of, with_conduct
@@ -132,7 +132,8 @@ def stackelberg(
         heads = heads_of(assembly, leader)
         game = led_by(assembly, heads, withhold)
         firm = Leader(game, heads[0], heads)
-        branches, (start, cournot) = firm.most_branches(search), first_point(game, instance, heads)
+        branches = firm.most_branches(search)
+        (start, cournot) = first_point(game, instance, heads)
         found = firm.respond(start, branches, limits)
     left = (found.bound - found.profit) / (max(abs(found.profit), found.small) or 1.0)
     proven = left <= max(gap, FINEST_GAP)
@@ -153,7 +154,7 @@ def stackelberg(
 
 def led_by(assembly: Assembly, heads: list[int], withhold: bool) -> Oligopoly:
     game = Oligopoly(as_leaders(assembly, heads, withhold))
-    game.refuse_curves("a leader")
+    refuse_curves(game.assembly, "a leader")
     return game
 
 

@@ -79,7 +79,9 @@ class Profiles:
 
     def _without_running_costs(self) -> tuple[sp.csr_array, Floats]:
         """M and q. Taxes, and the costs that other players add, come on top of a bid."""
-        true, assembly, kept = self._true, self._game.assembly, Expression.of(0.0)
+        true = self._true
+        assembly = self._game.assembly
+        kept = Expression.of(0.0)
         for head in self._heads:
             for problem, units in assets_of(assembly, head):
                 added = [c for c in problem.costs if c.transfer or c.author is not problem]
@@ -91,14 +93,17 @@ class Profiles:
         return matrix, np.where(own, slopes.value(self._zero), true.q)
 
     def _problem(self, profiles: Floats) -> Periods:
-        true, periods, count = self._true, self._game.periods, len(profiles)
+        true = self._true
+        periods = self._game.periods
+        count = len(profiles)
         if self._bid:
             matrix, constants = self._without_running_costs()
             q, free = [constants + profiles @ self._weights], np.zeros(0)
         else:
             totals = sp.csr_array(self._weights)
             matrix = sp.block_array([[true.M, totals.T.tocsr()], [-totals, None]])
-            q, free = [true.q, profiles - self._fixed_output], np.full(len(self._heads), np.inf)
+            q = [true.q, profiles - self._fixed_output]
+            free = np.full(len(self._heads), np.inf)
         none, matrix = np.zeros(0, dtype=int), sp.csr_array(matrix)
         matrix.eliminate_zeros()
         return Periods(

@@ -24,10 +24,8 @@ class Bidding:
 
     def __init__(self, ledger: Ledger, situation: Situation) -> None:
         self._ledger, self._offers, self._firms = ledger, situation.offers, situation.firms
-        self._markups, self._slopes = (
-            np.zeros(self._firms.position.shape),
-            np.ones(self._firms.position.shape),
-        )
+        self._markups = np.zeros(self._firms.position.shape)
+        self._slopes = np.ones(self._firms.position.shape)
         self._moves = np.zeros(self._offers.cost.shape)
         self._level, self._moved = np.ones((len(self._moves), 1)), 0.0
 
@@ -51,7 +49,9 @@ class Bidding:
 
     def instance(self, steady: bool) -> Instance:
         """If `steady`, the anchors only break ties, and need not change with the period."""
-        instance, firms, anchors = self._ledger.assembly.instance, self._firms, {}
+        instance = self._ledger.assembly.instance
+        firms = self._firms
+        anchors = {}
         slopes = np.median(self._slopes, axis=0) if steady else self._slopes
         for block, entries, weight, span, asset in self._offers.sources:
             site = np.append(firms.site_of, -1)[asset]

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask
 from gridnash.withholding.market import Market, Point
-from gridnash.withholding.search import best_responses, supporting_markups
+from gridnash.withholding.search import ALL_SITES, best_responses, supporting_markups
 from gridnash.withholding.smoothing import Stationary, stationary_points
 
 # A gain counts from this share of the firm's profit, plus this share of the market's turnover.
@@ -61,24 +61,32 @@ def gains_at(market: Market, point: Point, conduct: Floats, most_sites: int) -> 
     rows, firm = np.divmod(np.arange(count * firms), firms)
     found = best_responses(market, point.rows(rows), firm, conduct[firm], most_sites)
     turnover = (market.volume * market.level)[point.period]
-    gain, profit = found.gain.reshape(count, firms) * turnover, market.profits(market.padded(point))
+    gain = found.gain.reshape(count, firms) * turnover
+    profit = market.profits(market.padded(point))
     gain = np.where(gain > negligible_gain(profit, turnover), gain, 0.0)
     finite = np.nan_to_num(gain, posinf=0.0)
     share = gain / np.maximum(np.maximum(profit, 0.0) + finite, _LEAST_PROFIT * turnover)
     return Gains(profit, gain, share, found.proven.reshape(count, firms))
 
 
-def effort(market: Market, periods: int) -> tuple[int, int]:
-    """The rounds of turns for a case of so many periods, and a firm's buses to test singly."""
+class Effort(NamedTuple):
+    """The `rounds` of turns, and the most buses of a firm at which it changes its bids singly."""
+
+    rounds: int
+    sites: int
+
+
+def effort(market: Market, periods: int) -> Effort:
+    """What the search can afford in a case of so many periods."""
     size = len(market.port) + len(market.P) ** 2
-    work, singly = len(market.firms.names) * size, len(market.site_port) * size * periods
-    sites = 1_000_000 if singly < 25 * _SMALL else 2 if work * periods < 50 * _SMALL else 0
-    if work > _SMALL:
-        return 0, sites
-    rounds = min(
-        int(_ALL_ROUNDS / (work * periods * (10 if market.has_limits else 1))), _MOST_ROUNDS
-    )
-    return (rounds, 1_000_000) if rounds >= _PATIENCE else (0, sites)
+    work = len(market.firms.names) * size
+    if work <= _SMALL:
+        one_round = work * periods * (10 if market.has_limits else 1)
+        if (rounds := min(int(_ALL_ROUNDS / one_round), _MOST_ROUNDS)) >= _PATIENCE:
+            return Effort(rounds, ALL_SITES)
+    if len(market.site_port) * size * periods < 25 * _SMALL:
+        return Effort(0, ALL_SITES)
+    return Effort(0, 2 if work * periods < 50 * _SMALL else 0)
 
 
 def find_equilibria(market: Market, periods: int) -> Found:
@@ -96,7 +104,9 @@ def find_equilibria(market: Market, periods: int) -> Found:
     moved = np.arange(len(point.period)) >= len(every)
     if rounds:
         point, gains, turned, useful = _after_turns(market, point, gains, rounds)
-        point, gains, moved = point.rows(useful), gains.rows(useful), (moved | turned)[useful]
+        point = point.rows(useful)
+        gains = gains.rows(useful)
+        moved = (moved | turned)[useful]
 
     point = market.padded(point)
     prices = market.bus_prices(point)
@@ -137,7 +147,7 @@ def _after_turns(
         for firm in range(len(conduct)):
             same = np.full(len(rows), firm)
             point = best_responses(market, point, same, conduct[same]).best
-        now = gains_at(market, point, conduct, 1_000_000)
+        now = gains_at(market, point, conduct, ALL_SITES)
         point, before, best = map(market.padded, (point, before, best))
         better = (now.worst < gains.worst[rows]) | (now.worst == 0)
         idle = np.where((now.worst < 0.9 * gains.worst[rows]) | (now.worst == 0), 0, idle + 1)
@@ -151,7 +161,9 @@ def _after_turns(
         arriving = _near(market, point, best.rows(known)) & (now.worst < _DISTINCT) & ~still
         repeats[rows[arriving]] = True
         going = ~still & (idle < _PATIENCE) & ~arriving
-        rows, point, idle = rows[going], point.rows(going), idle[going]
+        rows = rows[going]
+        point = point.rows(going)
+        idle = idle[going]
     return best, gains, turned, ~repeats
 
 

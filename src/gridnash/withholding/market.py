@@ -143,24 +143,32 @@ class Flows:
 
 class Market:
     """Some `periods` of a case. It grows as limits are found to matter; `padded` keeps a point up
-    with it. The offers of the firms' assets, which are `owned`, have a `site` and a `firm`."""
+    with it.
+
+    A `port` is a column of P that offers share: a bus, a route over several buses, a link or a
+    limit. The offers of the firms' assets, which are `owned`, have a `site` and a `firm`.
+    """
 
     def __init__(
         self, offers: Offers, firms: Firms, network: Network, flows: Flows, periods: Ints
     ) -> None:
         grid, self.firms, self.periods = network.grid, firms, periods
-        self._network, self._flows, buses = network, flows, len(grid.buses)
+        self._network = network
+        self._flows = flows
+        buses = len(grid.buses)
         movable = (offers.upper[periods] > offers.lower[periods]).any(axis=0)
         self.offers = kept = np.flatnonzero(movable)
         carried, *by_period = network.link_offers
-        links, (cost, lower, upper) = np.arange(carried.shape[1]), (a[periods] for a in by_period)
+        links = np.arange(carried.shape[1])
+        (cost, lower, upper) = (a[periods] for a in by_period)
         columns = sp.hstack([sp.eye_array(buses), offers.routes, carried], format="csc")
         port = np.append(offers.port[kept], buses + offers.routes.shape[1] + links)
         load = network.fixed_load[periods]
         (loaded,) = np.nonzero(load.any(axis=0))
         used, place = np.unique(np.concatenate([port, firms.bus, loaded]), return_inverse=True)
         self.port, self.site_port, _ = np.split(place, np.cumsum([len(port), len(firms.bus)]))
-        self._columns, self.buses = sp.csc_array(columns[:, used]), int((used < buses).sum())
+        self._columns = sp.csc_array(columns[:, used])
+        self.buses = int((used < buses).sum())
         self.site = np.append(
             np.append(firms.site_of, TAKER)[offers.asset[kept]], 0 * links + TAKER
         )
@@ -289,10 +297,8 @@ class Market:
         rows = np.hstack([rows, np.zeros((count, ports - rows.shape[1])), -np.eye(count)])
         self.P = np.vstack([np.hstack([self.P, np.zeros((k, count))]), rows])
         self.port = np.append(self.port, ports + np.arange(count))
-        self.site, self.buys = (
-            np.append(self.site, [TAKER] * count),
-            np.append(self.buys, [True] * count),
-        )
+        self.site = np.append(self.site, [TAKER] * count)
+        self.buys = np.append(self.buys, [True] * count)
         added = self._scaled(self._carrying(self._flows.branches[limits]))
         stated = (self.cost, self.slope, self.lower, self.upper)
         whole = map(np.ascontiguousarray, map(joined, stated, added))
@@ -310,9 +316,10 @@ class Market:
 
     def _carrying(self, branches: Ints) -> list[Floats]:
         """Flows as offers. One that earns a rent costs less than its price."""
+        network = self._network
         flows, rents, lower, upper = (
-            np.broadcast_to(a, self._network.flows.shape)[self.periods][:, branches]
-            for a in self._network[2:6]
+            np.broadcast_to(values, network.flows.shape)[self.periods][:, branches]
+            for values in (network.flows, network.rents, network.lower, network.upper)
         )
         return [-rents, 0 * rents, np.minimum(lower - flows, 0.0), np.maximum(upper - flows, 0.0)]
 

@@ -77,7 +77,9 @@ class Offers:
 class _Builder:
     def __init__(self, assembly: Assembly, z: Floats, whole_curves: bool) -> None:
         self._whole_curves = whole_curves and len(z) <= _MOST_CHORDS
-        self._assembly, self._value, self._buses = assembly, Evaluator(z), assembly.prices.size
+        self._assembly = assembly
+        self._value = Evaluator(z)
+        self._buses = assembly.prices.size
         markups = assembly.prices[assembly.holdings.bus].unlabelled() - assembly.selling.worth
         self._markups = assembly.holdings.pooled(self._value(markups))
         self._columns: list[tuple[np.ndarray, ...]] = []
@@ -103,7 +105,9 @@ class _Builder:
             self._exact = False
         for block, rows, entries, weights in traded:
             own, first, count = np.unique(entries, return_index=True, return_counts=True)
-            port, weight, owner = bus[rows[first]], weights[..., first], asset[rows[first]]
+            port = bus[rows[first]]
+            weight = weights[..., first]
+            owner = asset[rows[first]]
             x = value(block)
             down, up = rooms.get(block.name, (block.lower - x, block.upper - x))
             down, up = np.minimum(down[:, own], 0.0), np.maximum(up[:, own], 0.0)
@@ -112,7 +116,9 @@ class _Builder:
             if (routed := count > 1).any():
                 steady = np.atleast_2d(weights)
                 held = routed & ((owner >= 0) | bool(np.ptp(steady, axis=0).any()))
-                down, up, self._exact = down * ~held, up * ~held, self._exact and not held.any()
+                down = down * ~held
+                up = up * ~held
+                self._exact = self._exact and not held.any()
                 shape = (self._buses, block.size)
                 columns = sp.csc_array((steady[0], (bus[rows], entries)), shape=shape)
                 known = self._buses + sum(part.shape[1] for part in self._routes)

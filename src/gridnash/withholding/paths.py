@@ -45,7 +45,9 @@ def follow(market: Market, start: Point, bids: Bids, closely: bool) -> Followed:
     """
     count = len(bids.firm)
     best, end = (Point(start.period, start.x.copy(), start.y.copy()) for _ in range(2))
-    gain, last, whole = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
+    gain = np.zeros(count)
+    last = np.zeros(count)
+    whole = np.zeros(count, dtype=bool)
     pending, size = np.arange(count), max(_BATCH // max(len(market.port), 1), 1)
     while len(pending):
         rows, pending = pending[:size], pending[size:]
@@ -78,7 +80,9 @@ def _walked(market: Market, start: Point, bids: Bids, closely: bool) -> tuple[Pa
     room = 32 * count if closely else 0
     while True:
         x, y = np.array(start.x, order="C"), np.array(start.y, order="C")
-        gain, last, whole = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
+        gain = np.zeros(count)
+        last = np.zeros(count)
+        whole = np.zeros(count, dtype=bool)
         paths = Paths(start.period, x, y, x.copy(), y.copy(), gain, last, whole)
         corners = Corners(np.empty((room, x.shape[1])), np.empty(room, int), np.zeros(1, int))
         first = 0

@@ -24,11 +24,9 @@ class Record:
     """Collects what the search found in each batch of periods."""
 
     def __init__(self, ledger: Ledger, situation: Situation, mismatch: float = 0.0) -> None:
-        self._instance, self._firms, self.mismatch = (
-            ledger.assembly.instance,
-            situation.firms,
-            mismatch,
-        )
+        self._instance = ledger.assembly.instance
+        self._firms = situation.firms
+        self.mismatch = mismatch
         shape = self._firms.profit.shape
         self._gains = Gains(
             self._firms.profit.copy(), np.zeros(shape), np.zeros(shape), np.ones(shape, dtype=bool)

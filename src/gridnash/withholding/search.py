@@ -20,6 +20,8 @@ from gridnash.withholding.market import Market, Point
 from gridnash.withholding.paths import Followed, follow, rooms
 from gridnash.withholding.pivots import Bids
 
+# More sites than any firm has, so that path 3 is tried at each of its buses.
+ALL_SITES = 1_000_000
 # The most paths times offers at which all their corners are kept.
 _CHECKED_CLOSELY = 20_000
 # The shares of path 4, and the most offers at which it is followed.
@@ -37,7 +39,7 @@ class Responses(NamedTuple):
 
 
 def best_responses(
-    market: Market, start: Point, firm: Ints, conduct: Floats, most_sites: int = 1_000_000
+    market: Market, start: Point, firm: Ints, conduct: Floats, most_sites: int = ALL_SITES
 ) -> Responses:
     """One for each row of `start`. Path 3 is tried at each firm's `most_sites` likeliest buses.
 
@@ -117,7 +119,9 @@ def supporting_markups(market: Market, point: Point, wanted: Floats | None = Non
 def _supporting(
     market: Market, down: Floats, up: Floats, margin: Floats, wanted: Floats | None
 ) -> Floats:
-    site, firms, sites = market.site[market.owned], market.firms, len(market.site_port)
+    site = market.site[market.owned]
+    firms = market.firms
+    sites = len(market.site_port)
     most = least_by(np.where(down > 0, margin, np.inf), site, sites)
     least = -least_by(np.where(up > 0, -margin, np.inf), site, sites)
     if wanted is None:
@@ -159,7 +163,9 @@ class _Best:
         before: Floats,
     ) -> Followed:
         market = self._market
-        firm, conduct, patience = self._firm[rows], self._conduct[rows], self._patience[rows]
+        firm = self._firm[rows]
+        conduct = self._conduct[rows]
+        patience = self._patience[rows]
         bids = Bids(firm, conduct, move, markups, direction, length, patience)
         # Only a proof needs every corner to be checked against the limits that are not monitored.
         closely = not market.monitors_all and len(rows) * len(market.port) <= _CHECKED_CLOSELY

@@ -1,4 +1,4 @@
-"""A solved market in the terms of this package."""
+"""A solved market, restated as offers, firms and a grid, from which each `Market` is made."""
 
 from __future__ import annotations
 
@@ -61,7 +61,8 @@ class Situation(NamedTuple):
         if lossy or len(grid.building.names) or assembly.instance.case.settings.outages:
             offers = replace(offers, exact=False)
             lower, upper = _as_built(assembly, flows, rents)
-        prices, load = value(assembly.prices), np.maximum(assembly.deliveries.least_take, 0.0)
+        prices = value(assembly.prices)
+        load = np.maximum(assembly.deliveries.least_take, 0.0)
         if assembly.selling.shed is not None:
             load = np.maximum(load - assembly.holdings.sheddable, 0.0)
         first = len(grid.lines.names) if grid.has_lines else 0

@@ -36,7 +36,9 @@ def _rated(case: CaseData, zones: Zones, counted: Mask) -> Borders:
     """A border for each pair of zones that `counted` lines join, with the sum of their ratings."""
     start, end = zones.ends(case, "lines")
     (rows,) = np.nonzero(counted & (start != end))
-    start, end, count = start[rows], end[rows], len(zones.names)
+    start = start[rows]
+    end = end[rows]
+    count = len(zones.names)
     pair = np.minimum(start, end) * count + np.maximum(start, end)
     pairs, border = np.unique(pair, return_inverse=True)
     lower, upper = (side[..., rows] for side in case.limits("lines"))
@@ -76,7 +78,8 @@ def with_zones_split(case: CaseData, split: Mapping[str, Iterable[str]]) -> Case
 
 def _moved(case: CaseData, zones: Zones, split: Mapping[str, Iterable[str]]) -> np.ndarray:
     buses, regions = case.names("buses"), case.table("buses")["region"]
-    cells, taken = zones.names.to_numpy(object)[zones.of_bus], np.zeros(len(buses), dtype=bool)
+    cells = zones.names.to_numpy(object)[zones.of_bus]
+    taken = np.zeros(len(buses), dtype=bool)
     for zone, members in split.items():
         several = isinstance(members, Iterable) and not isinstance(members, str)
         listed = [str(member).strip() for member in (members if several else [members])]
@@ -98,7 +101,9 @@ def _moved(case: CaseData, zones: Zones, split: Mapping[str, Iterable[str]]) -> 
 def _shared(case: CaseData, old: Zones, new: Zones, row: int) -> Borders:
     """The parts of one transfer. One that no line crosses stays with the old zones."""
     given = borders_of(case, old)
-    name, source, sink = given.names[row], given.start[row], given.end[row]
+    name = given.names[row]
+    source = given.start[row]
+    sink = given.end[row]
     (start, end), (new_start, new_end) = old.ends(case, "lines"), new.ends(case, "lines")
     along, against = (start == source) & (end == sink), (start == sink) & (end == source)
     first = np.append(new_start[along], new_end[against])

@@ -66,7 +66,9 @@ def _in_zone(values: Floats, zones: Zones) -> Floats:
 
 
 def domain_of(case: CaseData, zones: Zones, base: Equilibrium | None) -> Domain:
-    grid, load_flow, count = grid_of(case), load_flow_of(case), len(zones.names)
+    grid = grid_of(case)
+    load_flow = load_flow_of(case)
+    count = len(zones.names)
     lines, gates, settings = grid.lines, grid.flowgates, case.settings
 
     def monitored(flows: Floats) -> Floats:

@@ -24,7 +24,9 @@ from gridnash.zonal.domain import Domain, islands_of
 def zonal_case(instance: Instance, domain: Domain | None, foreseen: Floats | None) -> CaseData:
     """Without a `domain`, it has transfer capacities. `foreseen` has the redispatch's prices."""
     case, rules = instance.case, instance.rules
-    zones, draft, buses = Zones.of(case), Draft(case), case.names("buses")
+    zones = Zones.of(case)
+    draft = Draft(case)
+    buses = case.names("buses")
     for table in ("transfers", "flowgates", "ptdf", "conjectures"):
         draft.replace(table)
     draft.set(

@@ -116,7 +116,8 @@ def _accounts(case: CaseData, schedule: Equilibrium, final: Equilibrium) -> dict
     benefit = final.demand_totals["benefit"] + consumer_charge
     benefit += total(_held_benefit(case, schedule, final))
     if case.settings.redispatch_payment == AT_COST:
-        profit, surplus = schedule.generator_totals["profit"], schedule.demand_totals["surplus"]
+        profit = schedule.generator_totals["profit"]
+        surplus = schedule.demand_totals["surplus"]
         assets, gains = schedule.assets["profit"], schedule.players["surplus"]
     else:
         gap = np.nan_to_num((schedule.prices[final.prices.columns] - final.prices).to_numpy())

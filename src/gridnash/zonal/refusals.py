@@ -16,8 +16,12 @@ from gridnash.zonal.redispatch import holds_consumers
 
 
 def refuse_unfit(instance: Instance) -> None:
-    case, name, faults = instance.case, instance.rules.name, Faults()
-    zones, settings, where = Zones.of(case), case.settings, case.label("settings")
+    case = instance.case
+    name = instance.rules.name
+    faults = Faults()
+    zones = Zones.of(case)
+    settings = case.settings
+    where = case.label("settings")
     if instance.rules.coupling == FLOW_BASED:
         if not (case.has("lines") or case.has("flowgates")):
             raise InputError(f"{name} needs lines or flowgates; without them, use the market zonal")

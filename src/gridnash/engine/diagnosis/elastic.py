@@ -34,9 +34,8 @@ def refuse_broken_limits(original: Assembly, rows: Ints) -> None:
     periods, limits = assembly.problem.periods, list(_explanations(assembly))
     unit = _PENALTY * max(1.0, _dearest(assembly))
     lower, upper = periods.lower.base.copy(), periods.upper.base.copy()
-    penalties = [(assembly.prices, _SHEDDING)] + [
-        (e.multiplier, e.weight or 1.0) for _, e in limits
-    ]
+    penalties = [(assembly.prices, _SHEDDING)]
+    penalties += [(limit.multiplier, limit.weight or 1.0) for _, limit in limits]
     for block, weight in penalties:
         lower[block.span] = np.maximum(lower[block.span], -weight * unit)
         upper[block.span] = weight * unit

@@ -48,7 +48,9 @@ class Entries(NamedTuple):
 
     @staticmethod
     def of_purchases(assembly: Assembly) -> Entries:
-        case, bought, none = assembly.instance.case, assembly.holdings.purchases, np.zeros(0)
+        case = assembly.instance.case
+        bought = assembly.holdings.purchases
+        none = np.zeros(0)
         responses = (
             Expression.of(t.curve.response).broadcast(len(t.places)).constant
             for _, t in bought

@@ -11,7 +11,9 @@ from gridnash.schema import Faults
 
 def imbalances(assembly: Assembly) -> list[str]:
     """Each kind of fault, for the first period that has it."""
-    totals, periods, found = AreaTotals(assembly), assembly.instance.periods, []
+    totals = AreaTotals(assembly)
+    periods = assembly.instance.periods
+    found = []
     for kind, faulty in enumerate((totals.short, totals.forced, totals.unbounded)):
         if len(rows := np.flatnonzero(faulty.any(axis=1))):
             more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
@@ -40,10 +42,8 @@ class AreaTotals:
             self.forced = np.zeros(shape, dtype=bool)
         if (transfer := instance.grid.transfer).lossy.any():
             # Links may burn a surplus, or deliver more than was sent.
-            links, start = (
-                instance.grid.links,
-                self._area[instance.grid.ends(instance.grid.links)[0]],
-            )
+            links = instance.grid.links
+            start = self._area[instance.grid.ends(instance.grid.links)[0]]
             undoes = (transfer.efficiency < 1) & (links.lower < 0) & ~transfer.split
             self.forced &= by_area(transfer.lossy, start) == 0
             self.short &= by_area((transfer.efficiency > 1) | undoes, start) == 0
@@ -89,7 +89,9 @@ class AreaTotals:
             there = in_period(row, self._strategic) & (area[assets.bus] == k)
             return listing(assets.owners.names[np.unique(assets.firm[there])])
 
-        short, surplus, unbounded = Faults(), Faults(), Faults()
+        short = Faults()
+        surplus = Faults()
+        unbounded = Faults()
         short.add_rows(
             self.short[row],
             largest_load,

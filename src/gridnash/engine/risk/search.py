@@ -96,7 +96,9 @@ class RiskSearch:
         """Where the slope changes sign, by the Illinois method, or a point of `enough` regret."""
         trials, ends = self._trials, [one, other]
         slopes = [_slope(one, other, end) for end in ends]
-        near, last, flat = 0.1 * abs(slopes[0]) * (enough > 0), other, False
+        near = 0.1 * abs(slopes[0]) * (enough > 0)
+        last = other
+        flat = False
         while largest(ends[1].weights - ends[0].weights) > _JUMP:
             share = 0.5 if flat else slopes[0] / (slopes[0] - slopes[1])
             trial = trials.at((1 - share) * ends[0].weights + share * ends[1].weights)

@@ -67,7 +67,8 @@ class Capacity(FirstStage):
         self.labels = pd.MultiIndex.from_arrays(
             [owners.seller[self.head], self.named], names=["firm", "generator"]
         )
-        self.lower, self.upper = np.zeros(len(self._rows)), tables.growth("generators")[self._rows]
+        self.lower = np.zeros(len(self._rows))
+        self.upper = tables.growth("generators")[self._rows]
         self._refuse_strikes()
         self._refuse_other_building()
 

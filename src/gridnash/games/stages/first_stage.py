@@ -16,6 +16,7 @@ from gridnash.engine import assemble_market, market_instance, solve
 from gridnash.engine.clearing import strikes_in
 from gridnash.engine.compatibility import refuse_strikes
 from gridnash.errors import InputError, listing, unknown_choice
+from gridnash.games.oligopoly import refuse_curves
 from gridnash.games.roles import game_instance, with_conduct
 from gridnash.model import Assembly, Instance
 from gridnash.model.instance import COURNOT, PRICE_TAKING
@@ -35,10 +36,9 @@ class Entry(NamedTuple):
 
 
 class FirstStage(ABC):
-    """Choice k has a label, belongs to `head[k]`, and holds in `period[k]`, or in all if that is
-    -1.
+    """The firms' choices. Choice k has a label, and belongs to the firm `head[k]`.
 
-    `named[k]` is the name by which a start gives it.
+    It holds in `period[k]`, or in all periods if that is -1. A start gives it by `named[k]`.
     """
 
     kind: str
@@ -105,11 +105,7 @@ class FirstStage(ABC):
 
     def _refuse_market(self) -> None:
         case = self.instance.case
-        if self.assembly.problem.periods.curves is not None:
-            raise InputError(
-                f"a {self.kind} needs linear conditions: remove any cost_exponent, "
-                "constant-elasticity curve and nonlinear player, and set losses = false"
-            )
+        refuse_curves(self.assembly, f"a {self.kind}")
         if case.settings.price_cap is not None and self.assembly.holdings.conduct.any():
             raise InputError(
                 f"{case.label('settings')}: under a price_cap, strategic firms have many spot "

@@ -14,7 +14,7 @@ from gridnash.case import Case
 from gridnash.designs import Design, Players
 from gridnash.errors import SolveError
 from gridnash.games.best_responses import Scheme
-from gridnash.games.leaders import BEST_FIRST, check_starts
+from gridnash.games.leaders import BEST_FIRST, SETTLED_ELSEWHERE, WITHOUT_GAIN, check_starts
 from gridnash.games.permits import withheld
 from gridnash.games.play import played
 from gridnash.games.stages.capacity import Capacity
@@ -23,8 +23,6 @@ from gridnash.games.stages.forward import Forward
 from gridnash.games.stages.result import TwoStage
 from gridnash.games.stages.turns import Run, Turns, shares
 from gridnash.solvers.mpec.search import check_search
-
-_SETTLED = BEST_FIRST[:2]
 
 
 def forward_market(
@@ -186,7 +184,7 @@ def _play(
 
         def points() -> Iterator[tuple[str, Floats]]:
             yield from islice(chain(given, stage.starts()), starts)
-            settled = any(run.verdict.status in _SETTLED for run in runs.values())
+            settled = any(run.verdict.status in WITHOUT_GAIN for run in runs.values())
             if not settled and (x := turns.combined(runs.values())) is not None:
                 yield "combined", x
 
@@ -203,9 +201,11 @@ def _play(
     best, trace, cycle = min(runs.values(), key=_rank)
     notes = [f"From the {name} start: {error}." for name, error in errors.items()]
     prices = np.nan_to_num(best.spot.prices.to_numpy())
-    others = (run.verdict.spot.prices for run in runs.values() if run.verdict.status in _SETTLED)
+    others = (
+        run.verdict.spot.prices for run in runs.values() if run.verdict.status in WITHOUT_GAIN
+    )
     if any(largest(np.nan_to_num(p.to_numpy()) - prices) > 1e-3 * largest(prices) for p in others):
-        notes.append("Other starts settled elsewhere, so this outcome is not the only one.")
+        notes.append(SETTLED_ELSEWHERE)
     choices = {"chosen": best.x, "best_response": best.best}
     return TwoStage(
         **played(best.spot, started, *stage.instance.notes, *best.notes, *notes),
@@ -226,7 +226,7 @@ def _play(
 def _rank(run: Run) -> tuple[int, float]:
     """Among those that settled, the earliest start wins."""
     status, gain = run.verdict.status, run.verdict.leaders["gain"].max()
-    return BEST_FIRST.index(status), 0.0 if status in _SETTLED else gain
+    return BEST_FIRST.index(status), 0.0 if status in WITHOUT_GAIN else gain
 
 
 def _table_of(stage: FirstStage, runs: Mapping[str, Run]) -> pd.DataFrame:

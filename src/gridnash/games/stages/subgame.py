@@ -11,7 +11,8 @@ from scipy.sparse.linalg import splu
 from gridnash._arrays import Floats, Ints, Mask, above_zero, largest, sum_by
 from gridnash._search import Limits
 from gridnash.engine.clearing import holds_beliefs
-from gridnash.errors import InputError, NoSolutionError, NotSolvedError
+from gridnash.errors import InputError, NotSolvedError
+from gridnash.games.leader import unlimited_profit
 from gridnash.games.ownership import Ownership, pattern_of
 from gridnash.games.profit import firm_profit
 from gridnash.games.stages.first_stage import Entry, FirstStage
@@ -67,7 +68,8 @@ class _Block:
         else:
             lcp, self._flat = periods.period(row), np.arange(periods.size)[None]
             weights = np.ones((1, 1))
-            self.choices, rows = np.flatnonzero(np.isin(stage.period, (row, -1))), np.array([row])
+            self.choices = np.flatnonzero(np.isin(stage.period, (row, -1)))
+            rows = np.array([row])
             self.when = f" in period {stage.instance.periods[row]}" if len(hours) > 1 else ""
         self.hours = float(hours[rows].mean())
         if entry.variables is not None:
@@ -147,11 +149,14 @@ class Subgame:
         own = owned | (abs(periods.pattern()).T @ (owned * 1.0) > 0)
         for book in assembly.books.values():
             own[book.prices.span] = False
-        self._problems[head], fixed, weights = [], 0.0, []
+        self._problems[head] = []
+        fixed = 0.0
+        weights = []
         for block in self._blocks:
             constant, income, curvature = block.quadratic(profit)
             decisions = block.at(block.place[self._stage.head[block.choices] == head])
-            others, none = ~block.marked(own) & ~block.at(block.place), np.zeros_like(decisions)
+            others = ~block.marked(own) & ~block.at(block.place)
+            none = np.zeros_like(decisions)
             problem = Staged(block.lcp, decisions, none, income, constant, curvature, others)
             self._problems[head].append(problem)
             constant, slopes, _ = block.quadratic(holdings.sold[held].sum())
@@ -210,11 +215,7 @@ class Subgame:
             try:
                 part = self._reply_in(number, problem, z[0, span], effort, branches, limits)
             except Unbounded:
-                raise NoSolutionError(
-                    f"{self.names[head]}{block.when}: its profit has no limit. The market cannot "
-                    "clear without it, so it can ask any price. Give the demands an elasticity, "
-                    "or set a price cap"
-                ) from None
+                raise unlimited_profit(f"{self.names[head]}{block.when}") from None
             whole.z[0, span] = part.z
             if block.hours:
                 whole = whole._replace(
@@ -228,7 +229,9 @@ class Subgame:
     def _reply_in(
         self, number: int, problem: Staged, z: Floats, effort: int, branches: float, limits: Limits
     ) -> Reply:
-        block, doubtful, bound = self._blocks[number], [], np.inf
+        block = self._blocks[number]
+        doubtful = []
+        bound = np.inf
         if number not in self._paths:
             self._paths[number] = Path(block.lcp, block.at(block.place), z)
         path, own = self._paths[number], np.flatnonzero(problem.decisions[block.place])

@@ -15,6 +15,7 @@ from gridnash._arrays import Floats, Mask, largest
 from gridnash._search import Limits
 from gridnash.errors import SolveError, listing
 from gridnash.games.best_responses import CYCLE, SETTLED, UNSETTLED, Iteration, Scheme, iterate
+from gridnash.games.leaders import LEADER_COLUMNS
 from gridnash.games.stages.first_stage import FirstStage, believing
 from gridnash.games.stages.subgame import EVERYWHERE, LINES, NEAR, Reply, Subgame
 from gridnash.results import Equilibrium
@@ -29,7 +30,6 @@ _SMALL = 1e-3
 # How often turns go on from a point at which firms count on other demand curves than they did, or
 # from a gain that only the final search found.
 _RETRIES = 2
-_COLUMNS = ["output", "profit", "best_response", "gain", "most_gain"]
 
 
 class Verdict(NamedTuple):
@@ -86,7 +86,9 @@ class Turns:
                 x = np.where(self._stage.head == head, verdict.best, x)
         trace = iteration.trace.assign(choice=chosen)[["choice", "output", "move"]]
         if verdict.status == UNSETTLED:
-            verdict = verdict._replace(notes=[*verdict.notes, *self._left(verdict, iteration)])
+            verdict = verdict._replace(
+                notes=[*verdict.notes, *self._why_unsettled(verdict, iteration)]
+            )
         cycles = verdict.status == UNSETTLED and iteration.ending == CYCLE
         if self.stopped or not cycles:
             return Run(verdict, trace, trace[:0])
@@ -105,7 +107,7 @@ class Turns:
         ends = np.array([run.verdict.x for run in runs])
         return np.asarray(ends[moving.argmin(axis=0), np.arange(ends.shape[1])])
 
-    def _left(self, verdict: Verdict, iteration: Iteration) -> Iterator[str]:
+    def _why_unsettled(self, verdict: Verdict, iteration: Iteration) -> Iterator[str]:
         """How far the turns ended from an equilibrium."""
         gains = verdict.leaders["gain"]
         if gain := gains.max():
@@ -162,8 +164,13 @@ class Turns:
         return verdict
 
     def _searched(self, x: Floats, spot: Equilibrium, effort: int) -> Verdict:
-        stage, limits, game = self._stage, self._limits, self._subgame(spot)
-        z, best, rows, allowed = game.point(x), x.copy(), {}, []
+        stage = self._stage
+        limits = self._limits
+        game = self._subgame(spot)
+        z = game.point(x)
+        best = x.copy()
+        rows = {}
+        allowed = []
         sampled, torn = [], []
         small = _SMALL * largest(spot._firm_totals["revenue"].to_numpy())
         for head in stage.heads:
@@ -172,7 +179,9 @@ class Turns:
             reply = game.reply(head, z, effort, self._branches[head], limits)
             profit, stated = stage.profit(spot, head), game.profit(head, z)
             allowed.append(max(limits.gap, FINEST_GAP) * max(abs(profit), reply.small, small))
-            best[own], most, bound = game.choices(reply.z)[own], reply.profit, reply.bound
+            best[own] = game.choices(reply.z)[own]
+            most = reply.profit
+            bound = reply.bound
             if reply.doubtful and effort > NEAR:
                 best[own], most = self._sampled(head, x, game.choices(reply.z), profit, reply)
                 sampled.append(name)
@@ -181,7 +190,7 @@ class Turns:
                 torn.append(name)
             gains = max(most - profit, 0.0), max(bound - profit, most - profit, 0.0)
             rows[name] = (game.output(head, z), profit, game.output(head, reply.z), *gains)
-        leaders = pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
+        leaders = pd.DataFrame.from_dict(rows, orient="index", columns=LEADER_COLUMNS)
         status = UNSETTLED
         if (leaders["most_gain"] <= allowed).all():
             status = "equilibrium"
