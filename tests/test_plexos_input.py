@@ -361,3 +361,10 @@ def test_a_faulty_workbook_is_refused_by_row(tmp_path, cell, value, message):
     book.save(path)
     with pytest.raises(gridnash.InputError, match=message):
         gridnash.read_case(path)
+
+
+def test_xml_in_a_code_page_of_two_bytes_is_not_called_damaged(tmp_path):
+    declaration = '<?xml version="1.0" encoding="gbk"?>'
+    (path := tmp_path / "model.xml").write_text(declaration + small().xml(), "gbk")
+    with pytest.raises(gridnash.InputError, match="Save it as UTF-8"):
+        gridnash.read_case(path)

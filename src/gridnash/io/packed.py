@@ -1,6 +1,7 @@
 """Zip files of XML, as workbooks and PLEXOS's archives are, opened within the limits."""
 
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import BufferedReader, FileIO
@@ -103,7 +104,43 @@ class XmlReader:
         except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: bad encodings.
             if expat.errors.XML_ERROR_NO_MEMORY in str(error):
                 raise MemoryError(f"while reading {self.where}") from None
+            if "multi-byte encodings" in str(error):
+                cause = "its XML is in an East Asian code page, which is not read. Save it as UTF-8"
+                raise InputError(f"{self.where}: {cause}") from None
             raise Damaged(f"its XML is cut off or malformed: {error}") from None
 
     def _refuse_doctype(self, *_: object) -> None:
         raise InputError(f"{self.where}: its XML declares a DTD or entities, which are not read")
+
+
+class RowReader(XmlReader, ABC):
+    """For XML as PLEXOS writes it: a root holds the rows of many tables, and they hold cells."""
+
+    def __init__(self, where: str) -> None:
+        super().__init__(where)
+        self._row: dict[str, str] = {}
+        self._pieces: list[str] = []
+        self.text = self._pieces.append
+
+    @abstractmethod
+    def check_root(self, tag: str) -> None: ...
+
+    @abstractmethod
+    def add_row(self, table: str, row: dict[str, str]) -> None: ...
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if not self.depth:
+            self.check_root(tag.rpartition(":")[2])
+        XmlReader.start(self, tag, attributes)
+        self._pieces.clear()
+
+    def end(self, tag: str) -> None:
+        self.depth -= 1
+        if ":" in tag:
+            tag = tag.rpartition(":")[2]
+        if self.depth == 2:
+            self._row[tag] = "".join(self._pieces)
+        elif self.depth == 1:
+            self.add_row(tag, self._row)
+            self._row = {}
+            self.since_row = 0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError
-from gridnash.io.packed import Damaged, XmlReader
+from gridnash.io.packed import Damaged, RowReader
 
 # Each table's columns, with its id first.
 _COLUMNS = {
@@ -31,7 +31,6 @@ _COLUMNS = {
     **{f"t_phase_{phase}": "period_id interval_id" for phase in range(1, 5)},
 }
 _COUNTS = ("position", "length", "period_offset")
-_DEFAULTS = {"period_offset": "0"}
 
 
 def read_tables(stream: IO[bytes], where: str) -> dict[str, pd.DataFrame]:
@@ -53,38 +52,27 @@ def _column(name: str) -> MutableSequence[Any]:
     return array("q") if name.endswith("_id") or name in _COUNTS else []
 
 
-class _Reader(XmlReader):
-    """The handlers for a root that holds rows, which hold cells."""
-
+class _Reader(RowReader):
     def __init__(self, where: str) -> None:
         super().__init__(where)
         self.tables = {
             table: {name: _column(name) for name in names.split()}
             for table, names in _COLUMNS.items()
         }
-        self.row = dict(_DEFAULTS)
-        self.pieces: list[str] = []
-        self.text = self.pieces.append
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if not self.depth and tag != "SolutionDataset":
+    def check_root(self, tag: str) -> None:
+        if tag != "SolutionDataset":
             what = "a PLEXOS input database" if tag == "MasterDataSet" else f"XML of <{tag[:40]}>"
             raise InputError(
                 f"{self.where}: this is {what}, not a solution. "
                 "Give the 'Model <name> Solution.zip' that a run writes"
             )
-        XmlReader.start(self, tag, attributes)
-        self.pieces.clear()
 
-    def end(self, tag: str) -> None:
-        self.depth -= 1
-        if self.depth == 2:
-            self.row[tag] = "".join(self.pieces)
-        elif self.depth == 1:
-            row, self.row, self.since_row = self.row, dict(_DEFAULTS), 0
-            for name, cells in self.tables.get(tag, {}).items():
-                cell = row.get(name, "")
-                try:
-                    cells.append(cell if isinstance(cells, list) else int(cell))
-                except (ValueError, OverflowError):
-                    raise Damaged(f"{name} is {cell[:40]!r} in a row of {tag}") from None
+    def add_row(self, table: str, row: dict[str, str]) -> None:
+        row.setdefault("period_offset", "0")
+        for name, cells in self.tables.get(table, {}).items():
+            cell = row.get(name, "")
+            try:
+                cells.append(cell if isinstance(cells, list) else int(cell))
+            except (ValueError, OverflowError):
+                raise Damaged(f"{name} is {cell[:40]!r} in a row of {table}") from None

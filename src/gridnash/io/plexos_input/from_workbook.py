@@ -16,6 +16,7 @@ from gridnash.io import limits
 from gridnash.io.dialect import Dialect
 from gridnash.io.grid import Grid
 from gridnash.io.packed import check_xml_entry, opened
+from gridnash.io.plexos_input.catalogue import LEFT_OUT
 from gridnash.io.plexos_input.database import Database, Datum, Membership, Object, Subject, key
 from gridnash.io.plexos_input.horizon import EPOCH
 from gridnash.io.table import read_table
@@ -188,7 +189,7 @@ class _Reader:
         unread = sorted(sheet.unread.difference(_REMARKS))
         if unread := [name for name in unread if any(sheet.text(name))]:
             note = f"the columns {listing(unread)} of the sheet Properties"
-            self.database.notes.append(f"Left out, so prices may differ: {note}.")
+            self.database.notes.append(f"{LEFT_OUT}: {note}.")
 
     def _tag(self, datum: Datum, cells: dict[str, str]) -> None:
         named = [(kind, _bare(cells[column])) for column, kind in _TAGS.items() if cells[column]]

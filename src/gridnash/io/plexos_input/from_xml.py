@@ -8,7 +8,7 @@ from zipfile import ZipFile, ZipInfo
 
 from gridnash.errors import InputError, listing
 from gridnash.io import limits
-from gridnash.io.packed import Damaged, XmlReader, check_xml_entry, opened
+from gridnash.io.packed import Damaged, RowReader, check_xml_entry, opened
 from gridnash.io.plexos_input.database import Database, Datum, Membership, Object, Subject, key
 from gridnash.schema.cells import tidied
 
@@ -68,39 +68,24 @@ def _entry(archive: ZipFile, path: Path) -> ZipInfo:
     return (found or entries)[0]
 
 
-class _Reader(XmlReader):
-    """The handlers for a root that holds rows, which hold cells."""
-
+class _Reader(RowReader):
     def __init__(self, where: str) -> None:
         super().__init__(where)
         self.tables: _Rows = {table: [] for table in _COLUMNS}
         self._columns = {table: names.split() for table, names in _COLUMNS.items()}
-        self._row: dict[str, str] = {}
         self._count = 0
-        self._pieces: list[str] = []
-        self.text = self._pieces.append
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if not self.depth and tag.rpartition(":")[2] != _ROOT:
+    def check_root(self, tag: str) -> None:
+        if tag != _ROOT:
             solved = tag == "SolutionDataset"
             what = "a PLEXOS solution, which `compare` reads" if solved else f"XML of <{tag[:40]}>"
             raise InputError(f"{self.where}: this is {what}, and not a PLEXOS input database")
-        XmlReader.start(self, tag, attributes)
-        self._pieces.clear()
 
-    def end(self, tag: str) -> None:
-        self.depth -= 1
-        tag = tag.rpartition(":")[2]
-        if self.depth == 2:
-            self._row[tag] = "".join(self._pieces)
-        elif self.depth == 1:
-            if names := self._columns.get(tag):
-                self._count += 1
-                limits.check(self._count, limits.DATABASE_ROWS, "rows", self.where)
-                cells = (tidied(self._row.get(name, "")).strip() for name in names)
-                self.tables[tag].append(tuple(cells))
-            self._row = {}
-            self.since_row = 0
+    def add_row(self, table: str, row: dict[str, str]) -> None:
+        if names := self._columns.get(table):
+            self._count += 1
+            limits.check(self._count, limits.DATABASE_ROWS, "rows", self.where)
+            self.tables[table].append(tuple(tidied(row.get(name, "")).strip() for name in names))
 
 
 class _ById(dict[str, _T]):

@@ -13,7 +13,7 @@ from gridnash.io.plexos_input.model import Model
 from gridnash.io.plexos_input.ratings import Ratings, ratings_of
 from gridnash.io.plexos_input.tables import Tables
 
-_AGES = 1e6  # Hours that stand for PLEXOS's "for ever".
+_FOR_EVER = 1e6  # The hours that stand for PLEXOS's endless time on or off.
 
 
 def add_generators(model: Model, tables: Tables) -> None:
@@ -102,7 +102,7 @@ def _commitment(model: Model, plant: Object, ratings: Ratings, no_load: Floats) 
         if model.has(plant, "Initial Units Generating") and not (up > 0 or down > 0):
             up, down = (inf, 0) if model.value(plant, "Initial Units Generating")[0] else (0, inf)
         if up > 0 or down > 0:
-            cells["history"] = min(up, _AGES) if up > 0 else -min(down, _AGES)
+            cells["history"] = min(up, _FOR_EVER) if up > 0 else -min(down, _FOR_EVER)
     return cells | times
 
 

@@ -39,7 +39,7 @@ def _add_buses(model: Model, tables: Tables, area: str | None) -> None:
         region = model.child(node, "Region")
         bus = (model.child(node, area) if area else None) or node
         tables.buses[node] = bus.name
-        model.bands(node, "Voltage")
+        model.bands(node, "Voltage")  # This marks it as read, even at a node without lines.
         if model.value(node, "Units", 1).min() <= 0:
             model.lack("times out of service", str(node))
         if bus not in added:
@@ -49,7 +49,7 @@ def _add_buses(model: Model, tables: Tables, area: str | None) -> None:
     if not added:
         raise InputError(f"{model.database.path}: the model has no Node that is in service")
     if area:
-        model.objects(area)
+        model.objects(area)  # This marks the class as read.
         model.database.notes.append(f"By the model's Transmission Detail, each {area} is one bus.")
 
 
