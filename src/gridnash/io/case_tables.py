@@ -118,13 +118,13 @@ class CaseReader:
     def _table(self, name: str, source: Any, earlier: Mapping[str, Any]) -> tuple[Any, Origin]:
         declared = self.schema.get(name)  # A time series has no declaration.
         own = [column.name for column in columns_of(declared)] if declared else ["period"]
-        keyed = declared is None or declared.key is not None
+        first = own[0] if declared is None or declared.key is not None else ""
         plain = None if declared else _plain_series(source, self.dialect)
         expected = [*(headers_of(name, declared) if declared else own)]
         if timed := name == "periods" or not declared:
             expected += USUAL_HEADERS
         table, origin = plain or with_units_row(
-            *read_table(source, self.dialect, expected=expected, first=own[0] * keyed)
+            *read_table(source, self.dialect, expected=expected, first=first)
         )
         self.notes += notes_on_title(table, origin)
         column = _column(table, own[0])

@@ -96,11 +96,7 @@ class Script(NamedTuple):
     code_page_guessed: bool
 
 
-def read_assignments(path: Path, faults: Faults) -> dict[str, Literal]:
-    return read_script(path, faults, None).fields
-
-
-def read_script(path: Path, faults: Faults, encoding: str | None) -> Script:
+def read_script(path: Path, faults: Faults, encoding: str | None = None) -> Script:
     data, guessed = read_bytes(path, limits.MATPOWER_BYTES), False
     try:
         text = decode(data, path, encoding)

@@ -26,16 +26,16 @@ class Loads(NamedTuple):
 
 def read_loads(rows: list[dict[Any, Any]], most: Floats, costs: Costs) -> Loads:
     """`rows` have each load's name, bus and notes, and `most` is the MW that it may take."""
-    bends = defaultdict(list)
+    steps_of = defaultdict(list)
     for step in costs.steps:
-        bends[step["generator"]].append((step["from_output"], step["marginal_cost"]))
+        steps_of[step["generator"]].append((step["from_output"], step["marginal_cost"]))
     loads = Loads([], [], [], np.zeros(len(rows), dtype=bool), [])
     constants = []
     for k, row in enumerate(rows):
         value, slope, idle = (
             costs.columns[c][k] for c in ("marginal_cost", "cost_slope", "fixed_cost")
         )
-        for output, above in bends[row["name"]]:  # From the most that is taken, towards none.
+        for output, above in steps_of[row["name"]]:  # From the most that is taken, towards none.
             if output >= 0:
                 break
             if -output < most[k]:

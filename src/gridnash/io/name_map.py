@@ -20,10 +20,8 @@ def read_categories(
 ) -> dict[str, str]:
     """The category of each name."""
     if isinstance(source, Mapping | pd.Series):
-        cells, origin = (
-            pd.DataFrame(list(source.items()), columns=["name", "category"]),
-            Origin("categories", word="entry"),
-        )
+        cells = pd.DataFrame(list(source.items()), columns=["name", "category"])
+        origin = Origin("categories", word="entry")
     else:
         cells, origin = read_table(
             as_path(source, "categories"), dialect, expected=("name", "category")

@@ -56,6 +56,10 @@ _FORMATS = {
         "an HDF5 file",
         "If PyPSA wrote it, convert it with pypsa.Network('{}').export_to_netcdf('grid.nc')",
     ),
+    (".p", ".pkl", ".pickle"): (
+        "a Python pickle",
+        "Opening a pickle can run code, so save the network with pandapower's to_json",
+    ),
     (".gdx",): (
         "a GAMS data file",
         "Write each table with gdxdump {} symb=NAME format=csv, and give it the case's headers",

@@ -23,8 +23,8 @@ class Property(NamedTuple):
 
 Figures = dict[str, Floats]
 
-_MW: tuple[str, ...] = ("Load", "Generation", "Net Interchange", "Flow", "Unserved Energy")
-_MW += ("Provision", "Shortage")
+# The endings of the properties that are in MW. All others are prices or money.
+_MW = ("Load", "Generation", "Net Interchange", "Flow", "Unserved Energy", "Provision", "Shortage")
 
 
 def plexos_properties(result: Equilibrium) -> list[Property]:
@@ -119,10 +119,8 @@ def _reserves(result: Equilibrium) -> Figures:
     """Provision is that of the case's own holders."""
     names, held = result.reserve_prices.columns, result.reserve_provision
     reserve = names.get_indexer(held.columns.get_level_values(0))
-    price, provision = (
-        result.reserve_prices.to_numpy(),
-        sum_by(held.to_numpy(), reserve, len(names)),
-    )
+    price = result.reserve_prices.to_numpy()
+    provision = sum_by(held.to_numpy(), reserve, len(names))
     shortage = result.reserve_shortfall.to_numpy()
     return {"Price": price, "Provision": provision, "Shortage": shortage, "Cost": price * provision}
 

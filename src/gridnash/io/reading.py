@@ -14,8 +14,7 @@ from gridnash.io.case_folder import read_folder
 from gridnash.io.case_workbook import read_workbook
 from gridnash.io.commitment import apply_commitment
 from gridnash.io.dialect import Dialect
-from gridnash.io.importing import import_object, import_path, import_snapshots
-from gridnash.io.matpower import read_matpower
+from gridnash.io.importing import import_network
 from gridnash.io.other_formats import unreadable
 from gridnash.io.owners import apply_owners
 from gridnash.io.rts_gmlc import is_rts_gmlc, read_rts_gmlc
@@ -71,48 +70,58 @@ def read_case(
     Parameters
     ----------
     source : path, str or network
+        The folder or file, the name of a built-in case, or the network itself.
     model : str, optional
         The model to read from a PLEXOS database that has several.
     firms : int, optional
-        Deals the plants to that many Cournot firms in turn.
+        The number of Cournot firms to which the plants are dealt in turn.
     owners : path or dict, optional
         A CSV file or a mapping that names each plant's firm.
     elasticity, reference_price : float, optional
-        Turn each load into a curve of this elasticity, through the load and this price per MWh. By
-        default that is the competitive price.
+        Each load becomes a demand curve of this elasticity, which passes through the load at this
+        price per MWh. By default, the price is the competitive one.
     periods : str, optional
-        Keeps those whose names start so, or a range "FIRST..LAST".
+        Only the periods whose names start with this text are kept. It may also be a range, as in
+        "FIRST..LAST".
     snapshots : int or str, optional
-        Keeps a PyPSA network's first so many, the positions "START:STOP", or names as in `periods`,
-        and scales its capital costs to match.
+        The snapshots of a PyPSA network to keep: a count from the first, the positions
+        "START:STOP", or names as in `periods`. Capital costs are scaled to match.
     commitment : path, optional
         A CSV file that says which plants run in which periods, or the folder of an auction.
     use_names : bool
-        Calls a MATPOWER case's buses, plants and lines by the file's names, and not by number.
+        If true, a MATPOWER case's buses, plants and lines get the file's names, and not numbers.
     limits : bool
         If false, the grid carries any flow.
     reserves : bool, optional
-        If false, any operating reserves are left out. The RTS-GMLC folder's are read only if true.
+        If false, any operating reserves are left out. The reserves of the RTS-GMLC folder are read
+        only if this is true.
     curves_by, response, susceptance, losses, price_cap, outages, risk_trading : optional
-        Replace the case's settings of the same names.
+        These replace the case's settings of the same names.
     forced_outages, seed, forced_outage_rate : optional
-        Draw so many scenarios in which plants fail. See `Case.with_forced_outages`.
+        The number of scenarios to draw in which plants fail, and the seed and the rate of those
+        draws. See `Case.with_forced_outages`.
     redispatch, redispatch_aim, redispatch_payment, base_case, min_margin : optional
-        Replace the case's settings for a zonal market.
+        These replace the case's settings for a zonal market.
     encoding, decimal_comma, dayfirst : optional
-        Settle what a file leaves open: its code page, whether 1,234 is below 2, and whether
-        03/04/2026 is in April.
+        These settle what a file leaves open: its code page, whether the comma in 1,234 is a decimal
+        mark, and whether 03/04/2026 is in April.
     hour_ending : bool, optional
-        Whether stamps are the ends of their periods, where a table does not show it.
+        Whether time stamps are the ends of their periods, where a table does not show it.
     timezone : str, optional
-        The zone of stamps that have none, such as "Europe/Berlin". The periods are named in it.
+        The time zone of stamps that have none, such as "Europe/Berlin". The periods are named in
+        that zone.
     tables_of : list of Player, or of their classes
-        Their own tables and columns are read like the built-in ones.
+        The tables and columns that these players declare are read like the built-in ones.
+
+    Returns
+    -------
+    Case
+        The checked case. Its `notes` say what was not read.
 
     Raises
     ------
     InputError
-        It lists every fault, with its file and row.
+        The input is faulty. The error lists every fault, with its file and row.
 
     Examples
     --------
@@ -126,14 +135,12 @@ def read_case(
         raise InputError("give either a PLEXOS database's model or PyPSA's snapshots, not both")
     declared = Declarations.of(tables_of)
     try:
-        if snapshots is not None:
-            case = import_snapshots(source, snapshots, dialect)
-        else:
-            case = (
-                _plexos_model(source, model, dialect, periods)
-                or import_object(source)
-                or _open(as_path(source, "a case"), dialect, declared, use_names, reserves)
-            )
+        path = as_path(source, "a case") if isinstance(source, str | PathLike) else None
+        if path:
+            recover(path)
+        case = _plexos_model(path, model, dialect, periods) if snapshots is None else None
+        case = case or import_network(source, path, snapshots, dialect)
+        case = case or _open(as_path(source, "a case"), dialect, declared, use_names, reserves)
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror})") from None
     if declared:  # Other formats hold no such tables, so they start empty.
@@ -178,8 +185,7 @@ def read_case(
     return case
 
 
-def _plexos_model(source: Any, model: Any, dialect: Dialect, periods: Any) -> Case | None:
-    path = as_path(source, "a case") if isinstance(source, str | PathLike) else None
+def _plexos_model(path: Path | None, model: Any, dialect: Dialect, periods: Any) -> Case | None:
     if path and path.is_file():  # A folder need not pay for loading the importer.
         from gridnash.io.plexos_input import is_database, read_database
 
@@ -196,15 +202,12 @@ def _plexos_model(source: Any, model: Any, dialect: Dialect, periods: Any) -> Ca
 def _open(
     path: Path, dialect: Dialect, declared: Declarations, use_names: bool, reserves: bool | None
 ) -> Case:
-    recover(path)
     builtin = builtin_cases()
     # A result folder that was named after its built-in case must not hide that case.
     if str(path) in builtin and not (path / "buses.csv").exists():
         return read_folder(builtin[str(path)])
     if is_rts_gmlc(path):
         return read_rts_gmlc(path, dialect, bool(reserves))
-    if imported := import_path(path, dialect):
-        return imported
     if path.is_dir():
         return read_folder(path, dialect, declared)
     if not path.exists():
@@ -213,5 +216,7 @@ def _open(
     if is_workbook(path):
         return read_workbook(path, dialect, declared)
     if path.suffix.lower() in (".m", ".mat"):
+        from gridnash.io.matpower import read_matpower  # Other formats need not pay to load it.
+
         return read_matpower(path, dialect.encoding, use_names)
     raise unreadable(path)

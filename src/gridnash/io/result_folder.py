@@ -45,6 +45,7 @@ from gridnash.schema.settings import ALL_CURVES
 
 FORMAT = 1
 _STORED = ("residual", "seconds", "congestion_rent", "loss_rent", "market_rent", "other_cost")
+_SUMMARY = ("market", "solver", "failures", "residual", *FIGURES, "seconds", "notes", "unsolved")
 RESULT_FORMATS = ("csv", XLSX, "parquet", "plexos")
 
 
@@ -56,14 +57,16 @@ def write_result(
     Parameters
     ----------
     result : Equilibrium
+        The result of `solve` or `read_result`.
     folder : path
+        The folder to write to, which is made if it does not exist.
     format : {"csv", "xlsx", "parquet", "plexos"}, optional
         The tables are CSV files by default. Parquet files are smaller, and quicker to write and
         read. With "plexos", the folder also gets `plexos/`, the result under PLEXOS's names.
         With "xlsx", it also gets `result.xlsx`, an Excel workbook of all the tables.
     players : list of Player, optional
-        Your own, if the result was read from a folder. Their own tables need them, and so do the
-        costs by period of their assets in `plexos/`.
+        Your own players, if the result was read from a folder. They are needed to write their
+        tables, and their assets' costs by period in `plexos/`.
 
     Raises
     ------
@@ -105,20 +108,10 @@ def write_result(
         if format == XLSX:
             sheets = result_sheets(result, tables_of(result))
             write_output_workbook(stage / "result.xlsx", result_cover(result, digest), sheets)
-        fields = (
-            "market",
-            "solver",
-            "failures",
-            "residual",
-            *FIGURES,
-            "seconds",
-            "notes",
-            "unsolved",
-        )
         summary = {
             "format": FORMAT,
             **market_power.keys_to_write(result),
-            **{name: getattr(result, name) for name in fields},
+            **{name: getattr(result, name) for name in _SUMMARY},
             **({"rolling": result._rolling._asdict()} if result._rolling else {}),
             **({"redispatch_cost": result.redispatch_cost} if result.schedule else {}),
             **design_to_write(result._roster),
@@ -200,14 +193,16 @@ def read_result(
     Parameters
     ----------
     folder : path
+        The result folder, which holds `summary.json`.
     encoding : str, optional
+        The code page of any table that a spreadsheet saved again, such as "cp1252".
     decimal_comma : bool, optional
-        These two settle what a table leaves open, if a spreadsheet saved it again.
+        Whether the comma is the decimal mark in such a table, where the table leaves that open.
 
     Returns
     -------
     Equilibrium
-        It holds no code, so `verify` needs your own players again.
+        The stored result. It holds no code, so `verify` needs your own players again.
 
     Raises
     ------

@@ -70,10 +70,8 @@ def read_rts_gmlc(folder: Path, dialect: Dialect = UNSTATED, reserves: bool = Fa
         "steps": Origin(f"{gen.origin.label}, heat rates", word="band"),
     }
     if reserves:
-        sheet, hours = (
-            Sheet(source / "reserves.csv", dialect),
-            tables["series"]["demands.quantity"].index,
-        )
+        sheet = Sheet(source / "reserves.csv", dialect)
+        hours = tables["series"]["demands.quantity"].index
         found = read_reserves(sheet, gen, buses["region"], pointers, hours, source, dialect)
         tables |= {"reserves": found.reserves, "reserve_offers": found.offers}
         tables["series"] |= found.series

@@ -16,17 +16,11 @@ from gridnash.schema.columns import Number
 from gridnash.schema.headers import squashed
 from gridnash.schema.numerals import decimal_marks
 
-_NAMES: tuple[str, ...] = (
-    "Bus ID",
-    "Bus Name",
-    "Area",
-    "UID",
-    "From Bus",
-    "To Bus",
-    "GEN UID",
-    "Object",
+# The columns that hold names, even where those look like numbers.
+_NAMES = (
+    *("Bus ID", "Bus Name", "Area", "UID", "From Bus", "To Bus", "GEN UID", "Object"),
+    *("Reserve Product", "Eligible Regions"),
 )
-_NAMES += ("Reserve Product", "Eligible Regions")
 _HEADERS = (*_NAMES, "Simulation", "Parameter", "Year", "Month", "Day", "Period")
 
 

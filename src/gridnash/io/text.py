@@ -60,7 +60,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         text = _in_code_page(data, path, encoding or _code_page(data, _where(path, error)))
     else:
         if not marked and not data.isascii() and passes_for_utf8(data, text):
-            text = _in_code_page(data, path, encoding or _ask_for_page(data, text, path))
+            if not encoding:
+                raise _two_readings(data, text, path)
+            text = _in_code_page(data, path, encoding)
     if "\0" in text:
         raise InputError(f"{path}: this is not text. Save it as UTF-8")
     if "\r" in text:
@@ -88,11 +90,11 @@ def _code_page(data: bytes, where: str) -> str:
     raise InputError(f"{where}: this is not UTF-8, and {cause}. {remedy}")
 
 
-def _ask_for_page(data: bytes, text: str, path: Path) -> str:
-    """It never returns, as nothing in the file settles it."""
+def _two_readings(data: bytes, text: str, path: Path) -> InputError:
+    """The error for bytes that make sense both as UTF-8 and as Chinese."""
     lines = zip(text.split("\n"), data.decode("cp936").split("\n"), strict=True)
     row, (own, other) = next((k, pair) for k, pair in enumerate(lines, 1) if pair[0] != pair[1])
-    raise InputError(
+    return InputError(
         f"{path}, row {row}: it could say {own.strip()[:40]!r} (utf-8) or {other.strip()[:40]!r} "
         f"(cp936). {_REMEDY.format('cp936')}"
     )

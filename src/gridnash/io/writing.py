@@ -14,7 +14,9 @@ def write_case(case: Case, path: PathArgument) -> None:
     Parameters
     ----------
     case : Case
+        The case to write, with its settings and time series.
     path : path
+        The folder, or the Excel workbook.
 
     Raises
     ------

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from gridnash._arrays import Ints, Mask, ever
+from gridnash._arrays import Mask, ever
 from gridnash.case import Case
 from gridnash.case.tables import TABLES, check_case
 from gridnash.designs import COMPETITIVE
@@ -102,9 +100,3 @@ class Draft:
 def varies(values: Any) -> Mask:
     """Which columns change from one period to another."""
     return ever((values != values[0]) & ~(np.isnan(values) & np.isnan(values[0])))
-
-
-def islands(start: Ints, end: Ints, buses: int) -> Ints:
-    """A number for each bus, shared by those that these branches join."""
-    graph = sp.coo_array((np.ones(len(start)), (start, end)), shape=(buses, buses))
-    return np.asarray(connected_components(graph, directed=False)[1])

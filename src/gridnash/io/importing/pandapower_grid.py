@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._arrays import Floats, Ints, Mask, ratio
-from gridnash.io.importing.draft import islands
 from gridnash.io.importing.pandapower_source import Net, names_of
 from gridnash.io.importing.pandapower_transformers import SIDES, three_winding, two_winding
 from gridnash.io.importing.sheet import Sheet, Texts
+from gridnash.network.topology import components
 
 _SWITCH_R_TO_X = 0.5  # As rundcopp takes it.
 
@@ -49,7 +49,8 @@ def _supplied(net: Net, groups: list[_Branches], live: Mask) -> Mask:
     closed = [group.on & live[group.start] & live[group.end] for group in groups]
     start = np.concatenate([group.start[on] for group, on in zip(groups, closed, strict=True)])
     end = np.concatenate([group.end[on] for group, on in zip(groups, closed, strict=True)])
-    island, fed = islands(start, end, len(live)), np.zeros(len(live), dtype=bool)
+    island = components(start, end, len(live))
+    fed = np.zeros(len(live), dtype=bool)
     for sheet in (net["ext_grid"], net["gen"].only(net["gen"].flags("slack"))):
         fed[sheet.rows_in(net.buses, "bus")[sheet.flags("in_service", True)]] = True
     return live & np.isin(island, island[fed & live]) if (fed & live).any() else live

@@ -73,14 +73,15 @@ class _Costs:
     """The costs, by way of MATPOWER's rows, as pandapower itself passes them on."""
 
     def __init__(self, net: Net) -> None:
-        self._draft, self._steps = net.draft, list[dict[str, Any]]()
+        self._draft = net.draft
+        self._steps: list[dict[str, Any]] = []
         self._rows: dict[str, tuple[Sheet, int, Floats]] = {}
         polynomials, curves = net["poly_cost"], net["pwl_cost"]
         self._given = bool(len(polynomials) + len(curves))
         columns = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
-        self._file(polynomials, np.transpose([polynomials.numbers(c, 0.0) for c in columns]))
+        self._index(polynomials, np.transpose([polynomials.numbers(c, 0.0) for c in columns]))
         curves = curves.only(curves.text("power_type", "p") == "p")
-        curves.text("points")
+        curves.text("points")  # This refuses a missing column or an empty cell.
         net.draft.faults.raise_any()
         segments = [_segments(points) for points in curves.frame.get("points", ())]
         curves.refuse(
@@ -88,7 +89,7 @@ class _Costs:
             "points must be a list of [from, to, cost per MW], each starting where the last ends",
         )
         net.draft.faults.raise_any()
-        self._file(curves, segments)
+        self._index(curves, segments)
 
     def columns(self, units: Sheet, sign: int, priced: Any) -> dict[str, Floats]:
         if not self._given:
@@ -100,9 +101,8 @@ class _Costs:
                 origin = sheet.origin.only(np.array([row]))
                 cost = read_costs(_gencost(figures, sign)[None], origin, [name], sheet.faults)
                 self._steps += cost.steps
-                self._draft.note(
-                    "Levelled, as the cost is not quite convex", [name] * len(cost.notes)
-                )
+                if cost.notes:
+                    self._draft.note("Levelled, as the cost is not quite convex", [name])
                 differs = figures[0] > 0 if figures.ndim == 1 else len(figures) > 1
                 if sign < 0 and differs:
                     self._draft.note("Read as a cost of consuming, unlike in rundcopp", [name])
@@ -117,7 +117,8 @@ class _Costs:
         for name in (name for name in self._rows if name.split()[0] not in _KINDS):
             self._draft.lack(f"the cost of {name}")
 
-    def _file(self, sheet: Sheet, figures: Any) -> None:
+    def _index(self, sheet: Sheet, figures: Any) -> None:
+        """Keep each row of costs under the name of its unit."""
         for row, name in enumerate(sheet.text("et") + " " + sheet.text("element")):
             self._rows[name] = sheet, row, figures[row]
 

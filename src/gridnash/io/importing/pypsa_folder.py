@@ -12,28 +12,13 @@ from gridnash.io.csv_table import read_grid
 from gridnash.io.dialect import Dialect
 from gridnash.io.importing.pypsa_source import COMPONENTS, INVESTMENT_PERIODS, TYPES, Source
 from gridnash.io.importing.sheet import Sheet
-from gridnash.io.table import read_header, read_table
+from gridnash.io.table import read_table
 from gridnash.schema import Faults, Origin
 from gridnash.schema.cells import as_text
 from gridnash.schema.numerals import decimal_marks
 
 _SCENARIOS = "it has scenarios, which are not read from a folder. Save it with export_to_netcdf"
 _USUAL = {"bus", "bus0", "p_nom", "s_nom", "v_nom", "p_set", "marginal_cost"}
-
-
-def is_folder(path: Path) -> bool:
-    """PyPSA's buses.csv looks like ours, so it takes another of its files to tell."""
-    if not (path / "buses.csv").is_file() or (path / "case.toml").exists():
-        return False
-    if (path / "demands.csv").exists():
-        return False
-    if (path / "network.csv").is_file() and "pypsa_version" in read_header(path / "network.csv"):
-        return True
-    marks = {"generators.csv": {"p_nom", "p_nom_extendable"}, "lines.csv": {"bus0"}}
-    return any(
-        (path / name).is_file() and columns & set(read_header(path / name))
-        for name, columns in marks.items()
-    )
 
 
 def _as_exported(frame: pd.DataFrame) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from math import inf, nan
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, ratio
-from gridnash.io.importing.draft import islands
 from gridnash.io.importing.pypsa_assets import Assets, times
 from gridnash.io.importing.pypsa_types import type_figures
 from gridnash.io.importing.sheet import Sheet, Texts
+from gridnash.network.topology import components
 
 BASE_MVA = 100.0
 _NO_TYPE = (
@@ -25,7 +25,7 @@ def add_grid(assets: Assets) -> None:
     ends = [[sheet.rows_in(buses, column) for sheet in sheets] for column in ("bus0", "bus1")]
     start, end = map(np.concatenate, ends)
     parts = _lines(assets, lines), _transformers(assets, transformers)
-    island = islands(start, end, len(buses))
+    island = components(start, end, len(buses))
     # The first bus of an island gives its carrier. Outside an AC grid, PyPSA shares out flows by
     # resistance. Without either it does not at all.
     alternating = (

@@ -55,7 +55,8 @@ def _source(network: Any, faults: Faults, scenario: str | None = None) -> Source
         else:
             static, dynamic = getattr(network, kind), getattr(network, f"{kind}_t", {})
         if kind in WITHOUT_EFFECT:
-            source.others += [kind] * (len(static) > 0)
+            if len(static):
+                source.others.append(kind)
             continue
         source.sheets[kind] = Sheet.of(kind, own(static, 0), f"{_LABEL}'s {kind}", faults)
         for name, frame in dynamic.items():

@@ -4,7 +4,6 @@ from math import inf, nan
 
 import numpy as np
 
-from gridnash._arrays import Mask, ever
 from gridnash.io.importing.pypsa_assets import Assets
 from gridnash.io.importing.pypsa_commitment import ramp_shares
 from gridnash.io.importing.pypsa_scenarios import Scenarios
@@ -30,7 +29,9 @@ def note_the_rest(assets: Assets) -> None:
             values = assets.fixed(sheet) if column == "p_set" else assets.at(sheet, column, neutral)
             draft.leave_out(sheet, (values != neutral) & ~np.isnan(values), column)
     for way in ("up", "down"):
-        draft.leave_out(assets.active("links"), _ramps(assets, "links", way), f"ramp_limit_{way}")
+        links = assets.active("links")
+        share, _ = ramp_shares(assets, links, way)
+        draft.leave_out(links, np.isfinite(share), f"ramp_limit_{way}")
     buses, processes = source["buses"], assets.active("processes")
     for column in (c for c in map(str, buses.frame) if c.startswith(("nom_min_", "nom_max_"))):
         draft.leave_out(buses, np.isfinite(buses.numbers(column, nan)), column)
@@ -38,7 +39,8 @@ def note_the_rest(assets: Assets) -> None:
     for curve in source.piecewise:
         draft.lack(f"the piecewise {curve}")
     if isinstance(source, Scenarios):
-        _note_scenarios(assets, source)
+        for what in source.differences():
+            draft.lack(f"how {what} differs by scenario", "the first scenario's is used")
     if source.share != 1:
         draft.remark(
             f"Capital costs are {source.share:.6g} times the network's, to match the snapshots "
@@ -55,12 +57,3 @@ def note_the_rest(assets: Assets) -> None:
         draft.skip(kind, dict.fromkeys([*sheet.unread(), *series]))
     for name in source.others:
         draft.skip(name)
-
-
-def _ramps(assets: Assets, kind: str, way: str) -> Mask:
-    return ever(np.isfinite(ramp_shares(assets, assets.active(kind), way)[0]))
-
-
-def _note_scenarios(assets: Assets, source: Scenarios) -> None:
-    for what in source.differences():
-        assets.draft.lack(f"how {what} differs by scenario", "the first scenario's is used")

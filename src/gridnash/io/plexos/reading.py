@@ -26,22 +26,25 @@ def read_plexos(
     decimal_comma: bool | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """PLEXOS's results in MW, MWh and currency: class, object, property, time, value, unit.
+    """Read PLEXOS's results as one long table, in MW, MWh and units of currency.
 
     Parameters
     ----------
     source : path
         A solution archive, a text export, or a folder of exports.
     period : {"interval", "day", "week", "month", "year"}
+        Whether to read the results by interval, or one of PLEXOS's summaries.
     phase : {"ST", "MT", "PASA", "LT"}, optional
+        Only the results of this phase of the simulation are read.
     properties : str or list of str, optional
-        These two narrow what is read.
+        Only these properties are read, such as "Price".
     encoding, decimal_comma, dayfirst : optional
-        Settle what a text export leaves open.
+        These settle what a text export leaves open, as they do in `read_case`.
 
     Returns
     -------
     pandas.DataFrame
+        The columns are `class`, `object`, `property`, `time`, `value` and `unit`.
         No two rows share a class, object, property and time: a band, a parent, a sample, a
         timeslice or a coarser phase is named after the property, as in "Offer Price [band 2]".
         A sum over a category has that category's name as its object.
@@ -49,7 +52,7 @@ def read_plexos(
     Warns
     -----
     UserWarning
-        If a column gave no values, or an archive beside the exports was not read.
+        A column gave no values, or an archive beside the exports was not read.
 
     Examples
     --------
