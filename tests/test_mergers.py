@@ -280,5 +280,14 @@ def test_a_stored_merger_makes_a_page_that_can_be_filed(tmp_path):
 def test_a_new_buyer_that_alone_has_the_full_markup_is_warned_of(firms, warned):
     study = gridnash.merger(town(firms=firms), ["A", "B"], "poolco", divest={"B1": "Newco"})
     assert any("does not list Newco" in note for note in study.notes) == warned
-    listed = "own conduct: Newco 0.4." in study.assumptions["statement"]["Remedies"]
-    assert listed == ("Newco" in firms["name"])
+
+
+@pytest.mark.slow
+def test_the_page_of_a_calibrated_merger_states_the_fit_and_warns_of_the_buyer(tmp_path):
+    case = gridnash.calibrate(town(), {"m": 30.0}).case
+    study = gridnash.merger(case, ["A", "B"], "poolco", remedies={"sale": {"B1": "Newco"}})
+    gridnash.write_report(study, page := tmp_path / "page.html")
+    findings, _, rest = page.read_text("utf-8").partition("<h2>Concentration")
+    assert "with each remedy: sale." in findings
+    assert "does not list Newco" in findings
+    assert "<th>Calibration</th><td>Calibrated conduct" in rest

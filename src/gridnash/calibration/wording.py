@@ -28,6 +28,9 @@ _MEANINGS = {
     ELASTICITY: "the change in a load, in per cent, for a rise of 1% from its reference price",
 }
 
+CALIBRATED = "Calibrated"
+"""Opens the note that a fitted case carries."""
+
 
 def estimates_of(parameter: Parameter, estimate: Estimate) -> pd.DataFrame:
     low, high = parameter.values(estimate.ends).T
@@ -86,7 +89,7 @@ def note_for_case(parameter: Parameter, estimates: pd.DataFrame, basis: dict[str
 
 
 def note_start(fit: str) -> str:
-    return f"Calibrated {fit}:"
+    return f"{CALIBRATED} {fit}:"
 
 
 def basis_of(

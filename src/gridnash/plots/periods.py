@@ -25,11 +25,13 @@ def against_time(
     *,
     stacked: bool = False,
     benchmarks: Collection[str] = (),
+    dashed: Collection[str] = (),
 ) -> Figure:
     """A panel for each frame, and a line for each of its columns. The rows are the same periods.
 
     A column has one colour in all panels, and the `benchmarks` are grey. A long run shows means
     over several periods, weighted by their `hours`. What is `stacked` must not be negative.
+    A `dashed` line lets an equal one show beneath it.
     """
     frames = dict(list(panels.items())[:MOST_PANELS])
     periods = next(iter(frames.values())).index
@@ -55,6 +57,7 @@ def against_time(
                 handles[name] = axes.stairs(top, edges, fill=True, color=colour, zorder=behind)
             else:
                 style: dict[str, Any] = {"color": colour, "lw": 1.4 if len(starts) < 200 else 0.9}
+                style["ls"] = (0, (2, 2)) if name in dashed else "-"
                 handles[name] = axes.stairs(means[:, rank], edges, baseline=None, **style)
         axes.set_title(plain(title, 44), size=10, loc="left")
     low, high = all_axes[0].get_ylim()

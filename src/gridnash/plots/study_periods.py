@@ -23,7 +23,9 @@ def over_time(designs: Mapping[str, Study], column: str) -> Figure:
         for name, study in designs.items():
             panels[name][_AT_COST] = _lines(study, "competitive_price", 1).iloc[:, 0]
     label = f"{'Price' if column == 'price' else 'Mark-up'}, {per_mwh(first.currency)}"
-    figure = against_time(panels, label, _hours(first), benchmarks=[_AT_COST])
+    # A remedy's line often lies on that of "before" or of "after".
+    remedies = list(first.totals.index[2:]) if first.kind == "merger" else []
+    figure = against_time(panels, label, _hours(first), benchmarks=[_AT_COST], dashed=remedies)
     return flagged(figure, first)
 
 

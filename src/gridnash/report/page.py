@@ -30,7 +30,7 @@ from gridnash.report.market_power import (
     withheld_section,
 )
 from gridnash.report.study import title_of
-from gridnash.report.study_page import study_sections
+from gridnash.report.study_page import study_sections, subtitle_of
 from gridnash.report.terminal import market_totals, print_tables
 from gridnash.results import Equilibrium, solved_part, with_players
 from gridnash.results.assumptions import assumptions_of, surplus_rests_on, weighted_by
@@ -98,8 +98,7 @@ def write_report(
         parts = [_of_first_stage(found), *_of_result(found.spot, found)]
         page = html.document(titled(found.name, title), f"{verdict}.", parts)
     elif isinstance(found, Study):
-        about = f"{len(found.inputs):,} points: {listing(found.inputs.index, 8)}."
-        page = html.document(title_of(found), about, _of_study(found))
+        page = html.document(title_of(found), subtitle_of(found), _of_study(found))
     elif isinstance(found, Comparison):
         page = html.document("Comparison", " against ".join(found.sources), _of_comparison(found))
     elif isinstance(found, Calibration):

@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from gridnash import plots
+from gridnash.calibration.wording import CALIBRATED
+from gridnash.errors import listing
 from gridnash.plots.canvas import on_one_scale
 from gridnash.plots.study_periods import over_time, withheld_over_time, zones_over_time
 from gridnash.report import findings, html
@@ -30,6 +32,14 @@ _MOST_CHARTED = 5
 
 _Designs = Mapping[str, Study]
 """By the words that follow a title: none for the study's own design, " in NAME" for a second."""
+
+
+def subtitle_of(study: Study) -> str:
+    points = study.inputs.index
+    if study.kind != "merger":
+        return f"{len(points):,} points: {listing(points, 8)}."
+    remedies = f", and with each remedy: {listing(points[2:], 8)}" if len(points) > 2 else ""
+    return f"The market is solved before and after the merger{remedies}."
 
 
 def study_sections(study: Study) -> Iterator[str]:
@@ -60,6 +70,8 @@ def _assumptions(study: Study) -> dict[str, str]:
             if text != own and isinstance(text, str) and text:
                 more = "Second design" if subject == "Design" else ""
                 found[more or subject + column.removeprefix("statement")] = text
+    if fits := [note for note in study.notes if note.startswith(CALIBRATED)]:
+        found["Calibration"] = " ".join(fits)
     return found
 
 

@@ -112,8 +112,6 @@ def terms(case: CaseData, deals: Mapping[str, Deal], before: Summary) -> dict[st
     """What is assumed of the merger, by subject."""
     deal, stakes = deals[AFTER], before.details["stakes"]
     unplaced = stakes.loc[stakes["zone"] == "", "plant"].unique()
-    owners = owners_with(case, deal.assets)
-    conduct = dict(zip(owners.names, owners.conduct, strict=True))
     shares = [DEFINITION]
     if len(unplaced):
         shares.append(f"{listing(unplaced)} lie in no single zone, and count only in the whole.")
@@ -123,7 +121,7 @@ def terms(case: CaseData, deals: Mapping[str, Deal], before: Summary) -> dict[st
             "contracts, and the conduct and contract cover of the most strategic of them."
         ),
         "Cost savings": _on_savings(deal, case),
-        "Remedies": " ".join(_on_remedies(divestments(deals, before, case), conduct)),
+        "Remedies": " ".join(_on_remedies(divestments(deals, before, case))),
         "Shares": " ".join(shares),
     }
 
@@ -161,17 +159,13 @@ def new_buyer_warnings(case: CaseData, deal: Deal, sold: pd.DataFrame) -> list[s
     ]
 
 
-def _on_remedies(sold: pd.DataFrame, conduct: Mapping[str, float]) -> Iterator[str]:
+def _on_remedies(sold: pd.DataFrame) -> Iterator[str]:
     if sold.empty:
         yield "There are none: no plant is divested."
         return
     yield "Each remedy is solved on its own. No contract goes with a plant that is sold."
     if (sold["buyer_kind"] == NEW_FIRM).any():
         yield "A new buyer acts as a Cournot firm with the full mark-up and no contracts."
-    if listed := [
-        f"{buyer} {conduct[buyer]:.3g}" for buyer in sold.index.unique("buyer") if buyer in conduct
-    ]:
-        yield f"A buyer that the case lists keeps its own conduct: {listing(listed)}."
     if (sold["share"] < 1).any():
         yield (
             "Each owner of a shared plant takes its share of the output, costs and profit. The "
