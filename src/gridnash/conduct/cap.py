@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._arrays import Floats, Ints, Mask, ever, largest, ratio, sum_by
-from gridnash.conduct.kink import Position, gain_across
+from gridnash.conduct.kink import REACH, WORTH_MOVING, Position, gain_across
 from gridnash.conduct.sellers import Sites
 from gridnash.conduct.totals import shared_total
 from gridnash.mcp import Expression, Variable
@@ -32,10 +32,7 @@ from gridnash.model.selling import Exposed, Kink, Segments, Shedding
 
 # Shares of the cap, and of the largest output, that count as rounding.
 _ROUNDING = 1e-9
-# A gain counts from this share of the market's volume at the cap; `verify` refutes ten times that.
-_WORTH_MOVING = 1e-8
-# A decision without a bound can move by this many times the market's volume.
-_REACH = 10.0
+# No response counts as less than this share of the largest, so that every slope is finite.
 _STEEPEST = 1e-6
 
 
@@ -159,7 +156,7 @@ class PriceCap:
         assets, contracts = self._assets, self._m.case.numbers("contracts", "quantity")
         taken = (self._level or 0.0) * assets.demand.response
         sizes = *assets.extent, assets.sheddable, taken, contracts
-        return _REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
+        return REACH * sum(largest(np.where(np.isinf(a), 0, abs(a)).sum(axis=-1)) for a in sizes)
 
     def relief_at(self, place: Ints, of_bus: Ints) -> Expression | float:
         """The relief at each `place`, which each bus belongs to."""
@@ -187,7 +184,7 @@ class PriceCap:
         self._m.energy.sell(At(self._buses), self._shed)
         return self._shed.sum_by(self._buses, self._m.energy.prices.size)
 
-    def distance(self, book: Exposures, place: Ints, of_bus: Ints) -> Reading | None:
+    def distance(self, exposures: Exposures, place: Ints, of_bus: Ints) -> Reading | None:
         """For positions at a `place` each, the further sales at which the price leaves the cap."""
         if not self.relieves:
             return None
@@ -195,7 +192,7 @@ class PriceCap:
 
         def megawatts(value: Evaluator) -> Floats:
             assert self._level is not None
-            noise = _ROUNDING * self._volume(book, value)
+            noise = _ROUNDING * self._volume(exposures, value)
             room = self._level - value(self._m.energy.price(At(self._buses)))
             room = least_at(np.where(self._load > noise, room, np.inf), where, place)
             plants, start = self._unloaded
@@ -204,41 +201,43 @@ class PriceCap:
                 room = np.minimum(room, least_at(own_room, of_bus[..., plants], place))
             room = np.where(room > _ROUNDING * self._level, room, 0.0)
             shed = total_at(value(self._shed), where, place)
-            return np.where(shed > noise, shed, -ratio(room, value(book.slope), otherwise=np.inf))
+            return np.where(
+                shed > noise, shed, -ratio(room, value(exposures.slope), otherwise=np.inf)
+            )
 
         return megawatts
 
-    def _volume(self, book: Exposures, value: Evaluator) -> float:
-        return max(map(largest, (value(self._assets.sold), value(book.position), self._load)))
+    def _volume(self, exposures: Exposures, value: Evaluator) -> float:
+        return max(map(largest, (value(self._assets.sold), value(exposures.position), self._load)))
 
-    def kink(self, names: pd.Index, book: Exposures, place: Ints, of_bus: Ints) -> Kink | None:
+    def kink(self, names: pd.Index, exposures: Exposures, place: Ints, of_bus: Ints) -> Kink | None:
         """For positions at a `place` each, the test of whether a net buyer would cross the cap."""
-        if (distance := self.distance(book, place, of_bus)) is None:
+        if (distance := self.distance(exposures, place, of_bus)) is None:
             return None
         where = of_bus[..., self._buses]
 
         def torn(value: Evaluator) -> tuple[Mask, Mask]:
             assert self._level is not None
-            x, slope = value(book.position), value(book.slope)
-            volume, k = self._volume(book, value), distance(value)
+            x, slope = value(exposures.position), value(exposures.slope)
+            volume, k = self._volume(exposures, value), distance(value)
             noise = _ROUNDING * volume
             convex = (slope > 0) & np.isfinite(k) & (x + k < -noise)
-            convex &= -k <= value(book.spare) + noise
+            convex &= -k <= value(exposures.spare) + noise
             gains = np.zeros(x.shape)
             for entry in np.flatnonzero(convex.any(axis=0)).tolist():
                 rows = convex[:, entry]
-                margin, spare, supply = book.choices(value, entry, None)
+                margin, spare, supply = exposures.choices(value, entry, None)
                 own = Position(
                     *(a[rows] for a in (x[:, entry], slope[:, entry], k[:, entry], margin, spare))
                 )
                 supply = Segments(*(a[rows] for a in supply))
-                gains[rows, entry] = gain_across(own, supply, _REACH * volume, self._level)
-            sellers = gains > _WORTH_MOVING * volume * self._level
+                gains[rows, entry] = gain_across(own, supply, REACH * volume, self._level)
+            sellers = gains > WORTH_MOVING * volume * self._level
             return sellers, total_at(sellers, place, where) > 0
 
         reliefs = tuple(relief for relief, _ in self._reliefs)
         totals, ample = tuple(self._totals), self._ample()
         shedding = Shedding(
-            self._shed, self._excess, totals, where, self._room, ample, book.position
+            self._shed, self._excess, totals, where, self._room, ample, exposures.position
         )
         return Kink(self._relief, names, torn, reliefs, shedding)

@@ -42,5 +42,4 @@ class ClosedBranches:
         self.variable = value = m.variable("local_value", range(len(self._keys)), -reach, reach)
         made = sum_at(self._assets.sold, self._of_asset, self._keys)
         m.condition(value, made - sum_at(s.unlabelled(), self._of_sale, self._keys))
-        value_at = (sum_at(value, self._keys, keys) for keys in (self._of_sale, self._of_asset))
-        return next(value_at), next(value_at)
+        return sum_at(value, self._keys, self._of_sale), sum_at(value, self._keys, self._of_asset)

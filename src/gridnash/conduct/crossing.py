@@ -15,15 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._arrays import Floats, Mask, ever, largest
-from gridnash.conduct.kink import Position, best_change
+from gridnash.conduct.kink import REACH, WORTH_MOVING, Position, best_change
 from gridnash.conduct.strikes import Strikes
 from gridnash.model import Assembly, Evaluator
 from gridnash.model.selling import Segments
-
-# A gain counts from this share of the market's turnover; `verify` refutes a hundred times that.
-_WORTH_MOVING = 1e-8
-# A decision without a bound can move by this many times the market's volume.
-_REACH = 10.0
 
 
 class Crossing(NamedTuple):
@@ -47,7 +42,7 @@ def crossing(assembly: Assembly, strikes: Strikes, value: Evaluator, held: Mask 
     x, slope, k = value(exposed.position), value(exposed.slope), value(exposed.to_the_cap)
     volume = max(largest(abs(value(assembly.holdings.sold)).sum(axis=1)), largest(strikes.step))
     level = largest(value(assembly.prices)) or largest(gap)
-    best = np.full(len(gap), _WORTH_MOVING * volume * level)
+    best = np.full(len(gap), WORTH_MOVING * volume * level)
     found = Crossing(np.full(len(gap), -1), np.zeros(len(gap)))
     capped = assembly.instance.case.settings.price_cap is not None
     place = exposed.of_bus[..., strikes.bus[strikes.kink]]
@@ -62,10 +57,10 @@ def crossing(assembly: Assembly, strikes: Strikes, value: Evaluator, held: Mask 
             *(a[rows] for a in (x[:, entry], slope[:, entry], k[:, entry], margin, room))
         )
         supply, cells = Segments(*(a[rows] for a in supply)), np.ix_(rows, ever(step != 0))
-        pieces = _pieces(own, step[cells], gap[cells], theta[cells], _REACH * volume, level)
+        pieces = _pieces(own, step[cells], gap[cells], theta[cells], REACH * volume, level)
         for constant, rate, curvature, least, most, move in pieces:
             gain = np.full(len(best), -np.inf)
-            amount = best_change(rate, curvature, least, most, supply, _REACH * volume, level)
+            amount = best_change(rate, curvature, least, most, supply, REACH * volume, level)
             gain[rows] = np.where(least <= most, constant + amount, -np.inf)
             better = gain > best
             best[better], found.head[better] = gain[better], head

@@ -55,8 +55,8 @@ def sell_at_one_price(m: Game, assets: Holdings) -> Selling:
         return ratio(sellers.conduct * price, elastic + rivals * price, otherwise=0.0)
 
     def exposed() -> Exposed:
-        book = Exposures.in_pool(m, assets, sites, worth)._replace(slope=expected)
-        return book.exposed(sellers.head, sites.market, sites.markets, None)
+        positions = Exposures.in_pool(m, assets, sites, worth)._replace(slope=expected)
+        return positions.exposed(sellers.head, sites.market, sites.markets, None)
 
     return Selling(worth=worth, earned=paid, prices=P[area], floor=level, exposed=exposed)
 

@@ -21,7 +21,9 @@ def sell_at_bids(m: Game, assets: Holdings) -> Selling:
         return Selling(price, price, shed=shed)
     sellers = assets.owners.seller.append(pd.Index([""]))[assets.firm]
     sites = pd.MultiIndex.from_arrays([sellers, m.instance.grid.buses[assets.bus]])
-    column = bids.markups.columns.get_indexer(sites) if bids.markups.size else 0 * assets.bus - 1
+    column = np.full(len(sites), -1)  # The last column, of zeros, is for sites without a bid.
+    if bids.markups.size:
+        column = bids.markups.columns.get_indexer(sites)
     markups = joined(np.nan_to_num(bids.markups.to_numpy(float)), np.zeros(1))[:, column]
     owned = (*assets.shares, *assets.firms)
     blocks = {block.name: block for problem in owned for block in problem.decisions}

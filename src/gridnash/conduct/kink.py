@@ -17,6 +17,11 @@ import numpy as np
 from gridnash._arrays import Floats, ratio
 from gridnash.model.selling import Segments
 
+# A gain counts from this share of the market's volume at its price level, or at the cap. That is at
+# most a tenth of what `verify` refutes.
+WORTH_MOVING = 1e-8
+# A decision without a bound can move by this many times the market's volume.
+REACH = 10.0
 _HALVINGS = 60
 
 
@@ -35,23 +40,23 @@ def gain_across(position: Position, supply: Segments, reach: float, level: float
     x, sigma, k, margin, room = position
     fall, shed = -np.minimum(room, reach), np.maximum(k, 0.0)
     rise = np.full(len(x), reach)
-    sloped = (sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), rise)
-    flat = (-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
+
+    def best(
+        constant: Floats, rate: Floats, curvature: Floats, least: Floats, most: Floats
+    ) -> Floats:
+        gain = constant + best_change(rate, curvature, least, most, supply, reach, level)
+        return np.where(least <= most, gain, 0.0)
+
+    sloped = best(
+        sigma * shed * x, margin + sigma * (shed - x), 2 * sigma, np.maximum(k, fall), rise
+    )
+    flat = best(-sigma * (k - shed) * x, margin - sigma * (k - shed), 0 * sigma, fall, k)
     # The conditions hold on the near side, so only a far side that can be reached counts.
     down, up = np.maximum(supply.down, -reach), np.minimum(supply.up, reach)
     can_fall = -np.minimum(supply.weight * down, supply.weight * up).sum(axis=1)
-    far = (k >= 0, (k <= 0) & (-k <= can_fall))
-    gains = [
-        np.where(
-            counts & (least <= most),
-            constant + best_change(rate, curvature, least, most, supply, reach, level),
-            0.0,
-        )
-        for counts, (constant, rate, curvature, least, most) in zip(
-            far, (sloped, flat), strict=True
-        )
-    ]
-    return np.asarray(np.maximum(*gains))
+    below_the_cap = np.where(k >= 0, sloped, 0.0)
+    at_the_cap = np.where((k <= 0) & (-k <= can_fall), flat, 0.0)
+    return np.asarray(np.maximum(below_the_cap, at_the_cap))
 
 
 def best_change(

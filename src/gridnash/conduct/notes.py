@@ -10,7 +10,7 @@ from gridnash.conduct.crossing import constrained, crossing, gaps
 from gridnash.conduct.strikes import Strikes
 from gridnash.errors import listing
 from gridnash.model import Assembly, Evaluator
-from gridnash.model.demand import weights_of
+from gridnash.model.demand import purchase_weights
 from gridnash.model.instance import slopes_on_lines
 from gridnash.model.owners import named_owners
 
@@ -64,12 +64,13 @@ def _on_strikes(assembly: Assembly, strikes: Strikes, value: Evaluator) -> Itera
     on_it = (abs(gap) <= _ROUNDING * abs(strikes.level))[:, strikes.kink] & (strikes.step > 0)
     if on_it.any():
         rows = ever(on_it.T)
-        when = f" in {rows.sum():,} of {len(rows):,} periods" * (len(rows) > 1)
+        when = f" in {rows.sum():,} of {len(rows):,} periods" if len(rows) > 1 else ""
         several = any(len(set(strikes.head[row])) > 1 for row in np.unique(on_it, axis=0))
+        splits = " Other splits of the holders' output may be equilibria too." if several else ""
         yield (
             f"The price rests on {listing(strikes.names[np.unique(strikes.kink[ever(on_it)])])}"
-            f"{when}, as no holder gains by taking it further."
-        ) + " Other splits of the holders' output may be equilibria too." * several
+            f"{when}, as no holder gains by taking it further.{splits}"
+        )
     if not (peaked := ever(strikes.step < 0)).any():
         return
     yield (
@@ -93,7 +94,7 @@ def _on_curves(assembly: Assembly, value: Evaluator) -> Iterator[str]:
     assets, area, size = assembly.holdings, assembly.demand.area, assembly.prices.size
     facing_firms = sum_by(assets.conduct, area[assets.bus], size) > 0
     instance, bought = assembly.instance, assets.purchases
-    for (problem, trade), weight in zip(bought, weights_of(instance, bought), strict=True):
+    for (problem, trade), weight in zip(bought, purchase_weights(instance, bought), strict=True):
         if trade.curve is None or trade.curve.choke_price is None:
             continue
         unit, bus = problem.unit_of(trade.sold, trade.of), trade.places

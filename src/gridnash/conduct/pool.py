@@ -50,7 +50,7 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
     demand, sites = assets.demand, Sites.of(m.instance, assets)
     sellers, cap = sites.sellers, PriceCap(m, assets, sites.zones)
     B = sites.in_market(demand.response) + sellers.supply_response
-    bounded = (B > 0) | (cap.relieves and sites.in_market(_outlets(m, assets)) > 0)
+    bounded = (B > 0) | (cap.relieves and sites.in_market(_sinks(m, assets)) > 0)
     moves_price = (sellers.conduct > 0) & bounded & np.isfinite(B)
     curvature, _ = shared_total(
         m, "further_response", demand.curvature, demand.market, sites.market
@@ -68,9 +68,9 @@ def pool_markups(m: Game, assets: Holdings) -> PoolMarkups:
         return Exposures.in_pool(m, assets, sites, m.energy.price(At(assets.bus)) - by_asset)
 
     def exposed() -> Exposed:
-        book = exposures()
-        distance = cap.distance(book, sites.zone, sites.zones)
-        return book.exposed(sellers.head, sites.market, sites.markets, distance)
+        positions = exposures()
+        distance = cap.distance(positions, sites.zone, sites.zones)
+        return positions.exposed(sellers.head, sites.market, sites.markets, distance)
 
     if not cap.relieves:
         return PoolMarkups(by_asset, shed, exposed)
@@ -90,11 +90,11 @@ def _most(m: Game, response: Floats) -> Floats | float:
     return np.where(response == 0, BEYOND_ANY_PRICE * cap, np.inf)
 
 
-def _outlets(m: Game, assets: Holdings) -> Floats:
+def _sinks(m: Game, assets: Holdings) -> Floats:
     """By bus, above 0 if energy can leave there. A market without any has no price to raise."""
     grid, size = m.instance.grid, len(assets.demand.buyers)
-    outlets = assets.demand.buyers + sum_by(ever(assets.extent[0] < 0), assets.bus, size)
+    sinks = assets.demand.buyers + sum_by(ever(assets.extent[0] < 0), assets.bus, size)
     for kind in (grid.lines, grid.links):
         fixed = ever((kind.lower == kind.upper) & (kind.upper != 0))
-        outlets += sum(sum_by(fixed, end, size) for end in grid.ends(kind))
-    return outlets
+        sinks += sum(sum_by(fixed, end, size) for end in grid.ends(kind))
+    return sinks

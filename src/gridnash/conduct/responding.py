@@ -15,6 +15,7 @@ import numpy as np
 from gridnash._arrays import Floats, least_by, ratio
 from gridnash.mcp import Variable
 from gridnash.model import Assembly, Evaluator, PlayerProblem
+from gridnash.model.holdings import linear_in
 from gridnash.model.problem import Trade
 
 
@@ -24,16 +25,9 @@ def slack_of(
     """By period and entry, for a finite `response`. It is inf for one that no decision drives."""
     shape = (len(value.z), len(trade.places))
     slack, driven = np.full(shape, -np.inf), np.zeros(shape[1], dtype=bool)
-    terms = [term for term in trade.sold.terms if term.source is None and not term.shift]
     for block in problem.decisions:
-        for rows, columns, weights, *_ in terms:
-            if not (inside := (columns >= block.span.start) & (columns < block.span.stop)).any():
-                continue
-            own, rows, w = (
-                columns[inside] - block.span.start,
-                rows[inside],
-                abs(weights[..., inside]),
-            )
+        for rows, own, weights in linear_in(trade.sold, block):
+            w = abs(weights)
             room, push = _room_and_push(assembly, problem, block, value)
             each = w * ratio(room[:, own], response[..., rows], 0.0) - ratio(push[:, own], w, 0.0)
             moves = (w > 0) & (block.lower < block.upper)[..., own]
@@ -62,16 +56,9 @@ def _room_and_push(
         if relation.equation or (multiplier.per != "period" and len(x) > 1):
             continue
         entries = sum(np.bincount(term.rows, minlength=excess.size) for term in excess.terms)
-        for rows, columns, weights, *_ in (
-            t for t in excess.terms if t.source is None and not t.shift
-        ):
-            alone = (columns >= block.span.start) & (columns < block.span.stop)
-            if (alone := alone & (np.asarray(entries)[rows] == 1)).any():
-                own, rows, a = (
-                    columns[alone] - block.span.start,
-                    rows[alone],
-                    abs(weights[..., alone]),
-                )
+        for rows, own, weights in linear_in(excess, block):
+            if (alone := np.asarray(entries)[rows] == 1).any():
+                rows, own, a = rows[alone], own[alone], abs(weights[..., alone])
                 left = ratio(abs(value(excess))[:, rows], a, otherwise=np.inf)
                 room = np.minimum(room, least_by(left, own, block.size))
                 held = a * abs(value(multiplier))[:, rows]

@@ -47,7 +47,7 @@ class Sales:
         else:
             self._cap = PriceCap(m, assets)
         self._forwards = Forwards.of(m.instance, assets.owners)
-        buyers, response, _, area, *_ = assets.demand
+        buyers, response, area = assets.demand.buyers, assets.demand.response, assets.demand.area
         self.sellers = sellers = Sellers.of(assets.owners, assets.firm, area[assets.bus])
         self.seller, self.bus = seller, bus = sellers.places_of_sale(buyers, area)
         codes, names = sellers.names.factorize()
@@ -102,18 +102,15 @@ class Sales:
 
     def _on_prices(self, s: Variable) -> Expression:
         """κ β (s − F). What a seller counts on for a whole area is spread over it as demand is."""
-        buyers, response, curvature, area, *_ = self._assets.demand
+        demand = self._assets.demand
+        response, curvature, area = demand.response, demand.curvature, demand.area
         sellers, seller, bus, cap = self.sellers, self.seller, self.bus, self._cap
-        kappa, rivals, buses = (
-            sellers.conduct[seller],
-            sellers.supply_response,
-            np.arange(len(area)),
-        )
+        kappa, rivals = sellers.conduct[seller], sellers.supply_response
+        buses = np.arange(len(area))
         own, change, position = response[..., bus], curvature[bus], s.unlabelled()
         if rivals.any() or len(self._forwards.head) or cap.relieves:
-            market = self._assets.demand.market
-            share = response_shares(response, buyers & self._resale, market)
-            curved_share = _on_the_curves(share, response, curvature, market)
+            share = response_shares(response, demand.buyers & self._resale, demand.market)
+            curved_share = _on_the_curves(share, response, curvature, demand.market)
             own = own + rivals[..., seller] * share[..., bus]
             if curvature.terms and rivals.any():
                 change += rivals[..., seller] * (curved_share - share)[bus]
@@ -153,15 +150,15 @@ class Sales:
             return self._pool.kink
         if not self._cap.relieves:
             return None
-        seller, book, place, of_bus = self._exposures(s, margin, worth)
-        return self._cap.kink(self.sellers.names[seller], book, place, of_bus)
+        seller, exposures, place, of_bus = self._exposures(s, margin, worth)
+        return self._cap.kink(self.sellers.names[seller], exposures, place, of_bus)
 
     def exposed(self, s: Variable, margin: Expression, worth: Expression) -> Exposed:
         if self._pool:
             return self._pool.exposed()
-        seller, book, place, of_bus = self._exposures(s, margin, worth)
-        distance = self._cap.distance(book, place, of_bus)
-        return book.exposed(self.sellers.head[seller], place, of_bus, distance)
+        seller, exposures, place, of_bus = self._exposures(s, margin, worth)
+        distance = self._cap.distance(exposures, place, of_bus)
+        return exposures.exposed(self.sellers.head[seller], place, of_bus, distance)
 
     def _exposures(
         self, s: Variable, margin: Expression, worth: Expression

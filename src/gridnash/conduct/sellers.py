@@ -90,10 +90,14 @@ class Sites(NamedTuple):
         bus = first_members(cell)[sellers.area]
         market, forwards = markets[..., bus], Forwards.of(instance, assets.owners)
         count = int(markets.max()) + 1
-        book = sellers.head * count + market
+        firm_in_market = sellers.head * count + market
         G = assets.sold.sum_by(sellers.of_asset, len(sellers.names))
-        F = total_at(forwards.sold, forwards.head * count + markets[..., forwards.bus], book)
-        position = (G if zones is assets.demand.area else sum_at(G, book, book)) - F
+        F = total_at(
+            forwards.sold, forwards.head * count + markets[..., forwards.bus], firm_in_market
+        )
+        position = (
+            G if zones is assets.demand.area else sum_at(G, firm_in_market, firm_in_market)
+        ) - F
         if more := on_free_sides(instance, assets, sellers.head, market, markets):
             position -= more
         return Sites(sellers, markets, zones, market, zones[..., bus], position)

@@ -26,7 +26,8 @@ class StatedPaths:
         self.zones, self.zone = zones
         self._start, self._end = zones.ends(evidence.case, "transfers")
         self._netting = rows["netting"] == 1
-        self.sent = ahead, back = [self._read("sent", rows.names + end) for end in ("", " back")]
+        ahead, back = self._read("sent", rows.names), self._read("sent", rows.names + " back")
+        self.sent = ahead, back
         self.use = ahead - self._netting * back, back - self._netting * ahead
         self.prices = [evidence.variable(f"{m}.price", rows.names) for m in ("path", "path_back")]
         self.limits, self.fees = (

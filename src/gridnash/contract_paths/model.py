@@ -56,11 +56,12 @@ class ContractPaths(Component):
 
     def refuse(self, instance: Instance, faults: Faults) -> None:
         if not instance.rules.paths:
-            return None
+            return
         case, where = instance.case, instance.rules.name
         if not case.has("transfers"):
             cause = "needs a table of transfers between zones; without one, use bilateral"
-            return faults.add(case.label("transfers"), f"{where} {cause}")
+            faults.add(case.label("transfers"), f"{where} {cause}")
+            return
         ways = instance.derived(Directions.of)
         forced = np.any(np.split((ways.limit < 0) & ~ways.netted, 2, axis=-1), axis=0)
         case.report(faults, "transfers", forced, "without netting, a limit cannot be negative")
@@ -72,7 +73,6 @@ class ContractPaths(Component):
                 "takes no price_cap, as resale could pass it; leave out the cap or the arbitrage"
             )
             faults.add(case.label("settings"), f"{where} {cause}")
-        return None
 
     def written(self, case: CaseData) -> Iterable[str]:
         return [*self.results, "settlement"]

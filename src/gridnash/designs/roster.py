@@ -20,9 +20,8 @@ from gridnash.supply_functions import SupplyFunctions
 Players = Iterable[Player] | Player | Callable[[Any], Iterable[Player]]
 """The user's own players, or a function that makes them for a case."""
 
-_BUILT_IN: dict[str, type[Component]] = {kind.name: kind for kind in _STANDARD}
-_BUILT_IN[Arbitrager.name] = Arbitrager
-_BUILT_IN |= {kind.name: kind for kind in (SupplyFunctions, ContractPaths)}
+_KINDS: tuple[type[Component], ...] = (*_STANDARD, Arbitrager, SupplyFunctions, ContractPaths)
+_BUILT_IN = {kind.name: kind for kind in _KINDS}
 
 
 class Roster(NamedTuple):
@@ -39,21 +38,23 @@ class Roster(NamedTuple):
     def of(instance: Instance) -> Roster:
         idle = () if instance.case.has("reserves") else (Reserves,)  # Older releases lack it.
         players = tuple(player for player in instance.players if type(player) not in idle)
-        return Roster(instance.rules, _slots(players), tuple(instance.own_names))
+        return Roster(instance.rules, _built_in_names(players), tuple(instance.own_names))
 
     @staticmethod
     def of_design(design: Design, own: Iterable[str] = ()) -> Roster:
-        return Roster(design.rules, _slots(design.players), tuple(own))
+        return Roster(design.rules, _built_in_names(design.players), tuple(own))
 
     def instance(self, case: CaseData, own: tuple[Player, ...]) -> Instance:
         """Built-in players stand in for any derived from them that are not among the `own`."""
         if unknown := [name for name in self.built_in if name not in _BUILT_IN]:
             raise InputError(f"this version has no built-in player {unknown[0]}")
         players = _joined([_BUILT_IN[name]() for name in self.built_in], own)
-        return Instance(case, self.rules, _grid(case, self.rules, own), _facing(case, players), own)
+        return Instance(
+            case, self.rules, _grid(case, self.rules, own), _with_uncertainty(case, players), own
+        )
 
 
-def _slots(players: tuple[Player, ...]) -> tuple[str, ...]:
+def _built_in_names(players: tuple[Player, ...]) -> tuple[str, ...]:
     return tuple(n for n, kind in _BUILT_IN.items() if any(isinstance(p, kind) for p in players))
 
 
@@ -71,10 +72,12 @@ def instance_of(case: CaseData, design: Design, added: tuple[Player, ...]) -> In
         notes += (f"{design.name} has no contract paths, so netting and fees play no part.",)
     resale = any(isinstance(player, Component) and player.resells for player in players)
     rules = design.rules if resale == design.rules.resale else design.adding(*added).rules
-    return Instance(case, rules, _grid(case, rules, own), _facing(case, players), own, notes=notes)
+    return Instance(
+        case, rules, _grid(case, rules, own), _with_uncertainty(case, players), own, notes=notes
+    )
 
 
-def _facing(case: CaseData, players: tuple[Player, ...]) -> tuple[Player, ...]:
+def _with_uncertainty(case: CaseData, players: tuple[Player, ...]) -> tuple[Player, ...]:
     """Scenarios hold in every design, so none lists the component that reports on them."""
     return (*players, Uncertainty()) if case.is_uncertain else players
 

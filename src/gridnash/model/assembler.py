@@ -5,9 +5,11 @@
 3. Each decision gets its condition, and each price the balance of its market.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from gridnash._arrays import sum_by
+from gridnash._arrays import Mask, sum_by
 from gridnash.errors import InputError
 from gridnash.mcp import Expression, Model, Relation
 from gridnash.mcp.scalars import entry_names
@@ -19,7 +21,7 @@ from gridnash.model.further_markups import mark_up
 from gridnash.model.game import Game
 from gridnash.model.holdings import Conduct, Holdings, is_held
 from gridnash.model.instance import ALLOWANCES, WEIGHTS, ZONES, Beliefs, Instance
-from gridnash.model.problem import Explanation, Limit, PlayerProblem
+from gridnash.model.problem import Explanation, Limit, PlayerProblem, Where
 from gridnash.model.risk import weigh_scenarios
 from gridnash.model.slips import refuse_slips, slips
 from gridnash.model.stage import Stage, blamed_on, stated
@@ -37,8 +39,8 @@ def assemble(
     for problem in problems:
         with blamed_on(problem.name):
             _limit_capacity(stage, problem)
-            for amount, of in [(t.sold, t.of) for t in problem.trades if problem.is_asset]:
-                problem.unit_of(amount, of)
+            for trade in problem.trades if problem.is_asset else ():
+                problem.unit_of(trade.sold, trade.of)  # Refuses a trade that is no unit's.
 
     _rename_shown(model, problems)
     bought = list(purchases(instance, problems))
@@ -67,9 +69,17 @@ def assemble(
     for problem in problems if solvable else ():
         with blamed_on(problem.name):
             refuse_unless_concave(problem, joined.periods, model.hours)
-    parts = joined, stage.problems, firms, stage.books, holdings, selling
-    assembly = Assembly(instance, *parts, reads_demand=stage.demand_was_read)
-    return assembly.with_notes(slips(assembly))
+    assembly = Assembly(
+        instance,
+        joined,
+        stage.problems,
+        firms,
+        stage.books,
+        holdings,
+        selling,
+        reads_demand=stage.demand_was_read,
+    )
+    return replace(assembly, notes=tuple(slips(assembly)))
 
 
 def _show_beliefs(m: Game, instance: Instance) -> None:
@@ -94,18 +104,18 @@ def _limit_capacity(stage: Stage, problem: PlayerProblem) -> None:
     standing, lift = problem.capacity
     count = len(problem.units)
 
-    def touched(amounts: list[tuple[Expression, object]]) -> np.ndarray:
-        units = [problem.unit_of(amount, of) for amount, of in amounts]  # type: ignore[arg-type]
+    def touched(amounts: list[tuple[Expression, Where]]) -> Mask:
+        units = [problem.unit_of(amount, of) for amount, of in amounts]
         return sum((sum_by(np.ones(len(u)), u, count) for u in units), np.zeros(count)) > 0
 
-    grown = touched(list(problem.added_capacity))
+    grown = touched(problem.added_capacity)
     if grown.any() and lift is None:
         raise InputError("its capacity is fixed by its bounds, so none can be added")
     # Where bounds still keep a unit idle, a second limit would leave its rent open.
     idle = lift(grown) if lift and grown.any() else np.zeros(count, dtype=bool)
-    idle = idle & ~touched(list(problem.held_capacity))
+    idle = idle & ~touched(problem.held_capacity)
     endless = np.isinf(standing)
-    rows = np.flatnonzero(touched(list(changes)) & ~np.atleast_2d(endless).all(axis=0))
+    rows = np.flatnonzero(touched(changes) & ~np.atleast_2d(endless).all(axis=0))
     sold = [(trade.sold, trade.of) for trade in problem.trades if trade.book.name == "energy"]
     used = problem.by_unit([*sold, *problem.held_capacity]) - problem.by_unit(
         problem.added_capacity
@@ -136,8 +146,9 @@ def _clear_markets(stage: Stage, problems: list[PlayerProblem]) -> None:
 
 def _add_unused(model: Model, instance: Instance) -> None:
     """A window may also use what earlier ones left of a limit on the whole horizon."""
-    for block in model.blocks if instance.window else ():
-        if instance.window and (left := instance.window.unused.get(block.name)) is not None:
+    unused = instance.window.unused if instance.window else {}
+    for block in model.blocks:
+        if (left := unused.get(block.name)) is not None:
             amounts = left.reindex(entry_names(block), fill_value=0.0).to_numpy()
             model.relax(block, amounts / model.hours.sum())
 

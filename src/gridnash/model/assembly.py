@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,9 +80,6 @@ class Assembly:
         blocks = self.problem.variables.values()
         tied = self.problem.periods.ties is not None or self.instance.case.spans_time
         return tied or any(block.size and block.per != "period" for block in blocks)
-
-    def with_notes(self, notes: Iterator[str]) -> Assembly:
-        return replace(self, notes=(*self.notes, *notes))
 
     def release(self) -> None:
         """Leave it unusable, so that its arrays are freed with the last reference to it.

@@ -137,12 +137,10 @@ def has_own_check(player: Player) -> bool:
     if not isinstance(player, Component):
         return False
     bases = type(player).__mro__
-    checked, stated = ([name in vars(base) for base in bases].index(True) for name in _PAIRED)
-    return bases[checked] is not Component and checked <= stated
+    checker = next(base for base in bases if "check" in vars(base))
+    modeller = next(base for base in bases if "kkt" in vars(base))
+    return checker is not Component and bases.index(checker) <= bases.index(modeller)
 
 
 def can_roll(player: Player | None) -> bool:
     return isinstance(player, Component) and type(player).roll is not Component.roll
-
-
-_PAIRED = ("check", "kkt")

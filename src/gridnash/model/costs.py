@@ -1,6 +1,6 @@
 """Convex cost curves: a smooth part, and steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,10 +104,16 @@ class CostCurves:
         return self.marginal_cost + self._rise(output) + stepped
 
     def _rise(self, output: Floats) -> Floats:
-        bent = self.cost_exponent != 1
+        nonlinear = self.cost_exponent != 1
         return self.cost_slope * (
-            np.where(bent, abs(output), output) ** self.cost_exponent if bent.any() else output
+            np.where(nonlinear, abs(output), output) ** self.cost_exponent
+            if nonlinear.any()
+            else output
         )
+
+    def by_band(self, output: Floats) -> Floats:
+        """Divide an output in MW among the `bands`, in order. The last takes what is left."""
+        return replace(self, min_output=output, capacity=output).bands().lower
 
     def bands(self) -> Bands:
         """Split the curves into bands, which are the smooth pieces between their steps.

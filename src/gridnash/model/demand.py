@@ -53,12 +53,11 @@ class DemandResponse(NamedTuple):
         size = len(instance.grid.buses)
         buyers, response = np.zeros(size, dtype=bool), np.zeros(size)
         curvature, loads = Expression.of(np.zeros(size)), np.zeros(size, dtype=bool)
-        for (_, trade), weight in zip(bought, weights_of(instance, bought), strict=True):
+        for (_, trade), weight in zip(bought, purchase_weights(instance, bought), strict=True):
             assert trade.curve is not None
             buyers[trade.places] = True
-            loads[trade.places[ever(trade.curve.sheddable + np.zeros(len(trade.places)) > 0)]] = (
-                True
-            )
+            is_load = ever(trade.curve.sheddable + np.zeros(len(trade.places)) > 0)
+            loads[trade.places[is_load]] = True
             each, change = stated_response(trade), trade.curve.curvature
             if weight is not None:
                 each = np.where(weight == 1, each, weight * np.where(np.isinf(each), FLAT, each))
@@ -102,7 +101,7 @@ def purchase_names(bought: list[tuple[PlayerProblem, Trade]]) -> list[pd.Index]:
     return names
 
 
-def weights_of(
+def purchase_weights(
     instance: Instance, bought: list[tuple[PlayerProblem, Trade]]
 ) -> list[Floats | None]:
     """For each purchase, by period and entry. None stands for weights of 1."""

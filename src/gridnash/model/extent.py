@@ -19,7 +19,7 @@ def extent(expression: Expression, blocks: Iterable[Variable]) -> tuple[Floats, 
             continue
         first, last = term.columns.min(initial=np.iinfo(int).max), term.columns.max(initial=-1)
         for block in (b for b in blocks if b.span.start <= last and first < b.span.stop):
-            inside = (term.columns >= block.span.start) & (term.columns < block.span.stop)
+            inside = term.inside(block.span)
             entries, weights = term.columns[inside] - block.span.start, term.weights[..., inside]
             low, high = _ends(weights, block.lower[..., entries], block.upper[..., entries])
             least = least + sum_by(low, term.rows[inside], size)

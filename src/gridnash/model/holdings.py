@@ -77,7 +77,7 @@ class Holdings:
         for problem in sorted(problems, key=lambda p: _rank(instance, p)):
             if trades := [trade for trade in problem.trades if is_held(problem, trade)]:
                 unit, bus, sold = _entries(problem, trades, len(instance.grid.buses))
-                firm = firms[problem][unit] if problem in firms else 0 * unit + NO_FIRM
+                firm = firms[problem][unit] if problem in firms else np.full(len(unit), NO_FIRM)
                 whole, stake, lead = sold, np.ones(len(bus)), np.arange(len(bus))
                 if len(owners.stakes.plant) and problem.role == "plants" and problem.table:
                     plant = instance.case.span(problem.table).start + unit
@@ -230,13 +230,18 @@ class Holdings:
 def decisions_in(
     sold: Expression, problem: PlayerProblem
 ) -> Iterator[tuple[Variable, Ints, Ints, Floats]]:
-    """By block of decisions and linear term: the rows of `sold`, the entries, and their weights."""
-    terms = [term for term in sold.terms if term.source is None and not term.shift]
+    """Each block of decisions that are made by period, with what is `linear_in` it."""
     for block in (block for block in problem.decisions if block.per == "period"):
-        for term in terms:
-            if (inside := term.inside(block.span)).any():
-                entries = term.columns[inside] - block.span.start
-                yield block, term.rows[inside], entries, term.weights[..., inside]
+        for rows, entries, weights in linear_in(sold, block):
+            yield block, rows, entries, weights
+
+
+def linear_in(expression: Expression, block: Variable) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """By linear term within a period: its rows, the block's entries in them, and their weights."""
+    for term in expression.terms:
+        if term.source is None and not term.shift and (inside := term.inside(block.span)).any():
+            entries = term.columns[inside] - block.span.start
+            yield term.rows[inside], entries, term.weights[..., inside]
 
 
 Conduct = Callable[["Game", Holdings], Selling]

@@ -111,11 +111,8 @@ def advance_decisions(
             if block.per == "horizon" and (block.lower < block.upper).any():
                 firms = np.array([NO_FIRM]) if traded else holdings.firms.get(problem)
                 if firms is None or not np.ptp(firms):
-                    yield (
-                        problem,
-                        block,
-                        np.full(block.size, NO_FIRM if firms is None else firms[0]),
-                    )
+                    owner = NO_FIRM if firms is None else firms[0]
+                    yield problem, block, np.full(block.size, owner)
                     continue
                 with blamed_on(problem.name):
                     unit = problem.unit_of(block, None)
@@ -140,8 +137,8 @@ def weigh_scenarios(instance: Instance, problems: list[PlayerProblem], holdings:
         if (factors != 1).any():
             holdings.model.weigh(block, factors)
         if anchor := instance.risk.anchors.get(block.name):
-            condition = anchor[0] * (block - anchor[1])
-            holdings.model.relax(block, condition)
+            slope, point = anchor
+            holdings.model.relax(block, slope * (block - point))
 
 
 def _refuse_limits_on_the_mean(problem: PlayerProblem) -> None:

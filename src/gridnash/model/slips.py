@@ -76,12 +76,9 @@ def _on_payments(assembly: Assembly, problem: PlayerProblem) -> Iterator[str]:
     """An objective's derivative by a price should be what the player sells at that price."""
     if problem.objective is None:
         return
-    periods, hours = assembly.problem.periods, assembly.instance.case.weighted_hours
-    z = np.random.default_rng(0).uniform(0.2, 0.8, (len(hours), periods.size))
-    objective, limits = (
-        _as_valued(problem.objective),
-        [own.relation.excess for own in problem.limits],
-    )
+    z, hours = _any_point(assembly), assembly.instance.case.weighted_hours
+    objective = _as_valued(problem.objective)
+    limits = [own.relation.excess for own in problem.limits]
     for book in (book for book in assembly.books.values() if book.paid):
         own = [t for t in problem.trades if t.book is book and t.author is problem]
         size, span = book.prices.size, book.prices.span
@@ -117,7 +114,8 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
     if sold is None or not problem.stands_alone:
         return
     areas = np.unique(assembly.demand.area[_places(sold)])
-    sells, buys = (any(bool(t.curve) is kind for t in problem.trades) for kind in (False, True))
+    sells = any(trade.curve is None for trade in problem.trades)
+    buys = any(trade.curve is not None for trade in problem.trades)
     strategic = assembly.holdings.conduct.any() and not assembly.instance.rules.unbundled
     if len(areas) > 1 and sells and buys and strategic:
         yield (
@@ -146,11 +144,15 @@ def _on_standing_alone(assembly: Assembly, problem: PlayerProblem) -> Iterator[s
 
 def _only_carries(assembly: Assembly, sold: Expression) -> bool:
     """Whether it sells just what it buys, as a link does."""
-    periods = assembly.problem.periods
-    z = np.random.default_rng(0).uniform(0.2, 0.8, (len(assembly.instance.periods), periods.size))
     with np.errstate(all="ignore"):
-        by_bus = sold.value(z)
+        by_bus = sold.value(_any_point(assembly))
     return not _nonzero(by_bus.sum(axis=-1, keepdims=True), by_bus).any()
+
+
+def _any_point(assembly: Assembly) -> Floats:
+    """Random values of all variables. What is zero there is taken to be zero everywhere."""
+    shape = len(assembly.instance.periods), assembly.problem.periods.size
+    return np.random.default_rng(0).uniform(0.2, 0.8, shape)
 
 
 def _on_new_firms(assembly: Assembly, problem: PlayerProblem) -> Iterator[str]:

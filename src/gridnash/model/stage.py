@@ -26,6 +26,8 @@ from gridnash.model.problem import PlayerProblem
 
 @dataclass
 class Foreknowledge:
+    """What one pass learnt too late, and hands to the next."""
+
     demand: DemandResponse | None = None
     markets: dict[str, Terms] = field(default_factory=dict)
 
@@ -42,6 +44,8 @@ def stated(instance: Instance) -> Stage:
 
 
 class Stage:
+    """One pass: the variables, markets and problems that the players have stated so far."""
+
     def __init__(self, instance: Instance, known: Foreknowledge) -> None:
         self.instance, self._known = instance, known
         case, grid = instance.case, instance.grid
@@ -106,9 +110,8 @@ class Stage:
         """The name of the player who runs a table. Any that have not said are asked in turn."""
         stated_first = sorted(self.problems, key=lambda name: self.problems[name].table != table)
         for name in stated_first:
-            if (
-                self.problems[name] if name in self._running else self.problem(name)
-            ).table == table:
+            problem = self.problems[name] if name in self._running else self.problem(name)
+            if problem.table == table:
                 return name
         raise InputError(f"no player runs the table {table}")
 
@@ -159,7 +162,8 @@ class Stage:
 
 def _agrees(book: Book, terms: Terms) -> bool:
     prices = book.prices
-    if not (prices.labels.equals(terms.labels.stored) and (book.paid, prices.per) == terms[3:]):
+    same_kind = book.paid == terms.paid and prices.per == terms.per
+    if not (same_kind and prices.labels.equals(terms.labels.stored)):
         return False
     supply, floor = (prices.fit(data, "supply").constant for data in (terms.supply, terms.floor))
     return bool(np.all(book.supply.constant == supply) and np.all(prices.lower == floor))

@@ -46,9 +46,9 @@ class SupplyCurves:
         price taker's profit unbounded.
         """
         output = crossing(worth - self.marginal_cost, self.slope)
-        if np.any(bent := np.not_equal(self.exponent, 1)):
+        if np.any(nonlinear := np.not_equal(self.exponent, 1)):
             with np.errstate(over="ignore"):
-                output = np.where(bent, np.maximum(output, 0.0) ** (1 / self.exponent), output)
+                output = np.where(nonlinear, np.maximum(output, 0.0) ** (1 / self.exponent), output)
         if self._rises:
             unit, start, cost, _ = self._rises
             stepped = crossing(worth[:, unit] - cost, _of(self.slope, unit))

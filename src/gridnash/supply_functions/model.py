@@ -78,8 +78,10 @@ class SupplyFunctions(Component):
         def report(table: str, rows: np.ndarray, cause: str) -> None:
             case.report(faults, table, rows, f"{where} {cause}")
 
-        bent = case.table("demands")["curve"] == CONSTANT_ELASTICITY
-        report("demands", bent, "demand curves must be straight; use a linear curve, or poolco")
+        isoelastic = case.table("demands")["curve"] == CONSTANT_ELASTICITY
+        report(
+            "demands", isoelastic, "demand curves must be straight; use a linear curve, or poolco"
+        )
         curved = (case.numbers("generators", "cost_exponent") != 1) & (lines.seller >= 0)
         report("generators", curved, "a strategic firm's cost_exponent must be 1")
         built = case.buildable("generators")

@@ -1,5 +1,4 @@
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -115,10 +114,7 @@ class Bidder(Component):
             yield f"Outside an auction, {names} may be awarded less than a min_block."
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
-        take = solved.quantities("bidders")
-        return {
-            "band": replace(bid_curves(solved.case), min_output=take, capacity=take).bands().lower
-        }
+        return {"band": bid_curves(solved.case).by_band(solved.quantities("bidders"))}
 
     def check(self, evidence: Evidence) -> None:
         check_bidder(evidence)

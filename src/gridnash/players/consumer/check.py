@@ -57,7 +57,7 @@ def check_consumer(evidence: Evidence) -> None:
 
 
 class RestatedCurves:
-    """A `bent` demand has constant elasticity, and a `fixed` one has no curve."""
+    """An `isoelastic` demand has constant elasticity, and a `fixed` one has no curve."""
 
     def __init__(self, evidence: Evidence) -> None:
         case, price = evidence.case, _reference_prices(evidence)
@@ -72,24 +72,26 @@ class RestatedCurves:
         self._slope = np.where(fitted, slope, given["slope"])
         self._intercept = np.where(fitted, price + slope * self.quantity, given["intercept"])
         self.fixed = np.isnan(self._slope)
-        self._bent = fitted & (given["curve"] == CONSTANT_ELASTICITY)
+        self._isoelastic = fitted & (given["curve"] == CONSTANT_ELASTICITY)
 
     def tangent(self, asked: Floats) -> tuple[Floats, Floats]:
         """The willingness to pay for a further MW, and how fast it falls."""
         straight = self._intercept - self._slope * asked
-        if not self._bent.any():
+        if not self._isoelastic.any():
             return straight, self._slope
         with np.errstate(all="ignore"):  # Each formula holds for only some of the demands.
             share = np.where(asked > 0, asked / self.quantity, 1.0)
             price = self._level * share ** (1 / self.elasticity)
             slope = price / (-self.elasticity * share * self.quantity)
         price = np.where(asked > 0, price, np.inf)
-        return np.where(self._bent, price, straight), np.where(self._bent, slope, self._slope)
+        return np.where(self._isoelastic, price, straight), np.where(
+            self._isoelastic, slope, self._slope
+        )
 
     @property
     def top(self) -> Floats:
         """The price from which it asks for no less, as it rises."""
-        return np.minimum(np.where(self._bent, np.inf, self._intercept), self._cap or np.inf)
+        return np.minimum(np.where(self._isoelastic, np.inf, self._intercept), self._cap or np.inf)
 
     @property
     def at_cap(self) -> Floats:
@@ -100,8 +102,8 @@ class RestatedCurves:
         with np.errstate(all="ignore"):
             above = self._intercept - self._cap
             straight = np.where(above > 0, above / self._slope, 0.0)
-            bent = self.quantity * (self._cap / self._level) ** self.elasticity
-        return np.where(self.fixed, load, np.where(self._bent, bent, straight))
+            isoelastic = self.quantity * (self._cap / self._level) ** self.elasticity
+        return np.where(self.fixed, load, np.where(self._isoelastic, isoelastic, straight))
 
     def unserved(self, served: Floats) -> Floats:
         if self._cap is None:
@@ -111,11 +113,11 @@ class RestatedCurves:
     def benefit(self, served: Floats) -> Floats:
         """For an hour. A fixed load has none, and loses the price cap on each MW that is shed."""
         area = self._intercept * served - self._slope * served**2 / 2
-        if self._bent.any():
-            area = np.where(self._bent, self._bent_area(served), area)
+        if self._isoelastic.any():
+            area = np.where(self._isoelastic, self._isoelastic_area(served), area)
         return np.where(self.fixed, -(self._cap or 0.0) * self.unserved(served), area)
 
-    def _bent_area(self, served: Floats) -> Floats:
+    def _isoelastic_area(self, served: Floats) -> Floats:
         """P Q, plus the area from Q to what is served."""
         with np.errstate(all="ignore"):
             share, power = np.maximum(served, 0.0) / self.quantity, 1 + 1 / self.elasticity

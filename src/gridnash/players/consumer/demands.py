@@ -47,14 +47,23 @@ class Demands:
         elastic_load[np.isnan(elastic_load)] = 0.0
         if instance.rules.holds_load:
             none = np.zeros(len(bus))
-            parts = none > 0, quantity, none, none, none + 1, none, elastic_load
-            return Demands(case.names("demands"), bus, *parts)
-        bent = case.table("demands")["curve"] == CONSTANT_ELASTICITY
+            return Demands(
+                case.names("demands"),
+                bus,
+                elastic=np.zeros(len(bus), dtype=bool),
+                fixed=quantity,
+                intercept=none,
+                slope=none,
+                anchor=np.ones(len(bus)),
+                power=none,
+                elastic_load=elastic_load,
+            )
+        isoelastic = case.table("demands")["curve"] == CONSTANT_ELASTICITY
         level = price
         if reference_prices is not None:
             price = np.where(np.isnan(price), reference_prices, price)
             level = np.where(price <= 0, lowest_cost(case), price)
-            price = np.where(bent, level, price)
+            price = np.where(isoelastic, level, price)
         fitted = (elasticity < 0) & (quantity > 0) & (level > 0)
         slope = np.where(fitted, ratio(level, elastic_load), slope)
         intercept = np.where(fitted, price + slope * quantity, intercept)
@@ -62,9 +71,9 @@ class Demands:
         if elastic.ndim > 1 and (elastic == elastic[0]).all():
             elastic = elastic[0]  # Keeps the bounds, which follow from it, the same in all periods.
         anchor, power = np.ones(len(bus)), np.zeros(len(bus))
-        if bent.any():
-            anchor = np.where(fitted & bent, quantity, 1.0)
-            power = np.where(fitted & bent, ratio(1.0, elasticity), 0.0)
+        if isoelastic.any():
+            anchor = np.where(fitted & isoelastic, quantity, 1.0)
+            power = np.where(fitted & isoelastic, ratio(1.0, elasticity), 0.0)
         return Demands(
             case.names("demands"),
             bus,
@@ -113,10 +122,10 @@ class Demands:
             return np.maximum(self.fixed, 0.0)
         above = np.maximum(self.intercept - self.price_cap, 0.0)
         wanted = np.where(above > 0, ratio(above, self.slope, otherwise=np.inf), 0.0)
-        if (bent := self.power != 0).any():
-            level = np.where(bent, self.intercept - self.slope * self.anchor, 1.0)
+        if (isoelastic := self.power != 0).any():
+            level = np.where(isoelastic, self.intercept - self.slope * self.anchor, 1.0)
             curved = self.anchor * (self.price_cap / level) ** ratio(1.0, self.power, 0.0)
-            wanted = np.where(bent, curved, wanted)
+            wanted = np.where(isoelastic, curved, wanted)
         return np.where(self.elastic, wanted, np.maximum(self.fixed, 0.0))
 
     def unserved(self, consumption: Floats) -> Floats:

@@ -1,5 +1,4 @@
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,10 +66,8 @@ class Factory(Component):
         start = m.variable("initial_stock", names, *ends, per="scenario")
         # It ends as it began, so that stands in for its last stock.
         held = m.variable("held", names, np.where(last, 0.0, least), np.where(last, 0.0, most))
-        output, stock = (
-            x.sum_by(bands.plant, len(works)),
-            held + last * (start + stock_change(m.case)),
-        )
+        output = x.sum_by(bands.plant, len(works))
+        stock = held + last * (start + stock_change(m.case))
 
         kept = works["retention"] ** m.hours * m.previous(held, first=start)
         growth = (stock - kept) / m.hours
@@ -122,10 +119,7 @@ class Factory(Component):
         output = solved.quantities("factories") / works["intensity"]
         held = solved.variable("Factory.stock", works.names).copy()
         held[solved.case.closes] = 0.0
-        return {
-            "band": replace(curves, min_output=output, capacity=output).bands().lower,
-            "held": held,
-        }
+        return {"band": curves.by_band(output), "held": held}
 
     def check(self, evidence: Evidence) -> None:
         check_factory(evidence)

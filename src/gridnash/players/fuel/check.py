@@ -22,6 +22,7 @@ def check_fuel_supplier(evidence: Evidence) -> None:
         rent, left = (premium - slope * supplied)[:, scarce], (limit - supplied)[:, scarce]
         gap = abs((supplied - burnt)[:, scarce] + evidence.trade_by_scenario("fuel"))
         evidence.record("fuels clear", unmet(evidence, rent, left, rates.T[scarce]))
+        # Supply must equal use at any premium. An endless price makes every gap count.
         evidence.record("fuels clear", unmet(evidence, gap + np.inf, gap, rates.T[scarce]))
 
     check, table = "the table of fuels is right", evidence.result.fuels

@@ -72,10 +72,8 @@ def _check_budgets(evidence: Evidence, output: Floats) -> None:
     if not (limited := np.isfinite(plants["max_energy"])).any():
         return
     left = np.where(limited, plants["max_energy"] - evidence.by_scenario(output), 0.0)
-    excess, volume = (
-        evidence.outside(left, 0.0, np.inf),
-        evidence.mw * evidence.case.weighted_hours.sum(),
-    )
+    excess = evidence.outside(left, 0.0, np.inf)
+    volume = evidence.mw * evidence.case.weighted_hours.sum()
     evidence.record("plants keep to their energy budgets", excess / volume)
 
     price = np.maximum(evidence.per_scenario("GenCo.energy_budget", plants.names, limited), 0.0)

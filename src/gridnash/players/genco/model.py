@@ -63,9 +63,8 @@ class GenCo(Component):
 
         def lift(rows: Mask) -> Mask:
             idle = rows & (plants["availability"] == 0)
-            wider = replace(
-                curves, capacity=np.where(rows & ~idle, np.inf, curves.capacity)
-            ).bands()
+            capacity = np.where(rows & ~idle, np.inf, curves.capacity)
+            wider = replace(curves, capacity=capacity).bands()
             g.lower, g.upper = wider.lower, wider.upper
             return np.asarray(idle)
 
@@ -95,9 +94,7 @@ class GenCo(Component):
 
     def restore(self, solved: Solved) -> dict[str, Floats]:
         """Divide each output among its bands in order. The last band takes any added capacity."""
-        curves = cost_curves(solved.case)
-        output = solved.quantities("generators")
-        return {"band": replace(curves, min_output=output, capacity=output).bands().lower}
+        return {"band": cost_curves(solved.case).by_band(solved.quantities("generators"))}
 
     def notes(self, solved: Solved) -> Iterator[str]:
         plants = solved.case.table("generators")

@@ -39,11 +39,13 @@ def _check_outputs(case: CaseData, report: Report) -> None:
 
 def _check_curvature(case: CaseData, report: Report) -> None:
     exponent, least = (case.numbers("generators", c) for c in ("cost_exponent", "min_output"))
-    bent = (exponent > 1) | (exponent < 1)
-    stepped = np.isin(np.arange(len(bent)), case.positions("steps", "generator"))
+    nonlinear = (exponent > 1) | (exponent < 1)
+    stepped = np.isin(np.arange(len(nonlinear)), case.positions("steps", "generator"))
     report("generators", exponent == 0, "cost_exponent must be above 0")
     report(
-        "generators", bent & (stepped | (least < 0)), "a cost_exponent allows no steps or pumping"
+        "generators",
+        nonlinear & (stepped | (least < 0)),
+        "a cost_exponent allows no steps or pumping",
     )
 
 

@@ -54,10 +54,8 @@ def _check_building(evidence: Evidence, built: Floats, reserve_price: float) -> 
     account.added_capacity = account.added_capacity + share * built
     account.addable_capacity = account.addable_capacity + share * np.where(share > 0, most, 0.0)
 
-    check, table = (
-        "the table of what is built is right",
-        evidence.result.built.reindex(plants.names[new]),
-    )
+    check = "the table of what is built is right"
+    table = evidence.result.built.reindex(plants.names[new])
     evidence.compare(check, table["built"], built[new], evidence.mw)
     evidence.compare(check, table["capital_cost"], (cost * built)[new], evidence.turnover)
 

@@ -110,7 +110,7 @@ class Investor(Component):
         need, growth = ReserveMargin.of(case), case.growth("generators")
         credit = need.credit[case.span("generators")]
         most = need.standing.sum() + credit @ np.where(credit > 0, growth, 0.0)
-        most += store_growth(case.table("storage"))[0].sum()
+        most += store_growth(case.table("storage")).power.sum()
         if most < need.requirement * (1 - 1e-12):
             faults.add(
                 case.label("settings"),

@@ -18,7 +18,9 @@ def check_reserves(evidence: Evidence) -> None:
     case, names = evidence.case, evidence.case.names("reserves")
     price, every = evidence.variable("reserves.price", names), holdings(case)
     held = np.zeros((len(price), len(every)))
-    tables = {table: [k for k, h in enumerate(every) if h.table == table] for table in _of(every)}
+    tables: dict[str, list[int]] = {}
+    for k, holding in enumerate(every):
+        tables.setdefault(holding.table, []).append(k)
     for table, own in tables.items():
         labels = pd.Index([every[k].name for k in own])
         held[:, own] = evidence.variable(f"Reserves.{table}", labels, otherwise=0.0)
@@ -37,10 +39,6 @@ def check_reserves(evidence: Evidence) -> None:
         _check_holders(evidence, table, mine, held[:, own], earned[:, own], markup[:, own])
 
 
-def _of(every: list[Holding]) -> list[str]:
-    return list(dict.fromkeys(holding.table for holding in every))
-
-
 def _check_buyer(evidence: Evidence, price: Floats, supplied: Floats) -> None:
     given, result = evidence.case.table("reserves"), evidence.result
     required, top, slope = (np.nan_to_num(given[c]) for c in ("requirement", "intercept", "slope"))
@@ -48,10 +46,10 @@ def _check_buyer(evidence: Evidence, price: Floats, supplied: Floats) -> None:
         evidence.variable(f"Reserves.{name}", given.names, otherwise=0.0)
         for name in ("short", "extra")
     )
-    soft = np.isfinite(given["shortage_price"])
-    penalty, bought = np.where(soft, given["shortage_price"], 0.0), required - short + extra
+    may_miss = np.isfinite(given["shortage_price"])
+    penalty, bought = np.where(may_miss, given["shortage_price"], 0.0), required - short + extra
     for gain, amount, most in (
-        (price - penalty, short, np.where(penalty * required > 0, np.inf, soft * required)),
+        (price - penalty, short, np.where(penalty * required > 0, np.inf, may_miss * required)),
         (top - slope * (required + extra) - price, extra, np.where(top > 0, np.inf, 0.0)),
     ):
         check = "reserve is bought as it is valued"

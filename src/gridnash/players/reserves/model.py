@@ -82,14 +82,14 @@ class Reserves(Component):
         )
         # Where none is wanted, any price up to the cheapest offer would clear. A surplus gives 0.
         bought = Expression.of(np.where(is_wanted(m.case), required, -1.0))
-        soft = np.isfinite(reserves["shortage_price"])
-        if len(rows := np.flatnonzero(ever(soft))):
+        may_miss = np.isfinite(reserves["shortage_price"])
+        if len(rows := np.flatnonzero(ever(may_miss))):
             # A bound at the requirement would leave the price open where all of it is missed.
             most = np.where((reserves["shortage_price"] > 0) & (required > 0), np.inf, required)
             short = m.variable(
-                "short", reserves.names[rows], 0.0, np.where(soft, most, 0.0)[..., rows]
+                "short", reserves.names[rows], 0.0, np.where(may_miss, most, 0.0)[..., rows]
             )
-            m.cost((np.where(soft, reserves["shortage_price"], 0.0)[..., rows] * short).sum())
+            m.cost((np.where(may_miss, reserves["shortage_price"], 0.0)[..., rows] * short).sum())
             bought -= short.unlabelled().sum_by(rows, len(reserves))
             m.show(short)
         if len(rows := np.flatnonzero(ever(top > 0))):

@@ -26,7 +26,7 @@ def _unfit(instance: Instance, table: str, offers: Offers) -> Iterator[tuple[Mas
         cause = "a plant that is built with a must_run_share cannot hold reserve down"
         yield must_run[unit] & down, cause
     elif table == "storage":
-        capped = (growth(rows)[1] > 0) & ever(np.isfinite(rows["max_level"]))
+        capped = (growth(rows).energy > 0) & ever(np.isfinite(rows["max_level"]))
         yield capped[unit] & down, "a store that is built with a max_level cannot hold reserve down"
     elif table == "factories":
         yield (case.growth(table) > 0)[unit] & down, "a factory that is built holds only reserve up"

@@ -15,7 +15,8 @@ MARKET, BUYER = "reserves", "(reserve buyer)"
 
 
 def _names(solved: Solved) -> pd.Index:
-    return solved.case.names("reserves")[: None if has_reserves(solved.case) else 0]
+    names = solved.case.names("reserves")
+    return names if has_reserves(solved.case) else names[:0]
 
 
 def _stored(solved: Solved, name: str) -> Floats:
@@ -61,8 +62,9 @@ def totals(solved: Solved) -> pd.DataFrame:
     bought, price = required - short + extra, _stored(solved, f"{MARKET}.price")
     benefit = (top - slope * (required + extra / 2)) * extra
     benefit -= np.nan_to_num(given["shortage_price"], posinf=0.0) * short
-    figures = [solved.total(hourly) for hourly in (bought, short, price, price * bought, benefit)]
-    figures[2] = ratio(figures[2], solved.total(np.ones(price.shape)), otherwise=0.0)
+    total = solved.total
+    mean_price = ratio(total(price), total(np.ones(price.shape)), otherwise=0.0)
+    figures = [total(bought), total(short), mean_price, total(price * bought), total(benefit)]
     return pd.DataFrame(np.transpose(figures), names.rename("reserve"), columns)
 
 

@@ -81,7 +81,7 @@ class Room:
         least, most = units["min_level"], np.minimum(units["energy"], units["max_level"])
         lowest = np.fmin(np.atleast_2d(least).min(axis=0), units["initial_level"])
         highest = np.atleast_2d(most).max(axis=0)
-        if (grows := growth(units)[1] > 0).any():
+        if (grows := growth(units).energy > 0).any():
             stored -= m["room"].unlabelled()
         highest = np.where(grows, highest, np.fmax(highest, units["initial_level"]))
         if window := m.instance.window:

@@ -66,7 +66,7 @@ def built_stores(solved: Solved) -> pd.DataFrame:
     case, units = solved.case, solved.case.table("storage")
     duration = units["build_duration"]
     power = solved.once("Storage.built", units.names, case.buildable("storage"))
-    alone = np.isnan(duration) & (growth(units)[1] > 0)
+    alone = np.isnan(duration) & (growth(units).energy > 0)
     energy = solved.once("Storage.energy_built", units.names, alone)
     energy += np.nan_to_num(duration) * power
     cost = np.nan_to_num(units["capital_cost"]) * power

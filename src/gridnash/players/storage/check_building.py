@@ -24,7 +24,8 @@ class Enlarged:
     """The limits on the `power` that each store gives, its `intake`, and the `energy` it holds."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._units = evidence, (units := evidence.case.table("storage"))
+        self._evidence = evidence
+        self._units = units = evidence.case.table("storage")
         self._duration = np.nan_to_num(units["build_duration"])
         self._has_power, tied = ~np.isnan(units["capital_cost"]), self._duration > 0
         self._has_room = ~np.isnan(units["energy_capital_cost"]) & ~tied
@@ -42,8 +43,8 @@ class Enlarged:
         self.power = limit(units["capacity"], self._mw, self._most_mw, "capacity_price")
         follows = np.isnan(units["charge_capacity"])
         standing = np.where(follows, units["capacity"], units["charge_capacity"])
-        more = (np.where(follows, mw, 0.0) for mw in (self._mw, self._most_mw))
-        self.intake = limit(standing, next(more), next(more), "charge_rent")
+        more, most_more = (np.where(follows, mw, 0.0) for mw in (self._mw, self._most_mw))
+        self.intake = limit(standing, more, most_more, "charge_rent")
         self.energy = limit(units["energy"], self._room, most_room, "energy_rent")
 
     def _rent(self, name: str) -> Floats:

@@ -1,20 +1,26 @@
 """The cycles that stores run through, and the levels that they can reach."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridnash.components import CaseData, Faults, Floats, Mask
 from gridnash.players.storage.tables import widest
 
 
-def cycle_ends(case: CaseData) -> tuple[Mask, Mask]:
-    """By period and unit: whether the period is the first of a cycle, and whether the last.
+class CycleEnds(NamedTuple):
+    """By period and unit: whether the period is the first of a cycle, and whether the last."""
 
-    A period belongs to the cycle in which it begins. Each scenario starts a new one.
-    """
+    first: Mask
+    last: Mask
+
+
+def cycle_ends(case: CaseData) -> CycleEnds:
+    """A period belongs to the cycle in which it begins. Each scenario starts a new one."""
     number = np.floor(case.elapsed[:, None] / case.numbers("storage", "cycle") + 1e-9)
     first = np.diff(number, axis=0, prepend=-1.0) > 0
     first |= case.opens[:, None]
-    return first, np.roll(first, -1, axis=0)
+    return CycleEnds(first, np.roll(first, -1, axis=0))
 
 
 def kept(case: CaseData) -> Floats:
@@ -25,14 +31,14 @@ def kept(case: CaseData) -> Floats:
 def gains(case: CaseData) -> Floats:
     """By period and unit, the most MWh that can be stored."""
     units = case.table("storage")
-    rate = units["inflow"] + widest(units)[0] * units["charge_efficiency"]
+    rate = units["inflow"] + widest(units).charge * units["charge_efficiency"]
     return np.asarray(case.hours[:, None] * rate)
 
 
 def fullest(case: CaseData, start: Floats) -> Floats:
     """By period, the level of a unit that charges as fast as it can. With no `start` it is full."""
     gain, share, (first, last) = gains(case), kept(case), cycle_ends(case)
-    room = np.broadcast_to(widest(case.table("storage"))[2], gain.shape)
+    room = np.broadcast_to(widest(case.table("storage")).level, gain.shape)
     closing = np.where(last, np.arange(len(gain))[:, None], len(gain))
     closing = np.minimum.accumulate(closing[::-1], axis=0)[::-1]
     opening = np.where(np.isnan(start), np.take_along_axis(room, closing, axis=0), start)
@@ -48,7 +54,7 @@ def find_unreachable(case: CaseData, faults: Faults) -> None:
     units = case.table("storage")
     if not (units["min_level"].any() or units["final_level"].any()):
         return
-    most, last = fullest(case, units["initial_level"]), cycle_ends(case)[1]
+    most, last = fullest(case, units["initial_level"]), cycle_ends(case).last
     slack = 1e-9 * (1 + np.nan_to_num(most, posinf=0.0)).max(axis=0)
 
     def report(column: str, level: Floats, reached: Floats) -> None:

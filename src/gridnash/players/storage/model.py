@@ -33,17 +33,15 @@ def _levels(solved: Solved) -> pd.DataFrame:
     levels = solved.variable("Storage.level", units.names)
     held = ever(np.isfinite(units["energy"])) | ever(units["retention"] < 1)
     if (floats := ~held & np.isnan(units["initial_level"])).any():
-        least = np.maximum(units["min_level"], cycle_ends(solved.case)[1] * units["final_level"])
+        least = np.maximum(units["min_level"], cycle_ends(solved.case).last * units["final_level"])
         levels = levels - floats * (levels - least).min(axis=0)
     return solved.by_period(levels, units.names, "storage")
 
 
 def _is_netted(units: Rows) -> Mask:
-    free = (units["charge_efficiency"] * units["discharge_efficiency"] == 1) & (
-        units["marginal_cost"] == 0
-    )
-    standing = np.isinf(units["capacity"]) & np.isinf(widest(units)[0])
-    return np.asarray(free & ~ever(~standing))
+    lossless = units["charge_efficiency"] * units["discharge_efficiency"] == 1
+    limited = np.isfinite(units["capacity"]) | np.isfinite(widest(units).charge)
+    return np.asarray(lossless & (units["marginal_cost"] == 0) & ~ever(limited))
 
 
 class Storage(Component):
@@ -78,11 +76,11 @@ class Storage(Component):
 
     def kkt(self, m: Game) -> None:
         units = m.operates("storage")
-        names, (intake, power, _) = units.names, widest(units)
+        names, most = units.names, widest(units)
         # Without limits or losses, any charge could be undone at once, so one variable nets them.
         netted = _is_netted(units)
-        c = m.variable("charge", names, 0.0, np.where(netted, 0.0, intake))
-        d = m.variable("discharge", names, np.where(netted, -np.inf, 0.0), power)
+        c = m.variable("charge", names, 0.0, np.where(netted, 0.0, most.charge))
+        d = m.variable("discharge", names, np.where(netted, -np.inf, 0.0), most.discharge)
         start, level, before = self._hold(m)
         spill = m.variable("spill", names, 0.0, units["inflow"])
 
@@ -114,7 +112,7 @@ class Storage(Component):
     def _hold(self, m: Game) -> tuple[Variable, Expression, Expression]:
         """The level at the start, and those after and before each period."""
         units, (first, last) = m.table("storage"), cycle_ends(m.case)
-        names, initial, most = units.names, units["initial_level"], widest(units)[2]
+        names, initial, most = units.names, units["initial_level"], widest(units).level
         least = np.maximum(units["min_level"], last * units["final_level"])
         cyclic, several = np.isnan(initial), last[:-1].any(axis=0)
         # A unit that ends where it began has one level for both ends, in place of its last.
@@ -144,7 +142,7 @@ class Storage(Component):
     def restore(self, solved: Solved) -> dict[str, Floats]:
         units = solved.case.table("storage")
         held = solved.variable("Storage.level", units.names)
-        held[-1, np.isnan(units["initial_level"]) & ~cycle_ends(solved.case)[1][:-1].any(0)] = 0.0
+        held[-1, np.isnan(units["initial_level"]) & ~cycle_ends(solved.case).last[:-1].any(0)] = 0.0
         charge = solved.variable("GenCo.charging", units.names)
         return {"charge": charge, "discharge": solved.quantities("storage") + charge, "held": held}
 
@@ -164,7 +162,7 @@ class Storage(Component):
                 f"period, which burns {burnt.sum():,.6g} MWh while energy has no worth to it."
             )
         reweighted = np.diff(solved.case.weights)[:, None] != 0
-        if (carries := ever(reweighted & ~cycle_ends(solved.case)[1][:-1])).any():
+        if (carries := ever(reweighted & ~cycle_ends(solved.case).last[:-1])).any():
             yield (
                 f"Warning: {listing(units.names[carries])} can carry energy between periods of "
                 "different weights, and so sell it more often than it was bought. For each typical "

@@ -1,6 +1,7 @@
 """The table of stores."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,30 +19,41 @@ from gridnash.components import (
 )
 
 
+class Growth(NamedTuple):
+    """The most MW and the most MWh that may be built."""
+
+    power: Floats
+    energy: Floats
+
+
+class Limits(NamedTuple):
+    """The most MW that a store can charge and discharge, and the most MWh that it can hold."""
+
+    charge: Floats
+    discharge: Floats
+    level: Floats
+
+
 def charge_capacity(units: Rows) -> Floats:
     given = units["charge_capacity"]
     return np.where(np.isnan(given), units["capacity"], given)
 
 
-def growth(units: Rows) -> tuple[Floats, Floats]:
-    """The most MW and the most MWh that may be built."""
+def growth(units: Rows) -> Growth:
     power = np.where(np.isnan(units["capital_cost"]), 0.0, units["max_build"])
     duration, room = units["build_duration"], units["max_energy_build"]
     tied = ~np.isnan(duration) & (power > 0)
     power = np.where(tied, np.minimum(power, room / duration), power)
     alone = np.isnan(duration) & ~np.isnan(units["energy_capital_cost"])
-    return power, np.where(tied, power * duration, np.where(alone, room, 0.0))
+    return Growth(power, np.where(tied, power * duration, np.where(alone, room, 0.0)))
 
 
-def widest(units: Rows) -> tuple[Floats, Floats, Floats]:
-    """The limits on charging, on discharging and on the level, after all that may be built is."""
+def widest(units: Rows) -> Limits:
+    """The limits once everything that may be built has been."""
     power, energy = growth(units)
     intake = charge_capacity(units) + np.where(np.isnan(units["charge_capacity"]), power, 0.0)
-    return (
-        intake,
-        units["capacity"] + power,
-        np.minimum(units["energy"] + energy, units["max_level"]),
-    )
+    level = np.minimum(units["energy"] + energy, units["max_level"])
+    return Limits(intake, units["capacity"] + power, level)
 
 
 def _check_building(case: CaseData, report: Report) -> None:
@@ -71,7 +83,7 @@ def _check_storage(case: CaseData, report: Report) -> None:
         return
     _check_building(case, report)
     units = case.table("storage")
-    energy, ceiling = units["energy"] + growth(units)[1], units["max_level"]
+    energy, ceiling = units["energy"] + growth(units).energy, units["max_level"]
     report("storage", units["min_level"] > ceiling, "min_level is above max_level")
     last_ceiling = np.atleast_2d(ceiling)[-1]
     report("storage", units["final_level"] > last_ceiling, "final_level is above max_level")

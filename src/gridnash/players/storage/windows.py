@@ -42,7 +42,7 @@ def _needed(whole: Instance) -> tuple[Floats, Mask]:
     """By period, the least level that meets all later bounds; and whose min_level changes."""
     case, faults = whole.case, Faults()
     cause = "a rolling horizon runs through the periods in turn; leave out the window, or the cycle"
-    case.report(faults, "storage", ever(cycle_ends(case)[1][:-1]), cause)
+    case.report(faults, "storage", ever(cycle_ends(case).last[:-1]), cause)
     faults.raise_any()
     units, gain, share = case.table("storage"), gains(case), kept(case)
     least = _by_period(case, units["min_level"]).copy()

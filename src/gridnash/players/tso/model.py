@@ -199,9 +199,8 @@ class TSO(Component):
         return results.summaries(solved)
 
     def settle(self, solved: Solved, settlement: Settlement) -> None:
-        settlement.surpluses[GRID] = -(
-            results.capital(solved)[1] + results.link_costs(solved)
-        ).sum()
+        _, capital_cost = results.capital(solved)
+        settlement.surpluses[GRID] = -(capital_cost + results.link_costs(solved)).sum()
 
     def check(self, evidence: Evidence) -> None:
         check_tso(evidence)
