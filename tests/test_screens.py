@@ -221,11 +221,20 @@ def test_the_output_gap():
     assert gap(offered={"g": 80}, gap_threshold=20) == approx(20)
     assert gap(gap_threshold=20) == approx(30)
     assert gap(gap_threshold=0) == approx(80)
-    assert gap(gap_share=1) == approx(30)
+    assert gap(gap_share=0.9) == approx(30)
     assert gap() == 0
     taxed = dict(pollutants=[dict(name="CO2", tax=15)], emissions=[dict(generator="g", CO2=1)])
     assert gap(unit().replace(**taxed), gap_threshold=20) == 0
     assert np.isnan(market_screens(unit(), 60, {"g": 70}).output_gap["h"].item())
+
+
+def test_wind_that_is_curtailed_at_a_price_of_zero_has_no_gap():
+    case = town(generators=[plant("wind", "town", "A", 900, 0)])
+    assert market_screens(case, 0, {"wind": 700}).gaps_by_plant.empty
+
+
+def test_zones_on_contract_paths_are_tested_at_their_transfers():
+    assert not market_screens(gridnash.read_case("two-countries")).delivered_price.empty
 
 
 @pytest.mark.parametrize(("start", "gaps"), [(1500, [0, 0, 100, 100, 0]), (2500, [0] * 5)])

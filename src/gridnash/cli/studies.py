@@ -130,6 +130,8 @@ def merger(
     alone = {"--first-stage": first_stage, "--remedy": remedy, "--savings": savings, "--vary": vary}
     if not merging and (flags := [flag for flag, value in alone.items() if value]):
         raise InputError(f"a screen takes no {flags[0]}; name the firms that merge")
+    if merging and scheduler:
+        print("A single merger is solved here. --scheduler serves only --screen.", file=sys.stderr)
     if merging:
         from gridnash.studies.arguments import prepared
 

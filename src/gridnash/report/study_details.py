@@ -7,6 +7,7 @@ from gridnash.report.fitting import number_format
 from gridnash.report.layout import Tables, in_words
 from gridnash.report.merger_findings import price_rises
 from gridnash.report.withheld import HEADERS, withheld_plants
+from gridnash.results.labels import unit_of_prices
 from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.concentration import by_capacity, is_presumed_harmful
 from gridnash.studies.merger_terms import AFTER, BEFORE, NEW_FIRM
@@ -20,7 +21,7 @@ _LARGE = 50
 
 
 def per_mwh(study: Study) -> str:
-    return f"{study.currency}/MWh" if study.currency else "per MWh"
+    return unit_of_prices(study.currency)
 
 
 def hours_of(study: Study) -> str:

@@ -18,7 +18,7 @@ from gridnash.designs import (
 )
 from gridnash.errors import InputError, listing
 from gridnash.model import name_of
-from gridnash.network.zones import has_grid
+from gridnash.network.zones import has_grid, zone_of_buses
 from gridnash.results.assumptions import case_assumptions, design_assumptions, further_players
 from gridnash.studies.arguments import as_setting, assets_of, prepared
 from gridnash.studies.details import on_withholding, with_details
@@ -98,6 +98,11 @@ def compare_designs(
         for subject, text in design_assumptions(one.rules, benchmark.case).items()
     }
     stated |= case_assumptions(benchmark.case) | on_withholding(chain.known.values())
+    if split:
+        zone = pd.Series(zone_of_buses(parted._checked()), benchmark.case.names("buses"))
+        new = zone[zone != zone_of_buses(benchmark.case)]
+        moved = (f"{name} ({listing(buses.index, 20)})" for name, buses in new.groupby(new))
+        stated["Split"] = f"In the points that are split, these become zones: {', '.join(moved)}."
     stated |= further_players([name_of(player) for player in benchmark.own])
     return replace(study, totals=totals, notes=tuple(notes), assumptions=as_assumptions(stated))
 

@@ -8,7 +8,7 @@ from gridnash.players.genco.plants import cost_curves
 from gridnash.results import Equilibrium
 from gridnash.studies.withheld import cost_of_first_mw
 
-# Relative to a price. A plant whose cost equals it is in the money, whatever the solver's error.
+# Relative to a price. A cost as close to it as this equals it, but for the solver's error.
 _TIE = 1e-7
 
 
@@ -42,13 +42,14 @@ class Costs:
         """By period and generator: `prices`, which are by plant, less taxes and permits."""
         return np.asarray(prices[:, self._span] - self._charges[periods])
 
-    def economic(self, periods: Ints, prices: Floats) -> Floats:
+    def economic(self, periods: Ints, prices: Floats, ties: bool = True) -> Floats:
         """By period and plant: the MW whose marginal cost is at most the price, or 0 without one.
 
         A store's cost is the worth of its energy, so it counts with its competitive output.
+        Without `ties`, a MW whose cost equals the price does not count.
         """
         finite = np.where(np.isfinite(prices), prices, 0.0)
-        worth = self.net(periods, finite + _TIE * np.maximum(abs(finite), 1.0))
+        worth = self.net(periods, finite + (_TIE if ties else -_TIE) * np.maximum(abs(finite), 1.0))
         mw = self.output[periods].clip(0.0)
         mw[:, self._span] = self.curves(periods).best_output(worth, np.inf)
         return np.where(np.isfinite(prices), mw, 0.0)

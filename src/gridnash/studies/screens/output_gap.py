@@ -2,8 +2,8 @@
 
     gap = max(0, economic output − max(observed output, output offered at or below the price))
 
-A MW with the marginal cost c is economic at the price p if c + min(A, s c) ≤ p, which is
-c ≤ max(p − A, p / (1 + s)). A plant that is off has no economic output unless some run of its
+A MW with the marginal cost c is economic at the price p if c + min(A, s c) < p, which is
+c < max(p − A, p / (1 + s)). A plant that is off has no economic output unless some run of its
 minimum length, through that period, would pay for its start and its no-load cost.
 """
 
@@ -29,7 +29,7 @@ def output_gap(
     """
     periods, span = np.arange(len(prices)), case.span("generators")
     ceiling = np.minimum(np.maximum(prices - amount, prices / (1 + share)), prices)
-    economic, made = costs.economic(periods, ceiling)[:, span], made[:, span]
+    economic, made = costs.economic(periods, ceiling, ties=False)[:, span], made[:, span]
     known = np.isfinite(economic) & ~np.isnan(made) & ~np.isnan(ceiling[:, span])
     economic[np.isinf(economic)] = 0.0
     worth = costs.net(periods, np.nan_to_num(ceiling))

@@ -68,10 +68,10 @@ class Screens(Displayed):
     @cached_property
     def _competitive(self) -> Equilibrium:
         """A zonal market stays one, so that its own limits are those that bind."""
-        design, coupling = Design.named("competitive"), Design.named(self._case.market).coupling
-        return solve(
-            self._case, design.zonal(coupling) if coupling else design, players=self._players
-        )
+        design = Design.named("competitive")
+        if coupling := Design.named(self._case.market).coupling:
+            design = design.zonal(coupling)
+        return solve(self._case, design, players=self._players)
 
     @cached_property
     def _structure(self) -> Structure:

@@ -168,7 +168,7 @@ def of_result(result: Equilibrium) -> Structure | None:
     """That of its case, at the usual threshold. It is None if a load cannot be worked out."""
     has_players = len(result._players) == len(result._roster.own) > 0
     try:
-        supply = Supply(result._tables, lambda: result.schedule or result, has_players)
+        supply = Supply(result._tables, lambda: result, has_players)
         return Structure(supply, Thresholds.rsi_threshold)
     except GridnashError:
         return None

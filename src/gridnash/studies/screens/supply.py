@@ -97,7 +97,9 @@ class Supply:
             )
         )
         if np.isnan(stated).any():
-            stated = np.where(np.isnan(stated), competitive_demand(self._solved()), stated)
+            result = self._solved()
+            asked = competitive_demand(result.schedule or result)
+            stated = np.where(np.isnan(stated), asked, stated)
         by_bus = sum_by(self.by_period(stated), case.consumer_buses, len(of_bus))
         load = sum_by(by_bus, of_bus, len(zones))
         if not case.has("reserves"):
