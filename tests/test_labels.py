@@ -77,25 +77,10 @@ def test_constraints_markets_and_shared_limits_match_by_label():
 
     found = solved(kkt).iloc[0]
     assert found["P.numbered"].to_dict() == pytest.approx({"0": 7, "1": 8})
-    assert found["P.rent"].to_dict() == pytest.approx({"1": 21, "0": 16})
+    assert list(found["P.rent"]) == pytest.approx([21, 16])
     assert list(found["P.h"]) + list(found["P.k"]) == pytest.approx([4, 5, 6, 7])
     assert found["water.price"].to_dict() == pytest.approx({"0": 5, "1": 6})
     assert found["site.multiplier"].to_dict() == pytest.approx({"0": 3, "1": 4})
-
-
-def test_a_report_keeps_labels_that_tell_its_entries_apart():
-    def kkt(_, m):
-        g = m.variable("g", (["x", "y"], ["n"]))
-        m.condition(g, g - [1, 2])
-        m.report("pairs", 2 * g)
-        m.report("plain", g.unlabelled())
-        m.report("twice", g.labelled(["a", "a"]))
-        m.report("single", g.sum().labelled(["all"]))
-
-    found = solved(kkt)
-    assert found["P.pairs"].iloc[0].to_dict() == pytest.approx({"x, n": 2, "y, n": 4})
-    assert list(found["P.plain"]) == list(found["P.twice"]) == ["0", "1"]
-    assert found["P.single"].item() == pytest.approx(3)
 
 
 def test_a_reported_function_needs_a_label_for_each_entry():

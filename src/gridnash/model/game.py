@@ -15,7 +15,7 @@ from gridnash.mcp import Expression, Relation, Variable
 from gridnash.mcp.calculus import depends_on
 from gridnash.mcp.index_sets import Per, index_set
 from gridnash.mcp.labelled_array import with_columns
-from gridnash.mcp.labels import Declared, declared, texts
+from gridnash.mcp.labels import Declared, declared
 from gridnash.mcp.labels import Labels as Labels
 from gridnash.model.market import EnergyMarket, Market, Terms
 from gridnash.model.problem import (
@@ -558,8 +558,7 @@ class Game:
             The value. A callable is called after the solve, with a function that gives any
             expression's value by period.
         labels : list of str, optional
-            A name for each entry, in order. By default several entries keep the expression's own
-            labels, and are numbered if it has none or if they repeat.
+            A name for each entry, in order. By default, the entries are numbered.
         table : {"flows", "shadow_prices", "loss_rent", "built"}, optional
             The table of the result that the value fills instead, if the player operates the grid.
 
@@ -576,8 +575,6 @@ class Game:
         index = None if labels is None else declared(labels).stored
         if isinstance(value, Expression):
             self._problem.named[own] = value if index is None else value.labelled(index)
-            if index is None and table is None:
-                index = _own_labels(value)
         elif index is not None:
             value = _counted(value, own, len(index))
         self._problem.reports[own] = Report(value, index, table)
@@ -699,14 +696,6 @@ class Game:
         if not beyond.terms and not beyond.constant.any():
             return moved
         return moved + beyond * at_an_end
-
-
-def _own_labels(value: Expression) -> pd.Index | None:
-    """A single entry needs no label, so that `result.variables[name]` is one Series."""
-    if value.labels is None or value.size == 1:
-        return None
-    labels = texts(value.labels)
-    return labels if labels.is_unique else None
 
 
 def _counted(reading: Reading, name: str, count: int) -> Reading:
