@@ -97,7 +97,9 @@ def screens_table(page: Tables, study: Study) -> None:
         )
         if (hours := by_point(study, study.screens, "hours_below").loc[order]).any(axis=None):
             title = f"Hours with a residual supply index below {Thresholds.rsi_threshold:g}"
-            page.table(title, hours[hours.any(axis=1)])
+            hours = hours[hours.any(axis=1)]
+            is_whole = (hours.fillna(0.0) % 1 == 0).all(axis=None)
+            page.table(title, hours.apply(_whole_numbers) if is_whole else hours)
 
 
 def remedies_table(page: Tables, study: Study, in_full: bool) -> None:
