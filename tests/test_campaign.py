@@ -17,6 +17,7 @@ SLICE = range(50)
 
 
 @pytest.mark.parametrize("seed", range(100_000, 100_010))
+@pytest.mark.slow
 def test_a_random_market_with_weights_links_and_stores_is_solved_rightly(seed):
     found = trial(seed)
     assert found.outcome == "right", found.cause
@@ -30,6 +31,7 @@ def test_a_random_market_with_shares_caps_and_floors_is_verified(seed):
 
 
 @pytest.mark.parametrize("seed", SLICE)
+@pytest.mark.slow
 def test_a_random_market_is_solved_rightly(seed):
     found = trial(seed)
     assert found.outcome in ("right", "explained"), found

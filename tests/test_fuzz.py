@@ -23,6 +23,8 @@ from gridnash.schema import Origin
 from gridnash.schema.numerals import Marks, decimal_marks, number
 from gridnash.stamps.dates import parse_times
 
+pytestmark = pytest.mark.slow
+
 SCALE = int(os.environ.get("GRIDNASH_FUZZ", "1"))
 PIECES = [
     *(bytes([byte]) for byte in b"\"',;\t\n\r .-=[]{}<>/%#\\\0\xe9\xff0"),

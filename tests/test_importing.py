@@ -250,6 +250,7 @@ def spoilt_nets(seed, count):
         yield net
 
 
+@pytest.mark.slow
 def test_any_spoilt_cell_gives_a_case_or_a_fault(pypsa):
     both = {gridnash.Case, gridnash.InputError}
     assert outcomes(spoilt_folders(pypsa, 0, 15)) == both

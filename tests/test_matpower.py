@@ -130,6 +130,7 @@ def test_owners_and_curves(read, tmp_path):
         read(owners=owners)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_never_gives_a_traceback(read):
     rng, refused = np.random.default_rng(0), 0
     for _ in range(150):

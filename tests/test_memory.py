@@ -38,6 +38,7 @@ def hungry(*_):
     raise MemoryError
 
 
+@pytest.mark.slow
 def test_a_wide_header_above_short_rows(cli, folder):
     header = ",".join(["period", *(f"d{k}" for k in range(90_000))])
     rows = "".join(f"\n{k},1" for k in range(2000))

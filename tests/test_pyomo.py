@@ -331,6 +331,7 @@ def test_a_poor_warm_start_is_still_solved():
     assert_allclose(prices(model), gridnash.solve(case).prices.iloc[0])
 
 
+@pytest.mark.slow
 def test_the_pyomo_command_finds_the_solver(tmp_path):
     """The model does not import gridnash, so this needs the installed entry point."""
     (tmp_path / "model.py").write_text(

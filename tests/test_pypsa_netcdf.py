@@ -147,6 +147,7 @@ def test_any_damage_gives_a_case_or_a_fault(tmp_path, form, monkeypatch):
     assert refused
 
 
+@pytest.mark.slow
 def test_any_odd_variable_gives_a_case_or_a_fault(tmp_path, monkeypatch):
     """Most damage to the bytes stops in the library, so this spoils what it has unpacked."""
     path, draw = written(tmp_path / "grid.nc"), random.Random(0)

@@ -108,6 +108,7 @@ def test_a_partial_result_says_so(tmp_path):
         (3, "poolco", "cartel outages"),
     ],
 )
+@pytest.mark.slow
 def test_any_market_has_a_report(seed, market, features, tmp_path):
     page = report(gridnash.solve(random_study(seed, *features.split()), market), tmp_path)
     assert page.tags.count("svg") >= 5

@@ -451,6 +451,7 @@ def test_a_large_file_under_any_header(read):
     assert (load_of(case), set(case.periods["hours"])) == (list(range(1, 4001)), {0.5})
 
 
+@pytest.mark.slow
 def test_damaged_tables_are_read_or_refused(read):
     choose, refused = random.Random(0), 0
     texts = [text.encode() for text, _, _ in FORMS.values()]

@@ -114,6 +114,7 @@ def test_constant_elasticity_with_a_negative_cost(elasticity, wind):
 
 
 @pytest.mark.parametrize("name", ["capped-arbitrage", "extended-ramps"])
+@pytest.mark.slow
 def test_markets_that_mix_many_features(name):
     assert gridnash.verify(gridnash.solve(gridnash.read_case(FAULTS / name))).ok
 

@@ -272,6 +272,7 @@ def test_a_mistaken_column_is_not_taken_for_notes(folder, header, cell, meant):
         plants(folder, f"name,bus,marginal_cost,{header}\nG,1,1,{cell}")
 
 
+@pytest.mark.slow
 def test_no_misspelling_of_any_optional_column_passes():
 
     for table in TABLES.values():

@@ -65,6 +65,7 @@ def test_it_agrees_with_piqp_on_a_congested_grid(day, market):
     assert gridnash.verify(result).ok
 
 
+@pytest.mark.slow
 def test_the_benchmark_can_time_its_stages(day):
     from run import stages
 
