@@ -110,13 +110,15 @@ def calibrate(
         progress=sys.stderr.isatty(),
         **{field.name: changes[field.name] for field in fields(Dialect) if field.name in changes},
     )
-    print_calibration(found, rows)
-    if out is not None:
-        gridnash.write_case(found.case, out)
-    if evidence is not None:
-        found.write(evidence, format=format)
-    if report is not None:
-        gridnash.write_report(found, report)
+    try:
+        print_calibration(found, rows)
+    finally:  # The fit is kept even if a reader of the printed tables closes the pipe.
+        if out is not None:
+            gridnash.write_case(found.case, out)
+        if evidence is not None:
+            found.write(evidence, format=format)
+        if report is not None:
+            gridnash.write_report(found, report)
     wrote = f"Wrote {', '.join(map(str, targets))}."
     print(f"\n{wrote if targets else 'To keep the fitted case, pass --out.'}")
     if evidence is not None and evidence.is_dir():

@@ -108,9 +108,10 @@ def screens(
         gap_share=gap_share,
         **{field.name: changes[field.name] for field in fields(Dialect) if field.name in changes},
     )
+    if out is not None:  # First, as a reader of the printed tables may close the pipe.
+        found.write(out, format=format)
     print_screens(found._evidence, rows)
     if out is not None:
-        found.write(out, format=format)
         print(f"\nWrote {out}.")
         output.say_workbook(out, format, "screens")
 
