@@ -195,6 +195,8 @@ class Screens(Displayed):
                 "Some plants have no limit on their capacity, so the zones that they can supply "
                 "without limit have no shares or HHI."
             )
+        if case.settings.outages:
+            yield "Limits after an outage are not tested, and do not limit the imports."
         if case.has("flowgates"):
             yield "Flowgates belong to no border, so they do not limit the imports."
         if (case.numbers("firms", "strategic") < 1).any():
