@@ -31,7 +31,7 @@ def test_a_zonal_page_has_the_figures_that_were_worked_out_by_hand(tmp_path):
         "66.67 per MWh, weighted by consumption.",
         "With the same weights, the competitive price is 20.00",
         "Z65.0020.00225.0066.6720.00233.3380.00",
-        "A100.000.00yes",  # Its share, its RSI, and whether it is pivotal.
+        "ZA100.00100.000.0044night",  # Its shares, its RSI, and its hours below 1 and 1.1.
         "withhold 620 MWh",  # 3 × 160 + 140.
         "the elasticity of all demand is -1.4",  # (3 × 60 + 80) / 180.
     ):
