@@ -170,6 +170,7 @@ def test_the_runner_writes_a_case_to_study(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [601, 1153, 2061, 2273, 2867, 3457, 3688])
+@pytest.mark.slow
 def test_markets_at_the_cap_that_were_once_refused_or_refuted_in_error(seed):
     assert trial(seed).outcome == "right"
 

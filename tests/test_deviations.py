@@ -171,6 +171,7 @@ def test_turns_that_lead_to_wild_prices_end_at_no_equilibrium():
     assert result.firms.loc["F1", "profit"] >= -10
 
 
+@pytest.mark.slow
 def test_firms_foresee_a_limit_after_an_outage_that_only_a_deviation_reaches(monkeypatch):
     monkeypatch.setattr("gridnash.deviation.proof.is_small", lambda pool: False)
     result = gridnash.solve(random_study(47, "outages"), DESIGN)

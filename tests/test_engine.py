@@ -78,6 +78,7 @@ def test_periods_that_start_from_their_neighbours_agree_with_a_closed_form():
     assert_allclose(gridnash.solve(case, "poolco").generation["A"], each, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_reservoir_that_fills_for_a_long_time_takes_no_more_steps(monkeypatch):
     from gridnash.solvers.central_path import CentralPath
 
@@ -106,6 +107,7 @@ def test_a_reservoir_that_fills_for_a_long_time_takes_no_more_steps(monkeypatch)
 
 
 @pytest.mark.parametrize("features", [(), ("storage", "ramps")])
+@pytest.mark.slow
 def test_interpreted_and_compiled_kernels_give_the_same_bits(monkeypatch, features):
     case = random_study(3, *features)
     monkeypatch.setattr(_compiled, "_MOST_INTERPRETED", 0)

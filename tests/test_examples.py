@@ -28,6 +28,7 @@ def assert_sound(result):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_an_example_runs(name, capsys):
     found = runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
     assert "town" in capsys.readouterr().out

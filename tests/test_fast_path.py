@@ -34,6 +34,7 @@ def build(monkeypatch):
     ],
     ids=lambda arguments: arguments["grid"],
 )
+@pytest.mark.slow
 def test_it_agrees_with_piqp(build, arguments, market):
     import peers
 

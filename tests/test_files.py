@@ -120,6 +120,7 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, fails_a
         ("summary.json", '"format": 1', '"format": 9', 2, "format 1"),
     ],
 )
+@pytest.mark.slow
 def test_verify_reads_a_stored_result(cli, tmp_path, file, old, new, status, message):
     cli("solve", "three-bus", "--market", "bilateral-arbitrage", "--out", tmp_path)
     (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))

@@ -69,6 +69,7 @@ def test_no_output_beats_the_leader_s(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_scip_finds_the_optimum_without_the_penalty_s_help(seed, monkeypatch):
     best = stackelberg(small_grid(seed), "L").profit
     monkeypatch.setattr(search, "penalised", lambda lifted, v, limits: 0 * v)

@@ -222,6 +222,7 @@ def test_rentals_with_losses_are_the_congestion_and_loss_rents(firms):
 @pytest.mark.parametrize(
     "periods", [("night", "day"), ("0", "1"), ("2020-07-05 00:00", "2020-07-05 08:00")]
 )
+@pytest.mark.slow
 def test_reading_it_back_loses_nothing(periods, tmp_path):
     plants = chain().generators.set_axis(['=a, "é"', "007"])
     plants["cost_slope"] = 1 / 70

@@ -72,6 +72,7 @@ def test_engine_lemke_and_an_independent_qp_agree(seed, market):
 
 
 @pytest.mark.parametrize("seed", feasible("poolco"))
+@pytest.mark.slow
 def test_arbitrage_equals_poolco(seed):
     assert_same(solved(seed, "poolco"), solved(seed, "bilateral-arbitrage"), case_for(seed)[1])
 
@@ -87,6 +88,7 @@ def test_the_hub_and_the_order_of_rows_change_nothing(seed, market):
 
 
 @pytest.mark.parametrize(("seed", "market"), GAMES)
+@pytest.mark.slow
 def test_the_money_adds_up(seed, market):
     result, close = solved(seed, market), {"abs": 1e-5 * case_for(seed)[1], "rel": 1e-8}
     paid, earned = result.demand_totals["payment"].sum(), result.firms["revenue"].sum()
@@ -97,6 +99,7 @@ def test_the_money_adds_up(seed, market):
 
 
 @pytest.mark.parametrize(("seed", "market"), GAMES)
+@pytest.mark.slow
 def test_no_firm_gains_by_deviating(seed, market):
     result = solved(seed, market)
     verification = gridnash.verify(result)

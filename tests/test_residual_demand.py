@@ -298,6 +298,7 @@ def small_grid(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_on_a_small_grid_it_agrees_with_leaders_who_take_turns(seed):
     case = small_grid(seed)
     ours, theirs = gridnash.solve(case, DESIGN), games.epec(case)

@@ -66,6 +66,7 @@ def test_every_design_and_input(market, column, name, step):
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 6, 7, 9])
 @pytest.mark.parametrize("market", ["poolco", "bilateral"])
+@pytest.mark.slow
 def test_random_grids_with_ties(seed, market):
     case, _ = random_case(seed, scale=1.0)
     try:

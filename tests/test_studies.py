@@ -179,6 +179,7 @@ def test_the_merger_paradox_and_its_remedy():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_merger_gives_the_prices_of_a_cartel(seed):
     case = random_study(seed, "storage", "contracts", "permits")
     pair = list(gridnash.solve(case).firms.query("conduct > 0")["output"].nlargest(2).index)

@@ -238,6 +238,7 @@ def test_a_user_s_text_stays_text(cli, tmp_path, as_scenarios):
         ("abcew", "ABC", {"c": "New"}, "poolco"),
     ],
 )
+@pytest.mark.slow
 def test_assets_merge_as_plants_do(as_players, merging, divest, market):
     twin, case, players = twins(as_players)
     study = gridnash.merger(case, list(merging), market, divest=divest, players=players)

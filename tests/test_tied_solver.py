@@ -46,6 +46,7 @@ def assert_as_by_interior(case, market, mw):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_it_agrees_with_interior(seed):
     rng = np.random.default_rng([seed, 7])
     ties, mw = rng.choice(TIES, rng.integers(1, 5), replace=False), 10.0 ** rng.integers(-3, 4)

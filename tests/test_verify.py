@@ -103,6 +103,7 @@ FEATURES = {
 
 
 @pytest.mark.parametrize("kind", FEATURES, ids=lambda kind: kind.name)
+@pytest.mark.slow
 def test_a_subclass_without_a_check_is_verified_from_its_variables(kind):
     result = gridnash.solve(
         study(11, "poolco", FEATURES[kind]), "poolco", players=[restating(kind)]
