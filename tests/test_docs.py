@@ -60,7 +60,7 @@ def workspace(page, tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with(">>>", but=MODULES)  # The docstrings run as tests of their own.
+@pages_with("\n>>> ", but=MODULES)  # The docstrings run as tests of their own.
 @pytest.mark.slow
 def test_python_examples(page, workspace):
     outcome = doctest.testfile(
