@@ -40,6 +40,10 @@ report sweep --out sweep.html
 merger flexible-city North Metro --divest peaker=Newco --out merger
 report merger --out merger.html
 designs three-bus
+solve eight-zones --out observed --format xlsx
+screens eight-zones --merge Civic --merge Delta --generation observed --out screens --format xlsx
+report screens --out screens.html
+calibrate eight-zones observed --out fitted.xlsx --report fit.html
 sensitivity three-bus lines.limit 1-2
 conditions three-bus
 commit su-10-units --gap 0.01 --gains --time-limit 600 --out auction
