@@ -10,11 +10,11 @@ import pandas as pd
 from gridnash._display import Displayed
 from gridnash._paths import PathArgument, as_path
 from gridnash.case import Case
-from gridnash.errors import InputError, listing
+from gridnash.errors import listing
 from gridnash.io import read_case, write_case
 from gridnash.io.output_workbook import XLSX, Cover, write_output_workbook
 from gridnash.io.staging import staged
-from gridnash.io.table_folder import check_format, read_table_folder, write_table_folder
+from gridnash.io.table_folder import check_format, read_whole_folder, write_table_folder
 
 FITTED, HELD_OUT = "fitted", "held out"
 
@@ -136,11 +136,7 @@ class Calibration(Displayed):
 
 
 def read_calibration(folder: Path) -> Calibration:
-    tables, summary = read_table_folder(folder, _KIND)
-    wrong = [name for name, kind in _SUMMARY.items() if not isinstance(summary.get(name), kind)]
-    wrong += [name for name, own in _COLUMNS.items() if not set(own) <= set(tables.get(name, ()))]
-    if wrong:
-        raise InputError(f"{folder / _KIND}.json: missing or damaged: {listing(wrong)}")
+    tables, summary = read_whole_folder(folder, _KIND, _SUMMARY, _COLUMNS)
     return Calibration(
         read_case(folder / "case"),
         summary["fit"],

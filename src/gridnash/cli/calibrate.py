@@ -1,7 +1,6 @@
 """gridnash calibrate"""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -82,7 +81,7 @@ def calibrate(
     **changes: Any,
 ) -> None:
     """Fit conduct, contract cover or elasticity to observed prices and outputs."""
-    from gridnash.io.dialect import Dialect
+    from gridnash.io.dialect import dialect_options
     from gridnash.io.players_file import read_for_study
     from gridnash.report.calibration import print_calibration
 
@@ -108,7 +107,7 @@ def calibrate(
         max_periods=max_periods,
         names=names,
         progress=sys.stderr.isatty(),
-        **{field.name: changes[field.name] for field in fields(Dialect) if field.name in changes},
+        **dialect_options(changes),
     )
     try:
         print_calibration(found, rows)

@@ -1,6 +1,5 @@
 """gridnash screens"""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -82,7 +81,7 @@ def screens(
     **changes: Any,
 ) -> None:
     """Screen each zone for market power: shares, HHI, pivotal suppliers and the output gap."""
-    from gridnash.io.dialect import Dialect
+    from gridnash.io.dialect import dialect_options
     from gridnash.io.players_file import read_case_and_players
     from gridnash.report.screens import print_screens
 
@@ -106,7 +105,7 @@ def screens(
         hhi_changes=_numbers(hhi_changes, "--hhi-changes"),
         gap_threshold=gap_threshold,
         gap_share=gap_share,
-        **{field.name: changes[field.name] for field in fields(Dialect) if field.name in changes},
+        **dialect_options(changes),
     )
     if out is not None:  # First, as a reader of the printed tables may close the pipe.
         found.write(out, format=format)

@@ -1,6 +1,8 @@
 """What a user can say about their files, where the files themselves leave it open."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 from gridnash.errors import InputError
 from gridnash.stamps.clocks import zone_named
@@ -40,6 +42,11 @@ class Dialect:
 
 
 UNSTATED = Dialect()
+
+
+def dialect_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `options` that say how to read a file."""
+    return {field.name: options[field.name] for field in fields(Dialect) if field.name in options}
 
 
 def _is_code_page(name: object) -> bool:

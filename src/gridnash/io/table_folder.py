@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._version import __version__
-from gridnash.errors import InputError, unknown_choice
+from gridnash.errors import InputError, listing, unknown_choice
 from gridnash.io.csv_table import write_table
 from gridnash.io.documents import read_json
 from gridnash.io.output_workbook import XLSX, Cover, write_output_workbook
@@ -80,6 +80,18 @@ def read_table_folder(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame],
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: it is damaged ({error})") from None
+
+
+def read_whole_folder(
+    folder: Path, kind: str, words: Mapping[str, type], columns: Mapping[str, Sequence[str]]
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """As `read_table_folder`, if the summary has these `words` and the tables these `columns`."""
+    tables, summary = read_table_folder(folder, kind)
+    wrong = [name for name, own in words.items() if not isinstance(summary.get(name), own)]
+    wrong += [name for name, own in columns.items() if not set(own) <= set(tables.get(name, ()))]
+    if wrong:
+        raise InputError(f"{folder / kind}.json: missing or damaged: {listing(wrong)}")
+    return tables, summary
 
 
 def _typed(path: Path, labels: int, kinds: str) -> pd.DataFrame:

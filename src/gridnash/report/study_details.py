@@ -29,13 +29,9 @@ def hours_of(study: Study) -> str:
     return f"{hours:,.6g} hour{'s' * bool(hours != 1)}"
 
 
-def solved_points(study: Study) -> pd.Index:
-    return study.totals.dropna(subset="welfare").index
-
-
 def by_point(study: Study, table: pd.DataFrame, column: str) -> pd.DataFrame:
     """One column of a table by point and name, with a column for each point."""
-    columns = {point: rows_at(table, point)[column] for point in solved_points(study)}
+    columns = {point: rows_at(table, point)[column] for point in study._solved_totals.index}
     return pd.DataFrame(pd.concat(columns, axis=1, sort=False).rename_axis(table.index.names[1:]))
 
 
@@ -116,7 +112,7 @@ def remedies_table(page: Tables, study: Study, in_full: bool) -> None:
 
 def totals_table(page: Tables, study: Study, suffix: str) -> None:
     """A row for each figure, but for those that are zero at every point."""
-    totals = study.totals.loc[solved_points(study)].copy()
+    totals = study._solved_totals
     labels = {"price": f"mean price, {per_mwh(study)}", "consumption": "consumption, MWh"}
     labels |= {name: in_words(name) for name in _MONEY}
     labels |= {name: in_words(name) for name in totals.columns if " of " in name}

@@ -151,7 +151,7 @@ def _withholding(designs: _Designs, several_periods: bool) -> Iterator[str]:
     tables = html.Collected(_ROWS)
     for suffix, study in designs.items():
         details.withheld_table(tables, study, suffix)
-        points = details.solved_points(study)
+        points = study._solved_totals.index
         for point in points[:2] if study.kind == "merger" else points:
             details.withheld_at(tables, study, point, suffix)
     yield from tables

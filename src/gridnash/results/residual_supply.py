@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Mask, joined, least_by, ratio, sum_by
+from gridnash._arrays import Floats, Mask, least_by, ratio, sum_by
 from gridnash.results.equilibrium import Equilibrium
 from gridnash.results.ledger import Ledger
 
@@ -37,14 +37,7 @@ class ResidualSupply:
         unlimited = np.isinf(capacity)
         finite = np.where(unlimited, 0.0, np.maximum(capacity, 0.0))
         self._rivals = np.where(others(unlimited * 1.0) > 0, np.inf, others(finite))
-        self._load = joined(
-            *(
-                case.numbers(table, "quantity")
-                if "quantity" in case.frames[table]
-                else np.full(len(case.names(table)), np.nan)
-                for table in case.tables_of("consumers")
-            )
-        )
+        self._load = case._numbers_of("consumers", "quantity")
 
     def columns(self, competitive: Floats | None) -> dict[str, Floats]:
         """Each firm's index in its tightest period and area.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnash._arrays import Floats, Ints, Mask, above_zero, elapsed, sum_by
+from gridnash._arrays import Floats, Ints, Mask, above_zero, elapsed, joined, sum_by
 from gridnash.errors import InputError, suggestion
 from gridnash.schema.columns import Number, Schema
 from gridnash.schema.declarations import NOTHING, Declarations
@@ -243,6 +243,17 @@ class CaseData:
         first, *others = self.tables_of(role)
         more = [self.names(table) for table in others if self.has(table)]
         return self.names(first).append(more) if more else self.names(first)
+
+    def _numbers_of(self, role: str, column: str) -> Floats:
+        """A column over all the `plants` or `consumers`. It is NaN for a table without it."""
+        return joined(
+            *(
+                self.numbers(table, column)
+                if column in self.frames[table]
+                else np.full(len(self.names(table)), np.nan)
+                for table in self.tables_of(role)
+            )
+        )
 
     def _buses_of(self, role: str) -> Ints:
         return np.concatenate([self.positions(table, "bus") for table in self.tables_of(role)])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from gridnash._arrays import Floats, Ints, joined, ratio, sum_by
+from gridnash._arrays import Floats, Ints, ratio, sum_by
 from gridnash.case.mergers import stakes_of
 from gridnash.engine import assemble_market
 from gridnash.engine.baseline import competitive_prices
@@ -14,7 +14,6 @@ from gridnash.model.holdings import asset_names
 from gridnash.players.genco.plants import available
 from gridnash.results import Equilibrium
 from gridnash.results.shape import owners_of
-from gridnash.schema import CaseData
 from gridnash.studies.by_zone import (
     WHOLE_MARKET,
     reported_zones,
@@ -80,7 +79,7 @@ def _stakes(result: Equilibrium) -> pd.DataFrame:
     stakes = stakes_of(case, tuple(zip(result.assets.index, owners.names[of_assets], strict=True)))
     (zones, of_bus), unit = _zone_names(result), stakes.index.to_numpy()
     zone, capacity = _placed_assets(result, of_bus)
-    installed, hours = _installed(case), case.weighted_hours
+    installed, hours = case._numbers_of("plants", "capacity"), case.weighted_hours
     usable = np.array(np.broadcast_to(installed, result.generation.shape))
     usable[:, case.span("generators")] = available(case, 0.0)
     # What was built is known here only by what it produced.
@@ -93,18 +92,6 @@ def _stakes(result: Equilibrium) -> pd.DataFrame:
         capacity=np.append(np.atleast_2d(installed).max(axis=0), capacity)[unit],
         available=np.append(hours[hours > 0] @ usable, hours.sum() * capacity)[unit],
     ).reset_index(drop=True)
-
-
-def _installed(case: CaseData) -> Floats:
-    """MW by plant. A player's own table of plants may not say."""
-    return joined(
-        *(
-            case.numbers(table, "capacity")
-            if "capacity" in case.frames[table]
-            else np.full(len(case.names(table)), np.nan)
-            for table in case.tables_of("plants")
-        )
-    )
 
 
 def _placed_assets(result: Equilibrium, zone_of_bus: Ints) -> tuple[Ints, Floats]:

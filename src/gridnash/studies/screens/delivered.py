@@ -7,7 +7,6 @@ and then all in proportion to what can flow from them together.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from gridnash._arrays import Floats, Ints, ratio, sum_by
 from gridnash.studies.screens.costs import Costs
 from gridnash.studies.screens.imports import UNLIMITED
 from gridnash.studies.screens.supply import Supply, uncommitted
+from gridnash.studies.screens.thresholds import Thresholds
 
 # The share of the hours in which the whole market's load is no higher.
 LEVELS = {"highest": 1.0, "high": 0.75, "low": 0.25}
@@ -23,23 +23,13 @@ MEASURES = ("economic", "available")
 _LABELS = ["zone", "level", "measure"]
 
 
-class Terms(NamedTuple):
-    """A merger fails if the HHI ends above one of the `levels` and rises beyond its change."""
-
-    margin: float
-    import_charge: float
-    merging: Sequence[int]
-    levels: Sequence[float]
-    changes: Sequence[float]
-
-
 def delivered_price(
-    supply: Supply, costs: Costs, prices: Floats, terms: Terms
+    supply: Supply, costs: Costs, prices: Floats, merging: Sequence[int], thresholds: Thresholds
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The markets, and their suppliers. `prices` are by period and zone."""
     markets, suppliers = {}, []
     for level, period in _levels(supply, prices).items():
-        for zone, measure, mw in _capacities(supply, costs, period, prices[period], terms):
+        for zone, measure, mw in _capacities(supply, costs, period, prices[period], thresholds):
             label = supply.zones.names[zone], level, measure
             total = mw.sum() if mw.sum() < UNLIMITED / 100 else np.inf
             shares = mw / total if 0 < total < np.inf else np.full(len(mw), np.nan)
@@ -47,7 +37,7 @@ def delivered_price(
                 "period": supply.case.periods[period],
                 "price": prices[period, zone],
                 "capacity": total,
-                **_concentration(shares, terms),
+                **_concentration(shares, merging, thresholds),
             }
             shown = np.where(mw < UNLIMITED / 100, mw, np.inf)
             order = np.argsort(-mw, kind="stable")[: np.count_nonzero(mw)]
@@ -57,13 +47,15 @@ def delivered_price(
     return pd.DataFrame(list(markets.values()), index), by_firm.set_index([*_LABELS, "firm"])
 
 
-def _concentration(shares: Floats, terms: Terms) -> dict[str, float]:
+def _concentration(
+    shares: Floats, merging: Sequence[int], thresholds: Thresholds
+) -> dict[str, float]:
     hhi = 1e4 * float((shares**2).sum())
-    if not terms.merging:
+    if not merging:
         return {"hhi": hhi}
-    own = shares[list(terms.merging)]
+    own = shares[list(merging)]
     change = 1e4 * float(own.sum() ** 2 - (own**2).sum())
-    pairs = zip(terms.levels, terms.changes, strict=True)
+    pairs = zip(thresholds.hhi_levels, thresholds.hhi_changes, strict=True)
     fails = any(round(hhi + change, 6) > level and round(change, 6) > most for level, most in pairs)
     return {"hhi": hhi, "hhi_change": change, "fails": int(fails)}
 
@@ -80,16 +72,16 @@ def _levels(supply: Supply, prices: Floats) -> dict[str, int]:
 
 
 def _capacities(
-    supply: Supply, costs: Costs, period: int, prices: Floats, terms: Terms
+    supply: Supply, costs: Costs, period: int, prices: Floats, thresholds: Thresholds
 ) -> Iterator[tuple[int, str, Floats]]:
     """For each destination and measure: the MW that each seller can deliver."""
     count, row = len(prices), np.array([period])
     origin: Ints = supply.zones.of_bus[supply.case.plant_buses]
-    charges = supply.arcs.charges(period, count) + terms.import_charge * (1 - np.eye(count))
+    charges = supply.arcs.charges(period, count) + thresholds.import_charge * (1 - np.eye(count))
     alone = supply.arcs.imports(UNLIMITED * np.eye(count)[None], row)[0]
     holding = supply.seller * count + origin[supply.plant]
     for zone in np.flatnonzero(~np.isnan(prices)).tolist():
-        ceiling = prices[zone] + terms.margin * abs(prices[zone]) - charges[origin, zone]
+        ceiling = prices[zone] + thresholds.price_margin * abs(prices[zone]) - charges[origin, zone]
         mw = costs.economic(row, ceiling[None])[0].clip(0.0, UNLIMITED)
         economic = sum_by(mw[supply.plant] * supply.share, holding, len(supply.sellers) * count)
         economic = economic.reshape(-1, count)

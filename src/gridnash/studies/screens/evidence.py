@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gridnash.errors import InputError, listing
-from gridnash.io.table_folder import read_table_folder
+from gridnash.errors import listing
+from gridnash.io.table_folder import read_whole_folder
 from gridnash.studies.by_zone import WHOLE_MARKET
 from gridnash.studies.screens.thresholds import Thresholds
 
@@ -28,12 +28,8 @@ class Evidence(NamedTuple):
 
 
 def read_screens(folder: Path) -> Evidence:
-    tables, summary = read_table_folder(folder, KIND)
     words = {"name": str, "findings": list, "basis": dict, "notes": list}
-    wrong = [name for name, kind in words.items() if not isinstance(summary.get(name), kind)]
-    wrong += [name for name, own in _NEEDED.items() if not set(own) <= set(tables.get(name, ()))]
-    if wrong:
-        raise InputError(f"{folder / KIND}.json: missing or damaged: {listing(wrong)}")
+    tables, summary = read_whole_folder(folder, KIND, words, _NEEDED)
     return Evidence(**{name: summary[name] for name in words}, tables=tables)
 
 

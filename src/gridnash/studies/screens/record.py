@@ -25,7 +25,7 @@ from gridnash.studies.by_zone import zone_prices
 from gridnash.studies.observations import Observations
 from gridnash.studies.screens import output_gap, pivotal
 from gridnash.studies.screens.costs import Costs
-from gridnash.studies.screens.delivered import Terms, delivered_price
+from gridnash.studies.screens.delivered import delivered_price
 from gridnash.studies.screens.evidence import KIND, Evidence, cost_findings, structure_findings
 from gridnash.studies.screens.observed import Observed
 from gridnash.studies.screens.structure import Structure
@@ -124,17 +124,10 @@ class Screens(Displayed):
 
     @cached_property
     def _delivered(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        given, prices = self._thresholds, self._observed.zone_prices(self._supply.zones)
+        prices = self._observed.zone_prices(self._supply.zones)
         if prices is None:
             prices = zone_prices(self._competitive).to_numpy()
-        terms = Terms(
-            given.price_margin,
-            given.import_charge,
-            self._merging,
-            given.hhi_levels,
-            given.hhi_changes,
-        )
-        return delivered_price(self._supply, self._costs, prices, terms)
+        return delivered_price(self._supply, self._costs, prices, self._merging, self._thresholds)
 
     @property
     def delivered_price(self) -> pd.DataFrame:

@@ -88,14 +88,7 @@ class Supply:
         reserves of its product, so a zone needs only the largest of those.
         """
         case, (zones, of_bus) = self.case, self.zones
-        stated = joined(
-            *(
-                case.numbers(table, "quantity")
-                if "quantity" in case.frames[table]
-                else np.full(len(case.names(table)), np.nan)
-                for table in case.tables_of("consumers")
-            )
-        )
+        stated = case._numbers_of("consumers", "quantity")
         if np.isnan(stated).any():
             result = self._solved()
             asked = competitive_demand(result.schedule or result)
